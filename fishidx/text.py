@@ -1,0 +1,67 @@
+"""Small helpers for text: the phrases that messages share, names and encodings."""
+
+import codecs
+import difflib
+from collections.abc import Iterable
+
+
+def plural(n: float, noun: str) -> str:
+    """`3 trips`, `1 trip`."""
+    ending = "" if n == 1 or noun.endswith("s") else "s"
+    return f"{int(n):,} {noun}{ending}"
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, and how many more there are."""
+    words = [shorten(str(item)) for item in items]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def ticked(names: Iterable[object], most: int = 8) -> str:
+    """A listing of names, each in backticks."""
+    return listing((f"`{name}`" for name in names), most)
+
+
+def shorten(text: str, most: int = 80) -> str:
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def suggest(word: str, options: Iterable[object]) -> str:
+    """A sentence that offers the nearest option or, failing that, lists them."""
+    names = {str(option).casefold(): str(option) for option in options}
+    nearest = difflib.get_close_matches(word.casefold()[:100], list(names), n=1)
+    if nearest:
+        return f"Did you mean `{names[nearest[0]]}`?"
+    return f"Choose from {ticked(names.values(), 25)}." if names else ""
+
+
+def name_key(name: str) -> str:
+    """Column names are the same when only letter case, spaces or underscores differ."""
+    return "".join(name.casefold().replace("_", " ").split())
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """The encoding that a file's first bytes give away: a byte-order mark, or UTF-16's zeros."""
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if start.startswith(codecs.BOM_UTF8):
+        return "utf-8-sig"
+    head = start[:200]
+    for name, half in (("utf-16-le", head[1::2]), ("utf-16-be", head[0::2])):
+        if half and half.count(0) > 0.8 * len(half):
+            return name
+    return None
+
+
+def format_value(value: object) -> str:
+    """A table's cell for reading: four significant digits, and nothing for what is missing."""
+    if value is None or (str(value) in ("nan", "<NA>") and not isinstance(value, str)):
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
+    return str(value)
