@@ -1,0 +1,1 @@
+"""Formulas, designs, GLM and mixed fits, marginal means. Nothing here is about fish."""

@@ -1,0 +1,178 @@
+"""Poisson and negative binomial counts, whole or given that they are positive."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fishidx.arrays import Floats
+from fishidx.models.families.base import Derivatives, Family, bounded_exp, statsmodels_families
+from fishidx.models.special import log_rising
+
+
+@dataclass(frozen=True)
+class _Count(Family):
+    floor = 0.0
+
+    @abstractmethod
+    def at_most(self, eta: Floats, y: Floats) -> Floats:
+        """P(Y <= y), for y from 0 up."""
+
+    def cdf(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
+        return np.where(y > 0, self.at_most(eta, np.maximum(y - 1, 0)), 0), self.at_most(eta, y)
+
+
+@dataclass(frozen=True)
+class Poisson(_Count):
+    name = "poisson"
+
+    def derivatives(self, eta: Floats, y: Floats) -> Derivatives:
+        mu = bounded_exp(eta)
+        return Derivatives(y * eta - mu, y - mu, mu)
+
+    def curvature_slope(self, eta: Floats, y: Floats, curvature: Floats) -> Floats:
+        return curvature
+
+    def constant(self, y: Floats) -> Floats:
+        return -special.gammaln(y + 1)
+
+    def variance(self, eta: Floats) -> Floats:
+        return bounded_exp(eta)
+
+    def deviances(self, eta: Floats, y: Floats) -> Floats:
+        return statsmodels_families().Poisson().resid_dev(y, self.mean(eta)) ** 2
+
+    def at_most(self, eta: Floats, y: Floats) -> Floats:
+        return special.gammaincc(y + 1, bounded_exp(eta))
+
+    def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
+        return 1.0 * rng.poisson(bounded_exp(eta))
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(_Count):
+    """Variance mu + mu^2 / size. The shape is the log of the size."""
+
+    shape: tuple[float, ...] = (0.0,)
+    name = "negative-binomial"
+    bounds = ((-9.0, 14.0),)
+
+    @property
+    def size(self) -> float:
+        return math.exp(self.shape[0])
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {"size": self.size}
+
+    def derivatives(self, eta: Floats, y: Floats) -> Derivatives:
+        mu = bounded_exp(eta)
+        relative = mu / self.size
+        kernel = y * eta - (y + self.size) * np.log1p(relative)
+        curvature = (1 + y / self.size) * (mu / (1 + relative)) / (1 + relative)
+        return Derivatives(kernel, (y - mu) / (1 + relative), curvature)
+
+    def constant(self, y: Floats) -> Floats:
+        return log_rising(self.size, y) - y * self.shape[0] - special.gammaln(y + 1)
+
+    def variance(self, eta: Floats) -> Floats:
+        mu = bounded_exp(eta)
+        return mu + mu * mu / self.size
+
+    def deviances(self, eta: Floats, y: Floats) -> Floats:
+        family = statsmodels_families().NegativeBinomial(alpha=1 / self.size)
+        return family.resid_dev(y, self.mean(eta)) ** 2
+
+    def at_most(self, eta: Floats, y: Floats) -> Floats:
+        return special.betainc(self.size, y + 1, 1 / (1 + bounded_exp(eta) / self.size))
+
+    def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
+        return 1.0 * rng.poisson(rng.gamma(self.size, bounded_exp(eta) / self.size))
+
+
+@dataclass(frozen=True)
+class _Truncated(_Count):
+    """A count given that it is not zero. The linear predictor is that of the whole count."""
+
+    floor = 1.0
+
+    @property
+    @abstractmethod
+    def whole(self) -> Poisson | NegativeBinomial: ...
+
+    def _zero(self, eta: Floats) -> tuple[Derivatives, Floats]:
+        """The derivatives of log P(0), and P(Y > 0)."""
+        zero = self.whole.derivatives(np.clip(eta, -30, 30), np.zeros_like(eta))
+        return zero, -np.expm1(zero.kernel)
+
+    def derivatives(self, eta: Floats, y: Floats) -> Derivatives:
+        eta = np.maximum(eta, -30)
+        own, (zero, positive) = self.whole.derivatives(eta, y), self._zero(eta)
+        odds = np.exp(zero.kernel) / positive
+        curvature = own.curvature + odds * (zero.curvature - zero.score**2 / positive)
+        return Derivatives(own.kernel - np.log(positive), own.score + odds * zero.score, curvature)
+
+    def constant(self, y: Floats) -> Floats:
+        return self.whole.constant(y)
+
+    def mean(self, eta: Floats) -> Floats:
+        return bounded_exp(np.maximum(eta, -30)) / self._zero(eta)[1]
+
+    def mean_slope(self, eta: Floats) -> Floats:
+        zero, positive = self._zero(eta)
+        return self.mean(eta) * (1 + np.exp(zero.kernel) * zero.score / positive)
+
+    def variance(self, eta: Floats) -> Floats:
+        # In an exponential family, the mean's slope over that of the natural parameter.
+        return self.mean_slope(eta) * self.whole.variance(eta) / bounded_exp(eta)
+
+    def deviances(self, eta: Floats, y: Floats) -> Floats:
+        counts, position = np.unique(y, return_inverse=True)
+        low, high = np.full(len(counts), -30.0), np.log(counts)
+        for _ in range(60):  # bisect for the linear predictor whose mean is the count
+            middle = (low + high) / 2
+            above = self.mean(middle) > counts
+            low, high = np.where(above, low, middle), np.where(above, middle, high)
+        saturated = self.derivatives(low, counts).kernel[position]
+        return np.maximum(2 * (saturated - self.derivatives(eta, y).kernel), 0)
+
+    def at_most(self, eta: Floats, y: Floats) -> Floats:
+        return np.clip(1 - (1 - self.whole.at_most(eta, y)) / self._zero(eta)[1], 0, 1)
+
+    def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
+        """By inverting the distribution function, since redrawing zeros can take for ever."""
+        level = rng.random(len(eta))
+        low, high = np.zeros(len(eta)), np.ones(len(eta))
+        while (short := (self.at_most(eta, high) < level) & (high < 2**40)).any():
+            low, high = np.where(short, high, low), np.where(short, 2 * high, high)
+        while (high - low > 1).any():
+            middle = np.ceil((low + high) / 2)
+            short = self.at_most(eta, middle) < level
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return high
+
+
+@dataclass(frozen=True)
+class TruncatedPoisson(_Truncated):
+    name = "truncated-poisson"
+
+    @property
+    def whole(self) -> Poisson:
+        return Poisson()
+
+
+@dataclass(frozen=True)
+class TruncatedNegativeBinomial(_Truncated):
+    shape: tuple[float, ...] = (0.0,)
+    name = "truncated-negative-binomial"
+    bounds = NegativeBinomial.bounds
+
+    @property
+    def whole(self) -> NegativeBinomial:
+        return NegativeBinomial(self.shape)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return self.whole.parameters

@@ -1,0 +1,115 @@
+"""A fitted model."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fishidx.arrays import Floats, Mask, ratio
+from fishidx.models.aliasing import Aliasing
+from fishidx.models.design import Design
+from fishidx.models.families.base import Family
+from fishidx.models.formula import Formula, Term
+from fishidx.models.sample import Cells, Sample
+
+
+@dataclass(frozen=True)
+class RandomEffects:
+    term: Term
+    sd: float
+    effects: Floats  # of each group, in the order of Sample.groups
+    se: Floats  # conditional on the other parameters
+
+
+@dataclass(frozen=True)
+class Separation:
+    terms: list[Term]
+    rows: Mask
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """What a method of fitting finds, for the columns that are not aliased."""
+
+    family: Family
+    beta: Floats
+    covariance: Floats | None  # None where only the estimates were asked for
+    eta: Floats  # of each cell, with the random effects
+    loglik: float
+    dispersion: float
+    iterations: int
+    method: str
+    random: tuple[RandomEffects, ...] = ()
+    shape_at_bound: bool = False
+    separation: Separation | None = None
+
+
+@dataclass(frozen=True)
+class Fit:
+    formula: Formula
+    design: Design
+    aliasing: Aliasing
+    cells: Cells
+    estimates: Estimates
+    dispersion_estimated: bool
+
+    @property
+    def sample(self) -> Sample:
+        return self.design.sample
+
+    @property
+    def family(self) -> Family:
+        return self.estimates.family
+
+    @property
+    def rank(self) -> int:
+        return len(self.aliasing.kept)
+
+    @property
+    def df_residual(self) -> int:
+        return len(self.sample) - self.rank
+
+    @property
+    def n_parameters(self) -> int:
+        return self.rank + len(self.formula.random) + len(self.family.shape)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.n_parameters - 2 * self.estimates.loglik
+
+    @cached_property
+    def beta(self) -> Floats:
+        """On the design's own scale, with 0 for each aliased column."""
+        beta = np.zeros(self.design.width)
+        beta[self.aliasing.kept] = self.estimates.beta
+        return beta
+
+    @cached_property
+    def covariance(self) -> Floats:
+        covariance = np.zeros((self.design.width, self.design.width))
+        if self.estimates.covariance is not None:
+            covariance[np.ix_(self.aliasing.kept, self.aliasing.kept)] = self.estimates.covariance
+        return covariance
+
+    def variances(self, rows: Floats) -> Floats:
+        """Of linear functions of the coefficients."""
+        return np.einsum("ij,ij->i", rows @ self.covariance, rows)
+
+    @property
+    def eta(self) -> Floats:
+        """Each row's linear predictor."""
+        return self.estimates.eta[self.cells.of_row]
+
+    @cached_property
+    def deviance(self) -> float:
+        return float(self.family.deviances(self.eta, self.sample.response).sum())
+
+    @cached_property
+    def pearson(self) -> float:
+        return pearson(self.family, self.estimates.eta, self.cells, self.sample.response)
+
+
+def pearson(family: Family, eta: Floats, cells: Cells, response: Floats) -> float:
+    """Pearson's statistic over the single rows."""
+    mean, variance = family.mean(eta)[cells.of_row], family.variance(eta)[cells.of_row]
+    return float(np.nansum(ratio((response - mean) ** 2, variance)))

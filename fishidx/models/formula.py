@@ -1,0 +1,246 @@
+"""Model formulas as R writes them."""
+
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import NoReturn
+
+from fishidx import limits, syntax
+from fishidx.errors import SpecError
+from fishidx.syntax import Apply, Name, Node, Number
+from fishidx.text import shorten, suggest
+
+TRANSFORMS = ("log", "log10", "log1p", "sqrt", "exp", "abs", "sin", "cos")
+_ARITHMETIC = ("+", "-", "*", "/", "^")
+_SIZE_ARGUMENTS = {"poly": "degree", "ns": "df"}
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A column, a transformation of columns, or a basis (`poly`, `ns`, `factor`) on one."""
+
+    value: Node
+    basis: str | None = None
+    size: int = 1
+
+    @property
+    def name(self) -> str:
+        inner = syntax.show(self.value)
+        if self.basis in _SIZE_ARGUMENTS:
+            return f"{self.basis}({inner}, {self.size})"
+        if isinstance(self.value, Apply) and self.value.head in _ARITHMETIC:
+            return f"I({inner})"
+        return f"factor({inner})" if self.basis else inner
+
+    @property
+    def columns(self) -> list[str]:
+        return syntax.names(self.value)
+
+    @property
+    def column(self) -> str | None:
+        """The column's name, if the variable is that column as it stands."""
+        return self.value.value if isinstance(self.value, Name) and not self.basis else None
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A main effect or an interaction. `a:b` and `b:a` are the same term."""
+
+    variables: tuple[Variable, ...]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Term) and set(self.variables) == set(other.variables)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.variables))
+
+    def __len__(self) -> int:
+        return len(self.variables)
+
+    @property
+    def name(self) -> str:
+        return ":".join(variable.name for variable in self.variables) or "(Intercept)"
+
+    def contains(self, other: "Term") -> bool:
+        return set(other.variables) <= set(self.variables)
+
+    def cross(self, other: "Term") -> "Term":
+        return Term(tuple(dict.fromkeys(self.variables + other.variables)))
+
+    def without(self, *variables: Variable) -> "Term":
+        return Term(tuple(variable for variable in self.variables if variable not in variables))
+
+
+INTERCEPT = Term(())
+
+
+def main_effect(column: str) -> Term:
+    return Term((Variable(Name(column)),))
+
+
+def variables_of(terms: Iterable[Term]) -> tuple[Variable, ...]:
+    return tuple(dict.fromkeys(variable for term in terms for variable in term.variables))
+
+
+def columns_of(terms: Iterable[Term]) -> list[str]:
+    return list(dict.fromkeys(c for variable in variables_of(terms) for c in variable.columns))
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Fixed terms, and the groupings that have a random intercept. An intercept is implied."""
+
+    fixed: tuple[Term, ...]
+    random: tuple[Term, ...] = ()
+
+    @classmethod
+    def of(cls, fixed: Iterable[Term], random: Iterable[Term] = ()) -> "Formula":
+        """Each term once, and main effects before interactions."""
+        terms = sorted((term for term in dict.fromkeys(fixed) if term.variables), key=len)
+        return cls(tuple(terms), tuple(dict.fromkeys(random)))
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return self.fixed + self.random
+
+    def __str__(self) -> str:
+        random = (f"(1 | {term.name})" for term in self.random)
+        return " + ".join([*(term.name for term in self.fixed), *random]) or "1"
+
+    def map(self, change: Callable[[Variable], Variable]) -> "Formula":
+        fixed, random = (
+            [Term(tuple(dict.fromkeys(map(change, term.variables)))) for term in terms]
+            for terms in (self.fixed, self.random)
+        )
+        return Formula.of(fixed, random)
+
+    def renamed(self, rename: Callable[[str], str]) -> "Formula":
+        return self.map(lambda variable: replace(variable, value=_renamed(variable.value, rename)))
+
+
+def _renamed(node: Node, rename: Callable[[str], str]) -> Node:
+    if isinstance(node, Apply):
+        return Apply(node.head, tuple(_renamed(argument, rename) for argument in node.arguments))
+    return Name(rename(node.value)) if isinstance(node, Name) else node
+
+
+def parse_formula(source: str) -> Formula:
+    tree = syntax.parse(source.strip().removeprefix("~"))
+    fixed, random = [], []
+    for node in _summands(tree):
+        if isinstance(node, Apply) and node.head == "|":
+            random += _groupings(node)
+        else:
+            fixed += _terms(node)
+    return Formula.of(_few(fixed), random)
+
+
+def _fail(node: Node, problem: str) -> NoReturn:
+    raise SpecError(f"`{shorten(syntax.show(node))}` {problem}")
+
+
+def _few(terms: list[Term]) -> list[Term]:
+    terms = list(dict.fromkeys(terms))
+    if len(terms) > limits.FORMULA_TERMS:
+        raise SpecError(f"the formula expands to more than {limits.FORMULA_TERMS} terms.")
+    return terms
+
+
+def _summands(node: Node) -> list[Node]:
+    if isinstance(node, Apply) and node.head == "+":
+        return [summand for argument in node.arguments for summand in _summands(argument)]
+    return [node]
+
+
+def _groupings(node: Apply) -> list[Term]:
+    effect, groups = node.arguments
+    if effect != Number(1):
+        _fail(node, "is not a random intercept. Write (1 | group), with the brackets.")
+    terms = [
+        Term(tuple(Variable(v.value) if v.basis == "factor" else v for v in term.variables))
+        for term in _terms(groups)
+    ]
+    if not all(term.variables and all(v.column for v in term.variables) for term in terms):
+        _fail(node, "must group by columns as they stand. Make the groups with `bin` or `derive`.")
+    return terms
+
+
+def _terms(node: Node) -> list[Term]:
+    if node == Number(1):
+        return [INTERCEPT]
+    if not (isinstance(node, Apply) and node.head in (*_ARITHMETIC, ":", "|")):
+        return [Term((_variable(node),))]
+    if node.head == "+":
+        return _few([term for argument in node.arguments for term in _terms(argument)])
+    if node.head == "|":
+        _fail(node, "must be added to the formula on its own.")
+    if node.head == "-" and (len(node.arguments) == 1 or node.arguments[1] == Number(1)):
+        _fail(node, "removes the intercept, which always stays: year means do not depend on it.")
+    left = _terms(node.arguments[0])
+    if node.head == "^":
+        return _power(left, node)
+    right = _terms(node.arguments[1])
+    if node.head == "-":
+        return [term for term in left if term not in right]
+    if node.head == "/":
+        return _few(left + _crossed([Term(variables_of(left))], right))
+    return _few((left + right if node.head == "*" else []) + _crossed(left, right))
+
+
+def _crossed(left: list[Term], right: list[Term]) -> list[Term]:
+    return _few([a.cross(b) for a, b in itertools.product(left, right)])
+
+
+def _power(terms: list[Term], node: Apply) -> list[Term]:
+    if len(terms) == 1:  # R would quietly read depth^2 as depth
+        _fail(node, "is not a power in a formula. Write poly(x, 2) or I(x^2).")
+    expanded = terms
+    for _ in range(_size(node.arguments[1], node) - 1):
+        expanded = _few(expanded + _crossed(expanded, terms))
+    return expanded
+
+
+def _size(node: Node, whole: Node) -> int:
+    if not (isinstance(node, Number) and node.value in range(1, limits.BASIS_SIZE + 1)):
+        _fail(whole, f"needs a whole number from 1 to {limits.BASIS_SIZE}.")
+    return int(node.value)
+
+
+def _variable(node: Node) -> Variable:
+    head, arguments = (node.head, node.arguments) if isinstance(node, Apply) else ("", ())
+    if head in ("factor", "as.factor"):
+        if len(arguments) != 1 or not isinstance(arguments[0], Name):
+            _fail(node, "needs one column.")
+        return Variable(arguments[0], "factor")
+    if head in _SIZE_ARGUMENTS:
+        if len(arguments) != 2:
+            _fail(node, f"needs a column and its {_SIZE_ARGUMENTS[head]}, as in {head}(depth, 3).")
+        value, size = arguments
+        if isinstance(size, Apply) and size.arguments[:1] == (Name(_SIZE_ARGUMENTS[head]),):
+            size = size.arguments[-1] if size.head == "=" else size
+        return Variable(_covariate(value), head, _size(size, node))
+    if head == "offset":
+        _fail(node, "is not written in the formula. Name the column as `effort`.")
+    return Variable(_covariate(arguments[0] if head == "I" and len(arguments) == 1 else node))
+
+
+def _covariate(node: Node) -> Node:
+    _check_arithmetic(node)
+    if not syntax.names(node):
+        _fail(node, "names no column.")
+    return node
+
+
+def _check_arithmetic(node: Node) -> None:
+    if isinstance(node, syntax.Text):
+        _fail(node, "is in quotes. Put backticks around a name with spaces.")
+    if not isinstance(node, Apply):
+        return
+    if node.head in TRANSFORMS and len(node.arguments) != 1:
+        _fail(node, "takes one argument.")
+    if node.head not in (*TRANSFORMS, *_ARITHMETIC):
+        known = (*TRANSFORMS, *_SIZE_ARGUMENTS, "factor")
+        hint = suggest(node.head, [name for name in known if name != node.head])
+        _fail(node, f"cannot stand here in a formula. {hint}")
+    for argument in node.arguments:
+        _check_arithmetic(argument)

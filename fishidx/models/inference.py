@@ -1,0 +1,111 @@
+"""Coefficient tables and Type III tests."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from fishidx.arrays import Floats, ratio
+from fishidx.models.design import Axis, CovariateAxis, TermLayout
+from fishidx.models.fit import Fit
+from fishidx.models.formula import Term
+from fishidx.models.special import chi_square_p, two_sided_t
+
+
+def denominator_df(fit: Fit, term: Term) -> int:
+    """By containment: a term inside a random term is tested against that term's levels."""
+
+    def own_df(random: Term) -> int:
+        names = (fit.design.names[column][0] for column in fit.aliasing.kept)
+        return fit.sample.groups(random).size - sum(map(random.contains, names))
+
+    shares = {random: own_df(random) for random in fit.formula.random}
+    around = [df for random, df in shares.items() if random.contains(term)]
+    return max(min(around) if around else fit.df_residual - sum(shares.values()), 1)
+
+
+def coefficient_table(fit: Fit) -> pd.DataFrame:
+    """In the covariates' own units, each level against its factor's reference."""
+    change = fit.design.to_raw_units()
+    estimate = change @ fit.beta
+    se = np.sqrt(np.maximum((change * (change @ fit.covariance)).sum(axis=1), 0))
+    aliased = np.isin(np.arange(fit.design.width), fit.aliasing.dropped)
+    estimate, se = np.where(aliased, np.nan, estimate), np.where(aliased, np.nan, se)
+    dfs = {term: denominator_df(fit, term) for term in fit.design.terms}
+    df = np.array([dfs[term] for term, _ in fit.design.names])
+    t, margin = ratio(estimate, se), special.stdtrit(df, 0.975) * se
+    return pd.DataFrame(
+        {
+            "term": [term.name for term, _ in fit.design.names],
+            "level": [":".join(filter(None, levels)) or None for _, levels in fit.design.names],
+            "estimate": estimate,
+            "se": se,
+            "df": df,
+            "t": t,
+            "p": two_sided_t(t, df),
+            "lower": estimate - margin,
+            "upper": estimate + margin,
+            "status": np.where(aliased, "aliased", "ok"),
+        }
+    )
+
+
+def type3_table(fit: Fit) -> pd.DataFrame:
+    """Wald tests. `p` is from F where a dispersion was estimated, else from chi-square."""
+    layouts = fit.design.layouts[1:]
+    tests = np.array([_wald(fit, layout) for layout in layouts]).reshape(-1, 2)
+    df, chi_square = tests.T
+    df_residual = np.array([denominator_df(fit, layout.term) for layout in layouts], dtype=int)
+    f = ratio(chi_square, df)
+    p_chi_square, p_f = chi_square_p(chi_square, df), special.fdtrc(df, df_residual, f)
+    return pd.DataFrame(
+        {
+            "term": [layout.term.name for layout in layouts],
+            "df": df.astype(int),
+            "df_residual": df_residual,
+            "chi_square": chi_square,
+            "f": f,
+            "p_chi_square": p_chi_square,
+            "p_f": p_f,
+            "p": p_f if fit.dispersion_estimated else p_chi_square,
+            "status": np.where(df > 0, "ok", "aliased"),
+        }
+    )
+
+
+def _wald(fit: Fit, layout: TermLayout) -> tuple[int, float]:
+    rows = _hypothesis(fit, layout)
+    if len(rows) and not fit.aliasing.estimable(rows).all():
+        left, values, _ = linalg.svd(rows @ fit.aliasing.null)
+        rows = left[:, (values > 1e-6).sum() :].T @ rows  # the part that can be tested
+    if not len(rows):
+        return 0, np.nan
+    estimate = rows @ fit.beta
+    return len(rows), float(estimate @ np.linalg.solve(rows @ fit.covariance @ rows.T, estimate))
+
+
+def _hypothesis(fit: Fit, tested: TermLayout) -> Floats:
+    """The term's effects, averaged equally over whatever it interacts with."""
+    rows = np.zeros((tested.width, fit.design.width))
+    own = {axis.variable: axis for axis in tested.axes}
+    for layout in fit.design.layouts:
+        if layout.term.contains(tested.term) and layout.width and tested.width:
+            pieces = [_piece(axis, own.get(axis.variable)) for axis in layout.axes]
+            order = [axis.variable for axis in layout.axes if axis.variable in own]
+            shape = [len(own[variable].labels) for variable in order]
+            block = functools.reduce(np.kron, pieces).reshape(*shape, layout.width)
+            block = block.transpose([*map(order.index, own), len(order)])
+            rows[:, layout.columns] = block.reshape(tested.width, layout.width)
+    return rows
+
+
+def _piece(axis: Axis, tested: Axis | None) -> Floats:
+    """One variable's share of a hypothesis: its contrasts if it is tested, else its mean."""
+    if isinstance(axis, CovariateAxis):
+        return np.eye(len(axis.labels)) if tested else axis.standardized(axis.coding.centre[None])
+    levels = axis.rows(np.arange(axis.coding.size))
+    if tested is None:
+        return levels.mean(axis=0, keepdims=True)
+    reference = getattr(tested, "reference", None)
+    return levels if reference is None else np.delete(levels - levels[reference], reference, 0)

@@ -1,0 +1,61 @@
+"""Least-squares means: the design's rows averaged over what is not given."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fishidx.arrays import Floats, sum_by
+from fishidx.models.bases import covariate_values
+from fishidx.models.design import Axis, CovariateAxis, Design, FactorAxis, TermLayout
+
+
+def marginal_rows(design: Design, given: Mapping[str, Floats], margins: str = "equal") -> Floats:
+    """A design row for each row of `given`: level numbers of factors, values of covariates.
+
+    Other covariates stand at their raw mean. Other factors are averaged within each term, equally
+    or by their joint frequencies, so the grid of all combinations is never formed.
+    """
+    n = len(next(iter(given.values()))) if given else 1
+    return np.hstack([_term_rows(design, layout, given, margins, n) for layout in design.layouts])
+
+
+def _term_rows(
+    design: Design, layout: TermLayout, given: Mapping[str, Floats], margins: str, n: int
+) -> Floats:
+    averaged = [
+        a for a in layout.axes if isinstance(a, FactorAxis) and a.variable.name not in given
+    ]
+    names = {id(axis) for axis in averaged}
+    shape = [
+        width if id(a) in names else 1 for a, width in zip(layout.axes, layout.shape, strict=True)
+    ]
+    rows = np.broadcast_to(_average(averaged, margins).reshape(shape), (n, *shape))
+    for position, axis in enumerate(layout.axes):
+        if id(axis) not in names:
+            values = _axis_rows(design, axis, given)
+            place = [values.shape[1] if i == position else 1 for i in range(len(layout.axes))]
+            rows = rows * values.reshape(len(values), *place)
+    return rows.reshape(n, layout.width)
+
+
+def _axis_rows(design: Design, axis: Axis, given: Mapping[str, Floats]) -> Floats:
+    if isinstance(axis, CovariateAxis):
+        frame, variable = design.sample.frame, axis.variable
+        raw = {c: given[c] if c in given else frame[c].mean() for c in variable.columns}
+        values = np.atleast_1d(covariate_values(variable.value, raw))
+        return axis.standardized(axis.coding.basis(values))
+    return axis.rows(given[axis.variable.name])
+
+
+def _average(axes: list[FactorAxis], margins: str) -> Floats:
+    """The share of each combination of these factors' levels that has a column."""
+    sizes = [axis.coding.size for axis in axes]
+    shares = np.ones(sizes)
+    if axes and margins == "observed":
+        joint = np.ravel_multi_index([axis.coding.codes for axis in axes], sizes)
+        shares = sum_by(joint, None, shares.size).reshape(sizes)
+    shares = shares / shares.sum()
+    for position, axis in enumerate(axes):
+        if axis.reference is not None:
+            shares = np.delete(shares, axis.reference, position)
+    return np.asarray(shares)

@@ -1,0 +1,136 @@
+"""The rows that a model is fitted to, and their collapse into distinct cells."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishidx.arrays import Floats, Ints, Mask, combine, representatives, sum_by
+from fishidx.labels import codes_of, drop_unused, is_numeric, label_of
+from fishidx.models.bases import Basis, covariate_values, make_basis
+from fishidx.models.formula import Term, Variable
+
+
+@dataclass(frozen=True)
+class Coding:
+    """A variable's distinct values, and which of them each row has."""
+
+    codes: Ints
+    size: int
+
+
+@dataclass(frozen=True)
+class FactorCoding(Coding):
+    levels: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class CovariateCoding(Coding):
+    columns: Floats  # a row for each distinct value
+    basis: Basis
+    centre: Floats
+    scale: Floats
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Groups of rows that a model cannot tell apart.
+
+    Every family's log-likelihood is linear in the response, up to a term without the mean. So a
+    cell's count and mean response stand exactly for its rows.
+    """
+
+    of_row: Ints
+    rows: Ints  # one of each cell
+    weight: Floats
+    response: Floats
+    offset: Floats | float
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Categorical columns are factors, and numeric ones covariates. Nothing is missing."""
+
+    frame: pd.DataFrame
+    response: Floats
+    offset: Floats | None = None
+    trials: Floats | None = None  # where the response is a proportion
+    reference: Mapping[str, str] = field(default_factory=dict)
+    _codings: dict[Any, Any] = field(default_factory=dict, repr=False)
+    _cells: dict[Any, Cells] = field(default_factory=dict, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.response)
+
+    def take(self, rows: Mask) -> "Sample":
+        if rows.all():
+            return self
+        offset, trials = (None if v is None else v[rows] for v in (self.offset, self.trials))
+        return Sample(self.frame[rows], self.response[rows], offset, trials, self.reference)
+
+    def is_factor(self, variable: Variable) -> bool:
+        return variable.column is not None and not is_numeric(self.frame[variable.column])
+
+    def factor(self, variable: Variable) -> FactorCoding:
+        """A column as levels, whether or not it is a covariate elsewhere in the model."""
+        key = ("factor", variable)
+        if key not in self._codings:
+            column = self.frame[variable.column]
+            codes, values = codes_of(column if is_numeric(column) else drop_unused(column))
+            self._codings[key] = FactorCoding(codes, len(values), tuple(map(label_of, values)))
+        return self._codings[key]
+
+    def covariate(self, variable: Variable) -> CovariateCoding:
+        if variable not in self._codings:
+            values = covariate_values(variable.value, self.frame)
+            distinct, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+            basis = make_basis(variable.basis, variable.size, values)
+            columns = basis(distinct)
+            centre = np.average(columns, axis=0, weights=counts)
+            spread = np.sqrt(np.average((columns - centre) ** 2, axis=0, weights=counts))
+            scale = np.where(spread > 1e-12 * np.abs(centre), spread, np.inf)  # constant: no column
+            coding = CovariateCoding(codes, len(distinct), columns, basis, centre, scale)
+            self._codings[variable] = coding
+        return self._codings[variable]
+
+    def coding(self, variable: Variable) -> Coding:
+        return self.factor(variable) if self.is_factor(variable) else self.covariate(variable)
+
+    def groups(self, term: Term) -> Coding:
+        """The combinations of a term's columns that occur."""
+        if term not in self._codings:
+            factors = [self.factor(variable) for variable in term.variables]
+            self._codings[term] = Coding(*combine([(f.codes, f.size) for f in factors], len(self)))
+        return self._codings[term]
+
+    def group_labels(self, term: Term) -> list[str]:
+        groups = self.groups(term)
+        rows = representatives(groups.codes, groups.size)
+        factors = [self.factor(variable) for variable in term.variables]
+        return [":".join(f.levels[f.codes[row]] for f in factors) for row in rows]
+
+    @cached_property
+    def _offset_coding(self) -> list[Coding]:
+        if self.offset is None:
+            return []
+        distinct, codes = np.unique(self.offset, return_inverse=True)
+        return [Coding(codes, len(distinct))]
+
+    def cells(self, variables: Sequence[Variable], random: Sequence[Term] = ()) -> Cells:
+        key = (frozenset(variables), tuple(random))
+        if key not in self._cells:
+            codings = [*map(self.groups, random), *map(self.coding, variables)]
+            coded = [(c.codes, c.size) for c in codings + self._offset_coding]
+            self._cells.clear()  # the last is enough: a round of interactions shares its cells
+            self._cells[key] = self._collapse(*combine(coded, len(self)))
+        return self._cells[key]
+
+    def _collapse(self, of_row: Ints, size: int) -> Cells:
+        rows = representatives(of_row, size)
+        weight = sum_by(of_row, self.trials, size)
+        totals = self.response if self.trials is None else self.response * self.trials
+        offset = 0.0 if self.offset is None else self.offset[rows]
+        return Cells(of_row, rows, weight, sum_by(of_row, totals, size) / weight, offset)

@@ -1,0 +1,56 @@
+"""Special functions in forms that stay accurate where the plain ones cancel."""
+
+import numpy as np
+from scipy import special
+
+from fishidx.arrays import Floats
+
+_LARGE = 1e4
+
+
+def log_rising(a: Floats | float, k: Floats) -> Floats:
+    """log Gamma(a + k) - log Gamma(a), by Stirling's series where a is large."""
+    result = special.gammaln(a + k) - special.gammaln(a)
+    if np.max(a, initial=0) > _LARGE:
+        series = (a + k - 0.5) * np.log1p(k / a) + k * (np.log(a) - 1) - k / (12 * a * (a + k))
+        return np.where(a > _LARGE, series, result)
+    return result
+
+
+def trigamma(x: Floats) -> Floats:
+    """Six steps of the recurrence, then the asymptotic series: far quicker than polygamma."""
+    total = 1 / (x * x)
+    for step in range(1, 6):
+        shifted = x + step
+        total += 1 / (shifted * shifted)
+    r = 1 / (x + 6)
+    s = r * r
+    tail = 1 / 6 - s * (1 / 30 - s * (1 / 42 - s * (1 / 30 - s * (5 / 66 - s * 691 / 2730))))
+    return total + r + s * (0.5 + r * tail)
+
+
+def hyp0f1(b: float, x: Floats) -> Floats:
+    """0F1(; b; x) by its series. SciPy goes through Bessel functions, which fail for large b."""
+    term, total = np.ones_like(x), np.ones_like(x)
+    for k in range(1, 2000):
+        term = term * x / ((b + k - 1) * k)
+        total = total + term
+        if not (np.abs(term) > 1e-17 * np.abs(total)).any():
+            break
+    return total
+
+
+def chi_square_p(statistic: Floats | float, df: Floats | float) -> Floats:
+    """The upper tail, and NaN where there are no degrees of freedom."""
+    return special.chdtrc(np.where(np.asarray(df) > 0, df, np.nan), np.maximum(statistic, 0))
+
+
+def two_sided_t(t: Floats | float, df: Floats | float) -> Floats:
+    return 2 * special.stdtr(df, -np.abs(t))
+
+
+def product_variance(a: Floats, va: Floats, b: Floats, vb: Floats) -> tuple[Floats, Floats]:
+    """Goodman's (1960) unbiased estimator, and where it had to give way to the plug-in one."""
+    first_order = a * a * vb + b * b * va
+    fails = (first_order <= va * vb) & (va * vb > 0)
+    return first_order + np.where(fails, 1, -1) * va * vb, fails
