@@ -1,0 +1,184 @@
+"""YAML as plain data in which every value is text that remembers where it was written.
+
+Only the spec's types decide what is a number or a truth value. So `NO` stays a level, `010` a
+code and `07-01` a day, while `1e-3` is a number wherever a number is wanted.
+"""
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NoReturn
+
+import yaml
+
+from fishidx import limits
+from fishidx.errors import SpecError
+from fishidx.text import marked_encoding, shorten
+
+
+@dataclass(frozen=True)
+class Place:
+    source: str  # a file, or the `--set` option
+    line: int | None
+    folder: Path  # what relative paths start from
+
+    def __str__(self) -> str:
+        return f"{self.source}, line {self.line}" if self.line else self.source
+
+
+class Written(str):
+    """Text from a spec, with its place."""
+
+    place: Place
+
+
+def written(text: str, place: Place) -> Written:
+    value = Written(text)
+    value.place = place
+    return value
+
+
+def read_document(path: Path) -> Any:
+    try:
+        with path.open("rb") as file:
+            content = file.read(limits.SPEC_BYTES + 1)
+    except OSError as error:
+        raise SpecError(f"{path}: cannot read the spec ({error.strerror}).") from error
+    if len(content) > limits.SPEC_BYTES:
+        raise SpecError(
+            f"{path}: a spec may have {limits.SPEC_BYTES:,} bytes at most. Is this the data file?"
+        )
+    return parse_document(_decode(content), Place(str(path), 1, path.absolute().parent))
+
+
+def _decode(content: bytes) -> str:
+    try:
+        return content.decode(marked_encoding(content) or "utf-8")
+    except UnicodeDecodeError:
+        return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def parse_document(text: str, start: Place) -> Any:
+    # No-break spaces come with text pasted from a page; Ctrl-Z ends files from old editors.
+    text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
+    text = _tabs_as_spaces(text, start)
+    try:
+        return _Builder(text, start).document()
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        place = _at_line(start, mark.line if mark else 0)
+        problem = error.problem or ""
+        raise SpecError(f"{place}: not valid YAML: {problem}. {_remedy(problem)}") from error
+    except yaml.YAMLError as error:
+        raise SpecError(f"{start.source}: not a text file. Save the spec as plain text.") from error
+
+
+def _tabs_as_spaces(text: str, start: Place) -> str:
+    """Indentation by tabs alone has one meaning. Mixed with spaces, it depends on the editor."""
+    lines = text.split("\n")
+    margins = {
+        number: line[: len(line) - len(line.lstrip())]
+        for number, line in enumerate(lines)
+        if line.strip() and not line.lstrip().startswith("#")
+    }
+    tabbed = [number for number, margin in margins.items() if "\t" in margin]
+    if tabbed and any(" " in margin for margin in margins.values()):
+        raise SpecError(f"{_at_line(start, tabbed[0])}: a tab indents this line. Use spaces only.")
+    outside_quotes = r"""("[^"\n]*"|'[^'\n]*')|\t"""
+    return re.sub(outside_quotes, lambda found: found[1] or "    ", text)
+
+
+def _at_line(start: Place, index: int) -> Place:
+    return Place(start.source, index + 1 if start.line else None, start.folder)
+
+
+def _remedy(problem: str) -> str:
+    if "escape" in problem:
+        return "Write a Windows path in single quotes or in none."
+    if "cannot start any token" in problem:
+        return "Put the whole value in quotes."
+    return "Check the indentation, and put quotes around a value that holds `: `."
+
+
+class _Builder:
+    """Builds the data from the parser's events, so that it can stop at the limits."""
+
+    def __init__(self, text: str, start: Place) -> None:
+        self.text, self.start = text, start
+        self.events: Iterator[Any] = yaml.parse(text, Loader=yaml.SafeLoader)
+        self.anchors: dict[str, tuple[Any, int]] = {}
+        self.size = 0
+
+    def fail(self, event: Any, problem: str) -> NoReturn:
+        raise SpecError(f"{_at_line(self.start, event.start_mark.line)}: {problem}")
+
+    def document(self) -> Any:
+        found = None
+        for event in self.events:
+            if isinstance(event, yaml.NodeEvent):
+                value = self.value(event, 0)
+                if found is not None and value is not None:
+                    self.fail(event, "a second document starts here. Keep one spec in a file.")
+                found = value if found is None else found
+        return found
+
+    def value(self, event: Any, depth: int) -> Any:
+        before = self.size
+        if depth > limits.YAML_DEPTH:
+            self.fail(event, f"values are nested more than {limits.YAML_DEPTH} deep.")
+        if isinstance(event, yaml.AliasEvent):
+            return self.alias(event)
+        if event.tag and not event.tag.endswith((":str", ":int", ":float", ":bool")):
+            self.fail(event, "YAML tags (`!`) are not allowed. Put the value in quotes.")
+        self.count(event, 1)
+        if isinstance(event, yaml.ScalarEvent):
+            value = self.scalar(event)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = [self.value(item, depth + 1) for item in self.until_end()]
+        else:
+            value = self.mapping(depth + 1)
+        if event.anchor:
+            self.anchors[event.anchor] = value, self.size - before
+        return value
+
+    def alias(self, event: Any) -> Any:
+        if event.anchor not in self.anchors:
+            self.fail(event, f"the alias `*{event.anchor}` has no finished anchor above it.")
+        value, size = self.anchors[event.anchor]
+        self.count(event, size)
+        return value
+
+    def count(self, event: Any, values: int) -> None:
+        self.size += values
+        if self.size > limits.YAML_VALUES:
+            self.fail(event, f"with its aliases the spec has over {limits.YAML_VALUES:,} values.")
+
+    def until_end(self) -> Iterator[Any]:
+        while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
+            yield event
+
+    def scalar(self, event: Any) -> Any:
+        text = event.value
+        if event.style is None and text in ("", "~", "null"):
+            return None
+        source = self.text[event.start_mark.index + 1 : event.end_mark.index - 1]
+        if event.style == '"' and re.search(r"\w:?\\[^\\u\"x\n]", source) and "\\\\" not in source:
+            text = source  # "C:\new\trips.csv" holds no newline and no tab
+        return written(text, _at_line(self.start, event.start_mark.line))
+
+    def mapping(self, depth: int) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        inherited: dict[str, Any] = {}
+        for event in self.until_end():
+            key, value = self.value(event, depth), self.value(next(self.events), depth)
+            if not isinstance(key, str):
+                self.fail(event, "a key must be plain text. Put it in quotes.")
+            if key in own:
+                self.fail(event, f"`{shorten(key)}` is given twice. Keep one of them.")
+            if key == "<<" and isinstance(value, dict):
+                inherited |= value
+            else:
+                own[key] = value
+        return {key: value for key, value in inherited.items() if key not in own} | own

@@ -1,0 +1,44 @@
+"""The whole spec."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from fishidx.spec.calibrate import Calibrate
+from fishidx.spec.fields import FilePath, Label, Listed, OutputPath, Section
+from fishidx.spec.report import Report
+from fishidx.spec.simulate import Simulate
+from fishidx.spec.sources import Catches, Source
+from fishidx.spec.species import SelectSpecies
+from fishidx.spec.standardize import Standardize
+from fishidx.spec.steps import Step
+
+
+class Spec(Section):
+    """One fishidx analysis."""
+
+    extends: FilePath | None = None
+    """A base spec. Its keys hold wherever this one gives no other."""
+    output: OutputPath | None = None
+    """Where results go. By default out/<name of the spec>, beside the spec."""
+    data: Source | None = None
+    """A row per trip, set or tow."""
+    catches: Catches | None = None
+    target: Listed[Label] = []
+    """Makes the column `catch`. A list gives one result for each species."""
+    prepare: list[Step] = []
+    select_species: SelectSpecies | None = None
+    standardize: Standardize | None = None
+    calibrate: Calibrate | None = None
+    simulate: Simulate | None = None
+    report: Report | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.select_species:
+            self.require("catches", "target", because="for `select_species`")
+            if not (self.select_species.year or self.standardize):
+                raise ValueError("`year` is needed under `select_species`.")
+        if len(set(self.target)) < len(self.target):
+            raise ValueError("`target` lists a species twice.")
+        return self

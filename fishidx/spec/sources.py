@@ -1,0 +1,110 @@
+"""Where tables come from: `data`, `catches` and the look-up tables."""
+
+import codecs
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from fishidx.spec.fields import Amount, Column, FilePath, Label, Listed, Positive, Section
+
+_DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|"}
+EVERY_COLUMN = "*"
+
+
+class Source(Section):
+    """A table. Whatever is not given is detected, and logged."""
+
+    shorthand = ("path",)
+    path: Listed[FilePath] = []
+    """A file, a glob, a folder of Parquet files, or a list of them."""
+    sheet: Label | None = None
+    """The sheet of a workbook."""
+    encoding: str | None = None
+    """Such as `utf-8` or `cp1252`."""
+    delimiter: str | None = None
+    """One character, or `comma`, `semicolon`, `tab` or `pipe`."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. The other one then separates thousands."""
+    header: int | None = Field(None, ge=1)
+    """The line that holds the column names."""
+    footer: int | None = Field(None, ge=0)
+    """How many rows at the end are not data."""
+    missing: dict[str, Listed[Label]] = Field({}, json_schema_extra={"type": ["object", "array"]})
+    """Codes for a missing value, such as -999: a list, or a list for each column."""
+    not_missing: Listed[Label] = []
+    """Values that look like missing codes and are real, such as the area `NA`."""
+    dates: Literal["day-first", "month-first", "excel", "sas"] | None = None
+    """How to read dates that the column itself does not decide."""
+    exact_labels: bool = False
+    """Keep labels apart that differ only in letter case or leading zeros."""
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _for_every_column(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else {EVERY_COLUMN: value}
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, value: str) -> str:
+        value = _DELIMITER_NAMES.get(value, value)
+        if len(value) != 1 or not value.isascii() or value in '"\r\n\0':
+            raise ValueError("give one character, or `comma`, `semicolon`, `tab` or `pipe`.")
+        return value
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, value: str) -> str:
+        try:
+            "".encode(value)
+        except (LookupError, ValueError):
+            raise ValueError(f"`{value}` is not an encoding. Try `utf-8` or `cp1252`.") from None
+        return codecs.lookup(value).name
+
+
+class Lengths(Section):
+    """The lengths in a table of individual fish, or of numbers at length."""
+
+    shorthand = ("column",)
+    column: Column
+    sex: Column | None = None
+    classes: dict[str, float | dict[str, float]] = {}
+    """The least length of each size class, smallest first; one for each sex where they differ."""
+    width: Positive | None = None
+    """Of the bins of the length-frequency table. By default a round number near range / 20."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if any(isinstance(limit, dict) for limit in self.classes.values()):
+            self.require("sex", because="for limits that differ by sex")
+        return self
+
+
+class Catches(Source):
+    """What each trip caught: a row per trip and species, or a column per species."""
+
+    shorthand = ()
+    key: Listed[Column] = []
+    """The columns that name a trip, here and in `data`."""
+    species: Column | None = None
+    amount: Amount | None = None
+    """A column or an expression. With `lengths` and no amount, each row is one fish."""
+    columns: Listed[str] = []
+    """For a wide table: the species' columns, or patterns such as `kg_*`."""
+    blank: Literal["zero", "missing"] | None = None
+    """What an empty cell means in a wide table."""
+    carry: Listed[Column] = []
+    """Trip-level columns that only this table holds."""
+    ignore: Listed[Label] = []
+    """Entries that are not species."""
+    lengths: Lengths | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.one_of("species", "columns")
+        if self.species or self.path:
+            self.require("key", because="to join the catches to the trips")
+        if self.species and not self.lengths:
+            self.require("amount", because="to say how much each row caught")
+        if self.columns and (self.amount or self.lengths):
+            raise ValueError("`amount` and `lengths` go with `species`, not with `columns`.")
+        return self

@@ -1,0 +1,216 @@
+"""The `standardize` section."""
+
+from typing import Literal, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from fishidx import limits
+from fishidx.arrays import Z_95
+from fishidx.spec.fields import (
+    Column,
+    FormulaText,
+    Label,
+    Listed,
+    PerPart,
+    Positive,
+    Section,
+    Seed,
+    Share,
+)
+from fishidx.spec.sources import Source
+
+
+class IndexFamily(NamedTuple):
+    delta: bool  # whether a model of catch > 0 goes with it
+    distribution: str  # a key of models.families.DISTRIBUTIONS
+    counts: bool
+
+
+FAMILIES = {
+    "delta-lognormal": IndexFamily(True, "normal", False),
+    "delta-gamma": IndexFamily(True, "gamma", False),
+    "delta-poisson": IndexFamily(True, "poisson", True),
+    "delta-truncated-poisson": IndexFamily(True, "truncated-poisson", True),
+    "delta-truncated-negative-binomial": IndexFamily(True, "truncated-negative-binomial", True),
+    "lognormal": IndexFamily(False, "normal", False),
+    "gamma": IndexFamily(False, "gamma", False),
+    "poisson": IndexFamily(False, "poisson", True),
+    "negative-binomial": IndexFamily(False, "negative-binomial", True),
+    "tweedie": IndexFamily(False, "tweedie", False),
+}
+STRATIFIED_MEAN = "stratified-mean"
+ModelFamily = Literal[tuple(FAMILIES)]  # type: ignore[valid-type]
+AnyFamily = Literal[(*FAMILIES, STRATIFIED_MEAN)]  # type: ignore[valid-type]
+
+
+class Selection(Section):
+    """Choose terms to add to the formula, for each part."""
+
+    method: Literal["forward", "backward", "sequential", "aic"]
+    candidates: PerPart[Listed[FormulaText]] = Field({}, validate_default=True)
+    interactions: Literal["all", "year", "none"] = "none"
+    year_interactions: Literal["random", "fixed"] = "random"
+    """How a chosen interaction with the year enters the final fit."""
+    empty_cells: Literal["skip", "test"] = "skip"
+    """With `test`, a year interaction that will be random is tested despite empty cells."""
+    p_enter: Share = 0.05
+    """forward: the largest likelihood-ratio p that lets a term in."""
+    min_reduction_pct: float = 1.0
+    """forward: the least cut in deviance per degree of freedom."""
+    type3_guard: bool = False
+    """forward: refuse an interaction that makes a main effect's Type III test insignificant."""
+    p_stay: Share = 0.10
+    """backward: the largest Type III p that lets a term stay."""
+    min_explained_pct: float = 5.0
+    """sequential: the least share of the explained deviance."""
+    criterion: Literal["aic", "bic"] = "aic"
+
+
+class Bootstrap(Section):
+    replicates: int = Field(500, ge=10, le=limits.REPLICATES)
+    resample: Literal["trips", "vessels"] = "trips"
+    """Trips within each year, or whole vessels."""
+    seed: Seed = 1
+
+
+class IndexSettings(Section):
+    """From the fitted parts to the index."""
+
+    margins: PerPart[Literal["equal", "observed"]] = Field("equal", validate_default=True)
+    average: Literal["link", "response"] = "link"
+    """`response` back-transforms each cell of `grid`, then averages."""
+    grid: Source | None = None
+    """A row per cell, with the cell's factors and covariates."""
+    weight: str | None = None
+    """The grid's column of weights, such as areas. By default the cells weigh the same."""
+    bias_correction: Literal["lo", "half-variance", "none"] = "lo"
+    variance: Literal["goodman", "correlated", "tested", "bootstrap"] = "goodman"
+    bootstrap: Bootstrap = Field({}, validate_default=True)
+    interval: Literal["lognormal", "normal"] = "lognormal"
+    z: Positive = Z_95
+    base_years: Listed[Label] = []
+    """The years whose mean is 1 in `scaled`. By default all with a catch."""
+    at_effort: Positive | None = None
+    """The effort at which truncated families and presence offsets are evaluated."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.average == "response":
+            self.require("grid", because="for `average: response`")
+        elif self.grid or self.weight:
+            raise ValueError("`grid` and `weight` go with `average: response`.")
+        return self
+
+
+class Strata(Section):
+    """The design of a stratified survey."""
+
+    column: Column
+    area: Column
+    """Each tow's stratum's area. A `join` step can add it."""
+
+
+class Map(Section):
+    """Total effort and catch on a grid, for the report."""
+
+    longitude: Column
+    latitude: Column
+    cell: Positive = 1.0
+    """In degrees."""
+
+
+class Diagnostics(Section):
+    """What is stored for the report."""
+
+    steps: bool = True
+    """Refit as the terms are added."""
+    retrospective: int = Field(5, ge=0)
+    """How many years to peel off."""
+    residual_rows: int = Field(10_000, ge=0)
+    """At most this many trips per part in `residuals`. The summaries use all of them."""
+    seed: Seed = 1
+    map: Map | None = None
+
+
+class Standardize(Section):
+    """An abundance index by year."""
+
+    year: Column
+    catch: Column = Field("catch", validate_default=True)
+    effort: Column | None = None
+    """Omit where the catch is already a rate."""
+    vessel: Column | None = None
+    """For the bootstrap over vessels, and so that the report can keep them confidential."""
+    by: Listed[Column] = []
+    """One index for each group."""
+    factors: Listed[Column] = []
+    """Numeric columns that are classes."""
+    reference: dict[str, Label] = {}
+    """The level of a factor that coefficients are measured from. By default the first."""
+    family: AnyFamily = "delta-lognormal"
+    formula: FormulaText | None = None
+    """The terms of both parts. By default the year alone."""
+    presence: FormulaText | None = None
+    positive: FormulaText | None = None
+    presence_link: Literal["logit", "cloglog"] = "logit"
+    presence_offset: bool = False
+    """Add log(effort) to the presence part."""
+    firth: bool = False
+    """Firth's penalty in the presence part, for separated data."""
+    dispersion: PerPart[Literal["fixed", "pearson"]] = Field("fixed", validate_default=True)
+    """For binomial and Poisson parts."""
+    selection: Selection | None = None
+    compare_families: Listed[ModelFamily] = []
+    """Other families to fit to the same rows and terms."""
+    strata: Strata | None = None
+    index: IndexSettings = Field({}, validate_default=True)
+    diagnostics: Diagnostics = Field({}, validate_default=True)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.family == STRATIFIED_MEAN:
+            self._check_design_based()
+        else:
+            self._check_model()
+            self._check_comparable()
+        if self.index.variance == "bootstrap" and self.index.bootstrap.resample == "vessels":
+            self.require("vessel", because="to resample vessels")
+        return self
+
+    def _check_design_based(self) -> None:
+        self.require("strata", because=f"for `family: {STRATIFIED_MEAN}`")
+        self._refuse("formula", "presence", "positive", "selection", "compare_families")
+        if self.index.grid or self.index.variance != "goodman":
+            raise ValueError(f"`{STRATIFIED_MEAN}` has its own weights and variance.")
+
+    def _check_model(self) -> None:
+        self._refuse("strata")
+        family = FAMILIES[self.family]
+        if not family.delta:
+            self._refuse("presence", "positive", "presence_offset", "firth")
+        if self.presence_offset:
+            self.require("effort", because="for `presence_offset`")
+        if bool(self.presence) != bool(self.positive) and not (self.formula or self.selection):
+            self.require("presence", "positive", because="too, or a `formula` for both parts")
+
+    def _refuse(self, *keys: str) -> None:
+        for key in keys:
+            if getattr(self, key):
+                raise ValueError(f"`{key}` does not go with `family: {self.family}`. Remove it.")
+
+    def _check_comparable(self) -> None:
+        names = [self.family, *self.compare_families] if self.compare_families else []
+        if "delta-poisson" in names:
+            raise ValueError(
+                "`delta-poisson` is not comparable by likelihood: its positive part gives zeros "
+                "a probability. Compare `delta-truncated-poisson`."
+            )
+        if len({FAMILIES[name].counts for name in names}) > 1:
+            raise ValueError(
+                "these families are not comparable: some give the probability of a count, and "
+                "others a density, which changes with the units. Compare each kind on its own."
+            )
+        if names and (self.firth or "pearson" in dict(self.dispersion).values()):
+            raise ValueError(
+                "fits with `firth` or `dispersion: pearson` are not comparable by likelihood."
+            )
