@@ -1,0 +1,194 @@
+"""Decide what each column holds: numbers, or labels."""
+
+import functools
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fishidx.arrays import Floats, Ints
+from fishidx.errors import DataError
+from fishidx.labels import codes_of, label_keys, label_of, tidy
+from fishidx.messages import note, warn
+from fishidx.spec.sources import EVERY_COLUMN, Source
+from fishidx.tables import numbers
+from fishidx.tables.sheet import Sheet, Wanted
+from fishidx.text import listing, name_key, plural
+
+
+def declared_missing(source: Source, column: str) -> list[str]:
+    keys = (EVERY_COLUMN, name_key(column))
+    return [
+        code for key, codes in source.missing.items() if name_key(key) in keys for code in codes
+    ]
+
+
+def _missing_codes(source: Source, column: str, sheet: Sheet) -> list[str]:
+    real = {code.casefold() for code in source.not_missing}
+    usual = [""] if sheet.typed else [code for code in numbers.MISSING if code not in real]
+    return [*usual, *(code.strip().casefold() for code in declared_missing(source, column))]
+
+
+def _encode(cells: pa.Array) -> tuple[Ints, pa.Array]:
+    """Each row's position among the distinct values; -1 for null."""
+    encoded = pc.dictionary_encode(cells)
+    if isinstance(encoded, pa.ChunkedArray):
+        encoded = encoded.combine_chunks()
+    return np.asarray(encoded.indices.fill_null(-1)), encoded.dictionary
+
+
+class ColumnReader:
+    """Reads the columns of one sheet, which share a decimal mark and a way to write missing."""
+
+    def __init__(self, sheet: Sheet, source: Source, wanted: Wanted) -> None:
+        self.sheet, self.source, self.wanted = sheet, source, wanted
+
+    def read(self, name: str) -> pd.Series:
+        values = None
+        if not self.wanted.is_label(name) or self.sheet.cells[name].type != pa.string():
+            try:
+                values = self._numbers(name)
+            except DataError:
+                if self.wanted.uses(name):
+                    raise
+        if values is None:
+            return pd.Series(self._labels(name))
+        declared = [code.replace(",", ".") for code in declared_missing(self.source, name)]
+        if declared and (coded := np.isin(values, numbers.numbers_in(declared))).any():
+            values = np.where(coded, np.nan, values)
+        return pd.Series(values, copy=False)
+
+    @functools.cached_property
+    def _all_columns(self) -> list[pa.Array]:
+        """The distinct values of the columns in use, and the first values of the others."""
+        starts = zip(self.sheet.header, zip(*self.sheet.first_rows, strict=False), strict=False)
+        others = [pa.array(cells) for name, cells in starts if name not in self.sheet.cells]
+        return [*map(pc.unique, self.sheet.cells.values()), *others]
+
+    @functools.cached_property
+    def _comma_in_sample(self) -> bool:
+        return any(
+            re.fullmatch(r" *-?[0-9.]+,[0-9]+ *", c) for r in self.sheet.first_rows for c in r
+        )
+
+    @functools.cached_property
+    def _marks_in_file(self) -> set[str | None]:
+        return {numbers.evident_mark(numbers.spellings(c)) for c in self._all_columns} - {None}
+
+    def _numbers(self, name: str) -> Floats | None:
+        cells = self.sheet.cells[name]
+        if self.sheet.typed:
+            return None if cells.type == pa.string() else cells.to_numpy(zero_copy_only=False)
+        doubt = self.source.decimal == "," or self.sheet.delimiter == ";" or self._comma_in_sample
+        if (values := numbers.plain_numbers(cells, decimal_point=not doubt)) is not None:
+            return values
+        missing = _missing_codes(self.source, name, self.sheet)
+        if not numbers.possible_marks(numbers.spellings(pc.unique(cells.slice(0, 100)), missing)):
+            return None
+        codes, distinct = _encode(cells)
+        spelled = numbers.spellings(distinct, missing)
+        if (mark := self._mark(name, spelled, codes)) is None:
+            return None
+        values = np.append(numbers.parse_numbers(spelled, mark), np.nan)[codes]
+        whole = (np.abs(values) < 2**53).all() and not (values % 1).any()
+        return values.astype(np.int64) if whole else values
+
+    def _mark(self, name: str, spelled: pa.Array, codes: Ints) -> str | None:
+        marks = numbers.possible_marks(spelled)
+        marked = np.asarray(pc.match_substring_regex(spelled, "[.,]").fill_null(False))
+        if not marks or not marked.any():
+            return marks[0] if marks else None
+        rows = np.append(marked, False)[codes]
+        example = spelled[int(codes[rows][0])].as_py()
+        where = f"{self.sheet.name}: `{name}` holds {example!r} ({self.sheet.place(rows)})"
+        if self.source.decimal:
+            if self.source.decimal not in marks:
+                raise DataError(f"{where}, which does not go with `decimal`. Correct either.")
+            return self.source.decimal
+        mark = marks[0] if len(marks) == 1 else self._mark_from_file(example)
+        if mark is None:
+            raise DataError(
+                f"{where}, in which the separator could mark decimals or thousands. "
+                "Say which is the decimal mark, with `decimal: '.'` or `decimal: ','`."
+            )
+        if mark == "," or "," in example:
+            note(f"{self.sheet.name}: `{name}` is read with {mark!r} as its decimal mark.")
+        return mark
+
+    def _mark_from_file(self, example: str) -> str | None:
+        marks = self._marks_in_file
+        if "," not in example:
+            usual = self.sheet.delimiter != ";" and "," not in marks
+            if usual or self.sheet.delimiter is None:
+                return "."
+        return next(iter(marks)) if len(marks) == 1 else None
+
+    def _labels(self, name: str) -> pd.Categorical:
+        codes, distinct = _encode(self.sheet.cells[name])
+        spelled = numbers.spellings(distinct, _missing_codes(self.source, name, self.sheet))
+        labels = tidy(distinct)
+        absent = np.asarray(spelled.is_null())
+        if absent.any() and self.wanted.uses(name):
+            self._question_na(name, labels.to_pylist(), absent, codes)
+        number, levels = pd.factorize(pc.if_else(pa.array(absent), None, labels).to_pandas())
+        return pd.Categorical.from_codes(np.append(number, -1)[codes], levels)
+
+    def _question_na(self, name: str, labels: list[str], absent: Ints, codes: Ints) -> None:
+        """NA among short codes may be North Atlantic. Elsewhere it is taken as missing, aloud."""
+        declared = [code.casefold() for code in declared_missing(self.source, name)]
+        at = [i for i, label in enumerate(labels) if absent[i] and label.casefold() == "na"]
+        if not at or "na" in declared:
+            return
+        rows = np.isin(codes, at)
+        found = f"`{name}` is NA in {plural(rows.sum(), 'row')} ({self.sheet.place(rows)})"
+        settings = (
+            "`missing: [NA]` if it means missing, or `not_missing: [NA]` if it is a real code"
+        )
+        others = [label for label, gone in zip(labels, absent, strict=True) if not gone]
+        are_codes = all(re.fullmatch(r"[A-Za-z0-9]{1,2}|[A-Z0-9]{3,4}", label) for label in others)
+        if (
+            others
+            and are_codes
+            and not all(map(str.isdecimal, others))
+            and not self._na_in_numbers()
+        ):
+            raise DataError(f"{self.sheet.name}: {found}, among codes. Set {settings}.")
+        warn(f"{self.sheet.name}: {found}, which is read as missing. Set {settings}.")
+
+    def _na_in_numbers(self) -> bool:
+        with_na = [numbers.spellings(c) for c in self._all_columns if "NA" in c.to_pylist()]
+        return any(len(c) > c.null_count and numbers.possible_marks(c) for c in with_na)
+
+
+def stack(pieces: Sequence[pd.Series]) -> pd.Series:
+    """One column from the pieces that several files hold. Numbers among labels become labels."""
+    if len(pieces) == 1:
+        return pieces[0]
+    if not any(isinstance(piece.dtype, pd.CategoricalDtype) for piece in pieces):
+        return pd.concat(pieces, ignore_index=True)
+    coded = [codes_of(piece) for piece in pieces]
+    levels = pd.Index([label_of(value) for _, values in coded for value in values]).unique()
+    codes = [
+        np.append(levels.get_indexer([label_of(value) for value in values]), -1)[own]
+        for own, values in coded
+    ]
+    return pd.Series(pd.Categorical.from_codes(np.concatenate(codes), levels))
+
+
+def merge_spellings(column: pd.Series, name: str, where: str) -> pd.Series:
+    """Make one level of labels such as `FL` and `fl`, under the commonest spelling."""
+    codes, labels = column.array.codes, column.cat.categories
+    keys = label_keys(labels)
+    if keys.is_unique:
+        return column
+    counts = np.bincount(codes[codes >= 0], minlength=len(labels))
+    table = pd.DataFrame({"label": labels, "key": keys, "rarity": -counts})
+    usual = table.sort_values(["rarity", "label"]).groupby("key")["label"].transform("first")
+    merged = usual.sort_index()
+    changes = [f"{old} as {new}" for old, new in zip(labels, merged, strict=True) if old != new]
+    note(f"{where}: in `{name}`, read {listing(changes)}. `exact_labels: true` keeps them apart.")
+    number, levels = pd.factorize(merged)
+    return pd.Series(pd.Categorical.from_codes(np.append(number, -1)[codes], levels))
