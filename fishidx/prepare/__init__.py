@@ -1,0 +1,1 @@
+"""From the tables as read to the trips that an estimator sees."""

@@ -1,0 +1,223 @@
+"""Join catches to trips, as a sparse matrix of trips by species."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from fishidx.arrays import Floats, Ints, Mask, sum_by
+from fishidx.errors import DataError, SpecError
+from fishidx.labels import codes_of, find_labels, group_codes, label_of, match_rows
+from fishidx.messages import note, warn
+from fishidx.prepare.expressions import column_from
+from fishidx.prepare.fish import Fish, read_fish
+from fishidx.spec.fields import columns_named
+from fishidx.spec.sources import Catches
+from fishidx.tables.read import read_table
+from fishidx.tables.sheet import Wanted, matches
+from fishidx.tables.table import Table
+from fishidx.text import listing, name_key, plural, suggest
+
+_COLUMNS_AT_ONCE = 20  # of a wide table, so that it is never whole in memory
+
+
+@dataclass(frozen=True)
+class CatchMatrix:
+    """Rows are the trips as they were read. An amount that is missing is NaN."""
+
+    amounts: sparse.csc_array
+    species: list[str]
+    name: str
+    fish: Fish | None = None
+    several: dict[str, Mask] = field(default_factory=dict)  # trips with many values of a column
+
+    def locate(self, target: str) -> tuple[int, str | None]:
+        """A target's species and, for `species/size class`, its class."""
+        species, _, size = target.rpartition("/")
+        if self.fish and size in self.fish.classes:
+            return self.locate(species)[0], size
+        if (position := int(find_labels([target], self.species)[0])) < 0:
+            raise SpecError(f"`{target}` is not in {self.name}. {suggest(target, self.species)}")
+        return position, None
+
+    def of(self, target: str) -> Floats:
+        position, size = self.locate(target)
+        if self.fish and size:
+            rows = self.fish.rows_of(position, size)
+            self.fish.warn_of_unclassified(position, target)
+            return sum_by(self.fish.trip[rows], self.fish.amount[rows], self.amounts.shape[0])
+        return self.amounts[:, [position]].toarray().ravel()
+
+
+def refuse_duplicates(trips: Table, key: list[str], noun: str = "trip") -> None:
+    codes, size = group_codes([trips.column(name) for name in key], len(trips))
+    if size < len(trips):
+        repeated = np.bincount(codes)[codes] > 1
+        example = ", ".join(label_of(trips.column(name)[repeated].iloc[0]) for name in key)
+        raise DataError(
+            f"{trips.name}: the key `{', '.join(key)}` is duplicated in {trips.describe(repeated)},"
+            f" such as {example}.\nEach {noun} needs a key of its own. Remove the repeats, or add "
+            "to `key` the columns that tell them apart."
+        )
+
+
+def join_catches(
+    trips: Table,
+    settings: Catches,
+    frames: tuple[pd.DataFrame | None, pd.DataFrame | None],
+    singled: list[str],
+) -> tuple[Table, CatchMatrix]:
+    """The trips with the carried columns, and their catches. `frames` stand in for the files.
+
+    `singled` are the columns of a `keep_single` step, which may have several values on a trip.
+    """
+    if settings.columns and not settings.path and frames[1] is None:
+        return trips, _wide(trips, np.arange(len(trips)), trips, settings, frames[0])
+    wanted = Wanted(columns_named(settings), [settings.species] if settings.species else [])
+    table = read_table(settings, wanted, frames[1])
+    trips.require(settings.key, "so its catch cannot be found")
+    keys = [trips.column(name) for name in settings.key]
+    first = np.arange(len(trips))
+    if singled:
+        first = match_rows(keys, keys)
+    else:
+        refuse_duplicates(trips, settings.key)
+    trip = _trip_of_each_row(table, trips, settings.key)
+    trips, several = _carry(trips, table, trip, first, settings.carry, singled)
+    if settings.columns:
+        matrix = _wide(table, trip, trips, settings, frames[1])
+    else:
+        matrix = _long(table, trip, len(trips), settings)
+    amounts = matrix.amounts.tocsr()[first].tocsc() if singled else matrix.amounts
+    return trips, replace(matrix, amounts=amounts, several=several)
+
+
+def _trip_of_each_row(table: Table, trips: Table, key: list[str]) -> Ints:
+    trip = match_rows([table.column(name) for name in key], [trips.column(name) for name in key])
+    orphans = trip < 0
+    if orphans.all():
+        raise DataError(
+            f"{table.name}: no row has a `{', '.join(key)}` that is in {trips.name}. "
+            "Check that `key` names the columns that the two tables share."
+        )
+    if orphans.any():
+        warn(
+            f"{table.name}: no trip in {trips.name} goes with {table.describe(orphans)}; not used."
+        )
+    return trip
+
+
+def _carry(
+    trips: Table, table: Table, trip: Ints, first: Ints, names: list[str], singled: list[str]
+) -> tuple[Table, dict[str, Mask]]:
+    several = {}
+    for name in names:
+        if trips.find(name):
+            raise SpecError(f"{trips.name} has its own `{name}`. Take it out of `carry`.")
+        column = table.column(name)
+        codes = codes_of(column)[0]
+        known = np.flatnonzero((trip >= 0) & (codes >= 0))
+        source = np.full(len(trips), -1)
+        source[trip[known]] = known
+        differs = np.zeros(len(table), dtype=bool)
+        differs[known] = codes[known] != codes[source[trip[known]]]
+        if name_key(name) not in map(name_key, singled):
+            remedy = (
+                ".\nA carried column has one value a trip. Correct it, or add a `keep_single` step."
+            )
+            table.refuse(differs, f"`{name}` differs from another row of its trip", remedy)
+        several[name_key(name)] = (sum_by(trip[differs], None, len(trips)) > 0)[first]
+        trips = trips.assign(name, column.reset_index(drop=True).reindex(source[first]))
+    return trips, several
+
+
+def _check_amounts(table: Table, name: str, amounts: Floats, used: Mask) -> None:
+    bad = used & ((amounts < 0) | np.isinf(amounts))
+    values = listing(map(label_of, np.unique(amounts[bad]).tolist()), 3)
+    remedy = ".\nCorrect them or, if it is a code for missing, declare it under `missing`."
+    table.refuse(bad, f"`{name}` is negative or infinite ({values})", remedy)
+
+
+def _amounts(table: Table, settings: Catches) -> Floats:
+    if settings.amount is None:
+        return np.ones(len(table))
+    if table.find(settings.amount) or not re.search(r"[-+*/(`]|^[0-9.]+$", settings.amount):
+        return table.numbers(settings.amount)
+    return table.assign(settings.amount, column_from(settings.amount, table)).numbers(
+        settings.amount
+    )
+
+
+def _long(table: Table, trip: Ints, n_trips: int, settings: Catches) -> CatchMatrix:
+    assert settings.species is not None
+    codes, labels = codes_of(table.factor(settings.species))
+    species = [str(label) for label in labels]
+    ignored = _ignored(species, settings.ignore, table.name)
+    amounts = _amounts(table, settings)
+    table.refuse(
+        (codes < 0) & (trip >= 0) & (amounts > 0) & (settings.amount is not None),
+        f"`{settings.species}` is missing",
+        " that have a catch.\nName the species, or remove the rows.",
+    )
+    used = (trip >= 0) & (codes >= 0) & ~ignored[codes]
+    _check_amounts(table, str(settings.amount), amounts, used)
+    column = (np.cumsum(~ignored) - 1)[codes[used]]
+    shape = (n_trips, int((~ignored).sum()))
+    matrix = sparse.csc_array((amounts[used], (trip[used], column)), shape)
+    if matrix.nnz < used.sum() and not settings.lengths:
+        note(
+            f"{table.name}: {plural(used.sum() - matrix.nnz, 'row')} repeat a species on a trip; summed."
+        )
+    fish = None
+    if settings.lengths:
+        fish = read_fish(table.keep(used), settings.lengths, trip[used], column, amounts[used])
+    names = [name for name, gone in zip(species, ignored, strict=True) if not gone]
+    return CatchMatrix(matrix, names, table.name, fish)
+
+
+def _ignored(species: list[str], ignore: list[str], where: str) -> Mask:
+    found = find_labels(ignore, species)
+    if absent := [name for name, position in zip(ignore, found, strict=True) if position < 0]:
+        note(f"{where}: `ignore` lists {listing(absent)}, which the table does not have.")
+    return np.isin(np.arange(len(species)), found)
+
+
+def _wide(
+    table: Table, trip: Ints, trips: Table, settings: Catches, frame: pd.DataFrame | None
+) -> CatchMatrix:
+    others = {name_key(name) for name in settings.key + settings.carry}
+    header = [name for name in table.header if name and name_key(name) not in others]
+    for pattern in settings.columns:
+        if not any(matches(name, pattern) for name in header):
+            raise SpecError(f"no column of {table.name} is `{pattern}`. {suggest(pattern, header)}")
+    species = [name for name in header if any(matches(name, p) for p in settings.columns)]
+    ignored = _ignored(species, settings.ignore, table.name)
+    species = [name for name, gone in zip(species, ignored, strict=True) if not gone]
+    columns, blanks = [], 0
+    anchor = list(table.frame.columns)[:1] + settings.key  # keeps a row of blank catches a row
+    for start in range(0, len(species), _COLUMNS_AT_ONCE):
+        names = species[start : start + _COLUMNS_AT_ONCE]
+        piece = read_table(table.source, Wanted([*anchor, *names]), frame)
+        for name in names:
+            amounts = piece.numbers(name)
+            _check_amounts(piece, name, amounts, np.ones(len(piece), dtype=bool))
+            blanks += int(np.isnan(amounts).sum())
+            columns.append(_sparse_column(amounts, piece, table, trip, len(trips), settings))
+    if blanks and settings.blank is None:
+        raise DataError(
+            f"{table.name}: the species' columns have {plural(blanks, 'empty cell')}. Under "
+            "`catches`, set `blank: zero` if none were caught, or `blank: missing` if not known."
+        )
+    return CatchMatrix(sparse.hstack(columns, format="csc"), species, table.name)
+
+
+def _sparse_column(
+    amounts: Floats, piece: Table, table: Table, trip: Ints, n_trips: int, settings: Catches
+) -> sparse.csc_array:
+    if len(piece) != len(table):
+        raise DataError(f"{table.name}: some rows hold catches and nothing else. Remove them.")
+    amounts = np.nan_to_num(amounts) if settings.blank == "zero" else amounts
+    rows = np.flatnonzero((amounts != 0) & (trip >= 0))
+    return sparse.csc_array((amounts[rows], (trip[rows], np.zeros(len(rows), int))), (n_trips, 1))

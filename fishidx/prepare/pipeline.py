@@ -1,0 +1,135 @@
+"""Read the trips, give them their target's catch, and run the steps."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+import yaml
+from pydantic import BaseModel
+
+from fishidx.errors import DataError, SpecError
+from fishidx.messages import note
+from fishidx.prepare import calendar, classes, convert, logbook, lookup
+from fishidx.prepare.catches import join_catches
+from fishidx.prepare.expressions import column_from, condition
+from fishidx.prepare.trips import Trips
+from fishidx.spec.fields import InputPath, columns_named, leaves
+from fishidx.spec.load import Recipe
+from fishidx.spec.sources import Source
+from fishidx.tables.read import read_table
+from fishidx.tables.sheet import Wanted
+from fishidx.text import name_key, shorten
+
+Frames = tuple[pd.DataFrame | None, pd.DataFrame | None]  # in place of `data` and `catches`
+
+
+def _keep(trips: Trips, expression: str) -> Trips:
+    return trips.keep(condition(expression, trips.table))
+
+
+def _derive(trips: Trips, expressions: dict[str, str]) -> Trips:
+    for name, expression in expressions.items():
+        trips = trips.assign(name, column_from(expression, trips.table))
+    return trips
+
+
+def _rename(trips: Trips, names: dict[str, str]) -> Trips:
+    table = trips.table
+    changes = {table.resolve(old): new for old, new in names.items()}
+    if len(set(changes.values())) < len(changes):
+        raise SpecError("two columns would get the same name.")
+    replaced = [
+        c
+        for c in table.frame
+        if c not in changes and name_key(c) in map(name_key, changes.values())
+    ]
+    if replaced:
+        raise SpecError(f"there is a column `{replaced[0]}` already. Choose another name.")
+    keys = {name_key(old): new for old, new in changes.items()}
+    header = tuple(changes.get(name, name) for name in table.header)
+    catches = trips.catches
+    if catches:
+        several = {name_key(keys.get(name, name)): rows for name, rows in catches.several.items()}
+        catches = replace(catches, several=several)
+    return replace(
+        trips,
+        table=replace(table, frame=table.frame.rename(columns=changes), header=header),
+        catches=catches,
+        key=tuple(keys.get(name_key(name), name) for name in trips.key),
+        conversions=tuple(
+            replace(c, column=name_key(keys.get(c.column, c.column))) for c in trips.conversions
+        ),
+    )
+
+
+STEPS: dict[str, Callable[[Trips, Any], Trips]] = {
+    "keep": _keep,
+    "rename": _rename,
+    "derive": _derive,
+    "bin": classes.bin_column,
+    "recode": classes.recode,
+    "fishing_year": calendar.fishing_year,
+    "season": classes.season,
+    "exclude_periods": calendar.exclude_periods,
+    "mark_periods": calendar.mark_periods,
+    "core_vessels": logbook.core_vessels,
+    "trim": logbook.trim,
+    "keep_single": logbook.keep_single,
+    "target_share": classes.target_share,
+    "join": lookup.join,
+    "convert": convert.convert,
+}
+
+
+def read_trips(recipe: Recipe, frames: Frames, wanted: Wanted, catch: str = "catch") -> Trips:
+    """The trips with their catches. `wanted` are the columns that the subcommand itself uses."""
+    spec, catches = recipe.spec, recipe.spec.catches
+    source = spec.data or (Source() if frames[0] is not None else recipe.section("data"))
+    key = catches.key if catches else []
+    names = [*wanted.names, *columns_named(spec.prepare), *key, *([] if catches else spec.target)]
+    with recipe.at("data"):
+        table = read_table(source, replace(wanted, names=names), frames[0], "trip")
+    trips = Trips(table, key=tuple(key), catch_column=catch)
+    if catches:
+        singled = [c for step in spec.prepare if step.keep_single for c in step.keep_single.columns]
+        with recipe.at("catches"):
+            table, matrix = join_catches(table, catches, frames, singled)
+        trips = replace(trips, table=table, catches=matrix)
+    elif frames[1] is not None:
+        raise SpecError("A table of catches was given, so the spec needs a `catches` section.")
+    return trips
+
+
+def prepare(recipe: Recipe, trips: Trips, target: str | None) -> Trips:
+    if target is not None:
+        trips = replace(trips, target=target)
+        with recipe.at("target"):
+            catch = trips.target_catch() if trips.catches else trips.table.numbers(target)
+        if trips.table.find("catch") and name_key(target) != "catch":
+            note(f"The column `catch` of {trips.table.name} gives way to the target's catch.")
+        trips = trips.assign("catch", catch)
+    trips = trips.logged("read", trips.table.name)
+    for number, step in enumerate(recipe.spec.prepare):
+        name, settings = step.action
+        with recipe.at("prepare", number, name):
+            trips = STEPS[name](trips, settings).logged(name, _rule(settings))
+            if not len(trips.table):
+                raise DataError(f"No trips are left after `{name}: {_rule(settings)}`. Loosen it.")
+    return trips
+
+
+def _rule(settings: Any) -> str:
+    """A step's settings on one line, with files by name alone, so that a table can travel."""
+    if isinstance(settings, str):
+        return str(settings)
+    if isinstance(settings, BaseModel):
+        content = settings.model_dump(mode="json", exclude_unset=True)
+    else:
+        content = {str(key): str(value) for key, value in settings.items()}
+    text = yaml.safe_dump(
+        content, default_flow_style=True, sort_keys=False, width=10**6, allow_unicode=True
+    )
+    for path in (leaf for leaf in leaves(settings) if isinstance(leaf, InputPath)):
+        text = text.replace(path, path.rpartition("/")[2])
+    return shorten(text.strip()[1:-1], 400)

@@ -1,0 +1,66 @@
+"""The trips as they pass from step to step."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishidx.arrays import Floats, Ints, Mask
+from fishidx.errors import SpecError
+from fishidx.labels import is_numeric
+from fishidx.prepare.catches import CatchMatrix
+from fishidx.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """The calibration factor that each row's catch was converted by. Indexed by the row as read."""
+
+    column: str
+    factor: pd.Series  # a number for each factor; -1 where the row was not converted
+    se_log: pd.Series
+    includes_effort: bool | None
+
+
+@dataclass(frozen=True)
+class Trips:
+    table: Table
+    catches: CatchMatrix | None = None
+    key: tuple[str, ...] = ()
+    target: str | None = None
+    catch_column: str = "catch"  # what the log counts positive trips by
+    log: tuple[tuple[str, str, int, int | None], ...] = ()
+    conversions: tuple[Conversion, ...] = ()
+
+    @property
+    def positions(self) -> Ints:
+        """Where each trip stood as read, which is its row in the catches."""
+        return self.table.frame.index.to_numpy()
+
+    def keep(self, rows: Mask) -> "Trips":
+        return replace(self, table=self.table.keep(rows))
+
+    def assign(self, name: str, values: Any) -> "Trips":
+        return replace(self, table=self.table.assign(name, values))
+
+    def logged(self, step: str, rule: str) -> "Trips":
+        name = self.table.find(self.catch_column)
+        counted = name is not None and is_numeric(self.table.frame[name])
+        positive = int((self.table.frame[name] > 0).sum()) if counted else None
+        return replace(self, log=(*self.log, (step, rule, len(self.table), positive)))
+
+    def data_log(self) -> pd.DataFrame:
+        log = pd.DataFrame(self.log, columns=["action", "rule", "n", "n_positive"])
+        log["rule"] = log.pop("action") + ": " + log["rule"]
+        log.insert(0, "step", np.arange(len(log)))
+        return log.astype({"n_positive": "Int64"})
+
+    def needs_catches(self, step: str) -> tuple[CatchMatrix, str]:
+        if self.catches is None or self.target is None:
+            raise SpecError(f"`{step}` needs `catches` and a `target`.")
+        return self.catches, self.target
+
+    def target_catch(self) -> Floats:
+        catches, target = self.needs_catches("this")
+        return catches.of(target)[self.positions]
