@@ -1,0 +1,1 @@
+"""Abundance indices: delta models, term selection, variance and diagnostics."""

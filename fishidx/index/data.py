@@ -1,0 +1,91 @@
+"""What an index is estimated from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishidx.arrays import Floats, Ints, Mask, sum_by
+from fishidx.labels import drop_unused, level_values
+from fishidx.models.formula import Formula, Term, main_effect
+from fishidx.spec.standardize import FAMILIES, IndexFamily, Standardize
+
+
+@dataclass(frozen=True, eq=False)
+class IndexData:
+    """Trips with nothing missing. Factors are categorical, and the year is one of them."""
+
+    frame: pd.DataFrame
+    year: str
+    catch: Floats
+    effort: Floats
+    has_effort: bool = True
+    samples: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)  # a cache
+
+    def __len__(self) -> int:
+        return len(self.catch)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__} | {"samples": {}}
+
+    def take(self, rows: Mask | Ints) -> "IndexData":
+        frame = self.frame[rows] if rows.dtype == bool else self.frame.iloc[rows]
+        return replace(self, frame=frame, catch=self.catch[rows], effort=self.effort[rows])
+
+    @cached_property
+    def year_column(self) -> pd.Series:
+        return drop_unused(self.frame[self.year])
+
+    @cached_property
+    def year_codes(self) -> Ints:
+        return self.year_column.array.codes.astype(np.intp)
+
+    @property
+    def years(self) -> list[str]:
+        return list(self.year_column.cat.categories)
+
+    @property
+    def year_values(self) -> list[object]:
+        """The years as result tables have them."""
+        values = level_values(self.frame[self.year].cat.categories)
+        known = dict(zip(self.frame[self.year].cat.categories, values, strict=True))
+        return [known[year] for year in self.years]
+
+    @property
+    def year_term(self) -> Term:
+        return main_effect(self.year)
+
+    def by_year(self, values: Floats | None = None) -> Floats:
+        """The total of the values, or the number of trips, in each year."""
+        return sum_by(self.year_codes, values, len(self.years))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cells that `average: response` averages over."""
+
+    cells: pd.DataFrame
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class Model:
+    """The settings, with each part's terms in the data's own column names."""
+
+    settings: Standardize
+    formulas: Mapping[str, Formula]  # by part: `presence` and `positive`, or `catch`
+    candidates: Mapping[str, list[Term]] = field(default_factory=dict)
+    reference: Mapping[str, str] = field(default_factory=dict)
+    grid: Grid | None = None
+    vessel: str | None = None
+
+    @property
+    def family(self) -> IndexFamily:
+        return FAMILIES[self.settings.family]
+
+
+def part_names(family: str) -> tuple[str, ...]:
+    return ("presence", "positive") if FAMILIES[family].delta else ("catch",)

@@ -1,0 +1,108 @@
+"""Each term's influence on the index, year by year (Bentley et al. 2012)."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from fishidx.arrays import Floats, Ints, ratio, sum_by
+from fishidx.index.data import IndexData
+from fishidx.index.diagnostics.classes import MOST_LEVELS, Classes, tenths
+from fishidx.index.estimate import IndexFit
+from fishidx.models.blocks import BlockMatrix
+from fishidx.models.fit import Fit
+from fishidx.models.formula import Term
+
+
+def influence_tables(data: IndexData, fitted: IndexFit) -> dict[str, pd.DataFrame]:
+    pieces = defaultdict(list)
+    for name, part in fitted.parts.items():
+        if fit := part.fit:
+            cells = _Cells(fit, data.year_codes[part.rows][fit.cells.rows], data.year_values)
+            for term, effect, own in _effects(fit, data.year_term):
+                for table, rows in cells.tables(term, effect, own).items():
+                    pieces[table].append(rows.assign(part=name, term=term.name))
+    return {
+        table: _part_first(pd.concat(rows, ignore_index=True)) for table, rows in pieces.items()
+    }
+
+
+def _part_first(table: pd.DataFrame) -> pd.DataFrame:
+    return table[["part", "term", *table.columns[:-2]]]
+
+
+def _effects(
+    fit: Fit, year: Term
+) -> Iterator[tuple[Term, Floats, tuple[BlockMatrix, Ints] | None]]:
+    """Each term without the year: its share of each cell's linear predictor, and its columns."""
+    matrix = fit.design.matrix(fit.cells.rows)
+    for layout in fit.design.layouts[1:]:
+        if not layout.term.contains(year):
+            own = matrix.keep(layout.columns)
+            yield layout.term, own.times(fit.beta[layout.columns]), (own, layout.columns)
+    for random in fit.estimates.random:
+        if not random.term.contains(year):
+            yield (
+                random.term,
+                random.effects[fit.sample.groups(random.term).codes[fit.cells.rows]],
+                None,
+            )
+
+
+class _Cells:
+    def __init__(self, fit: Fit, year: Ints, years: list[object]) -> None:
+        self.fit, self.weight, self.year, self.years = fit, fit.cells.weight, year, np.array(years)
+
+    def mean_by(self, codes: Ints, size: int, values: Floats) -> Floats:
+        return ratio(sum_by(codes, self.weight * values, size), sum_by(codes, self.weight, size))
+
+    def tables(
+        self, term: Term, effect: Floats, own: tuple[BlockMatrix, Ints] | None
+    ) -> dict[str, pd.DataFrame]:
+        effect = effect - np.average(effect, weights=self.weight)
+        influence = self.mean_by(self.year, len(self.years), effect)
+        classes = self.classes(term, effect, fixed=own is not None)
+        pairs = classes.codes.astype(np.intp) * len(self.years) + self.year
+        counts = sum_by(pairs, self.weight, len(classes) * len(self.years)).reshape(
+            len(classes), -1
+        )
+        level, year = np.nonzero(counts)
+        labels = np.array(classes.labels)
+        effects = {
+            "level": labels,
+            "effect": self.mean_by(classes.codes, len(classes), effect),
+            "se": self.errors(classes, own) if own else np.nan,
+        }
+        return {
+            "influence": pd.DataFrame(
+                {"year": self.years, "influence": np.exp(influence)}
+            ).dropna(),
+            "effects": pd.DataFrame(effects).dropna(subset="effect"),
+            "effect_distribution": pd.DataFrame(
+                {
+                    "level": labels[level],
+                    "year": self.years[year],
+                    "n": counts[level, year].astype(int),
+                }
+            ),
+        }
+
+    def classes(self, term: Term, effect: Floats, fixed: bool) -> Classes:
+        """Levels where there are few. Vessels and the like are grouped by their effect."""
+        sample, rows = self.fit.sample, self.fit.cells.rows
+        if all(map(sample.is_factor, term.variables)):
+            if fixed and sample.groups(term).size <= MOST_LEVELS:
+                return Classes(sample.groups(term).codes[rows], sample.group_labels(term))
+        elif fixed and len(term) == len(columns := term.variables[0].columns) == 1:
+            return tenths(sample.frame[columns[0]].to_numpy()[rows])
+        classes = tenths(effect)
+        return Classes(classes.codes, [f"group {i + 1}" for i in range(len(classes))])
+
+    def errors(self, classes: Classes, own: tuple[BlockMatrix, Ints]) -> Floats:
+        matrix, columns = own
+        totals = matrix.totals_by(classes.codes.astype(np.intp), len(classes), self.weight)
+        sizes = sum_by(classes.codes, self.weight, len(classes))
+        rows = ratio(totals, sizes[:, None]) - totals.sum(axis=0) / sizes.sum()
+        variance = np.einsum("ij,ij->i", rows @ self.fit.covariance[np.ix_(columns, columns)], rows)
+        return np.sqrt(np.maximum(variance, 0))

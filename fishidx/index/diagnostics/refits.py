@@ -1,0 +1,97 @@
+"""Diagnostics that fit the model again: as its terms are added, and as years are peeled off."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fishidx import messages
+from fishidx.arrays import Floats
+from fishidx.errors import FishidxError
+from fishidx.index.data import IndexData, Model
+from fishidx.index.estimate import IndexFit, combine_parts, fit_index
+from fishidx.index.parts import PartFit, fit_part
+from fishidx.index.table import scaled
+from fishidx.models.formula import Formula
+
+_FEWEST_YEARS = 3
+
+
+def step_table(data: IndexData, model: Model, fitted: IndexFit) -> pd.DataFrame:
+    """The index with the year alone, then with each further term, the random ones last."""
+    formulas = model.formulas.values()
+    whole = Formula.of(
+        [data.year_term, *(t for f in formulas for t in f.fixed)],
+        (t for f in formulas for t in f.random),
+    )
+    done = {(name, part.asked): part for name, part in fitted.parts.items()}
+    rows = []
+    for step in messages.track(range(1, len(whole.terms) + 1), "Step plot", len(whole.terms)):
+        fixed, random = whole.fixed[:step], whole.random[: max(step - len(whole.fixed), 0)]
+        own = {
+            part: Formula(
+                tuple(t for t in f.fixed if t in fixed), tuple(t for t in f.random if t in random)
+            )
+            for part, f in model.formulas.items()
+        }
+        index = _step_index(data, replace(model, formulas=own), done, fitted)
+        term = str(Formula((), random[-1:]) if random else Formula(fixed[-1:]))
+        rows.append(_series(data, index, index > 0).assign(step=step, term=term))
+    return pd.concat(rows, ignore_index=True)[["step", "term", "year", "scaled", "status"]]
+
+
+def _step_index(
+    data: IndexData, model: Model, done: dict[tuple[str, Formula], PartFit], final: IndexFit
+) -> Floats:
+    try:
+        with messages.muted():
+            for name, formula in model.formulas.items():
+                if (name, formula) not in done:
+                    start = final.parts[name] if formula.random else None
+                    done[name, formula] = fit_part(data, model, name, start, precise=False)
+            parts = {name: done[name, formula] for name, formula in model.formulas.items()}
+            return combine_parts(parts, data, model).index
+    except FishidxError:
+        return np.full(len(data.years), np.nan)
+
+
+def _series(data: IndexData, index: Floats, base: Floats) -> pd.DataFrame:
+    status = np.select([index > 0, index == 0], ["ok", "no_positives"], "not_estimable")
+    return pd.DataFrame({"year": data.year_values, "scaled": scaled(index, base), "status": status})
+
+
+def retrospective_tables(
+    data: IndexData, model: Model, fitted: IndexFit
+) -> dict[str, pd.DataFrame]:
+    """Each peel is put on the full series' scale over the years that they share."""
+    peels = range(
+        1, min(model.settings.diagnostics.retrospective, len(data.years) - _FEWEST_YEARS) + 1
+    )
+    full = scaled(fitted.index, fitted.index > 0)
+    series, ends = [_series(data, fitted.index, fitted.index > 0).assign(peel=0)], []
+    for peel in messages.track(peels, "Retrospective", len(peels)):
+        last = len(data.years) - peel - 1
+        earlier = data.take(data.year_codes <= last)
+        try:
+            with messages.muted():
+                index = fit_index(earlier, model, fitted, precise=False).index
+        except FishidxError:
+            index = np.full(last + 1, np.nan)
+        shared = (index > 0) & (full[: last + 1] > 0)
+        own = _series(earlier, index, shared).assign(peel=peel)
+        own["scaled"] *= full[: last + 1][shared].mean() if shared.any() else np.nan
+        series.append(own)
+        ends.append(
+            {
+                "peel": peel,
+                "year": data.year_values[last],
+                "revision": own["scaled"].iloc[-1] / full[last] - 1,
+            }
+        )
+    if not ends:
+        return {}
+    mohn = pd.DataFrame(ends).rename(columns={"revision": "relative_difference"})
+    return {
+        "retrospective": pd.concat(series, ignore_index=True)[["peel", "year", "scaled", "status"]],
+        "mohn": mohn.assign(mohn_rho=mohn["relative_difference"].mean()),
+    }

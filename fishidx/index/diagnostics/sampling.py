@@ -1,0 +1,106 @@
+"""What was sampled: sizes by year and level, catch against covariates, the map, a fingerprint."""
+
+import hashlib
+
+import numpy as np
+import pandas as pd
+
+from fishidx.arrays import Floats, ratio, sum_by
+from fishidx.index.data import IndexData
+from fishidx.index.diagnostics.classes import Classes, classes_of
+from fishidx.labels import codes_of, is_numeric, label_keys
+
+
+def sampling_tables(data: IndexData, columns: list[str]) -> dict[str, pd.DataFrame]:
+    sizes, rates = [], []
+    for name in (name for name in columns if name != data.year):
+        if classes := classes_of(data.frame[name]):
+            sizes.append(_sizes(data, name, classes))
+            rates.append(_rates(data, name, classes))
+    tables = {"sample_sizes": sizes, "catch_by_level": rates}
+    return {name: pd.concat(rows, ignore_index=True) for name, rows in tables.items() if rows}
+
+
+def _sizes(data: IndexData, term: str, classes: Classes) -> pd.DataFrame:
+    n_years = len(data.years)
+    pairs = classes.codes.astype(np.intp) * n_years + data.year_codes
+    n, positive = (
+        sum_by(pairs, own, len(classes) * n_years).astype(int) for own in (None, data.catch > 0)
+    )
+    levels, years = np.repeat(classes.labels, n_years), np.tile(data.year_values, len(classes))
+    return pd.DataFrame(
+        {"term": term, "level": levels, "year": years, "n": n, "n_positive": positive}
+    )
+
+
+def _rates(data: IndexData, term: str, classes: Classes) -> pd.DataFrame:
+    codes, column = classes.codes.astype(np.intp), data.frame[term]
+    n = sum_by(codes, None, len(classes))
+
+    def mean(values: Floats) -> Floats:
+        return ratio(sum_by(codes, values, len(classes)), n)
+
+    return pd.DataFrame(
+        {
+            "term": term,
+            "level": classes.labels,
+            "value": mean(column.to_numpy()) if is_numeric(column) else np.nan,
+            "n": n.astype(int),
+            "prop_positive": mean(data.catch > 0),
+            "nominal": mean(data.catch / data.effort),
+        }
+    )
+
+
+def map_table(
+    data: IndexData, longitude: Floats, latitude: Floats, vessel: Floats | None, cell: float
+) -> pd.DataFrame:
+    """Totals by year and cell, which is named by its south-west corner. `vessel` is -1 if unknown."""
+    trips = pd.DataFrame(
+        {
+            "year": np.array(data.year_values)[data.year_codes],
+            "longitude": np.floor(longitude / cell + 1e-9) * cell,
+            "latitude": np.floor(latitude / cell + 1e-9) * cell,
+            "vessel": np.nan if vessel is None else np.where(vessel < 0, np.nan, vessel),
+            "effort": data.effort,
+            "catch": data.catch,
+        }
+    )
+    return trips.groupby(["year", "longitude", "latitude"], as_index=False).agg(
+        n=("catch", "size"),
+        n_vessels=("vessel", "nunique"),
+        effort=("effort", "sum"),
+        catch=("catch", "sum"),
+    )
+
+
+def _scramble(bits: Floats) -> Floats:
+    """The finaliser of SplitMix64. Stored fingerprints depend on it, so it must never change."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+def _bits(column: pd.Series) -> Floats:
+    if is_numeric(column):  # single precision, so that saving the file again changes nothing
+        with np.errstate(over="ignore"):
+            return (column.to_numpy() + 0.0).astype(np.float32).view(np.uint32).astype(np.uint64)
+    codes, labels = codes_of(column)
+    digests = [hashlib.sha256(key.encode()).digest()[:8] for key in label_keys(map(str, labels))]
+    return np.frombuffer(b"".join(digests), dtype="<u8")[codes]
+
+
+def fingerprint_table(data: IndexData) -> pd.DataFrame:
+    """For each year and column, a digest of the rows that does not depend on their order."""
+    amounts = _scramble(
+        _scramble(_bits(pd.Series(data.catch))) + _bits(pd.Series(data.effort)) + np.uint64(1)
+    )
+    tables = []
+    for name in data.frame.columns:
+        totals = np.zeros(len(data.years), dtype=np.uint64)
+        np.add.at(totals, data.year_codes, _scramble(amounts ^ _bits(data.frame[name])))
+        digests = [f"x{total:016x}" for total in totals]
+        tables.append(
+            pd.DataFrame({"year": data.year_values, "column": name, "fingerprint": digests})
+        )
+    return pd.concat(tables, ignore_index=True)

@@ -1,0 +1,91 @@
+"""From a model and its trips to an index by year."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fishidx.errors import DataError
+from fishidx.index.averaging import average_over_grid
+from fishidx.index.data import IndexData, Model
+from fishidx.index.parts import PartFit, fit_part
+from fishidx.index.predict import predict, year_cells
+from fishidx.index.variance import Correlation, correlate, index_variance, variance_rule
+from fishidx.messages import warn
+from fishidx.text import listing
+
+PART_COLUMNS = ["presence", "presence_variance", "positive", "positive_variance"]
+
+
+@dataclass(frozen=True)
+class IndexFit:
+    parts: dict[str, PartFit]
+    by_year: pd.DataFrame  # index, variance, status, and PART_COLUMNS
+    correlation: Correlation | None = None
+    variance_rule: str = "delta"
+
+    @property
+    def index(self) -> np.ndarray:
+        return self.by_year["index"].to_numpy()
+
+
+def require_catch(data: IndexData) -> None:
+    if not (data.catch > 0).any():
+        raise DataError(
+            "No trip has a positive catch, so there is no index. Check the target and `prepare`."
+        )
+
+
+def fit_index(
+    data: IndexData, model: Model, start: IndexFit | None = None, precise: bool = True
+) -> IndexFit:
+    require_catch(data)
+    starts = start.parts if start else {}
+    parts = {
+        name: fit_part(data, model, name, starts.get(name), precise) for name in model.formulas
+    }
+    return combine_parts(parts, data, model)
+
+
+def combine_parts(parts: dict[str, PartFit], data: IndexData, model: Model) -> IndexFit:
+    years = (
+        average_over_grid(parts, model.grid, data, model)
+        if model.grid
+        else _means(parts, data, model)
+    )
+    years = _with_status(years.reindex(columns=["index", "variance", *PART_COLUMNS]), data)
+    if "catch" in parts:
+        return IndexFit(parts, years)
+    p, vp, c, vc = (years[name].to_numpy() for name in PART_COLUMNS)
+    correlation = correlate(p, c)
+    if model.grid:
+        return IndexFit(parts, years, correlation)
+    rule = variance_rule(model.settings.index.variance, correlation)
+    r = correlation.r if rule == "correlated" else None
+    variance = index_variance(p, vp, c, vc, r, data.years)
+    return IndexFit(parts, years.assign(variance=variance), correlation, rule)
+
+
+def _means(parts: dict[str, PartFit], data: IndexData, model: Model) -> pd.DataFrame:
+    found = {name: predict(part, year_cells(data), data, model) for name, part in parts.items()}
+    if "catch" in found:
+        return pd.DataFrame({"index": found["catch"].mean, "variance": found["catch"].variance})
+    years = pd.DataFrame({name: own.mean for name, own in found.items()})
+    years = years.assign(**{f"{name}_variance": own.variance for name, own in found.items()})
+    return years.assign(index=years["presence"] * years["positive"])
+
+
+def _with_status(years: pd.DataFrame, data: IndexData) -> pd.DataFrame:
+    none = data.by_year(data.catch > 0) == 0
+    lost = ~none & ~((years["index"] > 0) & np.isfinite(years["index"])).to_numpy()
+    if lost.any():
+        warn(
+            f"The index cannot be estimated in {listing(np.array(data.years)[lost], 30)}, though there "
+            "were catches: too few trips are left in the levels that the model or the grid uses. "
+            "Merge levels with `recode`, or simplify the model."
+        )
+    years.loc[none | lost] = np.nan
+    years.loc[none, "index"] = 0.0
+    at_limit = ((years["presence"] >= 1 - 1e-15), (years["positive_variance"] == 0))
+    names = ["no_positives", "not_estimable", "all_positive", "all_ones"]
+    return years.assign(status=np.select([none, lost, *at_limit], names, "ok"))

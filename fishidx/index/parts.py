@@ -1,0 +1,188 @@
+"""Fit one part of an index model, and say in the user's terms what stands in the way."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fishidx.arrays import Floats, Mask
+from fishidx.errors import DataError, ModelError
+from fishidx.index.contrast import Limit, empty_cells, set_aside, usable_terms
+from fishidx.index.data import IndexData, Model
+from fishidx.messages import note, warn
+from fishidx.models.aliasing import Aliasing
+from fishidx.models.design import Design
+from fishidx.models.engine import Options, fit_model
+from fishidx.models.families import DISTRIBUTIONS
+from fishidx.models.families.base import Family
+from fishidx.models.fit import Fit
+from fishidx.models.formula import Formula
+from fishidx.models.sample import Sample
+from fishidx.text import listing, ticked
+
+_OF_RATE = ("normal", "gamma")  # these model catch / effort; the others have an offset
+_OPEN_DISPERSION = ("binomial", "poisson", "truncated-poisson")
+
+
+@dataclass(frozen=True)
+class PartRows:
+    """A part's rows and distribution, before any are set aside."""
+
+    name: str
+    rows: Mask  # among all the trips
+    sample: Sample
+    family: Family
+    options: Options
+
+
+@dataclass(frozen=True)
+class PartFit:
+    name: str
+    asked: Formula
+    family: Family
+    rows: Mask  # the trips that it was fitted to
+    limits: list[Limit]
+    fit: Fit | None  # None where every row is at a limit
+
+
+def part_rows(data: IndexData, model: Model, part: str) -> PartRows:
+    settings = model.settings
+    distribution = settings.presence_link if part == "presence" else model.family.distribution
+    family = DISTRIBUTIONS[distribution]
+    key = (part, distribution, settings.presence_offset)
+    if key not in data.samples:
+        rows = data.catch > 0 if part == "positive" else np.ones(len(data), dtype=bool)
+        response, offset = _response(data.catch[rows], data.effort[rows], part, distribution)
+        offset = (
+            offset if data.has_effort and (part != "presence" or settings.presence_offset) else None
+        )
+        frame = data.frame if rows.all() else data.frame[rows]
+        data.samples[key] = rows, Sample(frame, response, offset, reference=model.reference)
+    pearson = settings.dispersion.of(part) == "pearson" and family.name in _OPEN_DISPERSION
+    options = Options(pearson=pearson, firth=settings.firth and part == "presence")
+    return PartRows(part, *data.samples[key], family, options)
+
+
+def _response(
+    catch: Floats, effort: Floats, part: str, distribution: str
+) -> tuple[Floats, Floats | None]:
+    if distribution in _OF_RATE:
+        return np.log(catch / effort) if distribution == "normal" else catch / effort, None
+    return 1.0 * (catch > 0) if part == "presence" else catch, np.log(effort)
+
+
+def informative(
+    rows: PartRows, formula: Formula, data: IndexData
+) -> tuple[Mask, list[Limit], Sample, Formula]:
+    """The rows and terms that a part can be fitted with."""
+    kept, limits = set_aside(rows.sample, formula.fixed, rows.family)
+    _announce(limits, rows.name, data.year)
+    sample = rows.sample.take(kept)
+    usable = usable_terms(sample, formula, rows.name, data.year_term) if kept.any() else formula
+    if rows.options.firth and usable.random:
+        raise DataError(
+            "`firth` is for fixed effects. Remove it, or the presence part's random terms."
+        )
+    for term in usable.random:
+        if rows.family.name == "normal" and sample.groups(term).size == len(sample):
+            raise DataError(
+                f"(1 | `{term.name}`) has one trip in each level of the {rows.name} part, so it "
+                "cannot be told from the residual. Remove it."
+            )
+    return kept, limits, sample, usable
+
+
+def fit_part(
+    data: IndexData,
+    model: Model,
+    part: str,
+    start: PartFit | None = None,
+    precise: bool = True,
+    reml: bool = True,
+) -> PartFit:
+    rows, formula = part_rows(data, model, part), model.formulas[part]
+    kept, limits, sample, usable = informative(rows, formula, data)
+    used = rows.rows.copy()
+    used[used] = kept
+    if not kept.any():
+        return PartFit(part, formula, rows.family, used, limits, None)
+    # The Lo correction needs the variance of each year's mean, even for a point estimate.
+    options = replace(rows.options, precise=precise or rows.family.name == "normal", reml=reml)
+    try:
+        fit = fit_model(sample, usable, rows.family, options, start.fit if start else None)
+    except ModelError as error:
+        raise ModelError(
+            f"The {part} part ({usable}) failed: {error}.\nSimplify it: drop a term, merge thin "
+            "levels, or try another family."
+        ) from error
+    _refuse_separation(fit, part)
+    _review(fit, part)
+    return PartFit(part, formula, fit.family, used, limits, fit)
+
+
+def _announce(limits: list[Limit], part: str, year: str) -> None:
+    for column, end in dict.fromkeys((limit.column, limit.response) for limit in limits):
+        levels = listing((x.level for x in limits if (x.column, x.response) == (column, end)), 30)
+        state = {0: "no positive trips", 1: "only positive trips"}[int(end)]
+        state = "only catches of one" if end and part != "presence" else state
+        if column == year:
+            effect = f"The {part} estimate is at its limit there, with no variance"
+            effect = effect if end else "The index has no estimate above 0 there"
+        else:
+            effect = (
+                "The year means are over the other levels; merge levels with `recode` to keep them"
+            )
+        warn(
+            f"`{column}` has {state} in {levels}, which are set aside from the {part} part. {effect}."
+        )
+
+
+def _refuse_separation(fit: Fit, part: str) -> None:
+    if separation := fit.estimates.separation:
+        remedy = "Drop the term, merge its levels, or make an interaction random"
+        if part == "presence":
+            remedy += "; or set `firth: true` for Firth's penalty, which keeps the estimates finite"
+        raise ModelError(
+            f"Separation in the {part} part: {ticked(term.name for term in separation.terms)} "
+            f"predict {int(separation.rows.sum()):,} trips perfectly, so the estimates are infinite."
+            f"\n{remedy}."
+        )
+
+
+def _review(fit: Fit, part: str) -> None:
+    if fit.aliasing.dropped.size:
+        aliased = describe_aliasing(
+            fit.design, fit.aliasing, np.ones(len(fit.aliasing.dropped), bool)
+        )
+        warn(f"In the {part} part, {aliased}")
+    for effects in fit.estimates.random:
+        if effects.sd == 0:
+            note(
+                f"The variance of (1 | `{effects.term.name}`) in the {part} part is estimated at "
+                "zero. The fit is valid, and equals one without that term."
+            )
+    if fit.estimates.shape_at_bound:
+        values = ", ".join(f"{name} {value:.4g}" for name, value in fit.family.parameters.items())
+        advice = "Try another family."
+        if fit.family.parameters.get("size", 0) > 1e5:
+            advice = "The counts are not overdispersed, and the fit is a Poisson one."
+        warn(f"The {fit.family.name} shape is at the edge of its range ({values}). {advice}")
+
+
+def describe_aliasing(design: Design, aliasing: Aliasing, which: Mask) -> str:
+    """What is wrong with these dropped columns, and the remedy."""
+    term = design.terms_of(aliasing.dropped[which])[0]
+    if cells := empty_cells(design.sample, term):
+        return (
+            f"`{term.name}` has empty cells: {cells}. Make the interaction random, as in "
+            f"(1 | {term.name}), or merge levels with `recode`."
+        )
+    involved = np.flatnonzero((np.abs(aliasing.null[:, which]) > 1e-6).any(axis=1))
+    names = [term.name for term in design.terms_of(involved) if len(term)]
+    if len(names) == 1:
+        return (
+            f"`{names[0]}` has too few distinct values, so some columns are aliased. Simplify it."
+        )
+    return (
+        f"{ticked(names)} are aliased: one repeats what the others say, as when it is nested in "
+        f"another or constant within its levels. Drop `{term.name}`, or one of the others."
+    )

@@ -1,0 +1,39 @@
+"""Choose each part's terms by one of the stepwise procedures."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from fishidx.index.data import IndexData, Model
+from fishidx.index.parts import part_rows
+from fishidx.index.selection.backward import backward
+from fishidx.index.selection.criterion import by_criterion
+from fishidx.index.selection.forward import forward
+from fishidx.index.selection.search import SELECTION_COLUMNS, Search
+from fishidx.index.selection.sequential import sequential
+from fishidx.index.selection.trials import Trials
+from fishidx.models.formula import Formula
+
+_METHODS = {"forward": forward, "backward": backward, "sequential": sequential, "aic": by_criterion}
+
+
+def select_terms(data: IndexData, model: Model) -> tuple[Model, pd.DataFrame]:
+    """The model with the chosen terms, and the `selection` table."""
+    settings = model.settings.selection
+    assert settings is not None
+    formulas, rows = {}, []
+    for part, formula in model.formulas.items():
+        candidates = [term for term in model.candidates[part] if term not in formula.fixed]
+        terms, margins = [*formula.fixed, *candidates], model.settings.index.margins.of(part)
+        trials = Trials(
+            part_rows(data, model, part), data.year_term, settings, terms, margins or "equal"
+        )
+        search = Search(trials, settings, data.year_term, list(formula.fixed), candidates)
+        added = [term for term in _METHODS[settings.method](search) if term not in formula.fixed]
+        random = [term for term in added if trials.turns_random(term)]
+        fixed = [term for term in added if term not in random]
+        formulas[part] = Formula.of([*formula.fixed, *fixed], [*formula.random, *random])
+        rows += [{"part": part} | row for row in search.rows]
+    table = pd.DataFrame(rows).reindex(columns=SELECTION_COLUMNS)
+    counts = dict.fromkeys(("step", "df", "df_residual", "base_df_residual"), "Int64")
+    return replace(model, formulas=formulas), table.astype(counts)

@@ -1,0 +1,128 @@
+"""The fixed-effect fits that selection compares, all on the same rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from fishidx.errors import FishidxError
+from fishidx.index.contrast import empty_cells, is_constant, set_aside
+from fishidx.index.parts import PartRows
+from fishidx.models.engine import fit_model
+from fishidx.models.families.base import Family
+from fishidx.models.fit import Fit
+from fishidx.models.formula import Formula, Term
+from fishidx.models.inference import type3_table
+from fishidx.models.margins import marginal_rows
+from fishidx.spec.standardize import Selection
+
+
+@dataclass(frozen=True)
+class Trial:
+    n: int
+    df_residual: int
+    deviance: float
+    loglik: float
+    k: int = 0
+    separated: int = 0  # rows fitted perfectly, other than those of levels with no contrast
+    estimable: bool = True  # the year means
+    failure: str | None = None
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.k - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return float(np.log(self.n)) * self.k - 2 * self.loglik
+
+
+class Trials:
+    def __init__(
+        self, rows: PartRows, year: Term, settings: Selection, terms: Sequence[Term], margins: str
+    ) -> None:
+        self.rows, self.sample, self.year, self.settings = rows, rows.sample, year, settings
+        self.terms, self.margins = terms, margins
+        self.options = replace(rows.options, precise=False, firth=False)
+        self.start: Fit | None = None
+        self._done: dict[frozenset[Term], Trial] = {}
+
+    def _fit(self, terms: Sequence[Term], precise: bool = False) -> Fit:
+        options = replace(self.options, precise=precise)
+        return fit_model(self.sample, Formula.of(terms), self.rows.family, options, self.start)
+
+    def base(self, terms: Sequence[Term]) -> Trial:
+        """A model that the next trials add to, and so start from. It must be possible to fit."""
+        self.start = self._fit(terms)
+        return self._done.setdefault(frozenset(terms), self._summarise(self.start))
+
+    def trial(self, terms: Sequence[Term]) -> Trial:
+        key = frozenset(terms)
+        if key not in self._done:
+            try:
+                self._done[key] = self._summarise(self._fit(terms))
+            except FishidxError as error:
+                self._done[key] = Trial(len(self.sample), 0, np.nan, np.nan, failure=str(error))
+        return self._done[key]
+
+    def type3(self, terms: Sequence[Term]) -> pd.DataFrame:
+        return type3_table(self._fit(terms, precise=True)).set_index("term")
+
+    def _summarise(self, fit: Fit) -> Trial:
+        separated = 0
+        if separation := fit.estimates.separation:
+            kept, _ = set_aside(self.sample, fit.formula.fixed, fit.family)
+            separated = int((separation.rows & kept).sum())
+        estimable = True
+        if fit.aliasing.dropped.size:
+            years = {self.year.name: np.arange(self.sample.groups(self.year).size)}
+            estimable = bool(
+                fit.aliasing.estimable(marginal_rows(fit.design, years, self.margins)).all()
+            )
+        loglik, k = fit.estimates.loglik, fit.n_parameters
+        return Trial(
+            len(self.sample), fit.df_residual, self._deviance(fit), loglik, k, separated, estimable
+        )
+
+    def _deviance(self, fit: Fit) -> float:
+        """A size or a power that each model chose for itself would hide their differences."""
+        if not fit.family.shape or fit.family.has_scale:
+            return fit.deviance
+        options = replace(self.options, fixed_shape=True)
+        return fit_model(self.sample, fit.formula, self._common_shape, options).deviance
+
+    @cached_property
+    def _common_shape(self) -> Family:
+        return self._fit([term for term in self.terms if len(term) == 1]).family
+
+    def turns_random(self, term: Term) -> bool:
+        with_year = len(term) > 1 and term.contains(self.year)
+        return with_year and self.settings.year_interactions == "random"
+
+    def obstacle(self, term: Term) -> str | None:
+        """Why a candidate cannot even be tried."""
+        if constant := [v.name for v in term.variables if is_constant(self.sample, v)]:
+            return f"{constant[0]} has only one level in this part"
+        if self.turns_random(term) and not all(map(self.sample.is_factor, term.variables)):
+            return "a slope by year cannot be a random intercept; see year_interactions"
+        tested = self.turns_random(term) and self.settings.empty_cells == "test"
+        if not tested and (cells := empty_cells(self.sample, term)):
+            hint = "; see empty_cells" if self.turns_random(term) else ""
+            return f"empty cells: {cells}{hint}"
+        return None
+
+    def flaw(self, term: Term, base: Trial, trial: Trial) -> str | None:
+        """Why a candidate that was tried cannot go into the final fit."""
+        if trial.failure:
+            return f"the fit failed: {trial.failure}"
+        if trial.df_residual >= base.df_residual:
+            return "aliased with the terms in the model"
+        if self.turns_random(term):
+            return None
+        if trial.separated > base.separated and not self.rows.options.firth:
+            return "separation: it predicts some trips perfectly"
+        if base.estimable and not trial.estimable:
+            return "aliased: the year means could not be estimated"
+        return None
