@@ -1,0 +1,68 @@
+"""The factor to use for each species, by the review panel's rule (Miller et al. 2010, section 4)."""
+
+import numpy as np
+import pandas as pd
+
+from fishidx.calibration.experiment import ALL
+from fishidx.models.special import product_variance
+from fishidx.spec.calibrate import Panel
+
+_KEYS = ["species", "group"]
+
+
+def recommend(
+    estimates: pd.DataFrame,
+    stations: pd.DataFrame,
+    seasons: list[str],
+    panel: Panel,
+    pooled: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    table = _groups_to_use(stations, seasons, panel.min_both)
+    ratio, beta, weight = (
+        _own(table, estimates, name) for name in ("ratio", "beta-binomial", "gamma")
+    )
+    enough = table["both"] >= panel.min_both
+    use_ratio = (beta["rho"] > ratio["upper"]) | beta["rho"].isna()
+    count = beta[["rho", "se"]].mask(use_ratio, ratio[["rho", "se"]]).where(enough)
+    estimator = pd.Series(np.where(use_ratio, "ratio", "beta-binomial")).where(count["rho"].notna())
+    cases = [~enough, count["rho"].isna(), table["both"] <= panel.caution_both]
+    status = pd.Series(np.select(cases, ["too_few_stations", "not_estimable", "caution"], "ok"))
+    if pooled is not None:
+        own = table[["species"]].merge(pooled, how="left", on="species")
+        rare = ~enough & own["rho"].notna()
+        count, estimator, status = (
+            count.mask(rare, own[["rho", "se"]]),
+            estimator.mask(rare, "pooled"),
+            status.mask(rare, "pooled"),
+        )
+    weight = weight[["rho", "se"]].where(count["rho"].notna())
+    numbers = [
+        own[name].to_numpy(float) ** power
+        for own in (count, weight)
+        for name, power in (("rho", 1), ("se", 2))
+    ]
+    biomass = {"rho": count["rho"] * weight["rho"], "se": np.sqrt(product_variance(*numbers)[0])}
+    table["estimator"] = estimator
+    for name, own in (("count", count), ("mean_weight", weight), ("biomass", biomass)):
+        table[f"{name}_rho"], table[f"{name}_se"] = own["rho"], own["se"]
+        table[f"{name}_inverse_rho"], table[f"{name}_inverse_se"] = (
+            1 / own["rho"],
+            own["se"] / own["rho"] ** 2,
+        )
+    return table.assign(status=status)
+
+
+def _groups_to_use(stations: pd.DataFrame, seasons: list[str], least: int) -> pd.DataFrame:
+    """Each season, for a species with enough stations in all of them; else all the stations."""
+    in_season = stations["group"].isin(seasons)
+    fewest = stations[in_season].groupby("species")["both"].min()
+    seasonal = stations["species"].isin(fewest.index[fewest >= least])
+    used = (seasonal & in_season) | (~seasonal & (stations["group"] == ALL))
+    return stations.loc[used, [*_KEYS, "both"]].reset_index(drop=True)
+
+
+def _own(table: pd.DataFrame, estimates: pd.DataFrame, estimator: str) -> pd.DataFrame:
+    """Each row's estimate from its group's stations alone, which M1,1, M2,2 and M3,3 give."""
+    alone = estimates["model"].fillna("").str.fullmatch(r"|M\d|M1,1|M2,2|M3,3")
+    rows = estimates[alone & (estimates["estimator"] == estimator)].drop_duplicates(_KEYS)
+    return table[_KEYS].merge(rows, how="left", on=_KEYS)

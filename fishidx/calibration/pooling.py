@@ -1,0 +1,65 @@
+"""Factors for rare species, by partial pooling over a group of similar ones.
+
+log rho is normal across the group. Each species brings its own beta-binomial likelihood, on a
+grid, so one that only a single vessel caught counts too. The group's mean and spread are
+integrated out, with a flat and a half-normal prior, so that their error is in the limits.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from fishidx.arrays import Floats
+from fishidx.calibration.likelihood import Likelihood
+from fishidx.calibration.pairs import Pairs
+
+FEWEST_SPECIES = 3
+_LOG_RHO = np.linspace(-6, 6, 301)
+_LOG_PHI = np.linspace(-3, 7, 15)
+_SPREADS = np.arange(0.04, 2.5, 0.08)
+_SPREAD_PRIOR_SD = 1.0
+
+
+def pool_factors(pairs: Pairs, z: float) -> pd.DataFrame:
+    """A row for each set, with the group's own factor and spread beside it."""
+    likelihood = _over_phi(_on_grid(pairs))
+    kernels = np.exp(-0.5 * ((_LOG_RHO[:, None] - _LOG_RHO) / _SPREADS[:, None, None]) ** 2)
+    kernels /= kernels.sum(axis=2, keepdims=True)
+    marginal = np.maximum(kernels @ likelihood.T, 1e-250)  # spread, mean, species
+    log_joint = np.log(marginal).sum(axis=2) - 0.5 * (_SPREADS[:, None] / _SPREAD_PRIOR_SD) ** 2
+    joint = special.softmax(log_joint)
+    from_others = np.einsum("tms,tme->se", joint[:, :, None] / marginal, kernels, optimize=True)
+    posterior = likelihood * from_others
+    posterior /= posterior.sum(axis=1, keepdims=True)
+    mean = posterior @ _LOG_RHO
+    sd = np.sqrt(np.maximum(posterior @ _LOG_RHO**2 - mean**2, 0))
+    below = np.cumsum(posterior, axis=1) - posterior / 2
+    limits = np.exp([np.interp(special.ndtr([-z, z]), own, _LOG_RHO) for own in below])
+    table = pd.DataFrame(
+        {"rho": np.exp(mean), "se": np.exp(mean) * sd, "lower": limits[:, 0], "upper": limits[:, 1]}
+    )
+    return table.assign(
+        pool_rho=np.exp(joint.sum(axis=0) @ _LOG_RHO), pool_sd=joint.sum(axis=1) @ _SPREADS
+    )
+
+
+def _on_grid(pairs: Pairs) -> Floats:
+    """The likelihood by species, log rho and log phi, with a largest value of 1 for each species."""
+    same = np.zeros(len(pairs.rows.set), dtype=np.intp)
+    likelihood = Likelihood.of(pairs.rows, same, np.ones((1, 1)), same, 1)
+    values = np.array(
+        [[likelihood.value(np.tile([a, b], (len(pairs), 1))) for b in _LOG_PHI] for a in _LOG_RHO]
+    ).transpose(2, 0, 1)
+    return np.exp(values - values.max(axis=(1, 2), keepdims=True))
+
+
+def _over_phi(likelihood: Floats) -> Floats:
+    """A rare species cannot show its own phi, so log phi too is normal across the group (by EM)."""
+    by_phi, centre, spread = likelihood.sum(axis=1), 1.0, 1.5
+    for _ in range(50):
+        prior = special.softmax(-0.5 * ((_LOG_PHI - centre) / spread) ** 2)
+        shares = np.mean(by_phi * prior / (by_phi @ prior)[:, None], axis=0)
+        centre = float(shares @ _LOG_PHI)
+        spread = max(float(np.sqrt(shares @ (_LOG_PHI - centre) ** 2)), 0.7)
+    values = likelihood @ prior
+    return values / values.max(axis=1, keepdims=True)

@@ -1,0 +1,88 @@
+"""What was caught where: tallies, means, Kendall's tau and the binomial model's fit."""
+
+import numpy as np
+import pandas as pd
+
+from fishidx.arrays import Floats, Mask, ratio
+from fishidx.calibration.estimators import binomial_estimate, fitted_shares, pearson_statistic
+from fishidx.calibration.experiment import Experiment
+from fishidx.calibration.mean_weight import weighed
+from fishidx.calibration.negative_binomial import fit_size
+from fishidx.models.special import chi_square_p
+
+
+def station_table(experiment: Experiment) -> pd.DataFrame:
+    return pd.concat([_tallies(experiment, *group) for group in experiment.groups().items()])
+
+
+def _tallies(experiment: Experiment, group: str, stations: Mask) -> pd.DataFrame:
+    pairs = experiment.counts.at(stations)
+    old, new, n = pairs.old > 0, pairs.new > 0, pairs.n_stations
+    tests = np.array([_kendall(*own) for own in zip(*pairs.rates, pairs.counted, strict=True)])
+    table = experiment.table(
+        group=group,
+        both=(old & new).sum(axis=1),
+        old_only=(old & ~new).sum(axis=1),
+        new_only=(~old & new).sum(axis=1),
+        neither=(~old & ~new & pairs.counted).sum(axis=1),
+        old_mean_count=ratio(pairs.old.sum(axis=1), n),
+        new_mean_count=ratio(pairs.new.sum(axis=1), n),
+    )
+    for i, (vessel, counts) in enumerate((("old", pairs.old), ("new", pairs.new))):
+        weights = (
+            experiment.weights[i][:, stations]
+            if experiment.weights
+            else np.full(counts.shape, np.nan)
+        )
+        usable = weighed(counts, weights)
+        table[f"{vessel}_mean_biomass"] = ratio(
+            np.nansum(weights, axis=1), np.isfinite(weights).sum(axis=1)
+        )
+        table[f"{vessel}_mean_weight"] = ratio(
+            np.where(usable, weights, 0).sum(axis=1), (counts * usable).sum(axis=1)
+        )
+    size = fit_size([pairs.old + pairs.new], pairs.counted)[0]
+    return table.assign(
+        tau=tests[:, 0], tau_p=tests[:, 1], r=np.where(pairs.status == "no_catch", np.nan, size)
+    )
+
+
+def _kendall(old: Floats, new: Floats, counted: Mask) -> tuple[float, float]:
+    from scipy.stats import kendalltau
+
+    old, new = old[counted], new[counted]
+    if len(old) < 3 or np.ptp(old) == 0 or np.ptp(new) == 0:
+        return np.nan, np.nan
+    test = kendalltau(old, new)
+    return test.statistic, test.pvalue
+
+
+def goodness_of_fit(experiment: Experiment) -> pd.DataFrame:
+    """Pearson's test of a binomial model with one factor for each group of a partition."""
+    tables = []
+    for number, partition in enumerate(experiment.partitions, start=1):
+        groups = [experiment.counts.at(own) for own in partition.groups().values()]
+        tests = [pearson_statistic(own, binomial_estimate(own).rho) for own in groups]
+        statistic, df = sum(own for own, _ in tests), sum(np.maximum(n - 1, 0) for _, n in tests)
+        status = experiment.counts.status
+        status = np.where((status == "ok") & (df == 0), "too_few_stations", status)
+        statistic = np.where(status == "ok", statistic, np.nan)
+        columns = {
+            "statistic": statistic,
+            "df": df,
+            "p": chi_square_p(statistic, df),
+            "status": status,
+        }
+        tables.append(experiment.table(partition=number, **columns))
+    return pd.concat(tables)
+
+
+def share_table(experiment: Experiment) -> pd.DataFrame:
+    """Each station's share for the new vessel, and the share that the binomial model expects."""
+    rows = experiment.counts.rows
+    total = rows.old + rows.new
+    expected = fitted_shares(rows, binomial_estimate(experiment.counts).rho)
+    species = np.array(experiment.species, dtype=object)[rows.set]
+    return pd.DataFrame(
+        {"species": species, "total": total, "share": rows.new / total, "expected": expected}
+    )
