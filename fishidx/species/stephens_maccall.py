@@ -1,0 +1,111 @@
+"""Trips by the probability of the target, given the other species (Stephens and MacCall 2004)."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from fishidx.arrays import Floats, Mask
+from fishidx.errors import DataError, ModelError
+from fishidx.messages import warn
+from fishidx.models.aliasing import find_aliasing
+from fishidx.models.blocks import Block, BlockMatrix
+from fishidx.models.families import Logit
+from fishidx.models.minimize import invert_positive
+from fishidx.models.newton import fit_glm
+from fishidx.models.sample import Cells
+from fishidx.spec.species import SelectSpecies
+from fishidx.species.cutoff import area_under_curve, choose_cutoff, error_curve, thinned
+from fishidx.species.selection import Occurrences, TripSelection, two_by_two
+from fishidx.text import listing
+
+_MEANINGS = {
+    "never_with_target": "never occur with the target, so their trips have probability 0",
+    "always_with_target": "always occur with the target, so their trips have probability 1",
+    "separated": "together predict the target perfectly on some trips, and have no coefficient",
+    "aliased": "occur on the same trips as others, and have no coefficient of their own",
+}
+
+
+def by_stephens_maccall(found: Occurrences, settings: SelectSpecies) -> TripSelection:
+    table, hit = found.counts(), found.hit
+    common = (table["trips"] / len(hit) >= settings.min_share) & (table["trips"] > 0)
+    used = np.flatnonzero(common & (table.index != found.target))
+    if not used.size or hit.all():
+        raise DataError(
+            "Stephens-MacCall needs trips without the target, and other species on at least "
+            f"{settings.min_share:g} of the trips. Lower `min_share`, or do without the selection."
+        )
+    probability, intercept, terms = _regress(found.present[:, used], hit)
+    table = table.join(terms.set_axis(used)).fillna({"status": "too_few_trips"})
+    table.insert(5, "selected", table.index.isin(used))
+    for status, meaning in _MEANINGS.items():
+        if names := table.loc[table["status"] == status, "species"].tolist():
+            warn(f"These species {meaning}: {listing(names, 30)}.")
+    curve = error_curve(probability, hit)
+    cutoff = choose_cutoff(curve, settings.cutoff, int(hit.sum()))
+    kept = (probability >= cutoff) | (hit & settings.keep_positive)
+    summary = two_by_two(kept, hit) | {
+        "cutoff": cutoff,
+        "auc": area_under_curve(curve),
+        "intercept": intercept,
+    }
+    table = table[(table["trips"] > 0) & (table.index != found.target)]
+    tables = {
+        "species": table.sort_values("coefficient", ascending=False, kind="stable"),
+        "classification": pd.DataFrame([summary]),
+        "cutoffs": thinned(curve, cutoff),
+    }
+    return TripSelection(kept, tables, probability)
+
+
+def _at_limits(present: sparse.csc_array, hit: Mask) -> tuple[Mask, np.ndarray]:
+    """The trips left once each species that decides the target is set aside, and its status."""
+    left, status = np.ones(len(hit), dtype=bool), np.full(present.shape[1], "ok", dtype=object)
+    while True:
+        trips, hits = present.T @ (1.0 * left), present.T @ (1.0 * (left & hit))
+        never, always = (trips > 0) & (hits == 0), (trips > 0) & (hits == trips)
+        if not (never | always).any():
+            return left, status
+        status[never], status[always] = "never_with_target", "always_with_target"
+        left &= present @ (1.0 * (never | always)) == 0
+
+
+def _regress(present: sparse.csc_array, hit: Mask) -> tuple[Floats, float, pd.DataFrame]:
+    """Each trip's probability, the intercept, and each species' coefficient."""
+    left, status = _at_limits(present, hit)
+    probability, estimates = 1.0 * hit, np.full((present.shape[1] + 1, 2), np.nan)
+    if left.any():
+        n = int(left.sum())
+        design = sparse.hstack([np.ones((n, 1)), present.tocsr()[left]], format="csr")
+        whole = BlockMatrix(
+            [Block(np.arange(n), sparse.csr_array(design), np.arange(len(estimates)))],
+            len(estimates),
+        )
+        aliasing = find_aliasing(whole.gram(np.ones(n)))
+        probability[left], estimates[aliasing.kept] = _fit(whole.keep(aliasing.kept), hit[left])
+        unexplained = (status == "ok") & np.isnan(estimates[1:, 0])
+        status[unexplained] = np.where(
+            np.isin(np.arange(1, len(estimates)), aliasing.dropped), "aliased", "separated"
+        )[unexplained]
+    terms = pd.DataFrame(estimates[1:], columns=["coefficient", "se"]).assign(status=status)
+    # Rounded, so that trips with the same species tie however their sums were ordered.
+    return np.round(probability, 12), float(estimates[0, 0]), terms
+
+
+def _fit(matrix: BlockMatrix, hit: Mask) -> tuple[Floats, Floats]:
+    rows, family = np.arange(len(hit)), Logit()
+    try:
+        solution = fit_glm(matrix, Cells(rows, rows, np.ones(len(hit)), 1.0 * hit, 0.0), family)
+        information = matrix.gram(family.information(solution.eta))
+        if solution.direction is not None:
+            information += 1e-12 * np.diag(np.diag(information) + 1)
+        estimates = np.column_stack([solution.beta, np.sqrt(np.diag(invert_positive(information)))])
+    except ModelError as error:
+        raise ModelError(
+            f"The Stephens-MacCall regression failed: {error}. Raise `min_share`."
+        ) from error
+    probability = family.mean(solution.eta)
+    if solution.direction is not None and solution.separated is not None:
+        estimates[np.abs(solution.direction) > 1e-3 * np.abs(solution.direction).max()] = np.nan
+        probability = np.where(solution.separated, hit, probability)
+    return probability, estimates
