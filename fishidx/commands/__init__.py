@@ -1,0 +1,1 @@
+"""Each subcommand: from a spec, through its estimator, to result tables."""

@@ -1,0 +1,53 @@
+"""Run a subcommand, and write its folder."""
+
+import importlib
+from contextlib import nullcontext
+from pathlib import Path
+
+from fishidx import messages, parallel
+from fishidx.commands.inputs import input_files
+from fishidx.commands.job import Job, Outcome
+from fishidx.result import Result
+from fishidx.tables import checkpoints
+from fishidx.tables.folder import check_target, locked
+from fishidx.tables.stored import describe_inputs, write_run
+
+
+def execute(
+    command: str, job: Job, jobs: int | None = None, scheduler: str | None = None
+) -> Result:
+    module = importlib.import_module(f"fishidx.commands.{command.replace('-', '_')}")
+    if job.out is None:
+        with messages.recorded() as said, parallel.workers(jobs, scheduler):
+            return _result(module.run(job), said)
+    check_target(job.out / command)
+    # The report reads the folder, so it holds the lock throughout. The others only need it to write.
+    reads = command == "report"
+    with (
+        messages.recorded() as said,
+        locked(job.out) if reads and job.out.exists() else nullcontext(),
+    ):
+        with parallel.workers(jobs, scheduler):
+            outcome = module.run(job)
+        result = _result(outcome, said)
+        with nullcontext() if reads else locked(job.out):
+            result.folder = _write(command, job, job.out, outcome, result)
+    if command == "simulate":
+        checkpoints.discard(job.out)
+    return _result(outcome, said, result.folder)
+
+
+def _result(outcome: Outcome, said: list[messages.Message], folder: Path | None = None) -> Result:
+    warnings, notes = ([m.text for m in said if m.level == level] for level in ("warning", "note"))
+    return Result(outcome.tables, warnings, notes, outcome.failed, folder)
+
+
+def _write(command: str, job: Job, out: Path, outcome: Outcome, result: Result) -> Path:
+    inputs = describe_inputs([path for path in input_files(command, job) if path.is_file()])
+    inputs += [
+        {"path": None, "frame": name, "rows": len(frame)}
+        for name, frame in zip(("data", "catches"), job.frames, strict=True)
+        if frame is not None
+    ]
+    facts = {"seed": None, "group_columns": [], **outcome.facts, "inputs": inputs}
+    return write_run(out, command, job.recipe.spec, result, facts, outcome.files)

@@ -1,0 +1,162 @@
+"""The `standardize` section, resolved against the columns that the trips have."""
+
+import numpy as np
+import pandas as pd
+
+from fishidx.errors import SpecError
+from fishidx.index.data import Grid, Model, part_names
+from fishidx.labels import codes_of, find_labels, is_numeric
+from fishidx.models.formula import (
+    Formula,
+    Term,
+    Variable,
+    columns_of,
+    main_effect,
+    parse_formula,
+    variables_of,
+)
+from fishidx.spec.load import Recipe
+from fishidx.spec.standardize import STRATIFIED_MEAN, Standardize
+from fishidx.syntax import Name
+from fishidx.tables.read import read_table
+from fishidx.tables.sheet import Wanted
+from fishidx.tables.table import Table
+from fishidx.text import suggest, ticked
+
+SECTION = "standardize"
+
+
+class Columns:
+    """Which columns the model reads, and which of them it takes as factors."""
+
+    def __init__(self, recipe: Recipe, table: Table) -> None:
+        self.recipe, self.table = recipe, table
+        self.settings: Standardize = recipe.section(SECTION)
+        self.year, self.catch = self.one("year"), self.one("catch")
+        self.effort = self.one("effort") if self.settings.effort else None
+        self.vessel = self.one("vessel") if self.settings.vessel else None
+        self.by = self.several("by")
+        self.factors = {self.year, *self.several("factors")}
+        self.made: dict[str, str] = {}  # `factor(month)`, and its column
+
+    def one(self, *keys: str) -> str:
+        value = self.settings
+        for key in keys:
+            value = getattr(value, key)
+        with self.recipe.at(SECTION, *keys):
+            return self.table.resolve(str(value))
+
+    def several(self, key: str) -> list[str]:
+        with self.recipe.at(SECTION, key):
+            return [self.table.resolve(name) for name in getattr(self.settings, key)]
+
+    def formula(self, text: str, *keys: str) -> Formula:
+        with self.recipe.at(SECTION, *keys):
+            formula = parse_formula(text).renamed(self.table.resolve).map(self._variable)
+            if self.catch in columns_of(formula.terms):
+                raise SpecError(
+                    f"`{self.catch}` is what the model explains, so it cannot be a term."
+                )
+            return formula
+
+    def _variable(self, variable: Variable) -> Variable:
+        if variable.basis == "factor":
+            column = variable.columns[0]
+            if column in self.factors or not is_numeric(self.table.frame[column]):
+                return Variable(Name(column))
+            self.made[variable.name] = column
+            return Variable(Name(variable.name))
+        if not variable.column and (classes := self.factors.intersection(variable.columns)):
+            raise SpecError(
+                f"`{variable.name}` needs a number, and {ticked(classes)} is a factor. "
+                "Make a numeric copy with `derive`."
+            )
+        return variable
+
+
+def resolve_model(columns: Columns) -> Model:
+    settings, year = columns.settings, main_effect(columns.year)
+    if settings.family == STRATIFIED_MEAN:
+        return Model(settings, {}, vessel=columns.vessel)
+    formulas = {}
+    for part in part_names(settings.family):
+        key = part if getattr(settings, part, None) and part != "catch" else "formula"
+        text = getattr(settings, key)
+        formulas[part] = columns.formula(text, key) if text else Formula((year,))
+        if year not in formulas[part].fixed:
+            with columns.recipe.at(SECTION, key):
+                raise SpecError(f"the year must be a term of its own. Add `{columns.year}`.")
+    candidates = {part: _candidates(columns, part) for part in formulas}
+    terms = [
+        *(t for f in formulas.values() for t in f.fixed),
+        *(t for c in candidates.values() for t in c),
+    ]
+    grid = _read_grid(columns, terms) if settings.index.grid else None
+    return Model(settings, formulas, candidates, _reference(columns), grid, columns.vessel)
+
+
+def model_terms(model: Model) -> list[Term]:
+    """Every term that a fit, or a trial in selection, could have."""
+    chosen = [term for formula in model.formulas.values() for term in formula.terms]
+    return chosen + [term for terms in model.candidates.values() for term in terms]
+
+
+def _candidates(columns: Columns, part: str) -> list[Term]:
+    selection, terms = columns.settings.selection, list[Term]()
+    for text in (selection.candidates.of(part) if selection else None) or []:
+        formula = columns.formula(text, "selection", "candidates")
+        if formula.random:
+            with columns.recipe.at(SECTION, "selection", "candidates"):
+                raise SpecError("random terms are not selected. Put them in the formula.")
+        terms += formula.fixed
+    return list(dict.fromkeys(terms))
+
+
+def _reference(columns: Columns) -> dict[str, str]:
+    levels = {}
+    for name, level in columns.settings.reference.items():
+        with columns.recipe.at(SECTION, "reference", name):
+            column, known = columns.table.resolve(name), codes_of(columns.table.factor(name))[1]
+            if (position := find_labels([level], known)[0]) < 0:
+                raise SpecError(f"`{column}` has no level `{level}`. {suggest(level, known)}")
+        levels[column] = levels[f"factor({column})"] = str(known[position])
+    return levels
+
+
+def _read_grid(columns: Columns, terms: list[Term]) -> Grid:
+    settings, names = columns.settings.index, columns_of(terms)
+    assert settings.grid is not None
+    sources = {name: columns.made.get(name, name) for name in names}
+    with columns.recipe.at(SECTION, "index", "grid"):
+        table = read_table(settings.grid, Wanted([*sources.values(), settings.weight or ""]))
+        given = {name: source for name, source in sources.items() if table.find(source)}
+        if not set(given) - {columns.year}:
+            raise SpecError(f"{table.name} has none of the model's columns, {ticked(names)}.")
+        table.require(
+            [*given.values(), *filter(None, [settings.weight])], "so the cell cannot be used"
+        )
+        weights = table.measurements(settings.weight) if settings.weight else np.ones(len(table))
+    bad = ~np.isfinite(weights) | (weights < 0) | (not weights.any())
+    table.refuse(bad, f"`{settings.weight}` is not a usable weight", ". Give areas of 0 or more.")
+    plain = {variable.column for variable in variables_of(terms)}
+    cells = {
+        name: _grid_column(columns, table, name, source, name in plain)
+        for name, source in given.items()
+    }
+    return Grid(pd.DataFrame(cells)[weights > 0], weights[weights > 0])
+
+
+def _grid_column(columns: Columns, grid: Table, name: str, source: str, plain: bool) -> object:
+    """A factor in the trips' own spelling of its levels, or a covariate."""
+    text = not is_numeric(columns.table.frame[source]) and plain
+    if not (text or name in columns.factors or name in columns.made):
+        return grid.measurements(source)
+    codes, labels = codes_of(grid.column(source))
+    known = codes_of(columns.table.factor(source))[1]
+    found = find_labels(labels, known)
+    if name == columns.year:  # a grid may well cover more years than the trips
+        return grid.factor(source).array
+    unknown = ticked(label for label, at in zip(labels, found, strict=True) if at < 0)
+    remedy = ".\nLeave those cells out, or merge their level with a sampled one."
+    grid.refuse(found[codes] < 0, f"`{source}` is {unknown}, which no trip has,", remedy)
+    return pd.Categorical.from_codes(found[codes], known)

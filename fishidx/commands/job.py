@@ -1,0 +1,31 @@
+"""What every subcommand takes and gives."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fishidx.spec.load import Recipe
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True)
+class Job:
+    recipe: Recipe
+    out: Path | None  # None where nothing is to be written
+    frames: "tuple[DataFrame | None, DataFrame | None]" = (None, None)  # data and catches
+    siblings: tuple["Job", ...] = ()  # given on the same command line, and of the same data
+
+    def among(self, jobs: list["Job"]) -> "Job":
+        data = self.recipe.spec.data
+        same = (job for job in jobs if job is not self and data and job.recipe.spec.data == data)
+        return replace(self, siblings=tuple(same))
+
+
+@dataclass
+class Outcome:
+    tables: dict[str, "DataFrame"]
+    failed: list[str] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)  # for run.json
+    files: dict[str, bytes] = field(default_factory=dict)  # other than tables

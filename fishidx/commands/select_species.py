@@ -1,0 +1,133 @@
+"""`fishidx select-species`. `standardize` makes its selection by the same function."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from fishidx import messages
+from fishidx.commands.batch import Batch, Tables, describe, each_group, each_target, stack_groups
+from fishidx.commands.job import Job, Outcome
+from fishidx.errors import DataError, FishidxError
+from fishidx.labels import codes_of, level_values
+from fishidx.prepare.pipeline import read_trips
+from fishidx.prepare.trips import Trips
+from fishidx.spec.fields import columns_named
+from fishidx.spec.load import Recipe
+from fishidx.spec.species import SelectSpecies
+from fishidx.species.association import by_association
+from fishidx.species.selection import Occurrences, TripSelection
+from fishidx.species.stephens_maccall import by_stephens_maccall
+from fishidx.tables.sheet import Wanted
+from fishidx.text import plural
+
+SECTION = "select_species"
+
+
+def run(job: Job) -> Outcome:
+    recipe = job.recipe
+    trips = read_trips(recipe, job.frames, wanted_columns(recipe))
+    batch = Batch("species")
+    # `species` is a column of the main table, so here a list of targets goes by `target`.
+    for keys, prepared in each_target(recipe, trips, "target"):
+        try:
+            if isinstance(prepared, FishidxError):
+                raise prepared
+            with messages.about(describe(keys)):
+                kept, tables = select_trips(recipe, prepared)
+            frame = kept.table.frame.reset_index(drop=True)
+            frame = frame.rename(columns={name: f"trip_{name}" for name in keys})
+            batch.add(keys, tables | {"trips": frame, "data_log": kept.data_log()})
+        except FishidxError as error:
+            batch.add(keys, error)
+    tables, failed = batch.finish()
+    by = [
+        name
+        for name in tables["classification"].columns[: list(tables["classification"]).index("n")]
+    ]
+    return Outcome(tables, failed, {"group_columns": by})
+
+
+def wanted_columns(recipe: Recipe) -> Wanted:
+    """All the trips' columns, for the table of kept trips, but no wide table of species."""
+    catches = recipe.spec.catches
+    apart = catches.columns if catches and not catches.path else []
+    return Wanted(
+        [*columns_named(recipe.section(SECTION)), year_column(recipe)], others=True, apart=apart
+    )
+
+
+def year_column(recipe: Recipe) -> str:
+    return recipe.section(SECTION).year or recipe.section("standardize").year
+
+
+def select_trips(recipe: Recipe, trips: Trips) -> tuple[Trips, Tables]:
+    settings: SelectSpecies = recipe.section(SECTION)
+    with recipe.at(SECTION):
+        year = trips.table.resolve(year_column(recipe))
+        trips = _judgeable(trips, settings.by)
+        catches, target = trips.needs_catches(SECTION)
+    present = sparse.csr_array(1.0 * (catches.amounts > 0))[trips.positions]
+    position, catch = catches.locate(target)[0], trips.target_catch()
+    kept, probability, groups = np.zeros(len(catch), dtype=bool), np.full(len(catch), np.nan), []
+    for keys, rows in each_group(trips, settings.by):
+        found = Occurrences(present[rows].tocsc(), catches.species, catch[rows] > 0, position)
+        with messages.about(describe(keys)):
+            chosen = _select(
+                found, settings, f"`{target}`" + (f" in {describe(keys)}" if keys else "")
+            )
+        kept[rows] = chosen.kept
+        probability[rows] = np.nan if chosen.probability is None else chosen.probability
+        by_year = _by_year(trips.keep(rows).table.factor(year), chosen.kept, found.hit)
+        groups.append((keys, chosen.tables | {"trips_by_year": by_year}))
+    if settings.method == "stephens-maccall" and not trips.table.find("probability"):
+        trips = trips.assign("probability", probability)
+    if not kept.any():
+        raise DataError("The selection keeps no trips. Lower `cutoff`.")
+    return trips.keep(kept).logged(SECTION, settings.method), stack_groups(groups)
+
+
+def _judgeable(trips: Trips, by: list[str]) -> Trips:
+    """Without the trips whose region, or whose catch of the target, is not known."""
+    unknown = np.isnan(trips.target_catch())
+    for name in by:
+        unknown |= trips.table.column(name).isna().to_numpy()
+    if not unknown.any():
+        return trips
+    messages.warn(
+        f"{trips.table.describe(unknown)} lack the target's catch or a region, and are left out."
+    )
+    return trips.keep(~unknown).logged(
+        "missing", f"the target's catch or a region in {plural(unknown.sum(), 'trip')}"
+    )
+
+
+def _select(found: Occurrences, settings: SelectSpecies, subject: str) -> TripSelection:
+    if not found.hit.any():
+        raise DataError(
+            f"No trip caught {subject}, so there is nothing to select by. Leave those trips out with `keep`."
+        )
+    if settings.method == "association":
+        return by_association(found, settings.threshold, settings.min_trips)
+    return by_stephens_maccall(found, settings)
+
+
+def _by_year(year: pd.Series, kept: np.ndarray, hit: np.ndarray) -> pd.DataFrame:
+    codes, years = codes_of(year)
+    counts = {
+        "n": np.ones(len(kept), bool),
+        "n_positive": hit,
+        "n_kept": kept,
+        "n_kept_positive": kept & hit,
+    }
+    table = pd.DataFrame(counts).groupby(codes).sum()
+    labels = [*level_values(years), None]
+    table.insert(
+        0,
+        "year",
+        pd.Series(
+            [labels[code] for code in table.index],
+            table.index,
+            dtype=None if codes.min() >= 0 else object,
+        ),
+    )
+    return table.assign(prop_kept=table["n_kept"] / table["n"]).reset_index(drop=True)
