@@ -62,9 +62,14 @@ def _given(sample: Sample, part: PartFit, cells: pd.DataFrame) -> tuple[Mask, di
 
 
 def design_rows(
-    design: Design, aliasing: Aliasing, part: PartFit, cells: pd.DataFrame, model: Model
+    design: Design,
+    aliasing: Aliasing,
+    part: PartFit,
+    cells: pd.DataFrame,
+    model: Model,
+    strict: bool = True,
 ) -> tuple[Mask, Floats]:
-    """The cells that the part has levels for, and their rows, which must be estimable."""
+    """The cells that the part has levels for, and their rows; if `strict`, estimable ones."""
     known, given = _given(design.sample, part, cells)
     rows = marginal_rows(design, given, model.settings.index.margins.of(part.name) or "equal")
     if not np.isfinite(rows).all():
@@ -72,7 +77,7 @@ def design_rows(
             f"A covariate of the {part.name} part is undefined at its mean, or in the grid. "
             "Make the transformation a column with `derive`."
         )
-    if (offending := aliasing.offending(rows).any(axis=0)).any():
+    if strict and (offending := aliasing.offending(rows).any(axis=0)).any():
         raise DataError(
             f"The year means of the {part.name} part cannot be estimated, because "
             + describe_aliasing(design, aliasing, offending)

@@ -1,0 +1,1 @@
+"""Data generators, and studies of how estimators behave on them."""

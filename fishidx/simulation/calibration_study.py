@@ -1,0 +1,90 @@
+"""How the calibration estimators behave, and how many stations a wanted CV needs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from fishidx import limits
+from fishidx.arrays import Z_95, Floats
+from fishidx.calibration.estimators import ESTIMATORS
+from fishidx.simulation.moments import summarise, sums_of
+from fishidx.simulation.paired_tows import Scenario, draw_pairs
+from fishidx.simulation.study import Study, stream
+
+Named = Sequence[tuple[str, Scenario]]
+_STATIONS_AT_ONCE = 300_000
+_PLANNING_ROUNDS = 3
+_FEWEST_STATIONS = 5
+
+
+@dataclass(frozen=True)
+class PairedExperiment:
+    scenario: Scenario
+    estimators: tuple[str, ...]
+    symmetric: bool
+
+    @property
+    def identity(self) -> str:
+        return repr(self)
+
+    @property
+    def batch_size(self) -> int:
+        return min(max(_STATIONS_AT_ONCE // self.scenario.stations, 1), 1000)
+
+    def sums(self, seed: int, batch: int, replicates: int) -> Floats:
+        pairs = draw_pairs(self.scenario, replicates, stream(seed, repr(self.scenario), batch))
+        rows = []
+        for name in self.estimators:
+            found = ESTIMATORS[name](pairs)
+            lower, upper = found.limits(Z_95, self.symmetric or name == "ratio")
+            rows.append(sums_of(found.rho, found.se, lower, upper, self.scenario.rho))
+        return np.array(rows)
+
+
+def summary_table(
+    study: Study, scenarios: Named, estimators: Sequence[str], symmetric: bool
+) -> pd.DataFrame:
+    sums = study.run([PairedExperiment(own, tuple(estimators), symmetric) for _, own in scenarios])
+    labels = pd.DataFrame(
+        [
+            {"scenario": name, **asdict(own), "estimator": e}
+            for name, own in scenarios
+            for e in estimators
+        ]
+    )
+    return labels.join(summarise(np.vstack(sums), labels["rho"].to_numpy()))
+
+
+def planning_table(
+    study: Study, scenarios: Named, summary: pd.DataFrame, wanted: float
+) -> pd.DataFrame:
+    """The CV falls as 1 / sqrt(stations) only in large samples, so each guess is simulated."""
+    table = summary[["scenario", "estimator", "stations", "cv", "cv_mcse", "estimable"]].copy()
+    known = dict(scenarios)
+    for _ in range(_PLANNING_ROUNDS):
+        needed = np.maximum(
+            np.ceil(table["stations"] * (table["cv"] / wanted) ** 2), _FEWEST_STATIONS
+        )
+        needed = needed.where(table["cv"] > 0, 10 * table["stations"])  # too sparse to tell yet
+        table["stations"] = needed.where(needed <= limits.STATIONS)
+        rows = table[table["stations"].notna()]
+        experiments = [
+            PairedExperiment(replace(known[name], stations=int(stations)), (estimator,), False)
+            for name, estimator, stations in rows[["scenario", "estimator", "stations"]].to_numpy()
+        ]
+        measures = ["cv", "cv_mcse", "estimable"]
+        table[measures] = math.nan
+        if experiments:
+            truth = np.array([own.scenario.rho for own in experiments])
+            found = summarise(np.vstack(study.run(experiments, "Planning")), truth)
+            table.loc[rows.index, measures] = found[measures].to_numpy()
+    settled = (table["cv"] - wanted).abs() <= 0.05 * wanted + 2 * table["cv_mcse"]
+    enough = (table["stations"] == _FEWEST_STATIONS) & (table["cv"] < wanted)
+    status = np.select(
+        [table["stations"].isna(), settled | enough], ["too_many_stations", "ok"], "not_settled"
+    )
+    table.insert(2, "wanted_cv", wanted)
+    return table.astype({"stations": "Int64"}).assign(status=status)

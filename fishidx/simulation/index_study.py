@@ -1,0 +1,95 @@
+"""The bias and coverage of an index, when its analysis is run on draws from a known truth."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from fishidx.arrays import Floats, Ints, Mask
+from fishidx.errors import FishidxError
+from fishidx.index.analysis import estimate
+from fishidx.index.data import IndexData, Model
+from fishidx.index.diagnostics.sampling import fingerprint_table
+from fishidx.index.table import index_table, scaled, scaling_years
+from fishidx.simulation.moments import summarise, sums_of
+from fishidx.simulation.study import Study, stream
+from fishidx.simulation.truth import Truth
+
+_QUANTITIES = ("index", "scaled")
+
+
+@dataclass(frozen=True)
+class IndexExperiment:
+    name: str
+    truth: Truth
+    data: IndexData  # the trips that the analysis uses
+    rows: Ints  # where they stand among those of the truth
+    index: Floats  # the truth in the analysis' years
+    model: Model
+    batch_size: int = 20
+
+    @property
+    def identity(self) -> str:
+        digest = hashlib.sha256(fingerprint_table(self.data).to_csv().encode("utf-8"))
+        arrays = [
+            self.rows,
+            self.index,
+            *(own for part in self.truth.parts for own in (part.eta, part.fixed)),
+        ]
+        arrays += [codes * sd for part in self.truth.parts for codes, sd in part.random]
+        if grid := self.model.grid:
+            arrays += [grid.weights, pd.util.hash_pandas_object(grid.cells).to_numpy()]
+        for array in arrays:
+            digest.update(np.ascontiguousarray(array).tobytes())
+        shapes = [(part.family, part.dispersion) for part in self.truth.parts]
+        return f"{self.name} {digest.hexdigest()} {shapes} {self.model.settings.model_dump_json()}"
+
+    @property
+    def base(self) -> Mask:
+        return scaling_years(self.index, self.data.years, self.model.settings.index.base_years)
+
+    @property
+    def targets(self) -> Floats:
+        return np.concatenate(
+            [np.where(self.index > 0, self.index, np.nan), scaled(self.index, self.base)]
+        )
+
+    def sums(self, seed: int, batch: int, replicates: int) -> Floats:
+        rng = stream(seed, self.name, batch)
+        draws = np.array([self._replicate(rng) for _ in range(replicates)]).transpose(1, 0, 2)
+        targets = self.targets
+        return sums_of(
+            np.where(np.isnan(targets), np.nan, draws[0]), draws[1], draws[2], draws[3], targets
+        )
+
+    def _replicate(self, rng: np.random.Generator) -> Floats:
+        """The estimate, its error and its limits, for each quantity and year."""
+        data = replace(self.data, catch=self.truth.draw(rng)[self.rows])
+        try:
+            table = index_table(
+                estimate(data, self.model).fitted.by_year, data, self.model.settings.index
+            )
+        except FishidxError:
+            return np.full((4, 2 * len(self.index)), np.nan)
+        table["scaled_se"] = table["scaled"] * table["cv"]
+        own = (
+            ["index", "se", "lower", "upper"],
+            ["scaled", "scaled_se", "scaled_lower", "scaled_upper"],
+        )
+        return np.hstack([table[columns].to_numpy(float).T for columns in own])
+
+
+def index_summary(study: Study, experiments: Sequence[IndexExperiment]) -> pd.DataFrame:
+    tables = []
+    for own, sums in zip(experiments, study.run(experiments), strict=True):
+        labels = {
+            "scenario": own.name,
+            "estimator": own.model.settings.family,
+            "quantity": np.repeat(_QUANTITIES, len(own.index)),
+            "year": own.data.year_values * len(_QUANTITIES),
+            "truth": own.targets,
+        }
+        tables.append(pd.DataFrame(labels).join(summarise(sums, own.targets)))
+    return pd.concat(tables, ignore_index=True)

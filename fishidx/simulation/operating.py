@@ -1,0 +1,60 @@
+"""A stated delta-lognormal fishery, with a trend, vessel turnover and shifting effort."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from fishidx.arrays import Floats, Ints
+from fishidx.models.families import Logit, Normal
+from fishidx.simulation.truth import PartTruth, Truth
+from fishidx.spec.simulate import Operating
+
+
+def operating_model(settings: Operating, rng: np.random.Generator) -> tuple[pd.DataFrame, Truth]:
+    """The trips, with one draw of their catch; and the truth, for the average area and vessel."""
+    year = np.repeat(np.arange(settings.years), settings.trips)
+    time = np.arange(settings.years) - (settings.years - 1) / 2
+    # Abundance is exp(trend x time). Half of its log moves the odds; the rate carries the rest.
+    log_odds = special.logit(settings.presence) + 0.5 * settings.trend * time
+    index = settings.presence * np.exp(settings.trend * time)
+    log_rate = np.log(index / special.expit(log_odds)) - settings.sd**2 / 2
+    quality = np.linspace(-1, 1, settings.areas)
+    quality = quality / quality.std() if settings.areas > 1 else np.zeros(1)
+    area = _areas(settings, quality, time[year], rng)
+    vessel, entry = _fleet(settings, year, rng)
+    power = settings.area_sd * quality[area] + settings.vessel_trend * (entry - entry.mean())
+    effort, none = np.round(rng.lognormal(1.5, 0.4, len(year)), 2) + 0.01, np.zeros(len(year))
+    random = ((vessel, settings.vessel_sd),)
+    parts = (
+        PartTruth("presence", Logit(), log_odds[year] + power, none, random),
+        PartTruth(
+            "positive", Normal((2 * np.log(settings.sd),)), log_rate[year] + power, none, random
+        ),
+    )
+    truth = Truth(parts, effort, index)
+    names = {
+        "area": np.char.add("A", (area + 1).astype(str)),
+        "vessel": np.char.add("V", (vessel + 1).astype(str)),
+    }
+    return pd.DataFrame(
+        {"year": year + 1, **names, "effort": effort, "catch": truth.draw(rng)}
+    ), truth
+
+
+def _areas(settings: Operating, quality: Floats, time: Floats, rng: np.random.Generator) -> Ints:
+    pull = settings.effort_shift * time / (settings.years - 1)
+    below, level = np.zeros(len(time)), rng.random(len(time))
+    total, area = sum(np.exp(pull * own) for own in quality), np.zeros(len(time), dtype=np.intp)
+    for own in quality[:-1]:
+        below += np.exp(pull * own) / total
+        area += level > below
+    return area
+
+
+def _fleet(settings: Operating, year: Ints, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    """Each trip's vessel, and the year in which that vessel entered."""
+    replaced = rng.random((settings.years, settings.vessels)) < settings.turnover
+    entered = np.maximum.accumulate(replaced * np.arange(settings.years)[:, None], axis=0)
+    berth = rng.integers(settings.vessels, size=len(year))
+    entry = entered[year, berth]
+    return np.unique(entry * settings.vessels + berth, return_inverse=True)[1], 1.0 * entry

@@ -1,0 +1,69 @@
+"""Run the replicates of many scenarios in batches, and resume from those already finished."""
+
+import hashlib
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from fishidx import messages, parallel
+from fishidx.arrays import Floats
+from fishidx.text import plural
+from fishidx.version import __version__
+
+
+class Experiment(Protocol):
+    """One scenario. It is sent to the workers whole."""
+
+    @property
+    def identity(self) -> str:
+        """Everything that decides its results, apart from the seed and the replicates."""
+
+    @property
+    def batch_size(self) -> int: ...
+
+    def sums(self, seed: int, batch: int, replicates: int) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Study:
+    seed: int
+    replicates: int
+    load: Callable[[str], Any] = lambda key: None
+    save: Callable[[str, Any], None] = lambda key, content: None
+
+    def run(self, experiments: Sequence[Experiment], label: str = "Simulating") -> list[Floats]:
+        """Each experiment's sums. Batches are added in order, so workers do not change them."""
+        keys = [self._key(experiment) for experiment in experiments]
+        done = {key: np.array(found) for key in keys if (found := self.load(key)) is not None}
+        if done:
+            messages.note(f"Resuming: {plural(len(done), 'scenario')} of {len(keys)} had finished.")
+        todo = {key: own for key, own in zip(keys, experiments, strict=True) if key not in done}
+        starts = {key: range(0, self.replicates, own.batch_size) for key, own in todo.items()}
+        tasks = (
+            (own, self.seed, batch, min(own.batch_size, self.replicates - start))
+            for key, own in todo.items()
+            for batch, start in enumerate(starts[key])
+        )
+        answers = parallel.run(_batch, tasks, sum(map(len, starts.values())), label)
+        for key in todo:
+            done[key] = np.asarray(sum(itertools.islice(answers, len(starts[key]))))
+            self.save(key, done[key].tolist())
+        list(answers)  # lets the workers and the progress bar finish
+        return [done[key] for key in keys]
+
+    def _key(self, experiment: Experiment) -> str:
+        text = f"{__version__} {np.__version__} {self.seed} {self.replicates} {experiment.identity}"
+        return hashlib.sha256(text.encode("utf-8")).hexdigest()[:32]
+
+
+def _batch(task: tuple[Experiment, int, int, int]) -> Floats:
+    with messages.muted():
+        return task[0].sums(*task[1:])
+
+
+def stream(seed: int, name: str, batch: int) -> np.random.Generator:
+    """Random numbers that depend on the scenario itself, and not on its place in the study."""
+    return np.random.default_rng([seed, batch, *hashlib.sha256(name.encode("utf-8")).digest()[:8]])
