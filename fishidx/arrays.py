@@ -16,14 +16,26 @@ Z_95 = 1.959963984540054
 def renumber(keys: Ints, space: int) -> tuple[Ints, int]:
     """Number the distinct keys, which lie in range(space), from 0 in their own order."""
     if space > max(8 * len(keys), 1024):
-        distinct, codes = np.unique(keys, return_inverse=True)
-        return codes, len(distinct)
+        return _renumber_by_sorting(keys, space)
     seen = np.zeros(space, dtype=bool)
     seen[keys] = True
     used = np.flatnonzero(seen)
     number = np.empty(space, dtype=np.intp)
     number[used] = np.arange(len(used))
     return number[keys], len(used)
+
+
+def _renumber_by_sorting(keys: Ints, space: int) -> tuple[Ints, int]:
+    bits = len(keys).bit_length()
+    if space << bits >= 2**63 or not len(keys):
+        distinct, codes = np.unique(keys, return_inverse=True)
+        return codes, len(distinct)
+    # With each row's number in its key's low bits, a plain sort does: far quicker than argsort.
+    packed = np.sort((keys.astype(np.int64) << bits) | np.arange(len(keys)))
+    ordered, codes = packed >> bits, np.empty(len(keys), dtype=np.intp)
+    ranks = np.cumsum(np.diff(ordered, prepend=ordered[0]) > 0)
+    codes[packed & ((1 << bits) - 1)] = ranks
+    return codes, int(ranks[-1]) + 1
 
 
 def combine(columns: Sequence[tuple[Ints, int]], n: int) -> tuple[Ints, int]:

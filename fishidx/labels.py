@@ -72,11 +72,13 @@ def drop_unused(column: pd.Series) -> pd.Series:
     """A factor without the levels that no row has."""
     codes, levels = column.array.codes, column.cat.categories
     seen = np.zeros(len(levels) + 1, dtype=bool)
-    seen[codes] = True
+    seen[codes[:2000]] = True  # which usually shows that all are used
+    if not seen[:-1].all():
+        seen[codes.astype(np.intp)] = True
     if seen[:-1].all():
         return column
     number = np.append(np.cumsum(seen[:-1]) - 1, -1).astype(codes.dtype)
-    values = pd.Categorical.from_codes(number[codes], levels[seen[:-1]], column.cat.ordered)
+    values = pd.Categorical.from_codes(number.take(codes), levels[seen[:-1]], column.cat.ordered)
     return pd.Series(values, column.index)
 
 

@@ -66,10 +66,7 @@ class Likelihood:
         eta = np.clip(np.einsum("ij,ij->i", self.design, x[self.set, :p]) + self.offset, -100, 100)
         log_phi = x[self.set, p + self.phi_group]
         inside = np.isfinite(log_phi)
-        wins = [
-            np.where(log_phi > 0, own.total(own.count), own.total(1.0))
-            for own in (self.new, self.old)
-        ]
+        wins = [np.where(log_phi > 0, own.fish, own.stations) for own in (self.new, self.old)]
         return (
             special.expit(eta),
             special.expit(-eta),

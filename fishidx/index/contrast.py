@@ -29,13 +29,11 @@ def set_aside(sample: Sample, terms: tuple[Term, ...], family: Family) -> tuple[
     factors = [v for v in variables_of(terms) if sample.is_factor(v)] if ends else []
     while True:
         going = np.zeros(len(sample), dtype=bool)
-        response, weight = (None, None) if not limits else (sample.response * kept, 1.0 * kept)
+        response = sample.response * kept
         for variable in factors:
             coding = sample.factor(variable)
-            n = sum_by(coding.codes, weight, coding.size)
-            total = sum_by(
-                coding.codes, sample.response if response is None else response, coding.size
-            )
+            n = sum_by(coding.codes, kept, coding.size) if limits else coding.counts
+            total = sum_by(coding.codes, response, coding.size)
             for end in ends:
                 if (pure := (n > 0) & (total == end * n)).any():
                     going |= pure[coding.codes]

@@ -105,8 +105,7 @@ def fit_part(
     used[used] = kept
     if not kept.any():
         return PartFit(part, formula, rows.family, used, limits, None)
-    # The Lo correction needs the variance of each year's mean, even for a point estimate.
-    options = replace(rows.options, precise=precise or rows.family.name == "normal", reml=reml)
+    options = replace(rows.options, precise=precise, reml=reml)
     try:
         fit = fit_model(sample, usable, rows.family, options, start.fit if start else None)
     except ModelError as error:

@@ -57,7 +57,9 @@ def fit_model(
         family = start.family
     try:
         if formula.random and isinstance(family, Normal) and options.reml:
-            estimates = mixed.fit_reml(design, aliasing.kept, matrix, cells, formula, start)
+            estimates = mixed.fit_reml(
+                design, aliasing.kept, matrix, cells, formula, start, options.precise
+            )
         else:
             problem = _Problem(design, aliasing, matrix, cells, options)
             estimates = problem.maximise(formula, family, beta, start)
@@ -121,7 +123,7 @@ class _Problem:
             if dispersion < 1e-20:
                 raise ModelError("the model fits every row exactly, so it has no variance")
         covariance = None
-        if self.options.precise:
+        if self.options.precise or isinstance(family, Normal):  # a lognormal mean needs it
             information = self.matrix.gram(cells.weight * family.information(eta))
             if separation:  # the directions that run off have next to no information
                 information += 1e-12 * np.diag(np.diag(information) + 1)

@@ -9,16 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fishidx.arrays import Floats
+from fishidx.arrays import Floats, ratio
 from fishidx.errors import ModelError
 from fishidx.models.blocks import BlockMatrix
 from fishidx.models.families.base import Derivatives, Family
-from fishidx.models.minimize import difference_columns
+from fishidx.models.minimize import difference_columns, solve_positive
 from fishidx.models.random_effects import Groups, Precision, over_sd
 from fishidx.models.sample import Cells
 
-_MODE_TOLERANCE = 1e-6  # what is left of the last step is allowed for to first order
 _SHAPE_STEP = 1e-4
+_PIECE = 16_384
 
 
 @dataclass(frozen=True)
@@ -42,13 +42,17 @@ class Laplace:
         cells: Cells,
         family: Family,
         response: Floats,
+        tolerance: float = 1e-6,  # for the mode; the step that is left is allowed for to first order
     ) -> None:
+        self.tolerance = tolerance
         self.matrix, self.groups, self.cells, self.family = matrix, groups, cells, family
         self.n_sd = len(groups.sizes) if groups else 0
         # The constant needs the single responses, which the cells have averaged away.
         self.values, self.counts = np.unique(response, return_counts=True)
         self.u = np.zeros(groups.total if groups else 0)
         self.precision: Precision | None = None
+        self.beta = np.zeros(matrix.width)  # where the last mode was found
+        self.effects_by_beta: Floats | None = None  # how the effects move with it
 
     def split(self, x: Floats) -> tuple[Floats, Floats, Family]:
         beta, sd, shape = np.split(x, [self.matrix.width, self.matrix.width + self.n_sd])
@@ -63,18 +67,21 @@ class Laplace:
             value, spread, drift = -self.mode.value, 0.0, 0.0
             residual, by_sd = -self.cells.weight * self.mode.unit.score, np.zeros(0)
         else:
-            value, residual, by_sd, spread, drift = self._integrate(self.groups, fixed, sd, family)
+            found = self._find_mode(
+                self.groups, fixed, self._guess(self.groups, beta, sd), sd, family
+            )
+            self.beta = beta
+            value, residual, by_sd, spread, drift = self._integrate(self.groups, *found, family)
         by_shape = [self._shape_slope(family, j, spread, drift) for j in range(len(family.shape))]
         gradient = np.concatenate([self.matrix.transpose_times(residual), by_sd, by_shape])
         return value - float(self.counts @ family.constant(self.values)), gradient
 
     def _integrate(
-        self, groups: Groups, fixed: Floats, sd: Floats, family: Family
+        self, groups: Groups, precision: Precision, rest: Floats, family: Family
     ) -> tuple[float, Floats, Floats, Floats, Floats]:
         """The value, its slopes in each linear predictor and each sd, and what the shape needs."""
-        weight, level_sd = self.cells.weight, groups.per_level(sd)
-        precision, rest = self._find_mode(groups, fixed, sd, family)
-        mode = self.mode
+        weight, mode, sd = self.cells.weight, self.mode, precision.sd
+        level_sd = groups.per_level(sd)
         spread = precision.variances()
         # The log-determinant's slope in eta; and, through the adjoint, in the mode that moves.
         pull = family.curvature_slope(mode.eta, self.cells.response, mode.unit.curvature)
@@ -109,28 +116,37 @@ class Laplace:
         if self.groups:
             eta = self.groups.times(self.groups.per_level(sd) * u)
             eta += fixed
-        unit = family.derivatives(eta, self.cells.response)
+        unit = _in_pieces(family, eta, self.cells.response)
         totals = self.groups.transpose_times(weight * unit.score) if self.groups else u
         return Mode(u, eta, unit, float(weight @ unit.kernel - 0.5 * u @ u), totals)
 
+    def _guess(self, groups: Groups, beta: Floats, sd: Floats) -> Floats:
+        """The last effects, moved with the fixed effects. They change little when their sd does."""
+        if self.precision is None:
+            return self.u
+        before, now = groups.per_level(self.precision.sd), groups.per_level(sd)
+        effects = before * self.u
+        if self.effects_by_beta is not None:
+            effects += self.effects_by_beta @ (beta - self.beta)
+        return np.where(np.abs(now - before) < 0.7 * np.abs(now), ratio(effects, now), self.u)
+
     def _find_mode(
-        self, groups: Groups, fixed: Floats, sd: Floats, family: Family
+        self, groups: Groups, fixed: Floats, guess: Floats, sd: Floats, family: Family
     ) -> tuple[Precision, Floats]:
-        """Newton steps that reuse the last factorisation for as long as it serves."""
-        level_sd = groups.per_level(sd)
-        mode = self._at(fixed, self.u, sd, family)
-        precision, fresh, last = self.precision, False, np.inf
-        if precision is not None and np.abs(sd - precision.sd).max() > 0.02 * np.abs(sd).max():
+        """H at the mode, and the step that is left. A factorisation is reused while it serves."""
+        level_sd, precision = groups.per_level(sd), self.precision
+        if precision and np.abs(sd - precision.sd).max() > 0.02 * np.abs(sd).max():
             precision = None
+        mode, fresh, last = self._at(fixed, guess, sd, family), False, np.inf
         for _ in range(200):
             if precision is None:
                 precision, fresh = self._factorise(groups, mode, sd)
             step = precision.solve(level_sd * mode.totals - mode.u)
             size = np.abs(step).max()
-            if size < _MODE_TOLERANCE and fresh:
+            if size < self.tolerance and fresh:
                 self.mode, self.u, self.precision = mode, mode.u, precision
                 return precision, step
-            if not fresh and (size < _MODE_TOLERANCE or size > 0.2 * last) and last > 0:
+            if not fresh and (size < self.tolerance or size > 0.1 * last) and last > 0:
                 precision, last = None, 0.0
                 continue
             mode, fresh, last = self._improve(mode, step, fixed, sd, family), False, size
@@ -152,25 +168,73 @@ class Laplace:
             step = step / 2
         raise ModelError("the random effects did not converge")
 
-    def hessian(self, x: Floats, gradient: Floats) -> Floats:
-        """Exact, but for the log-determinant's small share in the fixed effects' block."""
-        p = self.matrix.width
+    def warm_up(self, x: Floats) -> Floats:
+        """A start near the optimum, by Schall's (1991) fixed point for each variance.
+
+        Newton's method is poor on a standard deviation that is far off; this is quick there.
+        """
+        if self.groups is None:
+            return x
+        p, tolerance, self.tolerance = self.matrix.width, self.tolerance, 0.02
+        best, lowest = x, np.inf
+        for _ in range(4):
+            value, gradient = self.evaluate(x)
+            if not value < lowest or self.precision is None:
+                break
+            best, lowest, x = x, value, x.copy()
+            step = solve_positive(self._fixed_block(), gradient[:p])
+            x[:p] -= step / max(np.abs(step).max(), 1)
+            used = self.groups.per_term(1 - self.precision.inverse_diagonal)
+            growth = np.clip(
+                np.sqrt(np.nan_to_num(ratio(self.groups.per_term(self.u**2), np.abs(used)))),
+                0.6,
+                1.8,
+            )
+            x[p : p + self.n_sd] *= growth
+            if np.abs(growth - 1).max() < 0.1:
+                best = x
+                break
+        self.tolerance = tolerance
+        return best
+
+    def _fixed_block(self) -> Floats:
+        """The fixed effects' Hessian, but for the log-determinant's small share in it."""
         weights = self.cells.weight * self.mode.unit.curvature
-        hessian = np.zeros((len(x), len(x)))
-        hessian[:p, :p] = self.matrix.gram(weights)
+        block = self.matrix.gram(weights)
         if self.groups and self.precision:
             level_sd = self.groups.per_level(self.precision.sd)[:, None]
             cross = level_sd * self.groups.cross_design(self.matrix, weights)
-            hessian[:p, :p] -= cross.T @ self.precision.solve(cross)
+            solved = self.precision.solve(cross)
+            self.effects_by_beta = -level_sd * solved
+            block -= cross.T @ solved
+        return block
+
+    def hessian(self, x: Floats, gradient: Floats) -> Floats:
+        p = self.matrix.width
+        hessian = np.zeros((len(x), len(x)))
+        hessian[:p, :p] = self._fixed_block()
         return self.differences(x, gradient, hessian, np.arange(p, len(x)))
 
     def differences(self, x: Floats, gradient: Floats, hessian: Floats, columns: Floats) -> Floats:
         """Replace columns of the Hessian by differences, each taken from the present mode."""
-        here = self.mode, self.u, self.precision
+        here = self.mode, self.u, self.precision, self.beta, self.tolerance
 
         def nearby(moved: Floats) -> tuple[float, Floats]:
+            self.tolerance = min(self.tolerance, 1e-5)  # well below the difference itself
             answer = self.evaluate(moved)
-            self.mode, self.u, self.precision = here
+            self.mode, self.u, self.precision, self.beta, self.tolerance = here
             return answer
 
         return difference_columns(nearby, x, gradient, hessian, columns)
+
+
+def _in_pieces(family: Family, eta: Floats, y: Floats) -> Derivatives:
+    """The family's derivatives, in pieces that stay in the processor's cache."""
+    if len(eta) <= 16 * _PIECE:
+        return family.derivatives(eta, y)
+    whole = [np.empty(len(eta)) for _ in Derivatives._fields]
+    for start in range(0, len(eta), _PIECE):
+        at = slice(start, start + _PIECE)
+        for own, piece in zip(whole, family.derivatives(eta[at], y[at]), strict=True):
+            own[at] = piece
+    return Derivatives(*whole)

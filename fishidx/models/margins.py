@@ -51,7 +51,9 @@ def _average(axes: list[FactorAxis], margins: str) -> Floats:
     """The share of each combination of these factors' levels that has a column."""
     sizes = [axis.coding.size for axis in axes]
     shares = np.ones(sizes)
-    if axes and margins == "observed":
+    if len(axes) == 1 and margins == "observed":
+        shares = axes[0].coding.counts
+    elif axes and margins == "observed":
         joint = np.ravel_multi_index([axis.coding.codes for axis in axes], sizes)
         shares = sum_by(joint, None, shares.size).reshape(sizes)
     shares = shares / shares.sum()

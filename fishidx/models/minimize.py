@@ -84,9 +84,17 @@ def difference_columns(
 
 
 def minimize(
-    objective: Objective, x: Floats, lower: Floats, upper: Floats, tolerance: float
+    objective: Objective,
+    x: Floats,
+    lower: Floats,
+    upper: Floats,
+    tolerance: float,
+    trust: Callable[[Floats], bool] = lambda x: False,
 ) -> Minimum:
-    """Stop where twice the gain still to be had is below the tolerance, and it is no saddle."""
+    """Stop where twice the gain still to be had is below the tolerance, and it is no saddle.
+
+    That takes a fresh Hessian, except at points where the caller will `trust` the updated one.
+    """
     value, gradient = objective.evaluate(x)
     hessian, age = objective.hessian(x, gradient), 0
     for iteration in range(1, _MAX_ITERATIONS + 1):
@@ -96,7 +104,7 @@ def minimize(
         if free.any():
             step[free] = -solve_positive(_positive(hessian[inner]), gradient[free])
         if -gradient @ step < tolerance:
-            if age == 0 and (not free.any() or is_positive_definite(hessian[inner])):
+            if (age == 0 or trust(x)) and (not free.any() or is_positive_definite(hessian[inner])):
                 return Minimum(x, value, gradient, hessian, free, iteration)
             if age > 0:
                 hessian, age = objective.hessian(x, gradient), 0

@@ -20,13 +20,13 @@ from fishidx.models.reml import Reml
 from fishidx.models.sample import Cells
 
 # Twice the log-likelihood still to be gained: the squared error, in standard errors.
-_PRECISE, _ROUGH = 1e-9, 1e-5
+_PRECISE, _ROUGH = 1e-9, 1e-4
 _FIRST_SD = 0.5
 
 
 def _groups(design: Design, cells: Cells, formula: Formula) -> tuple[list[Term], Groups]:
     sample = design.sample
-    terms = sorted(formula.random, key=lambda term: -sample.groups(term).size)
+    terms = sample.largest_first(formula.random)
     codings = [sample.groups(term) for term in terms]
     return terms, Groups([c.codes[cells.rows] for c in codings], [c.size for c in codings])
 
@@ -34,6 +34,11 @@ def _groups(design: Design, cells: Cells, formula: Formula) -> tuple[list[Term],
 def _first_sd(terms: list[Term], start: Fit | None) -> Floats:
     known = {effects.term: effects.sd for effects in start.estimates.random} if start else {}
     return np.array([max(known.get(term, _FIRST_SD), 0.05) for term in terms])
+
+
+def _no_saddle(sd: Floats) -> bool:
+    """The slope vanishes at a standard deviation of zero even where that is the worst value."""
+    return bool((np.abs(sd) > 0.02).all())
 
 
 def _settled(sd: Floats, curvature: Floats) -> Floats:
@@ -60,12 +65,20 @@ def fit_reml(
     cells: Cells,
     formula: Formula,
     start: Fit | None,
+    precise: bool,
 ) -> Estimates:
     terms, groups = _groups(design, cells, formula)
     objective = Reml(matrix, groups, cells, design.sample.response)
     first = _first_sd(terms, start) / (start.estimates.dispersion**0.5 if start else 1.0)
     bound = np.full(len(terms), np.inf)
-    best = minimize(objective, first, -bound, bound, _PRECISE)
+    best = minimize(
+        objective,
+        first,
+        -bound,
+        bound,
+        _PRECISE if precise else _ROUGH,
+        lambda x: not precise and _no_saddle(x),
+    )
     ratios = _settled(best.x, np.diag(best.hessian))
     found = objective.profile(ratios)
     eta = matrix.times(found.beta) + groups.times(groups.per_level(ratios) * found.u)
@@ -114,7 +127,7 @@ class LaplaceSearch:
         )
         objective = Laplace(self.matrix, groups, self.cells, family, self.design.sample.response)
         x = np.concatenate([beta, _first_sd(terms, start), family.shape])
-        best = self._minimize(objective, x)
+        best = self._minimize(objective, x if start else objective.warm_up(x))
         dispersion = 1.0
         if quasi:
             best, dispersion = self._with_dispersion(objective, best)
@@ -140,8 +153,13 @@ class LaplaceSearch:
 
     def _minimize(self, objective: Laplace, x: Floats) -> Minimum:
         lower, upper = _bounds(len(x), objective.family)
-        tolerance = _PRECISE if self.precise else _ROUGH
-        return minimize(objective, np.clip(x, lower, upper), lower, upper, tolerance)
+        x = np.clip(x, lower, upper)
+        if self.precise:
+            return minimize(objective, x, lower, upper, _PRECISE)
+        objective.tolerance = 1e-4
+        return minimize(
+            objective, x, lower, upper, _ROUGH, lambda x: _no_saddle(objective.split(x)[1])
+        )
 
     def _covariance(self, objective: Laplace, best: Minimum) -> Floats:
         """From the whole Hessian, so that the error of the variances and the shape counts."""

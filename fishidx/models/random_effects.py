@@ -29,13 +29,14 @@ class Products:
 
 
 class Groups:
-    """Z: the groups of each observation. The caller puts the term with most levels first."""
+    """Z: the groups of each observation. The term with most levels comes first, and in order."""
 
     def __init__(self, codes: Sequence[Ints], sizes: Sequence[int]) -> None:
         self.codes, self.sizes = list(codes), list(sizes)
         starts = np.cumsum([0, *sizes])
         self.slices = [slice(low, high) for low, high in itertools.pairwise(starts)]
         self.total = int(starts[-1])
+        self.runs = np.bincount(codes[0])  # sums over runs are far quicker than scattered ones
         self.n_first, self.n_rest = self.sizes[0], self.total - self.sizes[0]
         if self.n_rest > limits.CROSSED_LEVELS:
             raise DataError(
@@ -69,17 +70,16 @@ class Groups:
 
     def times(self, effects: Floats) -> Floats:
         """Z effects"""
-        total, *rest = (
-            effects[own].take(c) for own, c in zip(self.slices, self.codes, strict=True)
-        )
-        for more in rest:
-            total += more
+        total = np.repeat(effects[: self.n_first], self.runs)
+        for own, codes in zip(self.slices[1:], self.codes[1:], strict=True):
+            total += effects[own].take(codes)
         return total
 
     def transpose_times(self, values: Floats) -> Floats:
         """Z' values"""
-        pieces = zip(self.codes, self.sizes, strict=True)
-        return np.concatenate([sum_by(codes, values, size) for codes, size in pieces])
+        first = np.add.reduceat(values, np.cumsum(self.runs) - self.runs)
+        rest = zip(self.codes[1:], self.sizes[1:], strict=True)
+        return np.concatenate([first, *(sum_by(codes, values, size) for codes, size in rest)])
 
     def cross_design(self, matrix: BlockMatrix, weights: Floats) -> Floats:
         """Z' diag(weights) X"""
@@ -175,10 +175,9 @@ class Precision:
         """The conditional variance of each observation's random part: z' sd H^-1 sd z."""
         _, first, cross, rest = self._inverse
         groups = self.groups
-        total = first.take(groups.codes[0])
-        for slots, codes in zip(groups.slots, groups.rest_codes, strict=True):
+        total = groups.times(np.concatenate([first, np.diag(rest) if rest.size else []]))
+        for slots in groups.slots:
             total += 2 * cross.take(slots)
-            total += np.diag(rest).take(codes)
         for a, b in itertools.combinations(groups.rest_codes, 2):
             total += 2 * rest[a, b]
         return total

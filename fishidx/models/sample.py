@@ -26,6 +26,10 @@ class Coding:
 class FactorCoding(Coding):
     levels: tuple[str, ...]
 
+    @cached_property
+    def counts(self) -> Floats:
+        return sum_by(self.codes, None, self.size)
+
 
 @dataclass(frozen=True)
 class CovariateCoding(Coding):
@@ -119,10 +123,14 @@ class Sample:
         distinct, codes = np.unique(self.offset, return_inverse=True)
         return [Coding(codes, len(distinct))]
 
+    def largest_first(self, random: Sequence[Term]) -> list[Term]:
+        return sorted(random, key=lambda term: -self.groups(term).size)
+
     def cells(self, variables: Sequence[Variable], random: Sequence[Term] = ()) -> Cells:
+        """In the order of the groups of the largest random term."""
         key = (frozenset(variables), tuple(random))
         if key not in self._cells:
-            codings = [*map(self.groups, random), *map(self.coding, variables)]
+            codings = [*map(self.groups, self.largest_first(random)), *map(self.coding, variables)]
             coded = [(c.codes, c.size) for c in codings + self._offset_coding]
             self._cells.clear()  # the last is enough: a round of interactions shares its cells
             self._cells[key] = self._collapse(*combine(coded, len(self)))

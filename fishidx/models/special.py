@@ -5,15 +5,15 @@ from scipy import special
 
 from fishidx.arrays import Floats
 
-_LARGE = 1e4
+LARGE = 1e4
 
 
 def log_rising(a: Floats | float, k: Floats) -> Floats:
     """log Gamma(a + k) - log Gamma(a), by Stirling's series where a is large."""
     result = special.gammaln(a + k) - special.gammaln(a)
-    if np.max(a, initial=0) > _LARGE:
+    if np.max(a, initial=0) > LARGE:
         series = (a + k - 0.5) * np.log1p(k / a) + k * (np.log(a) - 1) - k / (12 * a * (a + k))
-        return np.where(a > _LARGE, series, result)
+        return np.where(a > LARGE, series, result)
     return result
 
 

@@ -37,12 +37,13 @@ class Binomial(Family):
 class Logit(Binomial):
     def derivatives(self, eta: Floats, y: Floats) -> Derivatives:
         # In place where possible: large fits spend most of their time here.
-        p = bounded_exp(eta)
+        eta = np.clip(eta, -300.0, 300.0)
+        p = np.exp(eta)
         q = p + 1
         np.reciprocal(q, out=q)
         p *= q
         kernel = np.log(q)
-        kernel += y * np.clip(eta, -300.0, 300.0)
+        kernel += np.multiply(y, eta, out=eta)
         q *= p
         return Derivatives(kernel, np.subtract(y, p, out=p), q)
 
