@@ -1,0 +1,239 @@
+"""What a reviewer would query, each with its next step."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishidx.reporting.years import year_positions
+from fishidx.text import listing, plural
+
+Check = dict[str, Any]
+Tables = dict[str, pd.DataFrame]
+FEWEST_POSITIVE = 10
+LARGEST_CV = 0.5
+LARGEST_MOHN = 0.1
+LARGEST_DEPARTURE = 0.3
+LARGEST_DISPERSION = 1.5
+LARGEST_LOSS = 0.1
+_RESIDUAL_SLACK = 0.15  # in standard deviations, beyond sampling error
+
+
+def check(name: str, queried: object, finding: str, fine: str, step: str) -> Check:
+    if queried:
+        return {"check": name, "status": "query", "finding": finding, "next_step": step}
+    return {"check": name, "status": "ok", "finding": fine, "next_step": None}
+
+
+def index_checks(tables: Tables) -> list[Check]:
+    sources = (_sampling, _residuals, _dispersion, _standardization, _retrospective)
+    return [found for source in sources for found in source(tables)]
+
+
+def _sampling(tables: Tables) -> Iterator[Check]:
+    index = tables["index"]
+    odd = [
+        f"{year} ({status})"
+        for year, status in index.loc[index["status"] != "ok", ["year", "status"]].to_numpy()
+    ]
+    yield check(
+        "Years at a limit",
+        odd,
+        f"Not an ordinary estimate: {listing(odd)}.",
+        "Every year has an ordinary estimate.",
+        "Decide whether the assessment should use these years.",
+    )
+    position, numbered = year_positions(index["year"])
+    gaps = (
+        sorted(set(range(min(position.values()), max(position.values()))) - set(position.values()))
+        if numbered
+        else []
+    )
+    yield check(
+        "Unsampled years",
+        gaps,
+        f"No trips in {listing(gaps)}.",
+        "No year is missing.",
+        "Confirm in the data log that no step removed them.",
+    )
+    thin = index.loc[index["n_positive"] < FEWEST_POSITIVE, "year"].tolist()
+    yield check(
+        "Sample sizes",
+        thin,
+        f"Fewer than {FEWEST_POSITIVE} positive trips in {listing(thin)}.",
+        f"Every year has at least {FEWEST_POSITIVE} positive trips.",
+        "Check the limits' coverage with `simulate`, or drop those years.",
+    )
+    vague = index.loc[index["cv"] > LARGEST_CV, "year"].tolist()
+    yield check(
+        "Precision",
+        vague,
+        f"The CV is above {LARGEST_CV} in {listing(vague)}.",
+        f"The largest CV is {index['cv'].max():.2f}.",
+        "Do not read a trend into single years; pass the errors on to the assessment.",
+    )
+    log = tables["data_log"]
+    lost = 1 - log["n"].iloc[-1] / log["n"].iloc[-2]
+    yield check(
+        "Missing values",
+        lost > LARGEST_LOSS,
+        f"Missing values cost {lost:.0%} of the trips.",
+        f"Missing values cost {lost:.1%} of the trips.",
+        "See which years lose them, and run without the term concerned as a sensitivity.",
+    )
+
+
+def _residuals(tables: Tables) -> Iterator[Check]:
+    if "residual_quantiles" not in tables:
+        return
+    points = _central(tables["residual_quantiles"])
+    sizes = tables["residual_histogram"].groupby("part")["n"].sum()
+    gap = (points["observed"] - points["expected"]).abs().groupby(points["part"]).max()
+    off = [
+        f"the {part} part (by {own:.2f} SD)"
+        for part, own in gap.items()
+        if own > _RESIDUAL_SLACK + 6 / np.sqrt(sizes[part])
+    ]
+    yield check(
+        "Residual distribution",
+        off,
+        f"The residuals depart from normal in {listing(off)}.",
+        "The central 95% of the residuals follow the normal line.",
+        "Try other families with `compare_families`.",
+    )
+    levels = tables["residuals_by_level"]
+    terms = levels[levels["mean"].abs() > _RESIDUAL_SLACK + 3.5 / np.sqrt(levels["n"])][
+        ["term", "part"]
+    ].drop_duplicates()
+    names = [f"`{term}` ({part})" for term, part in terms.to_numpy()]
+    yield check(
+        "Residual patterns",
+        names,
+        f"The mean residual is off zero along {listing(names)}.",
+        "No level's mean residual stands out.",
+        "Give the term a more flexible form, such as `ns`, or add an interaction.",
+    )
+
+
+def _central(points: pd.DataFrame) -> pd.DataFrame:
+    return points[points["expected"].abs() < 2]
+
+
+def _dispersion(tables: Tables) -> Iterator[Check]:
+    if "fit" not in tables or "pearson" not in tables["fit"]:
+        return
+    fits = tables["fit"]
+    fits = fits[fits["family"].str.endswith("poisson") & (fits["dispersion"] == 1)]
+    for found in fits["pearson"] / fits["df_residual"]:
+        text = f"Pearson's statistic is {found:.2f} times its degrees of freedom."
+        yield check(
+            "Dispersion",
+            found > LARGEST_DISPERSION,
+            f"{text} The limits are too narrow.",
+            text,
+            "Set `dispersion: pearson`, or use a negative binomial family.",
+        )
+
+
+def _standardization(tables: Tables) -> Iterator[Check]:
+    index = tables["index"].dropna(subset="scaled")
+    change = (index["scaled"] / index["nominal_scaled"] - 1).abs()
+    text = f"The index differs from the nominal rate by up to {change.max():.0%}, in {index['year'][change.idxmax()]}."
+    if (influence := tables.get("influence")) is not None:
+        strongest = np.log(influence["influence"]).abs().groupby(influence["term"]).mean().idxmax()
+        text += f" The term with most influence is `{strongest}`."
+    yield check(
+        "Effect of standardizing",
+        change.max() > LARGEST_DEPARTURE,
+        text,
+        text,
+        "Explain from the step and influence plots what changed in the sampling.",
+    )
+
+
+def _retrospective(tables: Tables) -> Iterator[Check]:
+    if (mohn := tables.get("mohn")) is not None:
+        rho = mohn["mohn_rho"].iloc[0]
+        text = (
+            f"Mohn's rho is {rho:.3f} over {plural(len(mohn), 'peel')}."
+            if pd.notna(rho)
+            else "No peel could be fitted."
+        )
+        yield check(
+            "Retrospective",
+            not abs(rho) <= LARGEST_MOHN,
+            text,
+            text,
+            "Look for a term whose effect changes over the years, and add its year interaction.",
+        )
+
+
+def species_checks(tables: Tables) -> list[Check]:
+    counts, years = tables["classification"].iloc[0], tables["trips_by_year"]
+    dropped = counts["dropped_positive"] / (counts["dropped_positive"] + counts["kept_positive"])
+    low, high = years["prop_kept"].min(), years["prop_kept"].max()
+    lost, kept = (
+        f"The selection drops {dropped:.0%} of the positive trips.",
+        f"From {low:.0%} to {high:.0%} of a year's trips are kept.",
+    )
+    return [
+        check(
+            "Positive trips dropped",
+            dropped > 0.25,
+            lost,
+            lost,
+            "Compare with `keep_positive: true` as a sensitivity run.",
+        ),
+        check(
+            "Share of trips kept",
+            high > 2 * low,
+            kept,
+            kept,
+            "Ask whether the other species' abundance, not the fishing, changed.",
+        ),
+    ]
+
+
+def calibration_checks(tables: Tables) -> list[Check]:
+    factors = tables["factors"]
+    none, weak = (
+        list(factors.loc[rows, "species"].unique())
+        for rows in (factors["count_rho"].isna(), factors["status"].isin(["caution", "pooled"]))
+    )
+    return [
+        check(
+            "Species without a factor",
+            none,
+            f"{plural(len(none), 'species')}: {listing(none)}.",
+            "Every species has a factor.",
+            "Pool them with similar species (`pools`), or keep the two vessels' series apart.",
+        ),
+        check(
+            "Factors to use with caution",
+            weak,
+            f"{plural(len(weak), 'species')}: {listing(weak)}.",
+            "No factor is marked `caution` or `pooled`.",
+            "Pass `cv_total`, which has the factor's error, to the assessment.",
+        ),
+    ]
+
+
+def simulation_checks(tables: Tables) -> list[Check]:
+    summary = tables["summary"]
+    summary = summary[summary["quantity"] == "index"] if "quantity" in summary else summary
+    low = summary["coverage"] + 2.5 * summary["coverage_mcse"] < 0.93
+    names = [
+        f"{name} ({int(own.sum())} of {len(own)} rows)"
+        for name, own in low.groupby(summary["estimator"], sort=False)
+        if own.any()
+    ]
+    return [
+        check(
+            "Coverage",
+            names,
+            f"The limits cover clearly less than 93% for {listing(names)}.",
+            "No coverage is clearly below 93%.",
+            "Prefer an estimator that covers, or widen its errors in the assessment.",
+        )
+    ]

@@ -1,0 +1,75 @@
+"""A stored batch, split into its groups."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from fishidx.labels import label_of
+from fishidx.reporting.blocks import file_tag
+from fishidx.tables.stored import StoredRun
+
+
+@dataclass(frozen=True)
+class Group:
+    keys: dict[str, object]
+    tables: dict[str, pd.DataFrame]
+    number: int = 1
+
+    @property
+    def name(self) -> str:
+        return ", ".join(map(label_of, self.keys.values()))
+
+    @property
+    def tag(self) -> str:
+        """What the names of its figures end in."""
+        return file_tag(self.number, self.name) if self.keys else ""
+
+    def failure(self, main: str) -> str | None:
+        table = self.tables[main]
+        return (
+            str(table["status"].iloc[0])
+            if table.drop(columns="status").isna().all(axis=None)
+            else None
+        )
+
+
+def split_groups(run: StoredRun, main: str) -> list[Group]:
+    columns = run.group_columns
+    if not columns:
+        return [Group({}, run.tables)]
+    pieces = {
+        name: {
+            _key(keys): _whole_numbers(own.drop(columns=columns))
+            for keys, own in table.groupby(columns, sort=False, dropna=False)
+        }
+        for name, table in run.tables.items()
+        if set(columns) <= set(table.columns)
+    }
+    return [
+        Group(
+            {
+                column: value
+                for column, value in zip(columns, keys, strict=True)
+                if value is not None
+            },
+            {name: own[keys] for name, own in pieces.items() if keys in own},
+            number,
+        )
+        for number, keys in enumerate(pieces[main], start=1)
+    ]
+
+
+def _key(values: tuple[object, ...]) -> tuple[object, ...]:
+    return tuple(None if pd.isna(value) else label_of(value) for value in values)
+
+
+def _whole_numbers(table: pd.DataFrame) -> pd.DataFrame:
+    """The empty row of a failed group has made floats of the others' years and counts."""
+    floats = [
+        name
+        for name in ("year", "n", "n_positive")
+        if name in table and table[name].dtype.kind == "f"
+    ]
+    return table.astype(
+        {name: "int64" for name in floats if table[name].notna().all()}
+    ).reset_index(drop=True)

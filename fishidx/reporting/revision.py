@@ -1,0 +1,151 @@
+"""How an index differs from an earlier one, and what changed between them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishidx.labels import natural_order
+from fishidx.reporting.groups import Group
+from fishidx.reporting.years import year_positions
+from fishidx.spec.root import Spec
+from fishidx.text import listing, name_key, ticked
+
+_ANALYSIS = {"data", "catches", "target", "prepare", "select_species", "standardize"}
+# Where a file is and how it is laid out show in the rows, if they matter. Diagnostics never do.
+_IMMATERIAL = {
+    "path",
+    "sheet",
+    "encoding",
+    "delimiter",
+    "header",
+    "footer",
+    "diagnostics",
+    "compare_families",
+}
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """Indices to compare with. A published table has no spec, and only an `index`."""
+
+    name: str
+    groups: list[Group]
+    spec: Spec | None = None
+
+    def matching(self, group: Group) -> Group | None:
+        def key(own: Group) -> dict[str, str]:
+            return {name_key(name): str(value).casefold() for name, value in own.keys.items()}
+
+        return next(
+            (own for own in self.groups if key(own) == key(group) and not own.failure("index")),
+            None,
+        )
+
+
+def spec_changes(before: Spec, now: Spec) -> list[str]:
+    return _changes(*(own.model_dump(mode="json", include=_ANALYSIS) for own in (before, now)), "")
+
+
+def _changes(before: Any, now: Any, path: str) -> list[str]:
+    if (
+        isinstance(before, list)
+        and isinstance(now, list)
+        and len(before) == len(now)
+        and path == "prepare"
+    ):
+        before, now = dict(enumerate(before)), dict(enumerate(now))
+    if not (isinstance(before, dict) and isinstance(now, dict)):
+        return [] if before == now else [path]
+    keys = [key for key in {**before, **now} if key not in _IMMATERIAL]
+    return [
+        found
+        for key in keys
+        for found in _changes(before.get(key), now.get(key), f"{path}.{key}".lstrip("."))
+    ]
+
+
+def on_common_scale(series: dict[str, pd.DataFrame]) -> pd.DataFrame | None:
+    """Each index over its mean in the years that all have: a column for each, by year."""
+    table = pd.DataFrame(
+        {
+            name: pd.Series(own["index"].to_numpy(float), _year_keys(own["year"]))
+            for name, own in series.items()
+        }
+    )
+    table = table.loc[sorted(table.index, key=lambda year: natural_order(str(year)))]
+    shared = (table > 0).all(axis=1)
+    return (table / table[shared].mean()).rename_axis("year") if shared.any() else None
+
+
+def revision_table(
+    group: Group, before: Group, changed_keys: list[str] | None
+) -> pd.DataFrame | None:
+    """None if they share no year. `changed_keys` is None where the earlier spec is not known."""
+    table = on_common_scale({"previous": before.tables["index"], "current": group.tables["index"]})
+    if table is None:
+        return None
+    had, has = (
+        table.index.isin(_year_keys(own.tables["index"]["year"])) for own in (before, group)
+    )
+    table["revision_pct"] = 100 * (
+        table["current"] / table["previous"].where(table["previous"] > 0) - 1
+    )
+    table["status"] = np.select([had & has, has], ["shared", "new_year"], "removed")
+    table = table.reset_index()
+    if changed_keys is None:
+        return table.assign(
+            rows_changed=pd.array([None] * len(table), "boolean"),
+            cause="not known: the earlier index is a table",
+        )
+    table["rows_changed"] = table["year"].isin(_changed_years(group, before))
+    return table.assign(cause=_cause(table, group, before, changed_keys))
+
+
+def _year_keys(years: pd.Series) -> list[object]:
+    """So that `Cycle 2003` and 2003 are one year."""
+    position, numbered = year_positions(years)
+    return [position[str(year)] if numbered else str(year) for year in years]
+
+
+def _changed_years(group: Group, before: Group) -> list[object]:
+    prints = [
+        own.assign(year=_year_keys(own["year"]), column=own["column"].map(name_key))
+        for own in (before.tables["fingerprints"], group.tables["fingerprints"])
+    ]
+    both = prints[0].merge(prints[1], on=["year", "column"])
+    return list(both.loc[both["fingerprint_x"] != both["fingerprint_y"], "year"])
+
+
+def _cause(table: pd.DataFrame, group: Group, before: Group, changed_keys: list[str]) -> str:
+    old, new, gone = (
+        table.loc[rows, "year"].tolist()
+        for rows in (
+            table["rows_changed"],
+            table["status"] == "new_year",
+            table["status"] == "removed",
+        )
+    )
+    formulas = [
+        list(own.tables["fit"]["formula"]) if "fit" in own.tables else [] for own in (before, group)
+    ]
+    causes = [
+        f"the spec ({ticked(changed_keys)})" if changed_keys else "",
+        f"old rows ({listing(old)})" if old else "",
+        f"years removed ({listing(gone)})" if gone else "",
+        "the terms that the model has" if formulas[0] != formulas[1] and not changed_keys else "",
+    ]
+    added = f"{'new years' if any(causes) else 'only new years'} ({listing(new)})" if new else ""
+    return "; ".join(filter(None, [*causes, added])) or "nothing in the spec or the rows"
+
+
+def large_revisions(table: pd.DataFrame, limit: float) -> list[str]:
+    """Also a year that gained or lost its estimate, which no percentage can express."""
+    shared = table[table["status"] == "shared"]
+    flipped = (shared["previous"] > 0) != (shared["current"] > 0)
+    rows = shared[(shared["revision_pct"].abs() > limit) | flipped]
+    return [
+        f"{year} ({f'{change:+.1f}%' if pd.notna(change) else 'estimate gained or lost'})"
+        for year, change in zip(rows["year"], rows["revision_pct"], strict=True)
+    ]
