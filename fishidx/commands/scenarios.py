@@ -112,7 +112,7 @@ def _from_results(folder: Path, names: list[str]) -> pd.DataFrame:
     if "phi_mean" in names:
         raise SpecError("`overdispersed` needs `phi_mean`, so give a `grid` or `scenarios`.")
     tables = open_run(folder, "calibrate").tables
-    fits = tables["estimates"].query("estimator == 'beta-binomial'")
+    fits = tables["estimates"][tables["estimates"]["estimator"] == "beta-binomial"]
     table = fits[fits["model"] == fits["model"].max()].merge(
         tables["stations"], on=["species", "group"]
     )

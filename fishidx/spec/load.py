@@ -16,6 +16,7 @@ from fishidx.spec.document import Place, parse_document, read_document, written
 from fishidx.spec.faults import explain, locate, section_at
 from fishidx.spec.root import Spec
 
+PLACEHOLDER = "FILL_IN"  # what `init` writes where it cannot decide
 SpecSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
@@ -74,10 +75,20 @@ def load_spec(source: SpecSource, overrides: Sequence[tuple[str, Any]] = ()) -> 
         document = _override(document, key.split("."), value, key, [])
     if "extends" in document:
         raise SpecError("`extends` cannot be overridden. Change it in the spec.")
+    if keys := _placeholder(document, []):
+        raise _Located(f"{locate(document, keys, name)}: replace {PLACEHOLDER} with a value.")
     try:
         return Recipe(Spec.model_validate(document), document, files)
     except ValidationError as error:
         raise _Located(explain(error, document, name)) from None
+
+
+def _placeholder(value: Any, keys: list[str]) -> list[str]:
+    if isinstance(value, dict):
+        return next(
+            filter(None, (_placeholder(own, [*keys, key]) for key, own in value.items())), []
+        )
+    return keys if isinstance(value, str) and value == PLACEHOLDER else []
 
 
 def parse_override(option: str) -> tuple[str, Any]:

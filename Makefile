@@ -1,0 +1,58 @@
+PYTHON ?= python3
+VENV ?= .venv
+ifeq ($(OS),Windows_NT)
+BIN := $(VENV)/Scripts
+else
+BIN := $(VENV)/bin
+endif
+FISHIDX := $(BIN)/fishidx
+
+CALIBRATIONS := $(addprefix configs/,calibration.yaml calibration_lengths.yaml)
+STUDIES := $(addprefix configs/,calibration_planning.yaml calibration_study.yaml demo_coverage.yaml operating_model.yaml)
+INDICES := $(filter-out $(CALIBRATIONS) $(STUDIES),$(sort $(wildcard configs/*.yaml)))
+
+.PHONY: demo examples test test-oldest bench coverage samples
+
+demo: $(VENV)/installed
+	$(FISHIDX) standardize configs/demo.yaml
+	$(FISHIDX) report configs/demo.yaml
+
+examples: $(VENV)/installed
+	$(FISHIDX) calibrate $(CALIBRATIONS)
+	$(FISHIDX) select-species configs/red_snapper.yaml
+	$(FISHIDX) standardize $(INDICES)
+	$(FISHIDX) simulate $(STUDIES)
+	$(FISHIDX) report $(CALIBRATIONS) $(INDICES) $(STUDIES)
+
+test: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest -q -n auto
+
+# The tests on the oldest versions that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	$(PYTHON) .ci/oldest.py > .venv-oldest/constraints.txt
+	$(subst $(VENV),.venv-oldest,$(BIN))/python -m pip install -q -c .venv-oldest/constraints.txt -e ".[dev]"
+	$(subst $(VENV),.venv-oldest,$(BIN))/pytest -q -n auto
+
+bench: $(VENV)/installed
+	$(BIN)/python benchmarks/speed.py $(BENCH)
+
+coverage: $(VENV)/installed
+	$(BIN)/python benchmarks/interval_coverage.py
+	$(BIN)/python benchmarks/pooling.py
+
+samples: $(VENV)/installed
+	$(BIN)/python -m fishidx.simulation.samples sample_data
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+$(VENV)/installed-dev: $(VENV)/installed
+	$(BIN)/python -m pip install -q -e ".[dev]"
+	touch $@
