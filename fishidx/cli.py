@@ -145,10 +145,9 @@ def init(file: Path, catches: Path | None, sheet: str | None) -> None:
 @main.command()
 def schema() -> None:
     """Print the JSON Schema of the spec, for editors."""
-    from fishidx.spec.root import Spec
+    from fishidx.spec.schema import json_schema
 
-    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    click.echo(json.dumps(dialect | Spec.model_json_schema(), indent=2))
+    click.echo(json.dumps(json_schema(), indent=2))
 
 
 @main.command()

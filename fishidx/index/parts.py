@@ -11,7 +11,7 @@ from fishidx.index.data import IndexData, Model
 from fishidx.messages import note, warn
 from fishidx.models.aliasing import Aliasing
 from fishidx.models.design import Design
-from fishidx.models.engine import Options, fit_model
+from fishidx.models.engine import Options, fit_model, separating_terms
 from fishidx.models.families import DISTRIBUTIONS
 from fishidx.models.families.base import Family
 from fishidx.models.fit import Fit
@@ -141,8 +141,8 @@ def _refuse_separation(fit: Fit, part: str) -> None:
         if part == "presence":
             remedy += "; or set `firth: true` for Firth's penalty, which keeps the estimates finite"
         raise ModelError(
-            f"Separation in the {part} part: {ticked(term.name for term in separation.terms)} "
-            f"predict {int(separation.rows.sum()):,} trips perfectly, so the estimates are infinite."
+            f"Separation in the {part} part: {ticked(term.name for term in separating_terms(fit))} "
+            f"can predict {int(separation.rows.sum()):,} trips perfectly, so the estimates are infinite."
             f"\n{remedy}."
         )
 

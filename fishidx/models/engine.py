@@ -1,5 +1,6 @@
 """The one fitting engine: a formula and a family in, a fit out."""
 
+import contextlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from fishidx.models.design import Design
 from fishidx.models.families.base import Family
 from fishidx.models.families.continuous import Normal
 from fishidx.models.fit import Estimates, Fit, Separation, pearson
-from fishidx.models.formula import Formula, variables_of
+from fishidx.models.formula import Formula, Term, variables_of
 from fishidx.models.minimize import invert_positive
 from fishidx.models.newton import Solution, fit_glm
 from fishidx.models.sample import Cells, Sample
@@ -67,6 +68,22 @@ def fit_model(
         raise ModelError("the Hessian is singular") from error
     estimated = options.pearson or family.has_scale
     return Fit(formula, design, aliasing, cells, estimates, estimated)
+
+
+def separating_terms(fit: Fit) -> list[Term]:
+    """The terms that cause a fit's separation. Others drift with them, and are not to blame."""
+    separation = fit.estimates.separation
+    assert separation is not None
+    terms, options = list(separation.terms), Options(fixed_shape=True, precise=False)
+    for term in sorted(separation.terms, key=len):
+        fewer = [other for other in terms if other != term]
+        with contextlib.suppress(ModelError):
+            found = fit_model(
+                fit.sample, Formula.of(fewer), fit.family, options
+            ).estimates.separation
+            if found and found.rows.sum() >= 0.9 * separation.rows.sum():
+                terms = fewer
+    return terms
 
 
 def _carried(start: Fit, design: Design, aliasing: Aliasing) -> Floats | None:

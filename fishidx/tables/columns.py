@@ -114,7 +114,7 @@ class ColumnReader:
                 f"{where}, in which the separator could mark decimals or thousands. "
                 "Say which is the decimal mark, with `decimal: '.'` or `decimal: ','`."
             )
-        if mark == "," or "," in example:
+        if (mark == "," or "," in example) and self.wanted.uses(name):
             note(f"{self.sheet.name}: `{name}` is read with {mark!r} as its decimal mark.")
         return mark
 

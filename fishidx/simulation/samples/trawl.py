@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from fishidx.arrays import Floats, Mask
+from fishidx.calibration.pairs import Pairs
 from fishidx.simulation.paired_tows import Scenario, draw_pairs
 from fishidx.simulation.samples import common
 from fishidx.simulation.samples.common import Fishery, Rng
@@ -106,3 +108,19 @@ def vessel_change(rng: Rng) -> Fishery:
         "survey_strata": pd.DataFrame({"stratum": list(_STRATA), "area": area.astype(int)}),
     }
     return tables, {"hake": trend}
+
+
+def related_species(rng: Rng, spread: float = 0.3) -> tuple[Pairs, Floats, Mask]:
+    """Four common and eight rare species whose log rho is normal: catches, rho, and which are rare."""
+    means = np.array([2.0] * 4 + [0.02] * 8)
+    rho, phi = (
+        rng.lognormal(np.log(2), spread, len(means)),
+        rng.lognormal(np.log(2), 0.5, len(means)),
+    )
+    scenarios = [
+        Scenario("beta-negative-multinomial", m, r, 0.05, 636, p)
+        for m, r, p in zip(means, rho, phi, strict=True)
+    ]
+    draws = [draw_pairs(scenario, 1, rng) for scenario in scenarios]
+    old, new = np.vstack([own.old for own in draws]), np.vstack([own.new for own in draws])
+    return Pairs(old, new, np.ones(old.shape, dtype=bool)), rho, means < 1

@@ -1,0 +1,23 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from helpers import index_spec, make_trips, write_spec
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def trips():
+    return make_trips()
+
+
+@pytest.fixture
+def spec_file(tmp_path, trips):
+    return write_spec(tmp_path, {"data": "trips.csv", **index_spec()}, trips=trips)

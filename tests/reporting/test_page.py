@@ -1,0 +1,181 @@
+import re
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import fishidx
+from fishidx.reporting import index_figures
+from helpers import cli, index_spec, make_trips, standardize, write_spec
+
+BROWSER = next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+NAMES = ["<script>alert(1)</script>", "$x^{ / ../$ & _é"]
+
+
+def reported(folder, trips, spec, **report):
+    path = write_spec(folder, {"data": "trips.csv", **spec, "report": report}, trips=trips)
+    fishidx.standardize(path, out=folder / "out")
+    result = fishidx.report(path, out=folder / "out")
+    return result, (result.folder / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.skipif(BROWSER is None, reason="needs Chromium")
+def test_the_page_in_a_browser(tmp_path, trips):
+    from playwright.sync_api import sync_playwright
+
+    trips = trips.assign(**dict.fromkeys(NAMES, trips["catch"])).replace(
+        {"area": {"east": "$\\frac$"}}
+    )
+    result, _ = reported(tmp_path, trips, {"target": NAMES, **index_spec()}, title="</title><b>$1$")
+    assert all(re.fullmatch(r"[\w.]+", path.name, re.A) for path in result.folder.iterdir())
+    assert len(list(result.folder.glob("*.png"))) == len(list(result.folder.glob("*.svg"))) > 10
+    alone = shutil.copy(result.folder / "report.html", tmp_path / "alone.html")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=BROWSER, args=quiet)
+        page, requests = browser.new_page(), []
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(alone.as_uri())
+        widths = page.eval_on_selector_all(
+            "img", "images => images.map(image => image.naturalWidth)"
+        )
+        text, scripts = page.inner_text("body"), page.locator("script, b").count()
+        browser.close()
+    assert len(widths) > 10 and all(widths)
+    assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
+    assert scripts == 0 and all(name in text for name in NAMES)
+
+
+def test_an_unsampled_year_is_a_gap(trips):
+    figure = Figure()
+    index_figures.index_figure(standardize(trips[trips["year"] != 2003])["index"], "95%", figure)
+    for line in figure.axes[0].lines:
+        assert line.get_xdata()[np.isnan(line.get_ydata())].tolist() == [2003]
+
+
+def test_the_report_refits_nothing_and_needs_no_data(spec_file, monkeypatch, no_drawing):
+    cli("standardize", spec_file)
+    (spec_file.parent / "trips.csv").unlink()
+    monkeypatch.setattr("fishidx.index.parts.fit_model", None)
+    assert cli("report", spec_file).exit_code == 0
+
+
+def test_a_report_without_results_says_what_to_run(spec_file):
+    run = cli("report", spec_file)
+    assert run.exit_code == 2 and "Run `fishidx standardize`" in run.stderr
+
+
+def test_the_methods_are_those_that_were_run(tmp_path, trips, no_drawing):
+    spec = index_spec(
+        family="delta-gamma",
+        selection={"method": "backward", "candidates": "depth"},
+        index={"margins": "observed", "z": 1.645},
+    )
+    _, html = reported(tmp_path, trips, spec)
+    assert all(
+        words in html
+        for words in (
+            "delta-gamma",
+            "backward",
+            "year + area + depth",
+            "observed margins",
+            "at 90%",
+        )
+    )
+
+
+def test_the_checklist_queries_a_wrong_model_and_passes_a_right_one(tmp_path, no_drawing):
+    def queried(**settings):
+        checks = reported(
+            tmp_path, make_trips(4000), index_spec(catch="count", **settings), max_revision_pct=100
+        )[0]["checklist"]
+        assert checks.loc[checks["status"] == "query", "next_step"].notna().all()
+        return set(checks.loc[checks["status"] == "query", "check"])
+
+    assert queried(family="poisson") >= {"Dispersion", "Residual distribution"}
+    assert queried(family="negative-binomial", formula="year + area + depth") == set()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"formula": "year + hull_no"},
+        {"formula": "year + area + (1 | hull_no)"},
+        {"formula": "year", "by": "hull_no"},
+        {
+            "selection": {
+                "method": "forward",
+                "candidates": ["area", "hull_no"],
+                "interactions": "all",
+                "min_reduction_pct": 0,
+            }
+        },
+    ],
+)
+def test_no_vessel_is_named_unless_the_spec_allows_it(tmp_path, settings, no_drawing):
+    trips = make_trips(900, vessel_sd=0.8).rename(columns={"vessel": "id"})
+    trips.loc[trips["id"] == "boat03", "catch"] = 0
+    trips.loc[0, "id"] = "BOAT05"
+    spec = {
+        "prepare": [{"keep": "id != 'boat07'"}, {"rename": {"id": "hull_no"}}],
+        **index_spec(**settings),
+    }
+    assert not re.search(r"(?i)boat\d\d", reported(tmp_path, trips, spec)[1])
+    assert "boat07" in reported(tmp_path, trips, spec, confidential=False)[1]
+
+
+def test_a_map_cell_with_few_vessels_is_left_blank(tmp_path, trips, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(index_figures, "map_figure", lambda table, *_: drawn.append(table))
+    trips = trips.assign(lon=np.where(trips["vessel"] < "boat02", -70.4321, -60.4321), lat=40.5)
+    spec = index_spec(
+        formula="year",
+        vessel="vessel",
+        diagnostics={"map": {"longitude": "lon", "latitude": "lat"}},
+    )
+    _, html = reported(tmp_path, trips, spec)
+    assert (
+        set(drawn[0]["longitude"]) == {-61}
+        and "5 cells with fewer than 3 vessels" in html
+        and ".4321" not in html
+    )
+
+
+def test_a_large_batch_gives_a_summary(tmp_path):
+    trips = make_trips(4000).assign(stock=lambda d: d.index % 40)
+    trips.loc[trips["stock"] == 1, "catch"] = 0
+    result, html = reported(tmp_path, trips, index_spec(formula="year", by="stock"), max_groups=1)
+    assert (
+        len(list(result.folder.glob("index*.png"))) == 1
+        and (result.folder / "overview.png").exists()
+    )
+    assert (
+        "The first 1 of 39" in html
+        and "failed: No trip" in html
+        and result["checklist"]["group"].nunique() == 40
+    )
+
+
+def test_every_kind_of_result_shares_one_page(tmp_path, trips):
+    wide = trips.assign(
+        ling=1 * (trips["depth"] < 80), eel=1 * (trips["area"] == "west"), cod=trips["catch"]
+    )
+    spec = {
+        "catches": {"columns": ["cod", "ling", "eel"]},
+        "target": "cod",
+        "select_species": {"method": "stephens-maccall"},
+    }
+    path = write_spec(
+        tmp_path, {"data": "trips.csv", **spec, **index_spec(formula="year")}, trips=wide
+    )
+    for command in ("select-species", "standardize", "report"):
+        assert cli(command, path).exit_code == 0
+    checks = pd.read_csv(tmp_path / "out/spec/report/checklist.csv")
+    assert (
+        set(checks["subcommand"]) == {"standardize", "select-species"}
+        and (tmp_path / "out/spec/report/cutoff.svg").exists()
+    )
