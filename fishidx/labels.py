@@ -20,18 +20,18 @@ def label_of(value: object) -> str:
     return str(value)
 
 
-def tidy(labels: pa.Array) -> pa.Array:
+def tidy(labels: pa.Array, form: str = "NFC") -> pa.Array:
     """Labels without outer or doubled spaces, and with accents in one Unicode form."""
     spaced = pc.replace_substring_regex(labels, r"[\s\p{Z}\x{200b}\x{feff}]+", " ")
     trimmed = pc.utf8_trim_whitespace(spaced)
     if pc.all(pc.string_is_ascii(trimmed)).as_py() is not False:
         return trimmed
-    return pa.array(trimmed.to_pandas().str.normalize("NFC"), pa.string())
+    return pa.array(trimmed.to_pandas().str.normalize(form), pa.string())
 
 
 def label_keys(labels: Iterable[str]) -> pd.Index:
     """Keys that are equal for `FL` and `fl `, and for `012`, `12` and `12.0`."""
-    lower = pc.utf8_lower(tidy(pa.array(list(labels), pa.string())))
+    lower = pc.utf8_lower(tidy(pa.array(list(labels), pa.string()), "NFKC"))
     plain = pc.replace_substring_regex(lower, r"^0*([0-9]+?)(?:\.0*)?$", r"\1")
     return pd.Index(plain.to_pandas())
 

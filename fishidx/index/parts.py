@@ -20,6 +20,7 @@ from fishidx.models.sample import Sample
 from fishidx.text import listing, ticked
 
 _OF_RATE = ("normal", "gamma")  # these model catch / effort; the others have an offset
+_LARGE_SD = 3.0  # on the log or logit scale
 _OPEN_DISPERSION = ("binomial", "poisson", "truncated-poisson")
 
 
@@ -109,13 +110,17 @@ def fit_part(
     try:
         fit = fit_model(sample, usable, rows.family, options, start.fit if start else None)
     except ModelError as error:
-        raise ModelError(
-            f"The {part} part ({usable}) failed: {error}.\nSimplify it: drop a term, merge thin "
-            "levels, or try another family."
-        ) from error
+        raise failure(part, usable, error) from error
     _refuse_separation(fit, part)
     _review(fit, part)
     return PartFit(part, formula, fit.family, used, limits, fit)
+
+
+def failure(part: str, formula: Formula, error: ModelError) -> ModelError:
+    return ModelError(
+        f"The {part} part ({formula}) failed: {error}.\nSimplify it: drop a term, merge thin "
+        "levels, or try another family."
+    )
 
 
 def _announce(limits: list[Limit], part: str, year: str) -> None:
@@ -158,6 +163,12 @@ def _review(fit: Fit, part: str) -> None:
             note(
                 f"The variance of (1 | `{effects.term.name}`) in the {part} part is estimated at "
                 "zero. The fit is valid, and equals one without that term."
+            )
+        elif effects.sd > _LARGE_SD:
+            warn(
+                f"(1 | `{effects.term.name}`) has a standard deviation of {effects.sd:.3g} in the {part} "
+                "part. The index is for a typical level, so it lies far below the mean over levels, "
+                "and the fit is only approximate. Leave out the levels where the species never occurs."
             )
     if fit.estimates.shape_at_bound:
         values = ", ".join(f"{name} {value:.4g}" for name, value in fit.family.parameters.items())

@@ -42,9 +42,8 @@ class Laplace:
         cells: Cells,
         family: Family,
         response: Floats,
-        tolerance: float = 1e-6,  # for the mode; the step that is left is allowed for to first order
     ) -> None:
-        self.tolerance = tolerance
+        self.tolerance = 1e-8  # of the mode; the step that is left is allowed for to first order
         self.matrix, self.groups, self.cells, self.family = matrix, groups, cells, family
         self.n_sd = len(groups.sizes) if groups else 0
         # The constant needs the single responses, which the cells have averaged away.
@@ -142,7 +141,7 @@ class Laplace:
             if precision is None:
                 precision, fresh = self._factorise(groups, mode, sd)
             step = precision.solve(level_sd * mode.totals - mode.u)
-            size = np.abs(step).max()
+            size = np.abs(step * np.maximum(np.abs(level_sd), 1)).max()
             if size < self.tolerance and fresh:
                 self.mode, self.u, self.precision = mode, mode.u, precision
                 return precision, step
@@ -209,18 +208,18 @@ class Laplace:
             block -= cross.T @ solved
         return block
 
-    def hessian(self, x: Floats, gradient: Floats) -> Floats:
+    def hessian(self, x: Floats, gradient: Floats, exact: bool) -> Floats:
         p = self.matrix.width
         hessian = np.zeros((len(x), len(x)))
         hessian[:p, :p] = self._fixed_block()
-        return self.differences(x, gradient, hessian, np.arange(p, len(x)))
+        return self.differences(x, gradient, hessian, np.arange(0 if exact and self.groups else p, len(x)))
 
     def differences(self, x: Floats, gradient: Floats, hessian: Floats, columns: Floats) -> Floats:
         """Replace columns of the Hessian by differences, each taken from the present mode."""
         here = self.mode, self.u, self.precision, self.beta, self.tolerance
 
         def nearby(moved: Floats) -> tuple[float, Floats]:
-            self.tolerance = min(self.tolerance, 1e-5)  # well below the difference itself
+            self.tolerance = min(10 * self.tolerance, 1e-5)  # well below the difference itself
             answer = self.evaluate(moved)
             self.mode, self.u, self.precision, self.beta, self.tolerance = here
             return answer

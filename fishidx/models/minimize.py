@@ -12,6 +12,7 @@ from fishidx.errors import ModelError
 
 Evaluate = Callable[[Floats], tuple[float, Floats]]
 _MAX_ITERATIONS = 300
+_PATIENCE = 15  # iterations with the cheap Hessian
 _DIFFERENCE = 1e-4
 
 
@@ -19,8 +20,8 @@ class Objective(Protocol):
     def evaluate(self, x: Floats) -> tuple[float, Floats]:
         """The value and the gradient."""
 
-    def hessian(self, x: Floats, gradient: Floats) -> Floats:
-        """An approximation, at the point last evaluated."""
+    def hessian(self, x: Floats, gradient: Floats, exact: bool) -> Floats:
+        """At the point last evaluated. Unless `exact`, a cheaper approximation will do."""
 
 
 @dataclass(frozen=True)
@@ -96,27 +97,31 @@ def minimize(
     That takes a fresh Hessian, except at points where the caller will `trust` the updated one.
     """
     value, gradient = objective.evaluate(x)
-    hessian, age = objective.hessian(x, gradient), 0
+    hessian, age, exact = objective.hessian(x, gradient, False), 0, False
+    loosest = min(1e4 * tolerance, 1e-2)
     for iteration in range(1, _MAX_ITERATIONS + 1):
         free = ~(((x <= lower) & (gradient > 0)) | ((x >= upper) & (gradient < 0)))
-        inner = np.ix_(free, free)
-        step = np.zeros_like(x)
+        inner, step = hessian[np.ix_(free, free)], np.zeros_like(x)
         if free.any():
-            step[free] = -solve_positive(_positive(hessian[inner]), gradient[free])
+            step[free] = -solve_positive(_positive(inner), gradient[free])
         if -gradient @ step < tolerance:
-            if (age == 0 or trust(x)) and (not free.any() or is_positive_definite(hessian[inner])):
+            if (age == 0 or trust(x)) and (not free.any() or is_positive_definite(inner)):
                 return Minimum(x, value, gradient, hessian, free, iteration)
-            if age > 0:
-                hessian, age = objective.hessian(x, gradient), 0
+            if age > 0 or not exact:  # the approximation itself may be what shows a saddle
+                exact = exact or age == 0
+                hessian, age = objective.hessian(x, gradient, exact), 0
                 continue
-            step[free] = _off_the_saddle(hessian[inner], gradient[free])
+            step[free] = _off_the_saddle(inner, gradient[free])
         step *= min(1.0, 3.0 / np.abs(step).max())
-        moved, value, slope, halvings = _descend(objective, x, value, step, lower, upper)
+        moved, new_value, slope, halvings = _descend(objective, x, value, step, lower, upper)
+        if value - new_value < 0.1 * tolerance:  # rounding in the gradient may allow no better
+            tolerance = min(3 * tolerance, loosest)
         if halvings > 1 or age >= 7:
-            hessian, age = objective.hessian(moved, slope), 0
+            exact = exact or iteration > _PATIENCE
+            hessian, age = objective.hessian(moved, slope, exact), 0
         else:
             hessian, age = _bfgs(_positive(hessian), moved - x, slope - gradient), age + 1
-        x, gradient = moved, slope
+        x, value, gradient = moved, new_value, slope
     raise ModelError(f"the fit did not converge in {_MAX_ITERATIONS} iterations")
 
 

@@ -64,6 +64,6 @@ class Reml:
         profile = self.profile(x)
         return -profile.loglik, profile.gradient
 
-    def hessian(self, x: Floats, gradient: Floats) -> Floats:
+    def hessian(self, x: Floats, gradient: Floats, exact: bool) -> Floats:
         empty = np.zeros((len(x), len(x)))
         return difference_columns(self.evaluate, x, gradient, empty, np.arange(len(x)))

@@ -312,3 +312,13 @@ def test_the_year_must_be_in_the_formula_and_the_catch_must_not(trips):
     ):
         with pytest.raises(SpecError, match=message):
             fishidx.check(index_spec(formula=formula), trips)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_species_that_keeps_to_a_few_stations_converges_with_a_warning(seed):
+    """A huge variance magnifies any error in the random effects' mode."""
+    rng = np.random.default_rng(100 + seed)
+    trips = make_trips(3000, seed, years=12).assign(station=rng.integers(250, size=3000))
+    trips["catch"] *= trips["station"] < 15 + 5 * seed
+    result = standardize(trips, formula="year + area + (1 | station)", diagnostics={"retrospective": 2})
+    assert said(result, "`station`", "standard deviation") and result["mohn"].notna().all(axis=None)

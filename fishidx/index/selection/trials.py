@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from fishidx.errors import FishidxError
+from fishidx.errors import FishidxError, ModelError
 from fishidx.index.contrast import empty_cells, is_constant, set_aside
-from fishidx.index.parts import PartRows
+from fishidx.index.parts import PartRows, failure
 from fishidx.models.engine import fit_model
 from fishidx.models.families.base import Family
 from fishidx.models.fit import Fit
@@ -55,7 +55,10 @@ class Trials:
 
     def base(self, terms: Sequence[Term]) -> Trial:
         """A model that the next trials add to, and so start from. It must be possible to fit."""
-        self.start = self._fit(terms)
+        try:
+            self.start = self._fit(terms)
+        except ModelError as error:
+            raise failure(self.rows.name, Formula.of(terms), error) from error
         return self._done.setdefault(frozenset(terms), self._summarise(self.start))
 
     def trial(self, terms: Sequence[Term]) -> Trial:
