@@ -54,8 +54,8 @@ class Laplace:
         self.effects_by_beta: Floats | None = None  # how the effects move with it
 
     def split(self, x: Floats) -> tuple[Floats, Floats, Family]:
-        beta, sd, shape = np.split(x, [self.matrix.width, self.matrix.width + self.n_sd])
-        return beta, sd, self.family.with_shape(shape)
+        p, end = self.matrix.width, self.matrix.width + self.n_sd
+        return x[:p], x[p:end], self.family.with_shape(x[end:]) if len(x) > end else self.family
 
     def evaluate(self, x: Floats) -> tuple[float, Floats]:
         beta, sd, family = self.split(x)

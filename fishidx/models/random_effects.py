@@ -37,6 +37,7 @@ class Groups:
         self.slices = [slice(low, high) for low, high in itertools.pairwise(starts)]
         self.total = int(starts[-1])
         self.runs = np.bincount(codes[0])  # sums over runs are far quicker than scattered ones
+        self.run_starts = np.cumsum(self.runs) - self.runs
         self.n_first, self.n_rest = self.sizes[0], self.total - self.sizes[0]
         if self.n_rest > limits.CROSSED_LEVELS:
             raise DataError(
@@ -77,7 +78,7 @@ class Groups:
 
     def transpose_times(self, values: Floats) -> Floats:
         """Z' values"""
-        first = np.add.reduceat(values, np.cumsum(self.runs) - self.runs)
+        first = np.add.reduceat(values, self.run_starts)
         rest = zip(self.codes[1:], self.sizes[1:], strict=True)
         return np.concatenate([first, *(sum_by(codes, values, size) for codes, size in rest)])
 
@@ -115,6 +116,9 @@ class Precision:
             raise ModelError("the random effects have no mode")
         # The cross block over the root of the diagonal, so that its Gram matrix is the update.
         self.root = np.sqrt(self.diagonal)
+        if not groups.n_rest:
+            self.factor = products.rest
+            return
         self.half = products.cross * (sd[0] / self.root)[:, None]
         self.half = self.half.tocsr() if sparse.issparse(self.half) else self.half
         schur = (products.rest - dense(self.half.T @ self.half)) * np.outer(

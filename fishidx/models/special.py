@@ -18,7 +18,9 @@ def log_rising(a: Floats | float, k: Floats) -> Floats:
 
 
 def trigamma(x: Floats) -> Floats:
-    """Six steps of the recurrence, then the asymptotic series: far quicker than polygamma."""
+    """Six steps of the recurrence, then the asymptotic series: on long arrays, far quicker than SciPy."""
+    if x.size < 100:
+        return special.zeta(2, x)
     total = 1 / (x * x)
     for step in range(1, 6):
         shifted = x + step

@@ -196,7 +196,7 @@ def test_identical_rows_collapse():
 
 def test_special_functions():
     x = np.array([1e-6, 0.3, 7.0, 1e7])
-    np.testing.assert_allclose(trigamma(x), special.polygamma(1, x), rtol=1e-10)
+    np.testing.assert_allclose(trigamma(np.tile(x, 30))[:4], special.polygamma(1, x), rtol=1e-10)
     np.testing.assert_allclose(
         log_rising(x * 1e5, np.full(4, 3.0)),
         np.log(pd.DataFrame([x * 1e5 + k for k in range(3)])).sum(),
