@@ -14,7 +14,10 @@ DEFAULTS = {
 }
 # The last two keep the variance and the limits of their papers.
 CASES = [
-    *((name, DEFAULTS) for name in ("demo", "red_snapper", "blacktip", "blacktip_negative_binomial")),
+    *(
+        (name, DEFAULTS)
+        for name in ("demo", "red_snapper", "blacktip", "blacktip_negative_binomial")
+    ),
     *((name, DEFAULTS) for name in ("king_mackerel", "sandbar_dusky")),
     ("blacktip", {}),
     ("sandbar_dusky", {}),
@@ -23,13 +26,20 @@ CASES = [
 
 def main(replicates: int) -> None:
     warnings.simplefilter("ignore", fishidx.FishidxWarning)
-    print("| Example | Settings | Bias | Coverage of `index` | Of `scaled` |\n| --- | --- | --- | --- | --- |")
+    print(
+        "| Example | Settings | Bias | Coverage of `index` | Of `scaled` |\n| --- | --- | --- | "
+        "--- | --- |"
+    )
     for name, settings in CASES:
         study = {"simulate": {"model": "fitted", "replicates": replicates}}
         summary = fishidx.simulate(CONFIGS / f"{name}.yaml", overrides=settings | study)["summary"]
         means = summary.groupby("quantity")[["relative_bias", "coverage"]].mean()
         (bias, index), (_, scaled) = means.to_numpy()
-        print(f"| {name} | {'defaults' if settings else 'its paper'} | {bias:+.1%} | {index:.1%} | {scaled:.1%} |", flush=True)
+        print(
+            f"| {name} | {'defaults' if settings else 'its paper'} | {bias:+.1%} | {index:.1%} | "
+            f"{scaled:.1%} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -35,7 +35,10 @@ def community(folder: Path, rng: np.random.Generator) -> None:
     }
     write(folder / "trips.csv", trips)
     write(folder / "wide.csv", trips | caught)
-    rows = [pd.DataFrame({"trip": np.flatnonzero(own), "species": name, "n": 1}) for name, own in caught.items()]
+    rows = [
+        pd.DataFrame({"trip": np.flatnonzero(own), "species": name, "n": 1})
+        for name, own in caught.items()
+    ]
     write(folder / "catch.csv", pd.concat(rows, ignore_index=True))
 
 

@@ -81,7 +81,7 @@ def simulate(
 
 
 def report(spec: SpecLike, *, out: PathLike | None = None, overrides: Overrides = None) -> Result:
-    """Write report.html into `result.folder`, from the results in `out` or the spec's own folder."""
+    """Write report.html into `result.folder`, from the results in `out` or the spec's folder."""
     return _run("report", spec, (None, None), out, overrides)
 
 

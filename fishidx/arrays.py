@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[Any]
-Mask: TypeAlias = NDArray[Any]
+Mask: TypeAlias = Any  # of truth values; NumPy types a reduction over one axis as maybe a scalar
 
 Z_95 = 1.959963984540054
 

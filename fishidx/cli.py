@@ -25,7 +25,10 @@ _OPTIONS = [
         "--out",
         type=_PATH,
         metavar="DIR",
-        help="Where results go. Default: the spec's `output`, else out/<spec's name> beside the spec.",
+        help=(
+            "Where results go. Default: the spec's `output`, else out/<spec's name> beside the "
+            "spec."
+        ),
     ),
     click.option(
         "--set",

@@ -1,4 +1,4 @@
-"""Every spec in configs/ runs, and the worked examples find the truth that the nominal rate hides."""
+"""Every spec in configs/ runs, and the examples find the truth that the nominal rate hides."""
 
 import numpy as np
 import pandas as pd
@@ -46,7 +46,7 @@ def test_every_config_runs_and_has_a_report(configs, name):
     for run in (
         cli("check", path),
         cli(command, path, "--jobs", 1, *fewer),
-        cli("report", path, "--jobs", 1, "--set", "report.max_groups=1"),
+        cli("report", path, "--jobs", 1),
     ):
         assert run.exit_code == 0, run.stderr
     assert (configs / f"out/{name}/report/report.html").is_file()

@@ -43,7 +43,7 @@ CASES = {
     ),
     "replicates": ("simulate", study(replicates=10**9), "1000000"),
     "stations": ("simulate", study(grid=GRID | {"stations": 10**9}, replicates=2), "100,000"),
-    "scenarios": ("simulate", study(grid=dict.fromkeys(GRID, list(range(2, 300)))), "10,000"),
+    "scenarios": ("simulate", study(grid={key: list(range(2, 300)) for key in GRID}), "10,000"),
     "draws": (
         "simulate",
         study(grid=GRID | {"stations": 100_000}, replicates=10**6),

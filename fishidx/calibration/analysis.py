@@ -121,7 +121,8 @@ def _pool(experiment: Experiment, name: str, members: list[int], z: float) -> pd
     )
     if (pairs.status == "ok").sum() < FEWEST_SPECIES:
         warn(
-            f"The pool `{name}` needs {FEWEST_SPECIES} species that each vessel caught. It gives no factors."
+            f"The pool `{name}` needs {FEWEST_SPECIES} species that each vessel caught. It gives "
+            "no factors."
         )
         return table.assign(rho=np.nan, se=np.nan, status="too_few_species")
     return table.join(pool_factors(pairs, z)).assign(status="pooled")

@@ -67,7 +67,7 @@ def _decompose(information: Floats) -> tuple[Floats, Floats]:
 
 def _covariance(information: Floats) -> tuple[Floats, Mask]:
     values, vectors = _decompose(information)
-    definite = values[:, 0] > 1e-13 * values[:, -1]
+    definite: Mask = values[:, 0] > 1e-13 * values[:, -1]
     inverse = 1 / np.where(definite[:, None], values, np.nan)
     return np.einsum("sik,sk,sjk->sij", vectors, inverse, vectors), definite
 

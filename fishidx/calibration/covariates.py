@@ -11,7 +11,7 @@ from fishidx.calibration.pairs import catch_status
 
 
 def covariate_table(experiment: Experiment) -> pd.DataFrame:
-    """Slopes of log rho per unit of each covariate, fitted together; the intercept at their means."""
+    """Slopes of log rho in the covariates, fitted together. The intercept is at their means."""
     frame, every = experiment.covariates, experiment.counts.rows
     complete = frame.notna().all(axis=1).to_numpy()
     centre, spread = frame[complete].mean(), frame[complete].std()

@@ -136,7 +136,8 @@ def _resamples(data: LengthData, design: Floats, family: str) -> tuple[Floats, F
         kept.append(times[fit.converged])
     if (failed := total - sum(map(len, kept))) > 0.02 * total:
         warn(
-            f"{data.species}: {failed} of {total} resampled length curves did not converge, so the limits may be too narrow. Try simpler `curves`."
+            f"{data.species}: {failed} of {total} resampled length curves did not converge, so "
+            "the limits may be too narrow. Try simpler `curves`."
         )
     return np.vstack(curves), np.vstack(kept)
 

@@ -1,4 +1,4 @@
-"""The factor to use for each species, by the review panel's rule (Miller et al. 2010, section 4)."""
+"""The factor to use for each species, by the review panel's rule (Miller et al. 2010)."""
 
 import numpy as np
 import pandas as pd

@@ -44,7 +44,7 @@ def pool_factors(pairs: Pairs, z: float) -> pd.DataFrame:
 
 
 def _on_grid(pairs: Pairs) -> Floats:
-    """The likelihood by species, log rho and log phi, with a largest value of 1 for each species."""
+    """The likelihood by species, log rho and log phi, over its largest for each species."""
     same = np.zeros(len(pairs.rows.set), dtype=np.intp)
     likelihood = Likelihood.of(pairs.rows, same, np.ones((1, 1)), same, 1)
     values = np.array(

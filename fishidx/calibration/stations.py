@@ -61,7 +61,8 @@ def _kendall(old: Floats, new: Floats, counted: Mask) -> tuple[float, float]:
     excess = np.sum(table * (2 * smaller + before - before.sum(axis=1, keepdims=True)))
     sizes = (np.array([float(n)]), table.sum(axis=1), table.sum(axis=0))
     pairs, triples, spread = (
-        [np.sum(t * (t - 1) * (slope * t + shift)) for t in sizes] for slope, shift in ((0, 1), (1, -2), (2, 5))
+        [np.sum(t * (t - 1) * (slope * t + shift)) for t in sizes]
+        for slope, shift in ((0, 1), (1, -2), (2, 5))
     )
     variance = (spread[0] - spread[1] - spread[2]) / 18 + pairs[1] * pairs[2] / (2 * pairs[0])
     variance += triples[1] * triples[2] / (9 * triples[0])

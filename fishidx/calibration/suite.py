@@ -57,9 +57,9 @@ def _count_model(
         estimate = estimate_from(np.exp(fit.beta[:, g]), fit.se[:, g], status[:, g], phi)
         labels = {"quantity": "count", "estimator": "beta-binomial", "model": name, "group": group}
         estimates.append(experiment.table(**labels, **estimate_columns(estimate, z)))
-    k = sum(
-        _any_by_group(every, own, every.old + every.new).sum(axis=1) for own in (of_rho, of_phi)
-    )
+    k = np.hstack(
+        [_any_by_group(every, own, every.old + every.new) for own in (of_rho, of_phi)]
+    ).sum(axis=1)
     overall = experiment.counts.status
     overall = np.where((overall == "ok") & ~fit.converged, "not_converged", overall)
     n = np.bincount(every.set, minlength=every.n_sets)

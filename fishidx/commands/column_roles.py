@@ -106,6 +106,20 @@ def guess_amount(table: Table) -> Guess:
     return guess if guess.options else Guess(None, names)
 
 
+def guess_pairing(table: Table) -> tuple[str, str] | None:
+    """The station and vessel columns, if two vessels towed at each station."""
+    vessel = guess_vessel(table)
+    station = _by_name(list(table.frame.columns), ("^station$", "station|pair"), first=True).choice
+    if not (vessel and station) or table.frame[vessel].nunique() != 2:
+        return None
+    vessels = table.frame[vessel].groupby(table.frame[station], observed=True).nunique()
+    return (station, vessel) if (vessels == 2).mean() > 0.9 else None
+
+
+def guess_measure(table: Table, pattern: str) -> Guess:
+    return _by_name(numeric_columns(table), (pattern,))
+
+
 def guess_key(trips: Table, catches: Table) -> Guess:
     """A shared column that names each trip once, and under which most catches find their trip."""
     shared = [name for name, own in trips.frame.items() if catches.find(name) and own.is_unique]

@@ -35,7 +35,8 @@ def _check_effort(conversion: Conversion, data: IndexData, converted: np.ndarray
     if not data.has_effort:
         if conversion.includes_effort is False:
             warn(
-                "The factors are per unit of effort, and `standardize` has no `effort`. Give it one."
+                "The factors are per unit of effort, and `standardize` has no `effort`. Give it "
+                "one."
             )
         return
     if converted.all() or not converted.any() or conversion.includes_effort is False:
@@ -46,7 +47,8 @@ def _check_effort(conversion: Conversion, data: IndexData, converted: np.ndarray
     found = f"The converted tows have {ratio:.2f} times the effort of the others"
     if conversion.includes_effort is None:
         warn(
-            f"{found}. If the factors already cover that, it is corrected twice. Say so with `includes_effort` in `convert`."
+            f"{found}. If the factors already cover that, it is corrected twice. Say so with "
+            "`includes_effort` in `convert`."
         )
     else:
         raise DataError(

@@ -21,7 +21,7 @@ def execute(
         with messages.recorded() as said, parallel.workers(jobs, scheduler):
             return _result(module.run(job), said)
     check_target(job.out / command)
-    # The report reads the folder, so it holds the lock throughout. The others only need it to write.
+    # The report reads the folder, so it holds the lock throughout. The others need it to write.
     reads = command == "report"
     with (
         messages.recorded() as said,

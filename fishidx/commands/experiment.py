@@ -53,7 +53,7 @@ class Assembler:
         )
 
     def _sampled(self, rows: pd.DataFrame) -> Floats:
-        """Where nothing was counted and no fraction is given: that of the catch's other rows, or 1."""
+        """A row with no fish and no fraction gets that of the catch's other rows, or 1."""
         sampled = rows["sampled"].where(rows["sampled"] > 0)
         lacking = (sampled.isna() & (rows["count"] > 0)).reindex(
             self.tows.rows.index, fill_value=False
@@ -118,11 +118,13 @@ class Assembler:
                     if n
                 ]
                 warn(
-                    f"{tows.sum():,} catches {problem}, and are left out of the mean weight: {listing(each, 20)}."
+                    f"{tows.sum():,} catches {problem}, and are left out of the mean weight: "
+                    f"{listing(each, 20)}."
                 )
         if not counted.all():
             warn(
-                f"Where a catch was weighed and not counted, its station is left out for that species ({plural((~counted).sum(), 'case')})."
+                "Where a catch was weighed and not counted, its station is left out for that "
+                f"species ({plural((~counted).sum(), 'case')})."
             )
 
     def _partitions(self) -> tuple[list[Partition], list[str]]:
@@ -152,11 +154,13 @@ class Assembler:
         frame = pd.DataFrame(columns, index=range(self.tows.n_stations))
         if (gaps := frame.isna().any(axis=1)).any():
             warn(
-                f"{plural(gaps.sum(), 'station')} lack a covariate, and are left out of that regression: {listing(self.tows.names[gaps])}."
+                f"{plural(gaps.sum(), 'station')} lack a covariate, and are left out of that "
+                f"regression: {listing(self.tows.names[gaps])}."
             )
         if flat := [name for name, own in frame[~gaps].items() if not own.std() > 0]:
             raise DataError(
-                f"{table.name}: `{flat[0]}` does not vary between stations. Take it out of `covariates`."
+                f"{table.name}: `{flat[0]}` does not vary between stations. Take it out of "
+                "`covariates`."
             )
         return frame
 
@@ -213,7 +217,8 @@ class Assembler:
             if (found < 0).any() or not members:
                 absent = members[int(np.argmin(found))] if members else ""
                 raise SpecError(
-                    f"the pool `{name}` lists `{absent}`, which no tow has. {suggest(absent, species)}"
+                    f"the pool `{name}` lists `{absent}`, which no tow has. "
+                    f"{suggest(absent, species)}"
                 )
             pools[name] = found.tolist()
         every = [member for members in pools.values() for member in members]

@@ -99,7 +99,10 @@ def _check_family(table: Table, data: IndexData, catch: str, name: str) -> None:
         rest = f", and `{name}` cannot fit zeros.\nUse `family: delta-{name}`, or `tweedie`."
         table.refuse(zeros, f"`{catch}` is 0", rest)
     if family.counts:
-        rest = f", and `{name}` is for counts.\nUse `family: delta-lognormal`, `delta-gamma` or `tweedie`."
+        rest = (
+            f", and `{name}` is for counts.\nUse `family: delta-lognormal`, `delta-gamma` or "
+            "`tweedie`."
+        )
         table.refuse(
             np.abs(data.catch - np.round(data.catch)) > 1e-9,
             f"`{catch}` is not a whole number",
@@ -113,8 +116,8 @@ def advise_on_zeros(data: IndexData, family: str) -> None:
         others = "`negative-binomial`" if FAMILIES[family].counts else "`tweedie`"
         others = others if zeros or FAMILIES[family].counts else "`lognormal` or `gamma`"
         warn(
-            f"Only {zeros:,} of {plural(len(data), 'trip')} have zero catch, so the presence part has "
-            f"little to fit. Consider a one-part family: {others}."
+            f"Only {zeros:,} of {plural(len(data), 'trip')} have zero catch, so the presence part "
+            f"has little to fit. Consider a one-part family: {others}."
         )
 
 
@@ -139,8 +142,8 @@ def _question_line(name: str, values: Floats) -> None:
     distinct = len(np.unique(values))
     if distinct > 2 and (distinct <= _FEW_VALUES or CODE_NAMES.search(name)):
         warn(
-            f"`{name}` has {distinct} whole-number values and is fitted as a straight line. If they "
-            f"are codes, list it under `factors`. If a line is meant, write poly({name}, 1)."
+            f"`{name}` has {distinct} whole-number values and is fitted as a straight line. If "
+            f"they are codes, list it under `factors`. If a line is meant, write poly({name}, 1)."
         )
 
 

@@ -78,8 +78,9 @@ def missing_table(table: Table, gaps: pd.DataFrame, year: str) -> pd.DataFrame:
     ]:
         names = listing(f"`{name}`" for name in gaps.columns[gaps.any()])
         warn(
-            f"Missing values in {names} cost more than a fifth of the trips in {listing(thinned, 30)}. "
-            "Drop the term, or give missing values a level with `bin` or `recode`."
+            f"Missing values in {names} cost more than a fifth of the trips in "
+            f"{listing(thinned, 30)}. Drop the term, or give missing values a level with `bin` or "
+            "`recode`."
         )
     counts = gaps.groupby(codes).sum()
     rows = [(name, labels[i], n) for name, own in counts.items() for i, n in own.items() if n]

@@ -62,7 +62,7 @@ def selected_trips(
     recipe, spec = job.recipe, job.recipe.spec
     settings = recipe.section("standardize")
     names = [*columns_named(settings, spec.select_species), *settings.reference, *more_columns]
-    trips = read_trips(recipe, job.frames, Wanted(names), settings.catch)
+    trips = read_trips(recipe, job.frames, Wanted(names, settings.by), settings.catch)
     for keys, prepared in each_target(recipe, trips, "species"):
         if spec.select_species and select and isinstance(prepared, Trips):
             try:

@@ -18,7 +18,7 @@ from fishidx.text import listing, plural
 
 
 def _yaml(text: object) -> str:
-    plain = re.fullmatch(r"\w([\w ./()+>=-]*[\w)])?", str(text)) and text != "null"
+    plain = re.fullmatch(r"[\w/.]([\w ./()+>=-]*[\w)])?", str(text)) and text != "null"
     return str(text) if plain else json.dumps(str(text), ensure_ascii=False)
 
 
@@ -59,10 +59,11 @@ def _read(path: Path, sheet: str | None) -> Table:
 def starter_spec(file: Path, catches_file: Path | None, sheet: str | None) -> str:
     trips, draft = _read(file, sheet), _Draft()
     draft.comment(
-        f"A starter spec for {trips.name} ({plural(len(trips), 'row')}). Its columns are guesses: read them over."
+        f"A starter spec for {trips.name} ({plural(len(trips), 'row')}). Its columns are guesses: "
+        "read them over."
     )
     draft.comment(
-        "Paths are relative to the spec, so save it in the folder where `init` ran. Then: fishidx check SPEC"
+        "Paths are relative to the spec, so save it where `init` ran. Then: fishidx check SPEC"
     )
     where = (
         f"{{path: {_yaml(file.as_posix())}, sheet: {_yaml(sheet)}}}"
@@ -70,6 +71,37 @@ def starter_spec(file: Path, catches_file: Path | None, sheet: str | None) -> st
         else _yaml(file.as_posix())
     )
     draft.lines.append(f"data: {where}")
+    if not roles.guess_year(trips).options and (pairing := roles.guess_pairing(trips)):
+        _calibrate(draft, trips, *pairing)
+    else:
+        _index(draft, trips, catches_file)
+    if draft.open_keys:
+        note(f"Replace {PLACEHOLDER} in the spec, at {listing(draft.open_keys)}.")
+    return "\n".join([*draft.lines, ""])
+
+
+def _calibrate(draft: _Draft, tows: Table, station: str, vessel: str) -> None:
+    labels = Guess(None, list(tows.factor(vessel).cat.categories))
+    draft.lines += [
+        "calibrate:",
+        f"  station: {_yaml(station)}",
+        "  vessel:",
+        f"    column: {_yaml(vessel)}",
+    ]
+    draft.choice("old", labels, "rho is the new vessel's catch over this one's.", "    ")
+    draft.choice("new", labels, "The new vessel.", "    ")
+    draft.choice(
+        "count", roles.guess_measure(tows, "number|count|abundance|^n$"), "The fish caught."
+    )
+    optional = {
+        "species": roles.guess_species(tows),
+        "weight": roles.guess_measure(tows, "weight|kg|biomass"),
+    }
+    draft.lines += [f"  {key}: {_yaml(own.choice)}" for key, own in optional.items() if own.choice]
+    draft.lines.append("  # groups: [station_type, season]")
+
+
+def _index(draft: _Draft, trips: Table, catches_file: Path | None) -> None:
     year, date = roles.guess_year(trips), roles.guess_date(trips)
     catch = roles.guess_catch(trips)
     if catches_file:
@@ -83,9 +115,6 @@ def starter_spec(file: Path, catches_file: Path | None, sheet: str | None) -> st
     year = Guess("year", []) if date and not year.options else year
     draft.lines += ["prepare:", *steps] if steps else ["# prepare:", "#   - keep: depth < 300"]
     _standardize(draft, trips, year, catch, effort, bool(catches_file))
-    if draft.open_keys:
-        note(f"Replace {PLACEHOLDER} in the spec, at {listing(draft.open_keys)}.")
-    return "\n".join([*draft.lines, ""])
 
 
 def _catches(draft: _Draft, trips: Table, path: Path) -> Table:

@@ -1,5 +1,6 @@
 """`fishidx report`"""
 
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -31,62 +32,74 @@ _SINGLE_TRIPS = ("trips", "residuals", "random_effects")  # never shown, so neve
 def run(job: Job) -> Outcome:
     assert job.out is not None
     recipe, settings = job.recipe, job.recipe.spec.report or Report()
+    results = _Results(job, job.out, settings)
     runs = {
-        name: _open(job.out / name, name, settings)
+        name: results.open(job.out / name, name)
         for name in _COMMANDS
         if find_run(job.out / name, name)
     }
     if not runs:
         raise DataError(
-            f"{job.out} holds no results. Run `fishidx standardize`, or another subcommand, with the same `--out` first."
+            f"{job.out} holds no results. Run `fishidx standardize`, or another subcommand, "
+            "with the same `--out` first."
         )
     index = runs.get("standardize")
     if index and recipe.spec.standardize and (changed := spec_changes(index.spec, recipe.spec)):
-        note(
-            f"The spec differs from the one that was run, in {ticked(changed)}. The report is of that run."
-        )
+        note(f"The spec now differs in {ticked(changed)}. The report is of the run as it was.")
     name = recipe.files[0].stem if recipe.files else "fishidx"
     paper = Paper(
-        settings,
-        name,
-        *((_earlier(job, index, settings), _others(job, settings)) if index else (None, [])),
+        settings, name, results.earlier(index) if index else None, results.others() if index else []
     )
-    paper.write(runs)
-    files = page_files(settings.title or name, paper.sections)
+    with recipe.at(SECTION, "groups"):
+        paper.write(runs)
     with recipe.at(SECTION, "exports"):
-        return Outcome(paper.tables, files=files | _exports(index, settings))
+        exports = _exports(index, settings)
+    return Outcome(paper.tables, files=page_files(settings.title or name, paper.sections) | exports)
 
 
-def _open(folder: Path, command: str, settings: Report) -> StoredRun:
-    stored = open_run(folder, command, _SINGLE_TRIPS)
-    return (
-        Censor(stored.spec).run(stored)
-        if settings.confidential and command in _COMMANDS[:2]
-        else stored
-    )
+@dataclass
+class _Results:
+    """Opens the runs that one page shows."""
 
+    job: Job
+    out: Path
+    settings: Report
+    aliases: dict[str, str] = field(default_factory=dict)
 
-def _stored_index(folder: Path, name: str | None, settings: Report) -> Earlier:
-    stored = _open(folder, "standardize", settings)
-    return Earlier(
-        name or f"the run of {stored.record['finished'][:10]}",
-        split_groups(stored, "index"),
-        stored.spec,
-    )
-
-
-def _earlier(job: Job, index: StoredRun, settings: Report) -> Earlier | None:
-    assert job.out is not None
-    if settings.compare is None:
-        replaced = history(job.out, "standardize")
-        return _stored_index(replaced[-1], None, settings) if replaced else None
-    path = Path(settings.compare)
-    with job.recipe.at(SECTION, "compare"):
+    def open(self, folder: Path, command: str) -> StoredRun:
+        stored = open_run(folder, command, _SINGLE_TRIPS)
+        of_trips = command in ("standardize", "select-species")
         return (
-            _stored_index(path, None, settings)
-            if path.is_dir()
-            else _published(path, index.group_columns)
+            Censor(stored.spec, self.aliases).run(stored)
+            if self.settings.confidential and of_trips
+            else stored
         )
+
+    def index(self, folder: Path, name: str | None = None) -> Earlier:
+        stored = self.open(folder, "standardize")
+        name = name or f"the run of {stored.record['finished'][:10]}"
+        return Earlier(name, split_groups(stored, "index"), stored.spec)
+
+    def earlier(self, index: StoredRun) -> Earlier | None:
+        if self.settings.compare is None:
+            replaced = history(self.out, "standardize")
+            return self.index(replaced[-1]) if replaced else None
+        path = Path(self.settings.compare)
+        with self.job.recipe.at(SECTION, "compare"):
+            return self.index(path) if path.is_dir() else _published(path, index.group_columns)
+
+    def others(self) -> list[Earlier]:
+        """The sensitivity runs."""
+        siblings = [(own.out, Path(own.recipe.name).stem) for own in self.job.siblings if own.out]
+        folders = {out.resolve(): name for out, name in siblings if find_run(out, "standardize")}
+        with self.job.recipe.at(SECTION, "sensitivity"):
+            for path in map(Path, self.settings.sensitivity):
+                folder, name = (
+                    (path, path.name) if path.is_dir() else (load_spec(path).output, path.stem)
+                )
+                folders[folder.resolve()] = name
+        folders.pop(self.out.resolve(), None)  # a run inherits its base's list, with itself in it
+        return [self.index(folder, name) for folder, name in folders.items()]
 
 
 def _published(path: Path, groups: list[str]) -> Earlier:
@@ -108,23 +121,6 @@ def _published(path: Path, groups: list[str]) -> Earlier:
         path.name,
         [Group(dict(zip(groups, keys, strict=True)), {"index": own}) for keys, own in pieces],
     )
-
-
-def _others(job: Job, settings: Report) -> list[Earlier]:
-    folders = {
-        own.out: Path(own.recipe.name).stem
-        for own in job.siblings
-        if own.out and find_run(own.out, "standardize")
-    }
-    for path in map(Path, settings.sensitivity):
-        with job.recipe.at(SECTION, "sensitivity"):
-            folders[path if path.is_dir() else load_spec(path).output] = (
-                path.name if path.is_dir() else path.stem
-            )
-    assert job.out is not None
-    distinct = {folder.resolve(): name for folder, name in folders.items()}
-    distinct.pop(job.out.resolve(), None)  # a run inherits its base's list, with itself in it
-    return [_stored_index(folder, name, settings) for folder, name in distinct.items()]
 
 
 def _exports(index: StoredRun | None, settings: Report) -> dict[str, bytes]:

@@ -47,7 +47,8 @@ def read_scenarios(settings: Simulate) -> list[tuple[str, Scenario]]:
 def check_size(scenarios: int, rows: int) -> None:
     if scenarios > limits.SCENARIOS:
         raise SpecError(
-            f"there are {scenarios:,} scenarios, and the limit is {limits.SCENARIOS:,}. Split the study."
+            f"there are {scenarios:,} scenarios, and the limit is {limits.SCENARIOS:,}. Split the "
+            "study."
         )
     if rows > limits.SIMULATED_ROWS:
         raise SpecError(
@@ -59,11 +60,13 @@ def check_size(scenarios: int, rows: int) -> None:
 def _check(name: str, scenario: Scenario) -> None:
     if not 2 <= scenario.stations <= limits.STATIONS:
         raise SpecError(
-            f"the scenario `{name}` has {scenario.stations:,} stations. The limits are 2 and {limits.STATIONS:,}."
+            f"the scenario `{name}` has {scenario.stations:,} stations. The limits are 2 and "
+            f"{limits.STATIONS:,}."
         )
     if scenario.mean * (1 + scenario.rho) > _LARGEST_MEAN or scenario.r < _SMALLEST_R:
         raise SpecError(
-            f"the scenario `{name}` is past the limits: mean catches up to {_LARGEST_MEAN:,.0f}, and r from {_SMALLEST_R}."
+            f"the scenario `{name}` is past the limits: mean catches up to {_LARGEST_MEAN:,.0f}, "
+            f"and r from {_SMALLEST_R}."
         )
 
 
@@ -108,7 +111,7 @@ def _from_table(source: Source, names: list[str]) -> pd.DataFrame:
 
 
 def _from_results(folder: Path, names: list[str]) -> pd.DataFrame:
-    """Each species in each of the finest groups, with its own estimates, as in the paper's Table 2."""
+    """Each species in each of the finest groups, with its own estimates."""
     if "phi_mean" in names:
         raise SpecError("`overdispersed` needs `phi_mean`, so give a `grid` or `scenarios`.")
     tables = open_run(folder, "calibrate").tables

@@ -40,10 +40,8 @@ def run(job: Job) -> Outcome:
         except FishidxError as error:
             batch.add(keys, error)
     tables, failed = batch.finish()
-    by = [
-        name
-        for name in tables["classification"].columns[: list(tables["classification"]).index("n")]
-    ]
+    columns = list(tables["classification"])
+    by = columns[: columns.index("n")]
     return Outcome(tables, failed, {"group_columns": by})
 
 
@@ -104,7 +102,8 @@ def _judgeable(trips: Trips, by: list[str]) -> Trips:
 def _select(found: Occurrences, settings: SelectSpecies, subject: str) -> TripSelection:
     if not found.hit.any():
         raise DataError(
-            f"No trip caught {subject}, so there is nothing to select by. Leave those trips out with `keep`."
+            f"No trip caught {subject}, so there is nothing to select by. Leave those trips out "
+            "with `keep`."
         )
     if settings.method == "association":
         return by_association(found, settings.threshold, settings.min_trips)

@@ -81,7 +81,8 @@ def _index_study(job: Job, settings: Simulate, study: Study) -> pd.DataFrame:
         )
     for name, share in shares[shares < _FEWEST_ESTIMABLE].items():
         messages.warn(
-            f"{name}: the analysis failed on {1 - share:.0%} of the draws; the measures are of the rest."
+            f"{name}: the analysis failed on {1 - share:.0%} of the draws; the measures are of "
+            "the rest."
         )
     return summary
 
@@ -138,7 +139,8 @@ def _of_fits(job: Job, settings: Simulate) -> Iterator[IndexExperiment]:
                 found = estimate(true.data, true.model) if true.model.formulas else None
             if found is None:
                 raise SpecError(
-                    "A stratified mean has no model to draw catches from. Draw from a fitted family."
+                    "A stratified mean has no model to draw catches from. Draw from a fitted "
+                    "family."
                 )
             yield _paired(true, truth_of(found.fitted, true.data, found.model), own)
 

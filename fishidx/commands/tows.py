@@ -66,7 +66,10 @@ class Tows:
         old, new = (find_labels(labels, own) >= 0 for own in (vessels.old, vessels.new))
         side = np.append(np.select([old, new], [OLD, NEW], -1), -1)[codes]
         others = ticked(np.array(labels)[~old & ~new]) or "missing"
-        rest = f", and `vessel` names {ticked(vessels.old + vessels.new)}.\nCorrect either, or leave the rows out with `keep`."
+        rest = (
+            f", and `vessel` names {ticked(vessels.old + vessels.new)}.\nCorrect either, or leave "
+            "the rows out with `keep`."
+        )
         self.table.refuse(side < 0, f"`{vessels.column}` is {others}", rest)
         return shared.assign(vessel=side, **self._measures("old"))
 
@@ -139,7 +142,8 @@ class Tows:
         self.refuse(
             rows["count"].isna() & named & ~(rows["weight"] > 0),
             "one vessel's count is missing",
-            "A missing tow is not a zero catch. Write 0 if it caught none, or leave the stations out with `keep`.",
+            "A missing tow is not a zero catch. Write 0 if it caught none, or leave the stations "
+            "out with `keep`.",
         )
 
     def by_station(self, name: str, vessel: int | None = None) -> pd.Series:

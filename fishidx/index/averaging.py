@@ -31,7 +31,7 @@ def _cells_of(grid: Grid, data: IndexData, year: str) -> Grid:
 
 def _one_year(
     parts: dict[str, PartFit], grid: Grid, data: IndexData, model: Model
-) -> dict[str, float]:
+) -> dict[str, object]:
     if not len(grid.cells):
         return {"index": np.nan, "variance": np.nan}
     found = {name: predict(part, grid.cells, data, model) for name, part in parts.items()}

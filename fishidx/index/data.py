@@ -48,7 +48,7 @@ class IndexData:
         return list(self.year_column.cat.categories)
 
     @property
-    def year_values(self) -> list[object]:
+    def year_values(self) -> list[Any]:
         """The years as result tables have them."""
         values = level_values(self.frame[self.year].cat.categories)
         known = dict(zip(self.frame[self.year].cat.categories, values, strict=True))

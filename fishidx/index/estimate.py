@@ -80,9 +80,9 @@ def _with_status(years: pd.DataFrame, data: IndexData) -> pd.DataFrame:
     lost = ~none & ~((years["index"] > 0) & np.isfinite(years["index"])).to_numpy()
     if lost.any():
         warn(
-            f"The index cannot be estimated in {listing(np.array(data.years)[lost], 30)}, though there "
-            "were catches: too few trips are left in the levels that the model or the grid uses. "
-            "Merge levels with `recode`, or simplify the model."
+            f"The index cannot be estimated in {listing(np.array(data.years)[lost], 30)}, though "
+            "there were catches: too few trips are left in the levels that the model or the grid "
+            "uses. Merge levels with `recode`, or simplify the model."
         )
     years.loc[none | lost] = np.nan
     years.loc[none, "index"] = 0.0

@@ -58,7 +58,7 @@ def _assess(data: IndexData, model: Model) -> tuple[dict[str, object], pd.DataFr
     parts = [_by_likelihood(part, data, model) for part in fitted.parts.values()]
     loglik = sum(part.fit.estimates.loglik + _jacobian(part, data) for part in parts if part.fit)
     k = sum(_parameters(part, data, model) for part in parts)
-    row = {"n": len(data), "k": k, "loglik": loglik, "status": "ok"}
+    row: dict[str, object] = {"n": len(data), "k": k, "loglik": loglik, "status": "ok"}
     return row, index_table(fitted.by_year, data, model.settings.index)
 
 

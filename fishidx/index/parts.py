@@ -60,7 +60,8 @@ def part_rows(data: IndexData, model: Model, part: str) -> PartRows:
         data.samples[key] = rows, Sample(frame, response, offset, reference=model.reference)
     pearson = settings.dispersion.of(part) == "pearson" and family.name in _OPEN_DISPERSION
     options = Options(pearson=pearson, firth=settings.firth and part == "presence")
-    return PartRows(part, *data.samples[key], family, options)
+    rows, sample = data.samples[key]
+    return PartRows(part, rows, sample, family, options)
 
 
 def _response(
@@ -136,7 +137,8 @@ def _announce(limits: list[Limit], part: str, year: str) -> None:
                 "The year means are over the other levels; merge levels with `recode` to keep them"
             )
         warn(
-            f"`{column}` has {state} in {levels}, which are set aside from the {part} part. {effect}."
+            f"`{column}` has {state} in {levels}, which are set aside from the {part} part. "
+            f"{effect}."
         )
 
 
@@ -146,9 +148,10 @@ def _refuse_separation(fit: Fit, part: str) -> None:
         if part == "presence":
             remedy += "; or set `firth: true` for Firth's penalty, which keeps the estimates finite"
         raise ModelError(
-            f"Separation in the {part} part: {ticked(term.name for term in separating_terms(fit))} "
-            f"can predict {int(separation.rows.sum()):,} trips perfectly, so the estimates are infinite."
-            f"\n{remedy}."
+            f"Separation in the {part} part: "
+            f"{ticked(term.name for term in separating_terms(fit))} can predict "
+            f"{int(separation.rows.sum()):,} trips perfectly, so the estimates are infinite.\n"
+            f"{remedy}."
         )
 
 
@@ -166,9 +169,10 @@ def _review(fit: Fit, part: str) -> None:
             )
         elif effects.sd > _LARGE_SD:
             warn(
-                f"(1 | `{effects.term.name}`) has a standard deviation of {effects.sd:.3g} in the {part} "
-                "part. The index is for a typical level, so it lies far below the mean over levels, "
-                "and the fit is only approximate. Leave out the levels where the species never occurs."
+                f"(1 | `{effects.term.name}`) has a standard deviation of {effects.sd:.3g} in the "
+                f"{part} part. The index is for a typical level, so it lies far below the mean "
+                "over levels, and the fit is only approximate. Leave out the levels where the "
+                "species never occurs."
             )
     if fit.estimates.shape_at_bound:
         values = ", ".join(f"{name} {value:.4g}" for name, value in fit.family.parameters.items())

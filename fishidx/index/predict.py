@@ -50,7 +50,8 @@ def predict(part: PartFit, cells: pd.DataFrame, data: IndexData, model: Model) -
 
 
 def _given(sample: Sample, part: PartFit, cells: pd.DataFrame) -> tuple[Mask, dict[str, Floats]]:
-    given, known = {}, np.ones(len(cells), dtype=bool)
+    given: dict[str, Floats] = {}
+    known = np.ones(len(cells), dtype=bool)
     for variable in variables_of(part.asked.fixed):
         if not sample.is_factor(variable):
             given |= {name: cells[name].to_numpy() for name in variable.columns if name in cells}

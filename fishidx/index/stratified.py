@@ -38,8 +38,9 @@ def stratified_mean(data: IndexData, stratum: str, area: str) -> pd.DataFrame:
     years = np.array(data.years)
     if partial.any():
         warn(
-            f"Some strata were not sampled in {listing(years[partial], 30)}. The mean there is over "
-            "the others, so it may not be comparable. Merge strata, or keep those always sampled."
+            f"Some strata were not sampled in {listing(years[partial], 30)}. The mean there is "
+            "over the others, so it may not be comparable. Merge strata, or keep those always "
+            "sampled."
         )
     if single.any():
         warn(

@@ -44,7 +44,8 @@ def scaling_years(index: Floats, years: list[str], base_years: list[str]) -> Mas
         raise DataError("None of the `base_years` has an index above 0. Choose others.")
     if (chosen & ~estimated).any():
         warn(
-            f"The base years {listing(np.array(years)[chosen & ~estimated])} have no estimate, and are left out."
+            f"The base years {listing(np.array(years)[chosen & ~estimated])} have no estimate, "
+            "and are left out."
         )
     return chosen & estimated
 

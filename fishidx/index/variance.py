@@ -34,7 +34,8 @@ def variance_rule(wanted: str, correlation: Correlation) -> str:
     """`goodman` or `correlated`."""
     if wanted == "correlated" and np.isnan(correlation.r):
         warn(
-            "The parts' correlation needs three years in which both vary. Goodman's variance is used."
+            "The parts' correlation needs three years in which both vary. Goodman's variance is "
+            "used."
         )
         return "goodman"
     return (

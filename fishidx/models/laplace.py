@@ -61,6 +61,8 @@ class Laplace:
         beta, sd, family = self.split(x)
         fixed = self.matrix.times(beta)
         fixed += self.cells.offset
+        spread: Floats | float
+        drift: Floats | float
         if self.groups is None:
             self.mode = self._at(fixed, self.u, sd, family)
             value, spread, drift = -self.mode.value, 0.0, 0.0
@@ -212,7 +214,9 @@ class Laplace:
         p = self.matrix.width
         hessian = np.zeros((len(x), len(x)))
         hessian[:p, :p] = self._fixed_block()
-        return self.differences(x, gradient, hessian, np.arange(0 if exact and self.groups else p, len(x)))
+        return self.differences(
+            x, gradient, hessian, np.arange(0 if exact and self.groups else p, len(x))
+        )
 
     def differences(self, x: Floats, gradient: Floats, hessian: Floats, columns: Floats) -> Floats:
         """Replace columns of the Hessian by differences, each taken from the present mode."""

@@ -18,7 +18,7 @@ def log_rising(a: Floats | float, k: Floats) -> Floats:
 
 
 def trigamma(x: Floats) -> Floats:
-    """Six steps of the recurrence, then the asymptotic series: on long arrays, far quicker than SciPy."""
+    """By the recurrence and the asymptotic series: on long arrays, far quicker than SciPy."""
     if x.size < 100:
         return special.zeta(2, x)
     total = 1 / (x * x)

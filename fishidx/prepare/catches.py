@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from fishidx import syntax
 from fishidx.arrays import Floats, Ints, Mask, sum_by
 from fishidx.errors import DataError, SpecError
-from fishidx.labels import codes_of, find_labels, group_codes, label_of, match_rows
+from fishidx.labels import codes_of, find_labels, group_codes, is_numeric, label_of, match_rows
 from fishidx.messages import note, warn
 from fishidx.prepare.expressions import column_from
 from fishidx.prepare.fish import Fish, read_fish
@@ -145,9 +146,11 @@ def _amounts(table: Table, settings: Catches) -> Floats:
         return np.ones(len(table))
     if table.find(settings.amount) or not re.search(r"[-+*/(`]|^[0-9.]+$", settings.amount):
         return table.numbers(settings.amount)
-    return table.assign(settings.amount, column_from(settings.amount, table)).numbers(
-        settings.amount
-    )
+    for name in syntax.names(syntax.parse(settings.amount)):  # a -1 must not hide in a sum
+        if is_numeric(table.column(name)):
+            _check_amounts(table, name, table.numbers(name), np.ones(len(table), dtype=bool))
+    computed = column_from(settings.amount, table)
+    return table.assign(settings.amount, computed).numbers(settings.amount)
 
 
 def _long(table: Table, trip: Ints, n_trips: int, settings: Catches) -> CatchMatrix:
@@ -168,7 +171,8 @@ def _long(table: Table, trip: Ints, n_trips: int, settings: Catches) -> CatchMat
     matrix = sparse.csc_array((amounts[used], (trip[used], column)), shape)
     if matrix.nnz < used.sum() and not settings.lengths:
         note(
-            f"{table.name}: {plural(used.sum() - matrix.nnz, 'row')} repeat a species on a trip; summed."
+            f"{table.name}: {plural(used.sum() - matrix.nnz, 'row')} repeat a species on a trip; "
+            "summed."
         )
     fish = None
     if settings.lengths:

@@ -28,10 +28,12 @@ def _cut(values: Floats, edges: list[float], closed: str) -> Ints:
 
 
 def _class_labels(edges: list[float], closed: str) -> list[str]:
-    """`<=6`, `6 to 8`, `>8`. A spreadsheet would read `6-8` as a date."""
+    """`<=6`, `6-8`, `>8`; and `-70 to -65` where a dash would not be legible."""
     ends = [label_of(edge) for edge in edges]
     below, above = ("<=", ">") if closed == "right" else ("<", ">=")
-    inner = [f"{low} to {high}" for low, high in itertools.pairwise(ends)]
+    inner = [
+        f"{low}{' to ' if edges[0] < 0 else '-'}{high}" for low, high in itertools.pairwise(ends)
+    ]
     return [below + ends[0], *inner, above + ends[-1]]
 
 
@@ -52,7 +54,8 @@ def recode(trips: Trips, step: Recode) -> Trips:
         raise SpecError(f"the level `{twice[0]}` is recoded twice. Keep one.")
     if absent := [old for old, at in zip(olds, found, strict=True) if at < 0]:
         warn(
-            f"`{step.column}` has no level {listing(absent)} to recode. {suggest(absent[0], levels)}"
+            f"`{step.column}` has no level {listing(absent)} to recode. "
+            f"{suggest(absent[0], levels)}"
         )
     new = {int(at): label for (_, label), at in zip(pairs, found, strict=True)}
     labels = [new.get(i, step.others or str(level)) for i, level in enumerate(levels)]

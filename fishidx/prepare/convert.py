@@ -136,7 +136,8 @@ def _by_length(
     row, length, amount = _measured(trips, step, rows)
     if beyond := int(((length < grid[0]) | (length > grid[-1])).sum()):
         warn(
-            f"{beyond:,} lengths lie outside the factors' {grid[0]:g} to {grid[-1]:g}; the nearest is used."
+            f"{beyond:,} lengths lie outside the factors' {grid[0]:g} to {grid[-1]:g}; the "
+            "nearest is used."
         )
     converted = amount * np.exp(np.interp(length, grid, log_multiplier))
     total = sum_by(row, converted, len(rows))

@@ -52,12 +52,9 @@ def _from_run(folder: Path, step: Convert) -> pd.DataFrame:
 
 
 def _from_table(step: Convert) -> pd.DataFrame:
-    if (
-        step.factors.path
-        and Path(step.factors.path[0]).is_dir()
-        and not any(Path(step.factors.path[0]).glob("*.parquet"))
-    ):
-        raise SpecError(f"{step.factors.path[0]} holds no factors. Run `fishidx calibrate` first.")
+    for path in map(Path, step.factors.path):
+        if not (path.suffix or path.is_file() or any(path.glob("*.parquet"))):
+            raise SpecError(f"{path} holds no factors. Run `fishidx calibrate` first.")
     names = [*_COLUMNS, *_OTHER_NAMES.values(), *step.columns.values(), "includes_effort"]
     table = read_table(step.factors, Wanted(names))
     factors = {}

@@ -89,7 +89,9 @@ def read_trips(recipe: Recipe, frames: Frames, wanted: Wanted, catch: str = "cat
     key = catches.key if catches else []
     names = [*wanted.names, *columns_named(spec.prepare), *key, *([] if catches else spec.target)]
     with recipe.at("data"):
-        table = read_table(source, replace(wanted, names=names), frames[0], "trip")
+        table = read_table(
+            source, replace(wanted, names=names, labels=[*wanted.labels, *key]), frames[0], "trip"
+        )
     trips = Trips(table, key=tuple(key), catch_column=catch)
     if catches:
         singled = [c for step in spec.prepare if step.keep_single for c in step.keep_single.columns]

@@ -12,6 +12,7 @@ import pandas as pd
 from fishidx.text import format_value
 
 _MOST_ROWS = 400
+_MOST_PANELS = 12
 
 
 @dataclass(frozen=True)
@@ -91,3 +92,13 @@ def file_tag(number: int, label: str) -> str:
     """A part of a file name that is safe on any system. The number keeps alike labels apart."""
     plain = unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode()
     return f"_{number}_{re.sub('[^a-z0-9]+', '_', plain.lower())[:40].strip('_')}".rstrip("_")
+
+
+def by_part(table: pd.DataFrame | None) -> list[tuple[str, pd.DataFrame]]:
+    return [] if table is None else list(table.groupby("part", sort=False))
+
+
+def first_terms(table: pd.DataFrame | None) -> pd.DataFrame | None:
+    if table is None or table.empty:
+        return None
+    return table[table["term"].isin(table["term"].unique()[:_MOST_PANELS])]

@@ -43,12 +43,18 @@ def calibration_section(
         Checks(checks),
         Paragraph(calibration_methods(settings, ratio, n)),
     ]
-    columns = "species group both estimator count_rho count_se mean_weight_rho mean_weight_se biomass_rho biomass_se status"
+    columns = (
+        "species group both estimator count_rho count_se mean_weight_rho mean_weight_se "
+        "biomass_rho biomass_se status"
+    )
     blocks += grid(f"The recommended factors, {ratio}.", tables["factors"], columns)
     commonest = stations.nlargest(_MOST_PANELS, "both")["species"]
     shares = tables["shares"][tables["shares"]["species"].isin(commonest)].dropna(subset="expected")
     if len(shares):
-        caption = "The new vessel's share of each station's catch, for the commonest species. Under a binomial model 95% of the points lie in the band"
+        caption = (
+            "The new vessel's share of each station's catch, for the commonest species. Under a "
+            "binomial model 95% of the points lie in the band"
+        )
         caption += (
             ", where the two tows' efforts are in their usual ratio."
             if settings.effort or settings.sampled
@@ -158,7 +164,10 @@ def _length_blocks(tables: dict[str, pd.DataFrame], z: float, unit: str, ratio: 
     curves = curves[curves["species"].isin(curves["species"].unique()[:_MOST_PANELS])]
     blocks: list[Block] = []
     if len(curves):
-        caption = f"Factors by length, with {confidence(z)} limits. Circles are the observed ratios, sized by the fish counted."
+        caption = (
+            f"Factors by length, with {confidence(z)} limits. Circles are the observed ratios, "
+            "sized by the fish counted."
+        )
         blocks.append(
             plot(
                 "by_length",

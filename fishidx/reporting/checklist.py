@@ -139,7 +139,10 @@ def _dispersion(tables: Tables) -> Iterator[Check]:
 def _standardization(tables: Tables) -> Iterator[Check]:
     index = tables["index"].dropna(subset="scaled")
     change = (index["scaled"] / index["nominal_scaled"] - 1).abs()
-    text = f"The index differs from the nominal rate by up to {change.max():.0%}, in {index['year'][change.idxmax()]}."
+    text = (
+        f"The index differs from the nominal rate by up to {change.max():.0%}, in "
+        f"{index['year'][change.idxmax()]}."
+    )
     if (influence := tables.get("influence")) is not None:
         strongest = np.log(influence["influence"]).abs().groupby(influence["term"]).mean().idxmax()
         text += f" The term with most influence is `{strongest}`."

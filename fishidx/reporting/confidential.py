@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from fishidx.labels import label_of
 from fishidx.models.formula import parse_formula
 from fishidx.spec.fields import columns_named
 from fishidx.spec.root import Spec
@@ -52,7 +53,8 @@ def vessel_columns(spec: Spec) -> set[str]:
 
 
 class Censor:
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, spec: Spec, aliases: dict[str, str]) -> None:
+        self.aliases = aliases  # shared by the runs of one page, so that they can be compared
         self.keys = vessel_columns(spec)
         spelled = ("[ _]*".join(map(re.escape, key)) for key in sorted(self.keys))
         self.pattern = re.compile(rf"(?<!\w)(?:{'|'.join(spelled) or '(?!)'})(?!\w)", re.I)
@@ -72,15 +74,14 @@ class Censor:
         }
         tables = {name: self._table(name, table) for name, table in run.tables.items()}
         for column in filter(self.mentions, run.group_columns):
-            every = pd.concat(
-                [table[column] for table in tables.values() if column in table]
-            ).unique()
-            aliases = {value: f"vessel {i}" for i, value in enumerate(every, start=1)}
             tables = {
-                n: t.assign(**{column: t[column].map(aliases)}) if column in t else t
-                for n, t in tables.items()
+                name: own.assign(**{column: own[column].map(self._alias)}) if column in own else own
+                for name, own in tables.items()
             }
         return replace(run, record=run.record | messages, tables=tables)
+
+    def _alias(self, vessel: object) -> str:
+        return self.aliases.setdefault(label_of(vessel), f"vessel {len(self.aliases) + 1}")
 
     def _about_vessels(self, column: pd.Series) -> pd.Series:
         return column.isin([value for value in column.unique() if self.mentions(value)])
@@ -94,7 +95,7 @@ class Censor:
             )
             return table[~hidden]
         if name == "selection":
-            hidden = self._about_vessels(table["term"]) & table["reason"].str.contains(
+            hidden = self._about_vessels(table["term"]) & table["reason"].astype(str).str.contains(
                 "empty cells"
             )
             return table.assign(reason=table["reason"].mask(hidden, "skipped: empty cells"))

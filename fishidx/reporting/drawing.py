@@ -1,6 +1,7 @@
 """The look that all figures share, and their rendering."""
 
 import io
+import logging
 import math
 import warnings
 from collections.abc import Iterable, Sequence
@@ -35,6 +36,7 @@ _STYLE = {
 
 def render(plot: Plot) -> tuple[bytes, bytes]:
     """The figure as PNG and as SVG."""
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # cron would mail its cache notices
     from matplotlib import style
     from matplotlib.figure import Figure
 

@@ -30,7 +30,8 @@ def _usable(group: Group, settings: Export) -> pd.DataFrame:
     position, numbered = year_positions(index["year"])
     if not numbered:
         raise DataError(
-            f"An export needs years that are numbers, not {listing(index['year'], 3)}. Make them with `recode`."
+            f"An export needs years that are numbers, not {listing(index['year'], 3)}. Make them "
+            "with `recode`."
         )
     cv = index["cv_total"].fillna(index["cv"]) if "cv_total" in index else index["cv"]
     table = pd.DataFrame(
@@ -45,7 +46,8 @@ def _usable(group: Group, settings: Export) -> pd.DataFrame:
     usable = (table["value"] > 0) & (table["cv"] > 0)
     if not usable.all():
         warn(
-            f"{group.name or 'The index'}: {listing(table.loc[~usable, 'year'])} have no usable estimate, and are left out of the exports."
+            f"{group.name or 'The index'}: {listing(table.loc[~usable, 'year'])} have no usable "
+            "estimate, and are left out of the exports."
         )
     return table.assign(**{name: table[name].where(usable) for name in ("value", "cv", "se_log")})
 
@@ -56,7 +58,7 @@ def _csv(table: pd.DataFrame) -> bytes:
 
 
 def _stock_synthesis(series: pd.DataFrame, names: dict[int, str], settings: Export) -> Files:
-    lines = [f"# fleet {fleet}: {ascii(name)}" for fleet, name in names.items()]
+    lines = [f"# fleet {fleet}: {name!a}" for fleet, name in names.items()]
     lines.append("# year month fleet obs stderr")
     lines += [
         f"{r.year} {settings.month:g} {r.fleet} {r.value:.10g} {r.se_log:.10g}"
@@ -84,7 +86,8 @@ def _every_year(
     )
     if outside := sorted(set(series.dropna()["year"]) - set(range(first, last + 1))):
         warn(
-            f"The {settings.format} export leaves out {listing(outside)}, beyond its `first_year` and `last_year`."
+            f"The {settings.format} export leaves out {listing(outside)}, beyond its `first_year` "
+            "and `last_year`."
         )
     table = series.pivot(index="year", columns="fleet", values=column)
     return table.reindex(index=range(first, last + 1), columns=list(names)).rename(columns=names)

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from fishidx.labels import label_of
+from fishidx.labels import find_labels, label_of
 from fishidx.reporting.blocks import file_tag
 from fishidx.tables.stored import StoredRun
+
+_MOST_IN_FULL = 6
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,13 @@ def split_groups(run: StoredRun, main: str) -> list[Group]:
         )
         for number, keys in enumerate(pieces[main], start=1)
     ]
+
+
+def in_full(names: list[str], wanted: list[str] | None) -> list[str]:
+    """The groups that get figures of their own. A large batch has only its summary."""
+    if wanted is None or len(names) == 1:
+        return names if len(names) <= _MOST_IN_FULL else []
+    return [names[at] for at in find_labels(wanted, names) if at >= 0]
 
 
 def _key(values: tuple[object, ...]) -> tuple[object, ...]:

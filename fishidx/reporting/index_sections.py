@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from fishidx.reporting import diagnostic_figures as diagnostics
 from fishidx.reporting import index_figures as figures
 from fishidx.reporting.blocks import (
     Block,
@@ -12,20 +11,21 @@ from fishidx.reporting.blocks import (
     Heading,
     Paragraph,
     Section,
-    file_tag,
+    by_part,
+    first_terms,
     grid,
     plot,
 )
 from fishidx.reporting.checklist import Check
+from fishidx.reporting.diagnostic_section import diagnostic_blocks
 from fishidx.reporting.drawing import label, panels_height
 from fishidx.reporting.groups import Group
 from fishidx.reporting.methods import confidence, index_methods
 from fishidx.spec.report import Report
+from fishidx.spec.species import SelectSpecies
 from fishidx.spec.standardize import Standardize
 from fishidx.text import plural
 
-_MOST_CDI = 8
-_MOST_PANELS = 12
 _LEVELS_ACROSS = 10
 _INDEX_COLUMNS = (
     "year n n_positive nominal index cv cv_calibration cv_total lower upper scaled status"
@@ -40,6 +40,7 @@ class IndexPage:
     group: Group
     settings: Standardize
     report: Report
+    selection: SelectSpecies | None
     checks: list[Check] = field(default_factory=list)
     revision: pd.DataFrame | None = None
     earlier_name: str = ""
@@ -55,15 +56,18 @@ class IndexPage:
         )
 
     def sections(self) -> list[Section]:
-        parts = {
-            "Index": self._index()
-            + [Heading("Checklist"), Checks(self.checks)]
-            + self._index_table(),
-            "Methods": [Paragraph(index_methods(self.settings, self.tables))],
+        parts: dict[str, list[Block]] = {
+            "Index": [
+                *self._index(),
+                Heading("Checklist"),
+                Checks(self.checks),
+                *self._index_table(),
+            ],
+            "Methods": [Paragraph(index_methods(self.settings, self.selection, self.tables))],
             "Comparisons": self._comparisons(),
             "Data": self._data() + self._sample_sizes() + self._maps(),
             "Model": self._model(),
-            "Diagnostics": self._residuals() + self._refits() + self._influence(),
+            "Diagnostics": diagnostic_blocks(self.tables, self.tag),
         }
         suffix = f": {self.group.name}" if self.group.keys else ""
         return [Section(title + suffix, blocks) for title, blocks in parts.items() if blocks]
@@ -147,7 +151,7 @@ class IndexPage:
         tables = self.tables
         blocks = grid("The trips left after each step.", tables["data_log"])
         blocks += grid("Missing values by column and year.", tables.get("missing"))
-        if (rates := _first_terms(tables.get("catch_by_level"))) is not None:
+        if (rates := first_terms(tables.get("catch_by_level"))) is not None:
             height = panels_height(rates["term"].nunique(), 3)
             blocks.append(
                 plot(
@@ -198,14 +202,16 @@ class IndexPage:
         least = self.report.min_vessels if self.report.confidential else 0
         shown = cells[cells["n_vessels"] >= least]
         hidden = (
-            f" {plural(len(cells) - len(shown), 'cell')} with fewer than {least} vessels are left blank."
+            f" {plural(len(cells) - len(shown), 'cell')} with fewer than {least} vessels are left "
+            "blank."
             if len(shown) < len(cells)
             else ""
         )
         if shown.empty:
             return [
                 Paragraph(
-                    f"No map is shown: no cell has {least} known vessels. Name the `vessel` column under `standardize`, or use larger cells."
+                    f"No map is shown: no cell has {least} known vessels. Name the `vessel` "
+                    "column under `standardize`, or use larger cells."
                 )
             ]
         years = shown["year"].nunique()
@@ -229,9 +235,10 @@ class IndexPage:
         blocks = grid(
             "The fit of each part.",
             tables.get("fit"),
-            "part family method n df_residual deviance pearson dispersion size power loglik aic status",
+            "part family method n df_residual deviance pearson dispersion size power loglik aic "
+            "status",
         )
-        for part, own in _parts(tables.get("selection")):
+        for part, own in by_part(tables.get("selection")):
             blocks += grid(f"Selection of terms in the {part} part.", own, _SELECTION_COLUMNS)
         blocks += grid(
             "Type III tests.",
@@ -242,157 +249,6 @@ class IndexPage:
         blocks += grid(
             "The correlation of the two parts over the years.", tables.get("correlation")
         )
-        for part, own in _parts(tables.get("coefficients")):
+        for part, own in by_part(tables.get("coefficients")):
             blocks += grid(f"Coefficients of the {part} part.", own.drop(columns="part"))
         return blocks
-
-    def _residuals(self) -> list[Block]:
-        tables = self.tables
-        if "residual_quantiles" not in tables:
-            return []
-        caption = "Randomised quantile residuals. They are standard normal if the model is right."
-        height = panels_height(tables["residual_histogram"]["part"].nunique(), 1, 2.2)
-        blocks: list[Block] = [
-            plot(
-                f"residuals{self.tag}",
-                caption,
-                diagnostics.normality_figure,
-                tables["residual_histogram"],
-                tables["residual_quantiles"],
-                height=height,
-            )
-        ]
-        for part, rows in _parts(tables["residuals_by_level"]):
-            if (own := _first_terms(rows)) is not None:
-                caption = f"Residuals of the {part} part: the mean, the quartiles and 90% of the trips. Dotted lines mark the expected quartiles."
-                blocks.append(
-                    plot(
-                        f"residuals_{part}{self.tag}",
-                        caption,
-                        diagnostics.residual_figure,
-                        own,
-                        height=panels_height(own["term"].nunique(), 3),
-                    )
-                )
-        return blocks
-
-    def _refits(self) -> list[Block]:
-        blocks: list[Block] = []
-        if (steps := self.tables.get("steps")) is not None and (n := steps["step"].nunique()) > 1:
-            blocks.append(
-                plot(
-                    f"steps{self.tag}",
-                    "The index as each term is added.",
-                    diagnostics.step_figure,
-                    steps,
-                    height=panels_height(n, 2, 1.5) + 0.3,
-                )
-            )
-        if (peels := self.tables.get("retrospective")) is not None:
-            caption = f"The index with the last years peeled off. Mohn's rho is {self.tables['mohn']['mohn_rho'].iloc[0]:.3f}."
-            blocks.append(
-                plot(f"retrospective{self.tag}", caption, diagnostics.retrospective_figure, peels)
-            )
-        return blocks
-
-    def _influence(self) -> list[Block]:
-        if (influence := self.tables.get("influence")) is None:
-            return []
-        caption = "Each term's influence: above 1, that year's sampling favoured high catches, and standardizing lowers the index."
-        height = panels_height(influence["part"].nunique(), 1)
-        blocks: list[Block] = [
-            plot(
-                f"influence{self.tag}",
-                caption,
-                diagnostics.influence_figure,
-                influence,
-                height=height,
-            )
-        ]
-        strength = (
-            (influence["influence"] - 1)
-            .abs()
-            .groupby([influence["part"], influence["term"]])
-            .mean()
-        )
-        for number, (part, term) in enumerate(strength.nlargest(_MOST_CDI).index, start=1):
-            own = [
-                t[(t["part"] == part) & (t["term"] == term)]
-                for t in (
-                    self.tables.get(name, influence[:0])
-                    for name in ("effects", "effect_distribution", "influence")
-                )
-            ]
-            if len(own[0]):
-                caption = f"Coefficient, distribution and influence of `{term}` in the {part} part (Bentley et al. 2012). Circles show each year's share of trips."
-                blocks.append(
-                    plot(
-                        f"cdi{file_tag(number, f'{part} {term}')}{self.tag}",
-                        caption,
-                        diagnostics.cdi_figure,
-                        *own,
-                        height=4.3,
-                    )
-                )
-        return blocks
-
-
-def _parts(table: pd.DataFrame | None) -> list[tuple[str, pd.DataFrame]]:
-    return [] if table is None else list(table.groupby("part", sort=False))
-
-
-def _first_terms(table: pd.DataFrame | None) -> pd.DataFrame | None:
-    if table is None or table.empty:
-        return None
-    return table[table["term"].isin(table["term"].unique()[:_MOST_PANELS])]
-
-
-def batch_section(groups: list[Group], checks: pd.DataFrame, shown: int) -> Section:
-    """One row and one stripe for each index of a batch."""
-    queries = checks[checks["status"] != "ok"].groupby("group")["check"].agg(", ".join)
-    rows, indices = [], []
-    for group in groups:
-        index, failure = group.tables["index"], group.failure("index")
-        row: dict[str, object] = {
-            "group": group.name,
-            "queries": failure or queries.get(group.name),
-        }
-        if not failure:
-            sizes = {
-                "years": len(index),
-                "n": index["n"].sum(),
-                "n_positive": index["n_positive"].sum(),
-            }
-            row |= sizes | {
-                "median_cv": index["cv"].median(),
-                "last_scaled": index["scaled"].iloc[-1],
-            }
-            indices.append(index.assign(group=group.name))
-        rows.append(row)
-    every = pd.concat(indices, ignore_index=True)
-    caption = "Every index of the batch, scaled to a mean of 1."
-    if len(indices) <= 7:
-        figure = plot("overview", caption, figures.series_figure, every, "group", "scaled")
-    else:
-        figure = plot(
-            "overview",
-            f"{caption} White is no estimate.",
-            figures.overview_figure,
-            every,
-            height=min(1.5 + 0.13 * len(indices), 9),
-        )
-    blocks = [
-        figure,
-        *grid(
-            "The indices, and what the checklist queries.",
-            pd.DataFrame(rows),
-            "group years n n_positive median_cv last_scaled queries",
-        ),
-    ]
-    if shown < len(indices):
-        blocks.append(
-            Paragraph(
-                f"The first {shown} of {len(indices)} indices follow in full; `max_groups` sets how many."
-            )
-        )
-    return Section("Summary", blocks)

@@ -13,12 +13,13 @@ def page_files(title: str, sections: list[Section]) -> dict[str, bytes]:
     import jinja2
 
     plots = [block for section in sections for block in section.blocks if isinstance(block, Plot)]
-    files, images = {}, {}
+    files: dict[str, bytes] = {}
+    images = {}
     for plot, (png, svg) in zip(
         plots, parallel.run(render, plots, len(plots), "Figures"), strict=True
     ):
         files |= {f"{plot.name}.png": png, f"{plot.name}.svg": svg}
-        kind, content = ("svg+xml", svg) if len(svg) < 2 * len(png) else ("png", png)
+        kind, content = ("svg+xml", svg) if len(svg) < len(png) else ("png", png)
         images[plot.name] = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined

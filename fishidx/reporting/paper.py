@@ -4,13 +4,16 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from fishidx.errors import SpecError
+from fishidx.labels import find_labels
 from fishidx.messages import warn
 from fishidx.reporting import checklist
+from fishidx.reporting.batch_section import batch_section
 from fishidx.reporting.blocks import Section
 from fishidx.reporting.calibration_section import calibration_section
 from fishidx.reporting.checklist import Check
-from fishidx.reporting.groups import Group, split_groups
-from fishidx.reporting.index_sections import IndexPage, batch_section
+from fishidx.reporting.groups import Group, in_full, split_groups
+from fishidx.reporting.index_sections import IndexPage
 from fishidx.reporting.provenance import provenance_section
 from fishidx.reporting.revision import (
     Earlier,
@@ -23,7 +26,7 @@ from fishidx.reporting.simulation_section import simulation_section
 from fishidx.reporting.species_section import species_section
 from fishidx.spec.report import Report
 from fishidx.tables.stored import StoredRun
-from fishidx.text import listing, plural
+from fishidx.text import listing, plural, suggest
 
 
 @dataclass
@@ -75,17 +78,24 @@ class Paper:
                 "Mend the cause, or leave the group out.",
             )
             self._checked("standardize", group.name, [failed])
+        names = [group.name for group in groups]
+        shown = in_full(names, self.settings.groups)
         if run.group_columns:
-            self.sections.append(
-                batch_section(groups, self.tables["checklist"], self.settings.max_groups)
-            )
-            pages = pages[: self.settings.max_groups]
+            if absent := [
+                own for own in self.settings.groups or [] if find_labels([own], names)[0] < 0
+            ]:
+                raise SpecError(
+                    f"the batch has no group `{absent[0]}`. {suggest(absent[0], names)}"
+                )
+            self.sections.append(batch_section(groups, self.tables["checklist"], len(shown)))
+        pages = [page for page in pages if page.group.name in shown]
         self.sections += [section for page in pages for section in page.sections()]
 
     def _index_page(self, run: StoredRun, group: Group) -> IndexPage:
         assert run.spec.standardize is not None
+        checks = checklist.index_checks(group.tables)
         page = IndexPage(
-            group, run.spec.standardize, self.settings, checklist.index_checks(group.tables)
+            group, run.spec.standardize, self.settings, run.spec.select_species, checks
         )
         self._compare(run, page)
         self._overlay(page)
@@ -119,10 +129,16 @@ class Paper:
             return
         limit, cause = self.settings.max_revision_pct, table["cause"].iloc[0]
         large = large_revisions(table, limit)
-        finding = f"revised by more than {limit:g}% in {listing(large)}, against {self.earlier.name}. What changed: {cause}."
+        finding = (
+            f"revised by more than {limit:g}% in {listing(large)}, against {self.earlier.name}. "
+            f"What changed: {cause}."
+        )
         if large:
             warn(f"{subject} is {finding}")
-        fine = f"No year moved by more than {table['revision_pct'].abs().max():.1f}%. What changed: {cause}."
+        fine = (
+            f"No year moved by more than {table['revision_pct'].abs().max():.1f}%. What changed: "
+            f"{cause}."
+        )
         page.checks.append(
             checklist.check(
                 "Revision",
@@ -163,11 +179,12 @@ class Paper:
         groups = [
             group for group in split_groups(run, "species") if "classification" in group.tables
         ]
-        for number, group in enumerate(groups):
+        shown = in_full([group.name for group in groups], self.settings.groups) or [groups[0].name]
+        for group in groups:
             checks = self._checked(
                 "select-species", group.name, checklist.species_checks(group.tables)
             )
-            if number < max(self.settings.max_groups, 1):
+            if group.name in shown:
                 self.sections.append(species_section(group, run.spec.select_species, checks))
 
     def _calibration(self, run: StoredRun) -> None:
@@ -181,5 +198,5 @@ class Paper:
         assert run.spec.simulate is not None
         checks = self._checked("simulate", "", checklist.simulation_checks(run.tables))
         self.sections.append(
-            simulation_section(run.tables, run.spec.simulate, checks, self.settings.max_groups)
+            simulation_section(run.tables, run.spec.simulate, checks, self.settings.groups)
         )

@@ -45,7 +45,8 @@ class Earlier:
 
 
 def spec_changes(before: Spec, now: Spec) -> list[str]:
-    return _changes(*(own.model_dump(mode="json", include=_ANALYSIS) for own in (before, now)), "")
+    old, new = (own.model_dump(mode="json", include=_ANALYSIS) for own in (before, now))
+    return _changes(old, new, "")
 
 
 def _changes(before: Any, now: Any, path: str) -> list[str]:

@@ -17,6 +17,7 @@ from fishidx.reporting.drawing import (
     log_axis,
     panels,
 )
+from fishidx.reporting.groups import in_full
 from fishidx.reporting.methods import simulation_methods
 from fishidx.spec.simulate import Simulate
 
@@ -35,14 +36,18 @@ _MOST_PANELS = 6
 
 
 def simulation_section(
-    tables: dict[str, pd.DataFrame], settings: Simulate, checks: list[Check], most: int
+    tables: dict[str, pd.DataFrame],
+    settings: Simulate,
+    checks: list[Check],
+    groups: list[str] | None,
 ) -> Section:
     summary = tables["summary"]
     blocks: list[Block] = [Paragraph(simulation_methods(settings)), Checks(checks)]
     if settings.of_index:
-        for number, (name, own) in enumerate(
-            list(summary.groupby("scenario", sort=False))[:most], start=1
+        for number, name in enumerate(
+            in_full(summary["scenario"].unique().tolist(), groups), start=1
         ):
+            own = summary[summary["scenario"] == name]
             caption = (
                 f"Bias and coverage of the index by year ({name}), with two Monte Carlo errors."
             )
@@ -51,7 +56,10 @@ def simulation_section(
         for model, own in summary.groupby("model", sort=False):
             blocks += _calibration_plots(own, str(model), settings.grid is not None)
     blocks += grid("Stations needed for the wanted CV.", tables.get("planning"))
-    columns = "scenario estimator quantity year estimable relative_bias relative_bias_mcse cv coverage coverage_mcse"
+    columns = (
+        "scenario estimator quantity year estimable relative_bias relative_bias_mcse cv coverage "
+        "coverage_mcse"
+    )
     return Section("Simulation", blocks + grid("The measures of each scenario.", summary, columns))
 
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from fishidx.spec.fields import FilePath, Listed, Positive, Section
+from fishidx.spec.fields import FilePath, Label, Listed, Positive, Section
 
 
 class Export(Section):
@@ -41,6 +41,6 @@ class Report(Section):
     """A year that moves by more is a warning."""
     sensitivity: Listed[FilePath] = []
     """Other specs, or their result folders, to overlay."""
-    max_groups: int = Field(6, ge=0)
-    """Of a batch, how many groups get figures of their own."""
+    groups: Listed[Label] | None = None
+    """The groups of a batch to show in full. By default all of up to six, and none of more."""
     exports: Listed[Export] = []

@@ -5,13 +5,14 @@ from typing import Self
 from pydantic import model_validator
 
 from fishidx.spec.calibrate import Calibrate
-from fishidx.spec.fields import FilePath, Label, Listed, OutputPath, Section
+from fishidx.spec.fields import FilePath, Label, Listed, OutputPath, Section, columns_named
 from fishidx.spec.report import Report
 from fishidx.spec.simulate import Simulate
 from fishidx.spec.sources import Catches, Source
 from fishidx.spec.species import SelectSpecies
 from fishidx.spec.standardize import Standardize
 from fishidx.spec.steps import Step
+from fishidx.text import name_key
 
 
 class Spec(Section):
@@ -41,4 +42,20 @@ class Spec(Section):
                 raise ValueError("`year` is needed under `select_species`.")
         if len(set(self.target)) < len(self.target):
             raise ValueError("`target` lists a species twice.")
+        if self.target and self.standardize:
+            self._check_target_is_used(self.standardize)
         return self
+
+    def _check_target_is_used(self, settings: Standardize) -> None:
+        used = set(map(name_key, [settings.catch, *columns_named(self.prepare)]))
+        if "catch" not in used and {name_key(name) for name in self.target} != {
+            name_key(settings.catch)
+        }:
+            raise ValueError(
+                f"`target` makes the column `catch`, and `standardize` reads `{settings.catch}`, "
+                "so the index would not be of the target. Remove one of the two."
+            )
+        if len(self.target) > 1 and "species" in map(name_key, settings.by):
+            raise ValueError(
+                "a list of targets already makes the column `species`. Take it out of `by`."
+            )

@@ -1,7 +1,7 @@
 """Where tables come from: `data`, `catches` and the look-up tables."""
 
 import codecs
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -14,7 +14,7 @@ EVERY_COLUMN = "*"
 class Source(Section):
     """A table. Whatever is not given is detected, and logged."""
 
-    shorthand = ("path",)
+    shorthand: ClassVar[tuple[str, ...]] = ("path",)
     path: Listed[FilePath] = []
     """A file, a glob, a folder of Parquet files, or a list of them."""
     sheet: Label | None = None

@@ -1,6 +1,6 @@
 """The `standardize` section."""
 
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
@@ -39,8 +39,8 @@ FAMILIES = {
     "tweedie": IndexFamily(False, "tweedie", False),
 }
 STRATIFIED_MEAN = "stratified-mean"
-ModelFamily = Literal[tuple(FAMILIES)]  # type: ignore[valid-type]
-AnyFamily = Literal[(*FAMILIES, STRATIFIED_MEAN)]  # type: ignore[valid-type]
+ModelFamily: TypeAlias = Literal[tuple(FAMILIES)]  # type: ignore[valid-type]
+AnyFamily: TypeAlias = Literal[(*FAMILIES, STRATIFIED_MEAN)]  # type: ignore[valid-type]
 
 
 class Selection(Section):
@@ -64,6 +64,14 @@ class Selection(Section):
     min_explained_pct: float = 5.0
     """sequential: the least share of the explained deviance."""
     criterion: Literal["aic", "bic"] = "aic"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.interactions == "none" and not any(dict(self.candidates).values()):
+            raise ValueError(
+                "there is nothing to select from. Give `candidates` or `interactions`."
+            )
+        return self
 
 
 class Bootstrap(Section):
@@ -188,8 +196,8 @@ class Standardize(Section):
         family = FAMILIES[self.family]
         if not family.delta:
             self._refuse("presence", "positive", "presence_offset", "firth")
-        if self.presence_offset:
-            self.require("effort", because="for `presence_offset`")
+        if self.presence_offset or self.index.at_effort:
+            self.require("effort", because="for `presence_offset` and `at_effort`")
         if bool(self.presence) != bool(self.positive) and not (self.formula or self.selection):
             self.require("presence", "positive", because="too, or a `formula` for both parts")
 

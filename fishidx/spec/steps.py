@@ -96,7 +96,7 @@ class Season(Section):
 class Period(Section):
     """`[start, end]` or `[start, end, region]`. Both days belong to it."""
 
-    model_config = {"json_schema_extra": {"type": ["object", "array"]}}  # noqa: RUF012
+    model_config = {"json_schema_extra": {"type": ["object", "array"]}}
     start: datetime.date
     end: datetime.date
     region: Listed[Label] = []

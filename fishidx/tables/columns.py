@@ -48,7 +48,7 @@ class ColumnReader:
 
     def read(self, name: str) -> pd.Series:
         values = None
-        if not self.wanted.is_label(name) or self.sheet.cells[name].type != pa.string():
+        if not (self.wanted.is_label(name) and numbers.is_zero_padded(self.sheet.cells[name])):
             try:
                 values = self._numbers(name)
             except DataError:

@@ -87,7 +87,8 @@ def data_rows(sheet: Sheet, source: Source) -> Sheet:
     for kind, rows in (("repeat the header", _repeats), ("are empty in every column used", _empty)):
         if (found := rows(sheet)).any():
             note(
-                f"{sheet.name}: skipped {plural(found.sum(), 'row')} that {kind} ({sheet.place(found)})."
+                f"{sheet.name}: skipped {plural(found.sum(), 'row')} that {kind} "
+                f"({sheet.place(found)})."
             )
             sheet = sheet.without(found)
     return sheet

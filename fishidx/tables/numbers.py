@@ -13,7 +13,7 @@ MISSING = ("", "na", "n/a", "#n/a", "#na", "<na>", "null", "nan", ".")
 
 
 def _pattern(decimal: str, thousands: str) -> str:
-    whole = rf"([0-9]+|[1-9][0-9]{{0,2}}([{thousands} '’][0-9]{{3}})+)"  # noqa: RUF001
+    whole = rf"([0-9]+|[1-9][0-9]{{0,2}}([{thousands} '’][0-9]{{3}})+)"
     number = rf"({whole}([{decimal}][0-9]*)?|[{decimal}][0-9]+)(e[-+]?[0-9]+)?"
     return rf"^[-+\x{{2212}}]?({number}|inf|infinity)$"
 
@@ -35,6 +35,10 @@ def plain_numbers(cells: pa.Array, decimal_point: bool) -> Floats | None:
             if numbers.dtype.kind == "i" or not (np.abs(numbers) >= 2**53).any():
                 return numbers
     return None
+
+
+def is_zero_padded(cells: pa.Array) -> bool:
+    return cells.type == pa.string() and _any(cells.slice(0, 100_000), r"^ *0[0-9]")
 
 
 def _cast(cells: pa.Array, kind: pa.DataType) -> pa.Array | None:
@@ -79,7 +83,7 @@ def parse_numbers(spelled: pa.Array, mark: str) -> Floats:
     """The values as floats, and NaN for those that are missing or are not numbers."""
     valid = pc.if_else(pc.match_substring_regex(spelled, _PATTERNS[mark]), spelled, None)
     thousands = "," if mark == "." else "."
-    plain = pc.replace_substring_regex(valid, f"[{thousands} '’]|^\\+", "")  # noqa: RUF001
+    plain = pc.replace_substring_regex(valid, f"[{thousands} '’]|^\\+", "")
     plain = pc.replace_substring(pc.replace_substring(plain, ",", "."), "\u2212", "-")
     return plain.cast(pa.float64()).to_numpy(zero_copy_only=False)
 

@@ -58,7 +58,9 @@ def expand(patterns: list[str]) -> list[Path]:
 
 def _glob(pattern: str) -> list[str]:
     """Brackets in a folder that exists are part of its name. Excel's lock files are no data."""
-    root = next(parent for parent in Path(pattern).parents if os.path.isdir(parent))  # noqa: PTH112
+    root = next(filter(os.path.isdir, Path(pattern).parents), None)
+    if root is None:
+        return []
     names = glob.glob(str(Path(pattern).relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
     return [str(root / name) for name in names if not Path(name).name.startswith("~$")]
 

@@ -18,7 +18,7 @@ class Wanted:
     """Which columns to load. A name that the table lacks is an error only when it is used."""
 
     names: Sequence[str] = ()
-    labels: Sequence[str] = ()  # kept as written, even where they look like numbers
+    labels: Sequence[str] = ()  # codes, which keep their leading zeros
     others: bool = False  # load the rest too, as far as they can be read
     apart: Sequence[str] = ()  # but not those that match these patterns
 
@@ -30,7 +30,7 @@ class Wanted:
         return {name_key(name) for name in (*self.names, *self.labels)}
 
     def is_label(self, column: str) -> bool:
-        return name_key(column) in map(name_key, self.labels)
+        return name_key(column) in map(name_key, self.labels) or not self.uses(column)
 
     def positions(self, header: Sequence[str], where: str) -> list[int]:
         """Where the columns to load stand in a header."""

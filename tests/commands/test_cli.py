@@ -145,3 +145,10 @@ def test_the_documented_makefile_reruns_only_what_is_stale(tmp_path):
     make_trips(seed=2).to_csv(tmp_path / "my data/b.csv", index=False)
     assert ran() == ["standardize", "report"]
     assert pd.read_csv(tmp_path / "out/cod/standardize/index.csv")["n"].sum() == 1200
+
+
+def test_codes_keep_their_leading_zeros_in_results(tmp_path, trips):
+    coded = trips.replace({"gear": {"hook": "010", "net": "200"}}).assign(permit="007")
+    spec = write_spec(tmp_path, {"data": "trips.csv", **index_spec(by="gear")}, trips=coded)
+    assert set(fishidx.standardize(spec)["index"]["gear"]) == {"010", "200"}
+    assert set(fishidx.check(spec)["trips"]["permit"]) == {"007"}

@@ -69,3 +69,10 @@ def test_two_tables_and_a_year_from_dates(tmp_path, monkeypatch):
         ).exit_code
         == 0
     )
+
+
+def test_paired_tows_get_a_calibration_that_asks_which_vessel_is_new(tmp_path, monkeypatch):
+    text = start(tmp_path, monkeypatch, ROOT / "sample_data/synthetic_paired_tows.csv")
+    assert text.count("FILL_IN") == 2 and "weight: kg" in text
+    vessels = ["--set", "calibrate.vessel.old=OLD", "--set", "calibrate.vessel.new=NEW"]
+    assert cli("check", "spec.yaml", *vessels).exit_code == 0

@@ -320,5 +320,7 @@ def test_a_species_that_keeps_to_a_few_stations_converges_with_a_warning(seed):
     rng = np.random.default_rng(100 + seed)
     trips = make_trips(3000, seed, years=12).assign(station=rng.integers(250, size=3000))
     trips["catch"] *= trips["station"] < 15 + 5 * seed
-    result = standardize(trips, formula="year + area + (1 | station)", diagnostics={"retrospective": 2})
+    result = standardize(
+        trips, formula="year + area + (1 | station)", diagnostics={"retrospective": 2}
+    )
     assert said(result, "`station`", "standard deviation") and result["mohn"].notna().all(axis=None)

@@ -127,12 +127,19 @@ def test_the_red_snapper_tables_follow_from_their_deviances(table, normal):
 # SEDAR 38, king mackerel logbook indices, Table 1: each term's residual deviance and percentage.
 MACKEREL_PRESENCE = (
     35960.3,
-    "hrs 34894.9 7.1, year 34605.6 1.9, away 34394.4 1.4, effort 33818.2 3.8, crew 33224.1 4.0, gear 25036.7 54.6, numgear 24271.9 5.1, ves 24198.4 0.5, area 23210.6 6.6, season 21941.9 8.5, year:gear 21844.0 0.7, year:ves 21828.0 0.1, year:numgear 21678.7 1.0, year:crew 21575.6 0.7, area:season 21079.1 3.3, year:area 20966.1 0.8",
+    "hrs 34894.9 7.1, year 34605.6 1.9, away 34394.4 1.4, effort 33818.2 3.8, crew 33224.1 4.0, "
+    "gear 25036.7 54.6, numgear 24271.9 5.1, ves 24198.4 0.5, area 23210.6 6.6, season 21941.9 "
+    "8.5, year:gear 21844.0 0.7, year:ves 21828.0 0.1, year:numgear 21678.7 1.0, year:crew "
+    "21575.6 0.7, area:season 21079.1 3.3, year:area 20966.1 0.8",
 )
 # The last row's printed 1.1% is of its printed change, 636.24, which its deviances contradict.
 MACKEREL_POSITIVE = (
     70460.6,
-    "year 67619.7 5.0, crew 61292.4 11.2, hrs 57512.2 6.7, away 57226.2 0.5, gear 50805.8 11.4, numgear 46213.7 8.1, ves 45964.3 0.4, effort 42063.6 6.9, area 39911.4 3.8, season 39338.9 1.0, year:gear 39004.3 0.6, year:ves 38773.8 0.4, area:season 38745.0 0.1, year:numgear 38485.9 0.5, year:crew 38395.3 0.2, year:area 37155.2 2.2, target 24220.7 22.9, year:target 13903 18.2",
+    "year 67619.7 5.0, crew 61292.4 11.2, hrs 57512.2 6.7, away 57226.2 0.5, gear 50805.8 11.4, "
+    "numgear 46213.7 8.1, ves 45964.3 0.4, effort 42063.6 6.9, area 39911.4 3.8, season 39338.9 "
+    "1.0, year:gear 39004.3 0.6, year:ves 38773.8 0.4, area:season 38745.0 0.1, year:numgear "
+    "38485.9 0.5, year:crew 38395.3 0.2, year:area 37155.2 2.2, target 24220.7 22.9, year:target "
+    "13903 18.2",
 )
 
 

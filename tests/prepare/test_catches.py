@@ -56,7 +56,7 @@ def test_an_amount_that_is_missing_is_not_zero():
 
 def test_a_negative_amount_cannot_hide_in_a_sum():
     with pytest.raises(DataError, match="negative"):
-        joined(catch=CATCH.assign(kept=[-1, 5, 1, 1]), amount="kept")
+        joined(catch=CATCH.assign(kept=[-1, 5, 1, 1]))
 
 
 def test_an_unknown_target_suggests_the_nearest():

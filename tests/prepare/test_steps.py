@@ -34,10 +34,10 @@ def test_the_log_has_the_trips_and_positive_trips_after_each_step():
 
 def test_bin():
     trips, step = {"h": [6, 6.1, 8, 13, None]}, {"column": "h", "into": "c", "edges": [6, 8]}
-    assert column(trips, {"bin": step}, "c") == ["<=6", "6 to 8", "6 to 8", ">8", None]
+    assert column(trips, {"bin": step}, "c") == ["<=6", "6-8", "6-8", ">8", None]
     assert column(trips, {"bin": step | {"closed": "left", "missing": "unknown"}}, "c") == [
-        "6 to 8",
-        "6 to 8",
+        "6-8",
+        "6-8",
         ">=8",
         ">=8",
         "unknown",

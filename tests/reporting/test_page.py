@@ -148,13 +148,13 @@ def test_a_map_cell_with_few_vessels_is_left_blank(tmp_path, trips, monkeypatch)
 def test_a_large_batch_gives_a_summary(tmp_path):
     trips = make_trips(4000).assign(stock=lambda d: d.index % 40)
     trips.loc[trips["stock"] == 1, "catch"] = 0
-    result, html = reported(tmp_path, trips, index_spec(formula="year", by="stock"), max_groups=1)
+    result, html = reported(tmp_path, trips, index_spec(formula="year", by="stock"), groups=7)
     assert (
         len(list(result.folder.glob("index*.png"))) == 1
         and (result.folder / "overview.png").exists()
     )
     assert (
-        "The first 1 of 39" in html
+        "1 of the 39" in html
         and "failed: No trip" in html
         and result["checklist"]["group"].nunique() == 40
     )

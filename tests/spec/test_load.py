@@ -41,6 +41,7 @@ def load(folder, text, *overrides, name="spec.yaml", encoding="utf-8"):
         (BASE + "  formula: year +\n", ["line 5", "ends too soon"]),
         (BASE + "target: !!python/object:os.system x\n", ["line 5", "tags"]),
         (BASE + "prepare:\n  - keep: `a b` > 1\n", ["line 6", "quotes"]),
+        (BASE + "  catch: kg\ntarget: [cod, hake]\n", ["would not be of the target"]),
         (BASE + "---\ndata: other.csv\n", ["second document"]),
         ("a,b\n1,2\n", ["not a spec"]),
     ],

@@ -17,8 +17,8 @@ from helpers import FISHIDX, cli, index_spec, process, write_spec
 GAMMA = ("--set", "standardize.family=delta-gamma")
 # A real run, which sends itself a signal at the n-th call of something that touches the disk.
 SIGNALLED = """
-import os, shutil, signal, sys, pathlib
-owner, name, n, sig = {"os": os, "path": pathlib.Path, "shutil": shutil}[sys.argv[1]], *sys.argv[2:5]
+import os, signal, sys, pathlib
+owner, name, n, sig = {"os": os, "path": pathlib.Path}[sys.argv[1]], *sys.argv[2:5]
 real, calls = getattr(owner, name), []
 def counted(*arguments, **options):
     calls.append(1)

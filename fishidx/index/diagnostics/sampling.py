@@ -55,7 +55,7 @@ def _rates(data: IndexData, term: str, classes: Classes) -> pd.DataFrame:
 def map_table(
     data: IndexData, longitude: Floats, latitude: Floats, vessel: Floats | None, cell: float
 ) -> pd.DataFrame:
-    """Totals by year and cell, which is named by its south-west corner. `vessel` is -1 if unknown."""
+    """Totals by year and cell, named by its south-west corner. `vessel` is -1 if unknown."""
     trips = pd.DataFrame(
         {
             "year": np.array(data.year_values)[data.year_codes],

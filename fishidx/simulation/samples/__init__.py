@@ -20,7 +20,8 @@ _FISHERIES = (
 
 def sample_tables(seed: int = SEED) -> dict[str, pd.DataFrame]:
     """Each table by name. `trend` holds every series' true abundance, with a mean of 1."""
-    tables, trends = {}, []
+    tables: dict[str, pd.DataFrame] = {}
+    trends = []
     for number, fishery in enumerate(_FISHERIES):
         own, abundance = fishery(np.random.default_rng([seed, number]))
         tables |= own

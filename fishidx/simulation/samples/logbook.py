@@ -78,7 +78,7 @@ def _landings(rng: Rng, kg: Floats, area: Floats, troll: Floats) -> pd.DataFrame
 
 
 def large_logbook(n: int, rng: Rng) -> pd.DataFrame:
-    """21 years, nine more unbalanced factors, 240 trips a vessel, and vessel and year:area effects."""
+    """21 years, nine unbalanced factors, 240 trips a vessel, vessel and year:area effects."""
     fleet = max(n // 240, 20)
     vessel, year = _uneven(rng, fleet, n, 1.5), _uneven(rng, 21, n, 12)
     trips = {"year": 1993 + year, "vessel": _labelled("V", vessel, fleet)}

@@ -111,7 +111,7 @@ def vessel_change(rng: Rng) -> Fishery:
 
 
 def related_species(rng: Rng, spread: float = 0.3) -> tuple[Pairs, Floats, Mask]:
-    """Four common and eight rare species whose log rho is normal: catches, rho, and which are rare."""
+    """The catches and rho of four common and eight rare species, and which are the rare."""
     means = np.array([2.0] * 4 + [0.02] * 8)
     rho, phi = (
         rng.lognormal(np.log(2), spread, len(means)),

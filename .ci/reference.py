@@ -1,0 +1,127 @@
+"""Hold fishidx against the reference material: python .ci/reference.py SHARED FISHIDX
+
+The material is licensed on other terms, so it stays outside the project. Two of its expected
+tables are wrong (docs/coming-from.md says why). They are checked in a corrected temporary copy.
+"""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.testing import assert_allclose
+
+import fishidx
+from fishidx.arrays import Z_95
+
+# From glmmTMB's beta-binomial fit to the same tows.
+PERCH_SE_LOG = 0.1940696
+
+
+def per_hook(shared: Path) -> None:
+    """R's year means kept the mean of the offset, so they are per set and not per hook."""
+    path = shared / "reference/glm-delta-poisson/index.csv"
+    sets, table = pd.read_csv(shared / "data/yelloweye.csv"), pd.read_csv(path)
+    hooks = np.exp(np.log(sets.loc[sets["catch_count"] > 0, "hook_count"]).mean())
+    if (table["index"] / table["nominal"]).median() > hooks / 2:
+        table[["positive", "index", "se", "lower", "upper"]] /= hooks
+        table.to_csv(path, index=False)
+
+
+def perch_error(shared: Path) -> None:
+    """numDeriv steps in proportion to log rho, which is 0.00008 here, so its Hessian is noise."""
+    path = shared / "reference/calibrate-two-trawls/estimates.csv"
+    table = pd.read_csv(path)
+    row = (table["species"] == "Pacific ocean perch") & (table["estimator"] == "beta-binomial")
+    factors = [PERCH_SE_LOG, np.exp(-Z_95 * PERCH_SE_LOG), np.exp(Z_95 * PERCH_SE_LOG)]
+    table.loc[row, ["se", "lower", "upper"]] = np.outer(table.loc[row, "rho"], factors)
+    table.to_csv(path, index=False)
+
+
+def cases(shared: Path, command: str) -> int:
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder)
+        for name in ("reference", "data", "published"):
+            for file in filter(Path.is_file, (shared / name).rglob("*")):
+                target = copy / file.relative_to(shared)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(file, target)
+        per_hook(copy)
+        perch_error(copy)
+        print("glm-delta-poisson and calibrate-two-trawls are checked as corrected.", flush=True)
+        folders = sorted(filter(Path.is_dir, (copy / "reference").iterdir()))
+        check = [sys.executable, copy / "reference/check.py", "--fishidx", command, *folders]
+        return subprocess.run(check, check=False).returncode
+
+
+def sas_mixed(shared: Path) -> None:
+    own = {"year": "ARMCD", "family": "lognormal", "formula": "ARMCD + (1 | USUBJID)"}
+    spec = {"data": shared / "data/fev_data.csv", "prepare": [{"derive": {"catch": "exp(FEV1)"}}]}
+    result = fishidx.standardize(
+        spec | {"standardize": own | {"index": {"bias_correction": "none"}}}
+    )
+    assert_allclose(result["variance_components"]["variance"], [1.1388, 81.4907], atol=5e-4)
+    assert_allclose(-2 * result["fit"]["loglik"], 3891.0, atol=0.05)
+    assert_allclose(np.log(result["index"]["index"]), [40.2495, 44.4461], atol=5e-5)
+
+
+def sas_genmod(shared: Path) -> None:
+    own = {"year": "treat", "catch": "number", "family": "poisson", "formula": "treat + age"}
+    index = fishidx.standardize({"data": shared / "data/polyps.csv", "standardize": own})["index"]
+    found = [*np.log(index["index"]), *index["cv"]]
+    assert_allclose(found, [2.1992, 3.5583, 0.1076, 0.05168], atol=5e-5)
+
+
+def converted_survey(shared: Path) -> None:
+    step = {
+        "factors": shared / "data/nefsc_bigelow_factors.csv",
+        "columns": {"species": "svspp", "biomass_rho": "rhoW"},
+        "vessel": {"column": "SVVESSEL", "new": "HB"},
+        **{"species": "SVSPP", "season": "SEASON", "count": "ABUNDANCE", "weight": "BIOMASS"},
+        **{"round": True, "unmatched": "keep"},
+    }
+    spec = {"data": shared / "data/nefsc_survey_raw.csv", "prepare": [{"convert": step}]}
+    tables = fishidx.check(spec)["trips"], pd.read_csv(shared / "data/nefsc_survey_converted.csv")
+    ours, theirs = (own.loc[own["SVVESSEL"] == "HB", ["ABUNDANCE", "BIOMASS"]] for own in tables)
+    assert_allclose(ours, theirs, rtol=1e-12)
+
+
+def simulated_variances(shared: Path) -> None:
+    """Table 6, fall. Each figure there is one study of 1,000, so it is set among 40 of ours."""
+    text = (shared / "papers/miller-2010-calibration.txt").read_text(encoding="utf-8")
+    rows = text[text.index("Table 6. For") : text.index("Table 7. For")].splitlines()
+    printed = {cells[0]: cells[3:5] for cells in (row.split("\t") for row in rows)}
+    study = {"model": "beta-negative-multinomial", "estimators": ["ratio", "beta-binomial"]}
+    study["scenarios"] = shared / "published/calibration_fall_scenarios.csv"
+    runs = [fishidx.simulate({"simulate": study | {"seed": seed}})["summary"] for seed in range(40)]
+    ours = np.log([run["variance"] for run in runs])
+    theirs = np.log(np.array([printed[name] for name in runs[0]["scenario"][::2]], float).ravel())
+    z = (theirs - ours.mean(axis=0)) / ours.std(axis=0, ddof=1)
+    print(
+        f"     {len(z)} variances: z has mean {z.mean():.2f} and SD {z.std():.2f}; largest "
+        f"{abs(z).max():.1f}"
+    )
+    assert abs(z).max() < 4 and z.std() < 1.4, z
+
+
+def main(shared: Path, command: str) -> int:
+    warnings.simplefilter("ignore", fishidx.FishidxWarning)
+    checks: list[Callable[[Path], None]] = [
+        sas_mixed,
+        sas_genmod,
+        converted_survey,
+        simulated_variances,
+    ]
+    for check in checks:
+        check(shared)
+        print(f"ok   {check.__name__}", flush=True)
+    return cases(shared, command)
+
+
+if __name__ == "__main__":
+    sys.exit(main(Path(sys.argv[1]).resolve(), sys.argv[2]))
