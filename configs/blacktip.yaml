@@ -5,7 +5,7 @@ catches:
   path: ../sample_data/synthetic_shark_lengths.csv   # a row for each shark
   key: set
   species: species
-  lengths:
+  length:
     column: fork_length
     sex: sex
     width: 100

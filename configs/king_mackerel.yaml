@@ -15,7 +15,7 @@ prepare:
   - exclude_periods: {date: date, table: ../sample_data/synthetic_closures.csv}
   - derive: {hook_hours: lines * hooks * hours}
   - bin: {column: hours, into: hours_class, edges: [6, 8, 12]}
-  - bin: {column: vessel_length, into: length_class, edges: [35, 45], missing: unknown}
+  - bin: {column: vessel_length, into: length_class, edges: [35, 45], missing_as: unknown}
   - season:
       date: date
       seasons: {winter: [1, 2], spring: [3, 4, 5], summer: [6, 7, 8], autumn: [9, 10, 11, 12]}

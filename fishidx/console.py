@@ -1,5 +1,6 @@
 """What the terminal shows: results on standard output, everything else on standard error."""
 
+import itertools
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -14,9 +15,10 @@ from rich.text import Text
 
 from fishidx import messages
 from fishidx.result import Result
-from fishidx.text import format_value
+from fishidx.text import format_column
 
 _MOST_ROWS = 80
+_FIRST_TO_GO = ("n_positive", "biomass_se", "biomass_rho", "nominal", "estimable")  # if narrow
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 # For each subcommand, the tables to show and their columns, after those of a batch's groups.
 _SHOWN = {
@@ -104,29 +106,35 @@ class Screen:
             )
 
     def _table(self, frame: Any, name: str, wanted: list[str]) -> None:
-        if name == "checklist":
-            frame = frame[frame["status"] != "ok"]
-        if frame.empty:
-            return
-        first = min(i for i, column in enumerate(frame.columns) if column in wanted)
-        columns = [
-            c for c in [*frame.columns[:first], *wanted] if c in frame and frame[c].notna().any()
-        ]
-        ratio = f", rho = {frame['new_over_old'].iloc[0]}" if "new_over_old" in frame else ""
-        table = Table(
-            title=_plain(name + ratio),
-            title_justify="left",
-            box=box.SIMPLE_HEAD,
-            pad_edge=False,
-            collapse_padding=True,
+        """One table for each group of a batch, as far as there is room."""
+        groups = list(itertools.takewhile(lambda column: column not in wanted, frame.columns))
+        title = name + (
+            f", rho = {frame['new_over_old'].iloc[0]}" if "new_over_old" in frame else ""
         )
-        for column in columns:
+        frame = frame[frame["status"] != "ok"] if name == "checklist" else frame
+        shown = frame.head(_MOST_ROWS)
+        pieces = shown.groupby(groups, sort=False, dropna=False) if groups else [((), shown)]
+        for keys, own in pieces:
+            cells = {c: format_column(c, own[c].tolist()) for c in wanted if c in own}
+            labels = [str(key) for key in keys if key is not None and key == key]  # not NaN
+            self._print(
+                ": ".join([title, *labels]), {c: v for c, v in cells.items() if any(v)}, own
+            )
+        if len(frame) > _MOST_ROWS:
+            self.out.print(_plain(f"{len(frame) - _MOST_ROWS:,} more rows are in {name}.csv."))
+
+    def _print(self, title: str, cells: dict[str, list[str]], frame: Any) -> None:
+        for column in _FIRST_TO_GO:
+            if sum(max(map(len, [name, *own])) + 2 for name, own in cells.items()) > self.out.width:
+                cells.pop(column, None)
+        if not cells:
+            return
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for column in cells:
             numeric = frame[column].dtype.kind in "iuf"
             table.add_column(
                 _plain(column), justify="right" if numeric else "left", overflow="fold"
             )
-        for row in frame[columns].head(_MOST_ROWS).astype(object).itertuples(index=False):
-            table.add_row(*(_plain(format_value(value)) for value in row))
-        self.out.print(table)
-        if len(frame) > _MOST_ROWS:
-            self.out.print(_plain(f"{len(frame) - _MOST_ROWS:,} more rows are in {name}.csv."))
+        for row in zip(*cells.values(), strict=True):
+            table.add_row(*map(_plain, row))
+        self.out.print(_plain(title, "bold"), table, "")

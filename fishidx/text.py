@@ -2,7 +2,8 @@
 
 import codecs
 import difflib
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 
 
 def plural(n: float, noun: str) -> str:
@@ -56,12 +57,23 @@ def marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def format_value(value: object) -> str:
-    """A table's cell for reading: four significant digits, and nothing for what is missing."""
-    if value is None or (str(value) in ("nan", "<NA>") and not isinstance(value, str)):
+def format_column(name: str, values: Sequence[object]) -> list[str]:
+    """A table's column for reading: equal decimals, about four digits, and blanks for missing."""
+    sizes = sorted(abs(v) for v in values if isinstance(v, float) and 0 < abs(v) < math.inf)
+    typical = max(sizes[len(sizes) // 2], sizes[-1] / 1000) if sizes else 1000
+    decimals = max(3 - max(math.floor(math.log10(typical)), 0 if typical >= 0.1 else -99), 0)
+    decimals = 0 if all(size.is_integer() for size in sizes) else decimals
+    is_p = name in ("p", "p_f", "p_chi_square", "tau_p")
+    return [_format_value(value, 4 if is_p else decimals, is_p) for value in values]
+
+
+def _format_value(value: object, decimals: int, is_p: bool) -> str:
+    if not isinstance(value, str) and str(value) in ("None", "nan", "<NA>"):
         return ""
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if isinstance(value, float):
-        return f"{value:.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
-    return str(value)
+    if not isinstance(value, float):
+        return str(value)
+    if is_p and value < 1e-4:
+        return "<0.0001"
+    return f"{value:z.{decimals}f}" if decimals <= 8 and abs(value) < 1e12 else f"{value:.3e}"

@@ -61,13 +61,13 @@ def fit_shares(
 
 def _decompose(information: Floats) -> tuple[Floats, Floats]:
     """Eigenvalues and vectors, with a unit curvature for each parameter that is not in play."""
-    idle = ~information.any(axis=2)
+    idle: Mask = ~information.any(axis=2)
     return np.linalg.eigh(information + idle[:, :, None] * np.eye(idle.shape[1]))
 
 
 def _covariance(information: Floats) -> tuple[Floats, Mask]:
     values, vectors = _decompose(information)
-    definite: Mask = values[:, 0] > 1e-13 * values[:, -1]
+    definite = values[:, 0] > 1e-13 * values[:, -1]
     inverse = 1 / np.where(definite[:, None], values, np.nan)
     return np.einsum("sik,sk,sjk->sij", vectors, inverse, vectors), definite
 

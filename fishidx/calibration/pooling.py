@@ -45,11 +45,12 @@ def pool_factors(pairs: Pairs, z: float) -> pd.DataFrame:
 
 def _on_grid(pairs: Pairs) -> Floats:
     """The likelihood by species, log rho and log phi, over its largest for each species."""
-    same = np.zeros(len(pairs.rows.set), dtype=np.intp)
-    likelihood = Likelihood.of(pairs.rows, same, np.ones((1, 1)), same, 1)
-    values = np.array(
-        [[likelihood.value(np.tile([a, b], (len(pairs), 1))) for b in _LOG_PHI] for a in _LOG_RHO]
-    ).transpose(2, 0, 1)
+    copies = pairs.of(np.repeat(np.arange(len(pairs)), len(_LOG_PHI)))  # one for each phi
+    same, log_phi = np.zeros(len(copies.rows.set), dtype=np.intp), np.tile(_LOG_PHI, len(pairs))
+    likelihood = Likelihood.of(copies.rows, same, np.ones((1, 1)), same, 1)
+    points = (np.column_stack([np.full(len(copies), own), log_phi]) for own in _LOG_RHO)
+    values = np.array([likelihood.value(x) for x in points])
+    values = values.reshape(len(_LOG_RHO), len(pairs), len(_LOG_PHI)).transpose(1, 0, 2)
     return np.exp(values - values.max(axis=(1, 2), keepdims=True))
 
 

@@ -61,7 +61,7 @@ def drop_missing(
         counts = listing(f"`{name}` in {int(own.sum()):,}" for name, own in gaps.items())
         raise DataError(
             f"{trips.table.name}: every trip has a missing value ({counts}). Drop the term, or "
-            "give missing values a level with `bin` or `recode`."
+            "give missing values a level with `missing_as` in `bin` or `recode`."
         )
     if not complete.all():
         note(f"{trips.table.name}: left out {trips.table.describe(~complete)} with missing values.")

@@ -169,14 +169,14 @@ def _long(table: Table, trip: Ints, n_trips: int, settings: Catches) -> CatchMat
     column = (np.cumsum(~ignored) - 1)[codes[used]]
     shape = (n_trips, int((~ignored).sum()))
     matrix = sparse.csc_array((amounts[used], (trip[used], column)), shape)
-    if matrix.nnz < used.sum() and not settings.lengths:
+    if matrix.nnz < used.sum() and not settings.length:
         note(
             f"{table.name}: {plural(used.sum() - matrix.nnz, 'row')} repeat a species on a trip; "
             "summed."
         )
     fish = None
-    if settings.lengths:
-        fish = read_fish(table.keep(used), settings.lengths, trip[used], column, amounts[used])
+    if settings.length:
+        fish = read_fish(table.keep(used), settings.length, trip[used], column, amounts[used])
     names = [name for name, gone in zip(species, ignored, strict=True) if not gone]
     return CatchMatrix(matrix, names, table.name, fish)
 

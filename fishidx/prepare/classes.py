@@ -40,7 +40,7 @@ def _class_labels(edges: list[float], closed: str) -> list[str]:
 def bin_column(trips: Trips, step: Bin) -> Trips:
     codes = _cut(trips.table.measurements(step.column), step.edges, step.closed)
     labels = step.labels or _class_labels(step.edges, step.closed)
-    return trips.assign(step.into or step.column, make_factor(codes, labels, step.missing))
+    return trips.assign(step.into or step.column, make_factor(codes, labels, step.missing_as))
 
 
 def recode(trips: Trips, step: Recode) -> Trips:
@@ -61,7 +61,7 @@ def recode(trips: Trips, step: Recode) -> Trips:
     labels = [new.get(i, step.others or str(level)) for i, level in enumerate(levels)]
     keys = label_keys(labels)  # a new `East` and an old `east` are one level
     labels = pd.Series(labels).groupby(keys.to_numpy()).transform("first").tolist()
-    return trips.assign(step.into or step.column, make_factor(codes, labels, step.missing))
+    return trips.assign(step.into or step.column, make_factor(codes, labels, step.missing_as))
 
 
 def season(trips: Trips, step: Season) -> Trips:

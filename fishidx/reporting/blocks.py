@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from fishidx.text import format_value
+from fishidx.text import format_column
 
 _MOST_ROWS = 400
 _MOST_PANELS = 12
@@ -80,10 +80,8 @@ def grid(
         caption += (
             f" The first {_MOST_ROWS} of {len(shown):,} rows; the result folder has them all."
         )
-    rows = [
-        [format_value(v) for v in row]
-        for row in shown.head(_MOST_ROWS).astype(object).itertuples(index=False)
-    ]
+    cells = [format_column(str(name), own.tolist()) for name, own in shown.head(_MOST_ROWS).items()]
+    rows = [list(row) for row in zip(*cells, strict=True)]
     header = [str(name) for name in shown.columns]
     return [Grid(caption, header, rows, [dtype.kind in "iuf" for dtype in shown.dtypes])]
 

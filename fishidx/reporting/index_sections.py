@@ -30,9 +30,12 @@ _LEVELS_ACROSS = 10
 _INDEX_COLUMNS = (
     "year n n_positive nominal index cv cv_calibration cv_total lower upper scaled status"
 )
-_SELECTION_COLUMNS = (
-    "step term df df_residual deviance reduction_pct explained_pct aic statistic p chosen reason"
-)
+_SELECTION_COLUMNS = {
+    "forward": "df_residual deviance reduction_pct statistic p",
+    "backward": "df statistic f p aic",
+    "sequential": "df deviance deviance_change explained_pct p",
+    "aic": "df deviance aic bic",
+}
 
 
 @dataclass
@@ -238,8 +241,10 @@ class IndexPage:
             "part family method n df_residual deviance pearson dispersion size power loglik aic "
             "status",
         )
-        for part, own in by_part(tables.get("selection")):
-            blocks += grid(f"Selection of terms in the {part} part.", own, _SELECTION_COLUMNS)
+        if selection := self.settings.selection:
+            columns = f"step term {_SELECTION_COLUMNS[selection.method]} chosen reason"
+            for part, own in by_part(tables["selection"]):
+                blocks += grid(f"Selection of terms in the {part} part.", own, columns)
         blocks += grid(
             "Type III tests.",
             tables.get("type3"),

@@ -87,7 +87,7 @@ class Catches(Source):
     """The columns that name a trip, here and in `data`."""
     species: Column | None = None
     amount: Amount | None = None
-    """A column or an expression. With `lengths` and no amount, each row is one fish."""
+    """A column or an expression. With `length` and no amount, each row is one fish."""
     columns: Listed[str] = []
     """For a wide table: the species' columns, or patterns such as `kg_*`."""
     blank: Literal["zero", "missing"] | None = None
@@ -96,15 +96,15 @@ class Catches(Source):
     """Trip-level columns that only this table holds."""
     ignore: Listed[Label] = []
     """Entries that are not species."""
-    lengths: Lengths | None = None
+    length: Lengths | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.one_of("species", "columns")
         if self.species or self.path:
             self.require("key", because="to join the catches to the trips")
-        if self.species and not self.lengths:
+        if self.species and not self.length:
             self.require("amount", because="to say how much each row caught")
-        if self.columns and (self.amount or self.lengths):
-            raise ValueError("`amount` and `lengths` go with `species`, not with `columns`.")
+        if self.columns and (self.amount or self.length):
+            raise ValueError("`amount` and `length` go with `species`, not with `columns`.")
         return self

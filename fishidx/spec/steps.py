@@ -29,7 +29,7 @@ class Bin(Section):
     labels: list[Label] = []
     closed: Literal["right", "left"] = "right"
     """Which end of a class holds its edge."""
-    missing: Label | None = None
+    missing_as: Label | None = None
     """A level for rows with no value, such as `unknown`."""
 
     @model_validator(mode="after")
@@ -50,12 +50,12 @@ class Recode(Section):
     """Each new level with its old ones."""
     others: Label | None = None
     """A level for all that are not listed. By default they stay as they are."""
-    missing: Label | None = None
+    missing_as: Label | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not (self.map or self.groups or self.missing):
-            raise ValueError("give `map`, `groups` or `missing`.")
+        if not (self.map or self.groups or self.missing_as):
+            raise ValueError("give `map`, `groups` or `missing_as`.")
         return self
 
 

@@ -108,7 +108,7 @@ SIZES = {"young": 380, "juvenile": 660, "adult": {"M": 1035, "F": 1174}}
 BY_FISH = {
     "key": "trip",
     "species": "name",
-    "lengths": {"column": "length", "sex": "sex", "classes": SIZES, "width": 500},
+    "length": {"column": "length", "sex": "sex", "classes": SIZES, "width": 500},
 }
 SETS = pd.DataFrame({"trip": [1, 2, 3, 4], "year": [2001, 2002, 2002, 2001]})
 

@@ -62,7 +62,7 @@ def test_by_length_in_the_rows_or_in_the_catches(tmp_path):
     fish = pd.DataFrame({"tow": [1, 1, 1, 2], "name": "cod", "cm": [10, 20, 40, 10], "n": 8})
     rows = prepared(fish.assign(vessel=["HB", "HB", "HB", "AL"], catch=8), {"convert": step})[0]
     assert rows["catch"].tolist() == pytest.approx([1, 2, 4, 8])
-    catches = {"key": "tow", "species": "name", "amount": "n", "lengths": "cm"}
+    catches = {"key": "tow", "species": "name", "amount": "n", "length": "cm"}
     tows = pd.DataFrame({"tow": [1, 2, 3], "vessel": ["HB", "AL", "HB"]})
     result = fishidx.check(
         {"catches": catches, "target": "cod", "prepare": [{"convert": step}]}, tows, fish

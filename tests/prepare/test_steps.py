@@ -35,7 +35,7 @@ def test_the_log_has_the_trips_and_positive_trips_after_each_step():
 def test_bin():
     trips, step = {"h": [6, 6.1, 8, 13, None]}, {"column": "h", "into": "c", "edges": [6, 8]}
     assert column(trips, {"bin": step}, "c") == ["<=6", "6-8", "6-8", ">8", None]
-    assert column(trips, {"bin": step | {"closed": "left", "missing": "unknown"}}, "c") == [
+    assert column(trips, {"bin": step | {"closed": "left", "missing_as": "unknown"}}, "c") == [
         "6-8",
         "6-8",
         ">=8",
@@ -67,7 +67,7 @@ def test_recode():
     trips = {"s": ["FL", "AL", "LA", "TX", None]}
     step = {"column": "s", "groups": {"east": ["fl", "AL"]}, "map": {"LA": "west"}}
     assert column(trips, {"recode": step}, "s") == ["east", "east", "west", "TX", None]
-    assert column(trips, {"recode": step | {"others": "rest", "missing": "?"}}, "s")[3:] == [
+    assert column(trips, {"recode": step | {"others": "rest", "missing_as": "?"}}, "s")[3:] == [
         "rest",
         "?",
     ]
