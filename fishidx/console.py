@@ -18,7 +18,14 @@ from fishidx.result import Result
 from fishidx.text import format_column
 
 _MOST_ROWS = 80
-_FIRST_TO_GO = ("n_positive", "biomass_se", "biomass_rho", "nominal", "estimable")  # if narrow
+_FIRST_TO_GO = (
+    "n_positive",
+    "biomass_se",
+    "biomass_rho",
+    "nominal",
+    "estimable",
+    "both",
+)  # if narrow
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 # For each subcommand, the tables to show and their columns, after those of a batch's groups.
 _SHOWN = {

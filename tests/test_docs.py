@@ -1,0 +1,48 @@
+"""The manual keeps up with the product."""
+
+import re
+
+import pandas as pd
+import pytest
+
+from fishidx.prepare.expressions import FUNCTIONS
+from fishidx.spec.load import load_spec, parse_override
+from fishidx.spec.schema import json_schema
+from helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def named_in(page):
+    return set(re.findall(r"`(\w+)", (ROOT / "docs" / page).read_text(encoding="utf-8")))
+
+
+def test_every_spec_key_is_in_the_reference():
+    schema = json_schema()
+    keys = {key for own in (schema, *schema["$defs"].values()) for key in own["properties"]}
+    assert keys - named_in("spec.md") == set()
+
+
+def test_every_function_is_in_the_guide():
+    assert set(FUNCTIONS) - named_in("data.md") == set()
+
+
+def test_every_table_and_column_is_described():
+    files = [path for path in (ROOT / "tests/fixtures/format_1").rglob("*.parquet") if path.stem != "trips"]
+    columns = {name.removesuffix("_mcse") for path in files for name in pd.read_parquet(path)}
+    assert len(files) > 30 and ({path.stem for path in files} | columns) - named_in("results.md") == set()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere_and_specs_are_valid(page, tmp_path):
+    text = page.read_text(encoding="utf-8")
+    for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+            assert anchor in [own.lower().replace(" ", "-") for own in headings], anchor
+    for block in re.findall(r"```yaml\n(.*?)```", text, re.S):
+        (tmp_path / "spec.yaml").write_text(block, encoding="utf-8")
+        needs = ["catches.columns=x", "target=x"] if block.startswith("select_species") else []
+        assert load_spec(tmp_path / "spec.yaml", [parse_override(own) for own in needs]).document
