@@ -38,8 +38,10 @@ test-oldest:
 	$(subst $(VENV),.venv-oldest,$(BIN))/python -m pip install -q -c .venv-oldest/constraints.txt -e ".[dev]"
 	$(subst $(VENV),.venv-oldest,$(BIN))/pytest -q -n auto
 
+# Side by side with R, where Rscript and the peer script are found.
+PEER ?= $(if $(shell command -v Rscript),$(wildcard ../shared/bench/peer.R))
 bench: $(VENV)/installed
-	$(BIN)/python benchmarks/speed.py $(BENCH)
+	$(BIN)/python benchmarks/speed.py $(addprefix --peer ,$(PEER)) $(BENCH)
 
 coverage: $(VENV)/installed
 	$(BIN)/python benchmarks/interval_coverage.py

@@ -28,9 +28,16 @@ def test_every_function_is_in_the_guide():
 
 
 def test_every_table_and_column_is_described():
-    files = [path for path in (ROOT / "tests/fixtures/format_1").rglob("*.parquet") if path.stem != "trips"]
+    files = [
+        path
+        for path in (ROOT / "tests/fixtures/format_1").rglob("*.parquet")
+        if path.stem != "trips"
+    ]
     columns = {name.removesuffix("_mcse") for path in files for name in pd.read_parquet(path)}
-    assert len(files) > 30 and ({path.stem for path in files} | columns) - named_in("results.md") == set()
+    assert (
+        len(files) > 30
+        and ({path.stem for path in files} | columns) - named_in("results.md") == set()
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

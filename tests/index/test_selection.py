@@ -32,7 +32,7 @@ class Printed(Trials):
 
 
 def search(method, fits, candidates, interactions="none"):
-    settings = Selection(method=method, interactions=interactions)
+    settings = Selection(method=method, candidates=candidates, interactions=interactions)
     return Search(
         Printed(settings, fits),
         settings,

@@ -125,7 +125,8 @@ def test_no_vessel_is_named_unless_the_spec_allows_it(tmp_path, settings, no_dra
         **index_spec(**settings),
     }
     assert not re.search(r"(?i)boat\d\d", reported(tmp_path, trips, spec)[1])
-    assert "boat07" in reported(tmp_path, trips, spec, confidential=False)[1]
+    named = "boat08" if "by" in settings else "boat07"  # a large batch shows only its summary
+    assert named in reported(tmp_path, trips, spec, confidential=False)[1]
 
 
 def test_a_map_cell_with_few_vessels_is_left_blank(tmp_path, trips, monkeypatch):
