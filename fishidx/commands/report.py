@@ -8,7 +8,7 @@ import pandas as pd
 from fishidx.commands.job import Job, Outcome
 from fishidx.errors import DataError, SpecError
 from fishidx.labels import level_values
-from fishidx.messages import note
+from fishidx.messages import note, warn
 from fishidx.reporting.confidential import Censor
 from fishidx.reporting.exports import export_files
 from fishidx.reporting.groups import Group, split_groups
@@ -82,11 +82,23 @@ class _Results:
 
     def earlier(self, index: StoredRun) -> Earlier | None:
         if self.settings.compare is None:
-            replaced = history(self.out, "standardize")
-            return self.index(replaced[-1]) if replaced else None
+            return self._replaced()
         path = Path(self.settings.compare)
         with self.job.recipe.at(SECTION, "compare"):
             return self.index(path) if path.is_dir() else _published(path, index.group_columns)
+
+    def _replaced(self) -> Earlier | None:
+        """Nobody asked for this run by name, so damage to it does not stop the report."""
+        if not (runs := history(self.out, "standardize")):
+            return None
+        try:
+            return self.index(runs[-1])
+        except (DataError, SpecError):
+            warn(
+                f"The replaced run in {runs[-1]} cannot be opened, so the index is not compared "
+                "with it. Name another as `compare` under `report`."
+            )
+            return None
 
     def others(self) -> list[Earlier]:
         """The sensitivity runs."""

@@ -20,7 +20,7 @@ PLACEHOLDER = "FILL_IN"  # what `init` writes where it cannot decide
 SpecSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
-class _Located(SpecError):
+class PlacedSpecError(SpecError):
     """A spec error that already says where it is."""
 
 
@@ -47,14 +47,14 @@ class Recipe:
         """Give this place to spec errors that only the data could reveal."""
         try:
             yield
-        except _Located:
+        except PlacedSpecError:
             raise
         except SpecError as error:
-            raise _Located(f"{locate(self.document, keys, self.name)}: {error}") from error
+            raise PlacedSpecError(f"{locate(self.document, keys, self.name)}: {error}") from error
 
     def section(self, key: str) -> Any:
         if (found := getattr(self.spec, key)) is None:
-            raise _Located(f"{self.name}: there is no `{key}` section. Add one.")
+            raise PlacedSpecError(f"{self.name}: there is no `{key}` section. Add one.")
         return found
 
 
@@ -76,11 +76,13 @@ def load_spec(source: SpecSource, overrides: Sequence[tuple[str, Any]] = ()) -> 
     if "extends" in document:
         raise SpecError("`extends` cannot be overridden. Change it in the spec.")
     if keys := _placeholder(document, []):
-        raise _Located(f"{locate(document, keys, name)}: replace {PLACEHOLDER} with a value.")
+        raise PlacedSpecError(
+            f"{locate(document, keys, name)}: replace {PLACEHOLDER} with a value."
+        )
     try:
         return Recipe(Spec.model_validate(document), document, files)
     except ValidationError as error:
-        raise _Located(explain(error, document, name)) from None
+        raise PlacedSpecError(explain(error, document, name)) from None
 
 
 def _placeholder(value: Any, keys: list[str]) -> list[str]:

@@ -8,7 +8,7 @@ import pytest
 
 import fishidx
 from fishidx.tables.stored import open_run
-from helpers import ROOT, cli, index_spec, write_spec
+from helpers import ROOT, cli, index_spec, said, write_spec
 
 pytestmark = pytest.mark.usefixtures("no_drawing")
 FORMAT_1 = ROOT / "tests/fixtures/format_1"
@@ -62,6 +62,16 @@ def test_the_spec(tmp_path, trips):
         update(tmp_path, trips, formula="year + area + depth")[0]["revision"]["cause"][0]
         == "the spec (`standardize.formula`)"
     )
+
+
+@pytest.mark.parametrize("file", ["spec.yaml", "index.parquet"])
+def test_a_damaged_earlier_run_is_a_warning(tmp_path, trips, file):
+    update(tmp_path, trips)
+    update(tmp_path, trips, formula="year")
+    (damaged,) = (tmp_path / "out/spec/history/standardize").rglob(file)
+    damaged.write_text("no: such", encoding="utf-8")
+    result = fishidx.report(tmp_path / "spec.yaml")
+    assert "revision" not in result and said(result, "cannot be opened")
 
 
 def test_a_published_index_on_another_scale(tmp_path, trips):
