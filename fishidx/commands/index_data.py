@@ -13,7 +13,7 @@ from fishidx.messages import note, warn
 from fishidx.models.formula import columns_of, variables_of
 from fishidx.prepare.trips import Trips
 from fishidx.tables.table import Table
-from fishidx.text import listing, plural
+from fishidx.text import listing, plural, ticked
 
 _MOST_LOST = 0.2  # of a year's trips, before a warning
 
@@ -64,7 +64,10 @@ def drop_missing(
             "give missing values a level with `missing_as` in `bin` or `recode`."
         )
     if not complete.all():
-        note(f"{trips.table.name}: left out {trips.table.describe(~complete)} with missing values.")
+        note(
+            f"{trips.table.name}: left out {trips.table.describe(~complete)} with missing values "
+            f"in {ticked(gaps.columns)}."
+        )
     return trips.keep(complete), complete, gaps
 
 
