@@ -18,14 +18,8 @@ from fishidx.result import Result
 from fishidx.text import format_column
 
 _MOST_ROWS = 80
-_FIRST_TO_GO = (
-    "n_positive",
-    "biomass_se",
-    "biomass_rho",
-    "nominal",
-    "estimable",
-    "both",
-)  # if narrow
+# On a narrow terminal.
+_FIRST_TO_GO = ("n_positive", "biomass_se", "biomass_rho", "nominal", "estimable", "both")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 # For each subcommand, the tables to show and their columns, after those of a batch's groups.
 _SHOWN = {
@@ -36,6 +30,7 @@ _SHOWN = {
     "select-species": {"trips_by_year": "year n n_positive n_kept n_kept_positive prop_kept"},
     "calibrate": {
         "factors": "species group both estimator count_rho count_se biomass_rho biomass_se status",
+        "by_length": "species length rho lower upper status",
         "length_biomass": "species rho se lower upper status",
     },
     "simulate": {

@@ -5,17 +5,6 @@ import pandas as pd
 
 from fishidx.arrays import Floats, ratio
 
-SUMMARY_MEASURES = (
-    "estimable",
-    "bias",
-    "relative_bias",
-    "variance",
-    "cv",
-    "variance_bias",
-    "relative_variance_bias",
-    "coverage",
-)
-
 
 def sums_of(
     estimate: Floats, se: Floats, lower: Floats, upper: Floats, truth: Floats | float

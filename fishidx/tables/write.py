@@ -2,7 +2,6 @@
 
 import codecs
 import io
-import re
 
 import pandas as pd
 import pyarrow as pa
@@ -12,12 +11,6 @@ import pyarrow.parquet as pq
 # What a spreadsheet would run. A plain signed number is harmless and stays as it is.
 _FORMULA = r"^[\t\r]|^\s*[=+\-@]"
 _SIGNED_NUMBER = r"^[-+][0-9]+\.?[0-9]*$"
-
-
-def as_text(value: str) -> str:
-    """Text that a spreadsheet will not take for a formula."""
-    risky = re.search(_FORMULA, value) and not re.search(_SIGNED_NUMBER, value)
-    return f"'{value}" if risky else value
 
 
 def to_arrow(frame: pd.DataFrame) -> pa.Table:
