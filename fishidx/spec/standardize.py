@@ -43,11 +43,24 @@ ModelFamily: TypeAlias = Literal[tuple(FAMILIES)]  # type: ignore[valid-type]
 AnyFamily: TypeAlias = Literal[(*FAMILIES, STRATIFIED_MEAN)]  # type: ignore[valid-type]
 
 
+# Each has a name so that it is sent to other processes by reference.
+class Candidates(PerPart[Listed[FormulaText]]):
+    """The terms to choose among."""
+
+
+class Margins(PerPart[Literal["equal", "observed"]]):
+    """How a year's mean weights the levels of other factors."""
+
+
+class Dispersion(PerPart[Literal["fixed", "pearson"]]):
+    """Whether a binomial or Poisson part has extra dispersion."""
+
+
 class Selection(Section):
     """Choose terms to add to the formula, for each part."""
 
     method: Literal["forward", "backward", "sequential", "aic"]
-    candidates: PerPart[Listed[FormulaText]] = Field({}, validate_default=True)
+    candidates: Candidates = Field({}, validate_default=True)
     interactions: Literal["all", "year", "none"] = "none"
     year_interactions: Literal["random", "fixed"] = "random"
     """How a chosen interaction with the year enters the final fit."""
@@ -84,7 +97,7 @@ class Bootstrap(Section):
 class IndexSettings(Section):
     """From the fitted parts to the index."""
 
-    margins: PerPart[Literal["equal", "observed"]] = Field("equal", validate_default=True)
+    margins: Margins = Field("equal", validate_default=True)
     average: Literal["link", "response"] = "link"
     """`response` back-transforms each cell of `grid`, then averages."""
     grid: Source | None = None
@@ -165,7 +178,7 @@ class Standardize(Section):
     """Add log(effort) to the presence part."""
     firth: bool = False
     """Firth's penalty in the presence part, for separated data."""
-    dispersion: PerPart[Literal["fixed", "pearson"]] = Field("fixed", validate_default=True)
+    dispersion: Dispersion = Field("fixed", validate_default=True)
     """For binomial and Poisson parts."""
     selection: Selection | None = None
     compare_families: Listed[ModelFamily] = []
