@@ -72,9 +72,7 @@ def _read_periods(source: Source, region: str | None) -> list[Period]:
     table.refuse(end < start, "`end` is before `start`", ". Correct the dates.")
     column = next(filter(None, map(table.find, names)), None)
     if region and not column:
-        raise SpecError(
-            f"{table.name} has no column `region` or `{region}`. Add it, or drop `region`."
-        )
+        raise SpecError(f"{table.name} has no column `region`. Add it, or drop the key `region`.")
     codes, labels = codes_of(table.frame[column]) if column else (np.full(len(table), -1), [])
     return [
         Period(start=first, end=last, region=[label_of(labels[code])] if code >= 0 else [])
