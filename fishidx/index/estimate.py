@@ -67,7 +67,8 @@ def combine_parts(parts: dict[str, PartFit], data: IndexData, model: Model) -> I
 
 
 def _means(parts: dict[str, PartFit], data: IndexData, model: Model) -> pd.DataFrame:
-    found = {name: predict(part, year_cells(data), data, model) for name, part in parts.items()}
+    cells = year_cells(data)
+    found = {name: predict(part, cells, data, model) for name, part in parts.items()}
     if "catch" in found:
         return pd.DataFrame({"index": found["catch"].mean, "variance": found["catch"].variance})
     years = pd.DataFrame({name: own.mean for name, own in found.items()})

@@ -85,12 +85,12 @@ def retrospective_tables(
             {
                 "peel": peel,
                 "year": data.year_values[last],
-                "revision": own["scaled"].iloc[-1] / full[last] - 1,
+                "relative_difference": own["scaled"].iloc[-1] / full[last] - 1,
             }
         )
     if not ends:
         return {}
-    mohn = pd.DataFrame(ends).rename(columns={"revision": "relative_difference"})
+    mohn = pd.DataFrame(ends)
     return {
         "retrospective": pd.concat(series, ignore_index=True)[["peel", "year", "scaled", "status"]],
         "mohn": mohn.assign(mohn_rho=mohn["relative_difference"].mean()),
