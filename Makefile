@@ -11,7 +11,7 @@ CALIBRATIONS := $(addprefix configs/,calibration.yaml calibration_lengths.yaml)
 STUDIES := $(addprefix configs/,calibration_planning.yaml calibration_study.yaml demo_coverage.yaml operating_model.yaml)
 INDICES := $(filter-out $(CALIBRATIONS) $(STUDIES),$(sort $(wildcard configs/*.yaml)))
 
-.PHONY: demo examples test test-oldest bench coverage samples
+.PHONY: demo examples test truth test-oldest bench coverage samples
 
 demo: $(VENV)/installed
 	$(FISHIDX) standardize configs/demo.yaml
@@ -31,6 +31,11 @@ test: $(VENV)/installed-dev
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n auto
 
+# Every run of the truth suite, on three populations each. `test` has a sample of them.
+truth: export FISHIDX_TRUTH = 1
+truth: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n auto tests/truth
+
 # The tests on the oldest versions that pyproject.toml allows.
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
@@ -46,6 +51,7 @@ bench: $(VENV)/installed
 coverage: $(VENV)/installed
 	$(BIN)/python benchmarks/interval_coverage.py
 	$(BIN)/python benchmarks/pooling.py
+	$(BIN)/python benchmarks/no_contrast.py
 
 samples: $(VENV)/installed
 	$(BIN)/python -m fishidx.simulation.samples sample_data

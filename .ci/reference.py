@@ -1,13 +1,10 @@
 """Hold fishidx against the reference material: python .ci/reference.py SHARED FISHIDX
 
-The material is licensed on other terms, so it stays outside the project. Two of its expected
-tables are wrong (docs/coming-from.md says why). They are checked in a corrected temporary copy.
+The material is licensed on other terms, so it stays outside the project.
 """
 
-import shutil
 import subprocess
 import sys
-import tempfile
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -17,46 +14,17 @@ import pandas as pd
 from numpy.testing import assert_allclose
 
 import fishidx
-from fishidx.arrays import Z_95
 
-# From glmmTMB's beta-binomial fit to the same tows.
-PERCH_SE_LOG = 0.1940696
-
-
-def per_hook(shared: Path) -> None:
-    """R's year means kept the mean of the offset, so they are per set and not per hook."""
-    path = shared / "reference/glm-delta-poisson/index.csv"
-    sets, table = pd.read_csv(shared / "data/yelloweye.csv"), pd.read_csv(path)
-    hooks = np.exp(np.log(sets.loc[sets["catch_count"] > 0, "hook_count"]).mean())
-    if (table["index"] / table["nominal"]).median() > hooks / 2:
-        table[["positive", "index", "se", "lower", "upper"]] /= hooks
-        table.to_csv(path, index=False)
-
-
-def perch_error(shared: Path) -> None:
-    """numDeriv steps in proportion to log rho, which is 0.00008 here, so its Hessian is noise."""
-    path = shared / "reference/calibrate-two-trawls/estimates.csv"
-    table = pd.read_csv(path)
-    row = (table["species"] == "Pacific ocean perch") & (table["estimator"] == "beta-binomial")
-    factors = [PERCH_SE_LOG, np.exp(-Z_95 * PERCH_SE_LOG), np.exp(Z_95 * PERCH_SE_LOG)]
-    table.loc[row, ["se", "lower", "upper"]] = np.outer(table.loc[row, "rho"], factors)
-    table.to_csv(path, index=False)
+# The cases of the features that fishidx has.
+CASES = ("reference/*", "faults/model-*", "faults/quiet-*")
 
 
 def cases(shared: Path, command: str) -> int:
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder)
-        for name in ("reference", "data", "published"):
-            for file in filter(Path.is_file, (shared / name).rglob("*")):
-                target = copy / file.relative_to(shared)
-                target.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(file, target)
-        per_hook(copy)
-        perch_error(copy)
-        print("glm-delta-poisson and calibrate-two-trawls are checked as corrected.", flush=True)
-        folders = sorted(filter(Path.is_dir, (copy / "reference").iterdir()))
-        check = [sys.executable, copy / "reference/check.py", "--fishidx", command, *folders]
-        return subprocess.run(check, check=False).returncode
+    """In two processes at a time."""
+    folders = sorted(path.parent for own in CASES for path in shared.glob(f"{own}/expect.yaml"))
+    check = [sys.executable, shared / "reference/check.py", "--fishidx", command]
+    halves = [subprocess.Popen([*check, *folders[start::2]]) for start in (0, 1)]
+    return max([half.wait() for half in halves])
 
 
 def sas_mixed(shared: Path) -> None:

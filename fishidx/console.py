@@ -30,8 +30,8 @@ _SHOWN = {
     "select-species": {"trips_by_year": "year n n_positive n_kept n_kept_positive prop_kept"},
     "calibrate": {
         "factors": "species group both estimator count_rho count_se biomass_rho biomass_se status",
-        "by_length": "species length rho lower upper status",
-        "length_biomass": "species rho se lower upper status",
+        "by_length": "species group length rho lower upper status",
+        "length_biomass": "species group rho se lower upper status",
     },
     "simulate": {
         "summary": "scenario estimator quantity year estimable relative_bias cv coverage",

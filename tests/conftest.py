@@ -1,3 +1,5 @@
+from collections import Counter
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -21,3 +23,10 @@ def trips():
 @pytest.fixture
 def spec_file(tmp_path, trips):
     return write_spec(tmp_path, {"data": "trips.csv", **index_spec()}, trips=trips)
+
+
+def pytest_terminal_summary(terminalreporter):
+    reports = terminalreporter.stats.get("passed", [])
+    outcomes = Counter(own for r in reports for name, own in r.user_properties if name == "truth")
+    if outcomes:
+        terminalreporter.write_line(f"Truth suite: {dict(outcomes)}")

@@ -19,6 +19,7 @@ from fishidx.spec.calibrate import Calibrate
 Tables = dict[str, pd.DataFrame]
 _SPECIES_AT_ONCE = 50
 _BY_LENGTH = [
+    "group",
     "length",
     "rho",
     "se",
@@ -56,9 +57,10 @@ def analyse(
     )
     tables = {"factors": factors.assign(includes_effort=settings.effort is None), **tables}
     if lengths:
-        tables |= _stacked(
-            list(parallel.run(length_tables, lengths, len(lengths), "Length curves"))
-        )
+        groups = {name: experiment.groups()[name] for name in (ALL, *experiment.seasons)}
+        curves = (own.of_group(*group) for own in lengths for group in groups.items())
+        total = len(lengths) * len(groups)
+        tables |= _stacked(list(parallel.run(length_tables, curves, total, "Length curves")))
         tables["by_length"] = tables["by_length"].reindex(columns=["species", *_BY_LENGTH])
     return {name: _by_species(table, experiment.species) for name, table in tables.items()}
 

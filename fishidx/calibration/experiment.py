@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fishidx.arrays import Floats, Ints, Mask
-from fishidx.calibration.pairs import Estimate, Pairs
+from fishidx.calibration.pairs import Estimate, Pairs, Sides, pick
 
 ALL = "all"
 # No two survey trawls differ by this much. Such a number only says that one of them caught none.
@@ -26,10 +26,11 @@ class Partition:
 class Experiment:
     species: list[str]
     counts: Pairs
-    weights: tuple[Floats, Floats] | None  # old and new, species by stations
+    weights: Sides | None  # of the counted fish, species by stations
     partitions: list[Partition]  # all stations first, then each finer one
     seasons: list[str]  # the groups of the finest partition that can have factors of their own
     covariates: pd.DataFrame  # a row for each station
+    sampled: Sides  # the share of each catch that was counted
 
     def groups(self) -> dict[str, Mask]:
         return {
@@ -37,9 +38,12 @@ class Experiment:
         }
 
     def of(self, species: slice) -> "Experiment":
-        weights = self.weights and (self.weights[0][species], self.weights[1][species])
         return replace(
-            self, species=self.species[species], counts=self.counts.of(species), weights=weights
+            self,
+            species=self.species[species],
+            counts=self.counts.of(species),
+            weights=pick(self.weights, species),
+            sampled=(self.sampled[0][species], self.sampled[1][species]),
         )
 
     def table(self, **columns: object) -> pd.DataFrame:

@@ -1,14 +1,14 @@
 """Factors by length: curves chosen by AICc, with limits from resampling whole stations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from fishidx.arrays import Floats, Ints, ratio, sum_by
+from fishidx.arrays import Floats, Ints, Mask, ratio, sum_by
 from fishidx.calibration.beta_binomial import ShareFit, fit_shares
-from fishidx.calibration.experiment import aicc, without_extremes
+from fishidx.calibration.experiment import ALL, aicc, without_extremes
 from fishidx.calibration.pairs import Estimate, Rows, catch_status
 from fishidx.calibration.suite import ranked
 from fishidx.messages import warn
@@ -36,6 +36,12 @@ class LengthData:
     settings: Length
     weight: LengthWeight | None
     z: float
+    group: str = ALL
+
+    def of_group(self, name: str, stations: Mask) -> "LengthData":
+        own = stations[self.rows.station]
+        rows, at, old_rate = self.rows.take(own), self.at[own], self.old_rate[own]
+        return replace(self, group=name, rows=rows, at=at, old_rate=old_rate)
 
 
 def length_tables(data: LengthData) -> dict[str, pd.DataFrame]:
@@ -45,7 +51,11 @@ def length_tables(data: LengthData) -> dict[str, pd.DataFrame]:
     tables = {"by_length": pd.DataFrame({"length": data.lengths, "status": status})}
     if status == "ok":
         tables = _analyse(data)
-    return {name: table.assign(species=data.species) for name, table in tables.items()}
+    labels = {"species": data.species, "group": data.group}
+    return {
+        name: table.assign(**labels)[list(dict.fromkeys([*labels, *table]))]
+        for name, table in tables.items()
+    }
 
 
 def _design(data: LengthData, curve: Formula) -> Floats:
@@ -136,8 +146,9 @@ def _resamples(data: LengthData, design: Floats, family: str) -> tuple[Floats, F
         kept.append(times[fit.converged])
     if (failed := total - sum(map(len, kept))) > 0.02 * total:
         warn(
-            f"{data.species}: {failed} of {total} resampled length curves did not converge, so "
-            "the limits may be too narrow. Try simpler `curves`."
+            f"{data.species}{'' if data.group == ALL else f', {data.group}'}: {failed} of {total} "
+            "resampled length curves did not converge, so the limits may be too narrow. Try "
+            "simpler `curves`."
         )
     return np.vstack(curves), np.vstack(kept)
 

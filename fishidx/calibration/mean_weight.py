@@ -25,9 +25,10 @@ def weighed(counts: Floats, weights: Floats) -> Mask:
 def fit_weights(experiment: Experiment, stations: Mask) -> WeightFit:
     assert experiment.weights is not None
     pairs = experiment.counts.at(stations)
+    sides = zip((pairs.old, pairs.new), experiment.weights, experiment.sampled, strict=True)
     old, new = (
-        np.array([_one_vessel(*own) for own in zip(counts, weights[:, stations], strict=True)]).T
-        for counts, weights in zip((pairs.old, pairs.new), experiment.weights, strict=True)
+        np.array(list(map(_one_vessel, counts, weights[:, stations], sampled[:, stations]))).T
+        for counts, weights, sampled in sides
     )
     rho = new[0] / old[0]
     _, variance, loglik, n = old + new
@@ -37,17 +38,24 @@ def fit_weights(experiment: Experiment, stations: Mask) -> WeightFit:
     return WeightFit(estimate, np.where(n > 0, loglik, 0.0), n.astype(int))
 
 
-def _one_vessel(counts: Floats, weights: Floats) -> tuple[float, float, float, int]:
-    """The mean weight, the variance of its log, the log-likelihood and the number of tows."""
+def _one_vessel(
+    counts: Floats, weights: Floats, sampled: Floats
+) -> tuple[float, float, float, int]:
+    """The mean weight, the variance of its log, the log-likelihood and the number of tows.
+
+    The mean is over the whole catches: it is the large catches of small fish that are subsampled.
+    """
     usable = weighed(counts, weights)
-    counts, weights = counts[usable], weights[usable]
+    counts, weights, sampled = counts[usable], weights[usable], sampled[usable]
     if not len(counts):
         return np.nan, np.nan, np.nan, 0
-    mean, shares = weights.sum() / counts.sum(), counts / counts.sum()
-    gap = float(shares @ np.log(mean * counts / weights))
+    fish = np.sum(counts / sampled)
+    mean, of_counted = np.sum(weights / sampled) / fish, weights.sum() / counts.sum()
+    shares = counts / counts.sum()
+    gap = float(shares @ np.log(of_counted * counts / weights))
     if gap < 1e-12:  # every tow has the same mean weight
         return mean, np.nan, np.nan, len(counts)
     shape = gamma_shape(counts, shares, gap)
-    sizes, scaled = counts * shape, weights * shape / mean
+    sizes, scaled = counts * shape, weights * shape / of_counted
     loglik = np.sum(sizes * np.log(scaled) - scaled - np.log(weights) - special.gammaln(sizes))
-    return mean, 1 / (shape * counts.sum()), float(loglik), len(counts)
+    return mean, np.sum(counts / sampled**2) / (shape * fish**2), float(loglik), len(counts)

@@ -2,10 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fishidx.arrays import Floats, Ints, Mask
+
+Sides = tuple[Floats, Floats]  # the old vessel's, and the new one's
+
+
+def pick(sides: Sides | None, *where: Any) -> Sides | None:
+    return sides and (sides[0][where], sides[1][where])
 
 
 @dataclass(frozen=True)
@@ -40,17 +47,18 @@ class Pairs:
     old: Floats
     new: Floats
     counted: Mask
-    exposure: tuple[Floats, Floats] | None = None  # effort times sampled fraction, old and new
+    exposure: Sides | None = None  # effort times sampled fraction
+    raised: Sides | None = None  # to the whole catch, and per unit of effort
 
     def at(self, stations: Mask) -> "Pairs":
-        exposure = self.exposure and (self.exposure[0][:, stations], self.exposure[1][:, stations])
-        return Pairs(
-            self.old[:, stations], self.new[:, stations], self.counted[:, stations], exposure
-        )
+        return self._pick(slice(None), stations)
 
     def of(self, sets: slice | Ints) -> "Pairs":
-        exposure = self.exposure and (self.exposure[0][sets], self.exposure[1][sets])
-        return Pairs(self.old[sets], self.new[sets], self.counted[sets], exposure)
+        return self._pick(sets)
+
+    def _pick(self, *where: Any) -> "Pairs":
+        sides = pick(self.exposure, *where), pick(self.raised, *where)
+        return Pairs(self.old[where], self.new[where], self.counted[where], *sides)
 
     def __len__(self) -> int:
         return len(self.old)
@@ -61,8 +69,8 @@ class Pairs:
 
     @property
     def rates(self) -> tuple[Floats, Floats]:
-        if self.exposure is None:
-            return self.old, self.new
+        if self.raised or self.exposure is None:
+            return self.raised or (self.old, self.new)
         return self.old / self.exposure[0], self.new / self.exposure[1]
 
     @property

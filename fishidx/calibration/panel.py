@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 
 from fishidx.calibration.experiment import ALL
+from fishidx.messages import warn
 from fishidx.models.special import product_variance
 from fishidx.spec.calibrate import Panel
+from fishidx.text import listing
 
 _KEYS = ["species", "group"]
 
@@ -22,7 +24,17 @@ def recommend(
         _own(table, estimates, name) for name in ("ratio", "beta-binomial", "gamma")
     )
     enough = table["both"] >= panel.min_both
-    use_ratio = (beta["rho"] > ratio["upper"]) | beta["rho"].isna()
+    outside = (beta["rho"] > ratio["upper"]) | (beta["rho"] < ratio["lower"])
+    # The ratio's limits are symmetric, so near them the rule depends on which vessel is new.
+    near = beta["rho"] < ratio["rho"] ** 2 / ratio["upper"]
+    found = table.assign(ratio=ratio["rho"], beta=beta["rho"])
+    _warn_of_disagreement(found[outside & enough], "outside", "so the ratio is recommended")
+    _warn_of_disagreement(
+        found[near & ~outside & enough],
+        "just within",
+        "and is recommended; with the vessels swapped, the ratio would be",
+    )
+    use_ratio = outside | beta["rho"].isna()
     count = beta[["rho", "se"]].mask(use_ratio, ratio[["rho", "se"]]).where(enough)
     estimator = pd.Series(np.where(use_ratio, "ratio", "beta-binomial")).where(count["rho"].notna())
     cases = [~enough, count["rho"].isna(), table["both"] <= panel.caution_both]
@@ -50,6 +62,20 @@ def recommend(
             own["se"] / own["rho"] ** 2,
         )
     return table.assign(status=status)
+
+
+def _warn_of_disagreement(table: pd.DataFrame, where: str, result: str) -> None:
+    names = table["species"] + (", " + table["group"]).where(table["group"] != ALL, "")
+    found = [
+        f"{name} ({beta:.3g} against {ratio:.3g})"
+        for name, beta, ratio in zip(names, table["beta"], table["ratio"], strict=True)
+    ]
+    if found:
+        warn(
+            f"The beta-binomial estimate lies {where} the ratio's limits for {listing(found, 20)}, "
+            f"{result}. The factor may differ between small and large catches: look at the shares "
+            "in the report."
+        )
 
 
 def _groups_to_use(stations: pd.DataFrame, seasons: list[str], least: int) -> pd.DataFrame:

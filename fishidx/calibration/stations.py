@@ -19,6 +19,8 @@ def station_table(experiment: Experiment) -> pd.DataFrame:
 def _tallies(experiment: Experiment, group: str, stations: Mask) -> pd.DataFrame:
     pairs = experiment.counts.at(stations)
     old, new, n = pairs.old > 0, pairs.new > 0, pairs.n_stations
+    sampled = [own[:, stations] for own in experiment.sampled]
+    whole = [pairs.old / sampled[0], pairs.new / sampled[1]]
     tests = np.array([_kendall(*own) for own in zip(*pairs.rates, pairs.counted, strict=True)])
     table = experiment.table(
         group=group,
@@ -26,12 +28,12 @@ def _tallies(experiment: Experiment, group: str, stations: Mask) -> pd.DataFrame
         old_only=(old & ~new).sum(axis=1),
         new_only=(~old & new).sum(axis=1),
         neither=(~old & ~new & pairs.counted).sum(axis=1),
-        old_mean_count=ratio(pairs.old.sum(axis=1), n),
-        new_mean_count=ratio(pairs.new.sum(axis=1), n),
+        old_mean_count=ratio(whole[0].sum(axis=1), n),
+        new_mean_count=ratio(whole[1].sum(axis=1), n),
     )
-    for i, (vessel, counts) in enumerate((("old", pairs.old), ("new", pairs.new))):
+    for i, (vessel, counts) in enumerate(zip(("old", "new"), whole, strict=True)):
         weights = (
-            experiment.weights[i][:, stations]
+            experiment.weights[i][:, stations] / sampled[i]
             if experiment.weights
             else np.full(counts.shape, np.nan)
         )
@@ -42,7 +44,7 @@ def _tallies(experiment: Experiment, group: str, stations: Mask) -> pd.DataFrame
         table[f"{vessel}_mean_weight"] = ratio(
             np.where(usable, weights, 0).sum(axis=1), (counts * usable).sum(axis=1)
         )
-    size = fit_size([pairs.old + pairs.new], pairs.counted)[0]
+    size = fit_size([whole[0] + whole[1]], pairs.counted)[0]
     return table.assign(
         tau=tests[:, 0], tau_p=tests[:, 1], r=np.where(pairs.status == "no_catch", np.nan, size)
     )

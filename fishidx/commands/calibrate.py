@@ -39,7 +39,9 @@ def read_inputs(job: Job) -> Inputs:
         pools = assembler.pools()
     with recipe.at("calibrate", "length", "curves"):
         lengths = assembler.lengths(settings.length) if settings.length else []
-    return Inputs(assembler.experiment(), pools, lengths, trips.data_log())
+    experiment = assembler.experiment()
+    assembler.warn_of_fractions()
+    return Inputs(experiment, pools, lengths, trips.data_log())
 
 
 def vessel_ratio(settings: Calibrate) -> str:

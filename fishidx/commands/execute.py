@@ -8,18 +8,29 @@ from fishidx import messages, parallel
 from fishidx.commands.inputs import input_files
 from fishidx.commands.job import Job, Outcome
 from fishidx.result import Result
+from fishidx.spec.idle import review_keys
 from fishidx.tables import checkpoints
 from fishidx.tables.folder import check_target, locked
 from fishidx.tables.stored import describe_inputs, write_run
+
+_TRIPS = ("catches", "target", "prepare")
+_INDEX = (*_TRIPS, "select_species", "standardize")
+_SECTIONS = {
+    "select-species": (*_TRIPS, "select_species"),
+    "standardize": _INDEX,
+    "calibrate": (*_TRIPS, "calibrate"),
+    "simulate": (*_INDEX, "simulate"),
+    "report": ("report",),
+    "check": (*_INDEX, "calibrate", "simulate", "report"),
+}
 
 
 def execute(
     command: str, job: Job, jobs: int | None = None, scheduler: str | None = None
 ) -> Result:
-    module = importlib.import_module(f"fishidx.commands.{command.replace('-', '_')}")
     if job.out is None:
         with messages.recorded() as said, parallel.workers(jobs, scheduler):
-            return _result(module.run(job), said)
+            return _result(_run(command, job), said)
     check_target(job.out / command)
     # The report reads the folder, so it holds the lock throughout. The others need it to write.
     reads = command == "report"
@@ -28,13 +39,18 @@ def execute(
         locked(job.out) if reads and job.out.exists() else nullcontext(),
     ):
         with parallel.workers(jobs, scheduler):
-            outcome = module.run(job)
+            outcome = _run(command, job)
         result = _result(outcome, said)
         with nullcontext() if reads else locked(job.out):
             result.folder = _write(command, job, job.out, outcome, result)
     if command == "simulate":
         checkpoints.discard(job.out)
     return _result(outcome, said, result.folder)
+
+
+def _run(command: str, job: Job) -> Outcome:
+    review_keys(job.recipe, _SECTIONS[command])
+    return importlib.import_module(f"fishidx.commands.{command.replace('-', '_')}").run(job)
 
 
 def _result(outcome: Outcome, said: list[messages.Message], folder: Path | None = None) -> Result:

@@ -5,9 +5,10 @@ import pandas as pd
 
 from fishidx.arrays import Floats, Mask, ratio
 from fishidx.calibration.experiment import ALL, Experiment, Partition
+from fishidx.calibration.exposure import Sampling
 from fishidx.calibration.length import LengthData
 from fishidx.calibration.mean_weight import weighed
-from fishidx.calibration.pairs import Pairs, Rows
+from fishidx.calibration.pairs import Pairs, Rows, Sides
 from fishidx.commands.tows import NEW, OLD, Tows
 from fishidx.errors import DataError, SpecError
 from fishidx.labels import as_factor, find_labels, natural_order
@@ -24,7 +25,8 @@ class Assembler:
         self.tows, self.settings = tows, tows.settings
         self.effort = self._effort_of_each_tow()
         rows = tows.rows[tows.rows["species"] >= 0]
-        self.rows = rows.assign(exposure=self._effort(rows) * self._sampled(rows))
+        self.sampling = Sampling(tows.rows)
+        self.rows = rows.assign(effort=self._effort(rows), sampled=self._sampled(rows))
         self.has_exposure = bool(self.settings.effort or self.settings.sampled)
 
     def _effort_of_each_tow(self) -> Floats:
@@ -53,18 +55,21 @@ class Assembler:
         )
 
     def _sampled(self, rows: pd.DataFrame) -> Floats:
-        """A row with no fish and no fraction gets that of the catch's other rows, or 1."""
-        sampled = rows["sampled"].where(rows["sampled"] > 0)
-        lacking = (sampled.isna() & (rows["count"] > 0)).reindex(
-            self.tows.rows.index, fill_value=False
-        )
+        every = self.tows.rows
+        lacking = ~(every["sampled"] > 0) & (every["count"] > 0)
         self.tows.refuse(
             lacking, "a sampled fraction is 0 or missing", "Write 1 where all was counted."
         )
-        usual = sampled.groupby([rows["vessel"], rows["station"], rows["species"]]).transform(
-            "mean"
-        )
-        return sampled.fillna(usual).fillna(1.0).to_numpy()
+        return self.sampling.of_rows(rows)
+
+    def warn_of_fractions(self) -> None:
+        if stations := sorted(self.sampling.in_doubt):
+            warn(
+                f"At {plural(len(stations), 'station')} ({listing(self.tows.names[stations])}) a "
+                "vessel has no row for some fish that the other caught, and its other rows do not "
+                "tell what fraction was sampled. That of the nearest length is used, or else 1. "
+                "Add the rows, with a count of 0 and their fraction."
+            )
 
     def _total(self, values: pd.Series | Floats) -> Floats:
         """Vessels by species by stations. No row is 0."""
@@ -86,25 +91,31 @@ class Assembler:
             )
             self._warn_of_weights(counts, weights, counted)
         counts = np.where(counted, counts, 0)
-        exposure = self._exposure(counts) if self.has_exposure else None
-        pairs = Pairs(
-            counts[OLD],
-            counts[NEW],
-            counted,
-            None if exposure is None else (exposure[OLD], exposure[NEW]),
-        )
+        sampled = self.sampling.of_catches(self.rows, counts, self.effort)
+        pairs = Pairs(counts[OLD], counts[NEW], counted, *self._exposure(counts, sampled, counted))
         both = None if weights is None else (weights[OLD], weights[NEW])
-        return Experiment(self.tows.species, pairs, both, *self._partitions(), self._covariates())
-
-    def _exposure(self, counts: Floats) -> Floats:
-        """Over lengths with their own fractions, the one that gives the same raised total."""
-        raised = self._total(np.nan_to_num(self.rows["count"] / self.rows["exposure"]))
-        listed = ratio(self._total(self.rows["exposure"]), self._total(np.ones(len(self.rows))))
-        return np.where(
-            counts > 0,
-            ratio(counts, raised),
-            np.where(np.isnan(listed), self.effort[:, None], listed),
+        raised = self._total(np.nan_to_num(self.rows["count"] / self.rows["sampled"]))
+        counted_shares = np.where(counts > 0, ratio(counts, raised), sampled)
+        return Experiment(
+            self.tows.species,
+            pairs,
+            both,
+            *self._partitions(),
+            self._covariates(),
+            (counted_shares[OLD], counted_shares[NEW]),
         )
+
+    def _exposure(self, counts: Floats, sampled: Floats, counted: Mask) -> list[Sides]:
+        """Effort times fraction, and the raised catch per unit of effort."""
+        if not self.has_exposure:
+            return []
+        rows = self.rows
+        listed = ratio(self._total(rows["effort"]), self._total(np.ones(len(rows))))
+        exposure = sampled * np.where(np.isnan(listed), self.effort[:, None], listed)
+        rates = (
+            self._total(np.nan_to_num(rows["count"] / rows["sampled"] / rows["effort"])) * counted
+        )
+        return [(exposure[OLD], exposure[NEW]), (rates[OLD], rates[NEW])]
 
     def _warn_of_weights(self, counts: Floats, weights: Floats, counted: Mask) -> None:
         for problem, tows in (
@@ -169,6 +180,10 @@ class Assembler:
             _curve(text, settings.column)
             for text in settings.curves or [c.format(settings.column) for c in _CURVES]
         ]
+        if isinstance(settings.weight, dict):
+            found = find_labels(settings.weight, self.tows.species)
+            if absent := [name for name, at in zip(settings.weight, found, strict=True) if at < 0]:
+                warn(f"`length.weight` does not apply to {listing(absent)}, which no tow has.")
         rows = self.rows.dropna(subset="length")
         return [
             self._one_species(rows[rows["species"] == i], i, curves, settings)
@@ -184,14 +199,13 @@ class Assembler:
             return_inverse=True,
         )
         station, at = np.divmod(cells, max(len(lengths), 1))
-        usual = rows.groupby(["vessel", "station"])["exposure"].mean()
-        exposure = self.effort.copy()  # for a length of which one vessel has no row
-        exposure[tuple(usual.index.get_level_values(level) for level in (0, 1))] = usual
-        exposure, counts = exposure[:, station], np.zeros((2, len(cells)))
-        exposure[rows["vessel"], cell], counts[rows["vessel"], cell] = (
-            rows["exposure"],
-            rows["count"],
-        )
+        counts, exposure = np.zeros((2, len(cells))), np.full((2, len(cells)), np.nan)
+        counts[rows["vessel"], cell] = rows["count"]
+        exposure[rows["vessel"], cell] = rows["effort"] * rows["sampled"]
+        every = pd.DataFrame({"station": station, "species": species, "length": lengths[at]})
+        for vessel, absent in enumerate(np.isnan(exposure)):
+            sampled = self.sampling.at(vessel, every[absent], counts.sum(axis=0)[absent] > 0)
+            exposure[vessel, absent] = self.effort[vessel, station[absent]] * sampled
         offset = np.log(exposure[NEW] / exposure[OLD]) if self.has_exposure else None
         caught = counts.sum(axis=0) > 0
         own = Rows(

@@ -27,7 +27,7 @@ _FEW_VALUES = 12
 _FEW_ZEROS = 0.05
 
 
-def check_values(table: Table, data: IndexData, columns: Columns, model: Model) -> None:
+def check_amounts(table: Table, data: IndexData, columns: Columns) -> None:
     if columns.effort:
         _check_effort(table, columns.effort, data.effort)
     bad = (data.catch < 0) | np.isinf(data.catch)
@@ -36,6 +36,9 @@ def check_values(table: Table, data: IndexData, columns: Columns, model: Model) 
         f"`{columns.catch}` is {_values(data.catch, bad)}",
         f".\n{_correct(columns.catch, '>=', data.catch[bad])}",
     )
+
+
+def check_values(table: Table, data: IndexData, columns: Columns, model: Model) -> None:
     _check_years(table, data)
     if strata := model.settings.strata:
         _check_strata(table, data, table.resolve(strata.column), table.resolve(strata.area))

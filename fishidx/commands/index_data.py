@@ -5,6 +5,7 @@ import pandas as pd
 
 from fishidx.arrays import Mask
 from fishidx.commands import index_checks
+from fishidx.commands.conversions import with_conversions
 from fishidx.commands.index_model import Columns, model_terms
 from fishidx.errors import DataError
 from fishidx.index.data import IndexData, Model
@@ -95,8 +96,9 @@ def missing_rule(gaps: pd.DataFrame) -> str:
     return ", ".join(counts) or "none"
 
 
-def index_data(table: Table, columns: Columns, model: Model, kinds: dict[str, bool]) -> IndexData:
-    """The table has no missing values in these columns."""
+def index_data(trips: Trips, columns: Columns, model: Model, kinds: dict[str, bool]) -> IndexData:
+    """The trips have no missing values in these columns."""
+    table = trips.table
     frame = pd.DataFrame(
         {
             name: table.factor(columns.made.get(name, name)).array
@@ -110,5 +112,7 @@ def index_data(table: Table, columns: Columns, model: Model, kinds: dict[str, bo
     catch = table.numbers(columns.catch)
     effort = table.numbers(columns.effort) if columns.effort else np.ones(len(table))
     data = IndexData(frame, columns.year, catch, effort, columns.effort is not None)
+    index_checks.check_amounts(table, data, columns)
+    data = with_conversions(data, trips, columns.catch, model)
     index_checks.check_values(table, data, columns, model)
     return data

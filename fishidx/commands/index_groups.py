@@ -16,7 +16,8 @@ from fishidx.commands.index_data import (
     missing_rule,
     missing_table,
 )
-from fishidx.commands.index_model import Columns, resolve_model
+from fishidx.commands.index_grid import GridFile
+from fishidx.commands.index_model import Columns, resolve_model, review_terms
 from fishidx.commands.job import Job
 from fishidx.commands.select_species import select_trips
 from fishidx.errors import FishidxError, SpecError
@@ -77,8 +78,12 @@ def tasks_of(recipe: Recipe, keys: Keys, trips: Trips) -> list[IndexTask]:
     columns = Columns(recipe, trips.table)
     model = resolve_model(columns)
     kinds = frame_columns(columns, model)
+    grid = (
+        GridFile(columns, model, kinds, [*keys, *columns.by]) if model.settings.index.grid else None
+    )
+    review_terms(columns, model, kinds, set(grid.given if grid else ()))
     complete, rows, gaps = drop_missing(trips, columns, list(kinds))
-    data = index_data(complete.table, columns, model, kinds)
+    data = index_data(complete, columns, model, kinds)
     named = ~trips.table.frame[columns.by].isna().any(axis=1).to_numpy()
     if not named.all():
         trips = trips.keep(named).logged(
@@ -95,7 +100,8 @@ def tasks_of(recipe: Recipe, keys: Keys, trips: Trips) -> list[IndexTask]:
                 "data_log": used.data_log(),
                 "missing": missing_table(own.table, gaps[group], columns.year),
             }
-            task = IndexTask(keys | own_keys, own_data, model, tables)
+            own_model = replace(model, grid=grid.of(keys | own_keys)) if grid else model
+            task = IndexTask(keys | own_keys, own_data, own_model, tables)
             tasks.append(_completed(task, used, columns) if len(own_data) else task)
     return tasks
 
@@ -113,5 +119,5 @@ def _completed(task: IndexTask, trips: Trips, columns: Columns) -> IndexTask:
     if trips.catches and (fish := trips.catches.fish) and trips.target:
         rows = fish.rows_of(*trips.catches.locate(trips.target))
         tables |= length_tables(fish, rows, pd.Series(data.year_column.array, trips.positions))
-    uses = factor_uses(trips, data, columns.catch)
+    uses = factor_uses(trips, data, columns.catch, task.model)
     return replace(task, tables=tables, factors=uses or None)

@@ -1,10 +1,7 @@
 """The `standardize` section, resolved against the columns that the trips have."""
 
-import numpy as np
-import pandas as pd
-
 from fishidx.errors import SpecError
-from fishidx.index.data import Grid, Model, part_names
+from fishidx.index.data import Model, part_names
 from fishidx.labels import codes_of, find_labels, is_numeric
 from fishidx.models.formula import (
     Formula,
@@ -13,13 +10,10 @@ from fishidx.models.formula import (
     columns_of,
     main_effect,
     parse_formula,
-    variables_of,
 )
 from fishidx.spec.load import Recipe
 from fishidx.spec.standardize import STRATIFIED_MEAN, Standardize
 from fishidx.syntax import Name
-from fishidx.tables.read import read_table
-from fishidx.tables.sheet import Wanted
 from fishidx.tables.table import Table
 from fishidx.text import suggest, ticked
 
@@ -77,7 +71,7 @@ class Columns:
 def resolve_model(columns: Columns) -> Model:
     settings, year = columns.settings, main_effect(columns.year)
     if settings.family == STRATIFIED_MEAN:
-        return Model(settings, {}, vessel=columns.vessel)
+        return Model(settings, {}, vessel=columns.vessel, effort=columns.effort)
     formulas = {}
     for part in part_names(settings.family):
         key = part if getattr(settings, part, None) and part != "catch" else "formula"
@@ -87,12 +81,9 @@ def resolve_model(columns: Columns) -> Model:
             with columns.recipe.at(SECTION, key):
                 raise SpecError(f"the year must be a term of its own. Add `{columns.year}`.")
     candidates = {part: _candidates(columns, part) for part in formulas}
-    terms = [
-        *(t for f in formulas.values() for t in f.fixed),
-        *(t for c in candidates.values() for t in c),
-    ]
-    grid = _read_grid(columns, terms) if settings.index.grid else None
-    return Model(settings, formulas, candidates, _reference(columns), grid, columns.vessel)
+    return Model(
+        settings, formulas, candidates, _reference(columns), None, columns.vessel, columns.effort
+    )
 
 
 def model_terms(model: Model) -> list[Term]:
@@ -123,40 +114,20 @@ def _reference(columns: Columns) -> dict[str, str]:
     return levels
 
 
-def _read_grid(columns: Columns, terms: list[Term]) -> Grid:
-    settings, names = columns.settings.index, columns_of(terms)
-    assert settings.grid is not None
-    sources = {name: columns.made.get(name, name) for name in names}
-    with columns.recipe.at(SECTION, "index", "grid"):
-        table = read_table(settings.grid, Wanted([*sources.values(), settings.weight or ""]))
-        given = {name: source for name, source in sources.items() if table.find(source)}
-        if not set(given) - {columns.year}:
-            raise SpecError(f"{table.name} has none of the model's columns, {ticked(names)}.")
-        table.require(
-            [*given.values(), *filter(None, [settings.weight])], "so the cell cannot be used"
-        )
-        weights = table.measurements(settings.weight) if settings.weight else np.ones(len(table))
-    bad = ~np.isfinite(weights) | (weights < 0) | (not weights.any())
-    table.refuse(bad, f"`{settings.weight}` is not a usable weight", ". Give areas of 0 or more.")
-    plain = {variable.column for variable in variables_of(terms)}
-    cells = {
-        name: _grid_column(columns, table, name, source, name in plain)
-        for name, source in given.items()
-    }
-    return Grid(pd.DataFrame(cells)[weights > 0], weights[weights > 0])
-
-
-def _grid_column(columns: Columns, grid: Table, name: str, source: str, plain: bool) -> object:
-    """A factor in the trips' own spelling of its levels, or a covariate."""
-    text = not is_numeric(columns.table.frame[source]) and plain
-    if not (text or name in columns.factors or name in columns.made):
-        return grid.measurements(source)
-    codes, labels = codes_of(grid.column(source))
-    known = codes_of(columns.table.factor(source))[1]
-    found = find_labels(labels, known)
-    if name == columns.year:  # a grid may well cover more years than the trips
-        return grid.factor(source).array
-    unknown = ticked(label for label, at in zip(labels, found, strict=True) if at < 0)
-    remedy = ".\nLeave those cells out, or merge their level with a sampled one."
-    grid.refuse(found[codes] < 0, f"`{source}` is {unknown}, which no trip has,", remedy)
-    return pd.Categorical.from_codes(found[codes], known)
+def review_terms(columns: Columns, model: Model, kinds: dict[str, bool], given: set[str]) -> None:
+    """Say which keys have nothing to act on. `given` are the columns that a grid supplies."""
+    if not model.formulas:
+        return
+    settings, say = columns.settings, columns.recipe.does_not_apply
+    fixed = [t for f in model.formulas.values() for t in f.fixed]
+    fixed += [t for terms in model.candidates.values() for t in terms]
+    factors = {columns.made.get(name, name) for name in columns_of(fixed) if kinds[name]}
+    used = {*(columns.made.get(name, name) for name in kinds), *columns.by}
+    if unused := sorted(columns.factors - used):
+        say([SECTION, "factors"], f"{ticked(unused)} is not a term. Add it to the formula")
+    for name in settings.reference:
+        if columns.table.resolve(name) not in factors:
+            say([SECTION, "reference", name], "it is not a fixed factor of the model")
+    averaged = {name for name in columns_of(fixed) if kinds[name]} - given - {columns.year}
+    if not averaged and "observed" in map(settings.index.margins.of, model.formulas):
+        say([SECTION, "index", "margins"], "there is no factor left to average over")

@@ -15,7 +15,8 @@ from fishidx.reporting.groups import Group, split_groups
 from fishidx.reporting.page import page_files
 from fishidx.reporting.paper import Paper
 from fishidx.reporting.revision import Earlier, spec_changes
-from fishidx.spec.load import load_spec
+from fishidx.spec.idle import is_changed
+from fishidx.spec.load import Recipe, load_spec
 from fishidx.spec.report import Report
 from fishidx.spec.sources import Source
 from fishidx.tables.folder import history
@@ -46,6 +47,7 @@ def run(job: Job) -> Outcome:
     index = runs.get("standardize")
     if index and recipe.spec.standardize and (changed := spec_changes(index.spec, recipe.spec)):
         note(f"The spec now differs in {ticked(changed)}. The report is of the run as it was.")
+    _review_keys(recipe, settings, runs)
     name = recipe.files[0].stem if recipe.files else "fishidx"
     paper = Paper(
         settings, name, results.earlier(index) if index else None, results.others() if index else []
@@ -55,6 +57,22 @@ def run(job: Job) -> Outcome:
     with recipe.at(SECTION, "exports"):
         exports = _exports(index, settings)
     return Outcome(paper.tables, files=page_files(settings.title or name, paper.sections) | exports)
+
+
+def _review_keys(recipe: Recipe, settings: Report, runs: dict[str, StoredRun]) -> None:
+    """Say which keys these results give nothing to act on."""
+    tables = {name for own in runs.values() for name in own.tables}
+    grouped = "simulate" in runs or any(own.group_columns for own in runs.values())
+    needs = {
+        "catch_unit effort_unit compare max_revision_pct sensitivity": ("index" in tables, "index"),
+        "length_unit": (bool(tables & {"by_length", "length_frequency"}), "lengths"),
+        "min_vessels": ("map" in tables or not settings.confidential, "map"),
+        "groups": (grouped, "groups"),
+    }
+    for keys, (there, what) in needs.items():
+        for key in keys.split():
+            if recipe.spec.report and not there and is_changed(recipe.spec, [SECTION, key]):
+                recipe.does_not_apply([SECTION, key], f"the results have no {what}")
 
 
 @dataclass
@@ -78,7 +96,7 @@ class _Results:
     def index(self, folder: Path, name: str | None = None) -> Earlier:
         stored = self.open(folder, "standardize")
         name = name or f"the run of {stored.record['finished'][:10]}"
-        return Earlier(name, split_groups(stored, "index"), stored.spec)
+        return Earlier(name, split_groups(stored, "index"), stored.spec, stored.version)
 
     def earlier(self, index: StoredRun) -> Earlier | None:
         if self.settings.compare is None:

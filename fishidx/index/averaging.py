@@ -6,7 +6,7 @@ import pandas as pd
 from fishidx.arrays import Floats, ratio
 from fishidx.index.data import Grid, IndexData, Model
 from fishidx.index.parts import PartFit
-from fishidx.index.predict import Prediction, predict
+from fishidx.index.predict import Prediction, predict, reference_effort
 from fishidx.labels import codes_of, find_labels
 
 
@@ -14,8 +14,9 @@ def average_over_grid(
     parts: dict[str, PartFit], grid: Grid, data: IndexData, model: Model
 ) -> pd.DataFrame:
     """For each year: the index, and for a delta model its parts, each with its variance."""
+    years = zip(data.years, reference_effort(data, model), strict=True)
     return pd.DataFrame(
-        [_one_year(parts, _cells_of(grid, data, year), data, model) for year in data.years]
+        [_one_year(parts, _cells_of(grid, data, year), effort, model) for year, effort in years]
     )
 
 
@@ -30,45 +31,46 @@ def _cells_of(grid: Grid, data: IndexData, year: str) -> Grid:
 
 
 def _one_year(
-    parts: dict[str, PartFit], grid: Grid, data: IndexData, model: Model
+    parts: dict[str, PartFit], grid: Grid, effort: float, model: Model
 ) -> dict[str, object]:
     if not len(grid.cells):
         return {"index": np.nan, "variance": np.nan}
-    found = {name: predict(part, grid.cells, data, model) for name, part in parts.items()}
+    efforts, share = np.full(len(grid.cells), effort), grid.weights
+    found = {name: predict(part, grid.cells, efforts, model) for name, part in parts.items()}
 
-    def variance(**gradients: Floats) -> float:
-        fits = ((parts[name].fit, gradient) for name, gradient in gradients.items())
-        return sum(float(fit.variances(gradient[None])[0]) for fit, gradient in fits if fit)
+    def variance(**weights: Floats) -> float:
+        return sum(
+            found[name].total_variance(parts[name].fit, own) for name, own in weights.items()
+        )
+
+    def errors(**weights: Floats) -> dict[str, object]:
+        unsampled = (
+            found[name].effects.unsampled_variance(own * found[name].slope)
+            for name, own in weights.items()
+        )
+        return {"variance": variance(**weights), "unsampled_variance": sum(unsampled)}
 
     if "catch" in found:
-        catch = found["catch"]
-        return {
-            "index": grid.weights @ catch.mean,
-            "variance": variance(catch=grid.weights @ catch.gradient),
-        }
-    p, c = found["presence"], _where_present(found["positive"], found["presence"])
-    index, presence = grid.weights @ (p.mean * c.mean), grid.weights @ p.mean
-    by_presence, by_positive = (
-        (grid.weights * c.mean) @ p.gradient,
-        (grid.weights * p.mean) @ c.gradient,
-    )
-    own = grid.weights @ p.gradient
+        return {"index": share @ found["catch"].mean} | errors(catch=share)
+    found = _without_empty_cells(found, parts["presence"], grid.cells)
+    p, c = found["presence"].mean, found["positive"].mean
+    index, presence = share @ (p * c), share @ p
     positive = float(ratio(index, presence))
-    return {
+    of_ratio = variance(presence=share * (c - positive), positive=share * p)
+    return errors(presence=share * c, positive=share * p) | {
         "index": index,
-        "variance": variance(presence=by_presence, positive=by_positive),
         "presence": presence,
-        "presence_variance": variance(presence=own),
+        "presence_variance": variance(presence=share),
         "positive": positive,
-        "positive_variance": float(
-            ratio(
-                variance(presence=by_presence - positive * own, positive=by_positive), presence**2
-            )
-        ),
+        "positive_variance": float(ratio(of_ratio, presence**2)),
     }
 
 
-def _where_present(positive: Prediction, presence: Prediction) -> Prediction:
-    """A cell that never has a catch adds nothing, though its positive rate is unknown."""
-    mean = np.where(presence.mean == 0, 0.0, positive.mean)
-    return Prediction(mean, positive.variance, positive.gradient)
+def _without_empty_cells(
+    found: dict[str, Prediction], presence: PartFit, cells: pd.DataFrame
+) -> dict[str, Prediction]:
+    """A cell in a level that never has a catch adds nothing; its positive rate is unknown."""
+    empty, unknown = found["presence"].mean == 0, np.isnan(found["positive"].mean)
+    for limit in (limit for limit in presence.held if limit.response == 0):
+        empty |= unknown & limit.rows(cells)
+    return {name: own.without(empty) for name, own in found.items()}

@@ -1,16 +1,24 @@
-"""Terms and levels that the rows cannot estimate."""
+"""Levels with no contrast: all their responses lie at one end of the family's range.
 
-import math
-from dataclasses import dataclass
+Such a level has an infinite coefficient. Setting its rows aside is the limit of the likelihood, but
+it changes what the year means average over, and under a link that is not the log that changes the
+trend. So there the level stays, with its responses moved a little off the end.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
-from fishidx.arrays import Mask, combine, sum_by
-from fishidx.messages import warn
+from fishidx.arrays import Floats, Mask, sum_by
+from fishidx.labels import codes_of, label_of
 from fishidx.models.families.base import Family
-from fishidx.models.formula import Formula, Term, Variable, variables_of
-from fishidx.models.sample import Sample
-from fishidx.text import listing
+from fishidx.models.formula import Term, Variable, variables_of
+from fishidx.models.sample import FactorCoding, Sample
+
+_LARGEST_MOVE = 0.5  # trips of the other outcome, in one level
+_SHARE_MOVED = 0.05  # of all trips with the other outcome, over one factor's levels
 
 
 @dataclass(frozen=True)
@@ -21,82 +29,108 @@ class Limit:
     level: str
     response: float
 
+    def rows(self, frame: pd.DataFrame) -> Mask:
+        if self.column not in frame:
+            return np.zeros(len(frame), dtype=bool)
+        codes, labels = codes_of(frame[self.column])
+        return np.array([*(label_of(label) == self.level for label in labels), False])[codes]
 
-def set_aside(sample: Sample, terms: tuple[Term, ...], family: Family) -> tuple[Mask, list[Limit]]:
+
+@dataclass(frozen=True)
+class Contrast:
+    """What a part is fitted to."""
+
+    kept: Mask
+    sample: Sample
+    aside: list[Limit]  # in the order in which they went
+    held: list[Limit] = field(default_factory=list)  # these stay in the fit
+
+
+@dataclass(frozen=True)
+class _Pure:
+    """One variable's levels that lie wholly at one end."""
+
+    variable: Variable
+    coding: FactorCoding
+    end: float
+    n: Floats  # the rows of each such level, and 0 for the others
+
+    def limits(self, which: Mask) -> list[Limit]:
+        levels = (self.coding.levels[i] for i in np.flatnonzero(which))
+        return [Limit(self.variable.name, level, self.end) for level in levels]
+
+
+def _pure_levels(
+    sample: Sample, terms: tuple[Term, ...], family: Family, kept: Mask
+) -> Iterator[_Pure]:
+    ends = [end for end in (family.floor, family.ceiling) if end is not None]
+    whole, response = kept.all(), sample.response * kept
+    for variable in (v for v in variables_of(terms) if ends and _has_levels(sample, v)):
+        coding = sample.factor(variable)
+        n = coding.counts if whole else sum_by(coding.codes, kept, coding.size)
+        total = sum_by(coding.codes, response, coding.size)
+        for end in ends:
+            if (pure := (n > 0) & (total == end * n)).any():
+                yield _Pure(variable, coding, end, n * pure)
+
+
+def _has_levels(sample: Sample, variable: Variable) -> bool:
+    """A number with two values, such as a 0/1 flag, separates just as a factor does."""
+    if variable.column is None:
+        return False
+    return sample.is_factor(variable) or sample.covariate(variable).size == 2
+
+
+def set_aside(
+    sample: Sample,
+    terms: tuple[Term, ...],
+    family: Family,
+    goes: Callable[[_Pure], Mask] = lambda pure: True,
+) -> tuple[Mask, list[Limit]]:
     """The rows left when the levels with no contrast are gone, and those levels in turn."""
     kept, limits = np.ones(len(sample), dtype=bool), list[Limit]()
-    ends = [end for end in (family.floor, family.ceiling) if end is not None]
-    factors = [v for v in variables_of(terms) if sample.is_factor(v)] if ends else []
     while True:
         going = np.zeros(len(sample), dtype=bool)
-        response = sample.response * kept
-        for variable in factors:
-            coding = sample.factor(variable)
-            n = sum_by(coding.codes, kept, coding.size) if limits else coding.counts
-            total = sum_by(coding.codes, response, coding.size)
-            for end in ends:
-                if (pure := (n > 0) & (total == end * n)).any():
-                    going |= pure[coding.codes]
-                    limits += [
-                        Limit(variable.name, coding.levels[i], end) for i in np.flatnonzero(pure)
-                    ]
+        for pure in _pure_levels(sample, terms, family, kept):
+            levels = (pure.n > 0) & goes(pure)
+            going |= levels[pure.coding.codes]
+            limits += pure.limits(levels)
         if not going.any():
             return kept, limits
         kept &= ~going
 
 
-def is_constant(sample: Sample, variable: Variable) -> bool:
-    return sample.coding(variable).size < 2
+def find_contrast(
+    sample: Sample, terms: tuple[Term, ...], family: Family, year: Term, firth: bool
+) -> Contrast:
+    if firth:  # the penalty keeps every estimate finite
+        every = np.ones(len(sample), dtype=bool)
+        return Contrast(every, sample, [], _held(list(_pure_levels(sample, terms, family, every))))
+    interacting = variables_of(term for term in terms if len(term) > 1)
+
+    def goes(pure: _Pure) -> Mask:
+        if family.has_log_link or pure.variable in year.variables:
+            return True
+        # With an effect of its own in each year, a level that is always empty would be a flat
+        # series in the mean.
+        return (pure.n == 1) | (pure.end == 0 and pure.variable in interacting)
+
+    kept, aside = set_aside(sample, terms, family, goes)
+    rest = sample.take(kept)
+    every = np.ones(len(rest), dtype=bool)
+    staying = list(_pure_levels(rest, terms, family, every)) if len(rest) else []
+    return Contrast(kept, _moved(rest, staying, family) if staying else rest, aside, _held(staying))
 
 
-def usable_terms(sample: Sample, formula: Formula, part: str, year: Term) -> Formula:
-    """The formula without what has one value in these rows. Each loss is announced."""
-    constant = [v for v in variables_of(formula.fixed) if is_constant(sample, v)]
-    for variable in (v for v in constant if v not in year.variables):
-        kind = "level" if sample.is_factor(variable) else "value"
-        warn(f"`{variable.name}` has only one {kind} in the {part} part, so it is dropped there.")
-    fixed = Formula.of(term.without(*constant) for term in formula.fixed).fixed
-    random: list[Term] = []
-    for term in formula.random:
-        if reason := _redundant(sample, term, fixed, random):
-            warn(f"(1 | `{term.name}`) {reason} in the {part} part, so it is dropped there.")
-        else:
-            random.append(term)
-    return Formula(fixed, tuple(random))
+def _held(staying: list[_Pure]) -> list[Limit]:
+    return [limit for pure in staying for limit in pure.limits(pure.n > 0)]
 
 
-def _redundant(
-    sample: Sample, term: Term, fixed: tuple[Term, ...], random: list[Term]
-) -> str | None:
-    size = sample.groups(term).size
-    if size < 2:
-        return "has only one level"
-    for other in (*fixed, *random):
-        if all(map(sample.is_factor, other.variables)) or other in random:
-            levels = sample.groups(other).size
-            comparable = levels == size if other in random else levels >= size
-            if comparable and _determines(sample, other, term):
-                return f"adds nothing to `{other.name}`"
-    return None
-
-
-def _determines(sample: Sample, one: Term, other: Term) -> bool:
-    a, b = sample.groups(one), sample.groups(other)
-    return combine([(a.codes, a.size), (b.codes, b.size)], len(sample))[1] == a.size
-
-
-def empty_cells(sample: Sample, term: Term) -> str | None:
-    """The combinations of an interaction's factors that no row has, as text."""
-    factors = [sample.factor(v) for v in term.variables if sample.is_factor(v)]
-    shape = [factor.size for factor in factors]
-    if len(factors) < 2:
-        return None
-    if math.prod(shape) > 10_000_000:
-        return "most of them"
-    joint = np.ravel_multi_index([factor.codes for factor in factors], shape)
-    empty = np.argwhere(np.bincount(joint, minlength=math.prod(shape)).reshape(shape) == 0)
-    names = [
-        ":".join(f.levels[i] for f, i in zip(factors, cell, strict=True)) for cell in empty[:20]
-    ]
-    more = f" and {len(empty) - 20:,} more" if len(empty) > 20 else ""
-    return listing(names, 20) + more if names else None
+def _moved(sample: Sample, staying: list[_Pure], family: Family) -> Sample:
+    move = np.zeros(len(sample))
+    for pure in staying:
+        others, levels = np.sum(sample.response != pure.end), np.count_nonzero(pure.n)
+        trips = min(_LARGEST_MOVE, _SHARE_MOVED * others / levels)
+        move = np.maximum(move, (trips / np.where(pure.n > 0, pure.n, np.inf))[pure.coding.codes])
+    idle = max(int(np.count_nonzero(move)) - len(_held(staying)), 0)
+    return sample.with_shift(np.where(sample.response == family.floor, move, -move), idle)

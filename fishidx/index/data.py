@@ -23,6 +23,10 @@ class IndexData:
     catch: Floats
     effort: Floats
     has_effort: bool = True
+    converted: Mask | None = None  # the trips that a calibration factor applies to
+    # Where counts are left whole, the factor is in `effort` instead. This is that factor.
+    power: Floats | None = None
+    offsets: Mapping[str, Floats] = field(default_factory=dict)  # further ones, by part
     samples: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)  # a cache
 
     def __len__(self) -> int:
@@ -33,7 +37,23 @@ class IndexData:
 
     def take(self, rows: Mask | Ints) -> "IndexData":
         frame = self.frame[rows] if rows.dtype == bool else self.frame.iloc[rows]
-        return replace(self, frame=frame, catch=self.catch[rows], effort=self.effort[rows])
+        return replace(
+            self,
+            frame=frame,
+            catch=self.catch[rows],
+            effort=self.effort[rows],
+            converted=None if self.converted is None else self.converted[rows],
+            power=None if self.power is None else self.power[rows],
+            offsets={part: own[rows] for part, own in self.offsets.items()},
+        )
+
+    @property
+    def recorded_effort(self) -> Floats:
+        return self.effort if self.power is None else self.effort / self.power
+
+    @property
+    def converted_catch(self) -> Floats:
+        return self.catch if self.power is None else self.catch / self.power
 
     @cached_property
     def year_column(self) -> pd.Series:
@@ -81,10 +101,21 @@ class Model:
     reference: Mapping[str, str] = field(default_factory=dict)
     grid: Grid | None = None
     vessel: str | None = None
+    effort: str | None = None
+    # Set where the data call for it, with a warning: see `effort.py` and `converted.py`.
+    effort_by_year: bool = False
+    spread_by_vessel: bool = False
 
     @property
     def family(self) -> IndexFamily:
         return FAMILIES[self.settings.family]
+
+    @property
+    def is_truncated(self) -> bool:
+        return self.family.distribution.startswith("truncated")
+
+    def as_asked(self) -> "Model":
+        return replace(self, effort_by_year=False, spread_by_vessel=False)
 
 
 def part_names(family: str) -> tuple[str, ...]:

@@ -7,9 +7,10 @@ import pandas as pd
 
 from fishidx.errors import DataError
 from fishidx.index.averaging import average_over_grid
+from fishidx.index.converted import with_own_spread
 from fishidx.index.data import IndexData, Model
 from fishidx.index.parts import PartFit, fit_part
-from fishidx.index.predict import predict, year_cells
+from fishidx.index.predict import predict, reference_effort, year_cells
 from fishidx.index.variance import Correlation, correlate, index_variance, variance_rule
 from fishidx.messages import warn
 from fishidx.text import listing
@@ -20,7 +21,7 @@ PART_COLUMNS = ["presence", "presence_variance", "positive", "positive_variance"
 @dataclass(frozen=True)
 class IndexFit:
     parts: dict[str, PartFit]
-    by_year: pd.DataFrame  # index, variance, status, and PART_COLUMNS
+    by_year: pd.DataFrame  # index, variance, unsampled_variance, status, and PART_COLUMNS
     correlation: Correlation | None = None
     variance_rule: str = "delta"
 
@@ -36,15 +37,25 @@ def require_catch(data: IndexData) -> None:
         )
 
 
+def require_cells(model: Model) -> None:
+    if model.grid and not len(model.grid.cells):
+        raise DataError(
+            "The grid has no cell of this group. Add its cells, or leave its trips out."
+        )
+
+
+def fit_parts(
+    data: IndexData, model: Model, start: IndexFit | None = None, precise: bool = True
+) -> dict[str, PartFit]:
+    require_catch(data)
+    starts = start.parts if start else {}
+    return {name: fit_part(data, model, name, starts.get(name), precise) for name in model.formulas}
+
+
 def fit_index(
     data: IndexData, model: Model, start: IndexFit | None = None, precise: bool = True
 ) -> IndexFit:
-    require_catch(data)
-    starts = start.parts if start else {}
-    parts = {
-        name: fit_part(data, model, name, starts.get(name), precise) for name in model.formulas
-    }
-    return combine_parts(parts, data, model)
+    return combine_parts(fit_parts(data, model, start, precise), data, model)
 
 
 def combine_parts(parts: dict[str, PartFit], data: IndexData, model: Model) -> IndexFit:
@@ -53,7 +64,10 @@ def combine_parts(parts: dict[str, PartFit], data: IndexData, model: Model) -> I
         if model.grid
         else _means(parts, data, model)
     )
-    years = _with_status(years.reindex(columns=["index", "variance", *PART_COLUMNS]), data)
+    years = years.reindex(columns=["index", "variance", "unsampled_variance", *PART_COLUMNS])
+    if model.spread_by_vessel:
+        years = with_own_spread(years, [*parts.values()][-1], data)
+    years = _with_status(years, data)
     if "catch" in parts:
         return IndexFit(parts, years)
     p, vp, c, vc = (years[name].to_numpy() for name in PART_COLUMNS)
@@ -67,8 +81,8 @@ def combine_parts(parts: dict[str, PartFit], data: IndexData, model: Model) -> I
 
 
 def _means(parts: dict[str, PartFit], data: IndexData, model: Model) -> pd.DataFrame:
-    cells = year_cells(data)
-    found = {name: predict(part, cells, data, model) for name, part in parts.items()}
+    cells, effort = year_cells(data), reference_effort(data, model)
+    found = {name: predict(part, cells, effort, model) for name, part in parts.items()}
     if "catch" in found:
         return pd.DataFrame({"index": found["catch"].mean, "variance": found["catch"].variance})
     years = pd.DataFrame({name: own.mean for name, own in found.items()})

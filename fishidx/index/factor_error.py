@@ -21,28 +21,41 @@ class FactorUse:
 
     rows: Mask
     se_log: Floats
+    of_counts: bool
 
 
 def calibration_cv(
     data: IndexData, uses: Sequence[FactorUse], estimate: Callable[[IndexData], Floats]
 ) -> Floats:
-    """Each factor's catches are moved a little and the index is estimated again."""
-    variance = np.zeros(len(data.years))
-    with messages.muted():
-        index = estimate(data)
+    """The slope of the log index in each log factor, times that factor's standard error."""
+    variance, positive = np.zeros(len(data.years)), data.by_year(data.catch > 0)
     for use in uses:
         caught = use.rows & (data.catch > 0)
-        if np.isnan(use.se_log[caught]).any():
+        errors, own = use.se_log[caught], data.by_year(caught)
+        if np.isnan(errors).any():
             messages.warn(
                 "Some factors have no standard error, so `cv_calibration` is empty in their years."
             )
-            variance[data.by_year(caught) > 0] = np.nan
-        elif (largest := use.se_log[caught].max(initial=0)) > 0:
-            shift = np.where(caught, use.se_log, 0) * _NUDGE / largest
-            with messages.muted():
-                moved = estimate(replace(data, catch=data.catch * np.exp(shift)))
-            variance += ((ratio(moved, index) - 1) / np.expm1(_NUDGE) * largest) ** 2
+            variance[own > 0] = np.nan
+        elif errors.any() and np.ptp(errors) == 0 and ((own == 0) | (own == positive)).all():
+            variance += (own > 0) * errors[0] ** 2  # whole years are in proportion to the factor
+        elif errors.any():
+            variance += _by_refit(data, use, errors.max(), estimate) ** 2
     return np.where(variance < 1e-10, 0.0, np.sqrt(variance))
+
+
+def _by_refit(
+    data: IndexData, use: FactorUse, largest: float, estimate: Callable[[IndexData], Floats]
+) -> Floats:
+    """The factor is moved a little. Counts must stay whole, so for them it moves the effort."""
+    change = np.exp(np.where(use.rows, np.nan_to_num(use.se_log), 0) * _NUDGE / largest)
+    if use.of_counts:
+        power = (1.0 if data.power is None else data.power) / change
+        moved = replace(data, effort=data.effort / change, power=power, has_effort=True)
+    else:
+        moved = replace(data, catch=data.catch * change)
+    with messages.muted():
+        return np.log(ratio(estimate(moved), estimate(data))) / _NUDGE * largest
 
 
 def with_factor_error(table: pd.DataFrame, cv: Floats, settings: IndexSettings) -> pd.DataFrame:

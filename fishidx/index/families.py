@@ -7,8 +7,8 @@ import pandas as pd
 
 from fishidx import messages
 from fishidx.errors import FishidxError, failure_status
+from fishidx.index.adapt import fit_adapted
 from fishidx.index.data import IndexData, Model, part_names
-from fishidx.index.estimate import fit_index
 from fishidx.index.parts import PartFit, fit_part, part_rows
 from fishidx.index.table import index_table
 from fishidx.models.aliasing import find_aliasing
@@ -45,16 +45,15 @@ def _as_family(model: Model, name: str) -> Model:
     given = model.formulas.values()
     union = Formula.of((t for f in given for t in f.fixed), (t for f in given for t in f.random))
     formulas = {part: model.formulas.get(part, union) for part in part_names(name)}
-    return replace(
-        model, settings=model.settings.model_copy(update={"family": name}), formulas=formulas
-    )
+    settings = model.settings.model_copy(update={"family": name})
+    return replace(model.as_asked(), settings=settings, formulas=formulas)
 
 
 def _assess(data: IndexData, model: Model) -> tuple[dict[str, object], pd.DataFrame]:
     family = FAMILIES[model.settings.family]
     if not family.delta and family.distribution in ("normal", "gamma") and not data.catch.all():
         raise FishidxError("It is not comparable here: it gives no likelihood to a catch of 0.")
-    fitted = fit_index(data, model)
+    model, fitted = fit_adapted(data, model)
     parts = [_by_likelihood(part, data, model) for part in fitted.parts.values()]
     loglik = sum(part.fit.estimates.loglik + _jacobian(part, data) for part in parts if part.fit)
     k = sum(_parameters(part, data, model) for part in parts)

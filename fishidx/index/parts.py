@@ -1,15 +1,18 @@
 """Fit one part of an index model, and say in the user's terms what stands in the way."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from fishidx.arrays import Floats, Mask
 from fishidx.errors import DataError, ModelError
-from fishidx.index.contrast import Limit, empty_cells, set_aside, usable_terms
+from fishidx.index.contrast import Contrast, Limit, find_contrast
 from fishidx.index.data import IndexData, Model
+from fishidx.index.usable import empty_cells, usable_terms
 from fishidx.messages import note, warn
 from fishidx.models.aliasing import Aliasing
+from fishidx.models.conditional import Conditional
 from fishidx.models.design import Design
 from fishidx.models.engine import Options, fit_model, separating_terms
 from fishidx.models.families import DISTRIBUTIONS
@@ -21,7 +24,8 @@ from fishidx.text import listing, ticked
 
 _OF_RATE = ("normal", "gamma")  # these model catch / effort; the others have an offset
 _LARGE_SD = 3.0  # on the log or logit scale
-_OPEN_DISPERSION = ("binomial", "poisson", "truncated-poisson")
+OPEN_DISPERSION = ("binomial", "poisson", "truncated-poisson")
+_OVERDISPERSED = 1.5  # Pearson's statistic over its degrees of freedom
 
 
 @dataclass(frozen=True)
@@ -41,24 +45,37 @@ class PartFit:
     asked: Formula
     family: Family
     rows: Mask  # the trips that it was fitted to
-    limits: list[Limit]
+    limits: list[Limit]  # the levels that were set aside
     fit: Fit | None  # None where every row is at a limit
+    held: list[Limit] = field(default_factory=list)  # levels with no contrast that stay in the fit
+
+    @cached_property
+    def conditional(self) -> Conditional:
+        assert self.fit is not None
+        return Conditional(self.fit)
 
 
 def part_rows(data: IndexData, model: Model, part: str) -> PartRows:
     settings = model.settings
     distribution = settings.presence_link if part == "presence" else model.family.distribution
     family = DISTRIBUTIONS[distribution]
-    key = (part, distribution, settings.presence_offset)
+    # An untruncated mean already falls as more trips are positive, so there a calibration factor
+    # in the presence part too would count twice.
+    in_offset = part != "presence" or model.is_truncated
+    key = (part, distribution, settings.presence_offset, in_offset)
     if key not in data.samples:
         rows = data.catch > 0 if part == "positive" else np.ones(len(data), dtype=bool)
-        response, offset = _response(data.catch[rows], data.effort[rows], part, distribution)
-        offset = (
-            offset if data.has_effort and (part != "presence" or settings.presence_offset) else None
-        )
+        effort = data.effort if in_offset else data.recorded_effort
+        response, offset = _response(data.catch[rows], effort[rows], part, distribution)
+        if not data.has_effort or (part == "presence" and not settings.presence_offset):
+            offset = None
+        if (more := data.offsets.get(part)) is not None and distribution == "normal":
+            response = response - more[rows]
+        elif more is not None:
+            offset = more[rows] + (0 if offset is None else offset)
         frame = data.frame if rows.all() else data.frame[rows]
         data.samples[key] = rows, Sample(frame, response, offset, reference=model.reference)
-    pearson = settings.dispersion.of(part) == "pearson" and family.name in _OPEN_DISPERSION
+    pearson = settings.dispersion.of(part) == "pearson" and family.name in OPEN_DISPERSION
     options = Options(pearson=pearson, firth=settings.firth and part == "presence")
     rows, sample = data.samples[key]
     return PartRows(part, rows, sample, family, options)
@@ -72,14 +89,14 @@ def _response(
     return 1.0 * (catch > 0) if part == "presence" else catch, np.log(effort)
 
 
-def informative(
-    rows: PartRows, formula: Formula, data: IndexData
-) -> tuple[Mask, list[Limit], Sample, Formula]:
+def informative(rows: PartRows, formula: Formula, data: IndexData) -> tuple[Contrast, Formula]:
     """The rows and terms that a part can be fitted with."""
-    kept, limits = set_aside(rows.sample, formula.fixed, rows.family)
-    _announce(limits, rows.name, data.year)
-    sample = rows.sample.take(kept)
-    usable = usable_terms(sample, formula, rows.name, data.year_term) if kept.any() else formula
+    found = find_contrast(
+        rows.sample, formula.fixed, rows.family, data.year_term, rows.options.firth
+    )
+    _announce(found, rows, data.year)
+    sample = found.sample
+    usable = usable_terms(sample, formula, rows.name, data.year_term) if len(sample) else formula
     if rows.options.firth and usable.random:
         raise DataError(
             "`firth` is for fixed effects. Remove it, or the presence part's random terms."
@@ -90,7 +107,7 @@ def informative(
                 f"(1 | `{term.name}`) has one trip in each level of the {rows.name} part, so it "
                 "cannot be told from the residual. Remove it."
             )
-    return kept, limits, sample, usable
+    return found, usable
 
 
 def fit_part(
@@ -102,19 +119,21 @@ def fit_part(
     reml: bool = True,
 ) -> PartFit:
     rows, formula = part_rows(data, model, part), model.formulas[part]
-    kept, limits, sample, usable = informative(rows, formula, data)
+    found, usable = informative(rows, formula, data)
     used = rows.rows.copy()
-    used[used] = kept
-    if not kept.any():
-        return PartFit(part, formula, rows.family, used, limits, None)
+    used[used] = found.kept
+    if not used.any():
+        return PartFit(part, formula, rows.family, used, found.aside, None)
     options = replace(rows.options, precise=precise, reml=reml)
     try:
-        fit = fit_model(sample, usable, rows.family, options, start.fit if start else None)
+        fit = fit_model(found.sample, usable, rows.family, options, start.fit if start else None)
     except ModelError as error:
         raise failure(part, usable, error) from error
     _refuse_separation(fit, part)
     _review(fit, part)
-    return PartFit(part, formula, fit.family, used, limits, fit)
+    if precise:
+        _review_dispersion(fit, part)
+    return PartFit(part, formula, fit.family, used, found.aside, fit, found.held)
 
 
 def failure(part: str, formula: Formula, error: ModelError) -> ModelError:
@@ -124,22 +143,31 @@ def failure(part: str, formula: Formula, error: ModelError) -> ModelError:
     )
 
 
-def _announce(limits: list[Limit], part: str, year: str) -> None:
-    for column, end in dict.fromkeys((limit.column, limit.response) for limit in limits):
-        levels = listing((x.level for x in limits if (x.column, x.response) == (column, end)), 30)
-        state = {0: "no positive trips", 1: "only positive trips"}[int(end)]
-        state = "only catches of one" if end and part != "presence" else state
-        if column == year:
-            effect = f"The {part} estimate is at its limit there, with no variance"
-            effect = effect if end else "The index has no estimate above 0 there"
-        else:
-            effect = (
-                "The year means are over the other levels; merge levels with `recode` to keep them"
-            )
-        warn(
-            f"`{column}` has {state} in {levels}, which are set aside from the {part} part. "
-            f"{effect}."
-        )
+def _announce(found: Contrast, rows: PartRows, year: str) -> None:
+    for limits, aside in ((found.aside, True), (found.held, False)):
+        for kind in dict.fromkeys((limit.column, limit.response) for limit in limits):
+            column, end = kind
+            levels = listing((x.level for x in limits if (x.column, x.response) == kind), 30)
+            state = "only positive trips" if rows.name == "presence" else "only catches of one"
+            effect = _when_aside(rows, column == year, end) if aside else _when_held(rows)
+            warn(f"`{column}` has {state if end else 'no positive trips'} in {levels}, {effect}.")
+
+
+def _when_aside(rows: PartRows, is_year: bool, end: float) -> str:
+    effect = "The year means are over the other levels; merge levels with `recode` to keep them"
+    if is_year and end:
+        effect = f"The {rows.name} estimate is at its limit there, with no variance"
+    elif is_year:
+        effect = "The index has no estimate above 0 there"
+    return f"which are set aside from the {rows.name} part. {effect}"
+
+
+def _when_held(rows: PartRows) -> str:
+    how = "Firth's penalty" if rows.options.firth else "at most half a trip of the other outcome"
+    return (
+        f"so it separates the {rows.name} part. Those levels stay in the year means, kept finite "
+        f"by {how}. If they do not belong in the index, leave them out with `keep`"
+    )
 
 
 def _refuse_separation(fit: Fit, part: str) -> None:
@@ -180,6 +208,19 @@ def _review(fit: Fit, part: str) -> None:
         if fit.family.parameters.get("size", 0) > 1e5:
             advice = "The counts are not overdispersed, and the fit is a Poisson one."
         warn(f"The {fit.family.name} shape is at the edge of its range ({values}). {advice}")
+
+
+def _review_dispersion(fit: Fit, part: str) -> None:
+    df = fit.df_residual - fit.sample.idle
+    if not fit.family.name.endswith("poisson") or fit.dispersion_estimated or df < 1:
+        return
+    # Beyond chance too: the statistic over its df has a variance of at least 2 / df.
+    if (found := fit.pearson / df) > max(_OVERDISPERSED, 1 + 4 * np.sqrt(2 / df)):
+        warn(
+            f"The counts of the {part} part are overdispersed: they vary {found:.1f} times as much "
+            "as Poisson ones, so the limits are too narrow. Set `dispersion: pearson`, or use a "
+            "negative binomial family."
+        )
 
 
 def describe_aliasing(design: Design, aliasing: Aliasing, which: Mask) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 from fishidx.arrays import Floats, Mask
 from fishidx.errors import DataError
 from fishidx.index.data import IndexData, Model
+from fishidx.index.named_effects import NamedEffects, named_effects
 from fishidx.index.parts import PartFit, describe_aliasing
 from fishidx.labels import codes_of, find_labels
 from fishidx.models.aliasing import Aliasing
@@ -21,32 +22,59 @@ from fishidx.models.special import hyp0f1
 
 @dataclass(frozen=True)
 class Prediction:
-    """NaN where the part has no rows of a cell's level."""
+    """A mean for each cell: NaN where the part has no rows of the cell's level."""
 
     mean: Floats
-    variance: Floats
+    variance: Floats  # without the random effects' own error
     gradient: Floats  # of each mean, with respect to the coefficients
+    by_shape: Floats
+    slope: Floats  # in the linear predictor
+    effects: NamedEffects
+
+    def without(self, cells: Mask) -> "Prediction":
+        """With these cells at 0, for certain."""
+        own = (self.mean, self.variance, self.gradient, self.by_shape, self.slope)
+        mean, variance, gradient, by_shape, slope = (np.where(cells, 0.0, a.T).T for a in own)
+        return Prediction(mean, variance, gradient, by_shape, slope, self.effects)
+
+    def total_variance(self, fit: Fit | None, weights: Floats) -> float:
+        """Of a weighted sum of the means."""
+        if fit is None:
+            return 0.0
+        fixed = fit.variances((weights @ self.gradient)[None], (weights @ self.by_shape)[None])
+        return float(fixed[0]) + self.effects.variance(weights * self.slope)
 
 
 def year_cells(data: IndexData) -> pd.DataFrame:
     return pd.DataFrame({data.year: pd.Categorical(data.years, data.years)})
 
 
-def predict(part: PartFit, cells: pd.DataFrame, data: IndexData, model: Model) -> Prediction:
+def reference_effort(data: IndexData, model: Model) -> Floats:
+    """For each year, the effort at which a mean that is not in proportion to it is taken."""
+    if model.effort_by_year:
+        return data.by_year(data.effort) / data.by_year()
+    return np.full(len(data.years), model.settings.index.at_effort or data.recorded_effort.mean())
+
+
+def predict(part: PartFit, cells: pd.DataFrame, effort: Floats, model: Model) -> Prediction:
     fit, n = part.fit, len(cells)
-    effort = model.settings.index.at_effort or float(data.effort.mean())
-    mean, variance = np.full(n, np.nan), np.full(n, np.nan)
+    mean, variance, slope = np.full(n, np.nan), np.full(n, np.nan), np.zeros(n)
     gradient = np.zeros((n, fit.design.width if fit else 0))
+    by_shape = np.zeros((n, len(part.family.shape)))
+    effects = named_effects(part, cells if model.grid else cells[[]])
     if fit:
         known, rows = design_rows(fit.design, fit.aliasing, part, cells, model)
-        mean[known], variance[known], slope = _back_transform(fit, part.name, rows, effort, model)
-        gradient[known] = slope[:, None] * rows
+        z = rows @ fit.beta + effects.values[known]
+        rows = effects.follow(rows, known)
+        mean[known], variance[known], slope[known], by_shape[known] = _back_transform(
+            fit, part.name, z, rows, effort[known], model
+        )
+        gradient[known] = slope[known, None] * rows
     for limit in reversed(part.limits):  # the first to be set aside has the last word
-        if limit.column in cells:
-            at = (cells[limit.column] == limit.level).to_numpy()
-            mean[at] = limit.response / (1.0 if part.name == "presence" else effort)
-            variance[at], gradient[at] = 0.0, 0.0
-    return Prediction(mean, variance, gradient)
+        at = limit.rows(cells)
+        mean[at] = limit.response / (1.0 if part.name == "presence" else effort[at])
+        variance[at], gradient[at], by_shape[at], slope[at] = 0.0, 0.0, 0.0, 0.0
+    return Prediction(mean, variance, gradient, by_shape, slope, effects)
 
 
 def _given(sample: Sample, part: PartFit, cells: pd.DataFrame) -> tuple[Mask, dict[str, Floats]]:
@@ -87,20 +115,20 @@ def design_rows(
 
 
 def _back_transform(
-    fit: Fit, part: str, rows: Floats, effort: float, model: Model
-) -> tuple[Floats, Floats, Floats]:
-    """The mean, its variance, and its slope in the linear predictor."""
-    z, v = rows @ fit.beta, fit.variances(rows)
-    if fit.family.name == "normal":
+    fit: Fit, part: str, z: Floats, rows: Floats, effort: Floats, model: Model
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The mean, its variance, and its slopes in the linear predictor and the shape."""
+    family = fit.family
+    if family.name == "normal":
         s2, correction = fit.estimates.dispersion, model.settings.index.bias_correction
-        mean, variance = lognormal_mean(z, v, s2, fit.df_residual, correction)
-        return mean, variance, mean
+        mean, variance = lognormal_mean(z, fit.variances(rows), s2, fit.df_residual, correction)
+        return mean, variance, mean, family.mean_by_shape(z)
     # A truncated mean and a probability are not in proportion to effort. So they are taken at
     # a real effort, and the index then does not depend on the unit that effort is given in.
-    at = effort if fit.sample.offset is not None or part != "presence" else 1.0
-    per = 1.0 if part == "presence" else at
-    slope = fit.family.mean_slope(z + np.log(at)) / per
-    return fit.family.mean(z + np.log(at)) / per, slope**2 * v, slope
+    eta = z + np.log(effort) if part != "presence" or model.settings.presence_offset else z
+    per = np.ones(len(z)) if part == "presence" else effort
+    slope, by_shape = family.mean_slope(eta) / per, family.mean_by_shape(eta) / per[:, None]
+    return family.mean(eta) / per, fit.variances(slope[:, None] * rows, by_shape), slope, by_shape
 
 
 def lognormal_mean(

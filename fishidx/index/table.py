@@ -55,6 +55,16 @@ def scaled(values: Floats, base: Mask) -> Floats:
     return np.where(values > 0, ratio(values, values[base].mean() if base.any() else 0), np.nan)
 
 
+def relative_differences(series: Floats, other: Floats) -> Floats:
+    """The other series over this one, less 1, with both scaled over the years that they share."""
+    shared = (series > 0) & (other > 0)
+    return scaled(other, shared) / scaled(series, shared) - 1
+
+
+def largest_difference(series: Floats, other: Floats) -> float:
+    return float(np.nan_to_num(np.abs(relative_differences(series, other))).max())
+
+
 def index_table(by_year: pd.DataFrame, data: IndexData, settings: IndexSettings) -> pd.DataFrame:
     table = by_year.reindex(columns=INDEX_COLUMNS)
     n, positive = data.by_year(), data.by_year(data.catch > 0)

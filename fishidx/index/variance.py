@@ -38,11 +38,16 @@ def variance_rule(wanted: str, correlation: Correlation) -> str:
             "used."
         )
         return "goodman"
-    return (
-        "correlated"
-        if wanted == "correlated" or (wanted == "tested" and correlation.p < 0.05)
-        else "goodman"
-    )
+    if wanted != "correlated" and not (wanted == "tested" and correlation.p < 0.05):
+        return "goodman"
+    if correlation.r < 0:
+        warn(
+            f"The parts' correlation over the years is {correlation.r:.2f}, so "
+            f"`variance: {wanted}` lets their errors cancel. They are independent, and the CVs "
+            "are too small. Use "
+            "`variance: goodman`, unless you are matching a published index."
+        )
+    return "correlated"
 
 
 def index_variance(

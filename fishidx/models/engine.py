@@ -49,7 +49,7 @@ def fit_model(
     whole = design.matrix(cells.rows)
     aliasing = find_aliasing(whole.gram(cells.weight))
     matrix = whole.keep(aliasing.kept)
-    if len(sample) <= matrix.width and (family.shape or options.pearson):
+    if len(sample) - sample.idle <= matrix.width and (family.shape or options.pearson):
         raise ModelError(
             f"{len(sample)} rows are too few for {matrix.width} coefficients and a variance"
         )
@@ -67,7 +67,20 @@ def fit_model(
     except np.linalg.LinAlgError as error:
         raise ModelError("the Hessian is singular") from error
     estimated = options.pearson or family.has_scale
-    return Fit(formula, design, aliasing, cells, estimates, estimated)
+    return Fit(formula, design, aliasing, cells, _unshifted(estimates, sample, cells), estimated)
+
+
+def _unshifted(estimates: Estimates, sample: Sample, cells: Cells) -> Estimates:
+    """With the log-likelihood of the responses as they are."""
+    if sample.shift is None:
+        return estimates
+    rows = np.flatnonzero(sample.shift)
+    eta, response = estimates.eta[cells.of_row[rows]], sample.response[rows]
+    real, shifted = (
+        estimates.family.derivatives(eta, y).kernel.sum()
+        for y in (response, response + sample.shift[rows])
+    )
+    return replace(estimates, loglik=estimates.loglik + float(real - shifted))
 
 
 def separating_terms(fit: Fit) -> list[Term]:
@@ -135,7 +148,7 @@ class _Problem:
         cells, response, eta = self.cells, self.design.sample.response, solution.eta
         dispersion = 1.0
         if family.has_scale or self.options.pearson:
-            df = len(response) - self.matrix.width
+            df = len(response) - self.design.sample.idle - self.matrix.width
             dispersion = pearson(family, eta, cells, response) / df
             if dispersion < 1e-20:
                 raise ModelError("the model fits every row exactly, so it has no variance")

@@ -42,6 +42,8 @@ class Estimates:
     random: tuple[RandomEffects, ...] = ()
     shape_at_bound: bool = False
     separation: Separation | None = None
+    # Of the coefficients and then the shape, with the shape; where they were searched together.
+    shape_covariance: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -91,9 +93,13 @@ class Fit:
             covariance[np.ix_(self.aliasing.kept, self.aliasing.kept)] = self.estimates.covariance
         return covariance
 
-    def variances(self, rows: Floats) -> Floats:
-        """Of linear functions of the coefficients."""
-        return np.einsum("ij,ij->i", rows @ self.covariance, rows)
+    def variances(self, rows: Floats, by_shape: Floats | None = None) -> Floats:
+        """Of linear functions of the coefficients and, if it is given, the family's shape."""
+        total = np.einsum("ij,ij->i", rows @ self.covariance, rows)
+        if by_shape is None or (joint := self.estimates.shape_covariance) is None:
+            return total
+        both = np.hstack([2 * rows[:, self.aliasing.kept], by_shape])
+        return total + np.einsum("ij,ij->i", both @ joint, by_shape)
 
     @property
     def eta(self) -> Floats:

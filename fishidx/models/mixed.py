@@ -24,7 +24,7 @@ _PRECISE, _ROUGH = 1e-9, 1e-4
 _FIRST_SD = 0.5
 
 
-def _groups(design: Design, cells: Cells, formula: Formula) -> tuple[list[Term], Groups]:
+def groups_of(design: Design, cells: Cells, formula: Formula) -> tuple[list[Term], Groups]:
     sample = design.sample
     terms = sample.largest_first(formula.random)
     codings = [sample.groups(term) for term in terms]
@@ -67,7 +67,7 @@ def fit_reml(
     start: Fit | None,
     precise: bool,
 ) -> Estimates:
-    terms, groups = _groups(design, cells, formula)
+    terms, groups = groups_of(design, cells, formula)
     objective = Reml(matrix, groups, cells, design.sample.response)
     first = _first_sd(terms, start) / (start.estimates.dispersion**0.5 if start else 1.0)
     bound = np.full(len(terms), np.inf)
@@ -123,7 +123,7 @@ class LaplaceSearch:
 
     def run(self, family: Family, beta: Floats, start: Fit | None, quasi: bool) -> Estimates:
         terms, groups = (
-            _groups(self.design, self.cells, self.formula) if self.formula.random else ([], None)
+            groups_of(self.design, self.cells, self.formula) if self.formula.random else ([], None)
         )
         objective = Laplace(self.matrix, groups, self.cells, family, self.design.sample.response)
         x = np.concatenate([beta, _first_sd(terms, start), family.shape])
@@ -132,7 +132,8 @@ class LaplaceSearch:
         if quasi:
             best, dispersion = self._with_dispersion(objective, best)
         p = self.matrix.width
-        covariance = self._covariance(objective, best)[:p, :p] if self.precise else None
+        joint = self._covariance(objective, best) if self.precise else None
+        with_shape = np.r_[:p, p + len(terms) : len(best.x)]
         beta, sd, family = objective.split(best.x)
         random: tuple[RandomEffects, ...] = ()
         if objective.precision:
@@ -141,7 +142,7 @@ class LaplaceSearch:
         return Estimates(
             family,
             beta,
-            covariance,
+            None if joint is None else joint[:p, :p],
             objective.mode.eta,
             np.nan if quasi else -best.value,
             float(np.exp(family.shape[0])) if family.has_scale else dispersion,
@@ -149,6 +150,7 @@ class LaplaceSearch:
             "laplace" if terms else "ml",
             random,
             shape_at_bound=not best.free.all(),
+            shape_covariance=None if joint is None else joint[np.ix_(with_shape, with_shape[p:])],
         )
 
     def _minimize(self, objective: Laplace, x: Floats) -> Minimum:
@@ -167,7 +169,9 @@ class LaplaceSearch:
         if objective.groups:
             columns = np.arange(self.matrix.width)
             hessian = objective.differences(best.x, best.gradient, hessian, columns)
-        return invert_positive(hessian[np.ix_(best.free, best.free)])
+        joint, free = np.zeros_like(hessian), np.ix_(best.free, best.free)
+        joint[free] = invert_positive(hessian[free])
+        return joint
 
     def _with_dispersion(self, objective: Laplace, best: Minimum) -> tuple[Minimum, float]:
         """Divide the log-likelihood by Pearson's dispersion, until the two agree."""
@@ -176,7 +180,7 @@ class LaplaceSearch:
             assert objective.precision is not None
             used = self.matrix.width + np.sum(1 - objective.precision.inverse_diagonal)
             statistic = pearson(objective.family, objective.mode.eta, self.cells, response)
-            update = statistic / (len(response) - used)
+            update = statistic / (len(response) - self.design.sample.idle - used)
             if abs(update / dispersion - 1) < 1e-5:
                 return best, dispersion
             if not update > 1e-3:

@@ -1,7 +1,7 @@
 """The rows that a model is fitted to, and their collapse into distinct cells."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -63,6 +63,8 @@ class Sample:
     offset: Floats | None = None
     trials: Floats | None = None  # where the response is a proportion
     reference: Mapping[str, str] = field(default_factory=dict)
+    shift: Floats | None = None  # added to the responses for the fit alone, to keep it finite
+    idle: int = 0  # degrees of freedom of the shifted rows, which say nothing of a dispersion
     _codings: dict[Any, Any] = field(default_factory=dict, repr=False)
     _cells: dict[Any, Cells] = field(default_factory=dict, repr=False)
 
@@ -74,6 +76,9 @@ class Sample:
             return self
         offset, trials = (None if v is None else v[rows] for v in (self.offset, self.trials))
         return Sample(self.frame[rows], self.response[rows], offset, trials, self.reference)
+
+    def with_shift(self, shift: Floats, idle: int) -> "Sample":
+        return replace(self, shift=shift, idle=idle, _cells={})
 
     def is_factor(self, variable: Variable) -> bool:
         return variable.column is not None and not is_numeric(self.frame[variable.column])
@@ -139,6 +144,7 @@ class Sample:
     def _collapse(self, of_row: Ints, size: int) -> Cells:
         rows = representatives(of_row, size)
         weight = sum_by(of_row, self.trials, size)
-        totals = self.response if self.trials is None else self.response * self.trials
+        totals = self.response if self.shift is None else self.response + self.shift
+        totals = totals if self.trials is None else totals * self.trials
         offset = 0.0 if self.offset is None else self.offset[rows]
         return Cells(of_row, rows, weight, sum_by(of_row, totals, size) / weight, offset)

@@ -1,5 +1,6 @@
 """The `convert` step: one vessel's catches in the other's units."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,6 +28,8 @@ class _Applied:
 
 def convert(trips: Trips, step: Convert) -> Trips:
     factors, includes_effort = read_factors(step)
+    if step.season and (factors["group"] == EVERY).all():
+        note("`season` of `convert` does not apply, since no factor is by season.")
     rows = _rows_to_convert(trips.table, step)
     wanted = _wanted(trips, step, factors)
     for column, kind in ((step.count, "count"), (step.weight, "biomass")):
@@ -37,15 +40,23 @@ def convert(trips: Trips, step: Convert) -> Trips:
         lacking = rows & (catch > 0) & np.isnan(applied.multiplier)
         _report_unmatched(trips.table, step, column, lacking, wanted)
         done = rows & ~np.isnan(applied.multiplier)
-        converted = catch * applied.multiplier
-        converted = np.round(converted) if step.round and kind == "count" else converted
-        trips = trips.assign(column, np.where(done, converted, catch))
-        index = trips.table.frame.index
+        multiplier, rounded = (
+            np.where(done, applied.multiplier, 1.0),
+            step.round and kind == "count",
+        )
+        converted = np.where(done & rounded, np.round(catch * multiplier), catch * multiplier)
+        trips = trips.assign(column, converted)
+        own = functools.partial(pd.Series, index=trips.table.frame.index)
         record = Conversion(
-            name_key(column),
-            pd.Series(np.where(done, applied.factor, -1), index),
-            pd.Series(applied.se_log, index),
-            includes_effort,
+            column=name_key(column),
+            factor=own(np.where(done, applied.factor, -1)),
+            se_log=own(applied.se_log),
+            includes_effort=includes_effort,
+            before=own(catch),
+            after=own(converted),
+            multiplier=own(multiplier),
+            by_length=step.length is not None,
+            rounded=rounded,
         )
         trips = replace(trips, conversions=(*trips.conversions, record))
     return trips
@@ -112,7 +123,12 @@ def _lookup(
 
 def _for_season(own: pd.DataFrame, season: str, step: Convert) -> pd.DataFrame:
     seasonal = own["group"] != EVERY
-    if seasonal.any() and not step.season:
+    if seasonal.any() and not step.season and step.length and not seasonal.all():
+        warn(
+            f"{own['species'].iloc[0]} has a length curve for each season, but `convert` has no "
+            "`season`, so the curve of all stations is used. Give the trips' column as `season`."
+        )
+    elif seasonal.any() and not step.season:
         raise SpecError(
             f"the factors of {own['species'].iloc[0]} are by season "
             f"({listing(own['group'].unique())}). Give the trips' column as `season`."

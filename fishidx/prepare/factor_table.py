@@ -8,6 +8,7 @@ import pandas as pd
 
 from fishidx.errors import SpecError
 from fishidx.labels import codes_of, label_keys, label_of
+from fishidx.messages import warn
 from fishidx.spec.steps import Convert, FactorColumn
 from fishidx.tables.read import read_table
 from fishidx.tables.sheet import Wanted
@@ -41,6 +42,8 @@ def read_factors(step: Convert) -> tuple[pd.DataFrame, bool | None]:
 
 def _from_run(folder: Path, step: Convert) -> pd.DataFrame:
     tables = open_run(folder, "calibrate").tables
+    if step.columns:
+        warn("`columns` of `convert` does not apply to the folder of a `calibrate` run. Remove it.")
     if not step.length:
         return tables["factors"]
     if "by_length" not in tables:

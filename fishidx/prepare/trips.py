@@ -21,6 +21,11 @@ class Conversion:
     factor: pd.Series  # a number for each factor; -1 where the row was not converted
     se_log: pd.Series
     includes_effort: bool | None
+    before: pd.Series
+    after: pd.Series
+    multiplier: pd.Series  # 1 where the row was not converted
+    by_length: bool  # the multiplier then depends on the catch
+    rounded: bool
 
 
 @dataclass(frozen=True)

@@ -161,7 +161,9 @@ def _length_blocks(tables: dict[str, pd.DataFrame], z: float, unit: str, ratio: 
     if "by_length" not in tables:
         return []
     curves = tables["by_length"][tables["by_length"]["status"] == "ok"]
-    curves = curves[curves["species"].isin(curves["species"].unique()[:_MOST_PANELS])]
+    group = curves.get("group", pd.Series("all", curves.index))  # 1.0.0 had no such column
+    names = curves["species"] + (", " + group).where(group != "all", "")
+    curves = curves.assign(species=names)[names.isin(names.unique()[:_MOST_PANELS])]
     blocks: list[Block] = []
     if len(curves):
         caption = (
@@ -183,12 +185,12 @@ def _length_blocks(tables: dict[str, pd.DataFrame], z: float, unit: str, ratio: 
         blocks += grid(
             "The length curve of each species, chosen by AICc.",
             models[models["best"]],
-            "species family curve k n phi aicc",
+            "species group family curve k n phi aicc",
         )
     return blocks + grid(
         "Biomass factors through the length-weight relationship.",
         tables.get("length_biomass"),
-        "species rho se lower upper status",
+        "species group rho se lower upper status",
     )
 
 

@@ -71,7 +71,7 @@ def _model(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterator[s
         yield (
             "Each year's estimate is the mean over a grid of "
             f"cells{f', weighted by `{own.weight}`' if own.weight else ''}, on the scale of the "
-            "catch."
+            "catch, with the random effects of the levels that the cells name."
         )
     else:
         margins = {part: own.margins.of(part) or "equal" for part in tables["fit"]["part"]}
@@ -88,7 +88,8 @@ def _model(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterator[s
     if own.variance == "bootstrap":
         yield (
             f"The variance is from {own.bootstrap.replicates:,} refits to resampled "
-            f"{own.bootstrap.resample}."
+            f"{own.bootstrap.resample}"
+            + (", with the random effects drawn anew." if "random_effects" in tables else ".")
         )
     else:
         rule = tables["correlation"]["variance"].iloc[0] if family.delta else "delta"
@@ -190,8 +191,7 @@ def calibration_methods(own: Calibrate, ratio: str, stations: int) -> str:
         f"A factor is given where both vessels caught the species at {own.panel.min_both} "
         "stations or more"
         + (", and by season where that holds in every season." if own.groups else "."),
-        "It is the beta-binomial estimate, unless that lies above the ratio estimator's upper "
-        "limit.",
+        "It is the beta-binomial estimate, unless that lies outside the ratio estimator's limits.",
         "The biomass factor is that for counts times that for mean weight, from a gamma model."
         if own.weight
         else "",

@@ -21,6 +21,7 @@ from fishidx.reporting.revision import (
     on_common_scale,
     revision_table,
     spec_changes,
+    version_change,
 )
 from fishidx.reporting.simulation_section import simulation_section
 from fishidx.reporting.species_section import species_section
@@ -122,7 +123,8 @@ class Paper:
             return
         group, before = page.group, self.earlier.matching(page.group)
         changed = spec_changes(self.earlier.spec, run.spec) if self.earlier.spec else None
-        table = revision_table(group, before, changed) if before else None
+        upgrade = version_change(self.earlier.version, run.version)
+        table = revision_table(group, before, changed, upgrade) if before else None
         subject = f"The index of {group.name}" if group.keys else "The index"
         if table is None:
             warn(f"{subject} shares no year with {self.earlier.name}, so they are not compared.")

@@ -33,6 +33,7 @@ class Earlier:
     name: str
     groups: list[Group]
     spec: Spec | None = None
+    version: str | None = None
 
     def matching(self, group: Group) -> Group | None:
         def key(own: Group) -> dict[str, str]:
@@ -42,6 +43,12 @@ class Earlier:
             (own for own in self.groups if key(own) == key(group) and not own.failure("index")),
             None,
         )
+
+
+def version_change(before: str | None, now: str) -> str:
+    if before in (None, now):
+        return ""
+    return f"the version of fishidx ({before}, now {now}; see Upgrading in the manual)"
 
 
 def spec_changes(before: Spec, now: Spec) -> list[str]:
@@ -81,7 +88,7 @@ def on_common_scale(series: dict[str, pd.DataFrame]) -> pd.DataFrame | None:
 
 
 def revision_table(
-    group: Group, before: Group, changed_keys: list[str] | None
+    group: Group, before: Group, changed_keys: list[str] | None, upgrade: str = ""
 ) -> pd.DataFrame | None:
     """None if they share no year. `changed_keys` is None where the earlier spec is not known."""
     table = on_common_scale({"previous": before.tables["index"], "current": group.tables["index"]})
@@ -101,7 +108,7 @@ def revision_table(
             cause="not known: the earlier index is a table",
         )
     table["rows_changed"] = table["year"].isin(_changed_years(group, before))
-    return table.assign(cause=_cause(table, group, before, changed_keys))
+    return table.assign(cause=_cause(table, group, before, changed_keys, upgrade))
 
 
 def _year_keys(years: pd.Series) -> list[object]:
@@ -119,7 +126,9 @@ def _changed_years(group: Group, before: Group) -> list[object]:
     return list(both.loc[both["fingerprint_x"] != both["fingerprint_y"], "year"])
 
 
-def _cause(table: pd.DataFrame, group: Group, before: Group, changed_keys: list[str]) -> str:
+def _cause(
+    table: pd.DataFrame, group: Group, before: Group, changed_keys: list[str], upgrade: str
+) -> str:
     old, new, gone = (
         table.loc[rows, "year"].tolist()
         for rows in (
@@ -132,6 +141,7 @@ def _cause(table: pd.DataFrame, group: Group, before: Group, changed_keys: list[
         list(own.tables["fit"]["formula"]) if "fit" in own.tables else [] for own in (before, group)
     ]
     causes = [
+        upgrade,
         f"the spec ({ticked(changed_keys)})" if changed_keys else "",
         f"old rows ({listing(old)})" if old else "",
         f"years removed ({listing(gone)})" if gone else "",

@@ -62,7 +62,7 @@ class Truth:
 def truth_of(fitted: IndexFit, data: IndexData, model: Model) -> Truth:
     """The fitted parameters, taken as true."""
     index = model.settings.index.model_copy(update={"bias_correction": "half-variance"})
-    exact = replace(model, settings=model.settings.model_copy(update={"index": index}))
+    exact = replace(model.as_asked(), settings=model.settings.model_copy(update={"index": index}))
     with messages.muted():
         by_year = combine_parts(fitted.parts, data, exact).index
     return Truth(
@@ -79,7 +79,7 @@ def _part(part: PartFit, data: IndexData, model: Model) -> PartTruth:
         known, rows = design_rows(fit.design, fit.aliasing, part, trips, model, strict=False)
         eta[start + np.flatnonzero(known)] = rows @ fit.beta
     for limit in reversed(part.limits):
-        at = (data.frame[limit.column] == limit.level).to_numpy()
+        at = limit.rows(data.frame)
         eta[at], fixed[at] = np.nan, limit.response
     if fit is None:
         return PartTruth(part.name, part.family, eta, fixed)

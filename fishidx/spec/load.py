@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from fishidx import limits
 from fishidx.errors import SpecError
+from fishidx.messages import warn
 from fishidx.spec.document import Place, parse_document, read_document, written
 from fishidx.spec.faults import explain, locate, section_at
 from fishidx.spec.root import Spec
@@ -51,6 +52,9 @@ class Recipe:
             raise
         except SpecError as error:
             raise PlacedSpecError(f"{locate(self.document, keys, self.name)}: {error}") from error
+
+    def does_not_apply(self, keys: Sequence[str | int], reason: str) -> None:
+        warn(f"{locate(self.document, keys, self.name)}: this key does not apply, since {reason}.")
 
     def section(self, key: str) -> Any:
         if (found := getattr(self.spec, key)) is None:

@@ -10,18 +10,26 @@ import pandas as pd
 
 from fishidx.errors import DataError, SpecError
 from fishidx.labels import is_numeric, natural_order
-from fishidx.spec.sources import Source
+from fishidx.messages import warn
+from fishidx.spec.sources import EVERY_COLUMN, Source
 from fishidx.tables.columns import ColumnReader, merge_spellings, stack
 from fishidx.tables.delimited import read_delimited
 from fishidx.tables.sheet import Sheet, Wanted
 from fishidx.tables.table import Table
 from fishidx.tables.typed import read_frame, read_parquet, read_sas
 from fishidx.tables.workbook import read_workbook
-from fishidx.text import name_key, suggest
+from fishidx.text import listing, name_key, suggest, ticked
 
 Reader = Callable[[Path, str, Source, Wanted], Sheet]
 _SAS_START = (b"HEADER RECORD*******LIB", b"\0" * 12 + b"\xc2\xea\x81\x60")
 _WORKBOOK_START = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# The readers that each key means something to.
+_KEYS: dict[str, tuple[Reader, ...]] = {
+    "sheet": (read_workbook,),
+    "encoding": (read_delimited, read_sas),
+    "delimiter": (read_delimited,),
+    **dict.fromkeys(("decimal", "header", "footer"), (read_delimited, read_workbook)),
+}
 
 
 def read_table(
@@ -35,10 +43,21 @@ def read_table(
             raise SpecError("the table has no `path`. Give the file that holds it.")
         unique = len({path.name for path in paths}) == len(paths)
         sheets = [_read(path, path.name if unique else str(path), source, wanted) for path in paths]
+        _review_keys(source, {_reader(path) for path in paths}, sheets)
     table = _combine(sheets, source, wanted)
     if not len(table):
         raise DataError(f"{table.name}: the table has no rows below its header.")
     return replace(table, noun=noun)
+
+
+def _review_keys(source: Source, readers: set[Reader], sheets: list[Sheet]) -> None:
+    name = listing((sheet.name for sheet in sheets), 2)
+    for key, own in _KEYS.items():
+        if getattr(source, key) is not None and readers.isdisjoint(own):
+            warn(f"{name}: `{key}` does not apply to this kind of file. Remove it.")
+    known = {name_key(column) for sheet in sheets for column in (*sheet.header, EVERY_COLUMN)}
+    if absent := [column for column in source.missing if name_key(column) not in known]:
+        warn(f"{name}: `missing` does not apply to {ticked(absent)}, as there is no such column.")
 
 
 def expand(patterns: list[str]) -> list[Path]:

@@ -63,6 +63,11 @@ class StoredRun:
     tables: dict[str, pd.DataFrame]
 
     @property
+    def version(self) -> str:
+        """Of the fishidx that wrote it."""
+        return str(self.record["versions"]["fishidx"])
+
+    @property
     def group_columns(self) -> list[str]:
         """The columns that tell the groups of a batch apart."""
         return list(self.record.get("group_columns", []))

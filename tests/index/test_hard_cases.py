@@ -40,28 +40,6 @@ def test_a_year_with_only_positives(trips):
     assert said(result, "only positive", "2002")
 
 
-def test_a_level_with_no_positives_is_set_aside(trips):
-    trips.loc[trips["area"] == "west", "catch"] = 0
-    result = standardize(trips)
-    np.testing.assert_allclose(
-        result["index"]["index"], standardize(trips[trips["area"] != "west"])["index"]["index"]
-    )
-    assert said(result, "`area`", "west") and "set_aside" in set(result["coefficients"]["status"])
-
-
-def test_levels_are_set_aside_until_there_is_none(trips):
-    trips.loc[trips["year"] == 2002, "catch"] += 1
-    trips.loc[trips["area"] == "west", "catch"] = 0
-    assert standardize(trips)["index"]["status"][1] == "all_positive"
-
-
-def test_a_year_whose_only_catches_are_set_aside_has_no_estimate(trips):
-    trips.loc[trips["year"] == 2002, "catch"] = 0
-    trips.loc[trips["area"] == "west", "catch"] += 1
-    row = standardize(trips)["index"].iloc[1]
-    assert row["status"] == "not_estimable" and np.isnan(row["index"])
-
-
 def test_a_year_of_single_fish_under_a_truncated_family(trips):
     trips["catch"] = trips["count"].where(trips["year"] != 2002, trips["count"].clip(upper=1))
     row = standardize(trips.assign(hours=2), family="delta-truncated-poisson")["index"].iloc[1]

@@ -182,3 +182,20 @@ def test_a_later_format_is_refused(tmp_path):
     )
     with pytest.raises(fishidx.DataError, match="Upgrade fishidx"):
         fishidx.report({}, out=tmp_path / "out")
+
+
+def test_the_comparison_says_when_the_versions_differ(spec_file, tmp_path):
+    for name in ("before", "now"):
+        fishidx.standardize(spec_file, out=tmp_path / name)
+    compare = {"report.compare": tmp_path / "before"}
+
+    def cause():
+        return fishidx.report(spec_file, out=tmp_path / "now", overrides=compare)["revision"][
+            "cause"
+        ][0]
+
+    assert "version" not in cause()
+    record = tmp_path / "before/standardize/run.json"
+    text = record.read_text(encoding="utf-8")
+    record.write_text(text.replace(f'"{fishidx.__version__}"', '"1.0.0"'), encoding="utf-8")
+    assert f"fishidx (1.0.0, now {fishidx.__version__}" in cause()

@@ -62,8 +62,8 @@ def map_table(
             "longitude": np.floor(longitude / cell + 1e-9) * cell,
             "latitude": np.floor(latitude / cell + 1e-9) * cell,
             "vessel": np.nan if vessel is None else np.where(vessel < 0, np.nan, vessel),
-            "effort": data.effort,
-            "catch": data.catch,
+            "effort": data.recorded_effort,
+            "catch": data.converted_catch,
         }
     )
     return trips.groupby(["year", "longitude", "latitude"], as_index=False).agg(

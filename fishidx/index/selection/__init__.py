@@ -12,6 +12,7 @@ from fishidx.index.selection.forward import forward
 from fishidx.index.selection.search import SELECTION_COLUMNS, Search
 from fishidx.index.selection.sequential import sequential
 from fishidx.index.selection.trials import Trials
+from fishidx.messages import warn
 from fishidx.models.formula import Formula
 
 _METHODS = {"forward": forward, "backward": backward, "sequential": sequential, "aic": by_criterion}
@@ -30,6 +31,7 @@ def select_terms(data: IndexData, model: Model) -> tuple[Model, pd.DataFrame]:
         )
         search = Search(trials, settings, data.year_term, list(formula.fixed), candidates)
         added = [term for term in _METHODS[settings.method](search) if term not in formula.fixed]
+        _warn_of_missed(search, part)
         random = [term for term in added if trials.turns_random(term)]
         fixed = [term for term in added if term not in random]
         formulas[part] = Formula.of([*formula.fixed, *fixed], [*formula.random, *random])
@@ -37,3 +39,16 @@ def select_terms(data: IndexData, model: Model) -> tuple[Model, pd.DataFrame]:
     table = pd.DataFrame(rows).reindex(columns=SELECTION_COLUMNS)
     counts = dict.fromkeys(("step", "df", "df_residual", "base_df_residual"), "Int64")
     return replace(model, formulas=formulas), table.astype(counts)
+
+
+def _warn_of_missed(search: Search, part: str) -> None:
+    """A candidate that cannot be fitted is often the one that matters most."""
+    for term, reason in search.missed.items():
+        remedy = "Make classes of it with `bin`, or merge its levels with `recode`"
+        if reason.startswith("separation") and part == "presence":
+            remedy += "; or set `firth: true`, which can fit it"
+        warn(
+            f"Selection in the {part} part had to skip `{term.name}` ({reason}). The index is not "
+            f"standardized for it, so any change in it over the years is read as abundance. "
+            f"{remedy}."
+        )

@@ -56,11 +56,12 @@ def _row(
         "f": test["f"],
         "p": test["p"],
     }
+    kind = "; it separates, so p is the likelihood ratio's" if test["separates"] else ""
     if term == dropped:
-        return row | {"chosen": False, "reason": f"dropped: the largest p above {limit:g}"}
+        return row | {"chosen": False, "reason": f"dropped: the largest p above {limit:g}{kind}"}
     if term in search.fixed:
         return row | {"chosen": True, "reason": "in the formula"}
     if term not in free:
         return row | search.taken(term, "an interaction contains it")
     why = f"p is at most {limit:g}" if test["p"] <= limit else "another term has a larger p"
-    return row | search.taken(term, why)
+    return row | search.taken(term, why + kind)

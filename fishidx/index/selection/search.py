@@ -28,6 +28,7 @@ class Search:
     fixed: list[Term]  # the formula's terms, which always stay
     candidates: list[Term]
     rows: list[Row] = field(default_factory=list)
+    missed: dict[Term, str] = field(default_factory=dict)  # skipped, though they may matter
 
     @property
     def next_step(self) -> int:
@@ -59,6 +60,9 @@ class Search:
         if not trial.failure:
             row |= describe(trial) | compare(base, trial)
         reason = self.trials.flaw(term, base, trial)
+        self.missed.pop(term, None)
+        if reason and (trial.failure or row["p"] <= self.settings.p_enter):
+            self.missed[term] = reason
         return row | {"reason": f"skipped: {reason}" if reason else None}
 
     def taken(self, term: Term, why: str) -> Row:

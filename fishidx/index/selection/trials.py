@@ -6,16 +6,19 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from fishidx.errors import FishidxError, ModelError
-from fishidx.index.contrast import empty_cells, is_constant, set_aside
+from fishidx.index.contrast import set_aside
 from fishidx.index.parts import PartRows, failure
+from fishidx.index.usable import empty_cells, is_constant
 from fishidx.models.engine import fit_model
 from fishidx.models.families.base import Family
 from fishidx.models.fit import Fit
 from fishidx.models.formula import Formula, Term
 from fishidx.models.inference import type3_table
 from fishidx.models.margins import marginal_rows
+from fishidx.models.special import chi_square_p
 from fishidx.spec.standardize import Selection
 
 
@@ -71,7 +74,23 @@ class Trials:
         return self._done[key]
 
     def type3(self, terms: Sequence[Term]) -> pd.DataFrame:
-        return type3_table(self._fit(terms, precise=True)).set_index("term")
+        """A term that separates has a Wald statistic near 0, however much it explains."""
+        fit = self._fit(terms, precise=True)
+        tests = type3_table(fit).set_index("term").assign(separates=False)
+        for term in fit.estimates.separation.terms if fit.estimates.separation else []:
+            tests.loc[term.name, ["p", "separates"]] = self._ratio_p(fit, term), True
+        return tests
+
+    def _ratio_p(self, fit: Fit, term: Term) -> float:
+        """Of the likelihood ratio, for the term with the interactions that contain it."""
+        without = self.trial([other for other in fit.formula.fixed if not other.contains(term)])
+        df = without.df_residual - fit.df_residual
+        if without.failure:
+            return 0.0  # the model cannot do without it
+        statistic = max(2 * (fit.estimates.loglik - without.loglik), 0.0)
+        if fit.dispersion_estimated and df > 0:
+            return special.fdtrc(df, fit.df_residual, statistic / df / fit.estimates.dispersion)
+        return float(chi_square_p(statistic, df))
 
     def _summarise(self, fit: Fit) -> Trial:
         separated = 0

@@ -43,6 +43,8 @@ class Family(ABC):
     ceiling: ClassVar[float | None] = None
     # Whether the shape is only a scale, which leaves the coefficients of a GLM unchanged.
     has_scale: ClassVar[bool] = False
+    # Whether the mean is exp of the linear predictor, so that other effects leave ratios alone.
+    has_log_link: ClassVar[bool] = True
 
     def with_shape(self, shape: Sequence[float] | Floats) -> Self:
         return replace(self, shape=tuple(float(value) for value in shape))
@@ -77,6 +79,10 @@ class Family(ABC):
 
     def mean_slope(self, eta: Floats) -> Floats:
         return bounded_exp(eta)
+
+    def mean_by_shape(self, eta: Floats) -> Floats:
+        """The mean's slope in each shape parameter, in columns. Only a truncated mean has one."""
+        return np.zeros((len(eta), len(self.shape)))
 
     def information(self, eta: Floats) -> Floats:
         """The expected curvature, without the scale."""

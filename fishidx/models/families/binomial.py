@@ -15,6 +15,7 @@ class Binomial(Family):
     name = "binomial"
     floor = 0.0
     ceiling = 1.0
+    has_log_link = False
 
     def constant(self, y: Floats) -> Floats:
         return np.zeros_like(y)

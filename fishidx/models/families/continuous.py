@@ -26,6 +26,7 @@ class _Scaled(Family):
 @dataclass(frozen=True)
 class Normal(_Scaled):
     name = "normal"
+    has_log_link = False
 
     def derivatives(self, eta: Floats, y: Floats) -> Derivatives:
         precision = 1 / self.scale

@@ -97,6 +97,7 @@ class _Truncated(_Count):
     """A count given that it is not zero. The linear predictor is that of the whole count."""
 
     floor = 1.0
+    has_log_link = False
 
     @property
     @abstractmethod
@@ -176,3 +177,7 @@ class TruncatedNegativeBinomial(_Truncated):
     @property
     def parameters(self) -> dict[str, float]:
         return self.whole.parameters
+
+    def mean_by_shape(self, eta: Floats) -> Floats:
+        above, below = (self.with_shape([self.shape[0] + h]).mean(eta) for h in (1e-4, -1e-4))
+        return (above - below)[:, None] / 2e-4

@@ -1,0 +1,184 @@
+"""Keys that the other settings leave with nothing to do. The run says so; none is ignored.
+
+A key counts only where it differs from its default, since a stored spec spells out all of them.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from pydantic import BaseModel
+
+from fishidx.spec.calibrate import Calibrate
+from fishidx.spec.fields import PerPart
+from fishidx.spec.load import Recipe
+from fishidx.spec.report import Report
+from fishidx.spec.root import Spec
+from fishidx.spec.simulate import Simulate
+from fishidx.spec.sources import Catches, Source
+from fishidx.spec.species import SelectSpecies
+from fishidx.spec.standardize import FAMILIES, STRATIFIED_MEAN, Selection, Standardize
+from fishidx.spec.steps import Step
+
+Idle = Iterator[tuple[str, str]]  # dotted keys, with spaces between them, and the reason
+
+_OF_METHOD = {
+    "forward": "p_enter min_reduction_pct type3_guard",
+    "backward": "p_stay",
+    "sequential": "min_explained_pct",
+    "aic": "criterion",
+    "association": "threshold min_trips",
+    "stephens-maccall": "min_share cutoff keep_positive",
+}
+_OF_FORMAT = {
+    "fleet": ("stock-synthesis", "r4ss"),
+    "month": ("stock-synthesis", "r4ss", "spict"),
+    "first_year last_year": ("jabba", "wham"),
+    "terminator": ("stock-synthesis",),
+}
+
+
+def review_keys(recipe: Recipe, sections: tuple[str, ...]) -> None:
+    for name in sections:
+        if settings := getattr(recipe.spec, name):
+            for keys, reason in _RULES[name](settings, recipe.spec):
+                for key in keys.split():
+                    path = [int(k) if k.isdecimal() else k for k in f"{name}.{key}".split(".") if k]
+                    if is_changed(recipe.spec, path):
+                        recipe.does_not_apply(path, reason)
+
+
+def is_changed(spec: Spec, path: list[Any]) -> bool:
+    section: Any = spec
+    for key in path[:-1]:
+        section = section[key] if isinstance(key, int) else getattr(section, key)
+    value, default = getattr(section, path[-1]), type(section).model_fields[path[-1]].default
+    if isinstance(section, PerPart):
+        return value not in (None, [], "equal", "fixed")
+    if isinstance(value, BaseModel) and default is not None:
+        default = type(value).model_validate(default)
+    return bool(value != default)
+
+
+def _standardize(own: Standardize, spec: Spec) -> Idle:
+    if own.index.variance != "bootstrap":
+        yield "index.bootstrap", "it goes with `variance: bootstrap`"
+    if own.family == STRATIFIED_MEAN:
+        keys = "presence_link presence_offset firth dispersion reference factors index.margins "
+        keys += "index.bias_correction index.at_effort diagnostics.steps diagnostics.retrospective "
+        yield keys + "diagnostics.residual_rows diagnostics.seed", f"`{own.family}` fits no model"
+        return
+    yield from _of_family(own)
+    if own.presence and own.positive:
+        yield "formula", "`presence` and `positive` take its place"
+    if own.index.grid and own.index.variance in ("correlated", "tested"):
+        yield "index.variance", "the variance on a grid is by the delta method or the bootstrap"
+    if own.selection:
+        yield from _selection(own.selection)
+
+
+def _of_family(own: Standardize) -> Idle:
+    families = [FAMILIES[name] for name in (own.family, *own.compare_families)]
+    kinds, delta = {family.distribution for family in families}, any(f.delta for f in families)
+    if not delta:
+        one_part = f"`{own.family}` has no presence part"
+        yield "presence_link", one_part
+        if own.index.variance != "bootstrap":
+            yield "index.variance", one_part
+        by_part: dict[str, Any] = {"index.margins": own.index.margins, "dispersion": own.dispersion}
+        by_part |= {"selection.candidates": own.selection.candidates} if own.selection else {}
+        for key, value in by_part.items():
+            if value.presence != value.positive:
+                yield f"{key}.presence", one_part
+    both = delta and own.dispersion.presence == own.dispersion.positive
+    if not (both or any(kind.endswith("poisson") for kind in kinds)):
+        yield "dispersion.positive", f"`{own.family}` has a dispersion of its own"
+    if "normal" not in kinds:
+        yield "index.bias_correction", "only a lognormal mean is corrected"
+    if not (own.presence_offset or any(kind.startswith("truncated") for kind in kinds)):
+        yield "index.at_effort", "it is for truncated families and `presence_offset`"
+
+
+def _other_methods(method: str, methods: tuple[str, ...], under: str = "") -> Idle:
+    for other in (other for other in methods if other != method):
+        yield " ".join(under + key for key in _OF_METHOD[other].split()), f"it is for `{other}`"
+
+
+def _selection(own: Selection) -> Idle:
+    yield from _other_methods(
+        own.method, ("forward", "backward", "sequential", "aic"), "selection."
+    )
+    listed = [text for _, texts in own.candidates for text in texts or []]
+    if own.interactions == "none" and not any(set(text) & set(":*/^") for text in listed):
+        guard = " selection.type3_guard" if own.method == "forward" else ""
+        yield f"selection.year_interactions selection.empty_cells{guard}", "no interaction is tried"
+    elif own.year_interactions == "fixed":
+        yield "selection.empty_cells", "a fixed interaction cannot have empty cells"
+
+
+def _select_species(own: SelectSpecies, spec: Spec) -> Idle:
+    yield from _other_methods(own.method, ("association", "stephens-maccall"))
+
+
+def _calibrate(own: Calibrate, spec: Spec) -> Idle:
+    if own.length and not own.length.replicates:
+        yield "length.seed", "`replicates` is 0"
+
+
+def _target(own: list[str], spec: Spec) -> Idle:
+    if spec.calibrate and not (spec.standardize or spec.select_species):
+        yield ".", "`calibrate` gives a factor for every species. Choose among them with `keep`"
+
+
+def _simulate(own: Simulate, spec: Spec) -> Idle:
+    if own.model != ["operating"]:
+        yield "operating", "it is for `model: operating`"
+    else:
+        yield "results", "an operating model makes its own trips"
+    if own.of_index:
+        yield "estimators interval", "it is for calibration studies"
+    elif own.grid and "overdispersed" not in own.model:
+        yield "grid.phi_mean", "it is for `overdispersed`"
+        if "beta-negative-multinomial" not in own.model:
+            yield "grid.phi", "the split of these models is not beta-binomial"
+
+
+def _report(own: Report, spec: Spec) -> Idle:
+    if not own.confidential:
+        yield "min_vessels", "`confidential` is false"
+    for i, export in enumerate(own.exports):
+        for keys, formats in _OF_FORMAT.items():
+            if export.format not in formats:
+                named = " ".join(f"exports.{i}.{key}" for key in keys.split())
+                yield named, f"`{export.format}` has no place for it"
+
+
+def _catches(own: Catches, spec: Spec) -> Idle:
+    if spec.calibrate and not (spec.standardize or spec.select_species or own.carry):
+        yield ".", "`calibrate` reads its catches from `data`"
+    if own.species:
+        yield "blank", "it is for a table with a column for each species"
+    elif not own.path and spec.data:
+        yield " ".join([*Source.model_fields, "carry"]), "the catches are columns of `data`"
+    if own.length and not any(isinstance(limit, dict) for limit in own.length.classes.values()):
+        yield "length.sex", "no size class differs by sex"
+
+
+def _prepare(steps: list[Step], spec: Spec) -> Idle:
+    for i, step in enumerate(steps):
+        if step.convert and not step.convert.count:
+            yield f"{i}.convert.round", "only a `count` is rounded"
+        periods = step.exclude_periods or step.mark_periods
+        if periods and not (periods.table or any(period.region for period in periods.periods)):
+            yield f"{i}.{step.action[0]}.region", "no period names a region"
+
+
+_RULES: dict[str, Callable[[Any, Spec], Idle]] = {
+    "catches": _catches,
+    "target": _target,
+    "prepare": _prepare,
+    "select_species": _select_species,
+    "standardize": _standardize,
+    "calibrate": _calibrate,
+    "simulate": _simulate,
+    "report": _report,
+}

@@ -1,0 +1,27 @@
+"""A covering array: few runs, in which every allowed pair of settings meets at least once."""
+
+import itertools
+import random
+
+
+def pairs_of(run):
+    return set(itertools.combinations(run.items(), 2))
+
+
+def covering_array(settings, allowed, seed=1):
+    """Greedy: of some random runs that hold an uncovered pair, take the one that covers most."""
+    rng = random.Random(seed)
+    draws = ({name: rng.choice(own) for name, own in settings.items()} for _ in range(20_000))
+    pool = [(run, pairs_of(run)) for run in draws if allowed(run)]
+    wanted, runs = set().union(*(pairs for _, pairs in pool)), []
+    while wanted:
+        pair = min(wanted, key=repr)
+        holding = itertools.islice((own for own in pool if pair in own[1]), 300)
+        run, pairs = max(holding, key=lambda own: len(own[1] & wanted))
+        runs.append(run)
+        wanted -= pairs
+    return runs
+
+
+def name_of(run):
+    return ",".join(name if own is True else str(own) for name, own in run.items() if own)

@@ -1,0 +1,115 @@
+"""An unkind synthetic fishery whose trend is known.
+
+Fish are met in groups, at a rate in proportion to effort, so no family's model is exactly true.
+The fleet moves to better ground, trips lengthen, and vessels are replaced by better ones. One area
+never has a catch and one nearly always has; some cells are empty, and one year is thin.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+YEARS = np.arange(2001, 2009)
+AREAS = np.array(["bank", "deep", "inshore", "ledge", "sand", "shelf", "slope", "sound"])
+QUALITY = np.array([2.2, -0.5, -0.3, 0.2, -np.inf, 0.0, 0.4, -0.1])
+KM2 = np.array([40, 150, 80, 100, 120, 900, 120, 60])
+REGIONS = {"north": -0.11, "south": 0.07}  # the yearly change in log abundance
+RHO = 2.5  # of the ship that takes over in the second half
+ADULT_SHARE = np.linspace(0.75, 0.4, len(YEARS))
+_VESSELS = 40
+
+
+@dataclass(frozen=True)
+class Fishery:
+    trips: pd.DataFrame
+    catches: pd.DataFrame
+    grid: pd.DataFrame
+    density: dict  # by region: years by areas
+
+
+def draw_fishery(
+    seed,
+    *,
+    counts=False,
+    zeros=True,
+    clumped=True,
+    regions=False,
+    local=False,
+    converted=False,
+    other_trips=False,
+    n=220,
+):
+    """`local` gives each area a course of its own; `other_trips` adds ones after other fish."""
+    rng = np.random.default_rng(seed)
+    names = list(REGIONS) if regions else ["north"]
+    density = {name: _density(REGIONS[name], local, zeros, rng) for name in names}
+    trips = pd.concat([_trips(name, n, local, rng) for name in names], ignore_index=True)
+    trips["trip"] = np.arange(len(trips)) + 1
+    time, area = trips["year"].to_numpy() - YEARS[0], trips.pop("at").to_numpy()
+    rate = np.choose(
+        trips["region"] == "south", [density[own][time, area] for own in (names * 2)[:2]]
+    )
+    power = rng.normal(0, 0.25, _VESSELS) + np.linspace(-0.15, 0.15, _VESSELS)
+    rate = rate * np.exp(power[trips["vessel"]] + 0.4 * (trips["gear"] == "net").to_numpy())
+    trips["ship"] = np.where(time >= 4, "new", "old") if converted else "old"
+    rate *= np.where(trips["ship"] == "new", RHO, 1)
+    elsewhere = (rng.random(len(trips)) < 0.1 + 0.05 * time) & other_trips
+    mean = 0.3 * rate * trips["hours"].to_numpy() * ~elsewhere
+    groups = rng.poisson(mean * (rng.gamma(3, 1 / 3, len(mean)) if clumped else 1))
+    if not counts:
+        sizes = groups if zeros else mean
+        groups = sizes * rng.lognormal(-0.08, 0.4, len(mean))
+    trips["vessel"] = "boat " + trips["vessel"].astype(str)
+    grid = pd.concat(
+        pd.DataFrame({"region": name, "area": AREAS, "km2": np.roll(KM2, i)})
+        for i, name in enumerate(names)
+    )
+    return Fishery(trips, _catches(trips, groups, counts, elsewhere, rng), grid, density)
+
+
+def _density(trend, local, zeros, rng):
+    time = np.arange(len(YEARS))[:, None] - 3.5
+    quality = QUALITY if zeros else np.nan_to_num(QUALITY, neginf=-1.0)
+    own = rng.normal(0, 0.3, (len(YEARS), len(AREAS))) if local else 0
+    return np.exp(trend * time + rng.normal(0, 0.1, time.shape) + quality + own)
+
+
+def _trips(region, n, local, rng):
+    sizes = np.where(YEARS == 2003, n // 6, n)
+    time = np.repeat(np.arange(len(YEARS)), sizes)
+    pull = np.exp(0.2 * (time[:, None] - 3.5) * np.clip(QUALITY, -1, 1))
+    pull[:, [0, 4]] *= 0.4
+    if not local:  # a fixed interaction needs every cell
+        pull[(time == 1), 1] = pull[(time == 6), 2] = 0
+    at = (rng.random((len(time), 1)) > (pull / pull.sum(axis=1, keepdims=True)).cumsum(axis=1)).sum(
+        1
+    )
+    if local:
+        at[time == 2] = np.arange(sizes[2]) % len(AREAS)
+    return pd.DataFrame(
+        {
+            "region": region,
+            "year": YEARS[time],
+            "at": at,
+            "area": AREAS[at],
+            "gear": np.where(rng.random(len(time)) < 0.2 + 0.08 * time, "net", "hook"),
+            "moon": rng.choice(["new", "full"], len(time)),
+            "vessel": 3 * time + rng.integers(_VESSELS - 21, size=len(time)),
+            "hours": np.round(rng.lognormal(1.2 + 0.1 * time, 0.3), 1),
+        }
+    )
+
+
+def _catches(trips, amount, counts, elsewhere, rng):
+    share = ADULT_SHARE[trips["year"] - YEARS[0]]
+    adults = rng.binomial(amount, share) if counts else amount * share
+    rows = [("cod", 70, adults), ("cod", 30, amount - adults)]
+    rows += [(name, 20, ~elsewhere & (rng.random(len(trips)) < 0.8)) for name in ("cusk", "ling")]
+    rows += [(name, 20, elsewhere & (rng.random(len(trips)) < 0.8)) for name in ("bass", "tuna")]
+    rows += [("skate", 20, np.ones(len(trips)))]
+    table = pd.concat(
+        pd.DataFrame({"trip": trips["trip"], "species": name, "cm": cm, "amount": 1.0 * own})
+        for name, cm, own in rows
+    )
+    return table[table["amount"] > 0]

@@ -1,0 +1,32 @@
+"""When a run counts as having missed the truth."""
+
+import os
+
+import numpy as np
+import pytest
+
+from truth.covering import name_of
+
+WHOLE = bool(os.environ.get("FISHIDX_TRUTH"))  # set by `make truth`
+Z = 4.0  # thousands of estimates are judged, and none may fail by chance
+
+
+def runs_to_test(runs, every):
+    """All of them on three populations each; in the quick tests, every few on one."""
+    chosen = [(i, run) for i, run in enumerate(runs) if WHOLE or i % every == 0]
+    return [
+        pytest.param(run, 100 * i + draw, id=f"{i}.{draw}-{name_of(run)}")
+        for i, run in chosen
+        for draw in range(3 if WHOLE else 1)
+    ]
+
+
+def size_of(seed):
+    """The third population is large, so that a bias cannot hide within the limits."""
+    return 5 if seed % 100 == 2 else 1
+
+
+def trend_errors(index, truth, cv):
+    """Each year's error in the log trend, in its own standard errors."""
+    error = np.log(index / truth)
+    return (error - np.average(error, weights=cv**-2.0)) / np.sqrt(np.log1p(cv**2))

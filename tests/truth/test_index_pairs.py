@@ -1,0 +1,169 @@
+"""Every pair of settings of `standardize` finds the true trend, or says why it may not."""
+
+import re
+
+import numpy as np
+import pytest
+
+import fishidx
+from fishidx.spec.standardize import FAMILIES
+from helpers import NO_REFITS
+from truth.covering import covering_array, pairs_of
+from truth.fishery import ADULT_SHARE, RHO, draw_fishery
+from truth.judging import Z, runs_to_test, size_of, trend_errors
+
+SETTINGS = {
+    "family": list(FAMILIES),
+    "presence": [None, "offset", "cloglog", "cloglog+offset"],
+    "margins": ["equal", "observed"],
+    "average": [None, "grid", "weighted"],
+    "vessels": ["fixed", "random"],
+    "year_area": [None, "year:area", "(1|year:area)", "selected"],
+    "selection": [None, "forward", "backward", "sequential", "aic"],
+    "variance": ["goodman", "correlated", "tested", "trips", "vessels"],
+    "firth": [False, True],
+    "by": [False, True],
+    "convert": [False, True],
+    "size_class": [False, True],
+    "trips": [None, "association", "stephens-maccall"],
+}
+# Warnings that name a cause of a wrong trend. No other excuses a miss.
+CAUSES = "bends the trend|does not follow effort|errors cancel|had to skip|cannot be estimated in"
+REFUSALS = "empty cells|Separation"
+
+
+def allowed(run):
+    delta = FAMILIES[run["family"]].delta
+    random = run["vessels"] == "random" or run["year_area"] in ("(1|year:area)", "selected")
+    return not (
+        (not delta and (run["presence"] or run["firth"]))
+        or (run["firth"] and random)
+        or (run["year_area"] == "selected" and not run["selection"])
+    )
+
+
+RUNS = covering_array(SETTINGS, allowed)
+
+
+def fishery_for(run, seed):
+    family = FAMILIES[run["family"]]
+    return draw_fishery(
+        seed,
+        counts=family.counts,
+        zeros=family.delta or family.distribution not in ("normal", "gamma"),
+        clumped=not family.distribution.endswith("poisson"),
+        regions=run["by"],
+        local=bool(run["year_area"]),
+        converted=run["convert"],
+        other_trips=bool(run["trips"]) and run["family"] not in ("lognormal", "gamma"),
+        n=size_of(seed) * (500 if run["year_area"] == "year:area" else 220),
+    )
+
+
+def spec_for(run, fishery, folder):
+    terms = ["year", "area", "vessel" if run["vessels"] == "fixed" else "(1 | vessel)"]
+    terms += [run["year_area"]] if run["year_area"] not in (None, "selected") else []
+    index = {"margins": run["margins"], "variance": run["variance"]}
+    if run["variance"] in ("trips", "vessels"):
+        index |= {"variance": "bootstrap"}
+        index["bootstrap"] = {"replicates": 40, "resample": run["variance"]}
+    if run["average"]:
+        fishery.grid.to_csv(folder / "grid.csv", index=False)
+        index |= {"average": "response", "grid": folder / "grid.csv"}
+        index |= {"weight": "km2"} if run["average"] == "weighted" else {}
+    own = {"year": "year", "effort": "hours", "vessel": "vessel", "family": run["family"]}
+    own |= {"index": index, "firth": run["firth"], "diagnostics": NO_REFITS}
+    own |= {"by": "region"} if run["by"] else {}
+    own |= {"presence_link": "cloglog"} if "cloglog" in str(run["presence"]) else {}
+    own |= {"presence_offset": "offset" in str(run["presence"])}
+    if run["selection"]:
+        tried = ["gear", "moon", *(["year:area"] if run["year_area"] == "selected" else [])]
+        # Thresholds low enough that a real effect is kept: leaving it out is the analyst's choice.
+        lower = {"forward": {"min_reduction_pct": 0}, "sequential": {"min_explained_pct": 0.1}}
+        own["selection"] = {"method": run["selection"], "candidates": tried}
+        own["selection"] |= lower.get(run["selection"], {})
+        own["selection"] |= {"empty_cells": "test"} if run["year_area"] == "selected" else {}
+    own["formula"] = " + ".join(terms if run["selection"] else [*terms, "gear"])
+    return {"standardize": own} | _preparation(run, folder)
+
+
+def _preparation(run, folder):
+    catches = {"key": "trip", "species": "species", "amount": "amount"}
+    spec = {"catches": catches, "target": "cod/adult" if run["size_class"] else "cod"}
+    if run["size_class"]:
+        catches["length"] = {"column": "cm", "classes": {"young": 1, "adult": 50}}
+    if run["convert"]:
+        (folder / "factors.csv").write_text(f"rho,se\n{RHO},0.001\n", encoding="utf-8")
+        ships = {"column": "ship", "old": "old", "new": "new"}
+        step = {"factors": folder / "factors.csv", "vessel": ships, "count": "catch"}
+        spec["prepare"] = [{"convert": step}]
+    if run["trips"] == "association":
+        spec["select_species"] = {"method": "association", "threshold": 1.0001}
+    elif run["trips"]:
+        spec["select_species"] = {"method": "stephens-maccall", "cutoff": 0.2}
+    return spec
+
+
+def true_index(run, fishery, region):
+    """Over the grid's cells; without one, the mean log density of the areas that have fish."""
+    density = fishery.density[region] * (ADULT_SHARE[:, None] if run["size_class"] else 1)
+    if run["average"]:
+        km2 = fishery.grid.loc[fishery.grid["region"] == region, "km2"].to_numpy()
+        return density @ km2 if run["average"] == "weighted" else density.sum(axis=1)
+    trips = fishery.trips.loc[fishery.trips["region"] == region, "area"].value_counts().sort_index()
+    by_trips = run["margins"] == "observed" and run["year_area"] == "year:area"
+    weights, some = trips.to_numpy() if by_trips else np.ones(len(trips)), density[0] > 0
+    return np.exp(np.average(np.log(density[:, some]), axis=1, weights=weights[some]))
+
+
+def outcome(run, seed, folder):
+    """The largest error of any year, in standard errors; and the causes that the run named."""
+    fishery = fishery_for(run, seed)
+    if run["trips"] and run["family"] in ("lognormal", "gamma"):  # there are no zeros to explain
+        fishery.trips.loc[len(fishery.trips)] = fishery.trips.iloc[0].to_dict() | {"trip": 0}
+    try:
+        result = fishidx.standardize(
+            spec_for(run, fishery, folder), fishery.trips, fishery.catches, jobs=1
+        )
+    except fishidx.FishidxError as error:
+        return np.inf, re.findall(REFUSALS, str(error)), str(error)
+    table, worst = result["index"], 0.0
+    for region, own in table.groupby("region") if run["by"] else [("north", table)]:
+        if own["status"].str.startswith("failed").any():
+            assert re.search(REFUSALS, own["status"].iloc[0]), own["status"].iloc[0]
+            continue
+        known = (own["cv"] > 0).to_numpy()
+        truth = true_index(run, fishery, region)[known]
+        errors = trend_errors(own["index"][known], truth, own["cv"][known])
+        worst = max(worst, np.abs(errors).max())
+    said = " ".join(result.warnings)
+    return worst, re.findall(CAUSES, said), said
+
+
+@pytest.mark.parametrize(("run", "seed"), runs_to_test(RUNS, every=6))
+def test_the_true_trend_is_found_or_the_cause_is_named(run, seed, tmp_path, record_property):
+    worst, causes, said = outcome(run, seed, tmp_path)
+    record_property("truth", "found" if worst <= Z else "refused" if worst == np.inf else "warned")
+    assert worst <= Z or causes, f"a year is off by {worst:.1f} standard errors. {said}"
+
+
+def test_the_runs_cover_every_pair_that_is_allowed():
+    covered = set().union(*map(pairs_of, RUNS))
+    levels = [(name, value) for name, values in SETTINGS.items() for value in values]
+    order = list(SETTINGS)
+    plain = {name: values[0] for name, values in SETTINGS.items()} | {"selection": "forward"}
+    pairs = {(a, b) for a in levels for b in levels if order.index(a[0]) < order.index(b[0])}
+    assert {pair for pair in pairs if allowed(plain | dict(pair))} == covered
+
+
+def test_the_nominal_rate_would_be_a_miss(tmp_path):
+    """The suite can fail: without the terms, the same fishery is judged to be missed."""
+    run = {name: values[0] for name, values in SETTINGS.items()}
+    fishery = fishery_for(run, 1)
+    spec = spec_for(run, fishery, tmp_path)
+    spec["standardize"] |= {"formula": "year", "effort": None}
+    index = fishidx.standardize(spec, fishery.trips, fishery.catches)["index"]
+    assert (
+        np.abs(trend_errors(index["index"], true_index(run, fishery, "north"), index["cv"])).max()
+        > Z
+    )

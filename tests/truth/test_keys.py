@@ -1,0 +1,260 @@
+"""No key is ignored in silence: it changes a result, or the run says that it does not apply."""
+
+import re
+import typing
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fishidx
+from fishidx.spec.faults import section_at
+from fishidx.spec.load import load_spec
+from fishidx.spec.schema import json_schema
+from fishidx.spec.sources import Source
+from fishidx.spec.standardize import FAMILIES, Selection
+from helpers import make_trips, said, standardize
+from truth.judging import WHOLE
+from truth.key_cases import GROUPS, INDEX, SELECTION, STANDARDIZE, WITH_CATCHES, write_tables
+
+CASES = [
+    pytest.param(command, spec, key, *(own if isinstance(own, tuple) else (own, {})), id=key)
+    for command, spec, cases in GROUPS
+    for key, own in cases.items()
+]
+REPORT = {"title": "Cod", "catch_unit": "t", "effort_unit": "days", "length_unit": "mm"}
+REPORT |= {"confidential": False, "min_vessels": 50, "compare": "other", "max_revision_pct": 0.01}
+REPORT |= {"sensitivity": "other", "groups": "hook"}
+EXPORT = {"format": "r4ss", "fleet": 2, "month": 1, "scaled": True, "terminator": True}
+EXPORT |= {"first_year": 1999, "last_year": 2009}
+# Keys whose effect is not a change in one run's tables. Each has a test of its own below.
+OTHERS = {"Spec.extends", "Spec.output", "IndexSettings.average", "Selection.type3_guard"}
+OTHERS |= {"KeepSingle.columns", "KeepSingle.key", "Step.keep_single", "Vessels.column"}
+OTHERS |= {"Convert.unmatched", "Convert.includes_effort", "LengthWeight.a", "Simulate.results"}
+OTHERS |= {"Calibrate.vessel", "Spec.report", "Report.exports"}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    write_tables(path := tmp_path_factory.mktemp("keys"))
+    return path
+
+
+@pytest.fixture(autouse=True)
+def in_folder(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+
+
+def run(command, spec, overrides):
+    return getattr(fishidx, command.replace("-", "_"))(spec, overrides=overrides)
+
+
+def differ(one, other):
+    """The log is left out, since it repeats the spec."""
+    names = (set(one) | set(other)) - {"data_log"}
+    return any(
+        name not in one or name not in other or not one[name].equals(other[name]) for name in names
+    )
+
+
+@pytest.mark.parametrize(("command", "spec", "key", "value", "needs"), CASES)
+def test_a_key_changes_a_result(command, spec, key, value, needs):
+    assert differ(run(command, spec, needs), run(command, spec, needs | {key: value}))
+
+
+def test_every_key_of_the_schema_has_a_case():
+    schema, tried = json_schema(), set(OTHERS)
+    every = {
+        f"{own['title']}.{key}"
+        for own in (schema, *schema["$defs"].values())
+        for key in own["properties"]
+    }
+    for case in CASES:
+        path = case.id.split(".")
+        tried |= {f"{section_at(path[:i]).__name__}.{path[i]}" for i in range(len(path))}
+    tried |= {f"Report.{key}" for key in REPORT} | {f"Export.{key}" for key in EXPORT}
+    tried |= {f"Catches.{key}" for key in Source.model_fields}  # read by the same function
+    assert every - tried == set()
+
+
+CONTEXTS = [{"family": family, "catch": "count"} for family in FAMILIES if FAMILIES[family].counts]
+CONTEXTS += [{"family": family} for family in ("delta-gamma", "tweedie")]
+CONTEXTS += [{"family": family, "catch": "depth"} for family in ("lognormal", "gamma")]
+CONTEXTS += [{"formula": "year"}, {"formula": None, "presence": "year", "positive": "year"}]
+CONTEXTS += [{"index": {"average": "response", "grid": "grid.csv"}}]
+CONTEXTS += [
+    {
+        "family": "stratified-mean",
+        "formula": None,
+        "strata": {"column": "area", "area": "km"},
+        "diagnostics": {},
+    }
+]
+# `vessel` only hides names in the report, and the others cannot be set on their own.
+_NOT_ALONE = ("year", "catch", "family", "vessel", "strata", "diagnostics.map", "index.grid")
+ANYWHERE = {
+    k: v[0] if isinstance(v, tuple) else v
+    for k, v in STANDARDIZE.items()
+    if not k.startswith(_NOT_ALONE)
+}
+
+
+def changed_or_said(spec, values):
+    """The keys that did neither."""
+    plain, silent = run("standardize", spec, {}), []
+    for key, value in values.items():
+        try:
+            result = run("standardize", spec, {key: value})
+        except fishidx.SpecError:
+            continue
+        is_new = load_spec(spec, [(key, value)]).spec != load_spec(spec).spec
+        news = [text for text in result.warnings if text not in plain.warnings]
+        if is_new and not (differ(plain, result) or any("does not apply" in text for text in news)):
+            silent.append(key)
+    return silent
+
+
+@pytest.mark.parametrize("context", CONTEXTS[:: 1 if WHOLE else 3], ids=str)
+def test_no_key_of_an_index_is_silent_beside_any_family(context):
+    spec = {"data": "trips.csv", "standardize": INDEX | context}
+    assert changed_or_said(spec, {f"standardize.{key}": own for key, own in ANYWHERE.items()}) == []
+
+
+@pytest.mark.parametrize("method", typing.get_args(Selection.model_fields["method"].annotation))
+def test_no_key_of_a_selection_is_silent_beside_any_method(method):
+    selection = {"method": method, "candidates": ["depth", "gear"]}
+    values = {key: own[0] if isinstance(own, tuple) else own for key, own in SELECTION.items()}
+    values = {f"standardize.selection.{k}": v for k, v in (values | {"type3_guard": True}).items()}
+    spec = {"data": "trips.csv", "standardize": INDEX | {"selection": selection}}
+    assert changed_or_said(spec, values) == []
+
+
+STUDY = {
+    "model": "negative-multinomial",
+    "replicates": 2,
+    "grid": {"mean": 5, "rho": 2, "r": 1, "stations": 9},
+}
+OPERATING = {"model": "operating", "replicates": 2, "operating": {"years": 3, "trips": 50}}
+SELECT = WITH_CATCHES | {"select_species": {"method": "association", "year": "year"}}
+
+
+@pytest.mark.parametrize(
+    ("command", "spec", "key", "value"),
+    [
+        ("check", {"data": "trips.csv"}, "data.sheet", "one"),
+        ("check", {"data": "trips.csv"}, "data.missing", {"nowhere": [1]}),
+        ("check", {"data": {"path": "book.xlsx", "sheet": "one"}}, "data.encoding", "cp1252"),
+        ("check", WITH_CATCHES, "catches.blank", "zero"),
+        ("check", WITH_CATCHES, "catches.length", {"column": "cm", "sex": "sex"}),
+        ("check", {"data": "trips.csv", "catches": {"columns": "count"}}, "catches.decimal", ","),
+        ("select-species", SELECT, "select_species.cutoff", 0.5),
+        ("simulate", {"simulate": STUDY}, "simulate.grid.phi", 2),
+        ("simulate", {"simulate": STUDY}, "simulate.operating.years", 3),
+        (
+            "simulate",
+            {"simulate": OPERATING, "standardize": {"year": "year"}},
+            "simulate.interval",
+            "normal",
+        ),
+        ("check", {"data": "trips.csv"}, "report.exports", [{"format": "jabba", "month": 1}]),
+    ],
+)
+def test_a_key_that_does_not_apply_is_a_warning(command, spec, key, value):
+    assert not any("does not apply" in text for text in run(command, spec, {}).warnings)
+    assert any("does not apply" in text for text in run(command, spec, {key: value}).warnings)
+
+
+def test_a_stored_spec_with_all_its_defaults_has_no_idle_key(tmp_path):
+    fishidx.standardize(
+        {"data": "trips.csv", "standardize": INDEX | {"family": "tweedie"}}, out=tmp_path
+    )
+    assert not said(fishidx.standardize(tmp_path / "standardize/spec.yaml"), "does not apply")
+
+
+def test_the_keys_of_a_report_change_its_files(tmp_path, monkeypatch):
+    own = INDEX | {
+        "by": "gear",
+        "vessel": "vessel",
+        "formula": "year + vessel",
+        "family": "poisson",
+    }
+    own["diagnostics"] = INDEX["diagnostics"] | {"map": {"longitude": "lon", "latitude": "lon"}}
+    spec = WITH_CATCHES | {
+        "standardize": own,
+        "report": {"compare": tmp_path / "same", "groups": "net"},
+    }
+    spec["catches"] = spec["catches"] | {"length": "cm"}
+    for name, more in (
+        ("run", {}),
+        ("same", {"prepare": [{"keep": "trip > 0"}]}),
+        ("other", {"target": "dab"}),
+    ):
+        fishidx.standardize(spec | more, out=tmp_path / name)
+    # What a figure is drawn from stands in for the figure, which takes far longer.
+    monkeypatch.setattr("fishidx.commands.report.page_files", _described)
+
+    def files(**settings):
+        result = fishidx.report(spec | {"report": spec["report"] | settings}, out=tmp_path / "run")
+        written = (
+            path for path in result.folder.iterdir() if path.name not in ("run.json", "spec.yaml")
+        )
+        return {path.name: path.read_bytes() for path in written}
+
+    plain = files()
+    for key, value in REPORT.items():
+        assert files(**{key: tmp_path / value if value == "other" else value}) != plain, key
+    for key, value in EXPORT.items():
+        export = {"format": "jabba" if key.endswith("year") else "stock-synthesis"}
+        assert files(exports=[export | {key: value}]) != files(exports=[export]), key
+
+
+def _described(title, sections):
+    with pd.option_context("display.max_rows", None, "display.max_columns", None):
+        return {"report.html": re.sub(r"0x\w+", "", repr((title, sections))).encode()}
+
+
+def test_the_other_keys_have_their_effect(folder, tmp_path):
+    spec = {"data": "trips.csv", "standardize": INDEX}
+    assert differ(
+        run("standardize", spec, {}), run("standardize", spec | {"extends": "base.yaml"}, {})
+    )
+    assert load_spec(spec | {"output": tmp_path}).output == tmp_path
+    rows = pd.DataFrame({"a": [1, 1, 2], "b": [1, 2, 3], "c": [1, 1, 1]})
+    for key, columns, n in (("a", "b", 1), ("b", "a", 3)):
+        step = {"keep_single": {"key": key, "columns": columns}}
+        assert len(fishidx.check({"prepare": [step]}, rows)["trips"]) == n
+    ships = {"column": "gear", "new": "net"}
+    convert = {"factors": "factors.csv", "vessel": ships, "count": "catch", "species": "area"}
+    spec |= {"prepare": [{"convert": convert}]}
+    with pytest.raises(fishidx.DataError, match="unmatched"):
+        run("standardize", spec, {})
+    kept = {"prepare.0.convert.unmatched": "keep", "standardize.effort": None}
+    assert not said(run("standardize", spec, kept), "per unit of effort")
+    assert said(
+        run("standardize", spec, kept | {"prepare.0.convert.includes_effort": False}),
+        "per unit of effort",
+    )
+    with pytest.raises(fishidx.SpecError, match="no row has `area` net"):
+        run("standardize", spec, {"prepare.0.convert.vessel.column": "area"})
+    with pytest.raises(fishidx.DataError, match="holds no results"):
+        fishidx.simulate({"simulate": {"model": "fitted", "results": tmp_path}})
+
+
+def test_the_guard_refuses_an_interaction_that_weakens_a_main_effect():
+    trips, rng = make_trips(1500), np.random.default_rng(2)
+    trips["gear"] = np.where(
+        rng.random(1500) < np.where(trips["area"] == "east", 0.5, 0.03), "net", "hook"
+    )
+    effect = np.where(trips["area"] == "east", 1, -0.5) * (trips["gear"] == "net")
+    trips["catch"] = rng.lognormal(effect, 0.5)
+    selection = {"method": "forward", "candidates": "gear", "interactions": "all"}
+    plain, guarded = (
+        standardize(
+            trips, family="lognormal", effort=None, selection=selection | {"type3_guard": own}
+        )
+        for own in (False, True)
+    )
+    assert (
+        "area:gear" in plain["fit"]["formula"][0]
+        and "area:gear" not in guarded["fit"]["formula"][0]
+    )
