@@ -54,7 +54,7 @@ coverage: $(VENV)/installed
 	$(BIN)/python benchmarks/no_contrast.py
 
 samples: $(VENV)/installed
-	$(BIN)/python -m fishidx.simulation.samples sample_data
+	$(BIN)/python -m fishidx.examples sample_data
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from fishidx.simulation.samples.logbook import large_logbook
-from fishidx.simulation.samples.trawl import paired_tows
+from fishidx.examples.commercial import large_logbook
+from fishidx.examples.trawl import paired_tows
 
 TRIPS, SPECIES = 1_000_000, 300
 

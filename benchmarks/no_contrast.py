@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import special
 
 import fishidx
-from fishidx.index import contrast, parts
+from fishidx.index.parts import contrast, fitting
 
 DRAWS, YEARS, TRIPS, AREAS = 60, 6, 1200, 12
 # The areas' effects on the log density. At the ends, an area often has no contrast.
@@ -69,7 +69,7 @@ def one_draw(design: str, name: str, rule, grid: Path, seed: int) -> list[float]
     if name == "Grid":
         own["index"] = own["index"] | {"grid": grid}
     trips, *truths = draw(DESIGNS[design], seed)
-    with mock.patch.object(parts, "find_contrast", rule):
+    with mock.patch.object(fitting, "find_contrast", rule):
         index = fishidx.standardize({"standardize": own}, trips, jobs=1)["index"]
         own["index"] = own.get("index", {}) | {"variance": "goodman"}
         other = fishidx.standardize({"standardize": own}, flipped(trips, own["catch"]))["index"]

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from fishidx.arrays import Z_95
-from fishidx.calibration.estimators import beta_binomial_estimate
+from fishidx.base.arrays import Z_95
+from fishidx.calibration.estimators.count_factors import beta_binomial_estimate
 from fishidx.calibration.pooling import pool_factors
-from fishidx.simulation.samples.trawl import related_species
+from fishidx.examples.trawl import related_species
 
 GROUPS = 100
 

@@ -3,8 +3,7 @@
 What this module exports is the whole public interface. Everything else is private.
 """
 
-from fishidx.api import calibrate, check, report, select_species, simulate, standardize
-from fishidx.errors import (
+from fishidx.base.errors import (
     DataError,
     FishidxError,
     FishidxWarning,
@@ -12,8 +11,9 @@ from fishidx.errors import (
     RunError,
     SpecError,
 )
-from fishidx.result import Result
-from fishidx.version import __version__
+from fishidx.base.result import Result
+from fishidx.base.version import __version__
+from fishidx.commands.api import calibrate, check, report, select_species, simulate, standardize
 
 __all__ = [
     "DataError",

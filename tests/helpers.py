@@ -12,9 +12,11 @@ from scipy.special import expit
 
 import fishidx
 from fishidx.cli import main
+from fishidx.spec.settings.standardize import FAMILIES, LINKS
 
 ROOT = Path(__file__).parents[1]
 FISHIDX = [sys.executable, "-m", "fishidx"]
+DISTRIBUTIONS = LINKS | {own.distribution: own.of_catch for own in FAMILIES.values()}
 NO_REFITS = {"steps": False, "retrospective": 0}
 
 

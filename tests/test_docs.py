@@ -5,12 +5,13 @@ import re
 import pandas as pd
 import pytest
 
+import fishidx
+from fishidx.commands.schema import json_schema
 from fishidx.prepare.expressions import FUNCTIONS
 from fishidx.spec.load import load_spec, parse_override
-from fishidx.spec.schema import json_schema
 from helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def named_in(page):
@@ -53,3 +54,15 @@ def test_links_lead_somewhere_and_specs_are_valid(page, tmp_path):
         (tmp_path / "spec.yaml").write_text(block, encoding="utf-8")
         needs = ["catches.columns=x", "target=x"] if block.startswith("select_species") else []
         assert load_spec(tmp_path / "spec.yaml", [parse_override(own) for own in needs]).document
+
+
+def test_only_the_contributors_page_mentions_the_reference_data():
+    assert [page.name for page in PAGES if "../shared" in page.read_text(encoding="utf-8")] == [
+        "CONTRIBUTING.md"
+    ]
+
+
+def test_the_citation_is_of_this_version():
+    assert f"version: {fishidx.__version__}\n" in (ROOT / "CITATION.cff").read_text(
+        encoding="utf-8"
+    )

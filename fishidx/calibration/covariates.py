@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fishidx.arrays import sum_by
-from fishidx.calibration.beta_binomial import fit_shares
+from fishidx.base.arrays import sum_by
+from fishidx.calibration.estimators.beta_binomial import fit_shares
 from fishidx.calibration.experiment import Experiment
 from fishidx.calibration.pairs import catch_status
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fishidx.arrays import Floats, Ints, Mask
+from fishidx.base.arrays import Floats, Ints, Mask
 from fishidx.calibration.pairs import Estimate, Pairs, Sides, pick
 
 ALL = "all"

@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fishidx.arrays import Floats, Ints, Mask, ratio, sum_by
-from fishidx.calibration.beta_binomial import ShareFit, fit_shares
+from fishidx.base.arrays import Floats, Ints, Mask, ratio, sum_by
+from fishidx.base.messages import warn
+from fishidx.calibration.estimators.beta_binomial import ShareFit, fit_shares
 from fishidx.calibration.experiment import ALL, aicc, without_extremes
 from fishidx.calibration.pairs import Estimate, Rows, catch_status
 from fishidx.calibration.suite import ranked
-from fishidx.messages import warn
-from fishidx.models.aliasing import find_aliasing
-from fishidx.models.design import Design
 from fishidx.models.formula import Formula
 from fishidx.models.margins import marginal_rows
+from fishidx.models.matrices.aliasing import find_aliasing
+from fishidx.models.matrices.design import Design
 from fishidx.models.sample import Sample
-from fishidx.spec.calibrate import Length, LengthWeight
+from fishidx.spec.settings.calibrate import Length, LengthWeight
 
 _ROWS_AT_ONCE = 200_000
 _FEWEST_STATIONS = 3

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fishidx.arrays import Floats, Ints, Mask
+from fishidx.base.arrays import Floats, Ints, Mask
 
 Sides = tuple[Floats, Floats]  # the old vessel's, and the new one's
 

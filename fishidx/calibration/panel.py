@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from fishidx.base.messages import warn
+from fishidx.base.text import listing
 from fishidx.calibration.experiment import ALL
-from fishidx.messages import warn
 from fishidx.models.special import product_variance
-from fishidx.spec.calibrate import Panel
-from fishidx.text import listing
+from fishidx.spec.settings.calibrate import Panel
 
 _KEYS = ["species", "group"]
 

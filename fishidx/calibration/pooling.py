@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fishidx.arrays import Floats
-from fishidx.calibration.likelihood import Likelihood
+from fishidx.base.arrays import Floats
+from fishidx.calibration.estimators.likelihood import Likelihood
 from fishidx.calibration.pairs import Pairs
 
 FEWEST_SPECIES = 3

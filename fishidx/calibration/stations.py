@@ -4,11 +4,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fishidx.arrays import Floats, Mask, ratio, sum_by
-from fishidx.calibration.estimators import binomial_estimate, fitted_shares, pearson_statistic
+from fishidx.base.arrays import Floats, Mask, ratio, sum_by
+from fishidx.calibration.estimators.count_factors import (
+    binomial_estimate,
+    fitted_shares,
+    pearson_statistic,
+)
+from fishidx.calibration.estimators.mean_weight import weighed
+from fishidx.calibration.estimators.negative_binomial import fit_size
 from fishidx.calibration.experiment import Experiment
-from fishidx.calibration.mean_weight import weighed
-from fishidx.calibration.negative_binomial import fit_size
 from fishidx.models.special import chi_square_p
 
 

@@ -6,10 +6,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from fishidx.arrays import Floats, Ints, sum_by
-from fishidx.calibration.beta_binomial import fit_shares
+from fishidx.base.arrays import Floats, Ints, sum_by
+from fishidx.calibration.estimators.beta_binomial import fit_shares
+from fishidx.calibration.estimators.mean_weight import fit_weights
 from fishidx.calibration.experiment import Experiment, Partition, aicc, estimate_columns
-from fishidx.calibration.mean_weight import fit_weights
 from fishidx.calibration.pairs import Rows, catch_status, estimate_from
 from fishidx.models.special import chi_square_p
 

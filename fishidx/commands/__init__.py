@@ -1,1 +1,1 @@
-"""Each subcommand: from a spec, through its estimator, to result tables."""
+"""Each subcommand: it resolves a spec against the data, and calls the estimators."""

@@ -1,14 +1,16 @@
 """`fishidx check`: validate the spec and its data, and fit nothing."""
 
-from fishidx import messages
-from fishidx.commands import calibrate, select_species, simulate
-from fishidx.commands.batch import Batch, describe, each_target
-from fishidx.commands.index_groups import IndexTask, index_tasks
-from fishidx.commands.job import Job, Outcome
-from fishidx.errors import FishidxError, SpecError
-from fishidx.index.analysis import check_estimable
-from fishidx.prepare.pipeline import read_trips
-from fishidx.tables.sheet import Wanted
+from fishidx.base import messages
+from fishidx.base.errors import FishidxError, SpecError
+from fishidx.commands.calibrate import command as calibrate
+from fishidx.commands.running.batch import Batch, Keys, describe
+from fishidx.commands.running.job import Job, Outcome
+from fishidx.commands.running.source import TripSource, source_for, wanted_by
+from fishidx.commands.simulate import command as simulate
+from fishidx.commands.standardize.tasks import tasks_of
+from fishidx.index.standardizing import check_estimable
+from fishidx.prepare.trips import Trips
+from fishidx.spec.load import Recipe
 
 
 def run(job: Job) -> Outcome:
@@ -18,18 +20,32 @@ def run(job: Job) -> Outcome:
         raise SpecError(f"{job.recipe.name}: there is no `data`. Give the table to analyse.")
     if spec.simulate:
         simulate.check(job)
+    commands = ("calibrate", "select-species", "standardize")
+    source = source_for("check", job, *(wanted_by(command, spec) for command in commands))
     if spec.calibrate:
-        calibrate.read_inputs(job)
-    if spec.standardize and has_data:
-        _check_indices(job)
-    return _prepared_trips(job) if has_data else Outcome({})
+        calibrate.read_inputs(source)
+    return _prepared_trips(source) if has_data else Outcome({})
 
 
-def _check_indices(job: Job) -> None:
+def _prepared_trips(source: TripSource) -> Outcome:
+    """The log of `prepare` and the trips that it leaves, with all their columns."""
+    recipe, spec, batch = source.recipe, source.recipe.spec, Batch("data_log")
+    for keys, prepared in source.each_target("target"):
+        if isinstance(prepared, FishidxError):
+            raise prepared
+        if spec.standardize:
+            _check_indices(recipe, keys and {"species": keys["target"]}, prepared)
+        with recipe.at("select_species"):
+            for name in wanted_by("select-species", spec).names:
+                prepared.table.resolve(name)
+        frame = prepared.table.frame.rename(columns={name: f"trip_{name}" for name in keys})
+        batch.add(keys, {"data_log": prepared.data_log(), "trips": frame.reset_index(drop=True)})
+    return Outcome(batch.finish()[0], facts={"group_columns": batch.group_columns})
+
+
+def _check_indices(recipe: Recipe, keys: Keys, trips: Trips) -> None:
     """On the trips before `select_species`, since that is itself a fit."""
-    for task in index_tasks(job, select=False):
-        if not isinstance(task, IndexTask):
-            raise task[1]
+    for task in tasks_of(recipe, keys, trips):
         try:
             with messages.about(describe(task.keys)):
                 check_estimable(task.data, task.model)
@@ -37,22 +53,3 @@ def _check_indices(job: Job) -> None:
             raise type(error)(
                 f"{describe(task.keys)}: {error}" if task.keys else str(error)
             ) from error
-
-
-def _prepared_trips(job: Job) -> Outcome:
-    """The log of `prepare` and the trips that it leaves, with all their columns."""
-    recipe, spec = job.recipe, job.recipe.spec
-    wanted = select_species.wanted_columns(recipe) if spec.select_species else Wanted(others=True)
-    trips = read_trips(
-        recipe, job.frames, wanted, spec.standardize.catch if spec.standardize else "catch"
-    )
-    batch = Batch("data_log")
-    for keys, prepared in each_target(recipe, trips, "target"):
-        if isinstance(prepared, FishidxError):
-            raise prepared
-        with recipe.at("select_species"):
-            for name in wanted.names:
-                prepared.table.resolve(name)
-        frame = prepared.table.frame.rename(columns={name: f"trip_{name}" for name in keys})
-        batch.add(keys, {"data_log": prepared.data_log(), "trips": frame.reset_index(drop=True)})
-    return Outcome(batch.finish()[0], facts={"group_columns": batch.group_columns})

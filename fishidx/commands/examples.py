@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from fishidx.errors import RunError
+from fishidx.base.errors import RunError
 
 _FOLDERS = {"configs": "*.yaml", "sample_data": "*.*"}
 _FIRST = "configs/demo.yaml"

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from fishidx.commands.job import Job, Outcome
-from fishidx.errors import DataError, SpecError
-from fishidx.labels import level_values
-from fishidx.messages import note, warn
+from fishidx.base.errors import DataError, SpecError
+from fishidx.base.labels import level_values
+from fishidx.base.messages import note, warn
+from fishidx.base.text import ticked
+from fishidx.commands.running.job import Job, Outcome
 from fishidx.reporting.confidential import Censor
 from fishidx.reporting.exports import export_files
 from fishidx.reporting.groups import Group, split_groups
@@ -17,13 +18,12 @@ from fishidx.reporting.paper import Paper
 from fishidx.reporting.revision import Earlier, spec_changes
 from fishidx.spec.idle import is_changed
 from fishidx.spec.load import Recipe, load_spec
-from fishidx.spec.report import Report
-from fishidx.spec.sources import Source
-from fishidx.tables.folder import history
+from fishidx.spec.settings.report import Report
+from fishidx.spec.settings.sources import Source
 from fishidx.tables.read import read_table
+from fishidx.tables.runs.folder import history
+from fishidx.tables.runs.stored import StoredRun, find_run, open_run
 from fishidx.tables.sheet import Wanted
-from fishidx.tables.stored import StoredRun, find_run, open_run
-from fishidx.text import ticked
 
 SECTION = "report"
 _COMMANDS = ("standardize", "select-species", "calibrate", "simulate")

@@ -1,34 +1,30 @@
 """`fishidx select-species`. `standardize` makes its selection by the same function."""
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
-from fishidx import messages
-from fishidx.commands.batch import Batch, Tables, describe, each_group, each_target, stack_groups
-from fishidx.commands.job import Job, Outcome
-from fishidx.errors import DataError, FishidxError
-from fishidx.labels import codes_of, level_values
-from fishidx.prepare.pipeline import read_trips
+from fishidx.base import messages
+from fishidx.base.errors import DataError, FishidxError
+from fishidx.base.text import plural
+from fishidx.commands.running.batch import Batch, Tables, describe, each_group, stack_groups
+from fishidx.commands.running.job import Job, Outcome
+from fishidx.commands.running.source import source_for
 from fishidx.prepare.trips import Trips
-from fishidx.spec.fields import columns_named
 from fishidx.spec.load import Recipe
-from fishidx.spec.species import SelectSpecies
+from fishidx.spec.settings.species import SelectSpecies
 from fishidx.species.association import by_association
-from fishidx.species.selection import Occurrences, TripSelection
+from fishidx.species.occurrences import Occurrences, TripSelection, kept_by_year
 from fishidx.species.stephens_maccall import by_stephens_maccall
-from fishidx.tables.sheet import Wanted
-from fishidx.text import plural
 
 SECTION = "select_species"
 
 
 def run(job: Job) -> Outcome:
     recipe = job.recipe
-    trips = read_trips(recipe, job.frames, wanted_columns(recipe))
+    recipe.section(SECTION)
     batch = Batch("species")
     # `species` is a column of the main table, so here a list of targets goes by `target`.
-    for keys, prepared in each_target(recipe, trips, "target"):
+    for keys, prepared in source_for("select-species", job).each_target("target"):
         try:
             if isinstance(prepared, FishidxError):
                 raise prepared
@@ -43,15 +39,6 @@ def run(job: Job) -> Outcome:
     columns = list(tables["classification"])
     by = columns[: columns.index("n")]
     return Outcome(tables, failed, {"group_columns": by})
-
-
-def wanted_columns(recipe: Recipe) -> Wanted:
-    """All the trips' columns, for the table of kept trips, but no wide table of species."""
-    catches = recipe.spec.catches
-    apart = catches.columns if catches and not catches.path else []
-    return Wanted(
-        [*columns_named(recipe.section(SECTION)), year_column(recipe)], others=True, apart=apart
-    )
 
 
 def year_column(recipe: Recipe) -> str:
@@ -75,7 +62,7 @@ def select_trips(recipe: Recipe, trips: Trips) -> tuple[Trips, Tables]:
             )
         kept[rows] = chosen.kept
         probability[rows] = np.nan if chosen.probability is None else chosen.probability
-        by_year = _by_year(trips.keep(rows).table.factor(year), chosen.kept, found.hit)
+        by_year = kept_by_year(trips.keep(rows).table.factor(year), chosen.kept, found.hit)
         groups.append((keys, chosen.tables | {"trips_by_year": by_year}))
     if settings.method == "stephens-maccall" and not trips.table.find("probability"):
         trips = trips.assign("probability", probability)
@@ -108,25 +95,3 @@ def _select(found: Occurrences, settings: SelectSpecies, subject: str) -> TripSe
     if settings.method == "association":
         return by_association(found, settings.threshold, settings.min_trips)
     return by_stephens_maccall(found, settings)
-
-
-def _by_year(year: pd.Series, kept: np.ndarray, hit: np.ndarray) -> pd.DataFrame:
-    codes, years = codes_of(year)
-    counts = {
-        "n": np.ones(len(kept), bool),
-        "n_positive": hit,
-        "n_kept": kept,
-        "n_kept_positive": kept & hit,
-    }
-    table = pd.DataFrame(counts).groupby(codes).sum()
-    labels = [*level_values(years), None]
-    table.insert(
-        0,
-        "year",
-        pd.Series(
-            [labels[code] for code in table.index],
-            table.index,
-            dtype=None if codes.min() >= 0 else object,
-        ),
-    )
-    return table.assign(prop_kept=table["n_kept"] / table["n"]).reset_index(drop=True)

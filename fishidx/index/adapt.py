@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from fishidx import messages
-from fishidx.index.converted import needs_own_spread, warn_of_lost_zeros
-from fishidx.index.data import IndexData, Model
+from fishidx.base import messages
 from fishidx.index.effort import needs_effort_by_year
 from fishidx.index.estimate import IndexFit, combine_parts, fit_parts
+from fishidx.index.inputs import IndexData, Model
+from fishidx.index.means.vessel_spread import needs_own_spread, warn_of_lost_zeros
 
 
 def fit_adapted(data: IndexData, model: Model) -> tuple[Model, IndexFit]:

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from fishidx import messages
-from fishidx.arrays import Floats, ratio
-from fishidx.errors import FishidxError
-from fishidx.index.data import IndexData, Model
+from fishidx.base import messages
+from fishidx.base.arrays import Floats, ratio
+from fishidx.base.errors import FishidxError
 from fishidx.index.estimate import IndexFit, combine_parts, fit_index
-from fishidx.index.parts import fit_part
+from fishidx.index.inputs import IndexData, Model
+from fishidx.index.parts.fitting import fit_part
 from fishidx.index.predict import reference_effort
-from fishidx.index.table import largest_difference
+from fishidx.index.results.by_year import largest_difference
 from fishidx.models.fit import Fit
 from fishidx.models.formula import Formula, columns_of, main_effect
 from fishidx.models.special import chi_square_p

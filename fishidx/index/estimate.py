@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fishidx.errors import DataError
-from fishidx.index.averaging import average_over_grid
-from fishidx.index.converted import with_own_spread
-from fishidx.index.data import IndexData, Model
-from fishidx.index.parts import PartFit, fit_part
+from fishidx.base.errors import DataError
+from fishidx.base.messages import warn
+from fishidx.base.text import listing
+from fishidx.index.inputs import IndexData, Model
+from fishidx.index.means.averaging import average_over_grid
+from fishidx.index.means.vessel_spread import with_own_spread
+from fishidx.index.parts.fitting import PartFit, fit_part
 from fishidx.index.predict import predict, reference_effort, year_cells
-from fishidx.index.variance import Correlation, correlate, index_variance, variance_rule
-from fishidx.messages import warn
-from fishidx.text import listing
+from fishidx.index.uncertainty.variance import Correlation, correlate, index_variance, variance_rule
 
 PART_COLUMNS = ["presence", "presence_variance", "positive", "positive_variance"]
 

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fishidx.arrays import Floats, Mask
-from fishidx.errors import DataError
-from fishidx.index.data import IndexData, Model
-from fishidx.index.named_effects import NamedEffects, named_effects
-from fishidx.index.parts import PartFit, describe_aliasing
-from fishidx.labels import codes_of, find_labels
-from fishidx.models.aliasing import Aliasing
-from fishidx.models.design import Design
+from fishidx.base.arrays import Floats, Mask
+from fishidx.base.errors import DataError
+from fishidx.base.labels import codes_of, find_labels
+from fishidx.index.inputs import IndexData, Model
+from fishidx.index.means.named_effects import NamedEffects, named_effects
+from fishidx.index.parts.fitting import PartFit, describe_aliasing
 from fishidx.models.fit import Fit
 from fishidx.models.formula import variables_of
 from fishidx.models.margins import marginal_rows
+from fishidx.models.matrices.aliasing import Aliasing
+from fishidx.models.matrices.design import Design
 from fishidx.models.sample import Sample
 from fishidx.models.special import hyp0f1
 

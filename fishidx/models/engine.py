@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fishidx.arrays import Floats
-from fishidx.errors import ModelError
-from fishidx.models import mixed
-from fishidx.models.aliasing import Aliasing, find_aliasing
-from fishidx.models.blocks import BlockMatrix
-from fishidx.models.design import Design
-from fishidx.models.families.base import Family
+from fishidx.base.arrays import Floats
+from fishidx.base.errors import ModelError
 from fishidx.models.families.continuous import Normal
+from fishidx.models.families.family import Family
 from fishidx.models.fit import Estimates, Fit, Separation, pearson
 from fishidx.models.formula import Formula, Term, variables_of
-from fishidx.models.minimize import invert_positive
-from fishidx.models.newton import Solution, fit_glm
+from fishidx.models.matrices.aliasing import Aliasing, find_aliasing
+from fishidx.models.matrices.blocks import BlockMatrix
+from fishidx.models.matrices.design import Design
 from fishidx.models.sample import Cells, Sample
+from fishidx.models.solvers import mixed
+from fishidx.models.solvers.minimize import invert_positive
+from fishidx.models.solvers.newton import Solution, fit_glm
 
 
 @dataclass(frozen=True)

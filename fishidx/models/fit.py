@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from fishidx.arrays import Floats, Mask, ratio
-from fishidx.models.aliasing import Aliasing
-from fishidx.models.design import Design
-from fishidx.models.families.base import Family
+from fishidx.base.arrays import Floats, Mask, ratio
+from fishidx.models.families.family import Family
 from fishidx.models.formula import Formula, Term
+from fishidx.models.matrices.aliasing import Aliasing
+from fishidx.models.matrices.design import Design
 from fishidx.models.sample import Cells, Sample
 
 

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import NoReturn
 
-from fishidx import limits, syntax
-from fishidx.errors import SpecError
-from fishidx.syntax import Apply, Name, Node, Number
-from fishidx.text import shorten, suggest
+from fishidx.base import limits, syntax
+from fishidx.base.errors import SpecError
+from fishidx.base.syntax import Apply, Name, Node, Number
+from fishidx.base.text import shorten, suggest
 
 TRANSFORMS = ("log", "log10", "log1p", "sqrt", "exp", "abs", "sin", "cos")
 _ARITHMETIC = ("+", "-", "*", "/", "^")

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from fishidx.arrays import Floats, ratio
-from fishidx.models.design import Axis, CovariateAxis, TermLayout
+from fishidx.base.arrays import Floats, ratio
 from fishidx.models.fit import Fit
 from fishidx.models.formula import Term
+from fishidx.models.matrices.design import Axis, CovariateAxis, TermLayout
 from fishidx.models.special import chi_square_p, two_sided_t
 
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fishidx.arrays import Floats, sum_by
-from fishidx.models.bases import covariate_values
-from fishidx.models.design import Axis, CovariateAxis, Design, FactorAxis, TermLayout
+from fishidx.base.arrays import Floats, sum_by
+from fishidx.models.matrices.bases import covariate_values
+from fishidx.models.matrices.design import Axis, CovariateAxis, Design, FactorAxis, TermLayout
 
 
 def marginal_rows(design: Design, given: Mapping[str, Floats], margins: str = "equal") -> Floats:

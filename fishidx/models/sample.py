@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishidx.arrays import Floats, Ints, Mask, combine, representatives, sum_by
-from fishidx.labels import codes_of, drop_unused, is_numeric, label_of
-from fishidx.models.bases import Basis, covariate_values, make_basis
+from fishidx.base.arrays import Floats, Ints, Mask, combine, representatives, sum_by
+from fishidx.base.labels import codes_of, drop_unused, is_numeric, label_of
 from fishidx.models.formula import Term, Variable
+from fishidx.models.matrices.bases import Basis, covariate_values, make_basis
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from fishidx.arrays import Floats
+from fishidx.base.arrays import Floats
 
 LARGE = 1e4
 

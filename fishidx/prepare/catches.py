@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fishidx import syntax
-from fishidx.arrays import Floats, Ints, Mask, sum_by
-from fishidx.errors import DataError, SpecError
-from fishidx.labels import codes_of, find_labels, group_codes, is_numeric, label_of, match_rows
-from fishidx.messages import note, warn
+from fishidx.base import syntax
+from fishidx.base.arrays import Floats, Ints, Mask, sum_by
+from fishidx.base.errors import DataError, SpecError
+from fishidx.base.labels import codes_of, find_labels, group_codes, is_numeric, label_of, match_rows
+from fishidx.base.messages import note, warn
+from fishidx.base.text import listing, name_key, plural, suggest
 from fishidx.prepare.expressions import column_from
 from fishidx.prepare.fish import Fish, read_fish
 from fishidx.spec.fields import columns_named
-from fishidx.spec.sources import Catches
+from fishidx.spec.settings.sources import Catches
 from fishidx.tables.read import read_table
 from fishidx.tables.sheet import Wanted, matches
 from fishidx.tables.table import Table
-from fishidx.text import listing, name_key, plural, suggest
 
 _COLUMNS_AT_ONCE = 20  # of a wide table, so that it is never whole in memory
 

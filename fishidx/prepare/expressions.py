@@ -8,18 +8,18 @@ from typing import Any, NoReturn, TypeAlias
 import numpy as np
 import pandas as pd
 
-from fishidx import syntax
-from fishidx.arrays import Floats, Mask
-from fishidx.errors import SpecError
-from fishidx.labels import codes_of, find_labels, is_numeric, label_keys, label_of
-from fishidx.messages import warn
-from fishidx.models.bases import OPERATORS
+from fishidx.base import syntax
+from fishidx.base.arrays import Floats, Mask
+from fishidx.base.errors import SpecError
+from fishidx.base.labels import codes_of, find_labels, is_numeric, label_keys, label_of
+from fishidx.base.messages import warn
+from fishidx.base.syntax import Apply, Name, Node, Number, Text
+from fishidx.base.text import shorten, suggest
 from fishidx.models.formula import TRANSFORMS
-from fishidx.syntax import Apply, Name, Node, Number, Text
+from fishidx.models.matrices.bases import OPERATORS
 from fishidx.tables.columns import stack
 from fishidx.tables.dates import date_part
 from fishidx.tables.table import Table
-from fishidx.text import shorten, suggest
 
 Value: TypeAlias = Any  # numbers, truth values, or labels as a categorical Series
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fishidx.arrays import Floats, Ints, Mask
-from fishidx.errors import SpecError
-from fishidx.labels import codes_of, find_labels, level_values
-from fishidx.messages import warn
-from fishidx.spec.sources import Lengths
+from fishidx.base.arrays import Floats, Ints, Mask
+from fishidx.base.errors import SpecError
+from fishidx.base.labels import codes_of, find_labels, level_values
+from fishidx.base.messages import warn
+from fishidx.base.text import plural, ticked
+from fishidx.spec.settings.sources import Lengths
 from fishidx.tables.table import Table
-from fishidx.text import plural, ticked
 
 _UNKNOWN, _TOO_SMALL = -2, -1
 

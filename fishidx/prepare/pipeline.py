@@ -1,6 +1,5 @@
 """Read the trips, give them their target's catch, and run the steps."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -8,81 +7,22 @@ import pandas as pd
 import yaml
 from pydantic import BaseModel
 
-from fishidx.errors import DataError, SpecError
-from fishidx.messages import note
-from fishidx.prepare import calendar, classes, convert, logbook, lookup
+from fishidx.base.errors import DataError, SpecError
+from fishidx.base.messages import note
+from fishidx.base.text import name_key, shorten
 from fishidx.prepare.catches import join_catches
-from fishidx.prepare.expressions import column_from, condition
+from fishidx.prepare.steps import STEPS
 from fishidx.prepare.trips import Trips
 from fishidx.spec.fields import InputPath, columns_named, leaves
 from fishidx.spec.load import Recipe
-from fishidx.spec.sources import Source
+from fishidx.spec.settings.sources import Source
 from fishidx.tables.read import read_table
 from fishidx.tables.sheet import Wanted
-from fishidx.text import name_key, shorten
 
 Frames = tuple[pd.DataFrame | None, pd.DataFrame | None]  # in place of `data` and `catches`
 
 
-def _keep(trips: Trips, expression: str) -> Trips:
-    return trips.keep(condition(expression, trips.table))
-
-
-def _derive(trips: Trips, expressions: dict[str, str]) -> Trips:
-    for name, expression in expressions.items():
-        trips = trips.assign(name, column_from(expression, trips.table))
-    return trips
-
-
-def _rename(trips: Trips, names: dict[str, str]) -> Trips:
-    table = trips.table
-    changes = {table.resolve(old): new for old, new in names.items()}
-    if len(set(changes.values())) < len(changes):
-        raise SpecError("two columns would get the same name.")
-    replaced = [
-        c
-        for c in table.frame
-        if c not in changes and name_key(c) in map(name_key, changes.values())
-    ]
-    if replaced:
-        raise SpecError(f"there is a column `{replaced[0]}` already. Choose another name.")
-    keys = {name_key(old): new for old, new in changes.items()}
-    header = tuple(changes.get(name, name) for name in table.header)
-    catches = trips.catches
-    if catches:
-        several = {name_key(keys.get(name, name)): rows for name, rows in catches.several.items()}
-        catches = replace(catches, several=several)
-    return replace(
-        trips,
-        table=replace(table, frame=table.frame.rename(columns=changes), header=header),
-        catches=catches,
-        key=tuple(keys.get(name_key(name), name) for name in trips.key),
-        conversions=tuple(
-            replace(c, column=name_key(keys.get(c.column, c.column))) for c in trips.conversions
-        ),
-    )
-
-
-STEPS: dict[str, Callable[[Trips, Any], Trips]] = {
-    "keep": _keep,
-    "rename": _rename,
-    "derive": _derive,
-    "bin": classes.bin_column,
-    "recode": classes.recode,
-    "fishing_year": calendar.fishing_year,
-    "season": classes.season,
-    "exclude_periods": calendar.exclude_periods,
-    "mark_periods": calendar.mark_periods,
-    "core_vessels": logbook.core_vessels,
-    "trim": logbook.trim,
-    "keep_single": logbook.keep_single,
-    "target_share": classes.target_share,
-    "join": lookup.join,
-    "convert": convert.convert,
-}
-
-
-def read_trips(recipe: Recipe, frames: Frames, wanted: Wanted, catch: str = "catch") -> Trips:
+def read_trips(recipe: Recipe, frames: Frames, wanted: Wanted) -> Trips:
     """The trips with their catches. `wanted` are the columns that the subcommand itself uses."""
     spec, catches = recipe.spec, recipe.spec.catches
     source = spec.data or (Source() if frames[0] is not None else recipe.section("data"))
@@ -92,7 +32,7 @@ def read_trips(recipe: Recipe, frames: Frames, wanted: Wanted, catch: str = "cat
         table = read_table(
             source, replace(wanted, names=names, labels=[*wanted.labels, *key]), frames[0], "trip"
         )
-    trips = Trips(table, key=tuple(key), catch_column=catch)
+    trips = Trips(table, key=tuple(key))
     if catches:
         singled = [c for step in spec.prepare if step.keep_single for c in step.keep_single.columns]
         with recipe.at("catches"):

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishidx.arrays import Floats, Ints, Mask
-from fishidx.errors import SpecError
-from fishidx.labels import is_numeric
+from fishidx.base.arrays import Floats, Ints, Mask
+from fishidx.base.errors import SpecError
+from fishidx.base.labels import is_numeric
 from fishidx.prepare.catches import CatchMatrix
 from fishidx.tables.table import Table
 

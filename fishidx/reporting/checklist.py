@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishidx.base.text import listing, plural
 from fishidx.reporting.years import year_positions
-from fishidx.text import listing, plural
 
 Check = dict[str, Any]
 Tables = dict[str, pd.DataFrame]

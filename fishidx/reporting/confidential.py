@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import pandas as pd
 
-from fishidx.labels import label_of
+from fishidx.base.labels import label_of
+from fishidx.base.text import name_key
 from fishidx.models.formula import parse_formula
 from fishidx.spec.fields import columns_named
 from fishidx.spec.root import Spec
-from fishidx.tables.stored import StoredRun
-from fishidx.text import name_key
+from fishidx.tables.runs.stored import StoredRun
 
 VESSEL_NAMES = re.compile(
     r"^(?!.*(len|size|class|type|tonn|power|age$|loa$|speed))"

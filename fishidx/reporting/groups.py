@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from fishidx.labels import find_labels, label_of
-from fishidx.reporting.blocks import file_tag
-from fishidx.tables.stored import StoredRun
+from fishidx.base.labels import find_labels, label_of
+from fishidx.reporting.content import file_tag
+from fishidx.tables.runs.stored import StoredRun
 
 _MOST_IN_FULL = 6
 

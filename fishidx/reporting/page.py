@@ -3,9 +3,9 @@
 import base64
 from importlib import resources
 
-from fishidx import parallel
-from fishidx.reporting.blocks import Plot, Section
-from fishidx.reporting.drawing import render
+from fishidx.base import parallel
+from fishidx.reporting.content import Plot, Section
+from fishidx.reporting.figures.drawing import render
 
 
 def page_files(title: str, sections: list[Section]) -> dict[str, bytes]:

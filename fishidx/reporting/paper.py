@@ -4,17 +4,14 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from fishidx.errors import SpecError
-from fishidx.labels import find_labels
-from fishidx.messages import warn
+from fishidx.base.errors import SpecError
+from fishidx.base.labels import find_labels
+from fishidx.base.messages import warn
+from fishidx.base.text import listing, plural, suggest
 from fishidx.reporting import checklist
-from fishidx.reporting.batch_section import batch_section
-from fishidx.reporting.blocks import Section
-from fishidx.reporting.calibration_section import calibration_section
 from fishidx.reporting.checklist import Check
+from fishidx.reporting.content import Section
 from fishidx.reporting.groups import Group, in_full, split_groups
-from fishidx.reporting.index_sections import IndexPage
-from fishidx.reporting.provenance import provenance_section
 from fishidx.reporting.revision import (
     Earlier,
     large_revisions,
@@ -23,11 +20,14 @@ from fishidx.reporting.revision import (
     spec_changes,
     version_change,
 )
-from fishidx.reporting.simulation_section import simulation_section
-from fishidx.reporting.species_section import species_section
-from fishidx.spec.report import Report
-from fishidx.tables.stored import StoredRun
-from fishidx.text import listing, plural, suggest
+from fishidx.reporting.sections.calibration import calibration_section
+from fishidx.reporting.sections.index import IndexPage
+from fishidx.reporting.sections.overview import batch_section
+from fishidx.reporting.sections.provenance import provenance_section
+from fishidx.reporting.sections.simulation import simulation_section
+from fishidx.reporting.sections.species import species_section
+from fishidx.spec.settings.report import Report
+from fishidx.tables.runs.stored import StoredRun
 
 
 @dataclass

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishidx.labels import natural_order
+from fishidx.base.labels import natural_order
+from fishidx.base.text import listing, name_key, ticked
 from fishidx.reporting.groups import Group
 from fishidx.reporting.years import year_positions
 from fishidx.spec.root import Spec
-from fishidx.text import listing, name_key, ticked
 
 _ANALYSIS = {"data", "catches", "target", "prepare", "select_species", "standardize"}
 # Where a file is and how it is laid out show in the rows, if they matter. Diagnostics never do.

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from fishidx.labels import natural_order
+from fishidx.base.labels import natural_order
 
 
 def year_positions(years: Iterable[object]) -> tuple[dict[str, int], bool]:

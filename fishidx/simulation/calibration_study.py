@@ -7,9 +7,9 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fishidx import limits
-from fishidx.arrays import Z_95, Floats
-from fishidx.calibration.estimators import ESTIMATORS
+from fishidx.base import limits
+from fishidx.base.arrays import Z_95, Floats
+from fishidx.calibration.estimators.count_factors import ESTIMATORS
 from fishidx.simulation.moments import summarise, sums_of
 from fishidx.simulation.paired_tows import Scenario, draw_pairs
 from fishidx.simulation.study import Study, stream

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fishidx.arrays import Floats, Ints, Mask
-from fishidx.errors import FishidxError
-from fishidx.index.analysis import estimate
-from fishidx.index.data import IndexData, Model
+from fishidx.base.arrays import Floats, Ints, Mask
+from fishidx.base.errors import FishidxError
 from fishidx.index.diagnostics.sampling import fingerprint_table
-from fishidx.index.table import index_table, scaled, scaling_years
+from fishidx.index.inputs import IndexData, Model
+from fishidx.index.results.by_year import index_table, scaled, scaling_years
+from fishidx.index.standardizing import estimate
 from fishidx.simulation.moments import summarise, sums_of
 from fishidx.simulation.study import Study, stream
 from fishidx.simulation.truth import Truth

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fishidx.arrays import Floats, ratio
+from fishidx.base.arrays import Floats, ratio
 
 
 def sums_of(

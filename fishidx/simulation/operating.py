@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fishidx.arrays import Floats, Ints
-from fishidx.models.families import Logit, Normal
+from fishidx.base.arrays import Floats, Ints
+from fishidx.models.families.binomial import Logit
+from fishidx.models.families.continuous import Normal
 from fishidx.simulation.truth import PartTruth, Truth
-from fishidx.spec.simulate import Operating
+from fishidx.spec.settings.simulate import Operating
 
 
 def operating_model(settings: Operating, rng: np.random.Generator) -> tuple[pd.DataFrame, Truth]:

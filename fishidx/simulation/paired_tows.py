@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fishidx.arrays import Floats
+from fishidx.base.arrays import Floats
 from fishidx.calibration.pairs import Pairs
 
 # The parameters that each model has besides mean, rho, r and stations.

@@ -8,10 +8,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fishidx import messages, parallel
-from fishidx.arrays import Floats
-from fishidx.text import plural
-from fishidx.version import __version__
+from fishidx.base import messages, parallel
+from fishidx.base.arrays import Floats
+from fishidx.base.text import plural
+from fishidx.base.version import __version__
 
 
 class Experiment(Protocol):

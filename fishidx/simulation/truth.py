@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fishidx import messages
-from fishidx.arrays import Floats, Ints
-from fishidx.index.data import IndexData, Model
+from fishidx.base import messages
+from fishidx.base.arrays import Floats, Ints
+from fishidx.base.labels import group_codes
 from fishidx.index.estimate import IndexFit, combine_parts
-from fishidx.index.parts import PartFit
+from fishidx.index.inputs import IndexData, Model
+from fishidx.index.parts.fitting import PartFit
 from fishidx.index.predict import design_rows
-from fishidx.labels import group_codes
-from fishidx.models.families.base import Family
+from fishidx.models.families.family import Family
 
 _ROWS_AT_ONCE = 20_000
 

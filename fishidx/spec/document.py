@@ -13,9 +13,9 @@ from typing import Any, NoReturn
 
 import yaml
 
-from fishidx import limits
-from fishidx.errors import SpecError
-from fishidx.text import marked_encoding, shorten
+from fishidx.base import limits
+from fishidx.base.errors import SpecError
+from fishidx.base.text import marked_encoding, shorten
 
 
 @dataclass(frozen=True)

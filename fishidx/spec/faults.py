@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from fishidx.base.text import shorten, suggest
 from fishidx.spec.document import Written
 from fishidx.spec.root import Spec
-from fishidx.text import shorten, suggest
 
 Keys = Sequence[str | int]
 

@@ -15,8 +15,8 @@ from pydantic import (
     model_validator,
 )
 
-from fishidx import syntax
-from fishidx.errors import SpecError
+from fishidx.base import syntax
+from fishidx.base.errors import SpecError
 from fishidx.models.formula import parse_formula
 from fishidx.spec.document import Written
 

@@ -8,16 +8,16 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from fishidx.spec.calibrate import Calibrate
 from fishidx.spec.fields import PerPart
 from fishidx.spec.load import Recipe
-from fishidx.spec.report import Report
 from fishidx.spec.root import Spec
-from fishidx.spec.simulate import Simulate
-from fishidx.spec.sources import Catches, Source
-from fishidx.spec.species import SelectSpecies
-from fishidx.spec.standardize import FAMILIES, STRATIFIED_MEAN, Selection, Standardize
-from fishidx.spec.steps import Step
+from fishidx.spec.settings.calibrate import Calibrate
+from fishidx.spec.settings.report import Report
+from fishidx.spec.settings.simulate import Simulate
+from fishidx.spec.settings.sources import Catches, Source
+from fishidx.spec.settings.species import SelectSpecies
+from fishidx.spec.settings.standardize import FAMILIES, STRATIFIED_MEAN, Selection, Standardize
+from fishidx.spec.settings.steps import Step
 
 Idle = Iterator[tuple[str, str]]  # dotted keys, with spaces between them, and the reason
 
@@ -28,12 +28,6 @@ _OF_METHOD = {
     "aic": "criterion",
     "association": "threshold min_trips",
     "stephens-maccall": "min_share cutoff keep_positive",
-}
-_OF_FORMAT = {
-    "fleet": ("stock-synthesis", "r4ss"),
-    "month": ("stock-synthesis", "r4ss", "spict"),
-    "first_year last_year": ("jabba", "wham"),
-    "terminator": ("stock-synthesis",),
 }
 
 
@@ -145,11 +139,6 @@ def _simulate(own: Simulate, spec: Spec) -> Idle:
 def _report(own: Report, spec: Spec) -> Idle:
     if not own.confidential:
         yield "min_vessels", "`confidential` is false"
-    for i, export in enumerate(own.exports):
-        for keys, formats in _OF_FORMAT.items():
-            if export.format not in formats:
-                named = " ".join(f"exports.{i}.{key}" for key in keys.split())
-                yield named, f"`{export.format}` has no place for it"
 
 
 def _catches(own: Catches, spec: Spec) -> Idle:

@@ -10,9 +10,9 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
-from fishidx import limits
-from fishidx.errors import SpecError
-from fishidx.messages import warn
+from fishidx.base import limits
+from fishidx.base.errors import SpecError
+from fishidx.base.messages import warn
 from fishidx.spec.document import Place, parse_document, read_document, written
 from fishidx.spec.faults import explain, locate, section_at
 from fishidx.spec.root import Spec

@@ -4,15 +4,15 @@ from typing import Self
 
 from pydantic import model_validator
 
-from fishidx.spec.calibrate import Calibrate
+from fishidx.base.text import name_key
 from fishidx.spec.fields import FilePath, Label, Listed, OutputPath, Section, columns_named
-from fishidx.spec.report import Report
-from fishidx.spec.simulate import Simulate
-from fishidx.spec.sources import Catches, Source
-from fishidx.spec.species import SelectSpecies
-from fishidx.spec.standardize import Standardize
-from fishidx.spec.steps import Step
-from fishidx.text import name_key
+from fishidx.spec.settings.calibrate import Calibrate
+from fishidx.spec.settings.report import Report
+from fishidx.spec.settings.simulate import Simulate
+from fishidx.spec.settings.sources import Catches, Source
+from fishidx.spec.settings.species import SelectSpecies
+from fishidx.spec.settings.standardize import Standardize
+from fishidx.spec.settings.steps import Step
 
 
 class Spec(Section):

@@ -6,9 +6,10 @@ from fishidx.spec.faults import section_in
 from fishidx.spec.root import Spec
 
 
-def json_schema() -> dict[str, Any]:
+def json_schema(export_formats: list[str]) -> dict[str, Any]:
     """A spec that extends another may leave its sections' required keys to the base."""
     schema = Spec.model_json_schema()
+    schema["$defs"]["Export"]["properties"]["format"]["enum"] = export_formats
     required = {}
     for name, field in Spec.model_fields.items():
         section = section_in(field.annotation)

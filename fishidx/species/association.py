@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from fishidx.arrays import Floats, ratio
-from fishidx.messages import warn
-from fishidx.species.selection import Occurrences, TripSelection, two_by_two
+from fishidx.base.arrays import Floats, ratio
+from fishidx.base.messages import warn
+from fishidx.species.occurrences import Occurrences, TripSelection, two_by_two
 
 
 def association_statistic(

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fishidx.arrays import Floats, Mask, sum_by
+from fishidx.base.arrays import Floats, Mask, sum_by
 
 _MOST_ROWS = 500
 

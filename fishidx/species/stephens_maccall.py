@@ -4,19 +4,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fishidx.arrays import Floats, Mask
-from fishidx.errors import DataError, ModelError
-from fishidx.messages import warn
-from fishidx.models.aliasing import find_aliasing
-from fishidx.models.blocks import Block, BlockMatrix
-from fishidx.models.families import Logit
-from fishidx.models.minimize import invert_positive
-from fishidx.models.newton import fit_glm
+from fishidx.base.arrays import Floats, Mask
+from fishidx.base.errors import DataError, ModelError
+from fishidx.base.messages import warn
+from fishidx.base.text import listing
+from fishidx.models.families.binomial import Logit
+from fishidx.models.matrices.aliasing import find_aliasing
+from fishidx.models.matrices.blocks import Block, BlockMatrix
 from fishidx.models.sample import Cells
-from fishidx.spec.species import SelectSpecies
+from fishidx.models.solvers.minimize import invert_positive
+from fishidx.models.solvers.newton import fit_glm
+from fishidx.spec.settings.species import SelectSpecies
 from fishidx.species.cutoff import area_under_curve, choose_cutoff, error_curve, thinned
-from fishidx.species.selection import Occurrences, TripSelection, two_by_two
-from fishidx.text import listing
+from fishidx.species.occurrences import Occurrences, TripSelection, two_by_two
 
 _MEANINGS = {
     "never_with_target": "never occur with the target, so their trips have probability 0",

@@ -9,14 +9,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fishidx.arrays import Floats, Ints
-from fishidx.errors import DataError
-from fishidx.labels import codes_of, label_keys, label_of, tidy
-from fishidx.messages import note, warn
-from fishidx.spec.sources import EVERY_COLUMN, Source
+from fishidx.base.arrays import Floats, Ints
+from fishidx.base.errors import DataError
+from fishidx.base.labels import codes_of, label_keys, label_of, tidy
+from fishidx.base.messages import note, warn
+from fishidx.base.text import listing, name_key, plural
+from fishidx.spec.settings.sources import EVERY_COLUMN, Source
 from fishidx.tables import numbers
 from fishidx.tables.sheet import Sheet, Wanted
-from fishidx.text import listing, name_key, plural
 
 
 def declared_missing(source: Source, column: str) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fishidx.arrays import Floats
+from fishidx.base.arrays import Floats
 
 _MONTHS = [
     "january",

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fishidx.arrays import Floats
-from fishidx.labels import tidy
+from fishidx.base.arrays import Floats
+from fishidx.base.labels import tidy
 
 MISSING = ("", "na", "n/a", "#n/a", "#na", "<na>", "null", "nan", ".")
 

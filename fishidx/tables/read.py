@@ -8,17 +8,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from fishidx.errors import DataError, SpecError
-from fishidx.labels import is_numeric, natural_order
-from fishidx.messages import warn
-from fishidx.spec.sources import EVERY_COLUMN, Source
+from fishidx.base.errors import DataError, SpecError
+from fishidx.base.labels import is_numeric, natural_order
+from fishidx.base.messages import warn
+from fishidx.base.text import listing, name_key, suggest, ticked
+from fishidx.spec.settings.sources import EVERY_COLUMN, Source
 from fishidx.tables.columns import ColumnReader, merge_spellings, stack
-from fishidx.tables.delimited import read_delimited
+from fishidx.tables.formats.delimited import read_delimited
+from fishidx.tables.formats.typed import read_frame, read_parquet, read_sas
+from fishidx.tables.formats.workbook import read_workbook
 from fishidx.tables.sheet import Sheet, Wanted
 from fishidx.tables.table import Table
-from fishidx.tables.typed import read_frame, read_parquet, read_sas
-from fishidx.tables.workbook import read_workbook
-from fishidx.text import listing, name_key, suggest, ticked
 
 Reader = Callable[[Path, str, Source, Wanted], Sheet]
 _SAS_START = (b"HEADER RECORD*******LIB", b"\0" * 12 + b"\xc2\xea\x81\x60")

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from fishidx.arrays import Ints, Mask
-from fishidx.errors import DataError
-from fishidx.text import listing, name_key, ticked
+from fishidx.base.arrays import Ints, Mask
+from fishidx.base.errors import DataError
+from fishidx.base.text import listing, name_key, ticked
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishidx.arrays import Floats, Mask
-from fishidx.errors import DataError, SpecError
-from fishidx.labels import as_factor, codes_of, drop_unused, is_numeric, label_of
-from fishidx.messages import note
-from fishidx.spec.sources import Source
+from fishidx.base.arrays import Floats, Mask
+from fishidx.base.errors import DataError, SpecError
+from fishidx.base.labels import as_factor, codes_of, drop_unused, is_numeric, label_of
+from fishidx.base.messages import note
+from fishidx.base.text import listing, name_key, plural, suggest, ticked
+from fishidx.spec.settings.sources import Source
 from fishidx.tables.dates import AmbiguousDates, parse_dates
 from fishidx.tables.numbers import numbers_in
 from fishidx.tables.sheet import Lines
-from fishidx.text import listing, name_key, plural, suggest, ticked
 
 _MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, -999999)
 _MISSING_CODES += (999, 999.9, 9999, 99999, 999999)  # type: ignore[assignment]

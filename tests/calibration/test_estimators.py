@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 from statsmodels.tools.numdiff import approx_hess
 
-from fishidx.calibration.estimators import ESTIMATORS
+from fishidx.calibration.estimators.count_factors import ESTIMATORS
 from fishidx.calibration.pairs import Pairs
 from fishidx.simulation.paired_tows import Scenario, draw_pairs
 from helpers import calibrate, make_pairs

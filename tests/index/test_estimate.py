@@ -13,9 +13,9 @@ from scipy import special, stats
 
 from fishidx import DataError, SpecError
 from fishidx.index.predict import lognormal_mean
-from fishidx.index.table import interval
-from fishidx.index.variance import index_variance
-from fishidx.spec.standardize import FAMILIES
+from fishidx.index.results.by_year import interval
+from fishidx.index.uncertainty.variance import index_variance
+from fishidx.spec.settings.standardize import FAMILIES
 from helpers import make_trips, said, standardize
 
 TERMS = "C(year) + area * gear + np.log(depth)"

@@ -8,12 +8,11 @@ import statsmodels.formula.api as smf
 from scipy import optimize, special, stats
 
 from fishidx.models.engine import Options, fit_model
-from fishidx.models.families import DISTRIBUTIONS
 from fishidx.models.formula import parse_formula
 from fishidx.models.inference import coefficient_table, type3_table
 from fishidx.models.sample import Sample
 from fishidx.models.special import hyp0f1, log_rising, trigamma
-from helpers import make_trips
+from helpers import DISTRIBUTIONS, make_trips
 
 LOG = sm.families.links.Log()
 TRIPS = make_trips(900).assign(

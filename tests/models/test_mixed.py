@@ -8,11 +8,11 @@ from scipy import stats
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 from fishidx.models.engine import Options, fit_model
-from fishidx.models.families import DISTRIBUTIONS
 from fishidx.models.formula import parse_formula
 from fishidx.models.inference import coefficient_table
-from fishidx.models.random_effects import Groups, Precision
+from fishidx.models.latent.random_effects import Groups, Precision
 from fishidx.models.sample import Sample
+from helpers import DISTRIBUTIONS
 
 
 def crossed(name, n=500, seed=3, sds=(0.7, 0.5)):

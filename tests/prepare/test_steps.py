@@ -5,7 +5,7 @@ import pytest
 import fishidx
 from fishidx import DataError, SpecError
 from fishidx.prepare.pipeline import STEPS
-from fishidx.spec.steps import Step
+from fishidx.spec.settings.steps import Step
 from helpers import prepared, said
 
 DATES = {

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import fishidx
-from fishidx.tables.stored import open_run
+from fishidx.tables.runs.stored import open_run
 from helpers import ROOT, cli, index_spec, said, write_spec
 
 pytestmark = pytest.mark.usefixtures("no_drawing")

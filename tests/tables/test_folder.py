@@ -10,8 +10,8 @@ import filelock
 import pandas as pd
 import pytest
 
-from fishidx.tables import folder
-from fishidx.tables.stored import open_run
+from fishidx.tables.runs import folder
+from fishidx.tables.runs.stored import open_run
 from helpers import FISHIDX, cli, index_spec, process, write_spec
 
 GAMMA = ("--set", "standardize.family=delta-gamma")
@@ -26,7 +26,7 @@ def counted(*arguments, **options):
         os.kill(os.getpid(), getattr(signal, sig))
     return real(*arguments, **options)
 setattr(owner, name, counted)
-from fishidx.cli import main
+from fishidx.cli.subcommands import main
 main(sys.argv[5:])
 """
 

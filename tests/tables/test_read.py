@@ -5,9 +5,10 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from fishidx import DataError, SpecError, messages
-from fishidx.spec.sources import Source
-from fishidx.tables import delimited
+from fishidx import DataError, SpecError
+from fishidx.base import messages
+from fishidx.spec.settings.sources import Source
+from fishidx.tables.formats import delimited
 from fishidx.tables.read import read_table
 from fishidx.tables.sheet import Wanted
 from helpers import ROOT

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from fishidx.index.data import IndexData, Model
 from fishidx.index.diagnostics.influence import influence_tables
 from fishidx.index.diagnostics.refits import retrospective_tables, step_table
 from fishidx.index.diagnostics.residuals import residual_tables
 from fishidx.index.estimate import IndexFit
+from fishidx.index.inputs import IndexData, Model
 
 
 def model_diagnostics(data: IndexData, model: Model, fitted: IndexFit) -> dict[str, pd.DataFrame]:

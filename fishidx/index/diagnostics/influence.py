@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from fishidx.arrays import Floats, Ints, ratio, sum_by
-from fishidx.index.data import IndexData
-from fishidx.index.diagnostics.classes import MOST_LEVELS, Classes, tenths
+from fishidx.base.arrays import Floats, Ints, ratio, sum_by
+from fishidx.index.diagnostics.tenths import MOST_LEVELS, Classes, tenths
 from fishidx.index.estimate import IndexFit
-from fishidx.models.blocks import BlockMatrix
+from fishidx.index.inputs import IndexData
 from fishidx.models.fit import Fit
 from fishidx.models.formula import Term
+from fishidx.models.matrices.blocks import BlockMatrix
 
 
 def influence_tables(data: IndexData, fitted: IndexFit) -> dict[str, pd.DataFrame]:

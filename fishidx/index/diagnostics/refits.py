@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fishidx import messages
-from fishidx.arrays import Floats
-from fishidx.errors import FishidxError
-from fishidx.index.data import IndexData, Model
+from fishidx.base import messages
+from fishidx.base.arrays import Floats
+from fishidx.base.errors import FishidxError
 from fishidx.index.estimate import IndexFit, combine_parts, fit_index
-from fishidx.index.parts import PartFit, fit_part
-from fishidx.index.table import scaled
+from fishidx.index.inputs import IndexData, Model
+from fishidx.index.parts.fitting import PartFit, fit_part
+from fishidx.index.results.by_year import scaled
 from fishidx.models.formula import Formula
 
 _FEWEST_YEARS = 3

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fishidx.arrays import Floats
-from fishidx.index.data import IndexData
-from fishidx.index.diagnostics.classes import Classes, classes_of, tenths
+from fishidx.base.arrays import Floats
+from fishidx.index.diagnostics.tenths import Classes, classes_of, tenths
 from fishidx.index.estimate import IndexFit
+from fishidx.index.inputs import IndexData
 from fishidx.models.fit import Fit
 from fishidx.models.formula import columns_of
-from fishidx.spec.standardize import Diagnostics
+from fishidx.spec.settings.standardize import Diagnostics
 
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 

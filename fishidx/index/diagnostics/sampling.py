@@ -5,10 +5,10 @@ import hashlib
 import numpy as np
 import pandas as pd
 
-from fishidx.arrays import Floats, ratio, sum_by
-from fishidx.index.data import IndexData
-from fishidx.index.diagnostics.classes import Classes, classes_of
-from fishidx.labels import codes_of, is_numeric, label_keys
+from fishidx.base.arrays import Floats, ratio, sum_by
+from fishidx.base.labels import codes_of, is_numeric, label_keys
+from fishidx.index.diagnostics.tenths import Classes, classes_of
+from fishidx.index.inputs import IndexData
 
 
 def sampling_tables(data: IndexData, columns: list[str]) -> dict[str, pd.DataFrame]:

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import pandas as pd
 
-from fishidx.index.data import IndexData, Model
-from fishidx.index.parts import part_rows
+from fishidx.base.messages import warn
+from fishidx.index.inputs import IndexData, Model
+from fishidx.index.parts.fitting import part_rows
 from fishidx.index.selection.backward import backward
 from fishidx.index.selection.criterion import by_criterion
 from fishidx.index.selection.forward import forward
 from fishidx.index.selection.search import SELECTION_COLUMNS, Search
 from fishidx.index.selection.sequential import sequential
 from fishidx.index.selection.trials import Trials
-from fishidx.messages import warn
 from fishidx.models.formula import Formula
 
 _METHODS = {"forward": forward, "backward": backward, "sequential": sequential, "aic": by_criterion}

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fishidx import messages
+from fishidx.base import messages
 from fishidx.index.selection.search import Row, Search, describe, describe_base, is_contained
 from fishidx.models.formula import Term
 

@@ -1,6 +1,6 @@
 """Stepwise selection, in both directions, by AIC or BIC."""
 
-from fishidx import messages
+from fishidx.base import messages
 from fishidx.index.selection.search import (
     Row,
     Search,

@@ -1,6 +1,6 @@
 """Forward selection by deviance per degree of freedom (Cass-Calay 2004)."""
 
-from fishidx import messages
+from fishidx.base import messages
 from fishidx.index.selection.search import Row, Search
 from fishidx.models.formula import Term
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from fishidx.arrays import ratio
+from fishidx.base.arrays import ratio
 from fishidx.index.selection.trials import Trial, Trials
 from fishidx.models.formula import Formula, Term
 from fishidx.models.special import chi_square_p
-from fishidx.spec.standardize import Selection
+from fishidx.spec.settings.standardize import Selection
 
 Row = dict[str, Any]
 SELECTION_COLUMNS = [

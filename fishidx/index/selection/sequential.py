@@ -1,7 +1,7 @@
 """Selection by each term's share of the explained deviance (SEDAR 38, king mackerel)."""
 
-from fishidx import messages
-from fishidx.arrays import ratio
+from fishidx.base import messages
+from fishidx.base.arrays import ratio
 from fishidx.index.selection.search import (
     Row,
     Search,

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fishidx.errors import FishidxError, ModelError
-from fishidx.index.contrast import set_aside
-from fishidx.index.parts import PartRows, failure
-from fishidx.index.usable import empty_cells, is_constant
+from fishidx.base.errors import FishidxError, ModelError
+from fishidx.index.parts.contrast import set_aside
+from fishidx.index.parts.fitting import PartRows, failure
+from fishidx.index.parts.usable import empty_cells, is_constant
 from fishidx.models.engine import fit_model
-from fishidx.models.families.base import Family
+from fishidx.models.families.family import Family
 from fishidx.models.fit import Fit
 from fishidx.models.formula import Formula, Term
 from fishidx.models.inference import type3_table
 from fishidx.models.margins import marginal_rows
 from fishidx.models.special import chi_square_p
-from fishidx.spec.standardize import Selection
+from fishidx.spec.settings.standardize import Selection
 
 
 @dataclass(frozen=True)

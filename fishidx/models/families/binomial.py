@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fishidx.arrays import Floats
-from fishidx.models.families.base import Derivatives, Family, bounded_exp
+from fishidx.base.arrays import Floats
+from fishidx.models.families.family import Derivatives, Family, bounded_exp
 
 
 @dataclass(frozen=True)

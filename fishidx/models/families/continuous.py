@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from fishidx.arrays import Floats
-from fishidx.models.families.base import Derivatives, Family, bounded_exp, statsmodels_families
+from fishidx.base.arrays import Floats
+from fishidx.models.families.family import Derivatives, Family, bounded_exp, statsmodels_families
 from fishidx.models.special import trigamma
 
 

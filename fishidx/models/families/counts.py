@@ -7,14 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fishidx.arrays import Floats
-from fishidx.models.families.base import Derivatives, Family, bounded_exp, statsmodels_families
+from fishidx.base.arrays import Floats
+from fishidx.models.families.family import Derivatives, Family, bounded_exp, statsmodels_families
 from fishidx.models.special import log_rising
 
 
 @dataclass(frozen=True)
 class _Count(Family):
     floor = 0.0
+    is_count = True
 
     @abstractmethod
     def at_most(self, eta: Floats, y: Floats) -> Floats:

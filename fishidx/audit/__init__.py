@@ -1,0 +1,1 @@
+"""Signs that a table does not mean what the spec says."""

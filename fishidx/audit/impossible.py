@@ -1,0 +1,178 @@
+"""Values that would give a wrong index, found before any fit and reported with their lines."""
+
+import re
+
+import numpy as np
+
+from fishidx.base.arrays import Floats, Mask
+from fishidx.base.errors import DataError
+from fishidx.base.labels import codes_of, is_numeric, label_of
+from fishidx.base.messages import warn
+from fishidx.base.text import listing, plural, ticked
+from fishidx.index.inputs import IndexData, Model
+from fishidx.models.formula import variables_of
+from fishidx.models.matrices.bases import covariate_values
+from fishidx.spec.settings.standardize import FAMILIES
+from fishidx.tables.formats.layout import TOTAL
+from fishidx.tables.numbers import numbers_in
+from fishidx.tables.table import Table
+
+CODE_NAMES = re.compile(
+    r"month|area$|area.?(code|id)|zone|region|state|strat|station|season|quarter|gear|code|port$|"
+    r"vessel$|vessel.?id|boat$|mode|wave|block|grid",
+    re.I,
+)
+_FEW_VALUES = 12
+_FEW_ZEROS = 0.05
+
+
+def check_amounts(table: Table, data: IndexData, catch: str, effort: str | None) -> None:
+    if effort:
+        _check_effort(table, effort, data.effort)
+    bad = (data.catch < 0) | np.isinf(data.catch)
+    table.refuse(
+        bad,
+        f"`{catch}` is {_values(data.catch, bad)}",
+        f".\n{_correct(catch, '>=', data.catch[bad])}",
+    )
+
+
+def check_values(
+    table: Table, data: IndexData, catch: str, classed: set[str], model: Model
+) -> None:
+    """`classed` are the columns that the spec says are factors."""
+    _check_years(table, data)
+    if strata := model.settings.strata:
+        _check_strata(table, data, table.resolve(strata.column), table.resolve(strata.area))
+    else:
+        _check_family(table, data, catch, model.settings.family)
+        _check_covariates(table, data, classed, model)
+
+
+def _values(values: Floats, rows: Mask) -> str:
+    return listing(map(label_of, np.unique(values[rows]).tolist()), 3)
+
+
+def _correct(name: str, relation: str, values: Floats) -> str:
+    if np.isposinf(values).any():
+        return "Correct them, or leave them out with `keep` under `prepare`."
+    written = name if name.isidentifier() else f"`{name}`"
+    step = (
+        f"- keep: {written} {relation} 0"
+        if name.isidentifier()
+        else f'- keep: "{written} {relation} 0"'
+    )
+    code = (
+        " If that is a code for missing, declare it under the table's `missing`."
+        if (values < 0).any()
+        else ""
+    )
+    return f"Correct them, or leave them out with `{step}` under `prepare`.{code}"
+
+
+def _check_effort(table: Table, name: str, effort: Floats) -> None:
+    bad = (effort <= 0) | np.isinf(effort)
+    rest = f", so they have no catch rate.\n{_correct(name, '>', effort[bad])}"
+    table.refuse(bad, f"`{name}` is {_values(effort, bad)}", rest)
+    table.measurements(name)
+
+
+def _check_years(table: Table, data: IndexData) -> None:
+    """A stray label among years would become a year of its own."""
+    years = np.array(data.years)
+    numbers = numbers_in(years)
+    stray = np.array([bool(TOTAL.fullmatch(year)) for year in years])
+    if np.mean(numbers > 1800) >= 0.5:
+        stray |= ~((numbers > 1800) & (numbers < 3000))
+    rest = ", which is not like the other years.\nCorrect them, or leave them out with `keep`."
+    table.refuse(stray[data.year_codes], f"`{data.year}` is {ticked(years[stray], 3)}", rest)
+
+
+def _check_strata(table: Table, data: IndexData, stratum: str, area: str) -> None:
+    areas = data.frame[area]
+    table.refuse(
+        ~(np.isfinite(areas) & (areas > 0)).to_numpy(), f"`{area}` is not above 0", ". Correct it."
+    )
+    usual = areas.groupby([data.year_codes, data.frame[stratum]], observed=True).transform("first")
+    rest = ".\nGive each tow its stratum's area, for instance with a `join` step."
+    table.refuse((areas != usual).to_numpy(), f"`{area}` differs within a stratum", rest)
+
+
+def _check_family(table: Table, data: IndexData, catch: str, name: str) -> None:
+    family, zeros = FAMILIES[name], data.catch == 0
+    if not family.delta and family.distribution in ("normal", "gamma"):
+        rest = f", and `{name}` cannot fit zeros.\nUse `family: delta-{name}`, or `tweedie`."
+        table.refuse(zeros, f"`{catch}` is 0", rest)
+    if family.counts:
+        rest = (
+            f", and `{name}` is for counts.\nUse `family: delta-lognormal`, `delta-gamma` or "
+            "`tweedie`."
+        )
+        table.refuse(
+            np.abs(data.catch - np.round(data.catch)) > 1e-9,
+            f"`{catch}` is not a whole number",
+            rest,
+        )
+
+
+def advise_on_zeros(data: IndexData, family: str) -> None:
+    zeros = int((data.catch == 0).sum())
+    if family in FAMILIES and FAMILIES[family].delta and zeros < _FEW_ZEROS * len(data):
+        others = "`negative-binomial`" if FAMILIES[family].counts else "`tweedie`"
+        others = others if zeros or FAMILIES[family].counts else "`lognormal` or `gamma`"
+        warn(
+            f"Only {zeros:,} of {plural(len(data), 'trip')} have zero catch, so the presence part "
+            f"has little to fit. Consider a one-part family: {others}."
+        )
+
+
+def _check_covariates(table: Table, data: IndexData, classed: set[str], model: Model) -> None:
+    random = variables_of(term for formula in model.formulas.values() for term in formula.random)
+    for variable in variables_of(model.terms):
+        name = variable.column
+        if name and not is_numeric(data.frame[name]):
+            if name not in classed and variable not in random:
+                _question_text(table, name)
+            continue
+        bad = ~np.isfinite(covariate_values(variable.value, data.frame))
+        rest = ".\nCorrect the values, or leave those trips out with `keep` under `prepare`."
+        table.refuse(bad, f"`{variable.name}` is undefined or infinite", rest)
+        if name:
+            _question_line(name, data.frame[name].to_numpy())
+
+
+def _question_line(name: str, values: Floats) -> None:
+    if (values % 1).any():
+        return
+    distinct = len(np.unique(values))
+    if distinct > 2 and (distinct <= _FEW_VALUES or CODE_NAMES.search(name)):
+        warn(
+            f"`{name}` has {distinct} whole-number values and is fitted as a straight line. If "
+            f"they are codes, list it under `factors`. If a line is meant, write poly({name}, 1)."
+        )
+
+
+def _question_text(table: Table, name: str) -> None:
+    """A few stray entries turn a column of numbers into a factor with a level for each number."""
+    column = table.column(name)
+    if column.cat.ordered:  # made by a step
+        return
+    codes, labels = codes_of(table.factor(name))
+    numeric = np.isfinite(numbers_in([str(label).replace(",", ".") for label in labels]))
+    if numeric.sum() <= max(len(labels) / 2, 2) or (
+        numeric.all() and len(labels) <= 5 * _FEW_VALUES
+    ):
+        return
+    stray = ~numeric[codes]
+    found = (
+        f"{ticked(np.array(labels)[~numeric], 3)} in {table.describe(stray)}"
+        if stray.any()
+        else "them as text"
+    )
+    problem = (
+        f"{table.name}: `{name}` holds numbers, but {found}, which makes it a factor.\nCorrect the "
+        "values or declare them under `missing`; or list it under `factors` if it is one."
+    )
+    if numeric.sum() > _FEW_VALUES:
+        raise DataError(problem)
+    warn(problem)

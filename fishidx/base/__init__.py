@@ -1,0 +1,1 @@
+"""What every layer may use: errors, messages, labels, limits and parallel work."""

@@ -1,0 +1,69 @@
+"""Array types, and the grouping of rows that every estimator needs."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[Any]
+Ints: TypeAlias = NDArray[Any]
+Mask: TypeAlias = Any  # of truth values; NumPy types a reduction over one axis as maybe a scalar
+
+OLD, NEW = 0, 1  # the vessels of a pair of tows, along an array's first axis
+Z_95 = 1.959963984540054
+
+
+def renumber(keys: Ints, space: int) -> tuple[Ints, int]:
+    """Number the distinct keys, which lie in range(space), from 0 in their own order."""
+    if space > max(8 * len(keys), 1024):
+        return _renumber_by_sorting(keys, space)
+    seen = np.zeros(space, dtype=bool)
+    seen[keys] = True
+    used = np.flatnonzero(seen)
+    number = np.empty(space, dtype=np.intp)
+    number[used] = np.arange(len(used))
+    return number[keys], len(used)
+
+
+def _renumber_by_sorting(keys: Ints, space: int) -> tuple[Ints, int]:
+    bits = len(keys).bit_length()
+    if space << bits >= 2**63 or not len(keys):
+        distinct, codes = np.unique(keys, return_inverse=True)
+        return codes, len(distinct)
+    # With each row's number in its key's low bits, a plain sort does: far quicker than argsort.
+    packed = np.sort((keys.astype(np.int64) << bits) | np.arange(len(keys)))
+    ordered, codes = packed >> bits, np.empty(len(keys), dtype=np.intp)
+    ranks = np.cumsum(np.diff(ordered, prepend=ordered[0]) > 0)
+    codes[packed & ((1 << bits) - 1)] = ranks
+    return codes, int(ranks[-1]) + 1
+
+
+def combine(columns: Sequence[tuple[Ints, int]], n: int) -> tuple[Ints, int]:
+    """One code for each distinct combination of several (codes, number of levels)."""
+    keys, space = np.zeros(n, dtype=np.int64), 1
+    for codes, size in columns:
+        if space * size >= 2**62:
+            keys, space = renumber(keys, space)
+        keys *= size
+        keys += codes
+        space *= size
+    return renumber(keys, space)
+
+
+def representatives(codes: Ints, size: int) -> Ints:
+    """One row for each code."""
+    rows = np.zeros(size, dtype=np.intp)
+    rows[codes] = np.arange(len(codes))
+    return rows
+
+
+def sum_by(codes: Ints, values: Floats | None, size: int) -> Floats:
+    """The total of the values, or the number of rows, for each code."""
+    return np.bincount(codes, values, size).astype(float, copy=False)
+
+
+def ratio(top: Any, bottom: Any) -> Floats:
+    """top / bottom, and NaN where bottom is 0."""
+    top, bottom = np.broadcast_arrays(np.asarray(top, float), np.asarray(bottom, float))
+    return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom != 0)

@@ -1,0 +1,127 @@
+"""When two labels are the same label, and in what order labels stand."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fishidx.base.arrays import Ints, combine
+
+_NUMBER = re.compile(r"(^-[0-9]+(?:\.[0-9]+)?|[0-9]+(?:\.[0-9]+)?)")
+
+
+def label_of(value: object) -> str:
+    """A value as a label: the year 2003.0 is `2003`."""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def tidy(labels: pa.Array, form: str = "NFC") -> pa.Array:
+    """Labels without outer or doubled spaces, and with accents in one Unicode form."""
+    spaced = pc.replace_substring_regex(labels, r"[\s\p{Z}\x{200b}\x{feff}]+", " ")
+    trimmed = pc.utf8_trim_whitespace(spaced)
+    if pc.all(pc.string_is_ascii(trimmed)).as_py() is not False:
+        return trimmed
+    return pa.array(trimmed.to_pandas().str.normalize(form), pa.string())
+
+
+def label_keys(labels: Iterable[str]) -> pd.Index:
+    """Keys that are equal for `FL` and `fl `, and for `012`, `12` and `12.0`."""
+    lower = pc.utf8_lower(tidy(pa.array(list(labels), pa.string()), "NFKC"))
+    plain = pc.replace_substring_regex(lower, r"^0*([0-9]+?)(?:\.0*)?$", r"\1")
+    return pd.Index(plain.to_pandas())
+
+
+def find_labels(wanted: Iterable[object], among: Iterable[object]) -> Ints:
+    """The position of each wanted label, or -1. An exact match comes before a loose one."""
+    sought, known = ([label_of(value) for value in side] for side in (wanted, among))
+    found = _first_position(pd.Index(sought), pd.Index(known))
+    if (found < 0).any():
+        found = np.where(found < 0, _first_position(label_keys(sought), label_keys(known)), found)
+    return found
+
+
+def _first_position(sought: pd.Index, known: pd.Index) -> Ints:
+    first = np.flatnonzero(~known.duplicated())
+    return np.append(first, -1)[known[first].get_indexer(sought)]
+
+
+def natural_order(label: str) -> tuple[object, ...]:
+    """A sort key that puts `area 2` before `Area 10`."""
+    pieces = _NUMBER.split(label.casefold())
+    return ([float(piece) if i % 2 else piece for i, piece in enumerate(pieces)], label)
+
+
+def is_numeric(column: pd.Series) -> bool:
+    return not isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def codes_of(column: pd.Series) -> tuple[Ints, list[object]]:
+    """Each row's number (-1 if missing), and the values that the numbers stand for."""
+    if is_numeric(column):
+        codes, values = pd.factorize(column.to_numpy(), sort=True)
+        return codes, values.tolist()
+    return column.array.codes, column.cat.categories.tolist()
+
+
+def drop_unused(column: pd.Series) -> pd.Series:
+    """A factor without the levels that no row has."""
+    codes, levels = column.array.codes, column.cat.categories
+    seen = np.zeros(len(levels) + 1, dtype=bool)
+    seen[codes[:2000]] = True  # which usually shows that all are used
+    if not seen[:-1].all():
+        seen[codes.astype(np.intp)] = True
+    if seen[:-1].all():
+        return column
+    number = np.append(np.cumsum(seen[:-1]) - 1, -1).astype(codes.dtype)
+    values = pd.Categorical.from_codes(number.take(codes), levels[seen[:-1]], column.cat.ordered)
+    return pd.Series(values, column.index)
+
+
+def as_factor(column: pd.Series) -> pd.Series:
+    """A column as text levels in their order: numeric, that of the bins, or natural."""
+    if is_numeric(column):
+        codes, values = codes_of(column)
+        levels = [label_of(value) for value in values]
+        return pd.Series(pd.Categorical.from_codes(codes, levels, ordered=True), column.index)
+    column = drop_unused(column)
+    if column.cat.ordered:
+        return column
+    order = sorted(column.cat.categories, key=natural_order)
+    return column.cat.reorder_categories(order, ordered=True)
+
+
+def level_values(levels: Sequence[object]) -> list[object]:
+    """Levels for a result table: whole numbers, such as years, go back to being numbers."""
+    whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", str(level)) for level in levels)
+    return [int(str(level)) for level in levels] if whole else list(levels)
+
+
+def group_codes(columns: Sequence[pd.Series], n: int) -> tuple[Ints, int]:
+    """One number for each combination of the columns' values. Missing counts as a value."""
+    coded = [codes_of(column) for column in columns]
+    return combine([(codes.astype(np.intp) + 1, len(values) + 1) for codes, values in coded], n)
+
+
+def match_rows(left: Sequence[pd.Series], right: Sequence[pd.Series]) -> Ints:
+    """For each left row, the position of the first right row with the same key, or -1."""
+    n = len(left[0])
+    columns = []
+    for ours, theirs in zip(left, right, strict=True):
+        (own, own_values), (other, other_values) = codes_of(ours), codes_of(theirs)
+        if is_numeric(ours) and is_numeric(theirs):
+            found = pd.Index(other_values).get_indexer(pd.Index(own_values))
+        else:
+            found = find_labels(own_values, other_values)
+        # 0 is a left value with no match; the last number is a missing right value.
+        right_codes = np.where(other < 0, len(other_values), other.astype(np.intp)) + 1
+        both = np.concatenate([np.append(found, -1)[own] + 1, right_codes])
+        columns.append((both, len(other_values) + 2))
+    keys, size = combine(columns, n + len(right[0]))
+    first = np.full(size, -1)
+    first[keys[n:][::-1]] = np.arange(len(right[0]))[::-1]
+    return first[keys[:n]]

@@ -1,0 +1,110 @@
+"""The estimators of the factor for counts (Miller et al. 2010, section 2.2)."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from fishidx.base.arrays import Floats, Ints, ratio, sum_by
+from fishidx.base.errors import FishidxError
+from fishidx.calibration.estimators.beta_binomial import ShareFit, fit_shares
+from fishidx.calibration.estimators.negative_binomial import fit_size
+from fishidx.calibration.pairs import Estimate, Pairs, Rows, estimate_from
+from fishidx.models.engine import fit_model
+from fishidx.models.families.binomial import Logit
+from fishidx.models.formula import Formula, main_effect
+from fishidx.models.sample import Sample
+
+# Beyond this the Laplace approximation to a few binomial trials is far off, and has false modes.
+_LARGEST_STATION_SD = 5.0
+_STATION_EFFECT = Formula((), (main_effect("station"),))
+
+
+def ratio_estimate(pairs: Pairs) -> Estimate:
+    (old, new), n = pairs.rates, pairs.n_stations
+    rho = ratio(new.sum(axis=1), old.sum(axis=1))
+    residuals = new - rho[:, None] * old
+    variance = ratio(np.einsum("ij,ij->i", residuals, residuals) * n, n - 1)
+    return estimate_from(rho, ratio(np.sqrt(variance), new.sum(axis=1)), pairs.status)
+
+
+def _one_share(pairs: Pairs, binomial: bool) -> tuple[ShareFit, np.ndarray]:
+    rows = pairs.rows.take((pairs.status == "ok")[pairs.rows.set])
+    fit = fit_shares(
+        rows, np.zeros(len(rows.set), dtype=np.intp), np.ones((1, 1)), binomial=binomial
+    )
+    return fit, np.where((pairs.status == "ok") & ~fit.converged, "not_converged", pairs.status)
+
+
+def binomial_estimate(pairs: Pairs) -> Estimate:
+    if pairs.exposure is None:
+        old, new = pairs.old.sum(axis=1), pairs.new.sum(axis=1)
+        return estimate_from(ratio(new, old), np.sqrt(ratio(old + new, old * new)), pairs.status)
+    fit, status = _one_share(pairs, binomial=True)
+    return estimate_from(np.exp(fit.beta[:, 0]), fit.se[:, 0], status)
+
+
+def fitted_shares(rows: Rows, rho: Floats) -> Floats:
+    return special.expit(np.log(rho)[rows.set] + (0 if rows.offset is None else rows.offset))
+
+
+def pearson_statistic(pairs: Pairs, rho: Floats) -> tuple[Floats, Ints]:
+    """Of the binomial model, 0 where one vessel caught all; and the stations with any catch."""
+    rows = pairs.rows
+    share, total = fitted_shares(rows, rho), rows.old + rows.new
+    terms = np.nan_to_num((rows.new - total * share) ** 2 / (total * share * (1 - share)))
+    return sum_by(rows.set, terms, len(pairs)), np.bincount(rows.set, minlength=len(pairs))
+
+
+def quasi_binomial_estimate(pairs: Pairs) -> Estimate:
+    plain = binomial_estimate(pairs)
+    statistic, n = pearson_statistic(pairs, plain.rho)
+    dispersion = ratio(statistic, np.maximum(n - 1, 0))
+    return estimate_from(plain.rho, plain.se / plain.rho * np.sqrt(dispersion), plain.status)
+
+
+def negative_binomial_estimate(pairs: Pairs) -> Estimate:
+    exposures = list(pairs.exposure) if pairs.exposure else None
+    _, (old, new), (on_old, on_new) = fit_size([pairs.old, pairs.new], pairs.counted, exposures)
+    return estimate_from(
+        ratio(new, old), np.sqrt(ratio(on_old + on_new, on_old * on_new)), pairs.status
+    )
+
+
+def beta_binomial_estimate(pairs: Pairs) -> Estimate:
+    fit, status = _one_share(pairs, binomial=False)
+    return estimate_from(np.exp(fit.beta[:, 0]), fit.se[:, 0], status, fit.phi[:, 0])
+
+
+def glmm_estimate(pairs: Pairs) -> Estimate:
+    """A normal station effect on the logit (Cadigan and Dowden 2010)."""
+    status = np.where((pairs.status == "ok") & (pairs.n_both == 0), "never_both", pairs.status)
+    log_rho, se_log = np.zeros(len(pairs)), np.full(len(pairs), np.nan)
+    for i in np.flatnonzero(status == "ok"):
+        log_rho[i], se_log[i], status[i] = _glmm(pairs.of(slice(i, i + 1)).rows)
+    return estimate_from(np.exp(log_rho), se_log, status)
+
+
+def _glmm(rows: Rows) -> tuple[float, float, str]:
+    if len(rows.set) < 2:
+        return 0.0, np.nan, "too_few_stations"
+    total = rows.old + rows.new
+    sample = Sample(pd.DataFrame({"station": rows.station}), rows.new / total, rows.offset, total)
+    try:
+        fit = fit_model(sample, _STATION_EFFECT, Logit())
+    except FishidxError:
+        return 0.0, np.nan, "not_converged"
+    if fit.estimates.random[0].sd > _LARGEST_STATION_SD:
+        return 0.0, np.nan, "unstable"
+    return float(fit.beta[0]), float(np.sqrt(fit.covariance[0, 0])), "ok"
+
+
+ESTIMATORS: dict[str, Callable[[Pairs], Estimate]] = {
+    "ratio": ratio_estimate,
+    "binomial": binomial_estimate,
+    "quasi-binomial": quasi_binomial_estimate,
+    "negative-binomial": negative_binomial_estimate,
+    "beta-binomial": beta_binomial_estimate,
+    "glmm": glmm_estimate,
+}

@@ -1,0 +1,128 @@
+"""The beta-binomial likelihood of many data sets at once, with both its limits.
+
+A set's parameters are the coefficients of logit(mu), then log(phi) for each group. A log(phi) of
++inf is the binomial. One of -inf gives each station's whole catch to one vessel.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fishidx.base.arrays import Floats, Ints, Mask, combine, representatives, sum_by
+from fishidx.calibration.estimators.tally import Tally
+from fishidx.calibration.pairs import Rows
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """Rows that share mu and phi form a cell, which keeps only tallies of their counts."""
+
+    n_sets: int
+    n_phi: int
+    set: Ints
+    design: Floats
+    offset: Floats
+    phi_group: Ints
+    new: Tally
+    old: Tally
+    total: Tally
+    constant: Floats  # of each cell
+
+    @classmethod
+    def of(
+        cls, rows: Rows, pattern: Ints, design: Floats, phi_group: Ints, n_phi: int
+    ) -> "Likelihood":
+        """`pattern` is each row's row of `design`."""
+        keys = [(rows.set, rows.n_sets), (pattern, len(design)), (phi_group, n_phi)]
+        if rows.offset is not None:
+            distinct, codes = np.unique(rows.offset, return_inverse=True)
+            keys.append((codes, max(len(distinct), 1)))
+        cell, size = combine(keys, len(pattern))
+        first = representatives(cell, size)
+        offset = np.zeros(size) if rows.offset is None else rows.offset[first]
+        new, old, total = (
+            Tally.of(cell, size, k, rows.weight) for k in (rows.new, rows.old, rows.new + rows.old)
+        )
+        factorials = [own.total(special.gammaln(own.count + 1)) for own in (total, new, old)]
+        constant = factorials[0] - factorials[1] - factorials[2]
+        own = (rows.set[first], design[pattern[first]], offset, phi_group[first])
+        return cls(rows.n_sets, n_phi, *own, new, old, total, constant)
+
+    def keep(self, sets: Mask) -> "Likelihood":
+        cells = sets[self.set]
+        own = (self.design[cells], self.offset[cells], self.phi_group[cells])
+        tallies = (self.new.keep(cells), self.old.keep(cells), self.total.keep(cells))
+        number = (np.cumsum(sets) - 1)[self.set[cells]]
+        return Likelihood(int(sets.sum()), self.n_phi, number, *own, *tallies, self.constant[cells])
+
+    def by_phi_group(self, values: Floats) -> Floats:
+        slots = self.set * self.n_phi + self.phi_group
+        return sum_by(slots, values, self.n_sets * self.n_phi).reshape(self.n_sets, self.n_phi)
+
+    def _point(self, x: Floats) -> tuple[Floats, Floats, Floats, Mask, Floats, Floats]:
+        """mu, 1 - mu, phi, where phi is finite, and the trials that each vessel wins at a limit."""
+        p = self.design.shape[1]
+        eta = np.clip(np.einsum("ij,ij->i", self.design, x[self.set, :p]) + self.offset, -100, 100)
+        log_phi = x[self.set, p + self.phi_group]
+        inside = np.isfinite(log_phi)
+        wins = [np.where(log_phi > 0, own.fish, own.stations) for own in (self.new, self.old)]
+        return (
+            special.expit(eta),
+            special.expit(-eta),
+            np.exp(np.where(inside, log_phi, 0)),
+            inside,
+            wins[0],
+            wins[1],
+        )
+
+    def value(self, x: Floats) -> Floats:
+        mu, rest, phi, inside, won, lost = self._point(x)
+        cells = won * np.log(mu) + lost * np.log(rest)
+        if inside.any():
+            mixed = self.new.rising(mu * phi) + self.old.rising(rest * phi) - self.total.rising(phi)
+            cells = np.where(inside, mixed, cells)
+        return sum_by(self.set, cells + self.constant, self.n_sets)
+
+    def derivatives(self, x: Floats) -> tuple[Floats, Floats]:
+        """The gradient, and the observed information."""
+        mu, rest, phi, inside, won, lost = self._point(x)
+        zero = np.zeros(len(mu))
+        cells = [won * rest - lost * mu, zero, (won + lost) * mu * rest, zero, zero]
+        if inside.any():
+            mixed = self._inside(mu, rest, phi)
+            cells = [np.where(inside, own, limit) for own, limit in zip(mixed, cells, strict=True)]
+        return self._assemble(*cells)
+
+    def _inside(self, mu: Floats, rest: Floats, phi: Floats) -> list[Floats]:
+        a, b, slope = mu * phi, rest * phi, mu * rest * phi
+        (a1, a2), (b1, b2), (c1, c2) = (
+            self.new.slopes(a),
+            self.old.slopes(b),
+            self.total.slopes(phi),
+        )
+        by_eta, by_phi = slope * (a1 - b1), a * a1 + b * b1 - phi * c1
+        return [
+            by_eta,
+            by_phi,
+            -by_eta * (rest - mu) - slope**2 * (a2 + b2),
+            -by_eta - slope * (a * a2 - b * b2),
+            -by_phi - a * a * a2 - b * b * b2 + phi * phi * c2,
+        ]
+
+    def _assemble(
+        self, by_eta: Floats, by_phi: Floats, eta_eta: Floats, eta_phi: Floats, phi_phi: Floats
+    ) -> tuple[Floats, Floats]:
+        p = self.design.shape[1]
+        gradient = np.zeros((self.n_sets, p + self.n_phi))
+        information = np.zeros((self.n_sets, p + self.n_phi, p + self.n_phi))
+        for i, column in enumerate(self.design.T):
+            gradient[:, i] = sum_by(self.set, by_eta * column, self.n_sets)
+            information[:, i, p:] = information[:, p:, i] = self.by_phi_group(eta_phi * column)
+            for j in range(i + 1):
+                products = sum_by(self.set, eta_eta * column * self.design[:, j], self.n_sets)
+                information[:, i, j] = information[:, j, i] = products
+        gradient[:, p:] = self.by_phi_group(by_phi)
+        own = np.arange(p, p + self.n_phi)
+        information[:, own, own] = self.by_phi_group(phi_phi)
+        return gradient, information

@@ -1,0 +1,1 @@
+"""From the counted fish to whole catches per unit of effort."""

@@ -1,0 +1,142 @@
+"""What the terminal shows: results on standard output, everything else on standard error."""
+
+import itertools
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+from rich.text import Text
+
+from fishidx.base import messages
+from fishidx.base.result import Result
+from fishidx.base.text import format_column
+
+_MOST_ROWS = 80
+# On a narrow terminal.
+_FIRST_TO_GO = ("n_positive", "biomass_se", "biomass_rho", "nominal", "estimable", "both")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+# For each subcommand, the tables to show and their columns, after those of a batch's groups.
+_SHOWN = {
+    "standardize": {
+        "index": "year n n_positive nominal index cv cv_total lower upper scaled status",
+        "families": "family k loglik aic delta_aic status",
+    },
+    "select-species": {"trips_by_year": "year n n_positive n_kept n_kept_positive prop_kept"},
+    "calibrate": {
+        "factors": "species group both estimator count_rho count_se biomass_rho biomass_se status",
+        "by_length": "species group length rho lower upper status",
+        "length_biomass": "species group rho se lower upper status",
+    },
+    "simulate": {
+        "summary": "scenario estimator quantity year estimable relative_bias cv coverage",
+        "planning": "scenario estimator wanted_cv stations cv status",
+    },
+    "report": {"checklist": "check finding"},
+    "check": {"data_log": "step rule n n_positive"},
+}
+
+
+def _console(stream: Any) -> Console:
+    if hasattr(stream, "reconfigure"):  # a Windows code page cannot show every species' name
+        stream.reconfigure(errors="replace")
+    terminal = stream.isatty()
+    return Console(
+        file=stream, force_terminal=terminal, width=None if terminal else 250, highlight=False
+    )
+
+
+def _plain(text: str, style: str = "") -> Text:
+    """Users' text is never markup, and never a terminal's control code."""
+    return Text(_CONTROL.sub("?", text), style)
+
+
+class Screen:
+    def __init__(self, quiet: bool) -> None:
+        self.quiet = quiet
+        self.out, self.err = _console(sys.stdout), _console(sys.stderr)
+        self._progress = Progress(console=self.err, transient=True, redirect_stdout=False)
+
+    def say(self, label: str, text: str, style: str = "") -> None:
+        self.err.print(Text.assemble((label, style), _plain(text)), soft_wrap=True)
+
+    def message(self, message: messages.Message) -> None:
+        if message.level == "warning":
+            self.say("Warning: ", message.text, "bold yellow")
+        elif not self.quiet:
+            self.say("Note: ", message.text, "dim")
+
+    def error(self, text: str) -> None:
+        self.say("Error: ", text, "bold red")
+
+    @contextmanager
+    def attached(self) -> Iterator[None]:
+        display = self._bar if self.err.is_terminal and not self.quiet else None
+        try:
+            with messages.listening(self.message), messages.displaying(display):
+                yield
+        finally:
+            if self._progress.live.is_started:
+                self._progress.stop()
+
+    @contextmanager
+    def _bar(self, label: str, total: int | None) -> Iterator[Callable[[], None]]:
+        task = self._progress.add_task(label, total=total)
+        self._progress.start()
+        try:
+            yield lambda: self._progress.advance(task)
+        finally:
+            self._progress.remove_task(task)
+
+    def result(self, command: str, name: str, result: Result) -> None:
+        if self.quiet:
+            return
+        for table, columns in _SHOWN[command].items():
+            if table in result:
+                self._table(result[table], table, columns.split())
+        if command == "check":
+            self.say("", f"{name}: no faults found.")
+        if result.folder:
+            self.say(
+                "",
+                f"Wrote {result.folder / 'report.html' if command == 'report' else result.folder}",
+            )
+
+    def _table(self, frame: Any, name: str, wanted: list[str]) -> None:
+        """One table for each group of a batch, as far as there is room."""
+        groups = list(itertools.takewhile(lambda column: column not in wanted, frame.columns))
+        title = name + (
+            f", rho = {frame['new_over_old'].iloc[0]}" if "new_over_old" in frame else ""
+        )
+        frame = frame[frame["status"] != "ok"] if name == "checklist" else frame
+        shown = frame.head(_MOST_ROWS)
+        pieces = shown.groupby(groups, sort=False, dropna=False) if groups else [((), shown)]
+        for keys, own in pieces:
+            cells = {c: format_column(c, own[c].tolist()) for c in wanted if c in own}
+            labels = [str(key) for key in keys if key is not None and key == key]  # not NaN
+            self._print(
+                ": ".join([title, *labels]), {c: v for c, v in cells.items() if any(v)}, own
+            )
+        if len(frame) > _MOST_ROWS:
+            self.out.print(_plain(f"{len(frame) - _MOST_ROWS:,} more rows are in {name}.csv."))
+
+    def _print(self, title: str, cells: dict[str, list[str]], frame: Any) -> None:
+        for column in _FIRST_TO_GO:
+            if sum(max(map(len, [name, *own])) + 2 for name, own in cells.items()) > self.out.width:
+                cells.pop(column, None)
+        if not cells:
+            return
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for column in cells:
+            numeric = frame[column].dtype.kind in "iuf"
+            table.add_column(
+                _plain(column), justify="right" if numeric else "left", overflow="fold"
+            )
+        for row in zip(*cells.values(), strict=True):
+            table.add_row(*map(_plain, row))
+        self.out.print(_plain(title, "bold"), table, "")

@@ -1,0 +1,146 @@
+"""The subcommands and their options. Nothing numerical is imported until a subcommand needs it."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fishidx.base.version import __version__
+from fishidx.cli.requests import Request, carry_out, finish, guard, open_screen
+
+_PATH = click.Path(path_type=Path)
+_OPTIONS = [
+    click.argument("specs", metavar="SPEC...", nargs=-1, required=True, type=_PATH),
+    click.option(
+        "--out",
+        type=_PATH,
+        metavar="DIR",
+        help=(
+            "Where results go. Default: the spec's `output`, else out/<spec's name> beside the "
+            "spec."
+        ),
+    ),
+    click.option(
+        "--set",
+        "overrides",
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="Override a spec value by its dotted key.",
+    ),
+    click.option(
+        "--jobs",
+        type=click.IntRange(1, 1024),
+        metavar="N",
+        help="Local processes. Default: all cores, where the work pays for them.",
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address."),
+    click.option(
+        "--depfile", type=_PATH, metavar="FILE", help="Write the run's inputs as a rule for make."
+    ),
+    click.option("--quiet", "-q", is_flag=True, help="Only warnings and errors."),
+    click.option("--verbose", "-v", is_flag=True, help="Tracebacks too."),
+]
+
+
+def _takes_specs(function: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_OPTIONS):
+        function = option(function)
+    return function
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="fishidx")
+def main() -> None:
+    """Abundance indices from tow and trip tables. Start with `fishidx init DATA_FILE`.
+
+    Exit status: 0 done; 1 a model failed; 2 the spec, the data or the output folder is at fault;
+    3 some groups of a batch failed and the rest were written.
+    """
+
+
+@main.command()
+@_takes_specs
+def calibrate(**options: Any) -> None:
+    """Estimate factors between two vessels from paired tows."""
+    carry_out(Request("calibrate", **options))
+
+
+@main.command("select-species")
+@_takes_specs
+def select_species(**options: Any) -> None:
+    """Find the trips that could have caught the target."""
+    carry_out(Request("select-species", **options))
+
+
+@main.command()
+@_takes_specs
+def standardize(**options: Any) -> None:
+    """Estimate an abundance index by year."""
+    carry_out(Request("standardize", **options))
+
+
+@main.command()
+@_takes_specs
+def simulate(**options: Any) -> None:
+    """Measure bias and coverage on data with a known truth."""
+    carry_out(Request("simulate", **options))
+
+
+@main.command()
+@_takes_specs
+def report(**options: Any) -> None:
+    """Write one HTML page, with figures and exports, from a spec's results.
+
+    Specs that are given together and read the same data are overlaid as sensitivity runs.
+    """
+    carry_out(Request("report", **options))
+
+
+@main.command()
+@_takes_specs
+@click.option("--save", is_flag=True, help="Write the prepared trips to DIR/check.")
+def check(**options: Any) -> None:
+    """Validate a spec and its data, and fit nothing."""
+    carry_out(Request("check", **options))
+
+
+@main.command()
+@click.argument("file", type=_PATH)
+@click.argument("catches", type=_PATH, required=False)
+@click.option("--sheet", help="The sheet of a workbook.")
+def init(file: Path, catches: Path | None, sheet: str | None) -> None:
+    """Print a starter spec for a table of trips, and one of CATCHES if there is one."""
+
+    def work() -> int:
+        from fishidx.commands.init.command import starter_spec
+
+        # As bytes, so that a redirected spec is UTF-8 on Windows too.
+        click.echo(starter_spec(file, catches, sheet).encode("utf-8"), nl=False)
+        return 0
+
+    finish([guard(work, open_screen(quiet=False), verbose=False)])
+
+
+@main.command()
+def schema() -> None:
+    """Print the JSON Schema of the spec, for editors."""
+    from fishidx.commands.schema import json_schema
+
+    click.echo(json.dumps(json_schema(), indent=2))
+
+
+@main.command()
+@click.argument("folder", metavar="DIR", type=_PATH)
+def examples(folder: Path) -> None:
+    """Write the worked examples, with their synthetic data, into DIR."""
+    screen = open_screen(quiet=False)
+
+    def work() -> int:
+        from fishidx.commands.examples import write_examples
+
+        screen.say("", f"Wrote the examples. Try: fishidx standardize {write_examples(folder)}")
+        return 0
+
+    finish([guard(work, screen, verbose=False)])

@@ -1,0 +1,118 @@
+"""The subcommands as Python functions. The numerical libraries load on the first call.
+
+Each takes a spec, as a path or a mapping, and returns its tables by name.
+
+`data`, `catches`: DataFrames to use in place of the spec's files.
+`out`: a folder to write the results to. Without it, nothing is written.
+`overrides`: spec values by dotted key, as with `--set`.
+`jobs`, `scheduler`: as `--jobs` and `--scheduler`.
+"""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fishidx.base.errors import FishidxWarning
+from fishidx.base.result import Result
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+PathLike = str | os.PathLike[str]
+SpecLike = PathLike | Mapping[str, Any]
+Overrides = Mapping[str, Any] | None
+
+
+def standardize(
+    spec: SpecLike,
+    data: DataFrame | None = None,
+    catches: DataFrame | None = None,
+    *,
+    out: PathLike | None = None,
+    overrides: Overrides = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """An abundance index by year: `result["index"]`, with the model's tables."""
+    return _run("standardize", spec, (data, catches), out, overrides, jobs, scheduler)
+
+
+def select_species(
+    spec: SpecLike,
+    data: DataFrame | None = None,
+    catches: DataFrame | None = None,
+    *,
+    out: PathLike | None = None,
+    overrides: Overrides = None,
+) -> Result:
+    """The trips that could have caught the target: `result["trips"]`, `result["species"]`."""
+    return _run("select-species", spec, (data, catches), out, overrides)
+
+
+def calibrate(
+    spec: SpecLike,
+    data: DataFrame | None = None,
+    *,
+    out: PathLike | None = None,
+    overrides: Overrides = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """Factors between two vessels from paired tows: `result["factors"]`, `result["estimates"]`."""
+    return _run("calibrate", spec, (data, None), out, overrides, jobs, scheduler)
+
+
+def simulate(
+    spec: SpecLike,
+    data: DataFrame | None = None,
+    catches: DataFrame | None = None,
+    *,
+    out: PathLike | None = None,
+    overrides: Overrides = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """The bias and coverage of estimators on data with a known truth: `result["summary"]`."""
+    return _run("simulate", spec, (data, catches), out, overrides, jobs, scheduler)
+
+
+def report(spec: SpecLike, *, out: PathLike | None = None, overrides: Overrides = None) -> Result:
+    """Write report.html into `result.folder`, from the results in `out` or the spec's folder."""
+    return _run("report", spec, (None, None), out, overrides)
+
+
+def check(
+    spec: SpecLike,
+    data: DataFrame | None = None,
+    catches: DataFrame | None = None,
+    *,
+    out: PathLike | None = None,
+    overrides: Overrides = None,
+) -> Result:
+    """Validate the spec and its data. `result["trips"]` holds the trips after `prepare`."""
+    return _run("check", spec, (data, catches), out, overrides)
+
+
+def _run(
+    command: str,
+    spec: SpecLike,
+    frames: tuple[DataFrame | None, DataFrame | None],
+    out: PathLike | None,
+    overrides: Overrides,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    from fishidx.commands.running.execute import execute
+    from fishidx.commands.running.job import Job
+    from fishidx.spec.load import load_spec
+
+    recipe = load_spec(spec, list((overrides or {}).items()))
+    folder = Path(out) if out is not None else recipe.output if command == "report" else None
+    result = execute(command, Job(recipe, folder, frames), jobs, scheduler)
+    for text in result.warnings:
+        warnings.warn(text, FishidxWarning, stacklevel=3)
+    return result

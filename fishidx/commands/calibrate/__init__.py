@@ -1,0 +1,1 @@
+"""`fishidx calibrate`: the spec's tows, groups and curves, as an experiment."""

@@ -1,0 +1,137 @@
+"""The `calibrate` section, resolved against the tows."""
+
+import numpy as np
+import pandas as pd
+
+from fishidx.audit import pairing
+from fishidx.base.arrays import NEW, OLD
+from fishidx.base.errors import DataError, SpecError
+from fishidx.base.labels import as_factor, find_labels, natural_order
+from fishidx.base.messages import warn
+from fishidx.base.text import listing, name_key, plural, suggest
+from fishidx.calibration.experiment import ALL, Experiment, Partition
+from fishidx.calibration.length import LengthData
+from fishidx.calibration.raising.totals import Totals
+from fishidx.models.formula import Formula, columns_of, parse_formula
+from fishidx.prepare.tows import Tows
+from fishidx.spec.settings.calibrate import Length, LengthWeight
+
+_CURVES = ("1", "`{}`", "ns(`{}`, 2)", "ns(`{}`, 3)", "ns(`{}`, 4)")
+
+
+class Assembler:
+    def __init__(self, tows: Tows) -> None:
+        self.tows, self.settings = tows, tows.settings
+        pairing.check_values(tows)
+        if self.settings.length:
+            tows.drop_blank_lengths()
+        pairing.check_pairing(tows)
+        pairing.check_exposure(tows)
+        has_exposure = bool(self.settings.effort or self.settings.sampled)
+        self.totals = Totals(tows.rows, len(tows.species), has_exposure)
+
+    def experiment(self) -> Experiment:
+        totals, weights = self.totals, None
+        if self.settings.weight:
+            both = totals.weights()
+            pairing.review_weights(self.tows, totals.total(totals.rows["count"]), both)
+            weights = both[OLD], both[NEW]
+        pairs, sampled = totals.pairs()
+        pairing.review_fractions(self.tows, totals.sampling.in_doubt)
+        groups = self._partitions()
+        return Experiment(self.tows.species, pairs, weights, *groups, self._covariates(), sampled)
+
+    def _partitions(self) -> tuple[list[Partition], list[str]]:
+        names = pd.Series([""] * self.tows.n_stations, dtype=object)
+        partitions, seasons = [Partition(np.zeros(len(names), dtype=np.intp), [ALL])], list[str]()
+        for depth, column in enumerate(self.settings.groups):
+            labels = as_factor(self.tows.by_station(column)).astype(object)
+            blank = labels.isna()
+            if depth == 0:
+                unnamed = (blank | (labels == ALL)).to_numpy()[self.tows.rows["station"]]
+                self.tows.refuse(
+                    unnamed,
+                    f"`{column}` is missing or `{ALL}`",
+                    "Give each station a group with another name.",
+                )
+            names = names.where(blank, (names + "/" if depth else "") + labels.fillna(""))
+            order = sorted(set(names), key=natural_order)
+            partitions.append(Partition(pd.Index(order).get_indexer(names), order))
+            seasons = [name for name in order if name in set(names[~blank])]
+        return partitions, seasons
+
+    def _covariates(self) -> pd.DataFrame:
+        table, columns = self.tows.table, {}
+        for name in self.settings.covariates:
+            self.tows.table = table.assign(name, table.measurements(name))
+            columns[table.resolve(name)] = self.tows.by_station(name, NEW)
+        frame = pd.DataFrame(columns, index=range(self.tows.n_stations))
+        if (gaps := frame.isna().any(axis=1)).any():
+            warn(
+                f"{plural(gaps.sum(), 'station')} lack a covariate, and are left out of that "
+                f"regression: {listing(self.tows.names[gaps])}."
+            )
+        if flat := [name for name, own in frame[~gaps].items() if not own.std() > 0]:
+            raise DataError(
+                f"{table.name}: `{flat[0]}` does not vary between stations. Take it out of "
+                "`covariates`."
+            )
+        return frame
+
+    def lengths(self, settings: Length) -> list[LengthData]:
+        curves = [
+            _curve(text, settings.column)
+            for text in settings.curves or [c.format(settings.column) for c in _CURVES]
+        ]
+        if isinstance(settings.weight, dict):
+            found = find_labels(settings.weight, self.tows.species)
+            if absent := [name for name, at in zip(settings.weight, found, strict=True) if at < 0]:
+                warn(f"`length.weight` does not apply to {listing(absent)}, which no tow has.")
+        return [
+            LengthData(
+                name,
+                *self.totals.at_length(i),
+                curves,
+                settings,
+                _weight(settings, name),
+                self.settings.z,
+            )
+            for i, name in enumerate(self.tows.species)
+        ]
+
+    def pools(self) -> dict[str, list[int]]:
+        pools, species = {}, self.tows.species
+        for name, members in self.settings.pools.items():
+            found = find_labels(members, species)
+            if (found < 0).any() or not members:
+                absent = members[int(np.argmin(found))] if members else ""
+                raise SpecError(
+                    f"the pool `{name}` lists `{absent}`, which no tow has. "
+                    f"{suggest(absent, species)}"
+                )
+            pools[name] = found.tolist()
+        every = [member for members in pools.values() for member in members]
+        if twice := [species[member] for member in every if every.count(member) > 1]:
+            raise SpecError(f"`{twice[0]}` is listed twice. Keep it in one pool.")
+        return pools
+
+
+def _curve(text: str, column: str) -> Formula:
+    curve = parse_formula(text)
+    others = [name for name in columns_of(curve.terms) if name_key(name) != name_key(column)]
+    if (
+        others
+        or curve.random
+        or any(v.basis == "factor" for term in curve.fixed for v in term.variables)
+    ):
+        raise SpecError(
+            f"the curve `{text}` must be a function of `{column}` alone, such as ns({column}, 3)."
+        )
+    return curve.renamed(lambda _: str(column))
+
+
+def _weight(settings: Length, species: str) -> LengthWeight | None:
+    if not isinstance(settings.weight, dict):
+        return settings.weight
+    position = find_labels([species], settings.weight)[0]
+    return list(settings.weight.values())[position] if position >= 0 else None

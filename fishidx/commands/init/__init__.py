@@ -1,0 +1,1 @@
+"""`fishidx init`: a starter spec from a table's columns."""

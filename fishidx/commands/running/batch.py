@@ -1,0 +1,100 @@
+"""Many results in one run: a list of targets, `by`, and what happens when some of them fail."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from fishidx.base import messages
+from fishidx.base.arrays import Mask, representatives
+from fishidx.base.errors import DataError, FishidxError, SpecError, failure_status
+from fishidx.base.labels import codes_of, group_codes, level_values
+from fishidx.prepare.trips import Trips
+
+Keys = dict[str, object]  # a group's columns and their values
+Tables = dict[str, pd.DataFrame]
+
+
+def describe(keys: Keys) -> str:
+    return ", ".join(f"`{name}` {value}" for name, value in keys.items())
+
+
+def each_group(trips: Trips, by: Sequence[str]) -> Iterator[tuple[Keys, Mask]]:
+    """The rows of each combination of the columns, which have nothing missing."""
+    columns = {trips.table.resolve(name): trips.table.factor(name) for name in by}
+    codes, size = group_codes(list(columns.values()), len(trips.table))
+    values = {
+        name: np.array(level_values(codes_of(own)[1]), dtype=object)[codes_of(own)[0]]
+        for name, own in columns.items()
+    }
+    for code, row in enumerate(representatives(codes, size)):
+        yield {name: own[row] for name, own in values.items()}, codes == code
+
+
+def stack_groups(groups: Sequence[tuple[Keys, Tables]]) -> Tables:
+    """Each table of all the groups, with the grouping columns first."""
+    columns = list(dict.fromkeys(name for keys, _ in groups for name in keys))
+    stacked = {}
+    for name in dict.fromkeys(name for _, tables in groups for name in tables):
+        own = [(keys, tables[name]) for keys, tables in groups if name in tables]
+        if clash := next((column for column in columns for _, t in own if column in t), None):
+            raise SpecError(
+                f"The table `{name}` has a column `{clash}` of its own, so the groups cannot be "
+                f"called that. Use `rename` under `prepare`, and name the new column in `by`."
+            )
+        order = [
+            *columns,
+            *max((table for _, table in own), key=lambda table: table.shape[1]).columns,
+        ]
+        table = pd.concat(
+            [_nullable(t.assign(**keys)) if len(own) > 1 else t.assign(**keys) for keys, t in own],
+            ignore_index=True,
+        )
+        stacked[name] = _plain(table.reindex(columns=list(dict.fromkeys([*order, *table.columns]))))
+    return stacked
+
+
+def _nullable(table: pd.DataFrame) -> pd.DataFrame:
+    """So that counts stay whole numbers beside the empty cells of a group that failed."""
+    return table.astype(dict.fromkeys(table.select_dtypes("int64"), "Int64"))
+
+
+def _plain(table: pd.DataFrame) -> pd.DataFrame:
+    full = [name for name in table.select_dtypes("Int64") if table[name].notna().all()]
+    return table.astype(dict.fromkeys(full, "int64"))
+
+
+@dataclass
+class Batch:
+    """Gathers the groups' tables. A group that failed gets a row in `main` that says why."""
+
+    main: str
+    groups: list[tuple[Keys, Tables]] = field(default_factory=list)
+    errors: list[tuple[Keys, FishidxError]] = field(default_factory=list)
+
+    def add(self, keys: Keys, answer: Tables | FishidxError) -> None:
+        if isinstance(answer, FishidxError):
+            self.errors.append((keys, answer))
+            answer = {self.main: pd.DataFrame({"status": [failure_status(answer)]})}
+        self.groups.append((keys, answer))
+
+    def finish(self) -> tuple[Tables, list[str]]:
+        """The tables, and the groups that failed. If all did, that is the run's own error."""
+        if not self.groups:
+            raise DataError("No trips are left to analyse.")
+        if len(self.errors) == len(self.groups):
+            keys, error = self.errors[0]
+            alike = len({str(own) for _, own in self.errors}) == 1
+            raise (
+                error
+                if alike
+                else type(error)(f"Every group failed. The first, {describe(keys)}: {error}")
+            )
+        for keys, error in self.errors:
+            messages.warn(f"{describe(keys)} failed: {error}")
+        return stack_groups(self.groups), [describe(keys) for keys, _ in self.errors]
+
+    @property
+    def group_columns(self) -> list[str]:
+        return list(dict.fromkeys(name for keys, _ in self.groups for name in keys))

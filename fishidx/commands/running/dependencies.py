@@ -1,0 +1,80 @@
+"""The files that a run depends on, for run.json and for make."""
+
+import os
+import re
+from pathlib import Path
+
+from fishidx.base.errors import RunError, SpecError
+from fishidx.commands.running.job import Job
+from fishidx.spec.fields import InputPath, leaves
+from fishidx.tables.read import expand
+from fishidx.tables.runs.folder import RECORD, read_record
+
+_TRIPS = ("data", "catches", "prepare")
+_SECTIONS = {
+    "standardize": (*_TRIPS, "standardize"),
+    "select-species": _TRIPS,
+    "calibrate": _TRIPS,
+    "simulate": (*_TRIPS, "standardize", "simulate"),
+    "report": ("report",),
+    "check": (*_TRIPS, "standardize", "simulate"),
+}
+
+
+def input_files(command: str, job: Job) -> list[Path]:
+    """The specs and the tables; and the folders in which a new file would join the data."""
+    replaced = [name for name, frame in zip(_TRIPS, job.frames, strict=False) if frame is not None]
+    sections = [
+        getattr(job.recipe.spec, name) for name in _SECTIONS[command] if name not in replaced
+    ]
+    files = [path.absolute() for path in job.recipe.files]
+    for pattern in (leaf for leaf in leaves(sections) if isinstance(leaf, InputPath)):
+        try:
+            found = expand([pattern])
+        except SpecError:
+            continue  # of a section that this run had no use for
+        if not Path(pattern).exists():
+            files += [path.parent for path in found]
+        files += [file for path in found for file in _within(path)]
+    if command == "report" and job.out:
+        files += [path for path in _within(job.out) if path.parent.name != "report"]
+    return list(dict.fromkeys(files))
+
+
+def _within(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    runs = [own for own in (path, *sorted(path.glob("[a-z]*"))) if read_record(own)]
+    return [run / RECORD for run in runs] or [path, *sorted(path.rglob("*.parquet"))]
+
+
+def make_rule(command: str, job: Job) -> str:
+    """The run's record depends on its inputs. An input that disappears then does not stop make."""
+    assert job.out is not None
+    needs = [_for_make(path) for path in input_files(command, job)]
+    target = _for_make(job.out / command / RECORD, as_given=not job.recipe.spec.output)
+    return " \\\n  ".join([f"{target}:", *needs]) + "\n" + "".join(f"\n{need}:\n" for need in needs)
+
+
+def _for_make(path: Path, as_given: bool = False) -> str:
+    """Make compares names as text, so those below the working folder are written relative to it."""
+    path = Path(os.path.normpath(path))
+    if not as_given and path.is_absolute() and path.is_relative_to(Path.cwd()):
+        path = path.relative_to(Path.cwd())
+    drive, rest = path.drive, path.as_posix().removeprefix(path.drive)
+    return drive + re.sub(r"([ #:])", r"\\\1", rest).replace("$", "$$")
+
+
+def write_depfile(path: Path, rules: list[str]) -> None:
+    start = "# Written by fishidx --depfile.\n"
+    try:
+        if path.exists() and not path.read_bytes().startswith(start.encode()):
+            raise RunError(
+                f"{path} exists and fishidx did not write it. Choose another `--depfile`."
+            )
+        path.parent.mkdir(parents=True, exist_ok=True)
+        staged = path.with_name(f".fishidx-{path.name}.{os.getpid()}")
+        staged.write_text(start + "\n".join(rules), encoding="utf-8", newline="\n")
+        staged.replace(path)
+    except OSError as error:
+        raise RunError(f"Cannot write {path} ({error.strerror}).") from error

@@ -1,0 +1,76 @@
+"""Run a subcommand, and write its folder."""
+
+import importlib
+from contextlib import nullcontext
+from pathlib import Path
+
+from fishidx.base import messages, parallel
+from fishidx.base.result import Result
+from fishidx.commands.running.dependencies import input_files
+from fishidx.commands.running.job import Job, Outcome
+from fishidx.spec.idle import review_keys
+from fishidx.tables.runs import checkpoints
+from fishidx.tables.runs.folder import check_target, locked
+from fishidx.tables.runs.stored import describe_inputs, write_run
+
+_TRIPS = ("catches", "target", "prepare")
+_INDEX = (*_TRIPS, "select_species", "standardize")
+_SECTIONS = {
+    "select-species": (*_TRIPS, "select_species"),
+    "standardize": _INDEX,
+    "calibrate": (*_TRIPS, "calibrate"),
+    "simulate": (*_INDEX, "simulate"),
+    "report": ("report",),
+    "check": (*_INDEX, "calibrate", "simulate", "report"),
+}
+
+
+def execute(
+    command: str, job: Job, jobs: int | None = None, scheduler: str | None = None
+) -> Result:
+    if job.out is None:
+        with messages.recorded() as said, parallel.workers(jobs, scheduler):
+            return _result(_run(command, job), said)
+    check_target(job.out / command)
+    # The report reads the folder, so it holds the lock throughout. The others need it to write.
+    reads = command == "report"
+    with (
+        messages.recorded() as said,
+        locked(job.out) if reads and job.out.exists() else nullcontext(),
+    ):
+        with parallel.workers(jobs, scheduler):
+            outcome = _run(command, job)
+        result = _result(outcome, said)
+        with nullcontext() if reads else locked(job.out):
+            result.folder = _write(command, job, job.out, outcome, result)
+    if command == "simulate":
+        checkpoints.discard(job.out)
+    return _result(outcome, said, result.folder)
+
+
+def _run(command: str, job: Job) -> Outcome:
+    review_keys(job.recipe, _SECTIONS[command])
+    if job.recipe.spec.report and job.recipe.spec.report.exports:
+        from fishidx.reporting.exports import check_exports
+
+        check_exports(job.recipe, review="report" in _SECTIONS[command])
+    module = importlib.import_module(f"fishidx.commands.{command.replace('-', '_')}")
+    if hasattr(module, "__path__"):  # a subcommand with a folder of its own
+        module = importlib.import_module(f"{module.__name__}.command")
+    return module.run(job)
+
+
+def _result(outcome: Outcome, said: list[messages.Message], folder: Path | None = None) -> Result:
+    warnings, notes = ([m.text for m in said if m.level == level] for level in ("warning", "note"))
+    return Result(outcome.tables, warnings, notes, outcome.failed, folder)
+
+
+def _write(command: str, job: Job, out: Path, outcome: Outcome, result: Result) -> Path:
+    inputs = describe_inputs([path for path in input_files(command, job) if path.is_file()])
+    inputs += [
+        {"path": None, "frame": name, "rows": len(frame)}
+        for name, frame in zip(("data", "catches"), job.frames, strict=True)
+        if frame is not None
+    ]
+    facts = {"seed": None, "group_columns": [], **outcome.facts, "inputs": inputs}
+    return write_run(out, command, job.recipe.spec, result, facts, outcome.files)

@@ -1,0 +1,10 @@
+"""`fishidx schema`"""
+
+from typing import Any
+
+from fishidx.reporting.exports import FORMATS
+from fishidx.spec import schema
+
+
+def json_schema() -> dict[str, Any]:
+    return schema.json_schema(list(FORMATS))

@@ -1,0 +1,1 @@
+"""`fishidx simulate`: the spec's scenarios or fitted truth, as a study."""

@@ -1,0 +1,53 @@
+"""`fishidx standardize`"""
+
+from collections.abc import Iterable, Iterator
+
+from fishidx.base import messages, parallel
+from fishidx.base.errors import FishidxError
+from fishidx.commands.running.batch import Batch, Keys, Tables, describe
+from fishidx.commands.running.job import Job, Outcome
+from fishidx.commands.standardize.tasks import IndexTask, index_tasks
+from fishidx.index.standardizing import analyse
+
+_ROWS_AT_ONCE = 5_000_000  # over the groups that are held in memory together
+Pending = IndexTask | tuple[Keys, FishidxError]
+
+
+def run(job: Job) -> Outcome:
+    batch = Batch("index")
+    for tasks in _in_lots(index_tasks(job)):
+        for keys, answer in parallel.run(_answer, tasks, len(tasks), "Indices"):
+            batch.add(keys, answer)
+    tables, failed = batch.finish()
+    settings = job.recipe.section("standardize")
+    seed = (
+        settings.index.bootstrap.seed
+        if settings.index.variance == "bootstrap"
+        else settings.diagnostics.seed
+    )
+    return Outcome(tables, failed, {"seed": seed, "group_columns": batch.group_columns})
+
+
+def _in_lots(tasks: Iterable[Pending]) -> Iterator[list[Pending]]:
+    lot: list[Pending] = []
+    rows = 0
+    for task in tasks:
+        lot.append(task)
+        rows += len(task.data) if isinstance(task, IndexTask) else 0
+        if rows > _ROWS_AT_ONCE:
+            yield lot
+            lot, rows = [], 0
+    if lot:
+        yield lot
+
+
+def _answer(task: Pending) -> tuple[Keys, Tables | FishidxError]:
+    if not isinstance(task, IndexTask):
+        return task
+    try:
+        with messages.about(describe(task.keys)):
+            return task.keys, analyse(task.data, task.model, task.factors) | task.tables
+    except FishidxError as error:
+        return task.keys, error
+    finally:
+        task.data.samples.clear()

@@ -1,0 +1,60 @@
+"""What `standardize` must know about catches that a `convert` step has changed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fishidx.audit.conversions import check_effort, check_rounding
+from fishidx.base.messages import note, warn
+from fishidx.base.text import name_key
+from fishidx.index.inputs import IndexData, Model
+from fishidx.index.uncertainty.factor_error import FactorUse
+from fishidx.prepare.trips import Conversion, Trips
+
+
+def _of_catch(trips: Trips, catch: str) -> list[Conversion]:
+    return [conversion for conversion in trips.conversions if conversion.column == name_key(catch)]
+
+
+def with_conversions(data: IndexData, trips: Trips, catch: str, model: Model) -> IndexData:
+    """The trips with the converted ones marked. A count family gets the counts as they were."""
+    if not (own := _of_catch(trips, catch)):
+        return data
+    data = replace(data, converted=np.any([data.at(c.factor) >= 0 for c in own], axis=0))
+    if not (model.formulas and model.family.counts and _can_undo(own, data)):
+        return data
+    power = 1 / np.prod([data.at(conversion.multiplier) for conversion in own], axis=0)
+    note(
+        f"`{model.settings.family}` is fitted to `{catch}` as it was counted, with the calibration "
+        "factors in the offset"
+        + (", so `round` does not apply to it." if any(c.rounded for c in own) else ".")
+    )
+    counted = data.at(own[0].before)
+    return replace(data, catch=counted, effort=data.effort * power, power=power, has_effort=True)
+
+
+def _can_undo(conversions: list[Conversion], data: IndexData) -> bool:
+    """Whether the catch is whole counts times known factors, and no other step has changed it."""
+    results = [*(data.at(conversion.before) for conversion in conversions), data.catch]
+    return not (results[0] % 1).any() and all(
+        not conversion.by_length and np.array_equal(data.at(conversion.after), after)
+        for conversion, after in zip(conversions, results[1:], strict=True)
+    )
+
+
+def factor_uses(trips: Trips, data: IndexData, catch: str, model: Model) -> list[FactorUse]:
+    own, uses = _of_catch(trips, catch), []
+    if trips.conversions and not own:
+        warn(
+            f"`convert` did not change `{catch}` itself, so the index does not carry the factors' "
+            "error. Derive the column first, and then convert it."
+        )
+    counts = bool(model.formulas) and model.family.counts
+    for conversion in own or trips.conversions:
+        if conversion.rounded and data.power is None:
+            check_rounding(conversion, data)
+    for conversion in own:
+        factor, se_log = data.at(conversion.factor), data.at(conversion.se_log)
+        check_effort(conversion, data.recorded_effort if model.effort else None, factor >= 0)
+        uses += [FactorUse(factor == n, se_log, counts) for n in np.unique(factor[factor >= 0])]
+    return uses

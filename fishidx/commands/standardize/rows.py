@@ -1,0 +1,96 @@
+"""From prepared trips to the rows that an index is estimated from."""
+
+import numpy as np
+import pandas as pd
+
+from fishidx.audit import impossible
+from fishidx.base.arrays import Mask
+from fishidx.base.errors import DataError
+from fishidx.base.labels import is_numeric
+from fishidx.base.messages import note
+from fishidx.base.text import listing, plural, ticked
+from fishidx.commands.standardize.converted_catch import with_conversions
+from fishidx.commands.standardize.terms import Columns
+from fishidx.index.inputs import IndexData, Model
+from fishidx.models.formula import columns_of, variables_of
+from fishidx.prepare.trips import Trips
+
+
+def frame_columns(columns: Columns, model: Model) -> dict[str, bool]:
+    """The columns of the estimator's frame, and whether each is a factor."""
+    settings, table = columns.settings, columns.table
+    terms = model.terms
+    random = [term for formula in model.formulas.values() for term in formula.random]
+    fixed = [
+        term
+        for term in terms
+        if term not in random or any(term in f.fixed for f in model.formulas.values())
+    ]
+    in_arithmetic = {name for v in variables_of(fixed) if not v.column for name in v.columns}
+    kinds = {columns.year: True}
+    for name in columns_of(terms):
+        classed = name in columns.factors or name in columns.made or name not in columns_of(fixed)
+        kinds[name] = classed or not (name in in_arithmetic or is_numeric(table.frame[name]))
+    if settings.strata:
+        kinds |= {columns.one("strata", "column"): True, columns.one("strata", "area"): False}
+    if (
+        columns.vessel
+        and settings.index.variance == "bootstrap"
+        and settings.index.bootstrap.resample == "vessels"
+    ):
+        kinds.setdefault(columns.vessel, True)
+    return kinds
+
+
+def drop_missing(
+    trips: Trips, columns: Columns, names: list[str]
+) -> tuple[Trips, Mask, pd.DataFrame]:
+    """The complete rows, which they are, and each column's gaps as true or false."""
+    used = [
+        *(columns.made.get(name, name) for name in names),
+        columns.catch,
+        columns.effort,
+        *columns.by,
+    ]
+    gaps = trips.table.frame[list(dict.fromkeys(filter(None, used)))].isna()
+    gaps = gaps.loc[:, gaps.any()]
+    complete = ~gaps.any(axis=1).to_numpy()
+    if not complete.any():
+        counts = listing(f"`{name}` in {int(own.sum()):,}" for name, own in gaps.items())
+        raise DataError(
+            f"{trips.table.name}: every trip has a missing value ({counts}). Drop the term, or "
+            "give missing values a level with `missing_as` in `bin` or `recode`."
+        )
+    if not complete.all():
+        note(
+            f"{trips.table.name}: left out {trips.table.describe(~complete)} with missing values "
+            f"in {ticked(gaps.columns)}."
+        )
+    return trips.keep(complete), complete, gaps
+
+
+def missing_rule(gaps: pd.DataFrame) -> str:
+    counts = [f"{name} in {plural(own.sum(), 'trip')}" for name, own in gaps.items() if own.any()]
+    return ", ".join(counts) or "none"
+
+
+def index_data(trips: Trips, columns: Columns, model: Model, kinds: dict[str, bool]) -> IndexData:
+    """The trips have no missing values in these columns."""
+    table = trips.table
+    frame = pd.DataFrame(
+        {
+            name: table.factor(columns.made.get(name, name)).array
+            if factor
+            else table.measurements(name)
+            for name, factor in kinds.items()
+        },
+        index=table.frame.index,
+        copy=False,
+    )
+    catch = table.numbers(columns.catch)
+    effort = table.numbers(columns.effort) if columns.effort else np.ones(len(table))
+    data = IndexData(frame, columns.year, catch, effort, columns.effort is not None)
+    impossible.check_amounts(table, data, columns.catch, columns.effort)
+    data = with_conversions(data, trips, columns.catch, model)
+    impossible.check_values(table, data, columns.catch, {*columns.factors, *columns.made}, model)
+    return data

@@ -1,0 +1,120 @@
+"""The `standardize` section, resolved against the columns that the trips have."""
+
+from fishidx.base.errors import SpecError
+from fishidx.base.labels import codes_of, find_labels, is_numeric
+from fishidx.base.syntax import Name
+from fishidx.base.text import suggest, ticked
+from fishidx.index.inputs import Model, part_names
+from fishidx.models.formula import Formula, Term, Variable, columns_of, main_effect, parse_formula
+from fishidx.spec.load import Recipe
+from fishidx.spec.settings.standardize import STRATIFIED_MEAN, Standardize
+from fishidx.tables.table import Table
+
+SECTION = "standardize"
+
+
+class Columns:
+    """Which columns the model reads, and which of them it takes as factors."""
+
+    def __init__(self, recipe: Recipe, table: Table) -> None:
+        self.recipe, self.table = recipe, table
+        self.settings: Standardize = recipe.section(SECTION)
+        self.year, self.catch = self.one("year"), self.one("catch")
+        self.effort = self.one("effort") if self.settings.effort else None
+        self.vessel = self.one("vessel") if self.settings.vessel else None
+        self.by = self.several("by")
+        self.factors = {self.year, *self.several("factors")}
+        self.made: dict[str, str] = {}  # `factor(month)`, and its column
+
+    def one(self, *keys: str) -> str:
+        value = self.settings
+        for key in keys:
+            value = getattr(value, key)
+        with self.recipe.at(SECTION, *keys):
+            return self.table.resolve(str(value))
+
+    def several(self, key: str) -> list[str]:
+        with self.recipe.at(SECTION, key):
+            return [self.table.resolve(name) for name in getattr(self.settings, key)]
+
+    def formula(self, text: str, *keys: str) -> Formula:
+        with self.recipe.at(SECTION, *keys):
+            formula = parse_formula(text).renamed(self.table.resolve).map(self._variable)
+            if self.catch in columns_of(formula.terms):
+                raise SpecError(
+                    f"`{self.catch}` is what the model explains, so it cannot be a term."
+                )
+            return formula
+
+    def _variable(self, variable: Variable) -> Variable:
+        if variable.basis == "factor":
+            column = variable.columns[0]
+            if column in self.factors or not is_numeric(self.table.frame[column]):
+                return Variable(Name(column))
+            self.made[variable.name] = column
+            return Variable(Name(variable.name))
+        if not variable.column and (classes := self.factors.intersection(variable.columns)):
+            raise SpecError(
+                f"`{variable.name}` needs a number, and {ticked(classes)} is a factor. "
+                "Make a numeric copy with `derive`."
+            )
+        return variable
+
+
+def resolve_model(columns: Columns) -> Model:
+    settings, year = columns.settings, main_effect(columns.year)
+    if settings.family == STRATIFIED_MEAN:
+        return Model(settings, {}, vessel=columns.vessel, effort=columns.effort)
+    formulas = {}
+    for part in part_names(settings.family):
+        key = part if getattr(settings, part, None) and part != "catch" else "formula"
+        text = getattr(settings, key)
+        formulas[part] = columns.formula(text, key) if text else Formula((year,))
+        if year not in formulas[part].fixed:
+            with columns.recipe.at(SECTION, key):
+                raise SpecError(f"the year must be a term of its own. Add `{columns.year}`.")
+    candidates = {part: _candidates(columns, part) for part in formulas}
+    return Model(
+        settings, formulas, candidates, _reference(columns), None, columns.vessel, columns.effort
+    )
+
+
+def _candidates(columns: Columns, part: str) -> list[Term]:
+    selection, terms = columns.settings.selection, list[Term]()
+    for text in (selection.candidates.of(part) if selection else None) or []:
+        formula = columns.formula(text, "selection", "candidates")
+        if formula.random:
+            with columns.recipe.at(SECTION, "selection", "candidates"):
+                raise SpecError("random terms are not selected. Put them in the formula.")
+        terms += formula.fixed
+    return list(dict.fromkeys(terms))
+
+
+def _reference(columns: Columns) -> dict[str, str]:
+    levels = {}
+    for name, level in columns.settings.reference.items():
+        with columns.recipe.at(SECTION, "reference", name):
+            column, known = columns.table.resolve(name), codes_of(columns.table.factor(name))[1]
+            if (position := find_labels([level], known)[0]) < 0:
+                raise SpecError(f"`{column}` has no level `{level}`. {suggest(level, known)}")
+        levels[column] = levels[f"factor({column})"] = str(known[position])
+    return levels
+
+
+def review_terms(columns: Columns, model: Model, kinds: dict[str, bool], given: set[str]) -> None:
+    """Say which keys have nothing to act on. `given` are the columns that a grid supplies."""
+    if not model.formulas:
+        return
+    settings, say = columns.settings, columns.recipe.does_not_apply
+    fixed = [t for f in model.formulas.values() for t in f.fixed]
+    fixed += [t for terms in model.candidates.values() for t in terms]
+    factors = {columns.made.get(name, name) for name in columns_of(fixed) if kinds[name]}
+    used = {*(columns.made.get(name, name) for name in kinds), *columns.by}
+    if unused := sorted(columns.factors - used):
+        say([SECTION, "factors"], f"{ticked(unused)} is not a term. Add it to the formula")
+    for name in settings.reference:
+        if columns.table.resolve(name) not in factors:
+            say([SECTION, "reference", name], "it is not a fixed factor of the model")
+    averaged = {name for name in columns_of(fixed) if kinds[name]} - given - {columns.year}
+    if not averaged and "observed" in map(settings.index.margins.of, model.formulas):
+        say([SECTION, "index", "margins"], "there is no factor left to average over")

@@ -1,0 +1,126 @@
+"""A trawl survey that changes vessel, and the paired tows that bridge the change."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from fishidx.base.arrays import Floats, Mask
+from fishidx.calibration.pairs import Pairs
+from fishidx.examples import draws
+from fishidx.examples.draws import Fishery, Rng
+from fishidx.simulation.paired_tows import Scenario, draw_pairs
+
+# The 636 stations of the 2008 design, by station type and season.
+DESIGN = {("survey", "spring"): 190, ("survey", "fall"): 251, ("site-specific", ""): 195}
+# The old vessel's mean catch, rho, r, phi, and the kilograms of a fish.
+SPECIES = {
+    "hake": (12.0, 3.0, 0.35, 3.0, 0.2),
+    "dogfish": (9.0, 1.2, 0.2, 2.0, 1.6),
+    "haddock": (4.0, 1.8, 0.07, 1.5, 0.7),
+    "cod": (0.7, 2.0, 0.07, 1.2, 2.5),
+    "plaice": (2.0, 2.3, 0.12, 2.5, 0.4),
+    "dab": (1.5, 2.8, 0.1, 2.0, 0.2),
+    "witch": (0.06, 2.6, 0.04, 2.0, 0.3),
+    "halibut": (0.015, 2.2, 0.05, 2.0, 6.0),
+    "wolffish": (0.003, 1.5, 0.05, 2.0, 3.0),
+}
+LIGHTER = 0.85  # the new vessel's mean fish weight over the old one's
+_STRATA = {"inshore": (1200, 0.4), "shelf": (5200, 1.0), "bank": (2600, 1.8), "slope": (900, 0.6)}
+
+
+def paired_tows(rng: Rng, species: dict[str, tuple[float, ...]]) -> pd.DataFrame:
+    """A row per tow and species caught, and one with no species for a tow that caught nothing."""
+    stations = pd.DataFrame(
+        np.repeat(list(DESIGN), list(DESIGN.values()), axis=0), columns=["station_type", "season"]
+    )
+    stations.insert(0, "station", stations.index + 1)
+    caught = []
+    for name, (mean, rho, r, phi, kg) in species.items():
+        pairs = draw_pairs(
+            Scenario("beta-negative-multinomial", mean, rho, r, len(stations), phi), 1, rng
+        )
+        for vessel, counts, each in (
+            ("OLD", pairs.old[0], kg),
+            ("NEW", pairs.new[0], kg * LIGHTER),
+        ):
+            weight = draws.rounded(rng.gamma(3 * counts, each / 3), 2)
+            rows = {
+                "station": stations["station"],
+                "vessel": vessel,
+                "species": name,
+                "number": counts.astype(int),
+                "kg": weight,
+            }
+            caught.append(pd.DataFrame(rows)[counts > 0])
+    tows = stations.merge(pd.DataFrame({"vessel": ["OLD", "NEW"]}), how="cross")
+    for name, mean, sd in (("distance", 1.0, 0.04), ("net_opening", 3.7, 0.3)):
+        tows[name] = np.where(
+            tows["vessel"] == "NEW", np.round(rng.normal(mean, sd, len(tows)), 2), np.nan
+        )
+    return tows.merge(pd.concat(caught), how="left", on=["station", "vessel"]).astype(
+        {"number": "Int64"}
+    )
+
+
+def length_factor(length: np.ndarray) -> np.ndarray:
+    """The new trawl's advantage is largest for small fish."""
+    return np.exp(1.6 - 0.03 * length)
+
+
+def _paired_lengths(rng: Rng) -> pd.DataFrame:
+    station, length = (
+        own.ravel() for own in np.meshgrid(np.arange(1, 41), np.arange(12, 62, 2), indexing="ij")
+    )
+    density = rng.gamma(1.5, 12, 41)[station] * np.exp(
+        -0.5 * ((length - rng.normal(34, 6, 41)[station]) / 9) ** 2
+    )
+    share = special.expit(np.log(length_factor(length)) + rng.normal(0, 0.3, 41)[station])
+    sampled = rng.choice([0.25, 0.5, 1.0], (2, 41))[:, station]
+    old, new = rng.poisson(density * np.array([1 - share, share]) * sampled)
+    columns = {"old": old, "new": new, "old_sampled": sampled[0], "new_sampled": sampled[1]}
+    return pd.DataFrame({"station": station, "length": length, **columns})[old + new > 0]
+
+
+def vessel_change(rng: Rng) -> Fishery:
+    trend = draws.abundance(2000, 2016, -0.5)
+    year, _ = draws.sampled_years(trend, 200)
+    stratum = np.tile(np.repeat(np.arange(4), [30, 80, 65, 25]), len(trend))
+    area, density = np.array(list(_STRATA.values())).T
+    vessel = np.where(year >= 2009, "NEW", "OLD")
+    mean = (
+        10
+        * trend[year].to_numpy()
+        * density[stratum]
+        * np.where(vessel == "NEW", SPECIES["hake"][1], 1)
+    )
+    number = rng.poisson(mean * rng.gamma(1, 1, len(year)))
+    survey = {
+        "year": year,
+        "season": "fall",
+        "stratum": np.array(list(_STRATA))[stratum],
+        "vessel": vessel,
+        "hake": number,
+    }
+    tables = {
+        "paired_tows": paired_tows(rng, dict(SPECIES)),
+        "paired_lengths": _paired_lengths(rng),
+        "survey_tows": pd.DataFrame(survey),
+        "survey_strata": pd.DataFrame({"stratum": list(_STRATA), "area": area.astype(int)}),
+    }
+    return tables, {"hake": trend}
+
+
+def related_species(rng: Rng, spread: float = 0.3) -> tuple[Pairs, Floats, Mask]:
+    """The catches and rho of four common and eight rare species, and which are the rare."""
+    means = np.array([2.0] * 4 + [0.02] * 8)
+    rho, phi = (
+        rng.lognormal(np.log(2), spread, len(means)),
+        rng.lognormal(np.log(2), 0.5, len(means)),
+    )
+    scenarios = [
+        Scenario("beta-negative-multinomial", m, r, 0.05, 636, p)
+        for m, r, p in zip(means, rho, phi, strict=True)
+    ]
+    draws = [draw_pairs(scenario, 1, rng) for scenario in scenarios]
+    old, new = np.vstack([own.old for own in draws]), np.vstack([own.new for own in draws])
+    return Pairs(old, new, np.ones(old.shape, dtype=bool)), rho, means < 1

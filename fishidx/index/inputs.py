@@ -1,0 +1,132 @@
+"""What an index is estimated from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishidx.base.arrays import Floats, Ints, Mask, sum_by
+from fishidx.base.labels import drop_unused, level_values
+from fishidx.models.formula import Formula, Term, main_effect
+from fishidx.spec.settings.standardize import FAMILIES, IndexFamily, Standardize
+
+
+@dataclass(frozen=True, eq=False)
+class IndexData:
+    """Trips with nothing missing. Factors are categorical, and the year is one of them."""
+
+    frame: pd.DataFrame
+    year: str
+    catch: Floats
+    effort: Floats
+    has_effort: bool = True
+    converted: Mask | None = None  # the trips that a calibration factor applies to
+    # Where counts are left whole, the factor is in `effort` instead. This is that factor.
+    power: Floats | None = None
+    offsets: Mapping[str, Floats] = field(default_factory=dict)  # further ones, by part
+    samples: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)  # a cache
+
+    def __len__(self) -> int:
+        return len(self.catch)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__} | {"samples": {}}
+
+    def take(self, rows: Mask | Ints) -> "IndexData":
+        frame = self.frame[rows] if rows.dtype == bool else self.frame.iloc[rows]
+        return replace(
+            self,
+            frame=frame,
+            catch=self.catch[rows],
+            effort=self.effort[rows],
+            converted=None if self.converted is None else self.converted[rows],
+            power=None if self.power is None else self.power[rows],
+            offsets={part: own[rows] for part, own in self.offsets.items()},
+        )
+
+    @property
+    def recorded_effort(self) -> Floats:
+        return self.effort if self.power is None else self.effort / self.power
+
+    @property
+    def converted_catch(self) -> Floats:
+        return self.catch if self.power is None else self.catch / self.power
+
+    @cached_property
+    def year_column(self) -> pd.Series:
+        return drop_unused(self.frame[self.year])
+
+    @cached_property
+    def year_codes(self) -> Ints:
+        return self.year_column.array.codes.astype(np.intp)
+
+    @property
+    def years(self) -> list[str]:
+        return list(self.year_column.cat.categories)
+
+    @property
+    def year_values(self) -> list[Any]:
+        """The years as result tables have them."""
+        values = level_values(self.frame[self.year].cat.categories)
+        known = dict(zip(self.frame[self.year].cat.categories, values, strict=True))
+        return [known[year] for year in self.years]
+
+    @property
+    def year_term(self) -> Term:
+        return main_effect(self.year)
+
+    def at(self, values: pd.Series) -> Floats:
+        """These trips' values, of a series that is indexed by the rows as they were read."""
+        return values.loc[self.frame.index].to_numpy()
+
+    def by_year(self, values: Floats | None = None) -> Floats:
+        """The total of the values, or the number of trips, in each year."""
+        return sum_by(self.year_codes, values, len(self.years))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cells that `average: response` averages over."""
+
+    cells: pd.DataFrame
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class Model:
+    """The settings, with each part's terms in the data's own column names."""
+
+    settings: Standardize
+    formulas: Mapping[str, Formula]  # by part: `presence` and `positive`, or `catch`
+    candidates: Mapping[str, list[Term]] = field(default_factory=dict)
+    reference: Mapping[str, str] = field(default_factory=dict)
+    grid: Grid | None = None
+    vessel: str | None = None
+    effort: str | None = None
+    # Set where the data call for it, with a warning: see `effort.py` and `converted.py`.
+    effort_by_year: bool = False
+    spread_by_vessel: bool = False
+
+    @property
+    def family(self) -> IndexFamily:
+        return FAMILIES[self.settings.family]
+
+    @property
+    def is_truncated(self) -> bool:
+        return self.family.distribution.startswith("truncated")
+
+    @property
+    def terms(self) -> list[Term]:
+        """Every term that a fit, or a trial in selection, could have."""
+        chosen = [term for formula in self.formulas.values() for term in formula.terms]
+        return chosen + [term for terms in self.candidates.values() for term in terms]
+
+    def as_asked(self) -> "Model":
+        return replace(self, effort_by_year=False, spread_by_vessel=False)
+
+
+def part_names(family: str) -> tuple[str, ...]:
+    return ("presence", "positive") if FAMILIES[family].delta else ("catch",)

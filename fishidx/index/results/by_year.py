@@ -1,0 +1,95 @@
+"""The `index` table: nominal rates, limits and scaling."""
+
+import numpy as np
+import pandas as pd
+
+from fishidx.base.arrays import Floats, Mask, ratio
+from fishidx.base.errors import DataError
+from fishidx.base.labels import find_labels
+from fishidx.base.messages import warn
+from fishidx.base.text import listing
+from fishidx.index.inputs import IndexData
+from fishidx.spec.settings.standardize import IndexSettings
+
+INDEX_COLUMNS = [
+    *("year", "n", "n_positive", "prop_positive", "nominal", "nominal_scaled"),
+    *("presence", "presence_se", "positive", "positive_se", "index", "se", "cv", "se_log"),
+    *("lower", "upper", "scaled", "scaled_lower", "scaled_upper", "status"),
+]
+
+
+def log_se(cv: Floats) -> Floats:
+    return np.sqrt(np.log1p(cv**2))
+
+
+def interval(index: Floats, cv: Floats, kind: str, z: float) -> tuple[Floats, Floats]:
+    if kind == "normal":
+        return index * (1 - z * cv), index * (1 + z * cv)
+    return index * np.exp(-z * log_se(cv)), index * np.exp(z * log_se(cv))
+
+
+def scaling_years(index: Floats, years: list[str], base_years: list[str]) -> Mask:
+    """The years whose mean the index is divided by."""
+    estimated = index > 0
+    if not base_years:
+        return estimated
+    found = find_labels(base_years, years)
+    if absent := [year for year, at in zip(base_years, found, strict=True) if at < 0]:
+        raise DataError(
+            f"`base_years` lists {listing(absent)}, and the data have {listing(years, 60)}. "
+            "List each base year, and only sampled ones."
+        )
+    chosen = np.isin(np.arange(len(years)), found)
+    if not (chosen & estimated).any():
+        raise DataError("None of the `base_years` has an index above 0. Choose others.")
+    if (chosen & ~estimated).any():
+        warn(
+            f"The base years {listing(np.array(years)[chosen & ~estimated])} have no estimate, "
+            "and are left out."
+        )
+    return chosen & estimated
+
+
+def scaled(values: Floats, base: Mask) -> Floats:
+    """An index over its mean in the base years; empty where there is no estimate above 0."""
+    return np.where(values > 0, ratio(values, values[base].mean() if base.any() else 0), np.nan)
+
+
+def relative_differences(series: Floats, other: Floats) -> Floats:
+    """The other series over this one, less 1, with both scaled over the years that they share."""
+    shared = (series > 0) & (other > 0)
+    return scaled(other, shared) / scaled(series, shared) - 1
+
+
+def largest_difference(series: Floats, other: Floats) -> float:
+    return float(np.nan_to_num(np.abs(relative_differences(series, other))).max())
+
+
+def index_table(by_year: pd.DataFrame, data: IndexData, settings: IndexSettings) -> pd.DataFrame:
+    table = by_year.reindex(columns=INDEX_COLUMNS)
+    n, positive = data.by_year(), data.by_year(data.catch > 0)
+    nominal = data.by_year(data.catch / data.effort) / n
+    index, se = by_year["index"].to_numpy(), np.sqrt(by_year["variance"].to_numpy())
+    cv = ratio(se, index)
+    lower, upper = interval(index, cv, settings.interval, settings.z)
+    base = scaling_years(index, data.years, settings.base_years)
+    if not base.any():
+        raise DataError("The index cannot be estimated in any year. Simplify the model.")
+    for part in (name for name in ("presence", "positive") if name in by_year):
+        table[f"{part}_se"] = np.sqrt(by_year[f"{part}_variance"])
+    return table.assign(
+        year=data.year_values,
+        n=n.astype(int),
+        n_positive=positive.astype(int),
+        prop_positive=positive / n,
+        nominal=nominal,
+        nominal_scaled=nominal / nominal[base].mean(),
+        se=se,
+        cv=cv,
+        se_log=log_se(cv),
+        lower=lower,
+        upper=upper,
+        scaled=scaled(index, base),
+        scaled_lower=lower / index[base].mean(),
+        scaled_upper=upper / index[base].mean(),
+    )

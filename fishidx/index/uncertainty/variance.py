@@ -1,0 +1,65 @@
+"""The variance of the product of a delta model's parts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishidx.base.arrays import Floats
+from fishidx.base.messages import warn
+from fishidx.base.text import listing
+from fishidx.models.special import product_variance, two_sided_t
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """Pearson's test of the two parts' estimates over the years."""
+
+    n: int
+    r: float = np.nan
+    t: float = np.nan
+    p: float = np.nan
+
+
+def correlate(presence: Floats, positive: Floats) -> Correlation:
+    both = np.isfinite(presence + positive)
+    x, y, n = presence[both], positive[both], int(both.sum())
+    if n < 3 or np.ptp(x) < 1e-12 or np.ptp(y) < 1e-12 * y.max():
+        return Correlation(n)
+    r = float(np.corrcoef(x, y)[0, 1])
+    t = r * np.sqrt((n - 2) / max(1 - r * r, 1e-300))
+    return Correlation(n, r, t, float(two_sided_t(t, n - 2)))
+
+
+def variance_rule(wanted: str, correlation: Correlation) -> str:
+    """`goodman` or `correlated`."""
+    if wanted == "correlated" and np.isnan(correlation.r):
+        warn(
+            "The parts' correlation needs three years in which both vary. Goodman's variance is "
+            "used."
+        )
+        return "goodman"
+    if wanted != "correlated" and not (wanted == "tested" and correlation.p < 0.05):
+        return "goodman"
+    if correlation.r < 0:
+        warn(
+            f"The parts' correlation over the years is {correlation.r:.2f}, so "
+            f"`variance: {wanted}` lets their errors cancel. They are independent, and the CVs "
+            "are too small. Use "
+            "`variance: goodman`, unless you are matching a published index."
+        )
+    return "correlated"
+
+
+def index_variance(
+    p: Floats, vp: Floats, c: Floats, vc: Floats, r: float | None, years: list[str]
+) -> Floats:
+    """With the correlation r, or by Goodman where it is None."""
+    if r is not None:
+        return p * p * vc + c * c * vp + 2 * c * p * r * np.sqrt(vp * vc)
+    variance, fails = product_variance(p, vp, c, vc)
+    if fails.any():
+        warn(
+            f"Goodman's variance is not positive in {listing(np.array(years)[fails])}, so its last "
+            "term is added there, not subtracted. Those years are very uncertain."
+        )
+    return variance

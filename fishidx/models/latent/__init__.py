@@ -1,0 +1,1 @@
+"""Terms whose coefficients are integrated out."""

@@ -1,0 +1,1 @@
+"""From fixed terms to a design matrix that is never formed in full."""

@@ -1,0 +1,41 @@
+"""The index as assessment models read it. A format is one function, in a file of this folder."""
+
+import importlib
+import pkgutil
+
+import pandas as pd
+
+from fishidx.base.errors import SpecError
+from fishidx.base.text import suggest
+from fishidx.reporting.exports.series import FORMATS, Files, usable
+from fishidx.reporting.groups import Group
+from fishidx.spec.idle import is_changed
+from fishidx.spec.load import Recipe
+from fishidx.spec.settings.report import Export
+
+for module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{module.name}")
+
+
+def export_files(groups: list[Group], settings: Export) -> Files:
+    """A group that failed keeps its fleet number, so that the others' never shift."""
+    rows = [usable(group, settings) for group in groups if not group.failure("index")]
+    series = pd.concat(rows, ignore_index=True)
+    names = {settings.fleet + group.number - 1: group.name or "index" for group in groups}
+    return FORMATS[settings.format].write(series, names, settings)
+
+
+def check_exports(recipe: Recipe, review: bool) -> None:
+    """Refuse an unknown format and, if `review`, say which keys a format has no place for."""
+    optional = sorted({key for own in FORMATS.values() for key in own.keys})
+    for i, export in enumerate(recipe.spec.report.exports if recipe.spec.report else []):
+        if (name := export.format) not in FORMATS:
+            with recipe.at("report", "exports", i, "format"):
+                raise SpecError(f"`{name}` is not one of the choices. {suggest(name, FORMATS)}")
+        for key in optional if review else []:
+            if key not in FORMATS[name].keys and is_changed(
+                recipe.spec, ["report", "exports", i, key]
+            ):
+                recipe.does_not_apply(
+                    ["report", "exports", i, key], f"`{name}` has no place for it"
+                )

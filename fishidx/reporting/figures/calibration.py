@@ -1,0 +1,88 @@
+"""Figures of a calibration."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishidx.reporting.figures.drawing import (
+    BLUE,
+    COLOURS,
+    GREY,
+    ORANGE,
+    label,
+    legend,
+    log_axis,
+    panels,
+)
+
+_STYLES = {
+    "ok": (BLUE, "o"),
+    "caution": (ORANGE, "s"),
+    "pooled": (COLOURS[2], "D"),
+    "not recommended": (GREY, "x"),
+}
+
+
+def factor_figure(table: pd.DataFrame, z: float, ratio: str, figure: Any) -> None:
+    axes, table = figure.subplots(), table.reset_index(drop=True)
+    axes.axvline(1, color=GREY, linewidth=0.8)
+    for status, own in table.groupby("status"):
+        colour, marker = _STYLES[status]
+        spread = np.exp(z * own["se"] / own["rho"])
+        axes.hlines(own.index, own["rho"] / spread, own["rho"] * spread, color=colour)
+        axes.plot(own["rho"], own.index, marker, color=colour, label=status)
+    log_axis(axes, "x")
+    axes.set_yticks(table.index, table["name"], fontsize=7.5)
+    axes.set(xlabel=f"rho ({label(ratio, 60)})", ylim=(len(table) - 0.4, -0.6))
+    legend(figure, axes)
+
+
+def share_figure(table: pd.DataFrame, figure: Any) -> None:
+    from scipy.stats import binom
+
+    species = list(table.groupby("species", sort=False))
+    for axes, (name, own) in zip(
+        panels(figure, len(species), 3, sharey=True), species, strict=True
+    ):
+        total, share = (
+            np.unique(np.geomspace(1, max(own["total"].max(), 2), 80).round()),
+            own["expected"].median(),
+        )
+        axes.fill_between(
+            total,
+            *(binom.ppf(q, total, share) / total for q in (0.025, 0.975)),
+            color=ORANGE,
+            alpha=0.25,
+            linewidth=0,
+        )
+        axes.axhline(share, color=ORANGE, linewidth=1)
+        axes.plot(
+            own["total"], own["share"], ".", color=BLUE, markersize=3, alpha=0.6, rasterized=True
+        )
+        log_axis(axes, "x")
+        axes.set_title(label(name))
+    figure.supxlabel("Total catch at the station (fish)", fontsize=9)
+    figure.supylabel("The new vessel's share", fontsize=9)
+
+
+def length_figure(table: pd.DataFrame, unit: str, ratio: str, figure: Any) -> None:
+    species = list(table.groupby("species", sort=False))
+    for axes, (name, own) in zip(panels(figure, len(species), 2), species, strict=True):
+        seen, fish = own[own["observed"] > 0], own["old_count"] + own["new_count"]
+        axes.axhline(1, color=GREY, linewidth=0.8)
+        axes.fill_between(
+            own["length"], own["lower"], own["upper"], color=BLUE, alpha=0.2, linewidth=0
+        )
+        axes.plot(own["length"], own["rho"], color=BLUE)
+        axes.scatter(
+            seen["length"],
+            seen["observed"],
+            3 + 50 * fish[seen.index] / fish.max(),
+            "none",
+            edgecolors="black",
+            linewidths=0.6,
+        )
+        log_axis(axes, "y")
+        axes.set(title=label(name), xlabel=f"Length ({unit})" if unit else "Length")
+    figure.supylabel(f"rho ({label(ratio, 40)})", fontsize=9)

@@ -1,0 +1,150 @@
+"""The look that all figures share, and their rendering."""
+
+import io
+import logging
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishidx.base.text import shorten
+from fishidx.reporting.content import Plot
+from fishidx.reporting.years import year_positions
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = "os^Dv<>"
+BLUE, ORANGE, GREY = COLOURS[0], COLOURS[1], "#8a8a8a"
+WIDTH = 7.2
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "text.parse_math": False,  # a `$` in a name is a dollar
+    "svg.hashsalt": "fishidx",
+}
+
+
+def render(plot: Plot) -> tuple[bytes, bytes]:
+    """The figure as PNG and as SVG."""
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # cron would mail its cache notices
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    png, svg = io.BytesIO(), io.BytesIO()
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # a missing glyph, or a crowded layout
+        figure = Figure((WIDTH, plot.height), layout="constrained")
+        plot.draw(figure)
+        figure.savefig(png, format="png", dpi=200, metadata={"Software": None})
+        figure.set_layout_engine("none")
+        figure.savefig(
+            svg,
+            format="svg",
+            dpi=200,
+            metadata=dict.fromkeys(("Date", "Creator", "Type", "Format")),
+        )
+    return png.getvalue(), svg.getvalue()
+
+
+def label(text: object, most: int = 32) -> str:
+    """Users' text, short, and without what XML forbids or a legend would hide."""
+    return shorten("".join(c for c in str(text) if c.isprintable()).lstrip("_"), most)
+
+
+def panels(figure: Any, n: int, columns: int, **shared: Any) -> list[Any]:
+    columns = min(n, columns)
+    axes = list(figure.subplots(math.ceil(n / columns), columns, squeeze=False, **shared).flat)
+    for position, spare in enumerate(axes[n:], start=n):
+        spare.remove()
+        axes[position - columns].tick_params(labelbottom=True)
+    return axes[:n]
+
+
+def panels_height(n: int, columns: int, each: float = 2.0) -> float:
+    return min(0.6 + each * math.ceil(n / columns), 9.3)
+
+
+class Timeline:
+    """The x axis of years. A year that was not sampled is a gap."""
+
+    def __init__(self, years: Iterable[object]) -> None:
+        self.position, self.numbered = year_positions(years)
+        self.x = np.arange(min(self.position.values()), max(self.position.values()) + 1)
+
+    def at(self, years: Iterable[object]) -> np.ndarray:
+        return np.array([self.position[str(year)] for year in years])
+
+    def series(self, table: pd.DataFrame, column: str) -> np.ndarray:
+        return (
+            pd.Series(table[column].to_numpy(float), self.at(table["year"]))
+            .reindex(self.x)
+            .to_numpy()
+        )
+
+    def line(
+        self, axes: Any, table: pd.DataFrame, column: str, style: int = 0, **options: Any
+    ) -> None:
+        options = {
+            "color": COLOURS[style % len(COLOURS)],
+            "marker": MARKERS[style % len(MARKERS)],
+        } | options
+        axes.plot(self.x, self.series(table, column), **options)
+
+    def band(self, axes: Any, table: pd.DataFrame, lower: str, upper: str, **options: Any) -> None:
+        """Shaded between neighbouring years, with a bar for each so that a lone year shows too."""
+        low, high, colour = (
+            self.series(table, lower),
+            self.series(table, upper),
+            options.pop("color", BLUE),
+        )
+        axes.fill_between(self.x, low, high, color=colour, alpha=0.15, linewidth=0, **options)
+        axes.vlines(self.x, low, high, color=colour, alpha=0.45, linewidth=1)
+
+    def finish(
+        self, axes: Any, y_label: str = "", from_zero: bool = False, ticks: int = 10
+    ) -> None:
+        from matplotlib.ticker import MaxNLocator
+
+        if self.numbered:
+            axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]))
+        else:
+            name_ticks(axes, list(self.position))
+        axes.set(xlim=(self.x[0] - 0.5, self.x[-1] + 0.5), ylabel=y_label)
+        if from_zero:
+            axes.set_ylim(bottom=min(0, axes.dataLim.y0))
+
+
+def name_ticks(axes: Any, names: Sequence[object], most: int = 14) -> None:
+    shown = range(0, len(names), math.ceil(len(names) / most))
+    texts = [label(names[i], 16) for i in shown]
+    slanted = (
+        {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+        if sum(map(len, texts)) > 22
+        else {}
+    )
+    axes.set_xticks(shown, texts, fontsize=7, **slanted)
+
+
+def log_axis(axes: Any, which: str) -> None:
+    """With plain numbers, since the usual labels are mathematical text."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+    axes.set(**{f"{which}scale": "log"})
+    axis, (low, high) = getattr(axes, f"{which}axis"), getattr(axes, f"get_{which}lim")()
+    axis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0) if high / low < 200 else (1.0,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def legend(figure: Any, axes: Any, columns: int = 4) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=columns)

@@ -1,0 +1,197 @@
+"""Figures of the index and of the data behind it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishidx.reporting.figures.drawing import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Timeline,
+    label,
+    legend,
+    name_ticks,
+    panels,
+)
+
+SCALED = "Relative abundance (mean = 1)"
+
+
+def index_figure(index: pd.DataFrame, level: str, figure: Any) -> None:
+    axes, years = figure.subplots(), Timeline(index["year"])
+    if "cv_total" in index:
+        unit = index["scaled"] / index["index"]
+        wider = index.assign(low=index["lower_total"] * unit, high=index["upper_total"] * unit)
+        wider = wider[wider["cv_calibration"] > 0]
+        years.band(axes, wider, "low", "high", color=ORANGE, label="With the factors' error")
+    years.band(axes, index, "scaled_lower", "scaled_upper", label=f"{level} limits")
+    years.line(axes, index, "scaled", label="Index")
+    years.line(
+        axes,
+        index,
+        "nominal_scaled",
+        1,
+        color=GREY,
+        linestyle="--",
+        markerfacecolor="white",
+        label="Nominal rate",
+    )
+    years.finish(axes, SCALED, from_zero=True)
+    axes.set_xlabel("Year")
+    legend(figure, axes)
+
+
+def parts_figure(index: pd.DataFrame, unit: str, figure: Any) -> None:
+    years = Timeline(index["year"])
+    index = index.assign(
+        observed=index["nominal"] / index["prop_positive"].where(index["prop_positive"] > 0)
+    )
+    names = (
+        ("presence", "prop_positive", "Proportion positive"),
+        ("positive", "observed", f"Positive catch rate\n({unit})"),
+    )
+    for axes, (part, observed, name) in zip(panels(figure, 2, 2), names, strict=True):
+        spread = index.assign(
+            low=index[part] - index[f"{part}_se"], high=index[part] + index[f"{part}_se"]
+        )
+        years.band(axes, spread, "low", "high", label="One standard error")
+        years.line(axes, index, part, label="Estimated")
+        years.line(
+            axes,
+            index,
+            observed,
+            1,
+            color=GREY,
+            linestyle="--",
+            markerfacecolor="white",
+            label="Observed",
+        )
+        years.finish(axes, name, from_zero=True, ticks=5)
+        axes.set_xlabel("Year")
+    legend(figure, axes)
+
+
+def series_figure(table: pd.DataFrame, by: str, column: str, figure: Any) -> None:
+    """Several indices on one scale, the first in front."""
+    axes, years = figure.subplots(), Timeline(table["year"])
+    for i, (name, own) in enumerate(table.groupby(by, sort=False)):
+        years.line(
+            axes,
+            own,
+            column,
+            i,
+            label=label(name, 40),
+            linewidth=2 if i == 0 else 1.1,
+            zorder=3 - (i > 0),
+            linestyle="-" if i < 7 else ":",
+        )
+    years.finish(axes, SCALED, from_zero=True)
+    axes.set_xlabel("Year")
+    legend(figure, axes, 3)
+
+
+def revision_figure(table: pd.DataFrame, limit: float, figure: Any) -> None:
+    (top, bottom), years = (
+        figure.subplots(2, sharex=True, height_ratios=[2, 1]),
+        Timeline(table["year"]),
+    )
+    years.line(top, table, "current", label="This run")
+    years.line(top, table, "previous", 1, linestyle="--", label="Earlier")
+    years.finish(top, "Relative abundance\n(mean of shared years = 1)", from_zero=True)
+    change = years.series(table, "revision_pct")
+    bottom.bar(years.x, change, color=np.where(np.abs(change) > limit, ORANGE, BLUE))
+    for level, style in ((0, "-"), (limit, ":"), (-limit, ":")):
+        bottom.axhline(level, color=GREY, linewidth=0.8, linestyle=style)
+    years.finish(bottom, "Revision (%)")
+    bottom.set_xlabel("Year")
+    legend(figure, top)
+
+
+def overview_figure(index: pd.DataFrame, figure: Any) -> None:
+    """All the indices of a batch. `index` has a `group` column."""
+    from matplotlib.colors import LogNorm
+
+    axes, years = figure.subplots(), Timeline(index["year"])
+    groups = {name: years.series(own, "scaled") for name, own in index.groupby("group", sort=False)}
+    extent = (years.x[0] - 0.5, years.x[-1] + 0.5, len(groups) - 0.5, -0.5)
+    image = axes.imshow(
+        np.array(list(groups.values())),
+        "viridis",
+        LogNorm(0.25, 4),
+        aspect="auto",
+        extent=extent,
+        interpolation="nearest",
+    )
+    shown = range(0, len(groups), len(groups) // 70 + 1)
+    axes.set_yticks(shown, [label(list(groups)[i]) for i in shown], fontsize=7)
+    years.finish(axes)
+    axes.set_xlabel("Year")
+    bar = figure.colorbar(
+        image, label=SCALED, extend="both", ticks=[0.25, 0.5, 1, 2, 4], format="%g"
+    )
+    bar.minorticks_off()
+
+
+def covariate_figure(table: pd.DataFrame, unit: str, figure: Any) -> None:
+    terms = list(table.groupby("term", sort=False))
+    for axes, (term, own) in zip(panels(figure, len(terms), 3), terms, strict=True):
+        if own["value"].notna().all():
+            axes.plot(own["value"], own["nominal"], color=BLUE, marker="o")
+        else:
+            axes.bar(range(len(own)), own["nominal"], color=BLUE)
+            name_ticks(axes, own["level"].tolist(), 10)
+        axes.set(xlabel=label(term), ylim=(0, None))
+    figure.supylabel(f"Nominal rate ({unit})", fontsize=9)
+
+
+def length_figure(table: pd.DataFrame, unit: str, figure: Any) -> None:
+    (left, right), years = (
+        figure.subplots(1, 2, sharey=True, width_ratios=[1, 2]),
+        Timeline(table["year"]),
+    )
+    width = float((table["upper"] - table["lower"]).iloc[0])
+    total = table.groupby("lower")["n"].sum()
+    left.barh(total.index, total, width, align="edge", color=BLUE, edgecolor="white")
+    left.set(xlabel="Fish, all years", ylabel=f"Length ({unit})" if unit else "Length")
+    right.scatter(
+        years.at(table["year"]),
+        table["lower"] + width / 2,
+        140 * table["n"] / table["n"].max(),
+        BLUE,
+        alpha=0.6,
+    )
+    years.finish(right, ticks=8)
+    right.set_xlabel(f"Year (largest circle: {table['n'].max():g} fish)")
+
+
+def map_figure(table: pd.DataFrame, column: str, name: str, cell: float, figure: Any) -> None:
+    years = list(table.groupby("year"))
+    corner = table[["longitude", "latitude"]].min()
+    east, north = (np.rint((table[key] - corner[key]) / cell).astype(int) for key in corner.index)
+    extent = (
+        corner.iloc[0],
+        corner.iloc[0] + cell * (east.max() + 1),
+        corner.iloc[1],
+        corner.iloc[1] + cell * (north.max() + 1),
+    )
+    every = panels(figure, len(years), 4 if len(years) <= 20 else 6, sharex=True, sharey=True)
+    for axes, (year, own) in zip(every, years, strict=True):
+        values = np.full((north.max() + 1, east.max() + 1), np.nan)
+        values[north[own.index], east[own.index]] = own[column]
+        image = axes.imshow(
+            values,
+            "viridis",
+            vmin=0,
+            vmax=table[column].max() or 1,
+            origin="lower",
+            extent=extent,
+            aspect="auto",
+            interpolation="nearest",
+        )
+        axes.set_title(label(year))
+        axes.tick_params(labelsize=7)
+    figure.supxlabel("Longitude (degrees)", fontsize=9)
+    figure.supylabel("Latitude (degrees)", fontsize=9)
+    figure.colorbar(image, ax=every, label=name, shrink=0.6)

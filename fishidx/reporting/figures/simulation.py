@@ -1,0 +1,103 @@
+"""Figures of a simulation study."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishidx.reporting.figures.drawing import (
+    COLOURS,
+    GREY,
+    MARKERS,
+    Timeline,
+    label,
+    legend,
+    log_axis,
+    panels,
+)
+
+# Each measure's name, and the value that a perfect estimator would have.
+MEASURES = {
+    "estimable": ("Probability of an estimate", 1),
+    "relative_bias": ("Relative bias", 0),
+    "cv": ("CV", 0),
+    "relative_variance_bias": ("Relative bias of the variance", 0),
+    "coverage": ("Coverage of the limits", 0.95),
+}
+
+
+_AXIS_NAMES = {"mean": "The old vessel's mean catch (fish per tow)"}
+
+
+def _style(i: int, name: str) -> dict[str, Any]:
+    return {
+        "color": COLOURS[i],
+        "marker": MARKERS[i],
+        "markersize": 3.5,
+        "markerfacecolor": "none",
+        "label": name,
+    }
+
+
+def grid_figure(table: pd.DataFrame, measure: str, varying: list[str], figure: Any) -> None:
+    x, *facets = varying
+    cells = list(table.groupby(facets)) if facets else [((), table)]
+    across = table[facets[1]].nunique() if len(facets) > 1 else 1
+    name, ideal = MEASURES[measure]
+    for axes, (values, cell) in zip(
+        panels(figure, len(cells), across, sharex=True, sharey="row"), cells, strict=True
+    ):
+        axes.axhline(ideal, color=GREY, linewidth=0.7)
+        for i, (estimator, own) in enumerate(
+            cell.sort_values(x, kind="stable").groupby("estimator", sort=False)
+        ):
+            axes.plot(own[x], own[measure], linewidth=0.9, **_style(i, estimator))
+        log_axis(axes, "x")
+        axes.set_title(
+            ", ".join(
+                f"{'S' if k == 'stations' else k} = {v:g}"
+                for k, v in zip(facets, values, strict=True)
+            ),
+            fontsize=7,
+        )
+        axes.tick_params(labelsize=6.5)
+    figure.supxlabel(_AXIS_NAMES.get(x, x), fontsize=9)
+    figure.supylabel(name, fontsize=9)
+    legend(figure, axes, 6)
+
+
+def scenario_figure(table: pd.DataFrame, figure: Any) -> None:
+    names = pd.Index(table["scenario"].unique())
+    every = panels(figure, 3, 3, sharey=True)
+    for axes, measure in zip(every, ("relative_bias", "cv", "coverage"), strict=True):
+        axes.axvline(MEASURES[measure][1], color=GREY, linewidth=0.7)
+        for i, (estimator, own) in enumerate(table.groupby("estimator", sort=False)):
+            axes.plot(
+                own[measure],
+                names.get_indexer(own["scenario"]) + 0.1 * (i - 2),
+                linestyle="",
+                **_style(i, estimator),
+            )
+        axes.set_xlabel(MEASURES[measure][0])
+    every[0].set_yticks(np.arange(len(names)), [label(name) for name in names], fontsize=7.5)
+    every[0].invert_yaxis()
+    legend(figure, axes, 6)
+
+
+def year_figure(table: pd.DataFrame, figure: Any) -> None:
+    years = Timeline(table["year"])
+    for axes, measure in zip(panels(figure, 2, 2), ("relative_bias", "coverage"), strict=True):
+        axes.axhline(MEASURES[measure][1], color=GREY, linewidth=0.8)
+        for i, (quantity, own) in enumerate(table.groupby("quantity")):
+            error = 2 * own[f"{measure}_mcse"]
+            years.band(
+                axes,
+                own.assign(low=own[measure] - error, high=own[measure] + error),
+                "low",
+                "high",
+                color=COLOURS[i],
+            )
+            years.line(axes, own, measure, i, label=quantity)
+        years.finish(axes, MEASURES[measure][0], ticks=5)
+        axes.set_xlabel("Year")
+    legend(figure, axes)

@@ -1,0 +1,259 @@
+"""The sections of the page about one index."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from fishidx.base.text import plural
+from fishidx.reporting.checklist import Check
+from fishidx.reporting.content import (
+    Block,
+    Checks,
+    Heading,
+    Paragraph,
+    Section,
+    by_part,
+    first_terms,
+    grid,
+    plot,
+)
+from fishidx.reporting.figures import index as figures
+from fishidx.reporting.figures.drawing import label, panels_height
+from fishidx.reporting.groups import Group
+from fishidx.reporting.sections.diagnostics import diagnostic_blocks
+from fishidx.reporting.sections.methods import confidence, index_methods
+from fishidx.spec.settings.report import Report
+from fishidx.spec.settings.species import SelectSpecies
+from fishidx.spec.settings.standardize import Standardize
+
+_LEVELS_ACROSS = 10
+_INDEX_COLUMNS = (
+    "year n n_positive nominal index cv cv_calibration cv_total lower upper scaled status"
+)
+_SELECTION_COLUMNS = {
+    "forward": "df_residual deviance reduction_pct statistic p",
+    "backward": "df statistic f p aic",
+    "sequential": "df deviance deviance_change explained_pct p",
+    "aic": "df deviance aic bic",
+}
+
+
+@dataclass
+class IndexPage:
+    group: Group
+    settings: Standardize
+    report: Report
+    selection: SelectSpecies | None
+    checks: list[Check] = field(default_factory=list)
+    revision: pd.DataFrame | None = None
+    earlier_name: str = ""
+    sensitivity: pd.DataFrame | None = None
+
+    def __post_init__(self) -> None:
+        self.tables, self.tag = self.group.tables, self.group.tag
+        self.catch_unit = label(self.report.catch_unit or self.settings.catch)
+        self.effort_unit = label(self.report.effort_unit or self.settings.effort or "trip")
+        has_effort = self.report.effort_unit or self.settings.effort
+        self.rate_unit = (
+            f"{self.catch_unit} per {self.effort_unit}" if has_effort else self.catch_unit
+        )
+
+    def sections(self) -> list[Section]:
+        parts: dict[str, list[Block]] = {
+            "Index": [
+                *self._index(),
+                Heading("Checklist"),
+                Checks(self.checks),
+                *self._index_table(),
+            ],
+            "Methods": [Paragraph(index_methods(self.settings, self.selection, self.tables))],
+            "Comparisons": self._comparisons(),
+            "Data": self._data() + self._sample_sizes() + self._maps(),
+            "Model": self._model(),
+            "Diagnostics": diagnostic_blocks(self.tables, self.tag),
+        }
+        suffix = f": {self.group.name}" if self.group.keys else ""
+        return [Section(title + suffix, blocks) for title, blocks in parts.items() if blocks]
+
+    def _index(self) -> list[Block]:
+        level = confidence(self.settings.index.z)
+        caption = (
+            f"The scaled index with its {level} limits, and the nominal rate on the same scale."
+        )
+        return [
+            plot(f"index{self.tag}", caption, figures.index_figure, self.tables["index"], level)
+        ]
+
+    def _index_table(self) -> list[Block]:
+        index = self.tables["index"]
+        blocks = grid(f"The index, in {self.rate_unit}.", index, _INDEX_COLUMNS)
+        if index["presence"].notna().any():
+            caption = "The two parts of the index, as estimated and as observed."
+            blocks.append(
+                plot(
+                    f"parts{self.tag}",
+                    caption,
+                    figures.parts_figure,
+                    index,
+                    self.rate_unit,
+                    height=2.9,
+                )
+            )
+        return blocks
+
+    def _comparisons(self) -> list[Block]:
+        blocks: list[Block] = []
+        if (revision := self.revision) is not None:
+            limit = self.report.max_revision_pct
+            blocks += [
+                Paragraph(
+                    f"Compared with {self.earlier_name}. What changed: {revision['cause'].iloc[0]}."
+                ),
+                plot(
+                    f"revision{self.tag}",
+                    f"The revision of each shared year. Dotted lines mark {limit:g}%.",
+                    figures.revision_figure,
+                    revision,
+                    limit,
+                    height=4.2,
+                ),
+                *grid(
+                    "Both indices over their means in the shared years.",
+                    revision.drop(columns="cause"),
+                ),
+            ]
+        if self.sensitivity is not None:
+            caption = "Sensitivity runs, each over its mean in the years that all share."
+            blocks.append(
+                plot(
+                    f"sensitivity{self.tag}",
+                    caption,
+                    figures.series_figure,
+                    self.sensitivity,
+                    "run",
+                    "scaled",
+                )
+            )
+        blocks += grid(
+            "Families compared by the likelihood of the catch.", self.tables.get("families")
+        )
+        if (indices := self.tables.get("family_indices")) is not None and len(indices):
+            blocks.append(
+                plot(
+                    f"families{self.tag}",
+                    "The index under each family.",
+                    figures.series_figure,
+                    indices,
+                    "family",
+                    "scaled",
+                )
+            )
+        return blocks
+
+    def _data(self) -> list[Block]:
+        tables = self.tables
+        blocks = grid("The trips left after each step.", tables["data_log"])
+        blocks += grid("Missing values by column and year.", tables.get("missing"))
+        if (rates := first_terms(tables.get("catch_by_level"))) is not None:
+            height = panels_height(rates["term"].nunique(), 3)
+            blocks.append(
+                plot(
+                    f"covariates{self.tag}",
+                    "The nominal rate against each factor and covariate.",
+                    figures.covariate_figure,
+                    rates,
+                    self.rate_unit,
+                    height=height,
+                )
+            )
+        if (lengths := tables.get("length_frequency")) is not None and len(lengths):
+            unit = label(self.report.length_unit or "")
+            blocks.append(
+                plot(
+                    f"lengths{self.tag}",
+                    "Length frequencies.",
+                    figures.length_figure,
+                    lengths,
+                    unit,
+                )
+            )
+        return blocks + grid("Lengths by year.", tables.get("length_summary"))
+
+    def _sample_sizes(self) -> list[Block]:
+        blocks: list[Block] = []
+        sizes = self.tables.get("sample_sizes")
+        for term, own in () if sizes is None else sizes.groupby("term", sort=False):
+            cells = own.assign(
+                cell=own["n"].astype(str) + " (" + own["n_positive"].astype(str) + ")"
+            )
+            wide = cells.pivot(index="year", columns="level", values="cell").loc[
+                own["year"].unique(), own["level"].unique()
+            ]
+            for start in range(0, wide.shape[1], _LEVELS_ACROSS):
+                piece = wide.iloc[:, start : start + _LEVELS_ACROSS].rename(
+                    columns={"year": "year "}
+                )
+                blocks += grid(
+                    f"Trips (and positive trips) by year and `{term}`.", piece.reset_index()
+                )
+        return blocks
+
+    def _maps(self) -> list[Block]:
+        cells, area = self.tables.get("map"), self.settings.diagnostics.map
+        if cells is None or area is None:
+            return []
+        least = self.report.min_vessels if self.report.confidential else 0
+        shown = cells[cells["n_vessels"] >= least]
+        hidden = (
+            f" {plural(len(cells) - len(shown), 'cell')} with fewer than {least} vessels are left "
+            "blank."
+            if len(shown) < len(cells)
+            else ""
+        )
+        if shown.empty:
+            return [
+                Paragraph(
+                    f"No map is shown: no cell has {least} known vessels. Name the `vessel` "
+                    "column under `standardize`, or use larger cells."
+                )
+            ]
+        years = shown["year"].nunique()
+        height = panels_height(years, 4 if years <= 20 else 6, 1.3)
+        return [
+            plot(
+                f"map_{column}{self.tag}",
+                f"Total {column} by year in cells of {area.cell:g} degrees.{hidden}",
+                figures.map_figure,
+                shown,
+                column,
+                f"{column.capitalize()} ({unit})",
+                area.cell,
+                height=height,
+            )
+            for column, unit in (("effort", self.effort_unit), ("catch", self.catch_unit))
+        ]
+
+    def _model(self) -> list[Block]:
+        tables = self.tables
+        blocks = grid(
+            "The fit of each part.",
+            tables.get("fit"),
+            "part family method n df_residual deviance pearson dispersion size power loglik aic "
+            "status",
+        )
+        if selection := self.settings.selection:
+            columns = f"step term {_SELECTION_COLUMNS[selection.method]} chosen reason"
+            for part, own in by_part(tables["selection"]):
+                blocks += grid(f"Selection of terms in the {part} part.", own, columns)
+        blocks += grid(
+            "Type III tests.",
+            tables.get("type3"),
+            "part term df df_residual chi_square p_chi_square f p_f",
+        )
+        blocks += grid("Variance components.", tables.get("variance_components"))
+        blocks += grid(
+            "The correlation of the two parts over the years.", tables.get("correlation")
+        )
+        for part, own in by_part(tables.get("coefficients")):
+            blocks += grid(f"Coefficients of the {part} part.", own.drop(columns="part"))
+        return blocks

@@ -1,0 +1,39 @@
+"""Where the results on the page came from."""
+
+from pathlib import PurePosixPath
+
+import pandas as pd
+
+from fishidx.reporting.content import Block, Bullets, Heading, Paragraph, Section, grid
+from fishidx.tables.runs.stored import StoredRun
+
+_MOST_MESSAGES = 60
+
+
+def provenance_section(runs: dict[str, StoredRun]) -> Section:
+    blocks: list[Block] = []
+    for command, run in runs.items():
+        record = run.record
+        versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
+        seed = "" if record["seed"] is None else f" The seed was {record['seed']}."
+        blocks += [
+            Heading(command),
+            Paragraph(f"Run on {record['finished'][:10]} with {versions}.{seed}"),
+        ]
+        inputs = [
+            {
+                "input": PurePosixPath(own["path"]).name if own["path"] else "a DataFrame",
+                "sha256": own.get("sha256"),
+            }
+            for own in record["inputs"]
+        ]
+        blocks += grid("The inputs.", pd.DataFrame(inputs))
+        for title in ("warnings", "notes"):
+            if said := record[title]:
+                more = (
+                    [f"And {len(said) - _MOST_MESSAGES:,} more, in run.json."]
+                    if len(said) > _MOST_MESSAGES
+                    else []
+                )
+                blocks += [Paragraph(f"The run's {title}:"), Bullets(said[:_MOST_MESSAGES] + more)]
+    return Section("Provenance", blocks)

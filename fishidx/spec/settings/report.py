@@ -1,0 +1,44 @@
+"""The `report` section."""
+
+from pydantic import Field
+
+from fishidx.spec.fields import FilePath, Label, Listed, Positive, Section
+
+
+class Export(Section):
+    """The index in the layout of an assessment model."""
+
+    shorthand = ("format",)
+    format: str
+    fleet: int = Field(1, ge=1)
+    """The fleet number of the first index. Further ones count on from it."""
+    month: float = Field(7, ge=1, lt=13)
+    """When in the year the index applies. 7 is the middle."""
+    first_year: int | None = Field(None, ge=0, le=9999)
+    """jabba, wham: the years of the catch series, where it is longer than the index."""
+    last_year: int | None = Field(None, ge=0, le=9999)
+    scaled: bool = False
+    """Write `scaled` in place of `index`."""
+    terminator: bool = False
+    """stock-synthesis: end with the -9999 line, if no other fleet follows."""
+
+
+class Report(Section):
+    """One page from the results in the spec's folder."""
+
+    title: str | None = None
+    catch_unit: str | None = None
+    effort_unit: str | None = None
+    length_unit: str | None = None
+    confidential: bool = True
+    """Show no vessel's identity, and no map cell with fewer than `min_vessels`."""
+    min_vessels: int = Field(3, ge=1)
+    compare: FilePath | None = None
+    """Earlier results, or a table with `year` and `index`. By default the replaced run."""
+    max_revision_pct: Positive = 10.0
+    """A year that moves by more is a warning."""
+    sensitivity: Listed[FilePath] = []
+    """Other specs, or their result folders, to overlay."""
+    groups: Listed[Label] | None = None
+    """The groups of a batch to show in full. By default all of up to six, and none of more."""
+    exports: Listed[Export] = []

@@ -1,0 +1,189 @@
+"""CSV and its relatives. A regular file goes through Arrow, any other through `csv`."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv as arrow_csv
+
+from fishidx.base.errors import DataError
+from fishidx.base.messages import note
+from fishidx.base.text import plural
+from fishidx.spec.settings.sources import Source
+from fishidx.tables.formats import layout
+from fishidx.tables.formats.encoding import Text, open_text
+from fishidx.tables.formats.layout import Row
+from fishidx.tables.sheet import Lines, Sheet, Wanted, column_names
+
+_DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space"}
+
+
+@dataclass(frozen=True)
+class _Shape:
+    delimiter: str
+    header: list[str]
+    header_line: int
+    first_rows: list[Row]
+
+
+def read_delimited(path: Path, name: str, source: Source, wanted: Wanted) -> Sheet:
+    text = open_text(path, name, source.encoding)
+    head = list(itertools.islice(io.StringIO(text.head(), newline=""), layout.SAMPLE_ROWS))
+    shape = _find_shape(head, name, source, wanted)
+    sheet = None if source.footer else _read_regular(text, head, shape, name, wanted)
+    return layout.data_rows(sheet or _read_irregular(text, shape, name, source, wanted), source)
+
+
+def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    for cells in reader:
+        yield line, cells
+        line = reader.line_num + 1
+
+
+def _sample(lines: list[str], delimiter: str) -> list[Row]:
+    """Each line as a row of its own, so that a stray quote in a title does no harm."""
+    return [(i, next(_rows([line[:100_000]], delimiter))[1]) for i, line in enumerate(lines, 1)]
+
+
+def _find_shape(head: list[str], name: str, source: Source, wanted: Wanted) -> _Shape:
+    hint = re.fullmatch(r'"?sep=([ -~\t])"?[,;\s]*', head[0], re.I) if head else None
+    head = ["\n", *head[1:]] if hint else head
+    delimiter = source.delimiter or (hint[1] if hint else _find_delimiter(head, wanted))
+    if delimiter != "," and not source.delimiter:
+        note(f"{name}: the delimiter is {_DELIMITERS.get(delimiter, delimiter)}.")
+    rows = _sample(head, delimiter)
+    at = layout.find_header(rows, source, wanted, name)
+    layout.note_title(rows, at, name)
+    (_, names), *below = _rows(head[at:], delimiter)  # a name may hold a line break
+    header_line = at + (below[0][0] - 1 if below else 1)
+    below = [row for row in below if not layout.is_blank(row[1])]
+    if _has_row_names(names, [cells for _, cells in below]):
+        note(f"{name}: the rows have one field more than the header; the first is R's row name.")
+        names = ["", *names]
+    return _Shape(delimiter, column_names(names), header_line, below)
+
+
+def _find_delimiter(head: list[str], wanted: Wanted) -> str:
+    def merit(delimiter: str) -> tuple[int, int, int]:
+        rows = [cells for _, cells in _sample(head[:50], delimiter) if not layout.is_blank(cells)]
+        found = max((layout.header_score(cells, wanted) for cells in rows), default=0)
+        width, count = (Counter(map(len, rows)).most_common(1) or [(0, 0)])[0]
+        if delimiter == " ":  # spaces divide any text, so they need the names as evidence
+            return (found if found > 1 and 2 * count > len(rows) else -1), 0, 0
+        return (found if width > 1 else 0), (count if width > 1 else 0), width
+
+    return max(_DELIMITERS, key=merit)
+
+
+def _has_row_names(names: list[str], rows: list[list[str]]) -> bool:
+    """R's write.table: one more field in every row, the first a running number."""
+    rows = rows[:-1] or rows  # the sample may end in the middle of a row
+    longer = all(len(row) == len(names) + 1 and row[0].isdecimal() for row in rows)
+    return (
+        bool(rows)
+        and longer
+        and [int(row[0]) for row in rows[:3]] == [1, 2, 3]
+        and any(row[-1] for row in rows)
+    )
+
+
+def _read_regular(
+    text: Text, head: list[str], shape: _Shape, name: str, wanted: Wanted
+) -> Sheet | None:
+    """The file by the fast path, if each line below the header is exactly one full row."""
+    first = [cells for _, cells in shape.first_rows[:-1] or shape.first_rows]
+    tail = _sample(text.tail().rstrip("\r\n").splitlines()[-1:], shape.delimiter)
+    last = tail[0][1] if tail else []
+    padded = shape.delimiter == " " or any(f'{shape.delimiter} "' in line for line in head)
+    if padded or layout.is_blank(last) or any(len(r) != len(shape.header) for r in [*first, last]):
+        return None
+    positions = wanted.positions(shape.header, name)
+    try:
+        table = _parse(text, head, shape, [str(i) for i in positions])
+    except pa.ArrowInvalid:
+        return None
+    if table.num_rows != text.lines - shape.header_line:
+        return None
+    cells = {shape.header[i]: table[str(i)] for i in positions}
+    lines = Lines(name, np.arange(shape.header_line + 1, text.lines + 1))
+    return Sheet(shape.header, cells, lines, False, shape.delimiter, first, last)
+
+
+def _parse(text: Text, head: list[str], shape: _Shape, columns: list[str]) -> pa.Table:
+    # A writer that quotes its text, as R does, means a bare NA to be missing.
+    quotes_text = any(f'"{shape.delimiter}"' in line for line in head[shape.header_line - 1 :][:1])
+    conversion = arrow_csv.ConvertOptions(
+        include_columns=columns,
+        column_types=dict.fromkeys(columns, pa.string()),
+        null_values=["NA"] if quotes_text else [],
+        strings_can_be_null=True,
+        quoted_strings_can_be_null=False,
+        check_utf8=False,
+    )
+    names = [str(i) for i in range(len(shape.header))]
+    source = text.source
+    with pa.BufferReader(source) if isinstance(source, bytes) else pa.OSFile(str(source)) as file:
+        file.seek(len("".join(head[: shape.header_line]).encode("utf-8")))
+        return arrow_csv.read_csv(
+            file,
+            arrow_csv.ReadOptions(column_names=names, block_size=1 << 22),
+            arrow_csv.ParseOptions(delimiter=shape.delimiter),
+            conversion,
+        )
+
+
+def _read_irregular(text: Text, shape: _Shape, name: str, source: Source, wanted: Wanted) -> Sheet:
+    with io.TextIOWrapper(text.open(), encoding="utf-8", newline="") as file:
+        lines = ("\n" if i < shape.header_line else line for i, line in enumerate(file))
+        rows = layout.without_footer(_strict_rows(lines, shape, name), source.footer, name)
+        full = (_full_row(row, shape, name) for row in rows)
+        sheet = layout.sheet_from_rows(shape.header, full, wanted, Lines(name, np.zeros(0)), None)
+    return replace(sheet, delimiter=shape.delimiter)
+
+
+def _strict_rows(lines: Iterable[str], shape: _Shape, name: str) -> Iterator[Row]:
+    """Rows, or an error where a quote that was never closed has swallowed the rows below it."""
+    line, swallowed = 0, False
+    try:
+        for line, cells in _rows(lines, shape.delimiter):
+            swallowed = any(_holds_rows(cell, shape) for cell in cells if "\n" in cell)
+            if swallowed:
+                break
+            yield line, cells
+    except csv.Error:
+        line, swallowed = line + 1, True
+    if swallowed:
+        raise DataError(f'{name}, line {line}: a quote (") is never closed. Close or remove it.')
+
+
+def _holds_rows(cell: str, shape: _Shape) -> bool:
+    return cell.count(shape.delimiter) >= max(len(shape.header) - 1, 1)
+
+
+def _full_row(row: Row, shape: _Shape, name: str) -> Row:
+    line, cells = row
+    width = len(shape.header)
+    if len(cells) == width:
+        return row
+    if layout.is_blank(cells[width:]) and not any(shape.header[len(cells) :]):
+        return line, (cells + [""] * width)[:width]
+    if len(cells) < width and layout.TOTAL.fullmatch(cells[0].strip()):
+        return line, cells + [""] * (width - len(cells))
+    remedy = (
+        f"Put quotes around a value that holds `{shape.delimiter}`"
+        if len(cells) > width
+        else "Complete the row or, for notes below the table, set `footer` to their number"
+    )
+    raise DataError(
+        f"{name}, line {line}: the row has {plural(len(cells), 'field')} and the header "
+        f"{width}. {remedy}."
+    )

@@ -1,0 +1,112 @@
+"""A text file as UTF-8, whatever it was saved in."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from fishidx.base.errors import DataError
+from fishidx.base.messages import note
+from fishidx.base.text import marked_encoding
+
+_CHUNK = 1 << 22
+# Western European text has single accents. Runs of them, or signs inside words, are another
+# code page read wrongly.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[A-Za-z][‚„†‡ˆ‰‹›¤¢£¥¦§¨¬¯±³¸¹¼½¾¿][a-z]")
+
+
+@dataclass(frozen=True)
+class Text:
+    """A clean UTF-8 file stays on disk. Any other is held decoded."""
+
+    source: Path | bytes
+    lines: int  # counted by line feeds, without those at the very end
+
+    def open(self) -> BinaryIO:
+        return io.BytesIO(self.source) if isinstance(self.source, bytes) else self.source.open("rb")
+
+    def head(self) -> str:
+        with self.open() as file:
+            return file.read(1 << 18).decode("utf-8", errors="ignore")
+
+    def tail(self) -> str:
+        with self.open() as file:
+            file.seek(max(file.seek(0, io.SEEK_END) - (1 << 16), 0))
+            return file.read().decode("utf-8", errors="ignore")
+
+
+def open_text(path: Path, name: str, encoding: str | None) -> Text:
+    if encoding in (None, "utf-8") and (lines := _clean_lines(path)) is not None:
+        return Text(path, lines)
+    content = path.read_bytes()
+    if content.startswith(b"\x1f\x8b"):
+        content = _unzip(content, name)
+    text = _decode(content, name, encoding).lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise DataError(f"{name}: this is not a text table. Save it as CSV, or set `encoding`.")
+    text = re.sub(r"\r+\n|\r", "\n", text).rstrip("\n")
+    return Text(text.encode("utf-8") + b"\n", text.count("\n") + 1)
+
+
+def _clean_lines(path: Path) -> int | None:
+    """The number of lines, if the file is plain UTF-8 with ordinary line ends."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    feeds, last = 0, b""
+    with path.open("rb") as file:
+        while chunk := file.read(_CHUNK):
+            odd_start = not last and (marked_encoding(chunk) or b"\n" not in chunk)
+            if odd_start or b"\0" in chunk or chunk.endswith(b"\x1a") or b"\r\r" in chunk[:4096]:
+                return None
+            try:
+                if not chunk.isascii() or decoder.getstate()[0]:
+                    decoder.decode(chunk)
+            except UnicodeDecodeError:
+                return None
+            feeds, last = feeds + chunk.count(b"\n"), chunk
+    if decoder.getstate()[0]:
+        return None
+    return feeds + 1 - last[len(last.rstrip(b"\r\n")) :].count(b"\n")
+
+
+def _unzip(content: bytes, name: str) -> bytes:
+    try:
+        return gzip.decompress(content)
+    except (OSError, EOFError, zlib.error) as error:
+        raise DataError(f"{name}: the gzip file is damaged or cut short. Copy it again.") from error
+
+
+def _decode(content: bytes, name: str, declared: str | None) -> str:
+    encoding = declared or marked_encoding(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding is None:
+            return _decode_legacy(content, name)
+        line = content[: error.start].count(b"\n") + 1
+        raise DataError(
+            f"{name}, line {line}: the text is not {encoding}. Set the right `encoding`."
+        ) from error
+    if encoding and not declared:
+        note(f"{name}: read as {encoding}.")
+    return text
+
+
+def _decode_legacy(content: bytes, name: str) -> str:
+    """Windows-1252, unless that gives nonsense or the file is partly UTF-8."""
+    text = content.decode("cp1252", errors="replace")
+    odd = _NOT_WESTERN.search(text) or re.search("\ufffd|Ã[\xa0-\xbf]", text)
+    if not odd or "\0" in text:
+        note(f"{name}: not UTF-8, so read as Windows-1252. Set `encoding` if accents look wrong.")
+        return text
+    from charset_normalizer import from_bytes
+
+    guess = from_bytes(content[:_CHUNK]).best()
+    line = text[: odd.start()].count("\n") + 1
+    raise DataError(
+        f"{name}, line {line}: the encoding is neither UTF-8 nor Windows-1252. Save the file as "
+        f"UTF-8, or set `encoding`{f' (perhaps {guess.encoding})' if guess else ''}."
+    )

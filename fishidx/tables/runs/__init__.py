@@ -1,0 +1,1 @@
+"""Result folders: written whole, kept in a history, and opened again."""

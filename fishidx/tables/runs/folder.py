@@ -1,0 +1,177 @@
+"""Put a result folder in place whole or not at all, and keep the run that it replaces.
+
+A run is written to `.NAME.new`. The earlier folder is renamed to `.NAME.old`, the new one to
+`NAME`, and the old one is then filed under `history/`. Whoever next takes the lock finishes or
+undoes what a killed run left.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from fishidx.base.errors import RunError
+from fishidx.base.messages import note, warn
+
+RECORD = "run.json"
+_WAIT_SECONDS = 600
+
+
+def digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def read_record(folder: Path) -> dict[str, Any] | None:
+    """The folder's run.json, if fishidx wrote the folder."""
+    try:
+        record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
+    ours = isinstance(record, dict) and {"format_version", "files"} <= record.keys()
+    return record if ours else None
+
+
+def history(out: Path, command: str) -> list[Path]:
+    """The runs that were replaced, oldest first."""
+    runs = (out / "history" / command).glob("[0-9]*")
+    return sorted((run for run in runs if read_record(run)), key=_run_number)
+
+
+def _run_number(run: Path) -> int:
+    number = run.name.partition("_")[0]
+    return int(number) if number.isdecimal() else 0
+
+
+@contextmanager
+def locked(out: Path) -> Iterator[None]:
+    """Sole use of an output folder, with any interrupted run cleared up."""
+    import filelock
+
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(out / ".fishidx.lock")
+        try:
+            lock.acquire(timeout=2)
+        except filelock.Timeout:
+            note(f"Another fishidx run is using {out}. Waiting for it.")
+            lock.acquire(timeout=_WAIT_SECONDS)
+        try:
+            for old in out.glob(".fishidx-*.old"):
+                _settle(out, old.name.removeprefix(".fishidx-").removesuffix(".old"))
+            yield
+        finally:
+            lock.release()
+    except filelock.Timeout as error:
+        raise RunError(
+            f"Another fishidx run has held {out} for {_WAIT_SECONDS // 60} minutes. "
+            "Let it finish, or use another `--out`."
+        ) from error
+    except OSError as error:
+        raise RunError(
+            f"Cannot write to {out} ({error.strerror or error}). Earlier results are as they were. "
+            "Free some space, close any program that has a result open, or use another `--out`."
+        ) from error
+
+
+def check_target(folder: Path) -> None:
+    if folder.exists() and not read_record(folder) and (folder.is_file() or any(folder.iterdir())):
+        raise RunError(
+            f"{folder} exists and fishidx did not write it (it has no readable {RECORD}). "
+            "Move it away, or use another `--out`."
+        )
+
+
+def publish(out: Path, command: str, files: Mapping[str, bytes], record: dict[str, Any]) -> Path:
+    """Write a result folder. The caller holds the lock."""
+    folder, new, old = out / command, _staged(out, command, "new"), _staged(out, command, "old")
+    check_target(folder)
+    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+    text = json.dumps(record | {"files": hashes}, indent=2, ensure_ascii=False) + "\n"
+    shutil.rmtree(new, ignore_errors=True)
+    try:
+        for name, content in {**files, RECORD: text.encode("utf-8", "replace")}.items():
+            write_durably(new / name, content)
+        if folder.exists():
+            _rename(folder, old)
+        _rename(new, folder)
+    finally:
+        shutil.rmtree(new, ignore_errors=True)
+        _settle(out, command)
+    return folder
+
+
+def write_durably(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _staged(out: Path, command: str, stage: str) -> Path:
+    return out / f".fishidx-{command}.{stage}"
+
+
+def _rename(source: Path, target: Path) -> None:
+    """On Windows a virus scanner or an indexer may hold a new file for a moment."""
+    for pause in (0.1, 0.3, 1.0):
+        try:
+            source.rename(target)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    source.rename(target)
+
+
+def _settle(out: Path, command: str) -> None:
+    folder, old = out / command, _staged(out, command, "old")
+    if not old.exists():
+        return
+    if not folder.exists():
+        _rename(old, folder)
+        return
+    before, now = (read_record(path) or {"files": {}} for path in (old, folder))
+    _carry_over(old, folder, {*before["files"], RECORD})
+    present = {path.relative_to(old).as_posix(): path for path in old.rglob("*") if path.is_file()}
+    present.pop(RECORD, None)
+    edited = [name for name, path in present.items() if digest(path) != before["files"].get(name)]
+    if edited or _results(before) != _results(now):
+        kept = _archive(out, command, old, str(before.get("finished", "")))
+        if edited:
+            warn(f"{folder / edited[0]} was changed by hand. That copy is now in {kept}.")
+    else:
+        # By way of the staging name, so that a kill leaves no half-deleted run to be filed.
+        discarded = _staged(out, command, "new")
+        shutil.rmtree(discarded, ignore_errors=True)
+        _rename(old, discarded)
+        shutil.rmtree(discarded)
+
+
+def _results(record: dict[str, Any]) -> dict[str, str]:
+    """The hashes that say whether two runs differ. A moved data file changes only the spec."""
+    return {name: value for name, value in record["files"].items() if name != "spec.yaml"}
+
+
+def _carry_over(old: Path, folder: Path, ours: set[str]) -> None:
+    """What the user put in the folder stays in the folder."""
+    for path in sorted(old.rglob("*")):
+        name = path.relative_to(old).as_posix()
+        holds_ours = any(file.startswith(f"{name}/") for file in ours)
+        if path.exists() and name not in ours and not holds_ours and not (folder / name).exists():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            _rename(path, folder / name)
+
+
+def _archive(out: Path, command: str, old: Path, finished: str) -> Path:
+    shelf = out / "history" / command
+    shelf.mkdir(parents=True, exist_ok=True)
+    number = max(map(_run_number, shelf.iterdir()), default=0) + 1
+    kept = shelf / f"{number:04}_{finished[:10]}"
+    _rename(old, kept)
+    return kept

@@ -1,0 +1,103 @@
+"""Write a run's tables and record, and open them again."""
+
+import datetime
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fishidx.base.errors import DataError
+from fishidx.base.result import Result
+from fishidx.base.version import FORMAT_VERSION, __version__
+from fishidx.spec.load import as_yaml, load_spec
+from fishidx.spec.root import Spec
+from fishidx.tables.runs.folder import digest, publish, read_record
+from fishidx.tables.runs.write import csv_bytes, parquet_bytes, to_arrow
+
+_PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "statsmodels")
+
+
+def write_run(
+    out: Path,
+    command: str,
+    spec: Spec,
+    result: Result,
+    facts: Mapping[str, Any],
+    other_files: Mapping[str, bytes],
+) -> Path:
+    """`facts` go into run.json beside the versions and the messages."""
+    files = {"spec.yaml": as_yaml(spec).encode("utf-8"), **other_files}
+    for name, frame in result.items():
+        table = to_arrow(frame)
+        files |= {f"{name}.parquet": parquet_bytes(table), f"{name}.csv": csv_bytes(table)}
+    versions = {"fishidx": __version__, "python": platform.python_version()}
+    record = {
+        "format_version": FORMAT_VERSION,
+        "command": command,
+        "finished": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        "versions": versions | {name: metadata.version(name) for name in _PACKAGES},
+        **facts,
+        "warnings": result.warnings,
+        "notes": result.notes,
+        "failed": result.failed,
+        "tables": list(result),
+    }
+    return publish(out, command, files, record)
+
+
+def describe_inputs(paths: Sequence[Path]) -> list[dict[str, Any]]:
+    return [{"path": path.as_posix(), "sha256": digest(path)} for path in paths]
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    folder: Path
+    record: dict[str, Any]
+    spec: Spec
+    tables: dict[str, pd.DataFrame]
+
+    @property
+    def version(self) -> str:
+        """Of the fishidx that wrote it."""
+        return str(self.record["versions"]["fishidx"])
+
+    @property
+    def group_columns(self) -> list[str]:
+        """The columns that tell the groups of a batch apart."""
+        return list(self.record.get("group_columns", []))
+
+
+def find_run(path: Path, command: str) -> Path | None:
+    """The folder of a run, given it or the output folder that holds it."""
+    for folder in (path / command, path):
+        if (record := read_record(folder)) and record.get("command") == command:
+            return folder
+    return None
+
+
+def open_run(path: Path, command: str, skip: Sequence[str] = ()) -> StoredRun:
+    folder = find_run(path, command)
+    record = read_record(folder) if folder else None
+    if folder is None or record is None:
+        raise DataError(f"{path} holds no results of `{command}`. Run `fishidx {command}` first.")
+    if record["format_version"] != FORMAT_VERSION:
+        raise DataError(
+            f"{folder} has format version {record['format_version']}, and this fishidx reads "
+            f"version {FORMAT_VERSION}. Upgrade fishidx."
+        )
+    names = [name for name in record["tables"] if name not in skip]
+    tables = {name: _read(folder / f"{name}.parquet") for name in names}
+    return StoredRun(folder, record, load_spec(folder / "spec.yaml").spec, tables)
+
+
+def _read(path: Path) -> pd.DataFrame:
+    try:
+        return pq.ParquetFile(pa.BufferReader(path.read_bytes())).read().to_pandas()
+    except (OSError, pa.ArrowException) as error:
+        raise DataError(f"{path} is missing or damaged. Run that subcommand again.") from error
