@@ -27,6 +27,7 @@ class Request:
     depfile: Path | None
     quiet: bool
     verbose: bool
+    strict: bool
     save: bool = True
 
 
@@ -94,7 +95,7 @@ def _load(request: Request, spec: Path, jobs: list["Job"]) -> int:
         raise SpecError(
             f"{spec} and {other.recipe.name} would both write to {out}. Run them apart."
         )
-    jobs.append(Job(recipe, out))
+    jobs.append(Job(recipe, out, strict=request.strict))
     return 0
 
 

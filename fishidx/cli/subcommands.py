@@ -39,6 +39,11 @@ _OPTIONS = [
     click.option(
         "--depfile", type=_PATH, metavar="FILE", help="Write the run's inputs as a rule for make."
     ),
+    click.option(
+        "--strict",
+        is_flag=True,
+        help="A finding of the audit that the spec has not accepted is an error.",
+    ),
     click.option("--quiet", "-q", is_flag=True, help="Only warnings and errors."),
     click.option("--verbose", "-v", is_flag=True, help="Tracebacks too."),
 ]

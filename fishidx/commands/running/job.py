@@ -15,6 +15,7 @@ class Job:
     recipe: Recipe
     out: Path | None  # None where nothing is to be written
     frames: "tuple[DataFrame | None, DataFrame | None]" = (None, None)  # data and catches
+    strict: bool = False  # a finding of the audit that the spec has not accepted is an error
     siblings: tuple["Job", ...] = ()  # given on the same command line, and of the same data
 
     def among(self, jobs: list["Job"]) -> "Job":
