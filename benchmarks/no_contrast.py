@@ -43,14 +43,14 @@ def draw(quality: np.ndarray, seed: int) -> tuple[pd.DataFrame, np.ndarray, np.n
     return pd.DataFrame(columns | {"count": rng.poisson(np.exp(eta))}), truth, np.exp(trend)
 
 
-def always_aside(sample, terms, family, year, firth):
+def always_aside(sample, terms, family, *rest):
     kept, aside = contrast.set_aside(sample, terms, family)
     return contrast.Contrast(kept, sample.take(kept), aside)
 
 
-def always_moved(sample, terms, family, year, firth):
+def always_moved(sample, terms, family, *rest):
     with mock.patch.object(type(family), "has_log_link", False):
-        return contrast.find_contrast(sample, terms, family, year, firth)
+        return contrast.find_contrast(sample, terms, family, *rest)
 
 
 def flipped(trips: pd.DataFrame, column: str) -> pd.DataFrame:

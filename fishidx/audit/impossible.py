@@ -11,7 +11,7 @@ from fishidx.base.messages import warn
 from fishidx.base.text import listing, plural, ticked
 from fishidx.index.inputs import IndexData, Model
 from fishidx.models.formula import variables_of
-from fishidx.models.matrices.bases import covariate_values
+from fishidx.models.smooths.coding import points_of
 from fishidx.spec.settings.standardize import FAMILIES
 from fishidx.tables.formats.layout import TOTAL
 from fishidx.tables.numbers import numbers_in
@@ -134,7 +134,7 @@ def _check_covariates(table: Table, data: IndexData, classed: set[str], model: M
             if name not in classed and variable not in random:
                 _question_text(table, name)
             continue
-        bad = ~np.isfinite(covariate_values(variable.value, data.frame))
+        bad = ~np.isfinite(points_of(variable, data.frame)).all(axis=1)
         rest = ".\nCorrect the values, or leave those trips out with `keep` under `prepare`."
         table.refuse(bad, f"`{variable.name}` is undefined or infinite", rest)
         if name:

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from fishidx.base import messages
 from fishidx.index.effort import needs_effort_by_year
 from fishidx.index.estimate import IndexFit, combine_parts, fit_parts
 from fishidx.index.inputs import IndexData, Model
@@ -12,12 +11,10 @@ from fishidx.index.means.vessel_spread import needs_own_spread, warn_of_lost_zer
 def fit_adapted(data: IndexData, model: Model) -> tuple[Model, IndexFit]:
     """The model comes back with what was decided, so that every refit decides the same."""
     parts = fit_parts(data, model)
-    with messages.muted():
-        plain = combine_parts(parts, data, model)
     model = replace(
         model,
-        effort_by_year=needs_effort_by_year(data, model, plain),
+        effort_by_year=needs_effort_by_year(data, model, parts),
         spread_by_vessel=needs_own_spread(data, model, [*parts.values()][-1]),
     )
     warn_of_lost_zeros(data, model)
-    return model, combine_parts(parts, data, model)
+    return model, combine_parts(parts, data, model, in_full=True)

@@ -9,7 +9,7 @@ from fishidx.base.arrays import Floats, ratio
 from fishidx.base.errors import FishidxError
 from fishidx.index.estimate import IndexFit, combine_parts, fit_index
 from fishidx.index.inputs import IndexData, Model
-from fishidx.index.parts.fitting import fit_part
+from fishidx.index.parts.fitting import PartFit, fit_part
 from fishidx.index.predict import reference_effort
 from fishidx.index.results.by_year import largest_difference
 from fishidx.models.fit import Fit
@@ -35,7 +35,7 @@ def _with_effort_term(data: IndexData, model: Model, effort: Floats) -> tuple[In
 
 def _described(data: IndexData, model: Model) -> str:
     """The change of effort, as the subject of a sentence."""
-    means = data.by_year(data.effort) / data.by_year()
+    means = (data.by_year(data.effort) / np.maximum(data.by_year(), 1))[data.by_year() > 0]
     name = f"`{model.effort}`" if model.effort else "effort"
     name += "" if data.power is None else ", with the calibration factor,"
     return f"The mean {name} ranges from {means.min():.3g} to {means.max():.3g} over the years"
@@ -45,7 +45,7 @@ def _is_term(model: Model, part: str) -> bool:
     return model.effort in columns_of(model.formulas[part].fixed)
 
 
-def needs_effort_by_year(data: IndexData, model: Model, fitted: IndexFit) -> bool:
+def needs_effort_by_year(data: IndexData, model: Model, parts: dict[str, PartFit]) -> bool:
     """With no offset, a year's presence is at that year's effort. So must a truncated mean be."""
     settings = model.settings
     if not (data.has_effort and model.is_truncated):
@@ -53,7 +53,8 @@ def needs_effort_by_year(data: IndexData, model: Model, fitted: IndexFit) -> boo
     if settings.presence_offset or (_is_term(model, "presence") and data.power is None):
         return False
     with messages.muted():
-        own = combine_parts(fitted.parts, data, replace(model, effort_by_year=True)).index
+        fitted = combine_parts(parts, data, model)
+        own = combine_parts(parts, data, replace(model, effort_by_year=True)).index
     difference = largest_difference(fitted.index, own)
     if difference <= _ADAPT_ABOVE or _presence_ignores_effort(data, model, fitted):
         return False
@@ -105,7 +106,7 @@ def _effort_slope(fit: Fit) -> tuple[float, float]:
 def _parts_make_up(freed: IndexFit, model: Model) -> bool:
     """Longer trips are more often positive, at a lower rate. With no offset, those may cancel."""
     fits = [part.fit for part in freed.parts.values() if part.fit]
-    if len(fits) < 2 or model.settings.presence_offset:
+    if len(fits) < 2 or model.settings.has_offset:
         return False
     slope, variance = np.sum([_effort_slope(fit) for fit in fits], axis=0)
     slope += _elasticity(fits[1]) - 1
@@ -115,7 +116,7 @@ def _parts_make_up(freed: IndexFit, model: Model) -> bool:
 def review_effort(data: IndexData, model: Model, fitted: IndexFit) -> None:
     """Warn where catch is not in proportion to effort, and the trend depends on that."""
     effort = data.recorded_effort
-    if not model.effort or all(_is_term(model, part) for part in model.formulas):
+    if not model.effort or model.place or all(_is_term(model, part) for part in model.formulas):
         return
     if np.ptp(data.by_year(np.log(effort)) / data.by_year()) < _LEAST_CHANGE:
         return

@@ -9,9 +9,10 @@ from fishidx.base.errors import DataError
 from fishidx.base.messages import warn
 from fishidx.base.text import listing
 from fishidx.index.inputs import IndexData, Model
-from fishidx.index.means.averaging import average_over_grid
+from fishidx.index.means.averaging import Averages, average_over_grid
 from fishidx.index.means.vessel_spread import with_own_spread
 from fishidx.index.parts.fitting import PartFit, fit_part
+from fishidx.index.parts.jointly import fit_jointly
 from fishidx.index.predict import predict, reference_effort, year_cells
 from fishidx.index.uncertainty.variance import Correlation, correlate, index_variance, variance_rule
 
@@ -24,6 +25,7 @@ class IndexFit:
     by_year: pd.DataFrame  # index, variance, unsampled_variance, status, and PART_COLUMNS
     correlation: Correlation | None = None
     variance_rule: str = "delta"
+    averages: Averages | None = None  # where the index is over a grid
 
     @property
     def index(self) -> np.ndarray:
@@ -49,6 +51,8 @@ def fit_parts(
 ) -> dict[str, PartFit]:
     require_catch(data)
     starts = start.parts if start else {}
+    if model.is_joint:
+        return fit_jointly(data, model, starts, precise)
     return {name: fit_part(data, model, name, starts.get(name), precise) for name in model.formulas}
 
 
@@ -58,22 +62,25 @@ def fit_index(
     return combine_parts(fit_parts(data, model, start, precise), data, model)
 
 
-def combine_parts(parts: dict[str, PartFit], data: IndexData, model: Model) -> IndexFit:
-    years = (
-        average_over_grid(parts, model.grid, data, model)
-        if model.grid
-        else _means(parts, data, model)
+def combine_parts(
+    parts: dict[str, PartFit], data: IndexData, model: Model, in_full: bool = False
+) -> IndexFit:
+    """`in_full` is for the fit that is reported, which has regions and maps too."""
+    averages = (
+        average_over_grid(parts, data, model, in_full) if model.grid or model.is_joint else None
     )
-    years = years.reindex(columns=["index", "variance", "unsampled_variance", *PART_COLUMNS])
+    years = averages.by_year if averages else _means(parts, data, model)
+    columns = ["index", "variance", "unsampled_variance", *PART_COLUMNS]
+    years = years.reindex(columns=columns + ["index_uncorrected"] * bool(model.place))
     if model.spread_by_vessel:
         years = with_own_spread(years, [*parts.values()][-1], data)
-    years = _with_status(years, data)
+    years = _with_status(years, data, model)
     if "catch" in parts:
-        return IndexFit(parts, years)
+        return IndexFit(parts, years, averages=averages)
     p, vp, c, vc = (years[name].to_numpy() for name in PART_COLUMNS)
     correlation = correlate(p, c)
-    if model.grid:
-        return IndexFit(parts, years, correlation)
+    if averages:
+        return IndexFit(parts, years, correlation, averages=averages)
     rule = variance_rule(model.settings.index.variance, correlation)
     r = correlation.r if rule == "correlated" else None
     variance = index_variance(p, vp, c, vc, r, data.years)
@@ -90,8 +97,10 @@ def _means(parts: dict[str, PartFit], data: IndexData, model: Model) -> pd.DataF
     return years.assign(index=years["presence"] * years["positive"])
 
 
-def _with_status(years: pd.DataFrame, data: IndexData) -> pd.DataFrame:
-    none = data.by_year(data.catch > 0) == 0
+def _with_status(years: pd.DataFrame, data: IndexData, model: Model) -> pd.DataFrame:
+    # Without the year as a term, the fields give an estimate even where nothing was caught.
+    by_fields = not any(data.year_term in formula.fixed for formula in model.formulas.values())
+    none, extra = (data.by_year(data.catch > 0) == 0) & (not by_fields), data.by_year() == 0
     lost = ~none & ~((years["index"] > 0) & np.isfinite(years["index"])).to_numpy()
     if lost.any():
         warn(
@@ -102,5 +111,5 @@ def _with_status(years: pd.DataFrame, data: IndexData) -> pd.DataFrame:
     years.loc[none | lost] = np.nan
     years.loc[none, "index"] = 0.0
     at_limit = ((years["presence"] >= 1 - 1e-15), (years["positive_variance"] == 0))
-    names = ["no_positives", "not_estimable", "all_positive", "all_ones"]
-    return years.assign(status=np.select([none, lost, *at_limit], names, "ok"))
+    names = ["no_positives", "not_estimable", "all_positive", "all_ones", "no_trips"]
+    return years.assign(status=np.select([none, lost, *at_limit, extra], names, "ok"))

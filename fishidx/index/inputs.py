@@ -11,6 +11,8 @@ import pandas as pd
 from fishidx.base.arrays import Floats, Ints, Mask, sum_by
 from fishidx.base.labels import drop_unused, level_values
 from fishidx.models.formula import Formula, Term, main_effect
+from fishidx.space.mesh import Mesh
+from fishidx.space.projection import Projection
 from fishidx.spec.settings.standardize import FAMILIES, IndexFamily, Standardize
 
 
@@ -27,6 +29,8 @@ class IndexData:
     # Where counts are left whole, the factor is in `effort` instead. This is that factor.
     power: Floats | None = None
     offsets: Mapping[str, Floats] = field(default_factory=dict)  # further ones, by part
+    vessels: Ints | None = None  # for the report's confidentiality; -1 where it is not known
+    extra_years: tuple[str, ...] = ()  # levels of the year that have no trips, and are predicted
     samples: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)  # a cache
 
     def __len__(self) -> int:
@@ -44,6 +48,7 @@ class IndexData:
             effort=self.effort[rows],
             converted=None if self.converted is None else self.converted[rows],
             power=None if self.power is None else self.power[rows],
+            vessels=None if self.vessels is None else self.vessels[rows],
             offsets={part: own[rows] for part, own in self.offsets.items()},
         )
 
@@ -57,7 +62,11 @@ class IndexData:
 
     @cached_property
     def year_column(self) -> pd.Series:
-        return drop_unused(self.frame[self.year])
+        column = self.frame[self.year]
+        if not self.extra_years:
+            return drop_unused(column)
+        kept = {*drop_unused(column).cat.categories, *self.extra_years}
+        return column.cat.set_categories([own for own in column.cat.categories if own in kept])
 
     @cached_property
     def year_codes(self) -> Ints:
@@ -93,6 +102,18 @@ class Grid:
 
     cells: pd.DataFrame
     weights: Floats
+    regions: pd.Categorical | None = None
+
+
+X, Y = "(x)", "(y)"  # the columns of positions in km, among the trips and the cells
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where fields live."""
+
+    mesh: Mesh
+    projection: Projection | None  # where the positions were given in degrees
 
 
 @dataclass(frozen=True)
@@ -106,6 +127,8 @@ class Model:
     grid: Grid | None = None
     vessel: str | None = None
     effort: str | None = None
+    cycles: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    place: Place | None = None
     # Set where the data call for it, with a warning: see `effort.py` and `converted.py`.
     effort_by_year: bool = False
     spread_by_vessel: bool = False
@@ -113,6 +136,11 @@ class Model:
     @property
     def family(self) -> IndexFamily:
         return FAMILIES[self.settings.family]
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether the parts are fitted together, by maximum likelihood."""
+        return self.place is not None or self.family.poisson_link
 
     @property
     def is_truncated(self) -> bool:

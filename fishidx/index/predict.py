@@ -5,17 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fishidx.base.arrays import Floats, Mask
+from fishidx.base.arrays import Floats, Mask, ratio
 from fishidx.base.errors import DataError
 from fishidx.base.labels import codes_of, find_labels
 from fishidx.index.inputs import IndexData, Model
-from fishidx.index.means.named_effects import NamedEffects, named_effects
 from fishidx.index.parts.fitting import PartFit, describe_aliasing
 from fishidx.models.fit import Fit
 from fishidx.models.formula import variables_of
+from fishidx.models.latent.new_rows import LatentRows
 from fishidx.models.margins import marginal_rows
 from fishidx.models.matrices.aliasing import Aliasing
 from fishidx.models.matrices.design import Design
+from fishidx.models.posterior import Slopes
 from fishidx.models.sample import Sample
 from fishidx.models.special import hyp0f1
 
@@ -25,24 +26,25 @@ class Prediction:
     """A mean for each cell: NaN where the part has no rows of the cell's level."""
 
     mean: Floats
-    variance: Floats  # without the random effects' own error
-    gradient: Floats  # of each mean, with respect to the coefficients
-    by_shape: Floats
+    variance: Floats  # without the error of random effects and fields
     slope: Floats  # in the linear predictor
-    effects: NamedEffects
+    bend: Floats  # the second derivative
+    by_shape: Floats
+    rows: LatentRows | None  # None where the part has no fit
 
     def without(self, cells: Mask) -> "Prediction":
         """With these cells at 0, for certain."""
-        own = (self.mean, self.variance, self.gradient, self.by_shape, self.slope)
-        mean, variance, gradient, by_shape, slope = (np.where(cells, 0.0, a.T).T for a in own)
-        return Prediction(mean, variance, gradient, by_shape, slope, self.effects)
+        own = (self.mean, self.variance, self.slope, self.bend, self.by_shape)
+        mean, variance, slope, bend, by_shape = (np.where(cells, 0.0, a.T).T for a in own)
+        return Prediction(mean, variance, slope, bend, by_shape, self.rows)
 
-    def total_variance(self, fit: Fit | None, weights: Floats) -> float:
+    def slopes(self, weights: Floats) -> Slopes:
         """Of a weighted sum of the means."""
-        if fit is None:
-            return 0.0
-        fixed = fit.variances((weights @ self.gradient)[None], (weights @ self.by_shape)[None])
-        return float(fixed[0]) + self.effects.variance(weights * self.slope)
+        return (
+            self.rows.slopes(weights * self.slope, weights @ self.by_shape)
+            if self.rows
+            else Slopes()
+        )
 
 
 def year_cells(data: IndexData) -> pd.DataFrame:
@@ -52,29 +54,30 @@ def year_cells(data: IndexData) -> pd.DataFrame:
 def reference_effort(data: IndexData, model: Model) -> Floats:
     """For each year, the effort at which a mean that is not in proportion to it is taken."""
     if model.effort_by_year:
-        return data.by_year(data.effort) / data.by_year()
+        return np.nan_to_num(
+            ratio(data.by_year(data.effort), data.by_year()), nan=data.effort.mean()
+        )
     return np.full(len(data.years), model.settings.index.at_effort or data.recorded_effort.mean())
 
 
 def predict(part: PartFit, cells: pd.DataFrame, effort: Floats, model: Model) -> Prediction:
-    fit, n = part.fit, len(cells)
-    mean, variance, slope = np.full(n, np.nan), np.full(n, np.nan), np.zeros(n)
-    gradient = np.zeros((n, fit.design.width if fit else 0))
+    fit, n, latent = part.fit, len(cells), None
+    mean, variance, slope, bend = np.full(n, np.nan), np.full(n, np.nan), np.zeros(n), np.zeros(n)
     by_shape = np.zeros((n, len(part.family.shape)))
-    effects = named_effects(part, cells if model.grid else cells[[]])
     if fit:
-        known, rows = design_rows(fit.design, fit.aliasing, part, cells, model)
-        z = rows @ fit.beta + effects.values[known]
-        rows = effects.follow(rows, known)
-        mean[known], variance[known], slope[known], by_shape[known] = _back_transform(
-            fit, part.name, z, rows, effort[known], model
+        known, own = design_rows(fit.design, fit.aliasing, part, cells, model)
+        rows = np.zeros((n, fit.design.width))
+        rows[known] = own
+        latent = LatentRows.of(fit, rows, cells if model.grid else cells[[]])
+        mean, variance, slope, bend, by_shape = _back_transform(
+            fit, part.name, latent, effort, model
         )
-        gradient[known] = slope[known, None] * rows
+        mean[~known], variance[~known] = np.nan, np.nan
     for limit in reversed(part.limits):  # the first to be set aside has the last word
         at = limit.rows(cells)
         mean[at] = limit.response / (1.0 if part.name == "presence" else effort[at])
-        variance[at], gradient[at], by_shape[at], slope[at] = 0.0, 0.0, 0.0, 0.0
-    return Prediction(mean, variance, gradient, by_shape, slope, effects)
+        variance[at], by_shape[at], slope[at], bend[at] = 0.0, 0.0, 0.0, 0.0
+    return Prediction(mean, variance, slope, bend, by_shape, latent)
 
 
 def _given(sample: Sample, part: PartFit, cells: pd.DataFrame) -> tuple[Mask, dict[str, Floats]]:
@@ -115,24 +118,37 @@ def design_rows(
 
 
 def _back_transform(
-    fit: Fit, part: str, z: Floats, rows: Floats, effort: Floats, model: Model
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """The mean, its variance, and its slopes in the linear predictor and the shape."""
-    family = fit.family
-    if family.name == "normal":
+    fit: Fit, part: str, rows: LatentRows, effort: Floats, model: Model
+) -> list[Floats]:
+    """The mean, its variance, its first two slopes in the predictor, and those in the shape."""
+    family, z = fit.family, rows.predictor()
+    by_shape = np.zeros((len(z), len(family.shape)))
+    if family.name == "normal" and not model.place:
         s2, correction = fit.estimates.dispersion, model.settings.index.bias_correction
-        mean, variance = lognormal_mean(z, fit.variances(rows), s2, fit.df_residual, correction)
-        return mean, variance, mean, family.mean_by_shape(z)
+        mean, variance = lognormal_mean(z, rows.variances(), s2, fit.df_residual, correction)
+        return [mean, variance, mean.copy(), mean.copy(), by_shape]
+    if family.name == "normal" or model.family.poisson_link:
+        half = fit.estimates.dispersion / 2 * (family.name == "normal")
+        mean = np.exp(z + half)
+        return [
+            mean,
+            mean**2 * rows.variances(),
+            mean.copy(),
+            mean.copy(),
+            by_shape + half * mean[:, None],
+        ]
     # A truncated mean and a probability are not in proportion to effort. So they are taken at
     # a real effort, and the index then does not depend on the unit that effort is given in.
     eta = z + np.log(effort) if part != "presence" or model.settings.presence_offset else z
     per = np.ones(len(z)) if part == "presence" else effort
     slope, by_shape = family.mean_slope(eta) / per, family.mean_by_shape(eta) / per[:, None]
-    return family.mean(eta) / per, fit.variances(slope[:, None] * rows, by_shape), slope, by_shape
+    bend = (family.mean_slope(eta + 1e-4) - family.mean_slope(eta - 1e-4)) / 2e-4 / per
+    variance = fit.variances(slope[:, None] * rows.design, by_shape)
+    return [family.mean(eta) / per, variance, slope, bend, by_shape]
 
 
 def lognormal_mean(
-    z: Floats, v: Floats, s2: float, m: int, correction: str
+    z: Floats, v: Floats, s2: float, m: float, correction: str
 ) -> tuple[Floats, Floats]:
     """The mean of a lognormal and its variance; `lo` is the estimator of Lo et al. (1992)."""
     if correction != "lo":

@@ -13,19 +13,19 @@ from fishidx.index.diagnostics.link_scale import review_link_scale
 from fishidx.index.diagnostics.sampling import fingerprint_table, sampling_tables
 from fishidx.index.effort import review_effort
 from fishidx.index.estimate import IndexFit, fit_index, require_catch, require_cells
-from fishidx.index.inputs import IndexData, Model
+from fishidx.index.inputs import IndexData, Model, X, Y
 from fishidx.index.means.stratified import strata_table, stratified_mean
 from fishidx.index.parts.fitting import PartFit, informative, part_rows
 from fishidx.index.predict import design_rows, year_cells
 from fishidx.index.results.by_year import index_table
+from fishidx.index.results.curves import smooth_tables
 from fishidx.index.results.family_comparison import compare_families
+from fishidx.index.results.maps import grid_tables
 from fishidx.index.results.summaries import model_tables
 from fishidx.index.selection import select_terms
 from fishidx.index.uncertainty.bootstrap import with_bootstrap
 from fishidx.index.uncertainty.factor_error import FactorUse, calibration_cv, with_factor_error
-from fishidx.models.formula import variables_of
-from fishidx.models.matrices.aliasing import find_aliasing
-from fishidx.models.matrices.design import Design
+from fishidx.models.setup import Setup
 
 Tables = dict[str, pd.DataFrame]
 
@@ -66,10 +66,12 @@ def analyse(data: IndexData, model: Model, factors: Sequence[FactorUse] | None =
     else:
         review_effort(data, found.model, found.fitted)
         review_link_scale(data, found.model, found.fitted)
-        tables |= model_tables(found.fitted)
+        tables |= model_tables(found.fitted) | smooth_tables(data, found.model, found.fitted)
+        tables |= grid_tables(data, found.model, found.fitted)
         tables |= {} if found.selection is None else {"selection": found.selection}
         tables |= compare_families(data, found.model) if settings.compare_families else {}
         tables |= model_diagnostics(data, found.model, found.fitted)
+    data = replace(data, frame=data.frame.drop(columns=[X, Y])) if model.place else data
     shown = [_strata(data)[0]] if settings.strata else list(data.frame.columns)
     return tables | sampling_tables(data, shown) | {"fingerprints": fingerprint_table(data)}
 
@@ -97,7 +99,6 @@ def check_estimable(data: IndexData, model: Model) -> None:
         rows = part_rows(data, model, name)
         found, usable = informative(rows, formula, data)
         if len(sample := found.sample):
-            design, cells = Design(sample, usable.fixed), sample.cells(variables_of(usable.fixed))
-            aliasing = find_aliasing(design.matrix(cells.rows).gram(cells.weight))
+            setup = Setup.of(sample, usable)
             part = PartFit(name, formula, rows.family, found.kept, found.aside, None)
-            design_rows(design, aliasing, part, year_cells(data), model)
+            design_rows(setup.design, setup.aliasing, part, year_cells(data), model)

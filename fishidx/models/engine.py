@@ -10,14 +10,14 @@ from fishidx.base.errors import ModelError
 from fishidx.models.families.continuous import Normal
 from fishidx.models.families.family import Family
 from fishidx.models.fit import Estimates, Fit, Separation, pearson
-from fishidx.models.formula import Formula, Term, variables_of
-from fishidx.models.matrices.aliasing import Aliasing, find_aliasing
-from fishidx.models.matrices.blocks import BlockMatrix
-from fishidx.models.matrices.design import Design
+from fishidx.models.formula import Formula, Term
+from fishidx.models.posterior import Parameters, Posterior
 from fishidx.models.sample import Cells, Sample
+from fishidx.models.setup import Setup
 from fishidx.models.solvers import mixed
 from fishidx.models.solvers.minimize import invert_positive
 from fishidx.models.solvers.newton import Solution, fit_glm
+from fishidx.models.solvers.reading import describe
 
 
 @dataclass(frozen=True)
@@ -43,31 +43,31 @@ def fit_model(
 
     `start` is a fit of a similar model, or to similar rows, to set out from.
     """
-    design = Design(sample, formula.fixed)
-    variables = variables_of(formula.fixed)
-    cells = sample.cells(variables, formula.random)
-    whole = design.matrix(cells.rows)
-    aliasing = find_aliasing(whole.gram(cells.weight))
-    matrix = whole.keep(aliasing.kept)
-    if len(sample) - sample.idle <= matrix.width and (family.shape or options.pearson):
+    for term in formula.smooths if start else ():
+        sample.smooth(term.variables[0], like=start.sample if start else None)
+    setup = Setup.of(sample, formula)
+    if len(sample) - sample.idle <= setup.matrix.width and (family.shape or options.pearson):
         raise ModelError(
-            f"{len(sample)} rows are too few for {matrix.width} coefficients and a variance"
+            f"{len(sample)} rows are too few for {setup.matrix.width} coefficients and a variance"
         )
-    beta = _carried(start, design, aliasing) if start else None
+    beta = carried(start, setup) if start else None
     if start and not (family.has_scale or options.fixed_shape):
         family = start.family
     try:
-        if formula.random and isinstance(family, Normal) and options.reml:
-            estimates = mixed.fit_reml(
-                design, aliasing.kept, matrix, cells, formula, start, options.precise
-            )
+        if setup.terms and isinstance(family, Normal) and options.reml:
+            estimates = mixed.fit_reml(setup, start, options.precise)
         else:
-            problem = _Problem(design, aliasing, matrix, cells, options)
-            estimates = problem.maximise(formula, family, beta, start)
+            estimates = _Problem(setup, options).maximise(family, beta, start)
     except np.linalg.LinAlgError as error:
         raise ModelError("the Hessian is singular") from error
-    estimated = options.pearson or family.has_scale
-    return Fit(formula, design, aliasing, cells, _unshifted(estimates, sample, cells), estimated)
+    return as_fit(setup, estimates, options.pearson or family.has_scale)
+
+
+def as_fit(setup: Setup, estimates: Estimates, dispersion_estimated: bool) -> Fit:
+    estimates = _unshifted(estimates, setup.design.sample, setup.cells)
+    return Fit(
+        setup.formula, setup.design, setup.aliasing, setup.cells, estimates, dispersion_estimated
+    )
 
 
 def _unshifted(estimates: Estimates, sample: Sample, cells: Cells) -> Estimates:
@@ -99,62 +99,59 @@ def separating_terms(fit: Fit) -> list[Term]:
     return terms
 
 
-def _carried(start: Fit, design: Design, aliasing: Aliasing) -> Floats | None:
+def carried(start: Fit, setup: Setup) -> Floats | None:
     """The earlier coefficients, if each is still in the model and stands for a real maximum."""
-    known = dict(zip(start.design.names, start.beta, strict=True))
+    known, design = dict(zip(start.design.names, start.beta, strict=True)), setup.design
     if start.estimates.separation or not set(start.design.terms) <= set(design.terms):
         return None
-    return np.array([known.get(name, 0.0) for name in design.names])[aliasing.kept]
+    return np.array([known.get(name, 0.0) for name in design.names])[setup.fixed]
 
 
 @dataclass(frozen=True)
 class _Problem:
-    design: Design
-    aliasing: Aliasing
-    matrix: BlockMatrix
-    cells: Cells
+    setup: Setup
     options: Options
 
-    def maximise(
-        self, formula: Formula, family: Family, beta: Floats | None, start: Fit | None
-    ) -> Estimates:
-        options, response = self.options, self.design.sample.response
+    def maximise(self, family: Family, beta: Floats | None, start: Fit | None) -> Estimates:
+        setup, options, response = self.setup, self.options, self.setup.design.sample.response
         solution = self._solve(family, beta)
         searched = bool(family.shape) and not (family.has_scale or options.fixed_shape)
         if family.has_scale or (searched and not start):
-            family = family.guess_shape(solution.eta[self.cells.of_row], response)
+            family = family.guess_shape(solution.eta[setup.cells.of_row], response)
         separation = self._separation(solution)
         if separation and searched:
-            family = mixed.shape_at_limit(self.cells, family, solution, response)
+            family = mixed.shape_at_limit(setup.cells, family, solution, response)
             return self._glm(family, self._solve(family, None), separation)
-        if separation or not (formula.random or searched):
+        if separation or not (setup.terms or searched):
             return self._glm(family, solution, separation)
-        resumed = beta is not None and start is not None and start.formula.random
+        resumed = beta is not None and start is not None and start.estimates.theta
         first = beta if resumed and beta is not None else solution.beta
-        search = mixed.LaplaceSearch(self.design, self.matrix, self.cells, formula, options.precise)
+        search = mixed.LaplaceSearch(setup, options.precise, options.fixed_shape)
         return search.run(family, first, start if resumed else None, options.pearson)
 
     def _solve(self, family: Family, beta: Floats | None) -> Solution:
-        return fit_glm(self.matrix, self.cells, family, beta, self.options.firth)
+        return fit_glm(self.setup.matrix, self.setup.cells, family, beta, self.options.firth)
 
     def _separation(self, solution: Solution) -> Separation | None:
         if solution.direction is None or solution.separated is None:
             return None
         moving = np.abs(solution.direction) > 1e-3 * np.abs(solution.direction).max()
-        terms = [term for term in self.design.terms_of(self.aliasing.kept[moving]) if len(term)]
-        return Separation(terms, solution.separated[self.cells.of_row])
+        terms = [term for term in self.setup.design.terms_of(self.setup.fixed[moving]) if len(term)]
+        return Separation(terms, solution.separated[self.setup.cells.of_row])
 
     def _glm(self, family: Family, solution: Solution, separation: Separation | None) -> Estimates:
-        cells, response, eta = self.cells, self.design.sample.response, solution.eta
+        setup, sample, eta = self.setup, self.setup.design.sample, solution.eta
+        cells, response, matrix = setup.cells, sample.response, setup.matrix
         dispersion = 1.0
         if family.has_scale or self.options.pearson:
-            df = len(response) - self.design.sample.idle - self.matrix.width
+            df = len(response) - sample.idle - matrix.width
             dispersion = pearson(family, eta, cells, response) / df
             if dispersion < 1e-20:
                 raise ModelError("the model fits every row exactly, so it has no variance")
-        covariance = None
-        if self.options.precise or isinstance(family, Normal):  # a lognormal mean needs it
-            information = self.matrix.gram(cells.weight * family.information(eta))
+        covariance = np.zeros((matrix.width, matrix.width))
+        # A lognormal mean needs its error.
+        if with_errors := self.options.precise or isinstance(family, Normal):
+            information = matrix.gram(cells.weight * family.information(eta))
             if separation:  # the directions that run off have next to no information
                 information += 1e-12 * np.diag(np.diag(information) + 1)
             scale = family.parameters.get("dispersion", dispersion)
@@ -163,6 +160,11 @@ class _Problem:
         loglik = float(cells.weight @ kernel + family.constant(response).sum())
         method = "firth" if self.options.firth else "ml"
         estimates = Estimates(
-            family, solution.beta, covariance, eta, loglik, dispersion, solution.iterations, method
+            family, solution.beta, None, eta, loglik, dispersion, solution.iterations, method
         )
-        return replace(estimates, separation=separation)
+        posterior = Posterior(
+            Parameters(covariance), mixed.places(setup), np.full(len(family.shape), -1)
+        )
+        return describe(
+            replace(estimates, separation=separation), setup, posterior, np.zeros(0), with_errors
+        )

@@ -1,15 +1,17 @@
 """A fitted model."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from fishidx.base.arrays import Floats, Mask, ratio
+from fishidx.base.arrays import Floats, Ints, Mask, ratio
 from fishidx.models.families.family import Family
 from fishidx.models.formula import Formula, Term
 from fishidx.models.matrices.aliasing import Aliasing
 from fishidx.models.matrices.design import Design
+from fishidx.models.posterior import Posterior
 from fishidx.models.sample import Cells, Sample
 
 
@@ -19,6 +21,17 @@ class RandomEffects:
     sd: float
     effects: Floats  # of each group, in the order of Sample.groups
     se: Floats  # conditional on the other parameters
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A smooth, or one level's curve of a smooth with `by`."""
+
+    term: Term
+    level: str
+    columns: Ints  # of the design, the straight lines' too
+    edf: float
+    test_df: float  # the trace of 2A - A A, which allows for the bias of smoothing
 
 
 @dataclass(frozen=True)
@@ -44,6 +57,13 @@ class Estimates:
     separation: Separation | None = None
     # Of the coefficients and then the shape, with the shape; where they were searched together.
     shape_covariance: Floats | None = None
+    curves: tuple[Curve, ...] = ()
+    fields: Mapping[str, float] = field(default_factory=dict)  # their parameters, as searched
+    at_bounds: tuple[str, ...] = ()  # those of the latent terms' parameters
+    theta: Mapping[str, float] = field(
+        default_factory=dict
+    )  # all of them, to start another fit from
+    posterior: Posterior | None = None
 
 
 @dataclass(frozen=True)
@@ -68,12 +88,23 @@ class Fit:
         return len(self.aliasing.kept)
 
     @property
-    def df_residual(self) -> int:
-        return len(self.sample) - self.rank
+    def edf(self) -> float:
+        """The rank, with each smooth counted by its effective degrees of freedom."""
+        curves = self.estimates.curves
+        in_curves = sum(np.isin(own.columns, self.aliasing.kept).sum() for own in curves)
+        if not curves:
+            return self.rank - int(self.design.penalised.sum())
+        return self.rank - int(in_curves) + sum(own.edf for own in curves)
+
+    @property
+    def df_residual(self) -> float:
+        return len(self.sample) - self.edf
 
     @property
     def n_parameters(self) -> int:
-        return self.rank + len(self.formula.random) + len(self.family.shape)
+        """Of the likelihood, from which the latent coefficients are integrated out."""
+        fixed = self.rank - int(self.design.penalised.sum())
+        return fixed + len(self.estimates.theta) + len(self.family.shape)
 
     @property
     def aic(self) -> float:

@@ -9,6 +9,7 @@ from fishidx.base import limits, syntax
 from fishidx.base.errors import SpecError
 from fishidx.base.syntax import Apply, Name, Node, Number
 from fishidx.base.text import shorten, suggest
+from fishidx.models.smooths.options import SMOOTHS, Smooth, read_smooth
 
 TRANSFORMS = ("log", "log10", "log1p", "sqrt", "exp", "abs", "sin", "cos")
 _ARITHMETIC = ("+", "-", "*", "/", "^")
@@ -17,15 +18,24 @@ _SIZE_ARGUMENTS = {"poly": "degree", "ns": "df"}
 
 @dataclass(frozen=True)
 class Variable:
-    """A column, a transformation of columns, or a basis (`poly`, `ns`, `factor`) on one."""
+    """A column, a transformation of columns, or a basis on one: `poly`, `ns`, `factor`, `s`."""
 
     value: Node
     basis: str | None = None
     size: int = 1
+    smooth: Smooth | None = None
+
+    @property
+    def covariates(self) -> tuple[Node, ...]:
+        return (
+            self.value.arguments if self.smooth and isinstance(self.value, Apply) else (self.value,)
+        )
 
     @property
     def name(self) -> str:
         inner = syntax.show(self.value)
+        if self.smooth:
+            return f"{inner[:-1]}{self.smooth.options})"
         if self.basis in _SIZE_ARGUMENTS:
             return f"{self.basis}({inner}, {self.size})"
         if isinstance(self.value, Apply) and self.value.head in _ARITHMETIC:
@@ -59,7 +69,14 @@ class Term:
 
     @property
     def name(self) -> str:
+        if self.smooth and len(self) > 1:
+            return f"{self.variables[0].name[:-1]}, by = {self.variables[1].name})"
         return ":".join(variable.name for variable in self.variables) or "(Intercept)"
+
+    @property
+    def smooth(self) -> Smooth | None:
+        """A smooth stands first in its term, and its `by` factor second."""
+        return self.variables[0].smooth if self.variables else None
 
     def contains(self, other: "Term") -> bool:
         return set(other.variables) <= set(self.variables)
@@ -103,6 +120,10 @@ class Formula:
     def terms(self) -> tuple[Term, ...]:
         return self.fixed + self.random
 
+    @property
+    def smooths(self) -> tuple[Term, ...]:
+        return tuple(term for term in self.fixed if term.smooth)
+
     def __str__(self) -> str:
         random = (f"(1 | {term.name})" for term in self.random)
         return " + ".join([*(term.name for term in self.fixed), *random]) or "1"
@@ -130,6 +151,8 @@ def parse_formula(source: str) -> Formula:
     for node in _summands(tree):
         if isinstance(node, Apply) and node.head == "|":
             random += _groupings(node)
+        elif isinstance(node, Apply) and node.head in SMOOTHS:
+            fixed += _smooth_terms(node)
         else:
             fixed += _terms(node)
     return Formula.of(_few(fixed), random)
@@ -163,6 +186,19 @@ def _groupings(node: Apply) -> list[Term]:
     if not all(term.variables and all(v.column for v in term.variables) for term in terms):
         _fail(node, "must group by columns as they stand. Make the groups with `bin` or `derive`.")
     return terms
+
+
+def _smooth_terms(node: Apply) -> list[Term]:
+    """A curve for each level is centred, so the levels need a main effect too."""
+    covariates, smooth, by = read_smooth(node)
+    value = Apply(node.head, tuple(_covariate(_bare(own)) for own in covariates))
+    variable = Variable(value, node.head, smooth=smooth)
+    return [Term((_variable(by),)), Term((variable, _variable(by)))] if by else [Term((variable,))]
+
+
+def _bare(node: Node) -> Node:
+    is_wrapped = isinstance(node, Apply) and node.head == "I" and len(node.arguments) == 1
+    return node.arguments[0] if isinstance(node, Apply) and is_wrapped else node
 
 
 def _terms(node: Node) -> list[Term]:
@@ -219,9 +255,13 @@ def _variable(node: Node) -> Variable:
         if isinstance(size, Apply) and size.arguments[:1] == (Name(_SIZE_ARGUMENTS[head]),):
             size = size.arguments[-1] if size.head == "=" else size
         return Variable(_covariate(value), head, _size(size, node))
+    if head in SMOOTHS:
+        _fail(node, "must be added to the formula on its own. For a curve in each level, use `by`.")
+    if head in ("ti", "t2"):
+        _fail(node, "is not supported. Write te(x, y), which holds the main effects too.")
     if head == "offset":
         _fail(node, "is not written in the formula. Name the column as `effort`.")
-    return Variable(_covariate(arguments[0] if head == "I" and len(arguments) == 1 else node))
+    return Variable(_covariate(_bare(node)))
 
 
 def _covariate(node: Node) -> Node:

@@ -1,15 +1,16 @@
 """Coefficient tables and Type III tests."""
 
 import functools
+import math
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
 from fishidx.base.arrays import Floats, ratio
-from fishidx.models.fit import Fit
+from fishidx.models.fit import Curve, Fit
 from fishidx.models.formula import Term
-from fishidx.models.matrices.design import Axis, CovariateAxis, TermLayout
+from fishidx.models.matrices.design import Axis, CovariateAxis, FactorAxis, TermLayout
 from fishidx.models.special import chi_square_p, two_sided_t
 
 
@@ -22,7 +23,7 @@ def denominator_df(fit: Fit, term: Term) -> int:
 
     shares = {random: own_df(random) for random in fit.formula.random}
     around = [df for random, df in shares.items() if random.contains(term)]
-    return max(min(around) if around else fit.df_residual - sum(shares.values()), 1)
+    return max(min(around) if around else round(fit.df_residual) - sum(shares.values()), 1)
 
 
 def coefficient_table(fit: Fit) -> pd.DataFrame:
@@ -35,7 +36,7 @@ def coefficient_table(fit: Fit) -> pd.DataFrame:
     dfs = {term: denominator_df(fit, term) for term in fit.design.terms}
     df = np.array([dfs[term] for term, _ in fit.design.names])
     t, margin = ratio(estimate, se), special.stdtrit(df, 0.975) * se
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "term": [term.name for term, _ in fit.design.names],
             "level": [":".join(filter(None, levels)) or None for _, levels in fit.design.names],
@@ -49,6 +50,8 @@ def coefficient_table(fit: Fit) -> pd.DataFrame:
             "status": np.where(aliased, "aliased", "ok"),
         }
     )
+    # A smooth's own coefficients mean nothing apart from its basis.
+    return table[[not term.smooth for term, _ in fit.design.names]].reset_index(drop=True)
 
 
 def type3_table(fit: Fit) -> pd.DataFrame:
@@ -75,6 +78,9 @@ def type3_table(fit: Fit) -> pd.DataFrame:
 
 
 def _wald(fit: Fit, layout: TermLayout) -> tuple[int, float]:
+    if layout.term.smooth:
+        tests = [curve_test(fit, own) for own in fit.estimates.curves if own.term == layout.term]
+        return sum(df for df, _ in tests), sum(statistic for _, statistic in tests)
     rows = _hypothesis(fit, layout)
     if len(rows) and not fit.aliasing.estimable(rows).all():
         left, values, _ = linalg.svd(rows @ fit.aliasing.null)
@@ -85,12 +91,37 @@ def _wald(fit: Fit, layout: TermLayout) -> tuple[int, float]:
     return len(rows), float(estimate @ np.linalg.solve(rows @ fit.covariance @ rows.T, estimate))
 
 
+def curve_test(fit: Fit, curve: Curve) -> tuple[int, float]:
+    """Wald's test of a curve's values, in as many directions as the data decide (Wood 2013)."""
+    layout = next(own for own in fit.design.layouts if own.term == curve.term)
+    coding = fit.sample.smooth(curve.term.variables[0])
+    rows = np.ones(len(fit.sample), dtype=bool)
+    if curve.level:
+        factor = fit.sample.factor(layout.term.variables[1])
+        rows = factor.codes == factor.levels.index(curve.level)
+    counts = np.bincount(coding.codes[rows], minlength=coding.size)
+    sizes, turn = linalg.eigh(coding.columns.T * counts @ coding.columns)
+    root = (turn * np.sqrt(np.maximum(sizes, 0))).T
+    variances, directions = linalg.eigh(
+        root @ fit.covariance[np.ix_(curve.columns, curve.columns)] @ root.T
+    )
+    df = min(max(math.ceil(curve.test_df - 0.05), 1), len(variances))
+    kept = (np.arange(len(variances)) >= len(variances) - df) & (variances > 1e-12 * variances[-1])
+    values = directions[:, kept].T @ root @ fit.beta[curve.columns]
+    return df, float(np.sum(values**2 / variances[kept]))
+
+
 def _hypothesis(fit: Fit, tested: TermLayout) -> Floats:
     """The term's effects, averaged equally over whatever it interacts with."""
     rows = np.zeros((tested.width, fit.design.width))
     own = {axis.variable: axis for axis in tested.axes}
     for layout in fit.design.layouts:
-        if layout.term.contains(tested.term) and layout.width and tested.width:
+        if (
+            layout.term.contains(tested.term)
+            and layout.width
+            and tested.width
+            and not layout.term.smooth
+        ):
             pieces = [_piece(axis, own.get(axis.variable)) for axis in layout.axes]
             order = [axis.variable for axis in layout.axes if axis.variable in own]
             shape = [len(own[variable].labels) for variable in order]
@@ -104,6 +135,7 @@ def _piece(axis: Axis, tested: Axis | None) -> Floats:
     """One variable's share of a hypothesis: its contrasts if it is tested, else its mean."""
     if isinstance(axis, CovariateAxis):
         return np.eye(len(axis.labels)) if tested else axis.standardized(axis.coding.centre[None])
+    assert isinstance(axis, FactorAxis)
     levels = axis.rows(np.arange(axis.coding.size))
     if tested is None:
         return levels.mean(axis=0, keepdims=True)

@@ -1,12 +1,14 @@
 """Least-squares means: the design's rows averaged over what is not given."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from fishidx.base.arrays import Floats, sum_by
+from fishidx.base.arrays import Floats, combine, representatives, sum_by
 from fishidx.models.matrices.bases import covariate_values
-from fishidx.models.matrices.design import Axis, CovariateAxis, Design, FactorAxis, TermLayout
+from fishidx.models.matrices.design import Axis, Design, FactorAxis, SmoothAxis, TermLayout
+from fishidx.models.smooths.coding import points_of
 
 
 def marginal_rows(design: Design, given: Mapping[str, Floats], margins: str = "equal") -> Floats:
@@ -29,7 +31,9 @@ def _term_rows(
     shape = [
         width if id(a) in names else 1 for a, width in zip(layout.axes, layout.shape, strict=True)
     ]
-    rows = np.broadcast_to(_average(averaged, margins).reshape(shape), (n, *shape))
+    rows = np.broadcast_to(
+        _average(averaged, margins, _nests(design, given)).reshape(shape), (n, *shape)
+    )
     for position, axis in enumerate(layout.axes):
         if id(axis) not in names:
             values = _axis_rows(design, axis, given)
@@ -39,15 +43,32 @@ def _term_rows(
 
 
 def _axis_rows(design: Design, axis: Axis, given: Mapping[str, Floats]) -> Floats:
-    if isinstance(axis, CovariateAxis):
-        frame, variable = design.sample.frame, axis.variable
-        raw = {c: given[c] if c in given else frame[c].mean() for c in variable.columns}
-        values = np.atleast_1d(covariate_values(variable.value, raw))
-        return axis.standardized(axis.coding.basis(values))
-    return axis.rows(given[axis.variable.name])
+    if isinstance(axis, FactorAxis):
+        return axis.rows(given[axis.variable.name])
+    frame, variable = design.sample.frame, axis.variable
+    raw = {c: given[c] if c in given else frame[c].mean() for c in variable.columns}
+    if isinstance(axis, SmoothAxis):
+        points = points_of(variable, raw)
+        if np.isfinite(points).all():
+            return axis.coding.basis(points)
+        return np.full((len(points), len(axis.labels)), np.nan)
+    values = np.atleast_1d(covariate_values(variable.value, raw))
+    return axis.standardized(axis.coding.basis(values))
 
 
-def _average(axes: list[FactorAxis], margins: str) -> Floats:
+def _nests(design: Design, given: Mapping[str, Floats]) -> list[list[FactorAxis]]:
+    """Sets of nested factors, of which only the combinations that exist are averaged."""
+    nests: list[dict[str, FactorAxis]] = []
+    for layout in (layout for layout in design.layouts if design.is_nested(layout.term)):
+        own = {a.variable.name: a for a in layout.axes if isinstance(a, FactorAxis)}
+        if own.keys().isdisjoint(given):
+            joined = [nest for nest in nests if nest.keys() & own.keys()]
+            nests = [nest for nest in nests if nest.keys().isdisjoint(own)]
+            nests.append({name: a for nest in (*joined, own) for name, a in nest.items()})
+    return [list(nest.values()) for nest in nests]
+
+
+def _average(axes: list[FactorAxis], margins: str, nests: list[list[FactorAxis]]) -> Floats:
     """The share of each combination of these factors' levels that has a column."""
     sizes = [axis.coding.size for axis in axes]
     shares = np.ones(sizes)
@@ -56,8 +77,20 @@ def _average(axes: list[FactorAxis], margins: str) -> Floats:
     elif axes and margins == "observed":
         joint = np.ravel_multi_index([axis.coding.codes for axis in axes], sizes)
         shares = sum_by(joint, None, shares.size).reshape(sizes)
+    elif axes:
+        for nest in nests:
+            shares = shares * _existing(axes, nest)
     shares = shares / shares.sum()
     for position, axis in enumerate(axes):
         if axis.reference is not None:
             shares = np.delete(shares, axis.reference, position)
     return np.asarray(shares)
+
+
+def _existing(axes: list[FactorAxis], nest: list[FactorAxis]) -> Floats:
+    """How many of the nest's cells each combination of these factors has."""
+    n, nested = len(nest[0].coding.codes), {axis.variable for axis in nest}
+    cells = representatives(*combine([(a.coding.codes, a.coding.size) for a in nest], n))
+    sizes = [axis.coding.size if axis.variable in nested else 1 for axis in axes]
+    codes = [axis.coding.codes[cells] * (axis.variable in nested) for axis in axes]
+    return sum_by(np.ravel_multi_index(codes, sizes), None, math.prod(sizes)).reshape(sizes)

@@ -12,6 +12,7 @@ from fishidx.base.arrays import Floats, Ints, Mask, combine, representatives, su
 from fishidx.base.labels import codes_of, drop_unused, is_numeric, label_of
 from fishidx.models.formula import Term, Variable
 from fishidx.models.matrices.bases import Basis, covariate_values, make_basis
+from fishidx.models.smooths.coding import Cycles, SmoothCoding, code_smooth
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,8 @@ class Sample:
     offset: Floats | None = None
     trials: Floats | None = None  # where the response is a proportion
     reference: Mapping[str, str] = field(default_factory=dict)
+    cycles: Cycles = field(default_factory=dict)
+    log_exposure: Floats | float = 0.0  # the share of the offset that turns a rate into a response
     shift: Floats | None = None  # added to the responses for the fit alone, to keep it finite
     idle: int = 0  # degrees of freedom of the shifted rows, which say nothing of a dispersion
     _codings: dict[Any, Any] = field(default_factory=dict, repr=False)
@@ -75,7 +78,16 @@ class Sample:
         if rows.all():
             return self
         offset, trials = (None if v is None else v[rows] for v in (self.offset, self.trials))
-        return Sample(self.frame[rows], self.response[rows], offset, trials, self.reference)
+        exposure = np.broadcast_to(self.log_exposure, len(self))[rows]
+        return Sample(
+            self.frame[rows],
+            self.response[rows],
+            offset,
+            trials,
+            self.reference,
+            self.cycles,
+            exposure,
+        )
 
     def with_shift(self, shift: Floats, idle: int) -> "Sample":
         return replace(self, shift=shift, idle=idle, _cells={})
@@ -105,7 +117,16 @@ class Sample:
             self._codings[variable] = coding
         return self._codings[variable]
 
-    def coding(self, variable: Variable) -> Coding:
+    def smooth(self, variable: Variable, like: "Sample | None" = None) -> SmoothCoding:
+        """With the basis that it has in a sample of nearly the same rows, if one is given."""
+        if variable not in self._codings:
+            basis = like._codings[variable].basis if like and variable in like._codings else None
+            self._codings[variable] = code_smooth(variable, self.frame, self.cycles, basis)
+        return self._codings[variable]
+
+    def coding(self, variable: Variable) -> Coding | SmoothCoding:
+        if variable.smooth:
+            return self.smooth(variable)
         return self.factor(variable) if self.is_factor(variable) else self.covariate(variable)
 
     def groups(self, term: Term) -> Coding:

@@ -10,7 +10,6 @@ from statsmodels.tools.numdiff import approx_fprime, approx_hess
 from fishidx.models.engine import Options, fit_model
 from fishidx.models.formula import parse_formula
 from fishidx.models.inference import coefficient_table
-from fishidx.models.latent.random_effects import Groups, Precision
 from fishidx.models.sample import Sample
 from helpers import DISTRIBUTIONS
 

@@ -135,6 +135,11 @@ def _of_fits(job: Job, settings: Simulate) -> Iterator[IndexExperiment]:
                 f"{analysis.name}: `by` must be the same as in the run that is drawn from."
             )
         for true, own in zip(truths, analysed, strict=True):
+            if true.model.is_joint:
+                raise SpecError(
+                    "Catches cannot be drawn from a model with `space` or the Poisson link. Draw "
+                    "from a run without, by `results`, and analyse the draws with them."
+                )
             with messages.about(describe(true.keys)):
                 found = estimate(true.data, true.model) if true.model.formulas else None
             if found is None:

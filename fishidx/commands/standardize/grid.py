@@ -8,6 +8,7 @@ from fishidx.base.errors import SpecError
 from fishidx.base.labels import codes_of, find_labels
 from fishidx.base.text import ticked
 from fishidx.commands.running.batch import Keys
+from fishidx.commands.standardize.places import position_names, rows_of_group
 from fishidx.commands.standardize.terms import SECTION, Columns
 from fishidx.index.inputs import Grid, Model
 from fishidx.models.formula import columns_of
@@ -29,28 +30,35 @@ class GridFile:
         self.fixed = columns_of([*fixed, *(t for own in model.candidates.values() for t in own)])
         sources = {name: columns.made.get(name, name) for name in names}
         with columns.recipe.at(SECTION, "index", "grid"):
-            wanted = Wanted([*sources.values(), self.weight or ""], groups)
+            places = position_names(columns) if columns.settings.space else []
+            labels = [*groups, *filter(None, [settings.regions])]
+            wanted = Wanted([*sources.values(), self.weight or "", *places], labels)
             self.table = table = read_table(settings.grid, wanted)
             self.given = {name: source for name, source in sources.items() if table.find(source)}
-            if not set(self.given) - {columns.year}:
+            if not (set(self.given) - {columns.year} or places):
                 raise SpecError(f"{table.name} has none of the model's columns, {ticked(names)}.")
             self.groups = [name for name in groups if table.find(name)]
-            needed = [*self.given.values(), *self.groups, *filter(None, [self.weight])]
+            needed = [
+                *self.given.values(),
+                *self.groups,
+                *filter(None, [self.weight, settings.regions]),
+            ]
             table.require(needed, "so the cell cannot be used")
             weights = table.measurements(self.weight) if self.weight else np.ones(len(table))
         bad = ~np.isfinite(weights) | (weights < 0) | (not weights.any())
         table.refuse(bad, f"`{self.weight}` is not a usable weight", ". Give areas of 0 or more.")
         self.weights = weights
 
-    def of(self, keys: Keys) -> Grid:
+    def rows_of(self, keys: Keys) -> Mask:
         """The cells of one group: all of them, unless the grid has the group's columns."""
-        rows: Mask = self.weights > 0
-        for name in self.groups:
-            codes, labels = codes_of(self.table.column(name))
-            rows = rows & (find_labels(labels, [keys[name]]) == 0)[codes]
+        return (self.weights > 0) & rows_of_group(self.table, keys)
+
+    def of(self, keys: Keys) -> Grid:
+        rows, regions = self.rows_of(keys), self.columns.settings.index.regions
         table = self.table.keep(rows)
         cells = {name: self._column(table, name, source) for name, source in self.given.items()}
-        return Grid(pd.DataFrame(cells), self.weights[rows])
+        frame = pd.DataFrame(cells, index=range(len(table)))
+        return Grid(frame, self.weights[rows], table.factor(regions).array if regions else None)
 
     def _column(self, grid: Table, name: str, source: str) -> object:
         """A factor in the trips' own spelling of its levels, or a covariate."""

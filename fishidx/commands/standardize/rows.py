@@ -1,19 +1,23 @@
 """From prepared trips to the rows that an index is estimated from."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from fishidx.audit import impossible
-from fishidx.base.arrays import Mask
+from fishidx.base.arrays import Ints, Mask
 from fishidx.base.errors import DataError
-from fishidx.base.labels import is_numeric
+from fishidx.base.labels import codes_of, is_numeric
 from fishidx.base.messages import note
 from fishidx.base.text import listing, plural, ticked
 from fishidx.commands.standardize.converted_catch import with_conversions
+from fishidx.commands.standardize.places import coordinates_of
 from fishidx.commands.standardize.terms import Columns
 from fishidx.index.inputs import IndexData, Model
 from fishidx.models.formula import columns_of, variables_of
 from fishidx.prepare.trips import Trips
+from fishidx.tables.table import Table
 
 
 def frame_columns(columns: Columns, model: Model) -> dict[str, bool]:
@@ -31,6 +35,9 @@ def frame_columns(columns: Columns, model: Model) -> dict[str, bool]:
     for name in columns_of(terms):
         classed = name in columns.factors or name in columns.made or name not in columns_of(fixed)
         kinds[name] = classed or not (name in in_arithmetic or is_numeric(table.frame[name]))
+    if settings.space:
+        for name in coordinates_of(columns):
+            kinds.setdefault(name, False)
     if settings.strata:
         kinds |= {columns.one("strata", "column"): True, columns.one("strata", "area"): False}
     if (
@@ -90,7 +97,22 @@ def index_data(trips: Trips, columns: Columns, model: Model, kinds: dict[str, bo
     catch = table.numbers(columns.catch)
     effort = table.numbers(columns.effort) if columns.effort else np.ones(len(table))
     data = IndexData(frame, columns.year, catch, effort, columns.effort is not None)
+    data = replace(data, vessels=_vessels(table, columns, model))
     impossible.check_amounts(table, data, columns.catch, columns.effort)
     data = with_conversions(data, trips, columns.catch, model)
     impossible.check_values(table, data, columns.catch, {*columns.factors, *columns.made}, model)
     return data
+
+
+def _vessels(table: Table, columns: Columns, model: Model) -> Ints | None:
+    """For figures that must not give one away. A random term on its own counts as vessels."""
+    lone = (
+        term.name
+        for formula in model.formulas.values()
+        for term in formula.random
+        if len(term) == 1
+    )
+    name = columns.vessel or next(lone, None)
+    if name and (model.settings.space or any(term.smooth for term in model.terms)):
+        return codes_of(table.column(name))[0]
+    return None

@@ -16,6 +16,7 @@ from fishidx.commands.running.source import source_for
 from fishidx.commands.select_species import select_trips
 from fishidx.commands.standardize.converted_catch import factor_uses
 from fishidx.commands.standardize.grid import GridFile
+from fishidx.commands.standardize.places import in_space
 from fishidx.commands.standardize.rows import drop_missing, frame_columns, index_data, missing_rule
 from fishidx.commands.standardize.terms import Columns, resolve_model, review_terms
 from fishidx.index.diagnostics.sampling import map_table
@@ -92,6 +93,11 @@ def tasks_of(recipe: Recipe, keys: Keys, trips: Trips) -> list[IndexTask]:
                 "missing": missing_table(own.table, gaps[group], columns.year),
             }
             own_model = replace(model, grid=grid.of(keys | own_keys)) if grid else model
+            if model.settings.space and len(own_data):
+                cells = grid.table.keep(grid.rows_of(keys | own_keys)) if grid else None
+                own_data, own_model = in_space(
+                    own_data, own_model, columns, used.table, cells, keys | own_keys
+                )
             task = IndexTask(keys | own_keys, own_data, own_model, tables)
             tasks.append(_completed(task, used, columns) if len(own_data) else task)
     return tasks

@@ -1,11 +1,22 @@
 """The `standardize` section, resolved against the columns that the trips have."""
 
+from dataclasses import replace
+
 from fishidx.base.errors import SpecError
 from fishidx.base.labels import codes_of, find_labels, is_numeric
-from fishidx.base.syntax import Name
+from fishidx.base.messages import warn
+from fishidx.base.syntax import Name, show
 from fishidx.base.text import suggest, ticked
 from fishidx.index.inputs import Model, part_names
-from fishidx.models.formula import Formula, Term, Variable, columns_of, main_effect, parse_formula
+from fishidx.models.formula import (
+    Formula,
+    Term,
+    Variable,
+    columns_of,
+    main_effect,
+    parse_formula,
+    variables_of,
+)
 from fishidx.spec.load import Recipe
 from fishidx.spec.settings.standardize import STRATIFIED_MEAN, Standardize
 from fishidx.tables.table import Table
@@ -44,6 +55,14 @@ class Columns:
                 raise SpecError(
                     f"`{self.catch}` is what the model explains, so it cannot be a term."
                 )
+            for by in (term.variables[1] for term in formula.smooths if len(term) > 1):
+                if by.name not in {*self.factors, *self.made} and is_numeric(
+                    self.table.frame[by.name]
+                ):
+                    raise SpecError(
+                        f"`by` needs a factor, and `{by.name}` is a number. List it under "
+                        "`factors`."
+                    )
             return formula
 
     def _variable(self, variable: Variable) -> Variable:
@@ -70,13 +89,41 @@ def resolve_model(columns: Columns) -> Model:
         key = part if getattr(settings, part, None) and part != "catch" else "formula"
         text = getattr(settings, key)
         formulas[part] = columns.formula(text, key) if text else Formula((year,))
-        if year not in formulas[part].fixed:
+        has_yearly_fields = settings.space and settings.space.fields_of(part)[1] != "none"
+        if year not in formulas[part].fixed and (settings.selection or not has_yearly_fields):
             with columns.recipe.at(SECTION, key):
                 raise SpecError(f"the year must be a term of its own. Add `{columns.year}`.")
     candidates = {part: _candidates(columns, part) for part in formulas}
-    return Model(
+    model = Model(
         settings, formulas, candidates, _reference(columns), None, columns.vessel, columns.effort
     )
+    return replace(model, cycles=_cycles(columns, model))
+
+
+def _cycles(columns: Columns, model: Model) -> dict[str, tuple[float, float]]:
+    smooths = variables_of(model.terms)
+    cyclic = [
+        show(node)
+        for own in smooths
+        if own.smooth
+        for node, kind in zip(own.covariates, own.smooth.kinds, strict=False)
+        if kind == "cc"
+    ]
+    cycles = {}
+    for name, ends in columns.settings.cycles.items():
+        with columns.recipe.at(SECTION, "cycles", name):
+            cycles[column := columns.table.resolve(name)] = ends
+        if column not in cyclic:
+            columns.recipe.does_not_apply(
+                [SECTION, "cycles", name], 'it has no smooth with bs = "cc"'
+            )
+    for name in dict.fromkeys(name for name in cyclic if name not in cycles):
+        warn(
+            f"The cyclic smooth of `{name}` takes its least and its greatest value for the same "
+            "point, so for months January would be December. Give the cycle, as in "
+            "`cycles: {month: [0.5, 12.5]}`."
+        )
+    return cycles
 
 
 def _candidates(columns: Columns, part: str) -> list[Term]:

@@ -5,6 +5,7 @@ import pandas as pd
 from fishidx.index.diagnostics.influence import influence_tables
 from fishidx.index.diagnostics.refits import retrospective_tables, step_table
 from fishidx.index.diagnostics.residuals import residual_tables
+from fishidx.index.diagnostics.spatial import spatial_tables
 from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import IndexData, Model
 
@@ -14,4 +15,4 @@ def model_diagnostics(data: IndexData, model: Model, fitted: IndexFit) -> dict[s
     tables = residual_tables(data, fitted, settings) | influence_tables(data, fitted)
     if settings.steps:
         tables["steps"] = step_table(data, model, fitted)
-    return tables | retrospective_tables(data, model, fitted)
+    return tables | spatial_tables(data, model, fitted) | retrospective_tables(data, model, fitted)

@@ -19,7 +19,7 @@ _CLASSES = 400
 
 def review_link_scale(data: IndexData, model: Model, fitted: IndexFit) -> None:
     part = fitted.parts.get("presence")
-    if model.grid or part is None or part.fit is None:
+    if model.grid or model.is_joint or part is None or part.fit is None:
         return
     presence = fitted.by_year["presence"].to_numpy()
     presence = np.where((presence > 0) & (presence < 1), presence, np.nan)

@@ -45,9 +45,11 @@ def _step_index(
 ) -> Floats:
     try:
         with messages.muted():
+            if model.is_joint and any(own not in done for own in model.formulas.items()):
+                return fit_index(data, model, final, precise=False).index
             for name, formula in model.formulas.items():
                 if (name, formula) not in done:
-                    start = final.parts[name] if formula.random else None
+                    start = final.parts[name] if formula.random or formula.smooths else None
                     done[name, formula] = fit_part(data, model, name, start, precise=False)
             parts = {name: done[name, formula] for name, formula in model.formulas.items()}
             return combine_parts(parts, data, model).index
@@ -71,7 +73,8 @@ def retrospective_tables(
     series, ends = [_series(data, fitted.index, fitted.index > 0).assign(peel=0)], []
     for peel in messages.track(peels, "Retrospective", len(peels)):
         last = len(data.years) - peel - 1
-        earlier = data.take(data.year_codes <= last)
+        extra = tuple(year for year in data.extra_years if year in data.years[: last + 1])
+        earlier = replace(data.take(data.year_codes <= last), extra_years=extra)
         try:
             with messages.muted():
                 index = fit_index(earlier, model, fitted, precise=False).index

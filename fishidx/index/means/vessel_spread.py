@@ -25,7 +25,7 @@ def _residuals(part: PartFit, data: IndexData) -> tuple[Floats, Mask]:
 
 def needs_own_spread(data: IndexData, model: Model, part: PartFit) -> bool:
     """Whether the converted trips' log rates are spread unlike the others', beyond chance."""
-    corrected = model.settings.index.bias_correction != "none"
+    corrected = model.settings.index.bias_correction != "none" and not model.place
     if data.converted is None or part.fit is None or part.family.name != "normal" or not corrected:
         return False
     residuals, converted = _residuals(part, data)

@@ -101,14 +101,22 @@ def set_aside(
 
 
 def find_contrast(
-    sample: Sample, terms: tuple[Term, ...], family: Family, year: Term, firth: bool
+    sample: Sample,
+    terms: tuple[Term, ...],
+    family: Family,
+    year: Term,
+    firth: bool,
+    of_groups: bool = False,
 ) -> Contrast:
+    """`of_groups` is for the Poisson link, whose index needs z1 in every level with a catch."""
     if firth:  # the penalty keeps every estimate finite
         every = np.ones(len(sample), dtype=bool)
         return Contrast(every, sample, [], _held(list(_pure_levels(sample, terms, family, every))))
     interacting = variables_of(term for term in terms if len(term) > 1)
 
     def goes(pure: _Pure) -> Mask:
+        if of_groups:
+            return pure.end == 0
         if family.has_log_link or pure.variable in year.variables:
             return True
         # With an effect of its own in each year, a level that is always empty would be a flat
@@ -130,7 +138,7 @@ def _moved(sample: Sample, staying: list[_Pure], family: Family) -> Sample:
     move = np.zeros(len(sample))
     for pure in staying:
         others, levels = np.sum(sample.response != pure.end), np.count_nonzero(pure.n)
-        trips = min(_LARGEST_MOVE, _SHARE_MOVED * others / levels)
+        trips = min(_LARGEST_MOVE, _SHARE_MOVED * max(int(others), 1) / levels)
         move = np.maximum(move, (trips / np.where(pure.n > 0, pure.n, np.inf))[pure.coding.codes])
     idle = max(int(np.count_nonzero(move)) - len(_held(staying)), 0)
     return sample.with_shift(np.where(sample.response == family.floor, move, -move), idle)

@@ -1,7 +1,6 @@
 """Fit one part of an index model, and say in the user's terms what stands in the way."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +15,6 @@ from fishidx.models.engine import Options, fit_model, separating_terms
 from fishidx.models.families.family import Family
 from fishidx.models.fit import Fit
 from fishidx.models.formula import Formula
-from fishidx.models.latent.conditional import Conditional
 from fishidx.models.matrices.aliasing import Aliasing
 from fishidx.models.matrices.design import Design
 from fishidx.models.sample import Sample
@@ -37,6 +35,7 @@ class PartRows:
     sample: Sample
     family: Family
     options: Options
+    of_groups: bool = False  # the presence part under the Poisson link
 
 
 @dataclass(frozen=True)
@@ -49,36 +48,37 @@ class PartFit:
     fit: Fit | None  # None where every row is at a limit
     held: list[Limit] = field(default_factory=list)  # levels with no contrast that stay in the fit
 
-    @cached_property
-    def conditional(self) -> Conditional:
-        assert self.fit is not None
-        return Conditional(self.fit)
-
 
 def part_rows(data: IndexData, model: Model, part: str) -> PartRows:
     settings = model.settings
-    distribution = settings.presence_link if part == "presence" else model.family.distribution
+    distribution = settings.link if part == "presence" else model.family.distribution
     family = LINKS[distribution] if part == "presence" else model.family.of_catch
     # An untruncated mean already falls as more trips are positive, so there a calibration factor
     # in the presence part too would count twice.
-    in_offset = part != "presence" or model.is_truncated
-    key = (part, distribution, settings.presence_offset, in_offset)
+    in_offset = part != "presence" or model.is_truncated or model.family.poisson_link
+    key = (part, distribution, settings.has_offset, in_offset)
     if key not in data.samples:
         rows = data.catch > 0 if part == "positive" else np.ones(len(data), dtype=bool)
         effort = data.effort if in_offset else data.recorded_effort
         response, offset = _response(data.catch[rows], effort[rows], part, distribution)
-        if not data.has_effort or (part == "presence" and not settings.presence_offset):
+        if not data.has_effort or (part == "presence" and not settings.has_offset):
             offset = None
+        exposure = 0.0 if offset is None else offset
         if (more := data.offsets.get(part)) is not None and distribution == "normal":
             response = response - more[rows]
         elif more is not None:
             offset = more[rows] + (0 if offset is None else offset)
         frame = data.frame if rows.all() else data.frame[rows]
-        data.samples[key] = rows, Sample(frame, response, offset, reference=model.reference)
+        data.samples[key] = (
+            rows,
+            Sample(frame, response, offset, None, model.reference, model.cycles, exposure),
+        )
     pearson = settings.dispersion.of(part) == "pearson" and family.name in OPEN_DISPERSION
     options = Options(pearson=pearson, firth=settings.firth and part == "presence")
     rows, sample = data.samples[key]
-    return PartRows(part, rows, sample, family, options)
+    return PartRows(
+        part, rows, sample, family, options, model.family.poisson_link and part == "presence"
+    )
 
 
 def _response(
@@ -92,14 +92,15 @@ def _response(
 def informative(rows: PartRows, formula: Formula, data: IndexData) -> tuple[Contrast, Formula]:
     """The rows and terms that a part can be fitted with."""
     found = find_contrast(
-        rows.sample, formula.fixed, rows.family, data.year_term, rows.options.firth
+        rows.sample, formula.fixed, rows.family, data.year_term, rows.options.firth, rows.of_groups
     )
     _announce(found, rows, data.year)
     sample = found.sample
     usable = usable_terms(sample, formula, rows.name, data.year_term) if len(sample) else formula
-    if rows.options.firth and usable.random:
+    if rows.options.firth and (usable.random or usable.smooths):
         raise DataError(
-            "`firth` is for fixed effects. Remove it, or the presence part's random terms."
+            "`firth` is for fixed effects. Remove it, or the presence part's random terms and "
+            "smooths."
         )
     for term in usable.random:
         if rows.family.name == "normal" and sample.groups(term).size == len(sample):
@@ -120,20 +121,30 @@ def fit_part(
 ) -> PartFit:
     rows, formula = part_rows(data, model, part), model.formulas[part]
     found, usable = informative(rows, formula, data)
-    used = rows.rows.copy()
-    used[used] = found.kept
-    if not used.any():
-        return PartFit(part, formula, rows.family, used, found.aside, None)
     options = replace(rows.options, precise=precise, reml=reml)
     try:
-        fit = fit_model(found.sample, usable, rows.family, options, start.fit if start else None)
+        fit = None
+        if len(found.sample):
+            fit = fit_model(
+                found.sample, usable, rows.family, options, start.fit if start else None
+            )
     except ModelError as error:
         raise failure(part, usable, error) from error
-    _refuse_separation(fit, part)
-    _review(fit, part)
+    return reviewed(rows, formula, found, fit, precise)
+
+
+def reviewed(
+    rows: PartRows, formula: Formula, found: Contrast, fit: Fit | None, precise: bool
+) -> PartFit:
+    used = rows.rows.copy()
+    used[used] = found.kept
+    if fit is None:
+        return PartFit(rows.name, formula, rows.family, used, found.aside, None)
+    _refuse_separation(fit, rows.name)
+    _review(fit, rows.name)
     if precise:
-        _review_dispersion(fit, part)
-    return PartFit(part, formula, fit.family, used, found.aside, fit, found.held)
+        _review_dispersion(fit, rows.name)
+    return PartFit(rows.name, formula, fit.family, used, found.aside, fit, found.held)
 
 
 def failure(part: str, formula: Formula, error: ModelError) -> ModelError:
@@ -184,11 +195,13 @@ def _refuse_separation(fit: Fit, part: str) -> None:
 
 
 def _review(fit: Fit, part: str) -> None:
-    if fit.aliasing.dropped.size:
-        aliased = describe_aliasing(
-            fit.design, fit.aliasing, np.ones(len(fit.aliasing.dropped), bool)
+    # Smooths of one covariate share its straight line, and nested levels cannot all meet.
+    terms = [fit.design.names[column][0] for column in fit.aliasing.dropped]
+    if any(unexpected := [not (own.smooth or fit.design.is_nested(own)) for own in terms]):
+        warn(
+            f"In the {part} part, "
+            f"{describe_aliasing(fit.design, fit.aliasing, np.array(unexpected))}"
         )
-        warn(f"In the {part} part, {aliased}")
     for effects in fit.estimates.random:
         if effects.sd == 0:
             note(

@@ -9,9 +9,12 @@ from fishidx.base.messages import warn
 from fishidx.base.text import listing
 from fishidx.models.formula import Formula, Term, Variable, variables_of
 from fishidx.models.sample import Sample
+from fishidx.models.smooths.coding import points_of
 
 
 def is_constant(sample: Sample, variable: Variable) -> bool:
+    if variable.smooth:
+        return bool(np.ptp(points_of(variable, sample.frame), axis=0).max() == 0)
     return sample.coding(variable).size < 2
 
 

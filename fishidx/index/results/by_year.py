@@ -65,13 +65,29 @@ def largest_difference(series: Floats, other: Floats) -> float:
     return float(np.nan_to_num(np.abs(relative_differences(series, other))).max())
 
 
+def error_columns(
+    index: Floats, variance: Floats, base: Mask, settings: IndexSettings
+) -> dict[str, Floats]:
+    se, mean = np.sqrt(variance), index[base].mean() if base.any() else np.nan
+    cv = ratio(se, index)
+    lower, upper = interval(index, cv, settings.interval, settings.z)
+    columns = {"se": se, "cv": cv, "se_log": log_se(cv), "lower": lower, "upper": upper}
+    return columns | {
+        "scaled": scaled(index, base),
+        "scaled_lower": lower / mean,
+        "scaled_upper": upper / mean,
+    }
+
+
 def index_table(by_year: pd.DataFrame, data: IndexData, settings: IndexSettings) -> pd.DataFrame:
     table = by_year.reindex(columns=INDEX_COLUMNS)
     n, positive = data.by_year(), data.by_year(data.catch > 0)
-    nominal = data.by_year(data.catch / data.effort) / n
-    index, se = by_year["index"].to_numpy(), np.sqrt(by_year["variance"].to_numpy())
-    cv = ratio(se, index)
-    lower, upper = interval(index, cv, settings.interval, settings.z)
+    nominal = ratio(data.by_year(data.catch / data.effort), n)
+    if "index_uncorrected" in by_year:
+        table.insert(
+            INDEX_COLUMNS.index("index") + 1, "index_uncorrected", by_year["index_uncorrected"]
+        )
+    index = by_year["index"].to_numpy()
     base = scaling_years(index, data.years, settings.base_years)
     if not base.any():
         raise DataError("The index cannot be estimated in any year. Simplify the model.")
@@ -81,15 +97,10 @@ def index_table(by_year: pd.DataFrame, data: IndexData, settings: IndexSettings)
         year=data.year_values,
         n=n.astype(int),
         n_positive=positive.astype(int),
-        prop_positive=positive / n,
+        prop_positive=ratio(positive, n),
         nominal=nominal,
-        nominal_scaled=nominal / nominal[base].mean(),
-        se=se,
-        cv=cv,
-        se_log=log_se(cv),
-        lower=lower,
-        upper=upper,
-        scaled=scaled(index, base),
-        scaled_lower=lower / index[base].mean(),
-        scaled_upper=upper / index[base].mean(),
+        nominal_scaled=ratio(
+            nominal, nominal[base & (n > 0)].mean() if (base & (n > 0)).any() else 0
+        ),
+        **error_columns(index, by_year["variance"].to_numpy(), base, settings),
     )

@@ -76,6 +76,12 @@ def _jacobian(part: PartFit, data: IndexData) -> float:
 def _parameters(part: PartFit, data: IndexData, model: Model) -> int:
     """A level that was set aside fits its rows perfectly, and has cost a parameter to do so."""
     sample = part_rows(data, model, part.name).sample
-    matrix = Design(sample, part.asked.fixed).matrix(np.arange(len(sample)))
+    matrix = Design(sample, [term for term in part.asked.fixed if not term.smooth]).matrix(
+        np.arange(len(sample))
+    )
     rank = len(find_aliasing(matrix.gram(np.ones(len(sample)))).kept)
-    return rank + (part.fit.n_parameters - part.fit.rank if part.fit else 0)
+    if (fit := part.fit) is None:
+        return rank
+    return (
+        rank + fit.n_parameters - sum(not fit.design.names[i][0].smooth for i in fit.aliasing.kept)
+    )

@@ -37,7 +37,9 @@ def select_terms(data: IndexData, model: Model) -> tuple[Model, pd.DataFrame]:
         formulas[part] = Formula.of([*formula.fixed, *fixed], [*formula.random, *random])
         rows += [{"part": part} | row for row in search.rows]
     table = pd.DataFrame(rows).reindex(columns=SELECTION_COLUMNS)
-    counts = dict.fromkeys(("step", "df", "df_residual", "base_df_residual"), "Int64")
+    # Smooths count by their effective degrees of freedom, which are not whole.
+    degrees = ["df", "df_residual", "base_df_residual"] * (not any(t.smooth for t in model.terms))
+    counts = dict.fromkeys(("step", *degrees), "Int64")
     return replace(model, formulas=formulas), table.astype(counts)
 
 

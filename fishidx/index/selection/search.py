@@ -40,14 +40,14 @@ class Search:
 
     def interactions(self, terms: Sequence[Term]) -> list[Term]:
         """The candidate interactions whose main effects are all among these terms."""
-        mains = [term for term in terms if len(term) == 1]
+        mains = [term for term in terms if len(term) == 1 and not term.smooth]
         pairs = [a.cross(b) for a, b in itertools.combinations(mains, 2)]
         kind = self.settings.interactions
         pairs = [p for p in pairs if kind == "all" or (kind == "year" and p.contains(self.year))]
         listed = [
             term
             for term in self.candidates
-            if len(term) > 1 and all(Term((v,)) in mains for v in term.variables)
+            if len(term) > 1 and all(v.smooth or Term((v,)) in mains for v in term.variables)
         ]
         return [term for term in dict.fromkeys(listed + pairs) if term not in terms]
 
@@ -98,7 +98,7 @@ def compare(smaller: Trial, larger: Trial) -> Row:
         "deviance_change": smaller.deviance - larger.deviance,
         "reduction_pct": 100 * (1 - float(ratio(*per_df))),
         "statistic": statistic,
-        "p": float(chi_square_p(statistic, df)),
+        "p": float(chi_square_p(statistic, max(df, 1) if larger.rank > smaller.rank else df)),
     }
 
 

@@ -25,10 +25,11 @@ from fishidx.spec.settings.standardize import Selection
 @dataclass(frozen=True)
 class Trial:
     n: int
-    df_residual: int
+    df_residual: float
     deviance: float
     loglik: float
-    k: int = 0
+    k: float = 0
+    rank: int = 0
     separated: int = 0  # rows fitted perfectly, other than those of levels with no contrast
     estimable: bool = True  # the year means
     failure: str | None = None
@@ -40,6 +41,15 @@ class Trial:
     @property
     def bic(self) -> float:
         return float(np.log(self.n)) * self.k - 2 * self.loglik
+
+
+def _loglik(fit: Fit) -> float:
+    """With smooths it is that at the fitted curves, which count by their degrees of freedom."""
+    if not fit.estimates.curves:
+        return fit.estimates.loglik
+    eta, y = fit.eta, fit.sample.response
+    family = fit.family.guess_shape(eta, y) if fit.family.has_scale else fit.family
+    return float(np.sum(family.derivatives(eta, y).kernel + family.constant(y)))
 
 
 class Trials:
@@ -87,7 +97,7 @@ class Trials:
         df = without.df_residual - fit.df_residual
         if without.failure:
             return 0.0  # the model cannot do without it
-        statistic = max(2 * (fit.estimates.loglik - without.loglik), 0.0)
+        statistic = max(2 * (_loglik(fit) - without.loglik), 0.0)
         if fit.dispersion_estimated and df > 0:
             return special.fdtrc(df, fit.df_residual, statistic / df / fit.estimates.dispersion)
         return float(chi_square_p(statistic, df))
@@ -103,9 +113,16 @@ class Trials:
             estimable = bool(
                 fit.aliasing.estimable(marginal_rows(fit.design, years, self.margins)).all()
             )
-        loglik, k = fit.estimates.loglik, fit.n_parameters
+        loglik, k = _loglik(fit), fit.edf + len(fit.family.shape)
         return Trial(
-            len(self.sample), fit.df_residual, self._deviance(fit), loglik, k, separated, estimable
+            len(self.sample),
+            fit.df_residual,
+            self._deviance(fit),
+            loglik,
+            k,
+            fit.rank,
+            separated,
+            estimable,
         )
 
     def _deviance(self, fit: Fit) -> float:
@@ -120,7 +137,7 @@ class Trials:
         return self._fit([term for term in self.terms if len(term) == 1]).family
 
     def turns_random(self, term: Term) -> bool:
-        with_year = len(term) > 1 and term.contains(self.year)
+        with_year = len(term) > 1 and not term.smooth and term.contains(self.year)
         return with_year and self.settings.year_interactions == "random"
 
     def obstacle(self, term: Term) -> str | None:
@@ -139,7 +156,7 @@ class Trials:
         """Why a candidate that was tried cannot go into the final fit."""
         if trial.failure:
             return f"the fit failed: {trial.failure}"
-        if trial.df_residual >= base.df_residual:
+        if trial.rank <= base.rank:
             return "aliased with the terms in the model"
         if self.turns_random(term):
             return None

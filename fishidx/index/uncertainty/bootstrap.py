@@ -106,16 +106,18 @@ def _with_effects(data: IndexData, redrawn: list[_Redrawn], effects: list[Floats
 
 def _true_index(batch: _Batch, effects: list[Floats]) -> Floats:
     assert batch.fitted is not None
-    new = {(own.part, own.effects.term): b for own, b in zip(batch.redrawn, effects, strict=True)}
+    new: dict[object, Floats] = {
+        (own.part, own.effects.term): b for own, b in zip(batch.redrawn, effects, strict=True)
+    }
     parts = dict(batch.fitted.parts)
     for name, part in parts.items():
-        if fit := part.fit:
-            random = tuple(
-                replace(own, effects=new.get((name, own.term), own.effects))
-                for own in fit.estimates.random
-            )
-            estimates = replace(fit.estimates, random=random, covariance=None)
-            parts[name] = replace(part, fit=replace(fit, estimates=estimates))
+        if part.fit and (posterior := part.fit.estimates.posterior) and posterior.modes:
+            b = posterior.modes.b.copy()
+            for term, at in posterior.terms:
+                b[at] = new.get((name, getattr(term, "term", None)), b[at])
+            posterior = replace(posterior, modes=replace(posterior.modes, b=b))
+            fit = replace(part.fit, estimates=replace(part.fit.estimates, posterior=posterior))
+            parts[name] = replace(part, fit=fit)
     return combine_parts(parts, batch.data, batch.model).index
 
 

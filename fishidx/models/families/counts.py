@@ -169,6 +169,7 @@ class TruncatedPoisson(_Truncated):
 class TruncatedNegativeBinomial(_Truncated):
     shape: tuple[float, ...] = (0.0,)
     name = "truncated-negative-binomial"
+    shape_moves_mean = True
     bounds = NegativeBinomial.bounds
 
     @property

@@ -46,6 +46,8 @@ class Family(ABC):
     # Whether the mean is exp of the linear predictor, so that other effects leave ratios alone.
     has_log_link: ClassVar[bool] = True
     is_count: ClassVar[bool] = False
+    shape_moves_mean: ClassVar[bool] = False
+    is_by_row: ClassVar[bool] = True  # whether each row's likelihood depends on its predictor alone
 
     def with_shape(self, shape: Sequence[float] | Floats) -> Self:
         return replace(self, shape=tuple(float(value) for value in shape))
@@ -74,6 +76,12 @@ class Family(ABC):
     def curvature_slope(self, eta: Floats, y: Floats, curvature: Floats) -> Floats:
         above, below = (self.derivatives(eta + h, y).curvature for h in (1e-4, -1e-4))
         return (above - below) / 2e-4
+
+    def pull(self, eta: Floats, y: Floats, curvature: Floats, spread: Floats) -> Floats:
+        """The slope in each predictor of half the sum of curvature times spread."""
+        pull = self.curvature_slope(eta, y, curvature) * spread
+        pull *= 0.5
+        return pull
 
     def mean(self, eta: Floats) -> Floats:
         return bounded_exp(eta)

@@ -20,6 +20,13 @@ class Aliasing:
         """Which linear functions of the coefficients do not depend on the columns dropped."""
         return ~self.offending(rows).any(axis=1)
 
+    def among(self, columns: Ints, width: int) -> "Aliasing":
+        """As part of a wider matrix, whose other columns are all kept."""
+        null = np.zeros((width, len(self.dropped)))
+        null[columns] = self.null
+        dropped = columns[self.dropped]
+        return Aliasing(np.setdiff1d(np.arange(width), dropped), dropped, null)
+
     def offending(self, rows: Floats) -> Mask:
         return np.abs(rows @ self.null) > 1e-6
 

@@ -6,6 +6,7 @@ of each pair of table rows, and no product with one row per observation is ever 
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,14 +25,31 @@ class Block:
     def size(self) -> int:
         return int(self.table.shape[0])
 
+    @cached_property
+    def runs(self) -> tuple[Ints, Ints]:
+        """The observations in the order of their codes, and where each code starts."""
+        counts = np.bincount(self.codes, minlength=self.size)
+        return np.argsort(self.codes, kind="stable"), np.r_[0, np.cumsum(counts)]
+
+    def totals_with(self, codes: Ints, size: int, weights: Floats) -> Any:
+        """The total weight at each pair of a row of the table and another code."""
+        if not _is_sparse(self.size, size, len(weights)):
+            return cross_totals(self.codes, self.size, codes, size, weights)
+        order, starts = self.runs  # a pair may then stand several times, which products allow
+        return sparse.csr_array((weights[order], codes[order], starts), shape=(self.size, size))
+
 
 def dense(matrix: Any) -> Floats:
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
+def _is_sparse(n_rows: int, n_columns: int, n: int) -> bool:
+    return n_rows * n_columns > max(8 * n, 100_000)
+
+
 def cross_totals(rows: Ints, n_rows: int, columns: Ints, n_columns: int, weights: Floats) -> Any:
     """The total weight at each pair of codes; sparse where most pairs cannot occur."""
-    if n_rows * n_columns > max(8 * len(weights), 100_000):
+    if _is_sparse(n_rows, n_columns, len(weights)):
         return sparse.csr_array((weights, (rows, columns)), shape=(n_rows, n_columns))
     pairs = rows * n_columns
     pairs += columns
@@ -51,7 +69,9 @@ class BlockMatrix:
         blocks = []
         for block in self.blocks:
             if (own := np.flatnonzero(position[block.columns] >= 0)).size:
-                blocks.append(Block(block.codes, block.table[:, own], position[block.columns[own]]))
+                table = block.table[:, own]
+                table = table if sparse.issparse(table) else np.ascontiguousarray(table)
+                blocks.append(Block(block.codes, table, position[block.columns[own]]))
         return BlockMatrix(blocks, len(columns))
 
     def times(self, beta: Floats) -> Floats:
@@ -73,7 +93,9 @@ class BlockMatrix:
         result = np.zeros((self.width, self.width))
         totals: dict[int, Floats] = {}
         for (i, a), (j, b) in itertools.combinations(enumerate(self.blocks), 2):
-            pairs = cross_totals(a.codes, a.size, b.codes, b.size, weights)
+            if len(a.columns) < len(b.columns):  # the sparse product is with the narrower table
+                (i, a), (j, b) = (j, b), (i, a)
+            pairs = a.totals_with(b.codes, b.size, weights)
             product = dense(a.table.T @ (pairs @ b.table))
             result[np.ix_(a.columns, b.columns)] = product
             result[np.ix_(b.columns, a.columns)] = product.T
@@ -88,17 +110,51 @@ class BlockMatrix:
         """Z' diag(weights) X, where Z marks each observation's group."""
         result = np.zeros((size, self.width))
         for block in self.blocks:
-            pairs = cross_totals(codes, size, block.codes, block.size, weights)
-            result[:, block.columns] = dense(pairs @ block.table)
+            result[:, block.columns] = dense(
+                block.totals_with(codes, size, weights).T @ block.table
+            )
+        return result
+
+    def cross(self, other: "BlockMatrix", weights: Floats) -> Floats:
+        """X' diag(weights) Y"""
+        result = np.zeros((self.width, other.width))
+        for a, b in itertools.product(self.blocks, other.blocks):
+            pairs = a.totals_with(b.codes, b.size, weights)
+            result[np.ix_(a.columns, b.columns)] = dense(a.table.T @ (pairs @ b.table))
+        return result
+
+    def rows(self, which: Ints | slice = slice(None)) -> Floats:
+        result = np.zeros((len(self.blocks[0].codes[which]), self.width))
+        for block in self.blocks:
+            result[:, block.columns] = dense(block.table[block.codes[which]])
         return result
 
     def quadratic_forms(self, middle: Floats) -> Floats:
         """x' middle x, for each row x."""
-        n, step = len(self.blocks[0].codes), max(2_000_000 // self.width, 1)
-        result = np.empty(n)
-        for start in range(0, n, step):
-            rows = np.zeros((min(step, n - start), self.width))
-            for block in self.blocks:
-                rows[:, block.columns] = dense(block.table[block.codes[start : start + step]])
-            result[start : start + step] = np.einsum("ij,ij->i", rows @ middle, rows)
+        result = np.zeros(len(self.blocks[0].codes))
+        for a in self.blocks:
+            rows = np.arange(a.size)
+            own = a.table @ middle[np.ix_(a.columns, a.columns)]
+            result += _paired(own, rows, a.table, rows)[a.codes]
+        for a, b in itertools.combinations(sorted(self.blocks, key=lambda b: -len(b.columns)), 2):
+            result += 2 * _paired(
+                a.table @ middle[np.ix_(a.columns, b.columns)], a.codes, b.table, b.codes
+            )
         return result
+
+    def paired_with(self, table: Floats, codes: Ints) -> Floats:
+        """Each row's product with the row of a table that its code names."""
+        return np.sum(
+            [_paired(table[:, b.columns], codes, b.table, b.codes) for b in self.blocks], axis=0
+        )
+
+
+def _paired(left: Floats, of_left: Ints, right: Any, of_right: Ints) -> Floats:
+    """The product of one row of each table, for each observation."""
+    if not _is_sparse(len(left), right.shape[0], len(of_left)):
+        return (right @ left.T)[of_right, of_left]
+    step, result = max(50_000 // left.shape[1], 1), np.empty(len(of_left))
+    for at in (slice(start, start + step) for start in range(0, len(of_left), step)):
+        own = dense(right[of_right[at]]) if sparse.issparse(right) else right.take(of_right[at], 0)
+        result[at] = np.einsum("ij,ij->i", left.take(of_left[at], 0), own)
+    return result

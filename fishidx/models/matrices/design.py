@@ -10,11 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from fishidx.base import limits
-from fishidx.base.arrays import Floats, Ints, combine, representatives
+from fishidx.base.arrays import Floats, Ints, Mask, combine, representatives
 from fishidx.base.errors import DataError
 from fishidx.models.formula import INTERCEPT, Term, Variable, variables_of
 from fishidx.models.matrices.blocks import Block, BlockMatrix
 from fishidx.models.sample import CovariateCoding, FactorCoding, Sample
+from fishidx.models.smooths.coding import SmoothCoding
 
 _BLOCK_ROWS = 256  # joint values that one table may have; its cross-totals then stay in cache
 
@@ -73,7 +74,21 @@ class CovariateAxis:
         return np.broadcast_to(np.arange(values.shape[1]), values.shape), values
 
 
-Axis = FactorAxis | CovariateAxis
+@dataclass(frozen=True)
+class SmoothAxis:
+    variable: Variable
+    coding: SmoothCoding
+
+    @property
+    def labels(self) -> list[str]:
+        return [str(i + 1) for i in range(self.coding.columns.shape[1])]
+
+    def entries(self, codes: Ints) -> tuple[Ints, Floats]:
+        values = self.coding.columns[codes]
+        return np.broadcast_to(np.arange(values.shape[1]), values.shape), values
+
+
+Axis = FactorAxis | CovariateAxis | SmoothAxis
 
 
 @dataclass(frozen=True)
@@ -101,6 +116,8 @@ class TermLayout:
         return list(itertools.product(*(axis.labels for axis in self.axes)))
 
     def entries(self, rows: Ints) -> tuple[Ints, Floats]:
+        if len(self.axes) == 1:
+            return self.axes[0].entries(self.axes[0].coding.codes[rows])
         columns, values = np.zeros((len(rows), 1), dtype=np.intp), np.ones((len(rows), 1))
         for axis, width in zip(self.axes, self.shape, strict=True):
             own_columns, own_values = axis.entries(axis.coding.codes[rows])
@@ -128,6 +145,8 @@ class Design:
             )
 
     def _axis(self, term: Term, variable: Variable) -> Axis:
+        if variable.smooth:
+            return SmoothAxis(variable, self.sample.smooth(variable))
         if not self.sample.is_factor(variable):
             return CovariateAxis(variable, self.sample.covariate(variable), self._centrable(term))
         coding = self.sample.factor(variable)
@@ -148,6 +167,22 @@ class Design:
         """Each column's term and levels."""
         return [(layout.term, levels) for layout in self.layouts for levels in layout.levels]
 
+    @cached_property
+    def penalised(self) -> Mask:
+        """The columns of smooths that bend. All others are fixed effects."""
+        found = np.zeros(self.width, dtype=bool)
+        for layout in self.layouts:
+            if layout.axes and isinstance(axis := layout.axes[0], SmoothAxis):
+                found[layout.columns] = np.repeat(
+                    ~axis.coding.basis.free, math.prod(layout.shape[1:])
+                )
+        return found
+
+    def is_nested(self, term: Term) -> bool:
+        """As in `region / subarea`, where only some combinations of the levels can exist."""
+        factors = [v for v in term.variables if self.sample.is_factor(v)]
+        return len(factors) > 1 and any(Term((v,)) not in self.terms for v in factors)
+
     def terms_of(self, columns: Ints) -> list[Term]:
         return list(dict.fromkeys(self.names[column][0] for column in columns))
 
@@ -162,7 +197,7 @@ class Design:
         """Terms that share a table. Those with many-valued covariates share one more."""
         packs: list[list[TermLayout]] = []
         continuous: list[TermLayout] = []
-        layouts = [layout for layout in self.layouts if layout.width]
+        layouts = [layout for layout in self.layouts if layout.width and not layout.term.smooth]
         for layout in sorted(layouts, key=lambda layout: -self._joint_values([layout])):
             has_covariate = any(isinstance(axis, CovariateAxis) for axis in layout.axes)
             if has_covariate and self._joint_values([layout]) > _BLOCK_ROWS:
@@ -176,12 +211,15 @@ class Design:
                     break
             else:
                 packs.append([layout])
+        packs += [[layout] for layout in self.layouts if layout.term.smooth]
         return [continuous, *packs] if continuous else packs
 
     def _block(self, pack: list[TermLayout], rows: Ints) -> Block:
         codings = [self.sample.coding(v) for v in variables_of(layout.term for layout in pack)]
         codes, size = combine([(coding.codes[rows], coding.size) for coding in codings], len(rows))
         examples = rows[representatives(codes, size)]
+        if len(pack[0].axes) == 1 and pack[0].term.smooth:
+            return Block(codes, pack[0].entries(examples)[1], pack[0].columns)
         starts = np.cumsum([0, *(layout.width for layout in pack)])
         entries = [layout.entries(examples) for layout in pack]
         columns = np.hstack([own + start for (own, _), start in zip(entries, starts, strict=False)])
@@ -216,7 +254,7 @@ class Design:
 def _expansion(axis: Axis, i: int) -> list[tuple[tuple[Variable, str] | None, float]]:
     """(x - shift) / scale, as a multiple of x and a multiple of 1."""
     label = (axis.variable, axis.labels[i])
-    if isinstance(axis, FactorAxis):
+    if not isinstance(axis, CovariateAxis):
         return [(label, 1.0)]
     constant = [(None, -axis.shift[i] / axis.scale[i])] if axis.centred else []
     return [(label, 1 / axis.scale[i]), *constant]

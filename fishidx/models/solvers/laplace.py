@@ -1,35 +1,43 @@
 """The Laplace approximation to the likelihood, with its exact gradient.
 
-The parameters are the fixed effects, the standard deviations and the family's shape. The
-objective is even in each standard deviation, so these are searched without bounds and zero is an
-ordinary point. Without random terms it is the likelihood itself.
+The parameters are the fixed effects, those of the latent terms, and the family's shape. Without
+latent terms it is the likelihood itself.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from fishidx.base.arrays import Floats, ratio
+from fishidx.base.arrays import Floats, Ints, ratio
 from fishidx.base.errors import ModelError
 from fishidx.models.families.family import Derivatives, Family
-from fishidx.models.latent.random_effects import Groups, Precision, over_sd
+from fishidx.models.latent.terms import LatentTerms, Prior
 from fishidx.models.matrices.blocks import BlockMatrix
 from fishidx.models.sample import Cells
-from fishidx.models.solvers.minimize import difference_columns, solve_positive
+from fishidx.models.solvers.minimize import DIFFERENCE, difference_columns, solve_positive
+from fishidx.models.structures.structure import Factor, Structure
 
 _SHAPE_STEP = 1e-4
 _PIECE = 16_384
+_RIDGE = 1e-3  # on a range or a correlation, which has no effect once its field has vanished
 
 
 @dataclass(frozen=True)
 class Mode:
-    """The effects u, on the scale of their standard deviations, and the fit there."""
+    """The latent coefficients u, on the scale of their prior, and the fit there."""
 
     u: Floats
     eta: Floats
     unit: Derivatives  # for one observation of each cell
     value: float  # the penalised log-likelihood, without its constant
     totals: Floats  # Z' score
+    pulled_back: Floats  # P u
+
+
+@dataclass(frozen=True)
+class Latent:
+    terms: LatentTerms
+    structure: Structure
 
 
 class Laplace:
@@ -38,66 +46,90 @@ class Laplace:
     def __init__(
         self,
         matrix: BlockMatrix,
-        groups: Groups | None,
+        latent: Latent | None,
         cells: Cells,
         family: Family,
         response: Floats,
     ) -> None:
         self.tolerance = 1e-8  # of the mode; the step that is left is allowed for to first order
-        self.matrix, self.groups, self.cells, self.family = matrix, groups, cells, family
-        self.n_sd = len(groups.sizes) if groups else 0
+        self.matrix, self.latent, self.cells, self.family = matrix, latent, cells, family
+        self.parameters = latent.terms.parameters if latent else []
         # The constant needs the single responses, which the cells have averaged away.
+        self.response = response
         self.values, self.counts = np.unique(response, return_counts=True)
-        self.u = np.zeros(groups.total if groups else 0)
-        self.precision: Precision | None = None
-        self.beta = np.zeros(matrix.width)  # where the last mode was found
-        self.effects_by_beta: Floats | None = None  # how the effects move with it
+        self.u = np.zeros(latent.terms.size if latent else 0)
+        self.factor: Factor | None = None
+        self.x = np.zeros(0)  # where the last mode was found
+        self.by_x: Floats | None = None  # how the coefficients b move with it
+        self.shift = self.u  # from the mode of b to its mean
 
     def split(self, x: Floats) -> tuple[Floats, Floats, Family]:
-        p, end = self.matrix.width, self.matrix.width + self.n_sd
+        p, end = self.matrix.width, self.matrix.width + len(self.parameters)
         return x[:p], x[p:end], self.family.with_shape(x[end:]) if len(x) > end else self.family
 
+    def bounds(self) -> tuple[Floats, Floats]:
+        free = [(-np.inf, np.inf)] * self.matrix.width
+        lower, upper = np.array(
+            [*free, *(own[-2:] for own in self.parameters), *self.family.bounds]
+        ).T
+        return lower, upper
+
+    @property
+    def b(self) -> Floats:
+        return self.factor.prior.scale * self.u if self.factor else self.u
+
     def evaluate(self, x: Floats) -> tuple[float, Floats]:
-        beta, sd, family = self.split(x)
+        beta, theta, family = self.split(x)
         fixed = self.matrix.times(beta)
         fixed += self.cells.offset
         spread: Floats | float
         drift: Floats | float
-        if self.groups is None:
-            self.mode = self._at(fixed, self.u, sd, family)
-            value, spread, drift = -self.mode.value, 0.0, 0.0
-            residual, by_sd = -self.cells.weight * self.mode.unit.score, np.zeros(0)
-        else:
-            found = self._find_mode(
-                self.groups, fixed, self._guess(self.groups, beta, sd), sd, family
+        if self.latent is None:
+            unit = _in_pieces(family, fixed, self.cells.response)
+            self.mode = Mode(
+                self.u, fixed, unit, float(self.cells.weight @ unit.kernel), self.u, self.u
             )
-            self.beta = beta
-            value, residual, by_sd, spread, drift = self._integrate(self.groups, *found, family)
+            value, spread, drift = -self.mode.value, 0.0, 0.0
+            residual, by_theta = -self.cells.weight * unit.score, np.zeros(0)
+        else:
+            prior = self.latent.terms.at(theta)
+            found = self._find_mode(
+                self.latent.structure, fixed, self._guess(x, prior), prior, family
+            )
+            self.x = x
+            value, residual, by_theta, spread, drift = self._integrate(
+                self.latent.structure, *found, family
+            )
         by_shape = [self._shape_slope(family, j, spread, drift) for j in range(len(family.shape))]
-        gradient = np.concatenate([self.matrix.transpose_times(residual), by_sd, by_shape])
+        gradient = np.concatenate([self.matrix.transpose_times(residual), by_theta, by_shape])
         return value - float(self.counts @ family.constant(self.values)), gradient
 
     def _integrate(
-        self, groups: Groups, precision: Precision, rest: Floats, family: Family
+        self, structure: Structure, factor: Factor, rest: Floats, family: Family
     ) -> tuple[float, Floats, Floats, Floats, Floats]:
-        """The value, its slopes in each linear predictor and each sd, and what the shape needs."""
-        weight, mode, sd = self.cells.weight, self.mode, precision.sd
-        level_sd = groups.per_level(sd)
-        spread = precision.variances()
+        """The value, its slopes in each linear predictor and in theta, and what the shape needs."""
+        weight, mode, prior = self.cells.weight, self.mode, factor.prior
+        spread = factor.variances()
         # The log-determinant's slope in eta; and, through the adjoint, in the mode that moves.
-        pull = family.curvature_slope(mode.eta, self.cells.response, mode.unit.curvature)
-        pull = pull * spread
-        pull *= 0.5
-        pulled = level_sd * groups.transpose_times(weight * pull)
-        adjoint = precision.solve(pulled) - rest
-        drift = groups.times(level_sd * adjoint)
+        pull = family.pull(mode.eta, self.cells.response, mode.unit.curvature, spread)
+        pulled = prior.scale * structure.transpose_times(weight * pull)
+        adjoint = factor.solve(pulled) - rest
+        self.shift = -prior.scale * adjoint
+        drift = structure.times(-self.shift)
         residual = pull - mode.unit.score
         residual -= mode.unit.curvature * drift
         residual *= weight
-        through_eta = mode.u * groups.transpose_times(residual) + adjoint * mode.totals
-        shrinkage = over_sd(groups.per_term(1 - precision.inverse_diagonal), sd)
-        value = 0.5 * precision.log_determinant - mode.value + float(pulled @ rest)
-        return value, residual, groups.per_term(through_eta) + shrinkage, spread, drift
+        by_scale = mode.u * structure.transpose_times(residual) + adjoint * mode.totals
+        by_theta = (
+            by_scale + prior.per_scale(prior.shrinkage(factor.inverse))
+        ) @ prior.scale_slopes
+        value = 0.5 * factor.log_determinant - mode.value + float(pulled @ rest)
+        if (precision := prior.precision) is not None:
+            rows, columns = prior.pattern
+            by_entry = 0.5 * factor.inverse + (0.5 * mode.u - adjoint)[rows] * mode.u[columns]
+            by_theta += by_entry @ precision.slopes - 0.5 * precision.determinant_slopes
+            value -= 0.5 * precision.log_determinant
+        return value, residual, by_theta, spread, drift
 
     def _shape_slope(
         self, family: Family, j: int, spread: Floats | float, drift: Floats | float
@@ -112,58 +144,67 @@ class Laplace:
 
         return (value(_SHAPE_STEP) - value(-_SHAPE_STEP)) / (2 * _SHAPE_STEP)
 
-    def _at(self, fixed: Floats, u: Floats, sd: Floats, family: Family) -> Mode:
-        eta, weight = fixed, self.cells.weight
-        if self.groups:
-            eta = self.groups.times(self.groups.per_level(sd) * u)
-            eta += fixed
+    def at(self, fixed: Floats, u: Floats, prior: Prior, family: Family) -> Mode:
+        assert self.latent is not None
+        eta, weight, pulled_back = (
+            self.latent.structure.times(prior.scale * u),
+            self.cells.weight,
+            prior.times(u),
+        )
+        eta += fixed
         unit = _in_pieces(family, eta, self.cells.response)
-        totals = self.groups.transpose_times(weight * unit.score) if self.groups else u
-        return Mode(u, eta, unit, float(weight @ unit.kernel - 0.5 * u @ u), totals)
+        totals = self.latent.structure.transpose_times(weight * unit.score)
+        return Mode(
+            u, eta, unit, float(weight @ unit.kernel - 0.5 * u @ pulled_back), totals, pulled_back
+        )
 
-    def _guess(self, groups: Groups, beta: Floats, sd: Floats) -> Floats:
-        """The last effects, moved with the fixed effects. They change little when their sd does."""
-        if self.precision is None:
+    def _guess(self, x: Floats, prior: Prior) -> Floats:
+        """The last coefficients, moved with the parameters. A scale hardly moves them."""
+        if self.factor is None:
             return self.u
-        before, now = groups.per_level(self.precision.sd), groups.per_level(sd)
-        effects = before * self.u
-        if self.effects_by_beta is not None:
-            effects += self.effects_by_beta @ (beta - self.beta)
-        return np.where(np.abs(now - before) < 0.7 * np.abs(now), ratio(effects, now), self.u)
+        before, now, b = self.factor.prior.scale, prior.scale, self.b
+        if self.by_x is not None:
+            change = x - self.x
+            if np.abs(change[self.matrix.width :]).max() > 0.3:  # too far for a straight line
+                change[self.matrix.width :] = 0
+            b = b + self.by_x @ change
+        return np.where(np.abs(now - before) < 0.7 * np.abs(now), ratio(b, now), self.u)
 
     def _find_mode(
-        self, groups: Groups, fixed: Floats, guess: Floats, sd: Floats, family: Family
-    ) -> tuple[Precision, Floats]:
-        """H at the mode, and the step that is left. A factorisation is reused while it serves."""
-        level_sd, precision = groups.per_level(sd), self.precision
-        if precision and np.abs(sd - precision.sd).max() > 0.02 * np.abs(sd).max():
-            precision = None
-        mode, fresh, last = self._at(fixed, guess, sd, family), False, np.inf
+        self, structure: Structure, fixed: Floats, guess: Floats, prior: Prior, family: Family
+    ) -> tuple[Factor, Floats]:
+        """F at the mode, and the step that is left. A factorisation is reused while it serves."""
+        factor, theta = self.factor, prior.theta
+        if factor and np.abs(theta - factor.prior.theta).max() > 0.02 * np.abs(theta).max():
+            factor = None
+        mode, fresh, last = self.at(fixed, guess, prior, family), False, np.inf
         for _ in range(200):
-            if precision is None:
-                precision, fresh = self._factorise(groups, mode, sd)
-            step = precision.solve(level_sd * mode.totals - mode.u)
-            size = np.abs(step * np.maximum(np.abs(level_sd), 1)).max()
+            if factor is None:
+                factor, fresh = self._factorise(structure, mode, prior)
+            step = factor.solve(prior.scale * mode.totals - mode.pulled_back)
+            size = np.abs(step * np.maximum(np.abs(prior.scale), 1)).max()
             if size < self.tolerance and fresh:
-                self.mode, self.u, self.precision = mode, mode.u, precision
-                return precision, step
+                self.mode, self.u, self.factor = mode, mode.u, factor
+                return factor, step
             if not fresh and (size < self.tolerance or size > 0.1 * last) and last > 0:
-                precision, last = None, 0.0
+                factor, last = None, 0.0
                 continue
-            mode, fresh, last = self._improve(mode, step, fixed, sd, family), False, size
+            mode, fresh, last = self._improve(mode, step, fixed, prior, family), False, size
         raise ModelError("the random effects did not converge")
 
-    def _factorise(self, groups: Groups, mode: Mode, sd: Floats) -> tuple[Precision, bool]:
-        """H, and whether it is exact: far from the mode, a likelihood need not be concave."""
-        weights = self.cells.weight * mode.unit.curvature
+    def _factorise(self, structure: Structure, mode: Mode, prior: Prior) -> tuple[Factor, bool]:
+        """F, and whether it is exact: far from the mode, a likelihood need not be concave."""
+        weight, curvature = self.cells.weight, mode.unit.curvature
         try:
-            return Precision(groups, groups.products(weights), sd), True
+            return structure.factorise(structure.products(weight * curvature), prior), True
         except (ModelError, np.linalg.LinAlgError):
-            return Precision(groups, groups.products(np.abs(weights)), sd), False
+            return structure.factorise(structure.products(weight * np.abs(curvature)), prior), False
 
-    def _improve(self, mode: Mode, step: Floats, fixed: Floats, sd: Floats, family: Family) -> Mode:
+    def _improve(
+        self, mode: Mode, step: Floats, fixed: Floats, prior: Prior, family: Family
+    ) -> Mode:
         for _ in range(50):
-            trial = self._at(fixed, mode.u + step, sd, family)
+            trial = self.at(fixed, mode.u + step, prior, family)
             if trial.value >= mode.value - 1e-12 * (1 + abs(mode.value)):
                 return trial
             step = step / 2
@@ -174,58 +215,69 @@ class Laplace:
 
         Newton's method is poor on a standard deviation that is far off; this is quick there.
         """
-        if self.groups is None:
+        if self.latent is None:
             return x
         p, tolerance, self.tolerance = self.matrix.width, self.tolerance, 0.02
         best, lowest = x, np.inf
         for _ in range(4):
             value, gradient = self.evaluate(x)
-            if not value < lowest or self.precision is None:
+            if not value < lowest or self.factor is None:
                 break
             best, lowest, x = x, value, x.copy()
-            step = solve_positive(self._fixed_block(), gradient[:p])
+            step = solve_positive(self.fixed_block(len(x)), gradient[:p])
             x[:p] -= step / max(np.abs(step).max(), 1)
-            used = self.groups.per_term(1 - self.precision.inverse_diagonal)
-            growth = np.clip(
-                np.sqrt(np.nan_to_num(ratio(self.groups.per_term(self.u**2), np.abs(used)))),
-                0.6,
-                1.8,
+            prior = self.factor.prior
+            shown, used = (
+                prior.per_scale(own) @ prior.scale_slopes
+                for own in (self.u * self.mode.pulled_back, prior.shrinkage(self.factor.inverse))
             )
-            x[p : p + self.n_sd] *= growth
+            growth = np.clip(np.sqrt(np.abs(np.nan_to_num(ratio(shown, used)))), 0.6, 1.8)
+            growth = np.where(self.latent.terms.is_scale, growth, 1.0)
+            x[p : p + len(growth)] *= growth
             if np.abs(growth - 1).max() < 0.1:
                 best = x
                 break
         self.tolerance = tolerance
         return best
 
-    def _fixed_block(self) -> Floats:
+    def fixed_block(self, size: int) -> Floats:
         """The fixed effects' Hessian, but for the log-determinant's small share in it."""
         weights = self.cells.weight * self.mode.unit.curvature
         block = self.matrix.gram(weights)
-        if self.groups and self.precision:
-            level_sd = self.groups.per_level(self.precision.sd)[:, None]
-            cross = level_sd * self.groups.cross_design(self.matrix, weights)
-            solved = self.precision.solve(cross)
-            self.effects_by_beta = -level_sd * solved
+        if self.latent and self.factor:
+            scale = self.factor.prior.scale[:, None]
+            cross = scale * self.latent.structure.cross_design(self.matrix, weights)
+            solved = self.factor.solve(cross)
+            self.by_x = np.zeros((len(solved), size)) if self.by_x is None else self.by_x
+            self.by_x[:, : self.matrix.width] = -scale * solved
             block -= cross.T @ solved
         return block
+
+    def exact_fixed_block(self, x: Floats, gradient: Floats) -> Floats:
+        p = self.matrix.width
+        return self.differences(x, gradient, np.zeros((len(x), len(x))), np.arange(p))[:p, :p]
 
     def hessian(self, x: Floats, gradient: Floats, exact: bool) -> Floats:
         p = self.matrix.width
         hessian = np.zeros((len(x), len(x)))
-        hessian[:p, :p] = self._fixed_block()
-        return self.differences(
-            x, gradient, hessian, np.arange(0 if exact and self.groups else p, len(x))
+        hessian[:p, :p] = self.fixed_block(len(x))
+        hessian = self.differences(
+            x, gradient, hessian, np.arange(0 if exact and self.latent else p, len(x))
         )
+        for j in (p + j for j, own in enumerate(self.parameters) if not own.is_scale):
+            hessian[j, j] += _RIDGE
+        return hessian
 
-    def differences(self, x: Floats, gradient: Floats, hessian: Floats, columns: Floats) -> Floats:
+    def differences(self, x: Floats, gradient: Floats, hessian: Floats, columns: Ints) -> Floats:
         """Replace columns of the Hessian by differences, each taken from the present mode."""
-        here = self.mode, self.u, self.precision, self.beta, self.tolerance
+        here, b = (self.mode, self.u, self.factor, self.x, self.shift, self.tolerance), self.b
 
         def nearby(moved: Floats) -> tuple[float, Floats]:
             self.tolerance = min(10 * self.tolerance, 1e-5)  # well below the difference itself
-            answer = self.evaluate(moved)
-            self.mode, self.u, self.precision, self.beta, self.tolerance = here
+            answer, j = self.evaluate(moved), int(np.argmax(moved - x))
+            if self.by_x is not None and j >= self.matrix.width and here[-1] <= 1e-6:
+                self.by_x[:, j] = (self.b - b) / DIFFERENCE
+            self.mode, self.u, self.factor, self.x, self.shift, self.tolerance = here
             return answer
 
         return difference_columns(nearby, x, gradient, hessian, columns)
@@ -233,7 +285,7 @@ class Laplace:
 
 def _in_pieces(family: Family, eta: Floats, y: Floats) -> Derivatives:
     """The family's derivatives, in pieces that stay in the processor's cache."""
-    if len(eta) <= 16 * _PIECE:
+    if len(eta) <= 16 * _PIECE or not family.is_by_row:
         return family.derivatives(eta, y)
     whole = [np.empty(len(eta)) for _ in Derivatives._fields]
     for start in range(0, len(eta), _PIECE):

@@ -13,7 +13,7 @@ from fishidx.base.errors import ModelError
 Evaluate = Callable[[Floats], tuple[float, Floats]]
 _MAX_ITERATIONS = 300
 _PATIENCE = 15  # iterations with the cheap Hessian
-_DIFFERENCE = 1e-4
+DIFFERENCE = 1e-4
 
 
 class Objective(Protocol):
@@ -77,8 +77,8 @@ def difference_columns(
     hessian = hessian.copy()
     for j in columns:
         moved = x.copy()
-        moved[j] += _DIFFERENCE
-        hessian[:, j] = (evaluate(moved)[1] - gradient) / _DIFFERENCE
+        moved[j] += DIFFERENCE
+        hessian[:, j] = (evaluate(moved)[1] - gradient) / DIFFERENCE
     others = np.setdiff1d(np.arange(len(x)), columns)
     hessian[np.ix_(columns, others)] = hessian[np.ix_(others, columns)].T
     return (hessian + hessian.T) / 2
@@ -100,7 +100,9 @@ def minimize(
     hessian, age, exact = objective.hessian(x, gradient, False), 0, False
     loosest = min(1e4 * tolerance, 1e-2)
     for iteration in range(1, _MAX_ITERATIONS + 1):
-        free = ~(((x <= lower) & (gradient > 0)) | ((x >= upper) & (gradient < 0)))
+        free = ~(
+            ((x <= lower) & (gradient > 0)) | ((x >= upper) & (gradient < 0)) | (lower == upper)
+        )
         inner, step = hessian[np.ix_(free, free)], np.zeros_like(x)
         if free.any():
             step[free] = -solve_positive(_positive(inner), gradient[free])

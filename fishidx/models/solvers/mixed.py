@@ -1,5 +1,6 @@
-"""Fits that need a search over variances or a shape: REML, and the Laplace approximation."""
+"""Fits that need a search over latent terms or a shape: REML, and the Laplace approximation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,99 +9,93 @@ from fishidx.base.arrays import Floats, Ints
 from fishidx.base.errors import ModelError
 from fishidx.models.families.continuous import Normal
 from fishidx.models.families.family import Family
-from fishidx.models.fit import Estimates, Fit, RandomEffects, pearson
-from fishidx.models.formula import Formula, Term
-from fishidx.models.latent.random_effects import Groups, Precision
+from fishidx.models.fit import Estimates, Fit, pearson
+from fishidx.models.latent.terms import LatentTerms
 from fishidx.models.matrices.blocks import Block, BlockMatrix
-from fishidx.models.matrices.design import Design
+from fishidx.models.posterior import Modes, Parameters, Posterior
 from fishidx.models.sample import Cells
+from fishidx.models.setup import Setup
+from fishidx.models.solvers.gaussian import Reml
 from fishidx.models.solvers.laplace import Laplace
 from fishidx.models.solvers.minimize import Minimum, invert_positive, minimize
 from fishidx.models.solvers.newton import Solution
-from fishidx.models.solvers.reml import Reml
+from fishidx.models.solvers.reading import describe
+from fishidx.models.solvers.smoothing import SmoothLaplace
 
 # Twice the log-likelihood still to be gained: the squared error, in standard errors.
-_PRECISE, _ROUGH = 1e-9, 1e-4
-_FIRST_SD = 0.5
+PRECISE, ROUGH = 1e-9, 1e-4
+_OF_SMOOTHS = 1e-5  # their likelihood is flat where a curve is nearly straight
 
 
-def groups_of(design: Design, cells: Cells, formula: Formula) -> tuple[list[Term], Groups]:
-    sample = design.sample
-    terms = sample.largest_first(formula.random)
-    codings = [sample.groups(term) for term in terms]
-    return terms, Groups([c.codes[cells.rows] for c in codings], [c.size for c in codings])
+def first_theta(terms: LatentTerms, start: Fit | None) -> Floats:
+    known = start.estimates.theta if start else {}
+    theta = np.array([known.get(own.name, own.start) for own in terms.parameters])
+    return np.where(terms.is_scale, np.maximum(np.abs(theta), 0.05), theta)
 
 
-def _first_sd(terms: list[Term], start: Fit | None) -> Floats:
-    known = {effects.term: effects.sd for effects in start.estimates.random} if start else {}
-    return np.array([max(known.get(term, _FIRST_SD), 0.05) for term in terms])
+def no_saddle(terms: LatentTerms, theta: Floats) -> bool:
+    """The slope vanishes at a scale of zero even where that is the worst value."""
+    return bool((np.abs(theta[terms.is_scale]) > 0.02).all())
 
 
-def _no_saddle(sd: Floats) -> bool:
-    """The slope vanishes at a standard deviation of zero even where that is the worst value."""
-    return bool((np.abs(sd) > 0.02).all())
-
-
-def _settled(sd: Floats, curvature: Floats) -> Floats:
+def settled(
+    terms: LatentTerms, theta: Floats, curvature: Floats, tolerance: float = 1e-6
+) -> Floats:
     """Exactly zero where the search has only crept towards it."""
-    return np.where((np.abs(sd) < 0.01) & (sd**2 * np.abs(curvature) < 1e-6), 0.0, sd)
+    creeping = (np.abs(theta) < 0.01) & (theta**2 * np.abs(curvature) < tolerance)
+    return np.where(terms.is_scale & creeping, 0.0, theta)
 
 
-def _effects(
-    formula: Formula, terms: list[Term], precision: Precision, sd: Floats, u: Floats, unit: float
-) -> tuple[RandomEffects, ...]:
-    """`unit` is the residual standard deviation, where `sd` is relative to it."""
-    spread = np.sqrt(precision.inverse_diagonal)
-    found = {
-        term: RandomEffects(term, abs(own) * unit, own * u[at], abs(own) * unit * spread[at])
-        for term, own, at in zip(terms, sd, precision.groups.slices, strict=True)
-    }
-    return tuple(found[term] for term in formula.random)
+def places(setup: Setup, first: int = 0) -> Ints:
+    """Each design column's place among the parameters."""
+    where = np.full(setup.design.width, -1)
+    where[setup.fixed] = first + np.arange(len(setup.fixed))
+    return where
 
 
-def fit_reml(
-    design: Design,
-    kept: Ints,
-    matrix: BlockMatrix,
-    cells: Cells,
-    formula: Formula,
-    start: Fit | None,
-    precise: bool,
-) -> Estimates:
-    terms, groups = groups_of(design, cells, formula)
-    objective = Reml(matrix, groups, cells, design.sample.response)
-    first = _first_sd(terms, start) / (start.estimates.dispersion**0.5 if start else 1.0)
-    bound = np.full(len(terms), np.inf)
+def fit_reml(setup: Setup, start: Fit | None, precise: bool) -> Estimates:
+    latent, design = setup.latent(), setup.design
+    assert latent is not None
+    objective, terms = Reml(setup.matrix, latent, setup.cells, design.sample.response), latent.terms
+    first = first_theta(terms, start) / (start.estimates.dispersion**0.5 if start else 1.0)
+    bound, tolerance = (
+        np.full(len(first), np.inf),
+        _OF_SMOOTHS if setup.formula.smooths else PRECISE,
+    )
     best = minimize(
         objective,
         first,
         -bound,
         bound,
-        _PRECISE if precise else _ROUGH,
-        lambda x: not precise and _no_saddle(x),
+        tolerance if precise else ROUGH,
+        lambda x: not precise and no_saddle(terms, x),
     )
-    ratios = _settled(best.x, np.diag(best.hessian))
+    ratios = settled(terms, best.x, np.diag(best.hessian))
     found = objective.profile(ratios)
-    eta = matrix.times(found.beta) + groups.times(groups.per_level(ratios) * found.u)
+    scale, unit = found.factor.prior.scale, found.variance**0.5
+    b = scale * found.u
+    modes = Modes(found.factor, scale * unit, b, scale[:, None] * found.by_beta, 0 * b)
+    parameters = Parameters(found.variance * found.unscaled_covariance)
+    posterior = Posterior(
+        parameters,
+        places(setup),
+        np.full(1, -1),
+        modes,
+        [*zip(terms.terms, terms.slices, strict=True)],
+    )
     # The restricted likelihood depends on the covariates' units. Report it in the user's.
-    scaling = design.to_raw_units().diagonal()[kept]
-    return Estimates(
+    scaling = design.to_raw_units().diagonal()[setup.fixed]
+    estimates = Estimates(
         Normal((float(np.log(found.variance)),)),
         found.beta,
-        found.variance * found.unscaled_covariance,
-        eta,
+        None,
+        setup.matrix.times(found.beta) + latent.structure.times(b),
         found.loglik + float(np.log(scaling).sum()),
         found.variance,
         best.iterations,
         "reml",
-        _effects(formula, terms, found.precision, ratios, found.u, found.variance**0.5),
     )
-
-
-def _bounds(size: int, family: Family) -> tuple[Floats, Floats]:
-    free = [(-np.inf, np.inf)] * (size - len(family.shape))
-    lower, upper = np.array([*free, *family.bounds]).T
-    return lower, upper
+    return describe(estimates, setup, posterior, ratios * unit)
 
 
 def shape_at_limit(cells: Cells, family: Family, solution: Solution, response: Floats) -> Family:
@@ -110,82 +105,130 @@ def shape_at_limit(cells: Cells, family: Family, solution: Solution, response: F
     )
     objective = Laplace(intercept, None, replace(cells, offset=solution.eta), family, response)
     x = np.array([0.0, *family.shape])
-    return objective.split(minimize(objective, x, *_bounds(len(x), family), _PRECISE).x)[2]
+    return objective.split(minimize(objective, x, *objective.bounds(), PRECISE).x)[2]
+
+
+def invert_free(hessian: Floats, free: Floats) -> Floats:
+    """With no error for the parameters that are held."""
+    joint, block = np.zeros_like(hessian), np.ix_(free, free)
+    joint[block] = invert_positive(hessian[block])
+    return joint
+
+
+def modes_of(objective: Laplace, theta: Floats, by_parameters: Floats) -> Modes:
+    assert objective.factor is not None and objective.latent is not None
+    is_zero = objective.latent.terms.at(theta).scale == 0
+    scale, b = (np.where(is_zero, 0.0, own) for own in (objective.factor.prior.scale, objective.b))
+    return Modes(objective.factor, scale, b, by_parameters, objective.shift)
 
 
 @dataclass(frozen=True)
 class LaplaceSearch:
-    design: Design
-    matrix: BlockMatrix
-    cells: Cells
-    formula: Formula
+    setup: Setup
     precise: bool
+    fixed_shape: bool = False
 
     def run(self, family: Family, beta: Floats, start: Fit | None, quasi: bool) -> Estimates:
-        terms, groups = (
-            groups_of(self.design, self.cells, self.formula) if self.formula.random else ([], None)
+        setup, latent = self.setup, self.setup.latent()
+        kind = SmoothLaplace if setup.formula.smooths else Laplace
+        objective = kind(setup.matrix, latent, setup.cells, family, setup.design.sample.response)
+        theta = first_theta(latent.terms, start) if latent else np.zeros(0)
+        x = np.concatenate([beta, theta, family.shape])
+        if start and setup.formula.smooths:
+            objective.u = _carried_curves(objective, start, theta)
+        best = self._minimize(
+            objective, x if start and not setup.formula.smooths else objective.warm_up(x)
         )
-        objective = Laplace(self.matrix, groups, self.cells, family, self.design.sample.response)
-        x = np.concatenate([beta, _first_sd(terms, start), family.shape])
-        best = self._minimize(objective, x if start else objective.warm_up(x))
         dispersion = 1.0
         if quasi:
             best, dispersion = self._with_dispersion(objective, best)
-        p = self.matrix.width
-        joint = self._covariance(objective, best) if self.precise else None
-        with_shape = np.r_[:p, p + len(terms) : len(best.x)]
-        beta, sd, family = objective.split(best.x)
-        random: tuple[RandomEffects, ...] = ()
-        if objective.precision:
-            sd = _settled(sd, np.diag(best.hessian)[p : p + len(sd)])
-            random = _effects(self.formula, terms, objective.precision, sd, objective.u, 1.0)
-        return Estimates(
+        beta, theta, family = objective.split(best.x)
+        p, end = len(beta), len(beta) + len(theta)
+        estimates = Estimates(
             family,
             beta,
-            None if joint is None else joint[:p, :p],
+            None,
             objective.mode.eta,
             np.nan if quasi else -best.value,
             float(np.exp(family.shape[0])) if family.has_scale else dispersion,
             best.iterations,
-            "laplace" if terms else "ml",
-            random,
+            "laplace" if latent else "ml",
             shape_at_bound=not best.free.all(),
-            shape_covariance=None if joint is None else joint[np.ix_(with_shape, with_shape[p:])],
+        )
+        parameters = Parameters(self._covariance(objective, best))
+        posterior = Posterior(parameters, places(setup), np.arange(end, len(best.x)))
+        if latent:
+            assert objective.by_x is not None
+            theta = settled(latent.terms, theta, np.diag(best.hessian)[p:end])
+            follow = objective.by_x * (
+                np.arange(len(best.x)) < p
+            )  # given the variances, as is usual
+            terms: Sequence = [*zip(latent.terms.terms, latent.terms.slices, strict=True)]
+            posterior = replace(posterior, modes=modes_of(objective, theta, follow), terms=terms)
+        return describe(
+            estimates, setup, posterior, theta, self.precise or bool(setup.formula.smooths)
         )
 
     def _minimize(self, objective: Laplace, x: Floats) -> Minimum:
-        lower, upper = _bounds(len(x), objective.family)
-        x = np.clip(x, lower, upper)
-        if self.precise:
-            return minimize(objective, x, lower, upper, _PRECISE)
-        objective.tolerance = 1e-4
-        return minimize(
-            objective, x, lower, upper, _ROUGH, lambda x: _no_saddle(objective.split(x)[1])
-        )
+        lower, upper = objective.bounds()
+        if self.fixed_shape and (n := len(objective.family.shape)):
+            lower[-n:] = upper[-n:] = objective.family.shape
+        x, tolerance = np.clip(x, lower, upper), PRECISE if self.precise else ROUGH
+        if self.precise and not self.setup.formula.smooths:
+            return minimize(objective, x, lower, upper, tolerance)
+        objective.tolerance = 1e-6 if self.precise else 1e-4
+        if self.setup.formula.smooths:
+            tolerance = _OF_SMOOTHS if self.precise else 100 * ROUGH
+
+        def trust(x: Floats) -> bool:
+            return not objective.latent or no_saddle(objective.latent.terms, objective.split(x)[1])
+
+        return minimize(objective, x, lower, upper, tolerance, trust)
 
     def _covariance(self, objective: Laplace, best: Minimum) -> Floats:
-        """From the whole Hessian, so that the error of the variances and the shape counts."""
-        hessian = best.hessian
-        if objective.groups:
-            columns = np.arange(self.matrix.width)
-            hessian = objective.differences(best.x, best.gradient, hessian, columns)
-        joint, free = np.zeros_like(hessian), np.ix_(best.free, best.free)
-        joint[free] = invert_positive(hessian[free])
-        return joint
+        """From the whole Hessian, so that the error of the variances and the shape counts.
+
+        With smooths it is that of the coefficients given their penalties, as is usual.
+        """
+        hessian, free, p = best.hessian, best.free.copy(), objective.matrix.width
+        if isinstance(objective, SmoothLaplace):
+            hessian = hessian.copy()
+            hessian[:p, :p] = objective.expected_block(len(best.x))
+            free[p:] &= (
+                np.arange(p, len(free)) >= p + len(objective.parameters)
+            ) & objective.family.shape_moves_mean
+        elif not self.precise:
+            return np.zeros_like(hessian)
+        elif objective.latent:
+            hessian = objective.differences(best.x, best.gradient, hessian, np.arange(p))
+        return invert_free(hessian, free)
 
     def _with_dispersion(self, objective: Laplace, best: Minimum) -> tuple[Minimum, float]:
         """Divide the log-likelihood by Pearson's dispersion, until the two agree."""
-        response, dispersion = self.design.sample.response, 1.0
+        sample, cells, dispersion = self.setup.design.sample, self.setup.cells, 1.0
         for _ in range(100):
-            assert objective.precision is not None
-            used = self.matrix.width + np.sum(1 - objective.precision.inverse_diagonal)
-            statistic = pearson(objective.family, objective.mode.eta, self.cells, response)
-            update = statistic / (len(response) - self.design.sample.idle - used)
+            assert objective.factor is not None
+            used = objective.matrix.width + np.sum(1 - objective.factor.inverse)
+            statistic = pearson(objective.family, objective.mode.eta, cells, sample.response)
+            update = statistic / (len(sample) - sample.idle - used)
             if abs(update / dispersion - 1) < 1e-5:
                 return best, dispersion
             if not update > 1e-3:
                 break
             dispersion = float(update)
-            objective.cells = replace(self.cells, weight=self.cells.weight / dispersion)
+            objective.cells = replace(cells, weight=cells.weight / dispersion)
             best = self._minimize(objective, best.x)
         raise ModelError("the Pearson dispersion and the random effects do not settle together")
+
+
+def _carried_curves(objective: Laplace, start: Fit, theta: Floats) -> Floats:
+    """The earlier fit's curves, which have the same bases."""
+    assert objective.latent is not None
+    terms, before = objective.latent.terms, start.estimates.posterior
+    if before is None or before.modes is None:
+        return objective.u
+    known = {
+        tuple(term.parameters): before.modes.b[at] for term, at in before.terms if term.is_curve
+    }
+    b = [known.get(tuple(term.parameters), np.zeros(term.size)) for term in terms.terms]
+    return np.concatenate(b) / terms.at(theta).scale

@@ -1,6 +1,6 @@
 """The `standardize` section."""
 
-from typing import Literal, NamedTuple, Self, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
@@ -23,11 +23,13 @@ from fishidx.spec.fields import (
     Share,
 )
 from fishidx.spec.settings.sources import Source
+from fishidx.spec.settings.space import Space
 
 
 class IndexFamily(NamedTuple):
     delta: bool  # whether a model of catch > 0 goes with it
     of_catch: Family
+    poisson_link: bool = False  # the parts are then groups of fish and their weight
 
     @property
     def distribution(self) -> str:
@@ -44,6 +46,7 @@ FAMILIES = {
     "delta-poisson": IndexFamily(True, counts.Poisson()),
     "delta-truncated-poisson": IndexFamily(True, counts.TruncatedPoisson()),
     "delta-truncated-negative-binomial": IndexFamily(True, counts.TruncatedNegativeBinomial()),
+    "poisson-link-gamma": IndexFamily(True, Gamma(), poisson_link=True),
     "lognormal": IndexFamily(False, Normal()),
     "gamma": IndexFamily(False, Gamma()),
     "poisson": IndexFamily(False, counts.Poisson()),
@@ -117,6 +120,10 @@ class IndexSettings(Section):
     """A row per cell, with the cell's factors and covariates."""
     weight: str | None = None
     """The grid's column of weights, such as areas. By default the cells weigh the same."""
+    total: bool = False
+    """Sum over the grid, in place of the mean."""
+    regions: str | None = None
+    """The grid's column of regions, each of which gets an index too."""
     bias_correction: Literal["lo", "half-variance", "none"] = "lo"
     variance: Literal["goodman", "correlated", "tested", "bootstrap"] = "goodman"
     bootstrap: Bootstrap = Field({}, validate_default=True)
@@ -129,10 +136,12 @@ class IndexSettings(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.average == "response":
-            self.require("grid", because="for `average: response`")
-        elif self.grid or self.weight:
+        if self.average != "response" and (self.grid or self.weight):
             raise ValueError("`grid` and `weight` go with `average: response`.")
+        if self.average != "response" and (self.total or self.regions):
+            raise ValueError("`total` and `regions` go with `average: response`.")
+        if self.weight or self.regions:
+            self.require("grid", because="for `weight` and `regions`, which are its columns")
         return self
 
 
@@ -164,6 +173,8 @@ class Diagnostics(Section):
     """At most this many trips per part in `residuals`. The summaries use all of them."""
     seed: Seed = 1
     map: Map | None = None
+    mesh: bool = False
+    """With `space`: refit on a coarser and on a finer mesh."""
 
 
 class Standardize(Section):
@@ -186,6 +197,9 @@ class Standardize(Section):
     """The terms of both parts. By default the year alone."""
     presence: FormulaText | None = None
     positive: FormulaText | None = None
+    cycles: dict[Column, tuple[float, float]] = {}
+    """For a cyclic smooth: the two values of its covariate that are the same point."""
+    space: Space | None = None
     presence_link: Literal["logit", "cloglog"] = "logit"
     presence_offset: bool = False
     """Add log(effort) to the presence part."""
@@ -200,20 +214,45 @@ class Standardize(Section):
     index: IndexSettings = Field({}, validate_default=True)
     diagnostics: Diagnostics = Field({}, validate_default=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _no_refits_with_fields(cls, value: Any) -> Any:
+        """They are costly there, so they must be asked for."""
+        if isinstance(value, dict) and value.get("space"):
+            given = value.get("diagnostics") or {}
+            if isinstance(given, dict):
+                given = {key: own for key, own in given.items() if own is not None}
+                return value | {"diagnostics": {"steps": False, "retrospective": 0} | given}
+        return value
+
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.index.average == "response" and not (self.index.grid or self.space):
+            raise ValueError("`grid` is needed under `index` for `average: response`.")
+        if flat := [name for name, (low, high) in self.cycles.items() if low >= high]:
+            raise ValueError(f"the cycle of `{flat[0]}` must be [from, to], the lower value first.")
         if self.family == STRATIFIED_MEAN:
             self._check_design_based()
         else:
             self._check_model()
             self._check_comparable()
+            self._check_likelihood()
         if self.index.variance == "bootstrap" and self.index.bootstrap.resample == "vessels":
             self.require("vessel", because="to resample vessels")
         return self
 
+    @property
+    def link(self) -> str:
+        return "cloglog" if FAMILIES[self.family].poisson_link else self.presence_link
+
+    @property
+    def has_offset(self) -> bool:
+        """In the presence part."""
+        return self.presence_offset or FAMILIES[self.family].poisson_link
+
     def _check_design_based(self) -> None:
         self.require("strata", because=f"for `family: {STRATIFIED_MEAN}`")
-        self._refuse("formula", "presence", "positive", "selection", "compare_families")
+        self._refuse("formula", "presence", "positive", "selection", "compare_families", "space")
         if self.index.grid or self.index.variance != "goodman":
             raise ValueError(f"`{STRATIFIED_MEAN}` has its own weights and variance.")
 
@@ -226,6 +265,30 @@ class Standardize(Section):
             self.require("effort", because="for `presence_offset` and `at_effort`")
         if bool(self.presence) != bool(self.positive) and not (self.formula or self.selection):
             self.require("presence", "positive", because="too, or a `formula` for both parts")
+
+    def _check_likelihood(self) -> None:
+        """Fields and the Poisson link are fitted by plain maximum likelihood."""
+        if not (self.space or FAMILIES[self.family].poisson_link):
+            return
+        what = "`space`" if self.space else f"`family: {self.family}`"
+        if self.firth or "pearson" in dict(self.dispersion).values():
+            key = "firth" if self.firth else "dispersion: pearson"
+            raise ValueError(
+                f"`{key}` does not go with {what}, which needs a full likelihood. Remove it."
+            )
+        if self.space is None:
+            return
+        if self.index.average != "response":
+            raise ValueError("fields are averaged over a grid. Add `index: {average: response}`.")
+        if self.index.variance == "bootstrap":
+            raise ValueError(
+                "`variance: bootstrap` does not go with `space`: resampled trips are not "
+                "independent where there are fields, whose error the default variance has. "
+                "Remove it."
+            )
+        parts = ("presence", "positive") if FAMILIES[self.family].delta else ("catch",)
+        if all(self.space.fields_of(part) == (False, "none") for part in parts):
+            raise ValueError("`space` leaves no field. Remove it, or switch one on.")
 
     def _refuse(self, *keys: str) -> None:
         for key in keys:

@@ -1,0 +1,224 @@
+"""`space`, resolved against the trips: positions in km, the mesh, the grid and extra years."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fishidx.audit import positions
+from fishidx.base import limits
+from fishidx.base.arrays import Floats, Mask
+from fishidx.base.errors import DataError, SpecError
+from fishidx.base.labels import codes_of, find_labels, is_numeric, natural_order
+from fishidx.base.messages import note, warn
+from fishidx.base.text import listing, ticked
+from fishidx.commands.running.batch import Keys
+from fishidx.commands.standardize.terms import SECTION, Columns
+from fishidx.index.inputs import Grid, IndexData, Model, Place, X, Y
+from fishidx.models.formula import columns_of
+from fishidx.space import lattices
+from fishidx.space.mesh import Mesh
+from fishidx.space.projection import Projection
+from fishidx.spec.settings.sources import Source
+from fishidx.spec.settings.space import Space
+from fishidx.tables.read import read_table
+from fishidx.tables.sheet import Wanted
+from fishidx.tables.table import Table
+
+_VERTICES = 800
+_MOST_CELLS = 200_000
+
+
+def _space(columns: Columns) -> Space:
+    assert columns.settings.space is not None
+    return columns.settings.space
+
+
+def coordinates_of(columns: Columns) -> list[str]:
+    keys = ("x", "y") if _space(columns).x else ("longitude", "latitude")
+    return [columns.one("space", key) for key in keys]
+
+
+def position_names(columns: Columns) -> list[str]:
+    """What a grid or a mesh may call its coordinates: as the trips do, or as the results do."""
+    return [
+        *coordinates_of(columns),
+        *(("x", "y") if _space(columns).x else ("longitude", "latitude")),
+    ]
+
+
+def rows_of_group(table: Table, keys: Keys) -> Mask:
+    rows = np.ones(len(table), dtype=bool)
+    for name in filter(table.find, keys):
+        codes, labels = codes_of(table.column(name))
+        rows &= np.append(find_labels(labels, [keys[name]]) == 0, False)[codes]
+    return rows
+
+
+def _positions(table: Table, columns: Columns) -> Floats:
+    names = position_names(columns)
+    pair = (
+        names[:2]
+        if all(map(table.find, names[:2])) or not all(map(table.find, names[2:]))
+        else names[2:]
+    )
+    table.require(pair, "so it has no position")
+    points = np.column_stack([table.measurements(name) for name in pair])
+    positions.check_units(table, pair, points, in_degrees=not _space(columns).x)
+    return points
+
+
+def in_space(
+    data: IndexData, model: Model, columns: Columns, trips: Table, cells: Table | None, keys: Keys
+) -> tuple[IndexData, Model]:
+    """`cells` are the rows of the grid's file, if there is one."""
+    given = _positions(trips, columns)
+    projection = None if _space(columns).x else Projection.about(given)
+    points = _in_km(given, projection)
+    positions.check_spread(trips, points, projection is not None)
+    if cells is not None and model.grid:
+        with columns.recipe.at(SECTION, "index", "grid"):
+            centres = _in_km(_positions(cells, columns), projection)
+        positions.check_grid(cells, centres, points)
+        grid = replace(
+            model.grid, cells=model.grid.cells.assign(**{X: centres[:, 0], Y: centres[:, 1]})
+        )
+    else:
+        grid = _made_grid(points, data, model, columns, projection)
+    mesh = _mesh(
+        columns,
+        keys,
+        np.vstack([points, grid.cells[[X, Y]].to_numpy()]),
+        len(np.unique(points, axis=0)),
+        projection,
+    )
+    remedy = ".\nCheck the columns and their units, or leave `mesh` out to have one built."
+    trips.refuse(~mesh.holds(points), "the position is outside the mesh", remedy)
+    inside = mesh.holds(grid.cells[[X, Y]].to_numpy())
+    if cells is not None:
+        cells.refuse(~inside, "the cell is outside the mesh", remedy)
+    grid = grid if inside.all() else Grid(grid.cells[inside], grid.weights[inside])
+    data = replace(data, frame=data.frame.assign(**{X: points[:, 0], Y: points[:, 1]}))
+    return _with_extra_years(data, model, columns), replace(
+        model, grid=grid, place=Place(mesh, projection)
+    )
+
+
+def _in_km(points: Floats, projection: Projection | None) -> Floats:
+    return projection.to_km(points) if projection else points
+
+
+def _made_grid(
+    points: Floats, data: IndexData, model: Model, columns: Columns, projection: Projection | None
+) -> Grid:
+    extent, names = lattices.extent_of(points), coordinates_of(columns)
+    side = _space(columns).cell or float(f"{extent / 100:.1g}")
+    if np.prod(np.ptp(np.quantile(points, [0.005, 0.995], axis=0), axis=0)) / side**2 > _MOST_CELLS:
+        with columns.recipe.at(SECTION, "space", "cell"):
+            raise SpecError(
+                f"cells of {side:g} km would be over {_MOST_CELLS:,}. Make them larger."
+            )
+    centres = lattices.cells_over(points, side)
+    given = projection.to_degrees(centres) if projection else centres
+    if projection:  # on the same side of the date line as the trips
+        middle = data.frame[names[0]].median()
+        given[:, 0] = (given[:, 0] - middle + 180) % 360 + middle - 180
+    cells = pd.DataFrame(
+        {X: centres[:, 0], Y: centres[:, 1]} | dict(zip(names, given.T, strict=True))
+    )
+    note(
+        f"There is no `grid`, so the index is over the sampled area: {len(cells):,} cells of "
+        f"{side:g} by {side:g} km."
+    )
+    fixed = [
+        t
+        for own in (*(f.fixed for f in model.formulas.values()), *model.candidates.values())
+        for t in own
+    ]
+    if lacking := [
+        name for name in columns_of(fixed) if name not in cells and is_numeric(data.frame[name])
+    ]:
+        warn(
+            f"The grid that fishidx made has no {ticked(lacking)}, which stands at its mean in "
+            "every cell. That suits what affects the catching, but not the habitat, such as "
+            "depth. For that, add the column to grid.csv in the results, and name the file as "
+            "`grid` under `index`, with `weight: weight`."
+        )
+    return Grid(cells, np.full(len(cells), side**2))
+
+
+def _mesh(
+    columns: Columns, keys: Keys, points: Floats, n_places: int, projection: Projection | None
+) -> Mesh:
+    settings = _space(columns).mesh
+    with columns.recipe.at(SECTION, "space", "mesh"):
+        if isinstance(settings.vertices, Source) and settings.triangles:
+            return _read_mesh(settings.vertices, settings.triangles, columns, keys, projection)
+        # Under the Poisson link both parts' fields share each block, at eight times the work.
+        usual = _VERTICES // 2 if columns.settings.family.startswith("poisson-link") else _VERTICES
+        wanted = (
+            settings.vertices
+            if isinstance(settings.vertices, int)
+            else min(usual, 2 * n_places + 30)
+        )
+        edge = settings.cutoff or lattices.edge_for(points, wanted)
+        if (
+            edge < lattices.extent_of(points) / 2000
+            or lattices.count_vertices(points, edge) > 1.1 * limits.MESH_VERTICES
+        ):
+            raise SpecError(
+                f"this would make over {limits.MESH_VERTICES:,} vertices. `cutoff` is in km: "
+                "raise it."
+            )
+    mesh = lattices.mesh_around(points, edge)
+    note(f"The mesh has {len(mesh.vertices):,} vertices, {edge:g} km apart among the trips.")
+    return mesh
+
+
+def _read_mesh(
+    vertices: Source, triangles: Source, columns: Columns, keys: Keys, projection: Projection | None
+) -> Mesh:
+    tables = [
+        read_table(own, Wanted(names, list(keys)))
+        for own, names in ((vertices, position_names(columns)), (triangles, list("abc")))
+    ]
+    corners, faces = (own.keep(rows_of_group(own, keys)) for own in tables)
+    if not 3 <= len(corners) <= 1.1 * limits.MESH_VERTICES:
+        raise DataError(
+            f"{corners.name}: the mesh has {len(corners):,} vertices. It needs from 3 to "
+            f"{limits.MESH_VERTICES:,}."
+        )
+    points = _in_km(_positions(corners, columns), projection)
+    faces.require(list("abc"), "so the triangle is not known")
+    numbers = np.column_stack([faces.numbers(name) for name in "abc"])
+    return Mesh.of(points, positions.checked_triangles(faces, numbers, points))
+
+
+def _with_extra_years(data: IndexData, model: Model, columns: Columns) -> IndexData:
+    space, levels = _space(columns), list(data.frame[data.year].cat.categories)
+    at = find_labels(space.extra_years, levels)
+    listed = [levels[i] if i >= 0 else year for year, i in zip(space.extra_years, at, strict=True)]
+    extra = tuple(dict.fromkeys(year for year in listed if year not in data.years))
+    if extra and any(
+        term.contains(data.year_term) for own in model.formulas.values() for term in own.fixed
+    ):
+        with columns.recipe.at(SECTION, "space", "extra_years"):
+            raise SpecError(
+                f"a year with no trips has no coefficient. Take `{data.year}` out of the formula "
+                "(write `formula: 1` if nothing is left), and set `spatiotemporal` to `ar1` or "
+                "`random-walk`."
+            )
+    if extra:
+        years = data.frame[data.year].cat.set_categories(
+            sorted({*levels, *extra}, key=natural_order)
+        )
+        data = replace(data, frame=data.frame.assign(**{data.year: years}), extra_years=extra)
+    numbers = [int(year) for year in data.years if year.isdecimal()]
+    chained = {space.fields_of(part)[1] for part in model.formulas} & {"ar1", "random-walk"}
+    if chained and numbers and len(set(np.diff(numbers))) > 1:
+        gaps = sorted(set(range(min(numbers), max(numbers))) - set(numbers))
+        warn(
+            f"There are no trips in {listing(gaps, 20)}, and `{min(chained)}` takes each gap for a "
+            "single step. List those years as `extra_years`."
+        )
+    return data

@@ -1,0 +1,117 @@
+"""What the fields do to the index, how far it depends on the mesh, and residuals on the map."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fishidx.base import limits, messages
+from fishidx.base.arrays import Floats, sum_by
+from fishidx.base.errors import FishidxError
+from fishidx.index.diagnostics.residuals import quantile_residuals
+from fishidx.index.estimate import IndexFit, fit_index
+from fishidx.index.inputs import IndexData, Model, X, Y
+from fishidx.index.results.by_year import largest_difference, scaled, scaling_years
+from fishidx.index.results.maps import blocks_of
+from fishidx.index.results.support import support
+from fishidx.models.formula import Formula
+from fishidx.space.lattices import edge_for, mesh_around
+
+_MESHES = {"coarser": 0.5, "finer": 2.0}  # times the vertices
+_MOVED = 0.05
+
+
+def spatial_tables(data: IndexData, model: Model, fitted: IndexFit) -> dict[str, pd.DataFrame]:
+    if model.place is None:
+        return {}
+    tables = {
+        "without_fields": _without_fields(data, model, fitted),
+        "residual_map": _residual_map(data, model, fitted),
+    }
+    if model.settings.diagnostics.mesh:
+        tables["mesh_check"] = _mesh_check(data, model, fitted)
+    return tables
+
+
+def _series(data: IndexData, model: Model, index: Floats, fitted: IndexFit) -> pd.DataFrame:
+    """On the scale of the main index, over the base years that both have."""
+    base = scaling_years(fitted.index, data.years, model.settings.index.base_years)
+    shared = base & (index > 0)
+    level = scaled(fitted.index, base)[shared].mean() if shared.any() else np.nan
+    status = np.select([index > 0, index == 0], ["ok", "no_positives"], "not_estimable")
+    return pd.DataFrame(
+        {
+            "year": data.year_values,
+            "index": index,
+            "scaled": scaled(index, shared) * level,
+            "status": status,
+        }
+    )
+
+
+def _without_fields(data: IndexData, model: Model, fitted: IndexFit) -> pd.DataFrame:
+    formulas = {
+        part: Formula.of([data.year_term, *own.fixed], own.random)
+        for part, own in model.formulas.items()
+    }
+    sampled, index = replace(data, extra_years=()), np.full(len(data.years), np.nan)
+    try:
+        with messages.muted():
+            plain = fit_index(sampled, replace(model, formulas=formulas, place=None), precise=False)
+        index[np.isin(data.years, sampled.years)] = plain.index
+    except FishidxError as error:
+        messages.note(f"The model cannot be fitted without its fields, to compare. {error}")
+    return _series(data, model, index, fitted)
+
+
+def _residual_map(data: IndexData, model: Model, fitted: IndexFit) -> pd.DataFrame:
+    rng, tables = np.random.default_rng(model.settings.diagnostics.seed), []
+    for name, part in fitted.parts.items():
+        if part.fit:
+            points = data.frame[[X, Y]].to_numpy()[part.rows]
+            blocks, side = blocks_of(data, points)
+            distinct, first, codes = np.unique(blocks, return_index=True, return_inverse=True)
+            found = support(
+                blocks, None if data.vessels is None else data.vessels[part.rows], distinct
+            )
+            x, y = ((np.floor(points[first] / side) + 0.5) * side).T
+            mean = sum_by(codes, quantile_residuals(part.fit, rng), len(distinct)) / found["n"]
+            tables.append(
+                pd.DataFrame({"part": name, "x": x, "y": y, "side": side, **found, "mean": mean})
+            )
+    return pd.concat(tables, ignore_index=True)
+
+
+def _mesh_check(data: IndexData, model: Model, fitted: IndexFit) -> pd.DataFrame:
+    assert model.place is not None and model.grid is not None
+    points, size = (
+        np.vstack([own[[X, Y]].to_numpy() for own in (data.frame, model.grid.cells)]),
+        len(model.place.mesh.vertices),
+    )
+    tables = [_series(data, model, fitted.index, fitted).assign(mesh="used", vertices=size)]
+    for name, times in messages.track(_MESHES.items(), "Other meshes", len(_MESHES)):
+        mesh = mesh_around(
+            points, edge_for(points, min(max(int(size * times), 30), limits.MESH_VERTICES))
+        )
+        try:
+            with messages.muted():
+                index = fit_index(
+                    data,
+                    replace(model, place=replace(model.place, mesh=mesh)),
+                    fitted,
+                    precise=False,
+                ).index
+        except FishidxError as error:
+            messages.warn(f"The model cannot be fitted on a {name} mesh. {error}")
+            index = np.full(len(data.years), np.nan)
+        if name == "finer" and (moved := largest_difference(fitted.index, index)) > _MOVED:
+            messages.warn(
+                f"On a mesh of {len(mesh.vertices):,} vertices in place of {size:,}, the scaled "
+                f"index moves by up to {moved:.0%}. Give `mesh` more `vertices`."
+            )
+        tables.append(
+            _series(data, model, index, fitted).assign(mesh=name, vertices=len(mesh.vertices))
+        )
+    table = pd.concat(tables, ignore_index=True)
+    table["change_pct"] = 100 * (table["scaled"] / np.tile(tables[0]["scaled"], len(tables)) - 1)
+    return table[["mesh", "vertices", "year", "index", "scaled", "change_pct", "status"]]

@@ -1,0 +1,136 @@
+"""The tables `smooths` and `smooth_curves`, and the warnings about smooths."""
+
+import numpy as np
+import pandas as pd
+from scipy import spatial, special
+
+from fishidx.base import syntax
+from fishidx.base.arrays import Floats, Ints, combine, ratio, sum_by
+from fishidx.base.messages import warn
+from fishidx.index.estimate import IndexFit
+from fishidx.index.inputs import Grid, IndexData, Model
+from fishidx.index.parts.fitting import PartFit
+from fishidx.index.results.support import support
+from fishidx.models.fit import Curve, Fit
+from fishidx.models.formula import Term
+from fishidx.models.inference import curve_test
+from fishidx.models.smooths.coding import points_of
+from fishidx.models.special import chi_square_p
+
+_STEPS = {1: 100, 2: 30}  # along each covariate of a curve, and of a surface
+_NEARLY_ALL = 0.75  # of a smooth's columns
+_LEVEL = 0.001
+_BEYOND = 0.1  # of the covariates' range
+_SHARE_BEYOND = 0.01  # of a grid's weight
+
+
+def smooth_tables(data: IndexData, model: Model, fitted: IndexFit) -> dict[str, pd.DataFrame]:
+    rows, curves = [], []
+    for name, part in fitted.parts.items():
+        if (fit := part.fit) is None:
+            continue
+        for curve in fit.estimates.curves:
+            labels = {"part": name, "term": curve.term.name, "level": curve.level or None}
+            rows.append(labels | _summary(fit, curve, name))
+            values = _values(part, fit, curve, data, model.settings.index.z)
+            curves.append(values.assign(**labels)[[*labels, *values]])
+        for term in fit.formula.smooths if model.grid else ():
+            assert model.grid is not None
+            _review_reach(fit, term, model.grid, name)
+    if not rows:
+        return {}
+    return {"smooths": pd.DataFrame(rows), "smooth_curves": pd.concat(curves, ignore_index=True)}
+
+
+def _rows_of(fit: Fit, curve: Curve) -> Ints:
+    if not curve.level:
+        return np.arange(len(fit.sample))
+    factor = fit.sample.factor(curve.term.variables[1])
+    return np.flatnonzero(factor.codes == factor.levels.index(curve.level))
+
+
+def _summary(fit: Fit, curve: Curve, part: str) -> dict[str, object]:
+    df, statistic = curve_test(fit, curve)
+    p = chi_square_p(statistic, df)
+    if fit.dispersion_estimated:
+        p = special.fdtrc(df, fit.df_residual, statistic / df)
+    most, lines = len(curve.columns), np.sum(~fit.design.penalised[curve.columns])
+    status = "straight" if curve.edf < lines + 0.01 else "ok"
+    if curve.edf > _NEARLY_ALL * most and _leaves_a_pattern(fit, curve):
+        status = "k_too_small"
+        where = f" for {curve.level}" if curve.level else ""
+        warn(
+            f"`{curve.term.name}`{where} in the {part} part uses {curve.edf:.1f} of its {most} "
+            "degrees of freedom, and leaves a pattern in the residuals, so `k` looks too small. "
+            "Double it, and see whether the index moves."
+        )
+    columns = {"edf": curve.edf, "max_df": most, "df": df, "chi_square": statistic}
+    return columns | {"p": float(p), "status": status}
+
+
+def _leaves_a_pattern(fit: Fit, curve: Curve) -> bool:
+    """Whether the scores cluster, in classes of the covariates that are finer than the basis."""
+    rows, coding = _rows_of(fit, curve), fit.sample.smooth(curve.term.variables[0])
+    points, score = (
+        coding.points[coding.codes[rows]],
+        fit.family.derivatives(fit.eta[rows], fit.sample.response[rows]).score,
+    )
+    each = round((4 * len(curve.columns)) ** (1 / points.shape[1]))
+    edges = np.quantile(points, np.arange(1, each) / each, axis=0)
+    codes, size = combine(
+        [(np.searchsorted(e, own), each) for e, own in zip(edges.T, points.T, strict=True)],
+        len(rows),
+    )
+    statistic = np.nansum(ratio(sum_by(codes, score, size) ** 2, sum_by(codes, score**2, size)))
+    return bool(chi_square_p(statistic, size - curve.edf) < _LEVEL)
+
+
+def _values(part: PartFit, fit: Fit, curve: Curve, data: IndexData, z: float) -> pd.DataFrame:
+    """On the link scale, at evenly spaced points, each with the trips that lie nearest to it."""
+    variable, rows = curve.term.variables[0], _rows_of(fit, curve)
+    coding = fit.sample.smooth(variable)
+    seen = coding.points[coding.codes[rows]]
+    low, span, steps = seen.min(axis=0), np.ptp(seen, axis=0), _STEPS[seen.shape[1]]
+    lattice = np.indices([steps] * len(low)).reshape(len(low), -1).T
+    points = low + lattice * span / (steps - 1)
+    nearest = np.round((seen - low) / np.where(span > 0, span, 1) * (steps - 1)).astype(np.intp)
+    vessels = None if data.vessels is None else data.vessels[part.rows][rows]
+    basis = coding.basis(points)
+    effect = basis @ fit.beta[curve.columns]
+    se = np.sqrt(
+        np.einsum("ij,ij->i", basis @ fit.covariance[np.ix_(curve.columns, curve.columns)], basis)
+    )
+    names = [*map(syntax.show, variable.covariates), None]
+    table = {"x_name": names[0], "y_name": names[1], "x": points[:, 0]}
+    table |= {"y": points[:, 1] if len(low) > 1 else np.nan, "effect": effect, "se": se}
+    table |= {"lower": effect - z * se, "upper": effect + z * se}
+    at = np.ravel_multi_index(tuple(nearest.T), [steps] * len(low))
+    # A surface is judged in blocks of 3 by 3 points, since few trips lie nearest to any one.
+    block = (lattice // 3) @ [steps, 1] if len(low) > 1 else lattice[:, 0]
+    near = support(block[at], vessels, block)
+    return pd.DataFrame(
+        table
+        | {
+            "n": np.bincount(at, minlength=len(points)),
+            "n_near": near["n"],
+            "n_vessels": near["n_vessels"],
+        }
+    )
+
+
+def _review_reach(fit: Fit, term: Term, grid: Grid, part: str) -> None:
+    variable = term.variables[0]
+    if not all(name in grid.cells for name in variable.columns) or variable.smooth is None:
+        return
+    seen, cells = fit.sample.smooth(variable).points, points_of(variable, grid.cells)
+    span: Floats = np.where(np.array(variable.smooth.kinds) == "cc", np.inf, np.ptp(seen, axis=0))
+    gap = spatial.KDTree(seen / span).query(cells / span)[0]
+    outside = ((cells < seen.min(axis=0)) | (cells > seen.max(axis=0))) & np.isfinite(span)
+    beyond = (gap > _BEYOND) if len(span) > 1 else outside[:, 0] & (gap > _BEYOND / 5)
+    share = grid.weights[beyond].sum() / grid.weights.sum()
+    if share > _SHARE_BEYOND or (gap[beyond] > 2 * _BEYOND).any():
+        warn(
+            f"{int(beyond.sum()):,} cells of the grid ({share:.1%} of its weight) reach beyond "
+            f"the data of `{term.name}` in the {part} part, where the smooth is only "
+            "extrapolated. Leave them out, or check that they add little to the index."
+        )

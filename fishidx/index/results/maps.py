@@ -1,0 +1,141 @@
+"""The tables of an index on a grid: its regions and, with fields, its maps."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from fishidx.base.arrays import Floats, Ints, ratio
+from fishidx.index.estimate import IndexFit
+from fishidx.index.inputs import Grid, IndexData, Model, Place, X, Y
+from fishidx.index.results.by_year import error_columns, scaling_years
+from fishidx.index.results.support import support
+from fishidx.models.fit import Fit
+from fishidx.models.latent.fields import Fields
+from fishidx.space.lattices import extent_of
+
+Tables = dict[str, pd.DataFrame]
+_BLOCKS = 20  # across the sampled area, in which trips and vessels are counted
+
+
+def grid_tables(data: IndexData, model: Model, fitted: IndexFit) -> Tables:
+    tables, averages = {}, fitted.averages
+    if averages and averages.regions:
+        pieces = {name: _region(own, data, model, fitted) for name, own in averages.regions.items()}
+        tables["regions"] = (
+            pd.concat(pieces, names=["region"]).reset_index(0).reset_index(drop=True)
+        )
+    if not (averages and model.place and model.grid):
+        return tables
+    cells = pd.concat(averages.maps, ignore_index=True)
+    cells = cells[fitted.index[cells["year"]] > 0].reset_index(drop=True)
+    cells["year"] = np.array(data.year_values, dtype=object)[cells["year"]].tolist()
+    fits = {
+        name: part.fit
+        for name, part in fitted.parts.items()
+        if part.fit and part.fit.estimates.fields
+    }
+    located = {
+        "distribution": _distribution(cells),
+        "density": cells[["year", "x", "y", "density", "cv"]],
+        "grid": _grid(model.grid, data),
+        "mesh_vertices": _vertices(model.place, fits, data),
+    }
+    tables |= {name: _with_degrees(own, model.place) for name, own in located.items()}
+    tables["mesh_triangles"] = pd.DataFrame(model.place.mesh.triangles, columns=list("abc"))
+    return tables | {
+        "fields": pd.DataFrame([{"part": name} | _fields(fit) for name, fit in fits.items()])
+    }
+
+
+def _region(by_year: pd.DataFrame, data: IndexData, model: Model, fitted: IndexFit) -> pd.DataFrame:
+    index = np.where(fitted.index == 0, 0.0, by_year["index"])
+    variance = np.where(index > 0, by_year["variance"], np.nan)
+    base = scaling_years(fitted.index, data.years, model.settings.index.base_years) & (index > 0)
+    table = pd.DataFrame({"year": data.year_values, "index": index})
+    if "index_uncorrected" in by_year:
+        table["index_uncorrected"] = by_year["index_uncorrected"].where(index > 0)
+    status = np.select(
+        [index == 0, np.isnan(index)], ["no_positives", "not_estimable"], fitted.by_year["status"]
+    )
+    return table.assign(**error_columns(index, variance, base, model.settings.index), status=status)
+
+
+def _fields(fit: Fit) -> dict[str, object]:
+    values = fit.estimates.fields
+    sds = {key: abs(values.get(key, np.nan)) for key in ("sd_spatial", "sd_spatiotemporal")}
+    some = any(own > 0 for own in sds.values())
+    row: dict[str, object] = {"range": math.exp(values["range"]) if some else np.nan, **sds}
+    row["rho"] = math.tanh(values.get("rho", np.nan)) if sds["sd_spatiotemporal"] else np.nan
+    if "h1" in values:
+        e, h2 = math.exp(values["h1"]), values["h2"]
+        sizes, axes = np.linalg.eigh([[e, h2], [h2, (1 + h2 * h2) / e]])
+        short, long = np.sqrt(sizes) * math.exp(values["range"]) if some else (np.nan, np.nan)
+        row |= {
+            "range_long": long,
+            "range_short": short,
+            "bearing": math.degrees(math.atan2(*axes[:, 1])) % 180,
+        }
+    status = (
+        "at_limit" if fit.estimates.at_bounds else "zero_variance" if 0 in sds.values() else "ok"
+    )
+    return row | {"status": status}
+
+
+def _distribution(cells: pd.DataFrame) -> pd.DataFrame:
+    mass = cells["weight"] * cells["density"]
+    moments = {
+        "total": mass,
+        "x": mass * cells["x"],
+        "y": mass * cells["y"],
+        "crowding": mass * cells["density"],
+    }
+    sums = pd.DataFrame(moments).groupby(cells["year"], sort=False).sum()
+    columns = {key: ratio(sums[key], sums["total"]) for key in "xy"}
+    return pd.DataFrame(
+        {
+            "year": sums.index,
+            **columns,
+            "effective_area": ratio(sums["total"] ** 2, sums["crowding"]),
+        }
+    )
+
+
+def blocks_of(data: IndexData, points: Floats) -> tuple[Ints, float]:
+    """A number for the square that each point lies in, and the squares' side."""
+    side = float(f"{extent_of(data.frame[[X, Y]].to_numpy()) / _BLOCKS:.2g}")
+    return np.floor(points / side).astype(np.int64) @ [2**31, 1], side
+
+
+def _support(data: IndexData, points: Floats) -> dict[str, Floats]:
+    found = support(
+        blocks_of(data, data.frame[[X, Y]].to_numpy())[0], data.vessels, blocks_of(data, points)[0]
+    )
+    return {"n_near": found["n"], "n_vessels": found["n_vessels"]}
+
+
+def _grid(grid: Grid, data: IndexData) -> pd.DataFrame:
+    """In a form that `grid` can read again."""
+    cells = grid.cells.reset_index(drop=True)
+    own = pd.DataFrame({"x": cells.pop(X), "y": cells.pop(Y), "weight": grid.weights})
+    own = own.join(cells[[name for name in cells if name not in own]])
+    own = own if grid.regions is None else own.assign(region=grid.regions)
+    return own.assign(**_support(data, own[["x", "y"]].to_numpy()))
+
+
+def _vertices(place: Place, fits: dict[str, Fit], data: IndexData) -> pd.DataFrame:
+    table = pd.DataFrame(place.mesh.vertices, columns=["x", "y"])
+    for name, fit in fits.items():
+        posterior = fit.estimates.posterior
+        assert posterior is not None and posterior.modes is not None
+        for term, at in posterior.terms:
+            if isinstance(term, Fields) and term.settings.lasting:
+                table[f"{name}_field"] = posterior.modes.b[at][: term.m] + 0.0
+    return table.assign(**_support(data, place.mesh.vertices))
+
+
+def _with_degrees(table: pd.DataFrame, place: Place) -> pd.DataFrame:
+    if place.projection is None:
+        return table
+    degrees = place.projection.to_degrees(table[["x", "y"]].to_numpy())
+    return table.assign(longitude=degrees[:, 0], latitude=degrees[:, 1])

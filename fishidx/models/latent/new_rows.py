@@ -1,0 +1,88 @@
+"""A fit's linear predictor at new cells, with its latent terms and its errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fishidx.base.arrays import Floats
+from fishidx.models.fit import Fit
+from fishidx.models.latent.terms import LatentTerm, Lookup
+from fishidx.models.posterior import Posterior, Slopes, Unsampled
+
+
+@dataclass(frozen=True)
+class LatentRows:
+    fit: Fit
+    posterior: Posterior
+    design: Floats
+    cells: pd.DataFrame
+    maps: list[tuple[LatentTerm, slice, Lookup | Floats]]  # of the terms that do not stand at zero
+
+    @classmethod
+    def of(cls, fit: Fit, design: Floats, cells: pd.DataFrame) -> "LatentRows":
+        posterior = fit.estimates.posterior
+        assert posterior is not None
+        maps = [(term, at, term.new_rows(cells, design)) for term, at in posterior.terms]
+        return cls(
+            fit, posterior, design, cells, [(t, at, own) for t, at, own in maps if own is not None]
+        )
+
+    def times(self, values: Floats) -> Floats:
+        """Z values, for a vector or a matrix with a row for each latent coefficient."""
+        total = np.zeros((len(self.design), *values.shape[1:]))
+        for _, at, own in self.maps:
+            total += own.times(values[at]) if isinstance(own, Lookup) else own @ values[at]
+        return total
+
+    def predictor(self) -> Floats:
+        fixed, modes = (
+            self.design @ (self.fit.beta * ~self.fit.design.penalised),
+            self.posterior.modes,
+        )
+        return fixed + self.times(modes.b) if modes else fixed
+
+    def by_parameters(self, by_shape: Floats) -> Floats:
+        """The predictor's whole slope in each parameter, and a row for each cell."""
+        own, modes = self.posterior.by_parameters(self.design, by_shape), self.posterior.modes
+        return own + self.times(modes.by_parameters) if modes else own
+
+    def variances(self) -> Floats:
+        """Of the predictor, without the part of the random effects' error that is their own."""
+        if all(term.is_curve for term, _, _ in self.maps):
+            return self.fit.variances(self.design)
+        slopes = self.by_parameters(np.zeros((len(self.design), len(self.posterior.of_shape))))
+        return np.einsum("ij,ij->i", slopes @ self.posterior.parameters.covariance, slopes)
+
+    def slopes(self, weights: Floats, by_shape: Floats) -> Slopes:
+        """Of a weighted sum of the predictors."""
+        modes = self.posterior.modes
+        by_latent = np.zeros(len(modes.b) if modes else 0)
+        for term, at, own in self.maps:
+            by_latent[at] = (
+                own.transpose_times(weights, term.size)
+                if isinstance(own, Lookup)
+                else weights @ own
+            )
+        return self.posterior.slopes(weights @ self.design, by_shape, by_latent) + self._unsampled(
+            weights
+        )
+
+    def _unsampled(self, weights: Floats) -> Slopes:
+        """A level that no row has stands at zero, with its term's whole variance."""
+        found, modes = {}, self.posterior.modes
+        for term, at, own in self.maps:
+            if (
+                modes
+                and term.named_by
+                and isinstance(own, Lookup)
+                and (new := own.weight[:, 0] == 0).any()
+            ):
+                levels = [self.cells[name].array[new] for name in term.named_by]
+                for level, total in (
+                    pd.Series(weights[new]).groupby(levels, observed=True).sum().items()
+                ):
+                    found[Unsampled((id(term), level), float(modes.scale[at][0]))] = np.array(
+                        [total]
+                    )
+        return Slopes(found)

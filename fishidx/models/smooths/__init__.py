@@ -1,0 +1,1 @@
+"""Penalised smooths: how they are written, and their bases."""

@@ -1,0 +1,1 @@
+"""Projection, meshes and finite elements. Geometry only."""

@@ -1,0 +1,78 @@
+"""Meshes and grids that are built unasked.
+
+Both are regular, so that triangles are well shaped and no vertex gives away where a trip was.
+"""
+
+import numpy as np
+from scipy import spatial
+
+from fishidx.base.arrays import Floats
+from fishidx.space.mesh import Mesh, areas_of, sides_of
+
+_STEPS = np.array([[1.0, 0.0], [0.5, 0.75**0.5]])  # of a lattice of equal-sided triangles
+_MARGIN = 0.15  # of the extent, beyond the data: a field's variance is wrong near the edge
+
+
+def extent_of(points: Floats) -> float:
+    """The diagonal of a box that holds nearly all of them."""
+    return float(np.hypot(*np.ptp(np.quantile(points, [0.005, 0.995], axis=0), axis=0)))
+
+
+def _near(points: Floats, edge: float, reach: float) -> Floats:
+    """The lattice's vertices within reach of any point, in whole steps."""
+    n = int(np.ceil(reach / edge * 1.2)) + 1
+    around = np.mgrid[-n : n + 1, -n : n + 1].reshape(2, -1).T
+    nearest = np.unique(np.round(points @ np.linalg.inv(_STEPS) / edge).astype(np.intp), axis=0)
+    every = np.unique((nearest[:, None] + around).reshape(-1, 2), axis=0)
+    return every[spatial.KDTree(points).query(every @ _STEPS * edge)[0] <= reach]
+
+
+def _vertices(points: Floats, edge: float) -> Floats:
+    """Fine among the points, and two and then four times as coarse around them."""
+    margin = min(max(_MARGIN * extent_of(points), 4.5 * edge), 12 * edge)
+    rings = ((1, 0.75 * edge), (2, 2.2 * edge), (4, margin))
+    steps = [_near(points, size * edge, reach) * size for size, reach in rings]
+    return np.unique(np.vstack(steps), axis=0) @ _STEPS * edge
+
+
+def _thinned(points: Floats) -> Floats:
+    size = extent_of(points) / 1000
+    return (
+        points[np.unique(np.round(points / size), axis=0, return_index=True)[1]]
+        if len(points) > 5000
+        else points
+    )
+
+
+def count_vertices(points: Floats, edge: float) -> int:
+    return len(_vertices(points, edge))
+
+
+def mesh_around(points: Floats, edge: float) -> Mesh:
+    vertices = _vertices(points, edge)
+    triangles = spatial.Delaunay(vertices).simplices
+    longest = np.linalg.norm(sides_of(vertices, triangles), axis=2).max(axis=1)
+    kept = (longest < 7.1 * edge) & (areas_of(vertices, triangles) > 0.01 * edge**2)
+    return Mesh.of(vertices, triangles[kept])
+
+
+def edge_for(points: Floats, vertices: int) -> float:
+    """The edge that gives about this many vertices, to two digits."""
+    points = _thinned(np.unique(points, axis=0))
+    edge = extent_of(points) / vertices**0.5
+    for _ in range(5):
+        edge *= np.clip(count_vertices(points, edge) / vertices, 0.25, 4) ** 0.55
+    return float(f"{edge:.2g}")
+
+
+def cells_over(points: Floats, size: float) -> Floats:
+    """The centres of the squares that are as near to a trip as trips are to each other."""
+    points = _thinned(np.unique(points, axis=0))
+    tree = spatial.KDTree(points)
+    gaps = tree.query(points, min(4, len(points)))[0].reshape(len(points), -1)[:, -1]
+    reach = min(max(float(np.quantile(gaps, 0.75)), 0.75 * size), 20 * size)
+    n = int(np.ceil(reach / size))
+    around = np.mgrid[-n : n + 1, -n : n + 1].reshape(2, -1).T
+    occupied = np.unique(np.floor(points / size).astype(np.intp), axis=0)
+    centres = (np.unique((occupied[:, None] + around).reshape(-1, 2), axis=0) + 0.5) * size
+    return centres[tree.query(centres)[0] <= reach]

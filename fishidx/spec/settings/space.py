@@ -1,0 +1,74 @@
+"""`space` under `standardize`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from fishidx.base import limits
+from fishidx.spec.fields import Column, Label, Listed, PerPart, Positive, Section
+from fishidx.spec.settings.sources import Source
+
+
+class Lasting(PerPart[bool]):
+    """Whether a part has a field that is the same in every year."""
+
+
+class Yearly(PerPart[Literal["iid", "ar1", "random-walk", "none"]]):
+    """How a part's yearly fields follow each other."""
+
+
+class MeshSettings(Section):
+    """By default a mesh is built, with about 800 vertices."""
+
+    cutoff: Positive | None = None
+    """The distance between vertices among the trips, in km."""
+    vertices: Annotated[int | Source | None, Field(union_mode="left_to_right")] = None
+    """About how many to build; or a table of them, with `x` and `y`."""
+    triangles: Source | None = None
+    """A table with the corners `a`, `b` and `c`: rows of `vertices`, counted from 0."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.cutoff and self.vertices:
+            raise ValueError("give `cutoff` or `vertices`, not both.")
+        if isinstance(self.vertices, Source) != bool(self.triangles):
+            raise ValueError("a mesh of your own needs two tables, `vertices` and `triangles`.")
+        if isinstance(self.vertices, int) and not 30 <= self.vertices <= limits.MESH_VERTICES:
+            raise ValueError(f"a mesh has from 30 to {limits.MESH_VERTICES:,} `vertices`.")
+        return self
+
+
+class Space(Section):
+    """Spatial and spatiotemporal fields."""
+
+    x: Column | None = None
+    """In km."""
+    y: Column | None = None
+    longitude: Column | None = None
+    """In degrees."""
+    latitude: Column | None = None
+    spatial: Lasting = Field(True, validate_default=True)
+    spatiotemporal: Yearly = Field("iid", validate_default=True)
+    anisotropy: bool = False
+    """Let the range differ with the direction."""
+    extra_years: Listed[Label] = []
+    """Years with no trips, to predict."""
+    mesh: MeshSettings = Field({}, validate_default=True)
+    cell: Positive | None = None
+    """The side of the cells of the grid that is made where there is none, in km."""
+
+    @property
+    def columns(self) -> tuple[str, str]:
+        return str(self.x or self.longitude), str(self.y or self.latitude)
+
+    def fields_of(self, part: str) -> tuple[bool, str]:
+        return self.spatial.of(part) is not False, self.spatiotemporal.of(part) or "iid"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = [own is not None for own in (self.x, self.y, self.longitude, self.latitude)]
+        if given not in ([True, True, False, False], [False, False, True, True]):
+            raise ValueError("give `x` and `y` in km, or `longitude` and `latitude` in degrees.")
+        if self.columns[0] == self.columns[1]:
+            raise ValueError("the two coordinates are the same column.")
+        return self
