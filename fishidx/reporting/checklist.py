@@ -27,7 +27,7 @@ def check(name: str, queried: object, finding: str, fine: str, step: str) -> Che
 
 
 def index_checks(tables: Tables) -> list[Check]:
-    sources = (_sampling, _residuals, _dispersion, _standardization, _retrospective)
+    sources = (_sampling, _residuals, _dispersion, _smooths, _standardization, _retrospective)
     return [found for source in sources for found in source(tables)]
 
 
@@ -112,7 +112,7 @@ def _residuals(tables: Tables) -> Iterator[Check]:
         names,
         f"The mean residual is off zero along {listing(names)}.",
         "No level's mean residual stands out.",
-        "Give the term a more flexible form, such as `ns`, or add an interaction.",
+        "Give the term a more flexible form, such as `s`, or add an interaction.",
     )
 
 
@@ -136,6 +136,19 @@ def _dispersion(tables: Tables) -> Iterator[Check]:
         )
 
 
+def _smooths(tables: Tables) -> Iterator[Check]:
+    if (smooths := tables.get("smooths")) is not None:
+        stiff = smooths.loc[smooths["status"] == "k_too_small", ["term", "part"]]
+        names = [f"`{term}` ({part})" for term, part in stiff.drop_duplicates().to_numpy()]
+        yield check(
+            "Smooths",
+            names,
+            f"`k` looks too small in {listing(names)}.",
+            "No smooth is held back by its `k`.",
+            "Double `k`, and see whether the index moves.",
+        )
+
+
 def _standardization(tables: Tables) -> Iterator[Check]:
     index = tables["index"].dropna(subset="scaled")
     change = (index["scaled"] / index["nominal_scaled"] - 1).abs()
@@ -143,7 +156,7 @@ def _standardization(tables: Tables) -> Iterator[Check]:
         f"The index differs from the nominal rate by up to {change.max():.0%}, in "
         f"{index['year'][change.idxmax()]}."
     )
-    if (influence := tables.get("influence")) is not None:
+    if (influence := tables.get("influence")) is not None and len(influence):
         strongest = np.log(influence["influence"]).abs().groupby(influence["term"]).mean().idxmax()
         text += f" The term with most influence is `{strongest}`."
     yield check(

@@ -17,7 +17,14 @@ VESSEL_NAMES = re.compile(
     r"(.*(vessel|boat|ship|skipper|captain|permit|licen[cs]e|hull|fisherm[ae]n).*|vess?(id|no)?|cfr|imo|mmsi)$"
 )
 WITHHELD = "withheld, since it concerns single vessels; see the result folder"
-_BY_LEVEL = ("coefficients", "sample_sizes", "catch_by_level", "residuals_by_level")
+_BY_LEVEL = (
+    "coefficients",
+    "sample_sizes",
+    "catch_by_level",
+    "residuals_by_level",
+    "smooths",
+    "smooth_curves",
+)
 _STEPS_WITH_LEVELS = (
     "keep",
     "derive",

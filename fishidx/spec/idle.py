@@ -47,7 +47,7 @@ def is_changed(spec: Spec, path: list[Any]) -> bool:
         section = section[key] if isinstance(key, int) else getattr(section, key)
     value, default = getattr(section, path[-1]), type(section).model_fields[path[-1]].default
     if isinstance(section, PerPart):
-        return value not in (None, [], "equal", "fixed")
+        return value not in (None, [], "equal", "fixed", True, "iid")
     if isinstance(value, BaseModel) and default is not None:
         default = type(value).model_validate(default)
     return bool(value != default)
@@ -56,15 +56,23 @@ def is_changed(spec: Spec, path: list[Any]) -> bool:
 def _standardize(own: Standardize, spec: Spec) -> Idle:
     if own.index.variance != "bootstrap":
         yield "index.bootstrap", "it goes with `variance: bootstrap`"
+    if not own.space:
+        yield "diagnostics.mesh", "there is no `space`"
     if own.family == STRATIFIED_MEAN:
-        keys = "presence_link presence_offset firth dispersion reference factors index.margins "
+        keys = (
+            "cycles presence_link presence_offset firth dispersion reference factors index.margins "
+        )
         keys += "index.bias_correction index.at_effort diagnostics.steps diagnostics.retrospective "
         yield keys + "diagnostics.residual_rows diagnostics.seed", f"`{own.family}` fits no model"
         return
     yield from _of_family(own)
     if own.presence and own.positive:
         yield "formula", "`presence` and `positive` take its place"
-    if own.index.grid and own.index.variance in ("correlated", "tested"):
+    if own.space:
+        yield "index.bias_correction", "with fields, the correction is always the same"
+        if own.index.grid:
+            yield "space.cell", "`grid` gives the cells"
+    if own.index.average == "response" and own.index.variance in ("correlated", "tested"):
         yield "index.variance", "the variance on a grid is by the delta method or the bootstrap"
     if own.selection:
         yield from _selection(own.selection)
@@ -80,15 +88,22 @@ def _of_family(own: Standardize) -> Idle:
             yield "index.variance", one_part
         by_part: dict[str, Any] = {"index.margins": own.index.margins, "dispersion": own.dispersion}
         by_part |= {"selection.candidates": own.selection.candidates} if own.selection else {}
+        if own.space:
+            by_part |= {f"space.{k}": getattr(own.space, k) for k in ("spatial", "spatiotemporal")}
         for key, value in by_part.items():
             if value.presence != value.positive:
                 yield f"{key}.presence", one_part
+    elif all(family.poisson_link for family in families if family.delta):
+        yield "presence_link presence_offset", "the Poisson link has its own, and an offset"
+        if own.index.variance != "bootstrap" and own.index.average != "response":
+            yield "index.variance", "the parts of the Poisson link are fitted together"
     both = delta and own.dispersion.presence == own.dispersion.positive
     if not (both or any(kind.endswith("poisson") for kind in kinds)):
         yield "dispersion.positive", f"`{own.family}` has a dispersion of its own"
     if "normal" not in kinds:
         yield "index.bias_correction", "only a lognormal mean is corrected"
-    if not (own.presence_offset or any(kind.startswith("truncated") for kind in kinds)):
+    offset = own.presence_offset or any(family.poisson_link for family in families)
+    if not (offset or any(kind.startswith("truncated") for kind in kinds)):
         yield "index.at_effort", "it is for truncated families and `presence_offset`"
 
 

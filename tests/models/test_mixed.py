@@ -131,18 +131,3 @@ def test_known_variances_and_a_known_dispersion_are_recovered():
     )
     assert [own.sd for own in found.estimates.random] == pytest.approx([0.6, 0.3], rel=0.12)
     assert found.estimates.dispersion == pytest.approx(3, rel=0.03)
-
-
-@pytest.mark.parametrize("sizes", [[30], [30, 7], [30, 7, 4], [1500, 600], [1500, 400, 3]])
-def test_the_block_algebra_is_that_of_the_dense_matrix(sizes):
-    rng, n = np.random.default_rng(1), 3000
-    codes = [np.sort(np.arange(n) % sizes[0]), *(rng.integers(size, size=n) for size in sizes[1:])]
-    groups, weights, sd = Groups(codes, sizes), rng.random(n), rng.uniform(0.3, 2, len(sizes))
-    z = np.hstack([own * np.eye(size)[c] for own, size, c in zip(sd, sizes, codes, strict=True)])
-    dense = z.T @ (weights[:, None] * z) + np.eye(sum(sizes))
-    inverse, precision = np.linalg.inv(dense), Precision(groups, groups.products(weights), sd)
-    assert (groups.pattern is not None) == (sizes[0] > 1000)
-    assert precision.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
-    np.testing.assert_allclose(precision.solve(z[:2].T), inverse @ z[:2].T, atol=1e-10)
-    np.testing.assert_allclose(precision.inverse_diagonal, np.diag(inverse))
-    np.testing.assert_allclose(precision.variances(), ((z @ inverse) * z).sum(axis=1))

@@ -84,10 +84,11 @@ def _one_year(surface: Surface | None, weights: Floats, model: Model) -> dict:
     if (presence := surface.presence) is None:
         return row
     p, by_p = float(share @ presence.mean), presence.slopes(share)
-    positive = index / p if p > 0 else np.nan
-    by_positive = (slopes + by_p * -positive) * (1 / p) if p > 0 else Slopes()
+    # The positive part stays a rate where the index is a total.
+    per = float(ratio(1, p * used.sum()))
+    by_positive = (slopes + by_p * (-index / p)) * per if p > 0 else Slopes()
     row |= {"presence": p, "presence_variance": by_p, "positive_variance": by_positive}
-    return row | {"positive": float(ratio(row["index"], p))}
+    return row | {"positive": row["index"] * per}
 
 
 def _by_year(rows: list[dict], model: Model) -> tuple[pd.DataFrame, Floats]:

@@ -253,9 +253,28 @@ class Laplace:
             block -= cross.T @ solved
         return block
 
-    def exact_fixed_block(self, x: Floats, gradient: Floats) -> Floats:
-        p = self.matrix.width
-        return self.differences(x, gradient, np.zeros((len(x), len(x))), np.arange(p))[:p, :p]
+    def determinant_block(self) -> Floats:
+        """The log-determinant's share in the fixed effects' Hessian, with no new factorisation.
+
+        Each row's variance follows its own weight, but not its neighbours'.
+        """
+        assert self.latent and self.factor and self.by_x is not None
+        structure, mode, p = self.latent.structure, self.mode, self.matrix.width
+        family, y, weight = self.split(self.x)[2], self.cells.response, self.cells.weight
+        spread, drift = self.factor.variances(), structure.times(-self.shift)
+
+        def residual(eta: Floats) -> Floats:
+            curvature = family.derivatives(eta, y).curvature
+            own = spread - spread**2 * weight * (curvature - mode.unit.curvature)
+            return weight * (family.pull(eta, y, curvature, own) - curvature * drift)
+
+        here, block = residual(mode.eta), np.empty((p, p))
+        for j, unit in enumerate(np.eye(p)):
+            along = self.matrix.times(unit) + structure.times(self.by_x[:, j])
+            change = (residual(mode.eta + DIFFERENCE * along) - here) / DIFFERENCE
+            block[j] = self.matrix.transpose_times(change)
+            block[j] += structure.transpose_times(change) @ self.by_x[:, :p]
+        return (block + block.T) / 2
 
     def hessian(self, x: Floats, gradient: Floats, exact: bool) -> Floats:
         p = self.matrix.width

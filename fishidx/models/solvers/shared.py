@@ -92,7 +92,7 @@ class _Sum:
 
     def _solved(self, best: Minimum, precise: bool) -> list[Solved]:
         x, used, hessian = best.x.copy(), np.zeros(self.size, dtype=bool), best.hessian.copy()
-        for own, at, (_, slope) in zip(self.objectives, self.indices, self.found, strict=True):
+        for own, at in zip(self.objectives, self.indices, strict=True):
             p, idle = own.matrix.width, np.zeros(len(at), dtype=bool)
             if own.latent:
                 theta = at[p : p + len(own.parameters)]
@@ -101,7 +101,8 @@ class _Sum:
                 )
                 idle[p : p + len(theta)] = own.latent.terms.idle(x[theta])
                 if precise:
-                    hessian[np.ix_(at[:p], at[:p])] = own.exact_fixed_block(best.x[at], slope)
+                    block = own.fixed_block(len(at)) + own.determinant_block()
+                    hessian[np.ix_(at[:p], at[:p])] = block
             used[at[~idle]] = True
         parameters = Parameters(invert_free(hessian, best.free & used))
         solved = []

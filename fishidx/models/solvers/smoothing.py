@@ -74,7 +74,9 @@ class SmoothLaplace(Laplace):
         """The fixed effects' block under Fisher's weights, which then stand for all errors."""
         assert self.latent is not None and self.factor is not None
         family = self.split(self.x)[2]
-        scale = np.exp(family.shape[0]) if family.has_scale else family.parameters.get("dispersion", 1)
+        scale = (
+            np.exp(family.shape[0]) if family.has_scale else family.parameters.get("dispersion", 1)
+        )
         unit = self.mode.unit._replace(curvature=family.information(self.mode.eta) / scale)
         self.mode = replace(self.mode, unit=unit)
         self.factor = self._factorise(self.latent.structure, self.mode, self.factor.prior)[0]

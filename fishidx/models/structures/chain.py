@@ -10,14 +10,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from fishidx.base.arrays import Floats, Ints
 from fishidx.models.latent.terms import LatentTerms, Lookup, Prior
 from fishidx.models.matrices.blocks import BlockMatrix
+from fishidx.models.structures.banded import invert, take_in_band, take_symmetric
 from fishidx.models.structures.rows import Covariances, Rows, as_sparse, join_maps
-
-_STRIP = 128  # rows of a block's band that are computed at once
 
 
 @dataclass(frozen=True)
@@ -121,20 +120,6 @@ class Chain:
         return ChainFactor(self, products, prior)
 
 
-def _invert(matrix: Floats) -> tuple[Floats, float]:
-    """The inverse and the log-determinant. The matrix is overwritten."""
-    if not matrix.size:
-        return matrix, 0.0
-    lower, failed = linalg.lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-    if failed:
-        raise np.linalg.LinAlgError("not positive definite")
-    log_determinant = 2 * float(np.log(lower.diagonal()).sum())
-    lower = linalg.lapack.dpotri(lower, lower=True, overwrite_c=True)[0]
-    inverse = np.add(lower, lower.T, order="C")
-    np.fill_diagonal(inverse, lower.diagonal())
-    return inverse, log_determinant
-
-
 def _scaled(matrix: sparse.csr_array, rows: Floats, columns: Floats) -> sparse.csr_array:
     data = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
@@ -163,16 +148,17 @@ class ChainFactor:
             block[own.rows, own.columns] += self.values[own.which]
             if t and (link := self.links[t - 1]) is not None:
                 block -= link.T @ (link.T @ self.inverses[-1]).T
-            self.inverses.append(self._counted(block))
+            is_linked = t and self.links[t - 1] is not None
+            self.inverses.append(self._counted(block, len(block) if is_linked else chain.band))
         self.through = self._along_chain(self.cross)
         schur = products.border * np.outer(self.border_scale, self.border_scale)
         schur[chain.in_border.rows, chain.in_border.columns] += self.values[chain.in_border.which]
         for cross, through in zip(self.cross, self.through, strict=True):
             schur -= cross.T @ through
-        self.border_inverse = self._counted(schur)
+        self.border_inverse = self._counted(schur, len(schur))
 
-    def _counted(self, block: Floats) -> Floats:
-        inverse, log_determinant = _invert(block)
+    def _counted(self, block: Floats, band: int) -> Floats:
+        inverse, log_determinant = invert(block, band)
         self.log_determinant += log_determinant
         return inverse
 
@@ -212,22 +198,18 @@ class ChainFactor:
 
         Within a step and by the next, only the entries in the band are right.
         """
-        within = np.zeros(0)
+        within, negated = np.zeros(0), -self.border_inverse
         for t in reversed(range(self.chain.n_steps)):
-            by_border, by_next = -self.through[t] @ self.border_inverse, None
+            by_border, by_next = self.through[t] @ negated, None
             if (link := self.links[t]) is None:
                 within = self.inverses[t]
             else:
                 gain = (link.T @ self.inverses[t]).T
                 by_next = -gain @ within
                 within = self.inverses[t] - by_next @ gain.T
-                _take_in_band(by_next, by_border, self.through[t + 1], band)
-            yield (
-                t,
-                _take_in_band(within.copy(), by_border, self.through[t], band),
-                by_border,
-                by_next,
-            )
+                take_in_band(by_next, by_border, self.through[t + 1], band)
+            whole = take_symmetric(within.copy(), by_border, self.through[t], band)
+            yield t, whole, by_border, by_next
 
     def _covariances(self, t: int, within: Floats, by_border: Floats) -> Covariances:
         scale = self.scales[t] if t >= 0 else np.zeros(0)
@@ -267,11 +249,3 @@ class ChainFactor:
 
     def variances(self) -> Floats:
         return self._inverse[1].copy()
-
-
-def _take_in_band(matrix: Floats, left: Floats, right: Floats, band: int) -> Floats:
-    """Take left right' from the matrix, at least within the band."""
-    for low in range(0, len(matrix), _STRIP):
-        rows, columns = slice(low, low + _STRIP), slice(max(low - band, 0), low + _STRIP + band)
-        matrix[rows, columns] -= left[rows] @ right[columns].T
-    return matrix

@@ -22,6 +22,8 @@ from fishidx.reporting.figures.drawing import label, panels_height
 from fishidx.reporting.groups import Group
 from fishidx.reporting.sections.diagnostics import diagnostic_blocks
 from fishidx.reporting.sections.methods import confidence, index_methods
+from fishidx.reporting.sections.smooths import smooth_blocks
+from fishidx.reporting.sections.space import SpaceBlocks
 from fishidx.spec.settings.report import Report
 from fishidx.spec.settings.species import SelectSpecies
 from fishidx.spec.settings.standardize import Standardize
@@ -57,8 +59,14 @@ class IndexPage:
         self.rate_unit = (
             f"{self.catch_unit} per {self.effort_unit}" if has_effort else self.catch_unit
         )
+        self.least = self.report.min_vessels if self.report.confidential else 0
+        weights = label(
+            self.settings.index.weight or ("km²" if not self.settings.index.grid else "cells")
+        )
+        self.index_unit = self.rate_unit + f", times {weights}" * self.settings.index.total
 
     def sections(self) -> list[Section]:
+        level = confidence(self.settings.index.z)
         parts: dict[str, list[Block]] = {
             "Index": [
                 *self._index(),
@@ -70,6 +78,8 @@ class IndexPage:
             "Comparisons": self._comparisons(),
             "Data": self._data() + self._sample_sizes() + self._maps(),
             "Model": self._model(),
+            "Smooths": smooth_blocks(self.tables, self.tag, level, self.least),
+            "Space": SpaceBlocks(self.tables, self.tag, self.rate_unit, self.least).blocks(),
             "Diagnostics": diagnostic_blocks(self.tables, self.tag),
         }
         suffix = f": {self.group.name}" if self.group.keys else ""
@@ -86,7 +96,7 @@ class IndexPage:
 
     def _index_table(self) -> list[Block]:
         index = self.tables["index"]
-        blocks = grid(f"The index, in {self.rate_unit}.", index, _INDEX_COLUMNS)
+        blocks = grid(f"The index, in {self.index_unit}.", index, _INDEX_COLUMNS)
         if index["presence"].notna().any():
             caption = "The two parts of the index, as estimated and as observed."
             blocks.append(
@@ -202,7 +212,7 @@ class IndexPage:
         cells, area = self.tables.get("map"), self.settings.diagnostics.map
         if cells is None or area is None:
             return []
-        least = self.report.min_vessels if self.report.confidential else 0
+        least = self.least
         shown = cells[cells["n_vessels"] >= least]
         hidden = (
             f" {plural(len(cells) - len(shown), 'cell')} with fewer than {least} vessels are left "

@@ -8,6 +8,7 @@ from scipy import special
 from fishidx.base.text import listing, plural
 from fishidx.spec.settings.calibrate import Calibrate
 from fishidx.spec.settings.simulate import Simulate
+from fishidx.spec.settings.space import Space
 from fishidx.spec.settings.species import SelectSpecies
 from fishidx.spec.settings.standardize import FAMILIES, IndexSettings, Selection, Standardize
 
@@ -63,13 +64,19 @@ def _design(settings: Standardize) -> Iterator[str]:
 def _model(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
     family, own = FAMILIES[settings.family], settings.index
     yield f"The family is {settings.family}."
+    if family.poisson_link:
+        yield "Its parts, groups of fish and their weight, are fitted together (Thorson 2018)."
     if settings.selection:
         yield _selection(settings.selection)
     for fit in tables["fit"].to_dict("records"):
         yield _part(fit, settings)
-    if own.grid:
+    if "smooths" in tables:
+        yield "Smooths are penalised splines, with their smoothness estimated (Wood 2017)."
+    if settings.space:
+        yield from _fields(settings.space, tables)
+    if own.average == "response":
         yield (
-            "Each year's estimate is the mean over a grid of "
+            f"Each year's estimate is the {'total' if own.total else 'mean'} over a grid of "
             f"cells{f', weighted by `{own.weight}`' if own.weight else ''}, on the scale of the "
             "catch, with the random effects of the levels that the cells name."
         )
@@ -83,6 +90,12 @@ def _model(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterator[s
             f"Year effects are least-squares means with {kinds}; covariates stand at their means, "
             "and random effects at zero."
         )
+    if settings.space:
+        yield (
+            "It is taken at an effort of 1, and corrected for the fields' uncertainty (Thorson and "
+            "Kristensen 2016). The variance is by the delta method, over parameters and fields."
+        )
+        return
     if family.distribution == "normal":
         yield f"Log rates are back-transformed with {_CORRECTIONS[own.bias_correction]}."
     if own.variance == "bootstrap":
@@ -101,15 +114,26 @@ def _model(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterator[s
         yield f"The variance is by {_VARIANCES[rule]}{tested}."
 
 
+def _fields(space: Space, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+    yield (
+        f"Fields are {'anisotropic ' * space.anisotropy}Matérn fields on a mesh of "
+        f"{len(tables['mesh_vertices']):,} vertices (Lindgren et al. 2011)."
+    )
+    for part in tables["fields"]["part"]:
+        lasting, yearly = space.fields_of(part)
+        kinds = ["a lasting field"] * lasting + [f"{yearly} yearly fields"] * (yearly != "none")
+        yield f"The {part} part has {' and '.join(kinds)}."
+
+
 def _part(fit: dict, settings: Standardize) -> str:
     if fit["status"] == "no_contrast":
         return f"The {fit['part']} part had no contrast, and stands at its limit."
     kind = {
-        "binomial": f"binomial, {settings.presence_link} link",
+        "binomial": f"binomial, {settings.link} link",
         "normal": "normal, of the log rate",
     }.get(fit["family"], f"{fit['family']}, log link")
     has_offset = (
-        settings.presence_offset
+        settings.has_offset and settings.effort
         if fit["part"] == "presence"
         else settings.effort and fit["family"] not in ("normal", "gamma")
     )

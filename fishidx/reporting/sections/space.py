@@ -1,0 +1,117 @@
+"""The fields and the regions of one index, as blocks of the page."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from fishidx.reporting.content import Block, Paragraph, grid, plot
+from fishidx.reporting.figures import surfaces
+from fishidx.reporting.figures.index import series_figure
+from fishidx.reporting.sections.smooths import NO_MAPS
+
+_MOST_YEARS = 30  # in one figure
+
+
+@dataclass(frozen=True)
+class SpaceBlocks:
+    tables: dict[str, pd.DataFrame]
+    tag: str
+    unit: str
+    least: int  # the fewest vessels that may be shown together, or 0
+
+    def blocks(self) -> list[Block]:
+        if "fields" not in self.tables:
+            return self._regions()
+        fields = grid("The fields of each part. Ranges are in km.", self.tables["fields"])
+        return fields + self._comparisons() + self._regions() + self._maps()
+
+    def _series(self, name: str, caption: str, table: pd.DataFrame, by: str) -> Block:
+        return plot(name + self.tag, caption, series_figure, table, by, "scaled")
+
+    def _comparisons(self) -> list[Block]:
+        both = {"With fields": self.tables["index"], "Without": self.tables["without_fields"]}
+        table = pd.concat([own[["year", "scaled"]].assign(run=name) for name, own in both.items()])
+        caption = "The index, and that of the same terms without fields."
+        blocks = [self._series("without_fields", caption, table, "run")]
+        if (meshes := self.tables.get("mesh_check")) is not None:
+            blocks.append(self._series("mesh_check", "The index on other meshes.", meshes, "mesh"))
+            largest = meshes.assign(largest_change_pct=meshes["change_pct"].abs())
+            largest = largest.groupby("mesh", sort=False, as_index=False).max(numeric_only=True)
+            caption = "How far the scaled index moves with the mesh."
+            blocks += grid(caption, largest, "mesh vertices largest_change_pct")
+        return blocks
+
+    def _regions(self) -> list[Block]:
+        if (regions := self.tables.get("regions")) is None:
+            return []
+        figure = self._series("regions", "Each region's index over its mean.", regions, "region")
+        columns = "region year index cv lower upper scaled status"
+        return [figure, *grid("The index of each region.", regions, columns)]
+
+    def _may_show(self, table: pd.DataFrame) -> pd.Series:
+        return table["n_vessels"].fillna(0) >= self.least
+
+    def _maps(self) -> list[Block]:
+        cells = self.tables["grid"][self._may_show(self.tables["grid"])]
+        if cells.empty:
+            return [Paragraph(f"No map is shown: {NO_MAPS.format(least=self.least)}")]
+        blocks: list[Block] = []
+        if self.least:
+            text = (
+                f"Every map is blank in squares where fewer than {self.least} vessels fished in "
+                "all the years together. The index covers the whole grid."
+            )
+            blocks.append(Paragraph(text))
+        caption = (
+            "The centre of gravity, and the area that the stock would fill at its mean density, in "
+            "the unit of the grid's weights."
+        )
+        figure, table = surfaces.distribution_figure, self.tables["distribution"]
+        blocks.append(plot(f"distribution{self.tag}", caption, figure, table, height=2.5))
+        return blocks + self._yearly(cells) + self._on_the_mesh(cells) + self._residuals()
+
+    def _yearly(self, cells: pd.DataFrame) -> list[Block]:
+        density = self.tables["density"].merge(cells[["x", "y"]].drop_duplicates())
+        years, blocks = density["year"].unique(), list[Block]()
+        kinds = {
+            "density": (f"Density ({self.unit})", "Density by year, before the bias correction."),
+            "cv": ("CV", "The CV of the density by year."),
+        }
+        for column, (name, caption) in kinds.items():
+            for start in range(0, len(years), _MOST_YEARS):
+                own = density[density["year"].isin(years[start : start + _MOST_YEARS])]
+                file = f"map_{column}{f'_from_{start + 1}' if start else ''}{self.tag}"
+                height = surfaces.map_layout(own, own["year"].nunique())[1]
+                blocks.append(
+                    plot(file, caption, surfaces.yearly_maps, own, column, name, height=height)
+                )
+        return blocks
+
+    def _on_the_mesh(self, cells: pd.DataFrame) -> list[Block]:
+        vertices, triangles = self.tables["mesh_vertices"], self.tables["mesh_triangles"]
+        corners = triangles[list("abc")].to_numpy(int)
+        corners = corners[self._may_show(vertices).to_numpy()[corners].all(axis=1)]
+        if not len(corners):
+            return []
+        columns = vertices.dropna(axis=1, how="all").columns
+        parts = [own for own in self.tables["fields"]["part"] if f"{own}_field" in columns]
+        caption = f"The mesh of {len(vertices):,} vertices, over the grid."
+        mesh = plot(
+            f"mesh{self.tag}", caption, surfaces.mesh_figure, vertices, corners, cells, height=4.5
+        )
+        if not parts:
+            return [mesh]
+        caption, figure = "The field that is the same in every year.", surfaces.lasting_figure
+        return [
+            plot(f"map_field{self.tag}", caption, figure, vertices, corners, parts, height=4),
+            mesh,
+        ]
+
+    def _residuals(self) -> list[Block]:
+        squares = self.tables["residual_map"]
+        if (squares := squares[self._may_show(squares)]).empty:
+            return []
+        caption = "Quantile residuals of all years. A patch of one colour is pattern that is left."
+        return [
+            plot(f"map_residuals{self.tag}", caption, surfaces.residual_maps, squares, height=4)
+        ]
