@@ -98,3 +98,35 @@ def make_pairs(seed=1, stations=80, rho=2.0, phi=3.0, mean=6.0, species="cod"):
 def calibrate(pairs, out=None, **settings):
     own = {"station": "station", "species": "species", "count": {"old": "old", "new": "new"}}
     return fishidx.calibrate({"calibrate": own | settings}, pairs, out=out)
+
+
+def make_shelf(n=600, seed=1, years=4, lasting=0.8, yearly=0.4):
+    """Trips and a grid on a square of 100 km, and each year's true total. The fleet moves north."""
+    rng = np.random.default_rng(seed)
+    waves, phases = rng.normal(0, 0.04, (years + 1, 2, 30)), rng.uniform(0, 7, (years + 1, 30))
+
+    def log_density(xy, t):
+        first, own = (np.cos(xy @ waves[i] + phases[i]).sum(axis=1) / 15**0.5 for i in (-1, t))
+        return 1 - 0.15 * t + lasting * first + yearly * own
+
+    time = np.sort(np.arange(n) % years)
+    xy = 100 * np.c_[rng.random(n), rng.beta(1 + time / years, 2 - time / years)]
+    eta = np.concatenate([log_density(xy[time == t], t) for t in range(years)])
+    hours = rng.uniform(0.3, 1, n).round(2)
+    met = -np.expm1(-hours * np.exp(eta / 2))
+    trips = pd.DataFrame({"year": 2001 + time, "x": xy[:, 0], "y": xy[:, 1], "hours": hours})
+    trips["catch"] = (rng.random(n) < met) * rng.gamma(3, hours * np.exp(eta) / met / 3)
+    trips["count"] = rng.poisson(hours * np.exp(eta))
+    trips["vessel"] = [f"boat{v}" for v in rng.integers(12, size=n)]
+    trips["depth"] = rng.uniform(20, 200, n).round()
+    cells = np.mgrid[5:100:10, 5:100:10].reshape(2, -1).T
+    grid = pd.DataFrame({"x": cells[:, 0], "y": cells[:, 1], "km2": 100.0})
+    grid["half"] = np.where(grid["y"] < 50, "south", "north")
+    return trips, grid, np.array([100 * np.exp(log_density(cells, t)).sum() for t in range(years)])
+
+
+def with_fields(trips, space=(), index=(), out=None, **settings):
+    own = {"space": {"x": "x", "y": "y", "mesh": {"vertices": 50}} | dict(space)}
+    own |= {"index": {"average": "response"} | dict(index), "formula": "year"}
+    spec = index_spec(**own | {"family": "poisson", "catch": "count"} | settings)
+    return fishidx.standardize(spec, trips, out=out, jobs=1)

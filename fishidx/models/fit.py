@@ -64,6 +64,7 @@ class Estimates:
         default_factory=dict
     )  # all of them, to start another fit from
     posterior: Posterior | None = None
+    eta_variance: Floats | None = None  # with fields: that of each cell, given the parameters
 
 
 @dataclass(frozen=True)

@@ -81,6 +81,8 @@ def fit_with_fields(predictors: Sequence[Predictor], precise: bool) -> list[Fit]
     for own, solved in zip(prepared, solve_together(problems, precise), strict=True):
         beta, _, family = solved.objective.split(solved.x)
         estimates = _estimates(solved, family, beta, solved.objective.mode.eta, solved.loglik)
+        if own.setup.fields and solved.modes:
+            estimates = replace(estimates, eta_variance=solved.modes.factor.variances())
         fits.append(_fit(own.setup, solved, estimates, 0, slice(None)))
     return fits
 
@@ -171,6 +173,12 @@ def fit_poisson_link(groups: Predictor, weight: Predictor, precise: bool) -> lis
     p, terms = len(beta1), len(first.setup.terms)
     presence = _estimates(solved, groups.family, beta[:p], z1, float(of_presence))
     positive = _estimates(solved, gamma.with_shape(family.shape), beta[p:], log_rate, float(rest))
+    if (groups.fields or weight.fields) and solved.modes:
+        of_z1, of_z2, of_sum = np.split(solved.modes.factor.variances(), [n, n + len(caught)])
+        hit = (groups.family.mean_slope(z1) / groups.family.mean(z1))[caught]
+        of_rate = (1 - hit) * (of_sum - hit * of_z1[caught]) + hit * of_z2
+        presence = replace(presence, eta_variance=of_z1)
+        positive = replace(positive, eta_variance=np.maximum(of_rate, 0))
     return [
         _fit(first.setup, solved, presence, 0, slice(terms)),
         _fit(second.setup, solved, positive, p, slice(terms, None)),

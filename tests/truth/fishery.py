@@ -18,6 +18,7 @@ REGIONS = {"north": -0.11, "south": 0.07}  # the yearly change in log abundance
 RHO = 2.5  # of the ship that takes over in the second half
 ADULT_SHARE = np.linspace(0.75, 0.4, len(YEARS))
 _VESSELS = 40
+_CENTRES = 10.0 * np.arange(len(AREAS))  # the areas lie side by side, 10 km by 50
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ def draw_fishery(
     local=False,
     converted=False,
     other_trips=False,
+    curved=False,
+    mapped=False,
     n=220,
 ):
     """`local` gives each area a course of its own; `other_trips` adds ones after other fish."""
@@ -52,6 +55,7 @@ def draw_fishery(
     )
     power = rng.normal(0, 0.25, _VESSELS) + np.linspace(-0.15, 0.15, _VESSELS)
     rate = rate * np.exp(power[trips["vessel"]] + 0.4 * (trips["gear"] == "net").to_numpy())
+    rate = rate * _covariates(trips, area, curved, mapped, np.random.default_rng([seed, 1]))
     trips["ship"] = np.where(time >= 4, "new", "old") if converted else "old"
     rate *= np.where(trips["ship"] == "new", RHO, 1)
     elsewhere = (rng.random(len(trips)) < 0.1 + 0.05 * time) & other_trips
@@ -62,10 +66,20 @@ def draw_fishery(
         groups = sizes * rng.lognormal(-0.08, 0.4, len(mean))
     trips["vessel"] = "boat " + trips["vessel"].astype(str)
     grid = pd.concat(
-        pd.DataFrame({"region": name, "area": AREAS, "km2": np.roll(KM2, i)})
+        pd.DataFrame({"region": name, "area": AREAS, "km2": np.roll(KM2, i), "x": _CENTRES, "y": 0})
         for i, name in enumerate(names)
     )
     return Fishery(trips, _catches(trips, groups, counts, elsewhere, rng), grid, density)
+
+
+def _covariates(trips, area, curved, mapped, rng):
+    """The fleet drifts along depth and to the north. Neither effect is a spline or a field."""
+    drift = (trips["year"].to_numpy() - YEARS[0]) / len(YEARS)
+    deep, north = rng.beta(1 + drift, 2 - drift, (2, len(trips)))
+    trips["depth"] = np.round(20 + 200 * deep)
+    trips["x"], trips["y"] = _CENTRES[area] + rng.uniform(-5, 5, len(trips)), 50 * north - 25
+    bump = np.exp(-(((deep - 0.3) / 0.25) ** 2)) - 0.4
+    return np.exp(0.8 * bump * curved + 0.5 * np.tanh(4 * north - 2) * mapped)
 
 
 def _density(trend, local, zeros, rng):

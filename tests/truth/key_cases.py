@@ -6,7 +6,7 @@ A case is `key: value`, or `key: (value, what else both runs need)`. Keys are do
 import numpy as np
 import pandas as pd
 
-from helpers import NO_REFITS, make_trips
+from helpers import NO_REFITS, make_shelf, make_trips
 from truth.paired_tows import as_table, draw_tows, subsampled
 
 
@@ -48,7 +48,7 @@ def write_tables(folder):
         ),
         "fewer": trips[:400],
         "catches": catches,
-        "grid": pd.DataFrame({"area": ["east", "west"], "km2": [1, 5]}),
+        "grid": pd.DataFrame({"area": ["east", "west"], "km2": [1, 5], "half": ["a", "b"]}),
         "other_grid": pd.DataFrame({"area": ["east", "north"]}),
         "tows": as_table(tows, "long", False).assign(
             warp=lambda own: own["station"] % 7, pair=lambda own: own["station"] // 2, side="x"
@@ -65,6 +65,10 @@ def write_tables(folder):
         "periods": pd.DataFrame({"start": ["2002-01-01"], "end": ["2002-12-31"], "region": "east"}),
         "scenarios": pd.DataFrame({"mean": [5], "rho": 2, "r": 1, "stations": 20, "phi": 2}),
     }
+    tables["shelf"] = make_shelf(300, years=3)[0].eval("e = y / 100\nn = x / 100\nu = x + y")
+    tables["vertices"] = pd.DataFrame({"x": [-9, 110, 110, -9], "y": [-9, -9, 110, 110]})
+    tables["triangles"] = pd.DataFrame([[0, 1, 2], [0, 2, 3]], columns=list("abc"))
+    tables["triangles2"] = pd.DataFrame([[0, 1, 3], [1, 2, 3]], columns=list("abc"))
     tables["rain2"] = tables["rain"].assign(mm=1)
     tables["factors2"], tables["scenarios2"] = (
         tables[own].assign(rho=7) for own in ("factors", "scenarios")
@@ -140,6 +144,22 @@ STANDARDIZE |= under("diagnostics.map", {"longitude": ("depth", _MAP), "latitude
 STANDARDIZE |= {"diagnostics.map.cell": (2, _MAP)}
 STANDARDIZE |= {"strata.column": ("gear", _STRATA | {"standardize.strata.area": "km2"})}
 STANDARDIZE |= {"strata.area": ("km2", _STRATA)}
+STANDARDIZE |= {"index.total": (True, _ON_GRID), "index.regions": ("half", _ON_GRID)}
+STANDARDIZE |= {
+    "cycles": ({"month": [0, 12]}, {"standardize.formula": 'year + s(month, bs = "cc")'})
+}
+
+_P = "standardize.space"
+FIELDS = {"year": "year", "catch": "count", "index": {"average": "response"}}
+FIELDS |= {"space": {"x": "x", "y": "y", "cell": 10, "mesh": {"vertices": 30}}}
+_DEGREES = under(_P, {"x": None, "y": None, "longitude": "n", "latitude": "e"})
+_OWN_MESH = under(f"{_P}.mesh", {"vertices": "vertices.csv", "triangles": "triangles.csv"})
+SPACE = {"x": "u", "y": "u", "longitude": ("hours", _DEGREES), "latitude": ("hours", _DEGREES)}
+SPACE |= under("spatial", {"presence": False, "positive": False})
+SPACE |= under("spatiotemporal", {"presence": "none", "positive": "none"})
+SPACE |= {"anisotropy": True, "extra_years": (2004, {"standardize.formula": "1"}), "cell": 20}
+SPACE |= {"mesh.vertices": 60, "mesh.triangles": ("triangles2.csv", _OWN_MESH)}
+SPACE |= {"mesh.cutoff": (40, {f"{_P}.mesh.vertices": None, f"{_P}.mesh.cutoff": 30})}
 
 SELECTION = {"method": "aic", "candidates.presence": "gear", "candidates.positive": "gear"}
 SELECTION |= {"interactions": "all", "p_enter": 1, "min_reduction_pct": 90}
@@ -151,6 +171,11 @@ SELECTION |= {"criterion": ("bic", {f"{_S}.method": "aic"})}
 # Each is a subcommand, a spec, and its cases.
 GROUPS = [
     ("standardize", {"data": "trips.csv", "standardize": INDEX}, under("standardize", STANDARDIZE)),
+    (
+        "standardize",
+        {"data": "shelf.csv", "standardize": FIELDS},
+        under(_P, SPACE) | {"standardize.diagnostics.mesh": True},
+    ),
     (
         "standardize",
         {

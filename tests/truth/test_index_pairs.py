@@ -26,10 +26,12 @@ SETTINGS = {
     "convert": [False, True],
     "size_class": [False, True],
     "trips": [None, "association", "stephens-maccall"],
+    "smooth": [None, "s(depth)", "by", "te(depth,y)", "candidate"],
+    "fields": [None, "none", "iid", "ar1"],
 }
 # Warnings that name a cause of a wrong trend. No other excuses a miss.
 CAUSES = "bends the trend|does not follow effort|errors cancel|had to skip|cannot be estimated in"
-REFUSALS = "empty cells|Separation"
+REFUSALS = "empty cells|Separation|bootstrap refits failed"
 
 
 def allowed(run):
@@ -39,6 +41,9 @@ def allowed(run):
         (not delta and (run["presence"] or run["firth"]))
         or (run["firth"] and random)
         or (run["year_area"] == "selected" and not run["selection"])
+        or (run["smooth"] == "candidate" and not run["selection"])
+        or (run["firth"] and (run["smooth"] or run["fields"] or "link" in run["family"]))
+        or (run["fields"] and (not run["average"] or run["variance"] in ("trips", "vessels")))
     )
 
 
@@ -56,6 +61,8 @@ def fishery_for(run, seed):
         local=bool(run["year_area"]),
         converted=run["convert"],
         other_trips=bool(run["trips"]) and run["family"] not in ("lognormal", "gamma"),
+        curved=bool(run["smooth"]),
+        mapped=bool(run["fields"]),
         n=size_of(seed) * (500 if run["year_area"] == "year:area" else 220),
     )
 
@@ -63,6 +70,8 @@ def fishery_for(run, seed):
 def spec_for(run, fishery, folder):
     terms = ["year", "area", "vessel" if run["vessels"] == "fixed" else "(1 | vessel)"]
     terms += [run["year_area"]] if run["year_area"] not in (None, "selected") else []
+    smooths = {None: [], "candidate": [], "by": ["moon", 's(depth, bs = "cr", k = 6, by = moon)']}
+    terms += smooths.get(run["smooth"], [run["smooth"]])
     index = {"margins": run["margins"], "variance": run["variance"]}
     if run["variance"] in ("trips", "vessels"):
         index |= {"variance": "bootstrap"}
@@ -76,8 +85,16 @@ def spec_for(run, fishery, folder):
     own |= {"by": "region"} if run["by"] else {}
     own |= {"presence_link": "cloglog"} if "cloglog" in str(run["presence"]) else {}
     own |= {"presence_offset": "offset" in str(run["presence"])}
+    if run["fields"]:
+        own["space"] = {
+            "x": "x",
+            "y": "y",
+            "spatiotemporal": run["fields"],
+            "mesh": {"vertices": 60},
+        }
     if run["selection"]:
         tried = ["gear", "moon", *(["year:area"] if run["year_area"] == "selected" else [])]
+        tried += ["s(depth)"] * (run["smooth"] == "candidate")
         # Thresholds low enough that a real effect is kept: leaving it out is the analyst's choice.
         lower = {"forward": {"min_reduction_pct": 0}, "sequential": {"min_explained_pct": 0.1}}
         own["selection"] = {"method": run["selection"], "candidates": tried}
@@ -152,8 +169,9 @@ def test_the_runs_cover_every_pair_that_is_allowed():
     levels = [(name, value) for name, values in SETTINGS.items() for value in values]
     order = list(SETTINGS)
     plain = {name: values[0] for name, values in SETTINGS.items()} | {"selection": "forward"}
+    plains = [plain, plain | {"average": "grid"}]
     pairs = {(a, b) for a in levels for b in levels if order.index(a[0]) < order.index(b[0])}
-    assert {pair for pair in pairs if allowed(plain | dict(pair))} == covered
+    assert {pair for pair in pairs if any(allowed(own | dict(pair)) for own in plains)} == covered
 
 
 def test_the_nominal_rate_would_be_a_miss(tmp_path):

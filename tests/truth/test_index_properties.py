@@ -49,7 +49,9 @@ def test_one_trip_in_hundreds_moves_no_year_by_much(run, seed, area, tmp_path):
     """The trip is the one that gives a level its only contrast."""
     fishery = fishery_for(run | {"trips": None}, seed)
     trips, catches = fishery.trips, fishery.catches
-    own, cod = trips.loc[trips["area"] == area, "trip"], catches["species"] == "cod"
+    # The shortest comes last: under `cloglog`, a long trip with no catch is a gross outlier.
+    own = trips[trips["area"] == area].sort_values("hours", ascending=False)["trip"]
+    cod = catches["species"] == "cod"
     usual = catches.loc[cod & (catches["cm"] == 70), "amount"].median()
     added = pd.DataFrame({"trip": own, "species": "cod", "cm": 70, "amount": np.ceil(usual)})
     if area == "bank":

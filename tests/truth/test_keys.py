@@ -78,10 +78,22 @@ def test_every_key_of_the_schema_has_a_case():
 
 
 CONTEXTS = [{"family": family, "catch": "count"} for family in FAMILIES if FAMILIES[family].counts]
-CONTEXTS += [{"family": family} for family in ("delta-gamma", "tweedie")]
+CONTEXTS += [{"family": family} for family in ("delta-gamma", "tweedie", "poisson-link-gamma")]
 CONTEXTS += [{"family": family, "catch": "depth"} for family in ("lognormal", "gamma")]
 CONTEXTS += [{"formula": "year"}, {"formula": None, "presence": "year", "positive": "year"}]
 CONTEXTS += [{"index": {"average": "response", "grid": "grid.csv"}}]
+CONTEXTS += [
+    {
+        "space": {
+            "x": "depth",
+            "y": "hours",
+            "mesh": {"vertices": 30},
+            "cell": 5,
+            "spatiotemporal": "none",
+        }
+    }
+    | {"index": {"average": "response"}, "family": "poisson", "catch": "count"}
+]
 CONTEXTS += [
     {
         "family": "stratified-mean",

@@ -17,9 +17,16 @@ from fishidx.spec.settings.standardize import Diagnostics
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
 
-def quantile_residuals(fit: Fit, rng: np.random.Generator) -> Floats:
+def drawn_eta(fit: Fit, rng: np.random.Generator) -> Floats:
+    """Fields at their mode follow the trips too closely. A draw does not (Waagepetersen 2006)."""
+    if (variance := fit.estimates.eta_variance) is None:
+        return fit.eta
+    return rng.normal(fit.eta, np.sqrt(variance[fit.cells.of_row]))
+
+
+def quantile_residuals(fit: Fit, rng: np.random.Generator, eta: Floats | None = None) -> Floats:
     """Standard normal if the model is right, for counts and zeros too."""
-    below, upto = fit.family.cdf(fit.eta, fit.sample.response)
+    below, upto = fit.family.cdf(drawn_eta(fit, rng) if eta is None else eta, fit.sample.response)
     level = below + rng.random(len(below)) * (upto - below)
     return special.ndtri(np.clip(level, 1e-15, 1 - 1e-15))
 
@@ -31,14 +38,15 @@ def residual_tables(
     pieces = defaultdict(dict[str, pd.DataFrame])  # type: ignore[var-annotated]
     for name, part in fitted.parts.items():
         if fit := part.fit:
-            residuals = quantile_residuals(fit, rng)
+            eta = drawn_eta(fit, rng)
+            residuals = quantile_residuals(fit, rng, eta)
             order = np.argsort(residuals)
             shown = np.sort(
                 rng.choice(len(order), min(settings.residual_rows, len(order)), replace=False)
             )
             years = np.array(data.year_values)[data.year_codes[part.rows][shown]]
             pieces["residuals"][name] = _single(fit, shown, residuals).assign(year=years)
-            pieces["residuals_by_level"][name] = _by_level(fit, order, residuals[order])
+            pieces["residuals_by_level"][name] = _by_level(fit, eta, order, residuals[order])
             pieces["residual_quantiles"][name] = _against_normal(residuals[order])
             pieces["residual_histogram"][name] = _histogram(residuals)
     return {
@@ -59,9 +67,9 @@ def _single(fit: Fit, rows: Floats, residuals: Floats) -> pd.DataFrame:
     )
 
 
-def _by_level(fit: Fit, order: Floats, ordered: Floats) -> pd.DataFrame:
+def _by_level(fit: Fit, eta: Floats, order: Floats, ordered: Floats) -> pd.DataFrame:
     groupings = {name: classes_of(fit.sample.frame[name]) for name in columns_of(fit.formula.terms)}
-    groupings["(fitted)"] = tenths(fit.family.mean(fit.eta))
+    groupings["(fitted)"] = tenths(fit.family.mean(eta))
     rows = [
         row for term, own in groupings.items() if own for row in _spread(term, own, order, ordered)
     ]

@@ -78,7 +78,7 @@ def _one_year(surface: Surface | None, weights: Floats, model: Model) -> dict:
     used = weights if model.settings.index.total else share
     surface = surface.within(weights > 0)
     index, slopes = float(used @ surface.density), surface.slopes(used)
-    row = {"index": index, "variance": slopes, "unsampled_variance": slopes.of(Unsampled)}
+    row: dict = {"index": index, "variance": slopes, "unsampled_variance": slopes.of(Unsampled)}
     if model.place:
         row |= {"index_uncorrected": index, "index": index + used @ surface.correction}
     if (presence := surface.presence) is None:

@@ -97,6 +97,7 @@ def yearly_maps(cells: pd.DataFrame, column: str, name: str, figure: Any) -> Non
 
 
 def _map_panels(figure: Any, points: pd.DataFrame, n: int) -> list[Any]:
+    figure.set_layout_engine("compressed")
     every = panels(figure, n, map_layout(points, n)[0] if n > 2 else n, sharex=True, sharey=True)
     for axes in every:
         axes.set_aspect("equal")
