@@ -52,6 +52,8 @@ coverage: $(VENV)/installed
 	$(BIN)/python benchmarks/interval_coverage.py
 	$(BIN)/python benchmarks/pooling.py
 	$(BIN)/python benchmarks/no_contrast.py
+	$(BIN)/python benchmarks/known_shelf.py smooths 100
+	$(BIN)/python benchmarks/known_shelf.py fields 30
 
 samples: $(VENV)/installed
 	$(BIN)/python -m fishidx.examples sample_data

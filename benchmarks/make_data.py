@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from fishidx.examples.commercial import large_logbook
+from fishidx.examples.shelf import shelf
 from fishidx.examples.trawl import paired_tows
 
 TRIPS, SPECIES = 1_000_000, 300
@@ -48,7 +49,17 @@ def scenarios(rng: np.random.Generator) -> pd.DataFrame:
     return table.assign(stations=251, scenario=table.index)
 
 
+def shelves(folder: Path) -> None:
+    sizes = [(12_000, 20), (240_000, 20), (2_400_000, 20), (9_000, 15), (18_000, 30)]
+    for n, years in sizes:
+        trips, grid, _ = shelf(np.random.default_rng(5), n, years, 4)
+        (own := folder / f"shelf_{n}").mkdir()
+        write(own / "trips.csv", trips)
+        write(own / "grid.csv", grid)
+
+
 def main(folder: Path) -> None:
+    shelves(folder)
     for trips in (240_000, 2_400_000):
         write(folder / f"logbook_{trips}.csv", large_logbook(trips, np.random.default_rng(1)))
     calibration(np.random.default_rng(2)).to_csv(folder / "tows.csv", index=False)

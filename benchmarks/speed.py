@@ -1,6 +1,7 @@
 """Time whole fishidx processes, with their peak memory, and R's beside them if asked.
 
-The peer is an R script that takes a job (lme4, glmmTMB, forward or simulate) and a CSV file.
+The peer is an R script that takes a job (lme4, glmmTMB, forward or simulate) and a CSV file. Beside
+it lie smooth_peer.R, which takes the trips, and spatial_peer.R, which takes their folder.
 """
 
 import argparse
@@ -36,6 +37,21 @@ CALIBRATE = {
     "weight": "kg",
     "groups": ["station_type", "season"],
     "covariates": ["distance", "net_opening"],
+}
+SMOOTHS = {
+    "year": "year",
+    "effort": "effort",
+    "cycles": {"month": [0.5, 12.5]},
+    "formula": (
+        'year + s(month, bs = "cc", k = 6) + s(log(depth)) + s(temperature) + s(X, Y, k = 100) '
+        "+ (1 | vessel)"
+    ),
+}
+FIELDS = {
+    "year": "year",
+    "effort": "effort",
+    "family": "delta-gamma",
+    "formula": "year + factor(month) + poly(log(depth), 2) + (1 | vessel)",
 }
 
 
@@ -99,6 +115,64 @@ class Bench:
         wanted = f"at least {least:g}" if least else f"at most {most:g}"
         print(f"    {value:.4g} {what} (wanted: {wanted}){'' if met else '  MISSED'}", flush=True)
 
+    def apart(self, theirs: str, column: str) -> float:
+        """The largest difference of the last index from theirs, in percent."""
+        index = (self.folder / "out/spec/standardize/index.csv").read_text(encoding="utf-8")
+        pairs = zip(*(csv.DictReader(io.StringIO(own)) for own in (index, theirs)), strict=True)
+        return 100 * max(abs(float(a[column]) / float(b[column]) - 1) for a, b in pairs)
+
+    def smooths(self) -> None:
+        def ours(n: int, refits: bool, repeats: int) -> Timing:
+            own = SMOOTHS | (
+                {} if refits else {"diagnostics": {"steps": False, "retrospective": 0}}
+            )
+            spec = {"data": f"shelf_{n}/trips.csv", "standardize": own}
+            return self.ours(
+                f"smooths, {n:,} trips{', refits' * refits}", "standardize", spec, repeats
+            )
+
+        plain, whole = ours(240_000, False, 3), ours(240_000, True, 1)
+        if self.options.peer:
+            script, file = self.options.peer.with_name("smooth_peer.R"), "shelf_240000/trips.csv"
+            theirs = self.timed("R, bam", ["Rscript", script, self.folder / file], 1)
+            self.target("times faster", theirs.seconds / plain.seconds, least=3)
+            self.target("times faster with refits", theirs.seconds / whole.seconds, least=1)
+            self.target("times its memory", whole.megabytes / theirs.megabytes, most=1)
+            self.target("% from its scaled index", self.apart(theirs.output, "scaled"), most=2)
+        tenfold = ours(2_400_000, False, 1)
+        self.target("times the time of 240,000", tenfold.seconds / plain.seconds, most=12)
+        self.target("MB", tenfold.megabytes, most=3000)
+
+    def _with_fields(self, name: str, n: int, mesh: dict[str, Any]) -> Timing:
+        index = {
+            "average": "response",
+            "total": True,
+            "grid": f"shelf_{n}/grid.csv",
+            "weight": "area",
+        }
+        own = FIELDS | {"space": {"x": "X", "y": "Y", "mesh": mesh}, "index": index}
+        spec = {"data": f"shelf_{n}/trips.csv", "standardize": own}
+        return self.ours(f"fields, {name}", "standardize", spec, 1)
+
+    def fields(self) -> None:
+        if self.options.peer and self.options.sdmtmb:
+            script, own = self.options.peer.with_name("spatial_peer.R"), self.folder / "shelf_12000"
+            theirs = self.timed("R, sdmTMB", ["Rscript", script, own], 1)
+            mesh = {name: str(own / f"{name}.csv") for name in ("vertices", "triangles")}
+            ours = self._with_fields("12,000 trips, its mesh", 12_000, mesh)
+            self.target("times faster", theirs.seconds / ours.seconds, least=20)
+            self.target("times its memory", ours.megabytes / theirs.megabytes, most=0.2)
+            index = (own / "sdmtmb_index.csv").read_text(encoding="utf-8")
+            self.target("% from its index", self.apart(index, "index"), most=0.2)
+        many = self._with_fields("240,000 trips", 240_000, {"vertices": 420})
+        self.target("MB", many.megabytes, most=3000)
+        short, long = (
+            self._with_fields(f"1,000 vertices, {years} years", 600 * years, {"vertices": 1000})
+            for years in (15, 30)
+        )
+        self.target("times the time of 15 years", long.seconds / short.seconds, most=2.6)
+        self.target("MB", long.megabytes, most=3000)
+
     def indices(self) -> None:
         small, large = self.options.logbooks or [
             self.folder / f"logbook_{n}.csv" for n in (240_000, 2_400_000)
@@ -109,15 +183,7 @@ class Bench:
         self.target("MB", mixed.megabytes, most=700)
         self.against_r("lme4", small, mixed, 6)
         if self.options.glmmtmb and (exact := self.against_r("glmmTMB", small, mixed, 6)):
-            index = (self.folder / "out/spec/standardize/index.csv").read_text(encoding="utf-8")
-            pairs = zip(
-                *(csv.DictReader(io.StringIO(own)) for own in (index, exact.output)), strict=True
-            )
-            self.target(
-                "% from its scaled index",
-                100 * max(abs(float(a["scaled"]) / float(b["scaled"]) - 1) for a, b in pairs),
-                most=0.3,
-            )
+            self.target("% from its scaled index", self.apart(exact.output, "scaled"), most=0.3)
         tenfold = self.ours(
             "mixed model, 2,400,000 trips",
             "standardize",
@@ -187,12 +253,15 @@ def main() -> int:
     def path(text: str) -> Path:
         return Path(text).resolve()
 
-    jobs = ["indices", "calibration", "species", "simulation"]
+    jobs = ["indices", "smooths", "fields", "calibration", "species", "simulation"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=jobs, action="append")
     parser.add_argument("--peer", type=path, help="the R script to compare with")
     parser.add_argument(
         "--glmmtmb", action="store_true", help="also run R's full Laplace fit, which takes minutes"
+    )
+    parser.add_argument(
+        "--sdmtmb", action="store_true", help="also run sdmTMB, which takes minutes"
     )
     parser.add_argument("--logbooks", type=path, nargs=2, help="in place of the generated ones")
     parser.add_argument("--scenarios", type=path, help="in place of the generated ones")

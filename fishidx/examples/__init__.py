@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fishidx.examples import commercial, demo, recreational, sharks, trawl
+from fishidx.examples import commercial, demo, recreational, sharks, shelf, trawl
 
 SEED = 2008
 _FISHERIES = (
@@ -15,6 +15,7 @@ _FISHERIES = (
     commercial.king_mackerel,
     sharks.rod_and_reel,
     trawl.vessel_change,
+    shelf.moving_stock,
 )
 
 

@@ -18,9 +18,9 @@ from fishidx.index.means.stratified import strata_table, stratified_mean
 from fishidx.index.parts.fitting import PartFit, informative, part_rows
 from fishidx.index.predict import design_rows, year_cells
 from fishidx.index.results.by_year import index_table
-from fishidx.index.results.curves import smooth_tables
 from fishidx.index.results.family_comparison import compare_families
 from fishidx.index.results.maps import grid_tables
+from fishidx.index.results.smooths import smooth_tables
 from fishidx.index.results.summaries import model_tables
 from fishidx.index.selection import select_terms
 from fishidx.index.uncertainty.bootstrap import with_bootstrap

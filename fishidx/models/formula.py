@@ -9,7 +9,7 @@ from fishidx.base import limits, syntax
 from fishidx.base.errors import SpecError
 from fishidx.base.syntax import Apply, Name, Node, Number
 from fishidx.base.text import shorten, suggest
-from fishidx.models.smooths.options import SMOOTHS, Smooth, read_smooth
+from fishidx.models.matrices.smooths.options import SMOOTHS, Smooth, read_smooth
 
 TRANSFORMS = ("log", "log10", "log1p", "sqrt", "exp", "abs", "sin", "cos")
 _ARITHMETIC = ("+", "-", "*", "/", "^")

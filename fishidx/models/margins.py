@@ -8,7 +8,7 @@ import numpy as np
 from fishidx.base.arrays import Floats, combine, representatives, sum_by
 from fishidx.models.matrices.bases import covariate_values
 from fishidx.models.matrices.design import Axis, Design, FactorAxis, SmoothAxis, TermLayout
-from fishidx.models.smooths.coding import points_of
+from fishidx.models.matrices.smooths.coding import points_of
 
 
 def marginal_rows(design: Design, given: Mapping[str, Floats], margins: str = "equal") -> Floats:

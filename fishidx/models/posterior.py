@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from fishidx.base.arrays import Floats, Ints
-from fishidx.models.latent.terms import LatentTerm
-from fishidx.models.structures.structure import Factor
+from fishidx.models.latent.priors import LatentTerm
+from fishidx.models.solvers.structures.structure import Factor
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from fishidx.base.arrays import Floats, Ints, Mask, combine, representatives, su
 from fishidx.base.labels import codes_of, drop_unused, is_numeric, label_of
 from fishidx.models.formula import Term, Variable
 from fishidx.models.matrices.bases import Basis, covariate_values, make_basis
-from fishidx.models.smooths.coding import Cycles, SmoothCoding, code_smooth
+from fishidx.models.matrices.smooths.coding import Cycles, SmoothCoding, code_smooth
 
 
 @dataclass(frozen=True)

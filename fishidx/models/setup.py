@@ -8,16 +8,16 @@ import numpy as np
 from fishidx.base.arrays import Ints
 from fishidx.models.formula import Formula, main_effect, variables_of
 from fishidx.models.latent.curves import Curves
-from fishidx.models.latent.fields import Fields, FieldSettings
 from fishidx.models.latent.intercepts import Intercepts
-from fishidx.models.latent.terms import LatentTerm, LatentTerms
+from fishidx.models.latent.matern import Fields, FieldSettings
+from fishidx.models.latent.priors import LatentTerm, LatentTerms
 from fishidx.models.matrices.aliasing import Aliasing, find_aliasing
 from fishidx.models.matrices.blocks import BlockMatrix
 from fishidx.models.matrices.design import Design
 from fishidx.models.sample import Cells, Sample
 from fishidx.models.solvers.laplace import Latent
-from fishidx.models.structures.chain import Chain
-from fishidx.models.structures.crossed import Crossed
+from fishidx.models.solvers.structures.chain import Chain
+from fishidx.models.solvers.structures.crossed import Crossed
 
 
 @dataclass(frozen=True)

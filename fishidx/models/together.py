@@ -14,8 +14,8 @@ from fishidx.models.families.family import Family
 from fishidx.models.families.poisson_link import PoissonLink
 from fishidx.models.fit import Estimates, Fit
 from fishidx.models.formula import Formula
-from fishidx.models.latent.fields import FieldSettings
-from fishidx.models.latent.terms import LatentTerm, LatentTerms, Lookup
+from fishidx.models.latent.matern import FieldSettings
+from fishidx.models.latent.priors import LatentTerm, LatentTerms, Lookup
 from fishidx.models.matrices.blocks import Block, BlockMatrix
 from fishidx.models.posterior import Posterior
 from fishidx.models.sample import Cells, Sample
@@ -24,7 +24,7 @@ from fishidx.models.solvers.laplace import Laplace, Latent
 from fishidx.models.solvers.mixed import first_theta, places
 from fishidx.models.solvers.reading import describe
 from fishidx.models.solvers.shared import Solved, solve_together
-from fishidx.models.structures.chain import Chain
+from fishidx.models.solvers.structures.chain import Chain
 
 
 @dataclass(frozen=True)

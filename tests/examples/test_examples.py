@@ -18,6 +18,7 @@ SERIES = {
     "red_snapper": "red snapper",
     "blacktip": "blacktip",
     "king_mackerel": "king mackerel",
+    "shelf": "shelf",
 }
 CONFIGS = sorted(path.stem for path in (ROOT / "configs").glob("*.yaml"))
 

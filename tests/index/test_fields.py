@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 import fishidx
 from fishidx.index import standardizing
-from fishidx.models.structures.rows import as_sparse
+from fishidx.models.solvers.structures.step_rows import as_sparse
 from helpers import make_shelf, said, standardize, with_fields
 
 TRIPS, GRID, TRUTH = make_shelf(800)

@@ -103,7 +103,9 @@ def test_the_red_snapper_tables_follow_from_their_deviances(table, normal):
     n = first[0] + 23
 
     def trial(df, deviance):
-        return Trial(n, df, deviance, -n / 2 * np.log(deviance) if normal else -deviance / 2)
+        return Trial(
+            n, df, deviance, -n / 2 * np.log(deviance) if normal else -deviance / 2, rank=n - df
+        )
 
     fits = {frozenset([term("year")]): trial(*first)}
     for base, rows in rounds.items():
@@ -158,7 +160,7 @@ def test_the_king_mackerel_table_follows_from_its_deviances(table, model):
     class Additive(dict):
         def __missing__(self, terms):
             deviance = null - sum(changes[own] for own in terms)
-            return Trial(30_000, 30_000 - len(terms), deviance, -deviance / 2)
+            return Trial(30_000, 30_000 - len(terms), deviance, -deviance / 2, rank=len(terms))
 
     own = search(
         "sequential",

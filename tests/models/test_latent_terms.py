@@ -7,13 +7,13 @@ from statsmodels.tools.numdiff import approx_fprime
 
 from fishidx.models import together
 from fishidx.models.formula import parse_formula
-from fishidx.models.latent.fields import FieldSettings
-from fishidx.models.latent.terms import Lookup
+from fishidx.models.latent.matern import FieldSettings
+from fishidx.models.latent.priors import Lookup
 from fishidx.models.sample import Sample
 from fishidx.models.setup import Setup
 from fishidx.models.solvers.laplace import Laplace
-from fishidx.models.structures.banded import invert
-from fishidx.models.structures.rows import as_sparse
+from fishidx.models.solvers.structures.banded import invert
+from fishidx.models.solvers.structures.step_rows import as_sparse
 from fishidx.space.lattices import mesh_around
 from helpers import DISTRIBUTIONS, make_shelf, with_fields
 

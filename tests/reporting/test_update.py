@@ -170,7 +170,8 @@ def test_format_1_can_be_compared_with_and_gives_the_same_index_today(tmp_path):
     ]
     assert (
         table["revision_pct"].abs().max() < 0.01
-        and table["cause"][0] == "nothing in the spec or the rows"
+        and table["cause"][0].startswith("the version of fishidx (1.0.0")
+        and table["cause"][0].count(";") == 1
     )
 
 

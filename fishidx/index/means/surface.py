@@ -13,8 +13,8 @@ from fishidx.index.inputs import Model, X, Y
 from fishidx.index.parts.fitting import PartFit
 from fishidx.index.predict import Prediction, predict
 from fishidx.models.posterior import Modes, Parameters, Slopes
-from fishidx.models.structures.chain import ChainFactor
-from fishidx.models.structures.rows import Covariances, join_maps
+from fishidx.models.solvers.structures.chain import ChainFactor
+from fishidx.models.solvers.structures.step_rows import Covariances, join_maps
 
 Spreads = dict[Modes, Covariances]
 

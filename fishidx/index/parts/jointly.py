@@ -7,7 +7,7 @@ from fishidx.base.messages import warn
 from fishidx.index.inputs import IndexData, Model, X, Y
 from fishidx.index.parts.fitting import PartFit, informative, part_rows, reviewed
 from fishidx.models.fit import Fit
-from fishidx.models.latent.fields import FieldSettings
+from fishidx.models.latent.matern import FieldSettings
 from fishidx.models.together import Predictor, fit_poisson_link, fit_with_fields
 
 _FIELDS = {"sd_spatial": "lasting field", "sd_spatiotemporal": "yearly fields"}

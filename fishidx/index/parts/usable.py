@@ -8,8 +8,8 @@ from fishidx.base.arrays import combine
 from fishidx.base.messages import warn
 from fishidx.base.text import listing
 from fishidx.models.formula import Formula, Term, Variable, variables_of
+from fishidx.models.matrices.smooths.coding import points_of
 from fishidx.models.sample import Sample
-from fishidx.models.smooths.coding import points_of
 
 
 def is_constant(sample: Sample, variable: Variable) -> bool:

@@ -11,7 +11,7 @@ from fishidx.index.inputs import Grid, IndexData, Model, Place, X, Y
 from fishidx.index.results.by_year import error_columns, scaling_years
 from fishidx.index.results.support import support
 from fishidx.models.fit import Fit
-from fishidx.models.latent.fields import Fields
+from fishidx.models.latent.matern import Fields
 from fishidx.space.lattices import extent_of
 
 Tables = dict[str, pd.DataFrame]

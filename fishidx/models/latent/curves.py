@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fishidx.base.arrays import Floats
-from fishidx.models.latent.terms import LatentTerm, Parameter
+from fishidx.models.latent.priors import LatentTerm, Parameter
 from fishidx.models.matrices.blocks import BlockMatrix
 from fishidx.models.matrices.design import SmoothAxis, TermLayout
 

@@ -6,7 +6,7 @@ import pandas as pd
 from fishidx.base.arrays import Floats, Ints, representatives
 from fishidx.base.labels import codes_of, find_labels
 from fishidx.models.formula import Term
-from fishidx.models.latent.terms import LatentTerm, Lookup, Parameter
+from fishidx.models.latent.priors import LatentTerm, Lookup, Parameter
 from fishidx.models.sample import Sample
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fishidx.base.arrays import Floats
 from fishidx.models.fit import Fit
-from fishidx.models.latent.terms import LatentTerm, Lookup
+from fishidx.models.latent.priors import LatentTerm, Lookup
 from fishidx.models.posterior import Posterior, Slopes, Unsampled
 
 

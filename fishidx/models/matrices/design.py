@@ -14,8 +14,8 @@ from fishidx.base.arrays import Floats, Ints, Mask, combine, representatives
 from fishidx.base.errors import DataError
 from fishidx.models.formula import INTERCEPT, Term, Variable, variables_of
 from fishidx.models.matrices.blocks import Block, BlockMatrix
+from fishidx.models.matrices.smooths.coding import SmoothCoding
 from fishidx.models.sample import CovariateCoding, FactorCoding, Sample
-from fishidx.models.smooths.coding import SmoothCoding
 
 _BLOCK_ROWS = 256  # joint values that one table may have; its cross-totals then stay in cache
 

@@ -15,7 +15,7 @@ from fishidx.models.matrices.blocks import BlockMatrix
 from fishidx.models.sample import Cells
 from fishidx.models.solvers.laplace import Latent
 from fishidx.models.solvers.minimize import difference_columns
-from fishidx.models.structures.structure import Factor
+from fishidx.models.solvers.structures.structure import Factor
 
 
 @dataclass(frozen=True)

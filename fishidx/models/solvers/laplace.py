@@ -11,11 +11,11 @@ import numpy as np
 from fishidx.base.arrays import Floats, Ints, ratio
 from fishidx.base.errors import ModelError
 from fishidx.models.families.family import Derivatives, Family
-from fishidx.models.latent.terms import LatentTerms, Prior
+from fishidx.models.latent.priors import LatentTerms, Prior
 from fishidx.models.matrices.blocks import BlockMatrix
 from fishidx.models.sample import Cells
 from fishidx.models.solvers.minimize import DIFFERENCE, difference_columns, solve_positive
-from fishidx.models.structures.structure import Factor, Structure
+from fishidx.models.solvers.structures.structure import Factor, Structure
 
 _SHAPE_STEP = 1e-4
 _PIECE = 16_384

@@ -10,7 +10,7 @@ from fishidx.base.errors import ModelError
 from fishidx.models.families.continuous import Normal
 from fishidx.models.families.family import Family
 from fishidx.models.fit import Estimates, Fit, pearson
-from fishidx.models.latent.terms import LatentTerms
+from fishidx.models.latent.priors import LatentTerms
 from fishidx.models.matrices.blocks import Block, BlockMatrix
 from fishidx.models.posterior import Modes, Parameters, Posterior
 from fishidx.models.sample import Cells

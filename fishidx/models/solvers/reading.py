@@ -7,8 +7,8 @@ import numpy as np
 from fishidx.base.arrays import Floats
 from fishidx.models.fit import Curve, Estimates, RandomEffects
 from fishidx.models.latent.curves import Curves
-from fishidx.models.latent.fields import Fields
 from fishidx.models.latent.intercepts import Intercepts
+from fishidx.models.latent.matern import Fields
 from fishidx.models.posterior import Modes, Posterior
 from fishidx.models.setup import Setup
 

@@ -8,7 +8,7 @@ import numpy as np
 from fishidx.base import messages
 from fishidx.base.arrays import Floats, Ints, Mask, sum_by
 from fishidx.base.errors import ModelError
-from fishidx.models.latent.fields import SHARED
+from fishidx.models.latent.matern import SHARED
 from fishidx.models.posterior import Modes, Parameters
 from fishidx.models.solvers.laplace import Laplace
 from fishidx.models.solvers.minimize import Minimum, minimize

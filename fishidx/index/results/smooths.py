@@ -14,7 +14,7 @@ from fishidx.index.results.support import support
 from fishidx.models.fit import Curve, Fit
 from fishidx.models.formula import Term
 from fishidx.models.inference import curve_test
-from fishidx.models.smooths.coding import points_of
+from fishidx.models.matrices.smooths.coding import points_of
 from fishidx.models.special import chi_square_p
 
 _STEPS = {1: 100, 2: 30}  # along each covariate of a curve, and of a surface

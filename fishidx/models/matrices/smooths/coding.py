@@ -11,8 +11,8 @@ from fishidx.base.arrays import Floats, Ints, Mask, combine, representatives, su
 from fishidx.base.errors import DataError
 from fishidx.models.formula import Variable
 from fishidx.models.matrices.bases import covariate_values
-from fishidx.models.smooths.options import Smooth
-from fishidx.models.smooths.splines import Spline, cubic, product, thin_plate
+from fishidx.models.matrices.smooths.options import Smooth
+from fishidx.models.matrices.smooths.splines import Spline, cubic, product, thin_plate
 
 Cycles = Mapping[str, tuple[float, float]]
 _MOST_KNOTS = 2_000

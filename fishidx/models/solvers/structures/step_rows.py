@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from fishidx.base.arrays import Floats, Ints
-from fishidx.models.latent.terms import Lookup
+from fishidx.models.latent.priors import Lookup
 from fishidx.models.matrices.blocks import BlockMatrix
 
 

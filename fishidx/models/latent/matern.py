@@ -15,7 +15,7 @@ from scipy import linalg, sparse
 
 from fishidx.base.arrays import Floats, Ints
 from fishidx.base.labels import codes_of, find_labels
-from fishidx.models.latent.terms import LatentTerm, Lookup, Parameter, Precision
+from fishidx.models.latent.priors import LatentTerm, Lookup, Parameter, Precision
 
 SHARED = ("h1", "h2")  # by all the fields of a model
 _LARGEST_H, _LARGEST_ATANH = 4.0, 3.8

@@ -13,10 +13,10 @@ import numpy as np
 from scipy import sparse
 
 from fishidx.base.arrays import Floats, Ints
-from fishidx.models.latent.terms import LatentTerms, Lookup, Prior
+from fishidx.models.latent.priors import LatentTerms, Lookup, Prior
 from fishidx.models.matrices.blocks import BlockMatrix
-from fishidx.models.structures.banded import invert, take_in_band, take_symmetric
-from fishidx.models.structures.rows import Covariances, Rows, as_sparse, join_maps
+from fishidx.models.solvers.structures.banded import invert, take_in_band, take_symmetric
+from fishidx.models.solvers.structures.step_rows import Covariances, Rows, as_sparse, join_maps
 
 
 @dataclass(frozen=True)

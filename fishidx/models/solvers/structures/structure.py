@@ -3,7 +3,7 @@
 from typing import Any, Protocol
 
 from fishidx.base.arrays import Floats
-from fishidx.models.latent.terms import Prior
+from fishidx.models.latent.priors import Prior
 from fishidx.models.matrices.blocks import BlockMatrix
 
 

@@ -16,7 +16,7 @@ from scipy import linalg, sparse
 from fishidx.base import limits
 from fishidx.base.arrays import Floats, Ints, renumber, sum_by
 from fishidx.base.errors import DataError, ModelError
-from fishidx.models.latent.terms import LatentTerms, Lookup, Prior
+from fishidx.models.latent.priors import LatentTerms, Lookup, Prior
 from fishidx.models.matrices.blocks import BlockMatrix, cross_totals, dense
 
 
