@@ -65,6 +65,7 @@ class Estimates:
     )  # all of them, to start another fit from
     posterior: Posterior | None = None
     eta_variance: Floats | None = None  # with fields: that of each cell, given the parameters
+    scores: Floats | None = None  # of each row, where they are not those of `family`
 
 
 @dataclass(frozen=True)

@@ -172,6 +172,7 @@ def fit_poisson_link(groups: Predictor, weight: Predictor, precise: bool) -> lis
     rest = solved.loglik - of_presence + log_effort[caught].sum()
     p, terms = len(beta1), len(first.setup.terms)
     presence = _estimates(solved, groups.family, beta[:p], z1, float(of_presence))
+    presence = replace(presence, scores=objective.mode.unit.score[:n])
     positive = _estimates(solved, gamma.with_shape(family.shape), beta[p:], log_rate, float(rest))
     if (groups.fields or weight.fields) and solved.modes:
         of_z1, of_z2, of_sum = np.split(solved.modes.factor.variances(), [n, n + len(caught)])

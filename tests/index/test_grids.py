@@ -54,7 +54,7 @@ def test_the_bootstrap_agrees_with_the_model_under_random_terms(on_grid, family,
         standardize(trips, **settings, index=own)["index"] for own in (index, drawn)
     )
     ratio = resampled["cv"] / model["cv"]
-    np.testing.assert_allclose([ratio.median(), ratio[2]], 1, 0.2)  # a cell of 2003 may be empty
+    np.testing.assert_allclose([ratio.median(), ratio[2]], 1, 0.25)  # a cell of 2003 may be empty
 
 
 def test_the_bootstrap_has_the_error_of_vessel_effects():

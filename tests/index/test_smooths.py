@@ -122,7 +122,7 @@ def test_the_refits_agree_with_fits_of_their_own(tmp_path):
     drawn = standardize(trips, **own, index=index)["index"]
     assert (drawn["cv"] / found["index"]["cv"]).mean() == pytest.approx(1, abs=0.25)
     study = {"simulate": {"model": "fitted", "results": tmp_path, "replicates": 20}}
-    summary = fishidx.simulate(study, jobs=1)["summary"]
+    summary = fishidx.simulate(study, trips, jobs=1)["summary"]
     assert summary.query("estimator != 'nominal'")["coverage"].mean() > 0.85
 
 

@@ -17,7 +17,7 @@ from fishidx.models.solvers.structures.step_rows import as_sparse
 from fishidx.space.lattices import mesh_around
 from helpers import DISTRIBUTIONS, make_shelf, with_fields
 
-TRIPS = make_shelf(300, years=3)[0].astype({"year": str})
+TRIPS = make_shelf(300, years=3)[0].astype({"year": "category", "vessel": "category"})
 MODELS = [
     ("x + (1 | vessel) + (1 | year)", None),
     ('s(depth, k = 5) + te(x, y, k = 3) + s(hours, bs = "cr", k = 4, by = year) + year', None),
@@ -29,7 +29,7 @@ MODELS = [
 ]
 
 
-def laid_out(formula, fields, edge=30, trips=TRIPS):
+def laid_out(formula, fields, edge=60, trips=TRIPS):
     if fields:
         mesh = mesh_around(trips[["x", "y"]].to_numpy(), edge)
         fields = FieldSettings(mesh, ("x", "y", "year"), ["2001", "2002", "2003"], *fields)

@@ -71,10 +71,10 @@ def _summary(fit: Fit, curve: Curve, part: str) -> dict[str, object]:
 def _leaves_a_pattern(fit: Fit, curve: Curve) -> bool:
     """Whether the scores cluster, in classes of the covariates that are finer than the basis."""
     rows, coding = _rows_of(fit, curve), fit.sample.smooth(curve.term.variables[0])
-    points, score = (
-        coding.points[coding.codes[rows]],
-        fit.family.derivatives(fit.eta[rows], fit.sample.response[rows]).score,
-    )
+    points, score = coding.points[coding.codes[rows]], fit.estimates.scores
+    if score is None:
+        score = fit.family.derivatives(fit.eta, fit.sample.response).score
+    score = score[rows]
     each = round((4 * len(curve.columns)) ** (1 / points.shape[1]))
     edges = np.quantile(points, np.arange(1, each) / each, axis=0)
     codes, size = combine(
