@@ -4,9 +4,12 @@ import re
 
 import numpy as np
 
+from fishidx.audit.ledger import record
+from fishidx.audit.values.covariates import CODE_NAMES as CODE_NAMES
+from fishidx.audit.values.covariates import numbers_as_labels
 from fishidx.base.arrays import Floats, Mask
 from fishidx.base.errors import DataError
-from fishidx.base.labels import codes_of, is_numeric, label_of
+from fishidx.base.labels import is_numeric, label_of
 from fishidx.base.messages import warn
 from fishidx.base.text import listing, plural, ticked
 from fishidx.index.inputs import IndexData, Model
@@ -17,12 +20,6 @@ from fishidx.tables.formats.layout import TOTAL
 from fishidx.tables.numbers import numbers_in
 from fishidx.tables.table import Table
 
-CODE_NAMES = re.compile(
-    r"month|area$|area.?(code|id)|zone|region|state|strat|station|season|quarter|gear|code|port$|"
-    r"vessel$|vessel.?id|boat$|mode|wave|block|grid",
-    re.I,
-)
-_FEW_VALUES = 12
 _FEW_ZEROS = 0.05
 
 
@@ -84,8 +81,22 @@ def _check_years(table: Table, data: IndexData) -> None:
     stray = np.array([bool(TOTAL.fullmatch(year)) for year in years])
     if np.mean(numbers > 1800) >= 0.5:
         stray |= ~((numbers > 1800) & (numbers < 3000))
+    _refuse_steps(table, data.year, years[stray])
     rest = ", which is not like the other years.\nCorrect them, or leave them out with `keep`."
     table.refuse(stray[data.year_codes], f"`{data.year}` is {ticked(years[stray], 3)}", rest)
+
+
+def _refuse_steps(table: Table, name: str, labels: np.ndarray) -> None:
+    """20031 for a quarter, 200301 for a month."""
+    found = [re.fullmatch(r"([12]\d{3})([1-9]|[0-5]\d)", label) for label in labels]
+    if all(found) and len({own[1] for own in found if own}) < len(found):
+        base = 10 ** (len(labels[0]) - 4)
+        raise DataError(
+            f"{table.name}: `{name}` is {ticked(labels, 3)}, which look like steps within the "
+            f"year, such as quarters.\nFor an index by year, `derive` the year as `{name} // {base}`"
+            f" and the season as `{name} % {base}`. For one by step, `recode` them to labels such "
+            f"as `{labels[0][:4]}-{labels[0][4:]}`."
+        )
 
 
 def _check_strata(table: Table, data: IndexData, stratum: str, area: str) -> None:
@@ -132,47 +143,8 @@ def _check_covariates(table: Table, data: IndexData, classed: set[str], model: M
         name = variable.column
         if name and not is_numeric(data.frame[name]):
             if name not in classed and variable not in random:
-                _question_text(table, name)
+                record(numbers_as_labels(table, name))
             continue
         bad = ~np.isfinite(covariate_values(variable.value, data.frame))
         rest = ".\nCorrect the values, or leave those trips out with `keep` under `prepare`."
         table.refuse(bad, f"`{variable.name}` is undefined or infinite", rest)
-        if name:
-            _question_line(name, data.frame[name].to_numpy())
-
-
-def _question_line(name: str, values: Floats) -> None:
-    if (values % 1).any():
-        return
-    distinct = len(np.unique(values))
-    if distinct > 2 and (distinct <= _FEW_VALUES or CODE_NAMES.search(name)):
-        warn(
-            f"`{name}` has {distinct} whole-number values and is fitted as a straight line. If "
-            f"they are codes, list it under `factors`. If a line is meant, write poly({name}, 1)."
-        )
-
-
-def _question_text(table: Table, name: str) -> None:
-    """A few stray entries turn a column of numbers into a factor with a level for each number."""
-    column = table.column(name)
-    if column.cat.ordered:  # made by a step
-        return
-    codes, labels = codes_of(table.factor(name))
-    numeric = np.isfinite(numbers_in([str(label).replace(",", ".") for label in labels]))
-    if numeric.sum() <= max(len(labels) / 2, 2) or (
-        numeric.all() and len(labels) <= 5 * _FEW_VALUES
-    ):
-        return
-    stray = ~numeric[codes]
-    found = (
-        f"{ticked(np.array(labels)[~numeric], 3)} in {table.describe(stray)}"
-        if stray.any()
-        else "them as text"
-    )
-    problem = (
-        f"{table.name}: `{name}` holds numbers, but {found}, which makes it a factor.\nCorrect the "
-        "values or declare them under `missing`; or list it under `factors` if it is one."
-    )
-    if numeric.sum() > _FEW_VALUES:
-        raise DataError(problem)
-    warn(problem)

@@ -3,6 +3,7 @@
 from fishidx.base import messages
 from fishidx.base.errors import FishidxError, SpecError
 from fishidx.commands.calibrate import command as calibrate
+from fishidx.commands.running.auditing import audit_prepared
 from fishidx.commands.running.batch import Batch, Keys, describe
 from fishidx.commands.running.job import Job, Outcome
 from fishidx.commands.running.source import TripSource, source_for, wanted_by
@@ -33,8 +34,10 @@ def _prepared_trips(source: TripSource) -> Outcome:
     for keys, prepared in source.each_target("target"):
         if isinstance(prepared, FishidxError):
             raise prepared
+        species: Keys = keys and {"species": keys["target"]}
+        audit_prepared(spec, species, prepared)
         if spec.standardize:
-            _check_indices(recipe, keys and {"species": keys["target"]}, prepared)
+            _check_indices(recipe, species, prepared)
         with recipe.at("select_species"):
             for name in wanted_by("select-species", spec).names:
                 prepared.table.resolve(name)

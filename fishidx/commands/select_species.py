@@ -6,6 +6,7 @@ from scipy import sparse
 from fishidx.base import messages
 from fishidx.base.errors import DataError, FishidxError
 from fishidx.base.text import plural
+from fishidx.commands.running.auditing import audit_prepared
 from fishidx.commands.running.batch import Batch, Tables, describe, each_group, stack_groups
 from fishidx.commands.running.job import Job, Outcome
 from fishidx.commands.running.source import source_for
@@ -25,6 +26,8 @@ def run(job: Job) -> Outcome:
     batch = Batch("species")
     # `species` is a column of the main table, so here a list of targets goes by `target`.
     for keys, prepared in source_for("select-species", job).each_target("target"):
+        if isinstance(prepared, Trips):
+            audit_prepared(recipe.spec, keys, prepared)
         try:
             if isinstance(prepared, FishidxError):
                 raise prepared

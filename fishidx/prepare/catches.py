@@ -1,6 +1,7 @@
 """Join catches to trips, as a sparse matrix of trips by species."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,17 +12,21 @@ from fishidx.base import syntax
 from fishidx.base.arrays import Floats, Ints, Mask, sum_by
 from fishidx.base.errors import DataError, SpecError
 from fishidx.base.labels import codes_of, find_labels, group_codes, is_numeric, label_of, match_rows
-from fishidx.base.messages import note, warn
+from fishidx.base.messages import note
 from fishidx.base.text import listing, name_key, plural, suggest
+from fishidx.prepare.catch_rows import CatchRows, first_of_equals
 from fishidx.prepare.expressions import column_from
 from fishidx.prepare.fish import Fish, read_fish
+from fishidx.prepare.origin import Origin
 from fishidx.spec.fields import columns_named
 from fishidx.spec.settings.sources import Catches
 from fishidx.tables.read import read_table
 from fishidx.tables.sheet import Wanted, matches
 from fishidx.tables.table import Table
 
-_COLUMNS_AT_ONCE = 20  # of a wide table, so that it is never whole in memory
+# Of a wide table, which is read in lots so that a large one is never whole in memory.
+_CELLS_AT_ONCE = 20_000_000
+_FEWEST_AT_ONCE, _MOST_AT_ONCE = 20, 1000  # columns
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,7 @@ class CatchMatrix:
     name: str
     fish: Fish | None = None
     several: dict[str, Mask] = field(default_factory=dict)  # trips with many values of a column
+    rows: CatchRows | None = None  # None where the catches are columns of the trips
 
     def locate(self, target: str) -> tuple[int, str | None]:
         """A target's species and, for `species/size class`, its class."""
@@ -75,7 +81,7 @@ def join_catches(
     `singled` are the columns of a `keep_single` step, which may have several values on a trip.
     """
     if settings.columns and not settings.path and frames[1] is None:
-        return trips, _wide(trips, np.arange(len(trips)), trips, settings, frames[0])
+        return trips, _wide(trips, np.arange(len(trips)), trips, settings, frames[0])[0]
     wanted = Wanted(columns_named(settings), [settings.species] if settings.species else [])
     table = read_table(settings, wanted, frames[1])
     trips.require(settings.key, "so its catch cannot be found")
@@ -88,24 +94,22 @@ def join_catches(
     trip = _trip_of_each_row(table, trips, settings.key)
     trips, several = _carry(trips, table, trip, first, settings.carry, singled)
     if settings.columns:
-        matrix = _wide(table, trip, trips, settings, frames[1])
+        matrix, amount = _wide(table, trip, trips, settings, frames[1])
+        species = np.zeros(len(table), dtype=np.int8)
     else:
-        matrix = _long(table, trip, len(trips), settings)
+        matrix, species, amount = _long(table, trip, len(trips), settings)
+    origin = Origin(table, frames[1], tuple(settings.columns))
+    rows = CatchRows(origin, settings, trip, species, amount, first)
     amounts = matrix.amounts.tocsr()[first].tocsc() if singled else matrix.amounts
-    return trips, replace(matrix, amounts=amounts, several=several)
+    return trips, replace(matrix, amounts=amounts, several=several, rows=rows)
 
 
 def _trip_of_each_row(table: Table, trips: Table, key: list[str]) -> Ints:
     trip = match_rows([table.column(name) for name in key], [trips.column(name) for name in key])
-    orphans = trip < 0
-    if orphans.all():
+    if (trip < 0).all():
         raise DataError(
             f"{table.name}: no row has a `{', '.join(key)}` that is in {trips.name}. "
             "Check that `key` names the columns that the two tables share."
-        )
-    if orphans.any():
-        warn(
-            f"{table.name}: no trip in {trips.name} goes with {table.describe(orphans)}; not used."
         )
     return trip
 
@@ -153,7 +157,10 @@ def _amounts(table: Table, settings: Catches) -> Floats:
     return table.assign(settings.amount, computed).numbers(settings.amount)
 
 
-def _long(table: Table, trip: Ints, n_trips: int, settings: Catches) -> CatchMatrix:
+def _long(
+    table: Table, trip: Ints, n_trips: int, settings: Catches
+) -> tuple[CatchMatrix, Ints, Floats]:
+    """With each row's column in the matrix, and its amount."""
     assert settings.species is not None
     codes, labels = codes_of(table.factor(settings.species))
     species = [str(label) for label in labels]
@@ -166,7 +173,10 @@ def _long(table: Table, trip: Ints, n_trips: int, settings: Catches) -> CatchMat
     )
     used = (trip >= 0) & (codes >= 0) & ~ignored[codes]
     _check_amounts(table, str(settings.amount), amounts, used)
-    column = (np.cumsum(~ignored) - 1)[codes[used]]
+    if settings.repeats == "once":
+        used = _once(table, used, first_of_equals(trip, codes, amounts))
+    position = np.where(used, np.append(np.cumsum(~ignored) - 1, -1)[codes], -1)
+    column = position[used]
     shape = (n_trips, int((~ignored).sum()))
     matrix = sparse.csc_array((amounts[used], (trip[used], column)), shape)
     if matrix.nnz < used.sum() and not settings.length:
@@ -178,7 +188,13 @@ def _long(table: Table, trip: Ints, n_trips: int, settings: Catches) -> CatchMat
     if settings.length:
         fish = read_fish(table.keep(used), settings.length, trip[used], column, amounts[used])
     names = [name for name, gone in zip(species, ignored, strict=True) if not gone]
-    return CatchMatrix(matrix, names, table.name, fish)
+    return CatchMatrix(matrix, names, table.name, fish), position, amounts
+
+
+def _once(table: Table, used: Mask, first: Mask) -> Mask:
+    if (repeats := used & ~first).any():
+        note(f"{table.name}: {table.describe(repeats)} repeat an amount on a trip; counted once.")
+    return used & first
 
 
 def _ignored(species: list[str], ignore: list[str], where: str) -> Mask:
@@ -190,7 +206,31 @@ def _ignored(species: list[str], ignore: list[str], where: str) -> Mask:
 
 def _wide(
     table: Table, trip: Ints, trips: Table, settings: Catches, frame: pd.DataFrame | None
-) -> CatchMatrix:
+) -> tuple[CatchMatrix, Floats]:
+    """With a number for each row that is the same for rows with the same catches."""
+    species = _species_columns(table, settings)
+    columns, blanks, digest = [], 0, np.zeros(len(table))
+    once = settings.repeats == "once" and table is not trips
+    repeats = np.zeros(len(table), dtype=bool)
+    for number, amounts in enumerate(_each_column(table, species, settings.key, frame)):
+        blanks += int(np.isnan(amounts).sum())
+        amounts = np.nan_to_num(amounts) if settings.blank == "zero" else amounts
+        rows = np.flatnonzero((amounts != 0) & (trip >= 0))
+        if once:
+            first = first_of_equals(trip[rows], amounts[rows])
+            repeats[rows[~first]], rows = True, rows[first]
+        digest[rows] += np.nan_to_num(amounts[rows]) * np.log(number + np.pi)
+        columns.append(_sparse_column(trip[rows], amounts[rows], len(trips)))
+    if blanks and settings.blank is None:
+        raise DataError(
+            f"{table.name}: the species' columns have {plural(blanks, 'empty cell')}. Under "
+            "`catches`, set `blank: zero` if none were caught, or `blank: missing` if not known."
+        )
+    _once(table, repeats, ~repeats)
+    return CatchMatrix(sparse.hstack(columns, format="csc"), species, table.name), digest
+
+
+def _species_columns(table: Table, settings: Catches) -> list[str]:
     others = {name_key(name) for name in settings.key + settings.carry}
     header = [name for name in table.header if name and name_key(name) not in others]
     for pattern in settings.columns:
@@ -198,30 +238,25 @@ def _wide(
             raise SpecError(f"no column of {table.name} is `{pattern}`. {suggest(pattern, header)}")
     species = [name for name in header if any(matches(name, p) for p in settings.columns)]
     ignored = _ignored(species, settings.ignore, table.name)
-    species = [name for name, gone in zip(species, ignored, strict=True) if not gone]
-    columns, blanks = [], 0
-    anchor = list(table.frame.columns)[:1] + settings.key  # keeps a row of blank catches a row
-    for start in range(0, len(species), _COLUMNS_AT_ONCE):
-        names = species[start : start + _COLUMNS_AT_ONCE]
-        piece = read_table(table.source, Wanted([*anchor, *names]), frame)
-        for name in names:
+    return [name for name, gone in zip(species, ignored, strict=True) if not gone]
+
+
+def _each_column(
+    table: Table, names: list[str], key: list[str], frame: pd.DataFrame | None
+) -> Iterator[Floats]:
+    anchor = list(table.frame.columns)[:1] + key  # keeps a row of blank catches a row
+    lot = min(max(_CELLS_AT_ONCE // len(table), _FEWEST_AT_ONCE), _MOST_AT_ONCE)
+    for start in range(0, len(names), lot):
+        piece = read_table(table.source, Wanted([*anchor, *names[start : start + lot]]), frame)
+        for name in names[start : start + lot]:
             amounts = piece.numbers(name)
             _check_amounts(piece, name, amounts, np.ones(len(piece), dtype=bool))
-            blanks += int(np.isnan(amounts).sum())
-            columns.append(_sparse_column(amounts, piece, table, trip, len(trips), settings))
-    if blanks and settings.blank is None:
-        raise DataError(
-            f"{table.name}: the species' columns have {plural(blanks, 'empty cell')}. Under "
-            "`catches`, set `blank: zero` if none were caught, or `blank: missing` if not known."
-        )
-    return CatchMatrix(sparse.hstack(columns, format="csc"), species, table.name)
+            if len(piece) != len(table):
+                raise DataError(
+                    f"{table.name}: some rows hold catches and nothing else. Remove them."
+                )
+            yield amounts
 
 
-def _sparse_column(
-    amounts: Floats, piece: Table, table: Table, trip: Ints, n_trips: int, settings: Catches
-) -> sparse.csc_array:
-    if len(piece) != len(table):
-        raise DataError(f"{table.name}: some rows hold catches and nothing else. Remove them.")
-    amounts = np.nan_to_num(amounts) if settings.blank == "zero" else amounts
-    rows = np.flatnonzero((amounts != 0) & (trip >= 0))
-    return sparse.csc_array((amounts[rows], (trip[rows], np.zeros(len(rows), int))), (n_trips, 1))
+def _sparse_column(trip: Ints, amounts: Floats, n_trips: int) -> sparse.csc_array:
+    return sparse.csc_array((amounts, (trip, np.zeros(len(trip), int))), (n_trips, 1))

@@ -11,6 +11,7 @@ from fishidx.base.errors import DataError, SpecError
 from fishidx.base.messages import note
 from fishidx.base.text import name_key, shorten
 from fishidx.prepare.catches import join_catches
+from fishidx.prepare.origin import Origin
 from fishidx.prepare.steps import STEPS
 from fishidx.prepare.trips import Trips
 from fishidx.spec.fields import InputPath, columns_named, leaves
@@ -32,7 +33,8 @@ def read_trips(recipe: Recipe, frames: Frames, wanted: Wanted) -> Trips:
         table = read_table(
             source, replace(wanted, names=names, labels=[*wanted.labels, *key]), frames[0], "trip"
         )
-    trips = Trips(table, key=tuple(key))
+    wide = tuple(catches.columns) if catches and not catches.path else ()
+    trips = Trips(table, key=tuple(key), origin=Origin(table, frames[0], wide))
     if catches:
         singled = [c for step in spec.prepare if step.keep_single for c in step.keep_single.columns]
         with recipe.at("catches"):

@@ -10,6 +10,7 @@ from fishidx.base.arrays import Floats, Ints, Mask
 from fishidx.base.errors import SpecError
 from fishidx.base.labels import is_numeric
 from fishidx.prepare.catches import CatchMatrix
+from fishidx.prepare.origin import Origin
 from fishidx.tables.table import Table
 
 
@@ -37,6 +38,9 @@ class Trips:
     catch_column: str = "catch"  # what the log counts positive trips by
     log: tuple[tuple[str, str, int, int | None], ...] = ()
     conversions: tuple[Conversion, ...] = ()
+    # For the audit: the table as it was read, and each column of factors that a step has used.
+    origin: Origin | None = None
+    factor_columns: tuple[tuple[Table, str], ...] = ()
 
     @property
     def positions(self) -> Ints:

@@ -52,6 +52,22 @@ def vessel_columns(spec: Spec) -> set[str]:
     return keys
 
 
+def without_private_findings(run: StoredRun) -> StoredRun:
+    """The page still says that there is such a finding, and of what kind."""
+    found = run.tables.get("audit")
+    if found is None or not (private := found["confidential"].astype(bool)).any():
+        return run
+    short = [f"A finding about `{name}` is {WITHHELD}." for name in found["column"]]
+    hidden = set(found.loc[private, "message"])
+    tables = run.tables | {"audit": found.assign(message=found["message"].mask(private, short))}
+    if (points := tables.get("audit_by_year")) is not None:
+        tables["audit_by_year"] = points[~private.to_numpy()[points["finding"] - 1]]
+    warnings = [
+        f"A message is {WITHHELD}." if text in hidden else text for text in run.record["warnings"]
+    ]
+    return replace(run, record=run.record | {"warnings": warnings}, tables=tables)
+
+
 class Censor:
     def __init__(self, spec: Spec, aliases: dict[str, str]) -> None:
         self.aliases = aliases  # shared by the runs of one page, so that they can be compared
@@ -75,7 +91,9 @@ class Censor:
         tables = {name: self._table(name, table) for name, table in run.tables.items()}
         for column in filter(self.mentions, run.group_columns):
             tables = {
-                name: own.assign(**{column: own[column].map(self._alias)}) if column in own else own
+                name: own.assign(**{column: own[column].map(self._alias, "ignore")})
+                if column in own
+                else own
                 for name, own in tables.items()
             }
         return replace(run, record=run.record | messages, tables=tables)

@@ -36,6 +36,13 @@ class Checks:
 
 
 @dataclass(frozen=True)
+class Findings:
+    """Of the audit: each a `check`, whether it is `accepted`, and its `message`."""
+
+    rows: list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
 class Grid:
     """A table, as text."""
 
@@ -53,7 +60,7 @@ class Plot:
     height: float = 3.4  # inches
 
 
-Block = Paragraph | Heading | Bullets | Checks | Grid | Plot
+Block = Paragraph | Heading | Bullets | Checks | Findings | Grid | Plot
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from fishidx.base.messages import warn
 from fishidx.base.text import listing, plural, suggest
 from fishidx.reporting import checklist
 from fishidx.reporting.checklist import Check
+from fishidx.reporting.confidential import without_private_findings
 from fishidx.reporting.content import Section
 from fishidx.reporting.groups import Group, in_full, split_groups
 from fishidx.reporting.revision import (
@@ -20,6 +21,7 @@ from fishidx.reporting.revision import (
     spec_changes,
     version_change,
 )
+from fishidx.reporting.sections.audit import audit_section, findings_of
 from fishidx.reporting.sections.calibration import calibration_section
 from fishidx.reporting.sections.index import IndexPage
 from fishidx.reporting.sections.overview import batch_section
@@ -40,6 +42,11 @@ class Paper:
     pieces: dict[str, list[pd.DataFrame]] = field(default_factory=dict)
 
     def write(self, runs: dict[str, StoredRun]) -> None:
+        if self.settings.confidential:
+            runs = {command: without_private_findings(run) for command, run in runs.items()}
+        if (found := findings_of(runs)) is not None:
+            self.sections.append(audit_section(found, runs))
+            self.pieces["audit"] = [found.drop(columns="finding")]
         writers = {
             "standardize": self._indices,
             "select-species": self._species,

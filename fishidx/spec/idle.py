@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from fishidx.spec.fields import PerPart
 from fishidx.spec.load import Recipe
 from fishidx.spec.root import Spec
+from fishidx.spec.settings.audit import Audit
 from fishidx.spec.settings.calibrate import Calibrate
 from fishidx.spec.settings.report import Report
 from fishidx.spec.settings.simulate import Simulate
@@ -141,13 +142,21 @@ def _report(own: Report, spec: Spec) -> Idle:
         yield "min_vessels", "`confidential` is false"
 
 
+def _audit(own: Audit, spec: Spec) -> Idle:
+    if spec.simulate and not spec.data and spec.simulate.model != ["fitted"]:
+        yield "accept", "the study reads no trips"
+
+
 def _catches(own: Catches, spec: Spec) -> Idle:
     if spec.calibrate and not (spec.standardize or spec.select_species or own.carry):
         yield ".", "`calibrate` reads its catches from `data`"
     if own.species:
         yield "blank", "it is for a table with a column for each species"
     elif not own.path and spec.data:
-        yield " ".join([*Source.model_fields, "carry"]), "the catches are columns of `data`"
+        yield (
+            " ".join([*Source.model_fields, "carry", "repeats"]),
+            "the catches are columns of `data`",
+        )
     if own.length and not any(isinstance(limit, dict) for limit in own.length.classes.values()):
         yield "length.sex", "no size class differs by sex"
 
@@ -162,6 +171,7 @@ def _prepare(steps: list[Step], spec: Spec) -> Idle:
 
 
 _RULES: dict[str, Callable[[Any, Spec], Idle]] = {
+    "audit": _audit,
     "catches": _catches,
     "target": _target,
     "prepare": _prepare,

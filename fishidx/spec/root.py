@@ -6,6 +6,7 @@ from pydantic import model_validator
 
 from fishidx.base.text import name_key
 from fishidx.spec.fields import FilePath, Label, Listed, OutputPath, Section, columns_named
+from fishidx.spec.settings.audit import Audit
 from fishidx.spec.settings.calibrate import Calibrate
 from fishidx.spec.settings.report import Report
 from fishidx.spec.settings.simulate import Simulate
@@ -28,6 +29,7 @@ class Spec(Section):
     target: Listed[Label] = []
     """Makes the column `catch`. A list gives one result for each species."""
     prepare: list[Step] = []
+    audit: Audit | None = None
     select_species: SelectSpecies | None = None
     standardize: Standardize | None = None
     calibrate: Calibrate | None = None

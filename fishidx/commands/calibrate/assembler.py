@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from fishidx.audit import pairing
+from fishidx.audit.ledger import record
+from fishidx.audit.of_tows import in_tows
 from fishidx.base.arrays import NEW, OLD
 from fishidx.base.errors import DataError, SpecError
 from fishidx.base.labels import as_factor, find_labels, natural_order
@@ -27,6 +29,7 @@ class Assembler:
             tows.drop_blank_lengths()
         pairing.check_pairing(tows)
         pairing.check_exposure(tows)
+        record(in_tows(tows))
         has_exposure = bool(self.settings.effort or self.settings.sampled)
         self.totals = Totals(tows.rows, len(tows.species), has_exposure)
 
@@ -34,10 +37,10 @@ class Assembler:
         totals, weights = self.totals, None
         if self.settings.weight:
             both = totals.weights()
-            pairing.review_weights(self.tows, totals.total(totals.rows["count"]), both)
+            record(pairing.review_weights(self.tows, totals.total(totals.rows["count"]), both))
             weights = both[OLD], both[NEW]
         pairs, sampled = totals.pairs()
-        pairing.review_fractions(self.tows, totals.sampling.in_doubt)
+        record(pairing.review_fractions(self.tows, totals.sampling.in_doubt))
         groups = self._partitions()
         return Experiment(self.tows.species, pairs, weights, *groups, self._covariates(), sampled)
 

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from fishidx.audit import ledger
 from fishidx.calibration.calibrating import analyse
 from fishidx.calibration.experiment import Experiment
 from fishidx.calibration.length import LengthData
 from fishidx.commands.calibrate.assembler import Assembler
+from fishidx.commands.running.auditing import audit_prepared
 from fishidx.commands.running.job import Job, Outcome
 from fishidx.commands.running.source import TripSource, source_for
 from fishidx.prepare.tows import Tows
@@ -27,6 +29,7 @@ def read_inputs(source: TripSource) -> Inputs:
     recipe = source.recipe
     settings: Calibrate = recipe.section("calibrate")
     trips = source.prepared(None, "row")
+    audit_prepared(recipe.spec, {}, trips)
     for key, value in settings:
         with recipe.at("calibrate", key):
             for name in columns_named(value.column if key == "length" and value else value):
@@ -48,6 +51,7 @@ def vessel_ratio(settings: Calibrate) -> str:
 
 def run(job: Job) -> Outcome:
     inputs, settings = read_inputs(source_for("calibrate", job)), job.recipe.section("calibrate")
+    ledger.current().settle()
     tables = analyse(inputs.experiment, settings, inputs.pools, inputs.lengths)
     ratio = vessel_ratio(settings)
     tables = {name: table.assign(new_over_old=ratio) for name, table in tables.items()}

@@ -1,19 +1,22 @@
 """Run a subcommand, and write its folder."""
 
 import importlib
+from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
 
+from fishidx.audit.ledger import Ledger, keeping, refuse_findings
 from fishidx.base import messages, parallel
 from fishidx.base.result import Result
 from fishidx.commands.running.dependencies import input_files
 from fishidx.commands.running.job import Job, Outcome
 from fishidx.spec.idle import review_keys
+from fishidx.spec.settings.audit import Audit
 from fishidx.tables.runs import checkpoints
 from fishidx.tables.runs.folder import check_target, locked
 from fishidx.tables.runs.stored import describe_inputs, write_run
 
-_TRIPS = ("catches", "target", "prepare")
+_TRIPS = ("catches", "target", "prepare", "audit")
 _INDEX = (*_TRIPS, "select_species", "standardize")
 _SECTIONS = {
     "select-species": (*_TRIPS, "select_species"),
@@ -57,7 +60,24 @@ def _run(command: str, job: Job) -> Outcome:
     module = importlib.import_module(f"fishidx.commands.{command.replace('-', '_')}")
     if hasattr(module, "__path__"):  # a subcommand with a folder of its own
         module = importlib.import_module(f"{module.__name__}.command")
-    return module.run(job)
+    return _reported(module.run(job), job) if command == "report" else _audited(module.run, job)
+
+
+def _audited(run: Callable[[Job], Outcome], job: Job) -> Outcome:
+    """The audit works in this process, before any fit, so its findings are all here."""
+    ledger = Ledger(job.recipe.spec.audit or Audit(), job.strict)
+    with keeping(ledger):
+        outcome = run(job)
+    ledger.note_unused()
+    outcome.tables |= ledger.tables(outcome.facts.get("group_columns", []))
+    return outcome
+
+
+def _reported(outcome: Outcome, job: Job) -> Outcome:
+    """The report reads no data, so it is strict about the findings of the runs that it shows."""
+    if job.strict and (found := outcome.tables.get("audit")) is not None:
+        refuse_findings(found.loc[~found["accepted"], "message"].tolist())
+    return outcome
 
 
 def _result(outcome: Outcome, said: list[messages.Message], folder: Path | None = None) -> Result:

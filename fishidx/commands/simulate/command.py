@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from fishidx.audit import ledger
 from fishidx.base import messages
 from fishidx.base.errors import DataError, FishidxError, ModelError, SpecError
 from fishidx.base.labels import find_labels
@@ -69,6 +70,7 @@ def _index_study(job: Job, settings: Simulate, study: Study) -> pd.DataFrame:
     experiments = (
         [_of_operating_model(job.recipe, settings)] if stated else list(_of_fits(job, settings))
     )
+    ledger.current().settle()
     with job.recipe.at(SECTION):
         check_size(
             len(experiments), sum(len(own.data) for own in experiments) * settings.replicates

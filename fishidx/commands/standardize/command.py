@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from fishidx.audit import ledger
 from fishidx.base import messages, parallel
 from fishidx.base.errors import FishidxError
 from fishidx.commands.running.batch import Batch, Keys, Tables, describe
@@ -16,6 +17,7 @@ Pending = IndexTask | tuple[Keys, FishidxError]
 def run(job: Job) -> Outcome:
     batch = Batch("index")
     for tasks in _in_lots(index_tasks(job)):
+        ledger.current().settle()
         for keys, answer in parallel.run(_answer, tasks, len(tasks), "Indices"):
             batch.add(keys, answer)
     tables, failed = batch.finish()

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fishidx.audit.conversions import check_effort, check_rounding
+from fishidx.audit.conversions import as_findings, check_effort, check_rounding
+from fishidx.audit.ledger import record
 from fishidx.base.messages import note, warn
 from fishidx.base.text import name_key
+from fishidx.commands.running.batch import Keys
 from fishidx.index.inputs import IndexData, Model
 from fishidx.index.uncertainty.factor_error import FactorUse
 from fishidx.prepare.trips import Conversion, Trips
@@ -42,7 +44,9 @@ def _can_undo(conversions: list[Conversion], data: IndexData) -> bool:
     )
 
 
-def factor_uses(trips: Trips, data: IndexData, catch: str, model: Model) -> list[FactorUse]:
+def factor_uses(
+    trips: Trips, data: IndexData, catch: str, model: Model, keys: Keys
+) -> list[FactorUse]:
     own, uses = _of_catch(trips, catch), []
     if trips.conversions and not own:
         warn(
@@ -52,9 +56,14 @@ def factor_uses(trips: Trips, data: IndexData, catch: str, model: Model) -> list
     counts = bool(model.formulas) and model.family.counts
     for conversion in own or trips.conversions:
         if conversion.rounded and data.power is None:
-            check_rounding(conversion, data)
+            n = int(np.sum(data.at(conversion.factor) >= 0))
+            record(as_findings(check_rounding(conversion, data), trips.table.name, catch, n), keys)
     for conversion in own:
         factor, se_log = data.at(conversion.factor), data.at(conversion.se_log)
-        check_effort(conversion, data.recorded_effort if model.effort else None, factor >= 0)
+        doubts = check_effort(
+            conversion, data.recorded_effort if model.effort else None, factor >= 0
+        )
+        n = int(np.sum(factor >= 0))
+        record(as_findings(doubts, trips.table.name, model.effort or catch, n), keys)
         uses += [FactorUse(factor == n, se_log, counts) for n in np.unique(factor[factor >= 0])]
     return uses

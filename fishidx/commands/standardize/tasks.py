@@ -5,17 +5,18 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from fishidx.audit.impossible import advise_on_zeros
 from fishidx.audit.missing import missing_table
 from fishidx.base import messages
 from fishidx.base.errors import FishidxError, SpecError
 from fishidx.base.labels import codes_of
+from fishidx.commands.running.auditing import audit_prepared
 from fishidx.commands.running.batch import Keys, Tables, describe, each_group
 from fishidx.commands.running.job import Job
 from fishidx.commands.running.source import source_for
 from fishidx.commands.select_species import select_trips
 from fishidx.commands.standardize.converted_catch import factor_uses
 from fishidx.commands.standardize.grid import GridFile
+from fishidx.commands.standardize.review import Review
 from fishidx.commands.standardize.rows import drop_missing, frame_columns, index_data, missing_rule
 from fishidx.commands.standardize.terms import Columns, resolve_model, review_terms
 from fishidx.index.diagnostics.sampling import map_table
@@ -56,6 +57,8 @@ def selected_trips(
     recipe.section("standardize")
     source = source_for("standardize", job, Wanted(more_columns))
     for keys, prepared in source.each_target("species"):
+        if isinstance(prepared, Trips):
+            audit_prepared(recipe.spec, keys, prepared)
         if recipe.spec.select_species and isinstance(prepared, Trips):
             try:
                 with messages.about(describe(keys)):
@@ -81,7 +84,7 @@ def tasks_of(recipe: Recipe, keys: Keys, trips: Trips) -> list[IndexTask]:
             "missing", missing_rule(gaps[[c for c in columns.by if c in gaps]])
         )
         rows, gaps = rows[named], gaps[named]
-    tasks = []
+    tasks, review = [], Review(columns, kinds, grid, keys)
     for own_keys, group in each_group(trips, columns.by):
         own = trips.keep(group).logged("by", describe(own_keys)) if own_keys else trips
         used = own.keep(rows[group]).logged("missing", missing_rule(gaps[group]))
@@ -92,6 +95,7 @@ def tasks_of(recipe: Recipe, keys: Keys, trips: Trips) -> list[IndexTask]:
                 "missing": missing_table(own.table, gaps[group], columns.year),
             }
             own_model = replace(model, grid=grid.of(keys | own_keys)) if grid else model
+            review.group(own_keys, own, gaps[group], used, own_data, own_model)
             task = IndexTask(keys | own_keys, own_data, own_model, tables)
             tasks.append(_completed(task, used, columns) if len(own_data) else task)
     return tasks
@@ -99,7 +103,6 @@ def tasks_of(recipe: Recipe, keys: Keys, trips: Trips) -> list[IndexTask]:
 
 def _completed(task: IndexTask, trips: Trips, columns: Columns) -> IndexTask:
     data, table, tables = task.data, trips.table, dict(task.tables)
-    advise_on_zeros(data, columns.settings.family)
     if area := columns.settings.diagnostics.map:
         place = [
             table.measurements(columns.one("diagnostics", "map", key))
@@ -110,5 +113,5 @@ def _completed(task: IndexTask, trips: Trips, columns: Columns) -> IndexTask:
     if trips.catches and (fish := trips.catches.fish) and trips.target:
         rows = fish.rows_of(*trips.catches.locate(trips.target))
         tables |= length_tables(fish, rows, pd.Series(data.year_column.array, trips.positions))
-    uses = factor_uses(trips, data, columns.catch, task.model)
+    uses = factor_uses(trips, data, columns.catch, task.model, task.keys)
     return replace(task, tables=tables, factors=uses or None)

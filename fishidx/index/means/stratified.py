@@ -1,11 +1,16 @@
 """The design-based stratified mean per tow."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
+from fishidx.base.arrays import Mask
 from fishidx.base.messages import warn
 from fishidx.base.text import listing
 from fishidx.index.inputs import IndexData
+
+_SAME_AREA = 0.005  # areas are rounded
 
 
 def strata_table(data: IndexData, stratum: str, area: str) -> pd.DataFrame:
@@ -25,6 +30,35 @@ def strata_table(data: IndexData, stratum: str, area: str) -> pd.DataFrame:
     return table
 
 
+def areas_by_year(data: IndexData, stratum: str, area: str) -> pd.DataFrame:
+    """Years by strata, and empty where there was no tow."""
+    return _areas(strata_table(data, stratum, area))
+
+
+def _areas(strata: pd.DataFrame) -> pd.DataFrame:
+    areas = strata.pivot(index="year", columns="stratum", values="area")
+    return areas.dropna(axis=1, how="all")
+
+
+def redrawn(areas: pd.DataFrame) -> Iterator[tuple[int, Mask, Mask]]:
+    """Each year in which some strata give way to others for good, with the old and the new."""
+    seen = areas.notna().to_numpy()
+    first, last = seen.argmax(axis=0), len(seen) - 1 - seen[::-1].argmax(axis=0)
+    for year in range(1, len(seen)):
+        if (ended := last == year - 1).any() and (begun := first == year).any():
+            yield year, ended, begun
+
+
+def unsampled_strata(areas: pd.DataFrame) -> Mask:
+    """Years by strata. Where the same area is cut anew, the old strata are not missed."""
+    missed = areas.isna().to_numpy(copy=True)
+    for year, ended, begun in redrawn(areas):
+        before, after = areas.iloc[year - 1, ended].sum(), areas.iloc[year, begun].sum()
+        if abs(after / before - 1) <= _SAME_AREA:
+            missed[year:, ended] = missed[:year, begun] = False
+    return missed
+
+
 def stratified_mean(data: IndexData, stratum: str, area: str) -> pd.DataFrame:
     """The index, its variance and its status for each year."""
     strata = strata_table(data, stratum, area)
@@ -34,14 +68,8 @@ def stratified_mean(data: IndexData, stratum: str, area: str) -> pd.DataFrame:
     pieces = strata["weight"] ** 2 * variance / strata["n"]
     total = pieces.groupby(strata["year"]).sum(min_count=1).to_numpy()
     single = (by_year["n"].min() == 1).to_numpy()
-    partial = (by_year.size() < strata["stratum"].nunique()).to_numpy()
+    partial = unsampled_strata(_areas(strata)).any(axis=1)  # the audit says which
     years = np.array(data.years)
-    if partial.any():
-        warn(
-            f"Some strata were not sampled in {listing(years[partial], 30)}. The mean there is "
-            "over the others, so it may not be comparable. Merge strata, or keep those always "
-            "sampled."
-        )
     if single.any():
         warn(
             f"Some strata have one tow in {listing(years[single], 30)}. They are given the mean "

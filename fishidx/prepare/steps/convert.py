@@ -27,7 +27,8 @@ class _Applied:
 
 
 def convert(trips: Trips, step: Convert) -> Trips:
-    factors, includes_effort = read_factors(step)
+    factors, includes_effort, columns = read_factors(step)
+    trips = replace(trips, factor_columns=(*trips.factor_columns, *columns))
     if step.season and (factors["group"] == EVERY).all():
         note("`season` of `convert` does not apply, since no factor is by season.")
     rows = _rows_to_convert(trips.table, step)

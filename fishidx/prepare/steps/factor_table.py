@@ -16,6 +16,7 @@ from fishidx.tables.sheet import Wanted
 from fishidx.tables.table import Table
 
 EVERY = "all"
+FactorColumns = list[tuple[Table, str]]
 _COLUMNS = typing.get_args(FactorColumn)
 _OTHER_NAMES = {"group": "season", "count_rho": "rho", "count_se": "se"}
 
@@ -25,19 +26,18 @@ def factor_run(step: Convert) -> Path | None:
     return find_run(Path(step.factors.path[0]), "calibrate") if step.factors.path else None
 
 
-def read_factors(step: Convert) -> tuple[pd.DataFrame, bool | None]:
-    """A row per species, season and length; and whether the factors include effort."""
+def read_factors(step: Convert) -> tuple[pd.DataFrame, bool | None, FactorColumns]:
+    """A row per species, season and length; whether they include effort; and where they stood."""
     run = factor_run(step)
-    factors = _from_run(run, step) if run else _from_table(step)
+    factors, columns = (_from_run(run, step), []) if run else _from_table(step)
     factors = factors.reindex(columns=[*_COLUMNS, "includes_effort"])
     factors["species"] = [EVERY if pd.isna(name) else label_of(name) for name in factors["species"]]
     seasons = [EVERY if pd.isna(g) else label_of(g).rpartition("/")[2] for g in factors["group"]]
     factors["group"] = [EVERY if key == "both" else key for key in label_keys(seasons)]
     recorded = factors.pop("includes_effort").dropna()
     stated = bool(recorded.any()) if len(recorded) else None
-    return factors.reset_index(
-        drop=True
-    ), stated if step.includes_effort is None else step.includes_effort
+    includes_effort = stated if step.includes_effort is None else step.includes_effort
+    return factors.reset_index(drop=True), includes_effort, columns
 
 
 def _from_run(folder: Path, step: Convert) -> pd.DataFrame:
@@ -54,18 +54,19 @@ def _from_run(folder: Path, step: Convert) -> pd.DataFrame:
     )
 
 
-def _from_table(step: Convert) -> pd.DataFrame:
+def _from_table(step: Convert) -> tuple[pd.DataFrame, FactorColumns]:
     for path in map(Path, step.factors.path):
         if not (path.suffix or path.is_file() or any(path.glob("*.parquet"))):
             raise SpecError(f"{path} holds no factors. Run `fishidx calibrate` first.")
     names = [*_COLUMNS, *_OTHER_NAMES.values(), *step.columns.values(), "includes_effort"]
     table = read_table(step.factors, Wanted(names))
-    factors = {}
+    factors, columns = {}, []
     for column in _COLUMNS:
         given = step.columns.get(column)
         name = table.resolve(given) if given else table.find(column)
         if name := name or table.find(_OTHER_NAMES.get(column, column)):
             factors[column] = _factor_column(table, name, column)
+            columns += [(table, name)] if column.endswith("rho") else []
     for needed, used in (
         ("count_rho", step.count),
         ("biomass_rho", step.weight and not step.length),
@@ -78,7 +79,7 @@ def _from_table(step: Convert) -> pd.DataFrame:
         )
     if table.find("includes_effort"):
         factors["includes_effort"] = table.numbers("includes_effort")
-    return pd.DataFrame(factors)
+    return pd.DataFrame(factors), columns
 
 
 def _factor_column(table: Table, name: str, role: str) -> object:

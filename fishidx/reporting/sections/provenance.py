@@ -16,9 +16,12 @@ def provenance_section(runs: dict[str, StoredRun]) -> Section:
         record = run.record
         versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
         seed = "" if record["seed"] is None else f" The seed was {record['seed']}."
+        found = run.tables.get("audit")
+        clean = found is not None and found.empty and command != "simulate"
+        audited = " The audit of the data found nothing." if clean else ""
         blocks += [
             Heading(command),
-            Paragraph(f"Run on {record['finished'][:10]} with {versions}.{seed}"),
+            Paragraph(f"Run on {record['finished'][:10]} with {versions}.{seed}{audited}"),
         ]
         inputs = [
             {

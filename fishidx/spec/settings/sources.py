@@ -96,6 +96,8 @@ class Catches(Source):
     """Trip-level columns that only this table holds."""
     ignore: Listed[Label] = []
     """Entries that are not species."""
+    repeats: Literal["sum", "once"] = "sum"
+    """`once` counts equal amounts of a species on a trip once, as where each row has the total."""
     length: Lengths | None = None
 
     @model_validator(mode="after")
@@ -107,4 +109,8 @@ class Catches(Source):
             self.require("amount", because="to say how much each row caught")
         if self.columns and (self.amount or self.length):
             raise ValueError("`amount` and `length` go with `species`, not with `columns`.")
+        if self.length and self.repeats == "once":
+            raise ValueError(
+                "`repeats: once` does not go with `length`, where equal rows are different fish."
+            )
         return self

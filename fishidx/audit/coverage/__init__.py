@@ -1,0 +1,1 @@
+"""Checks of the design: which years, areas and vessels the trips cover."""

@@ -1,0 +1,87 @@
+"""A factor's level that has no trips in some years, or gives way to another."""
+
+import difflib
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from fishidx.audit.findings import Dated, Finding
+from fishidx.base.arrays import Floats, Ints, Mask, ratio
+from fishidx.base.text import listing
+
+PLACE_NAMES = re.compile(
+    r"area|region|zone|strat|ground|state|district|division|sector|bank|basin|location|site", re.I
+)
+# A season may close and a gear go out of use. The model is there to correct for that.
+_COME_AND_GO = re.compile(
+    r"month|season|quarter|wave|week|period|gear|mesh|bait|hook|method|mode|observer|crew", re.I
+)
+MOST_LEVELS = 60
+_EXPECTED = 12  # trips, for none to be no accident
+
+
+def in_factor(rows: Dated, name: str, codes: Ints, levels: list[str]) -> Iterator[Finding]:
+    size = len(rows.years) * len(levels)
+    counts = np.bincount(rows.year * len(levels) + codes, minlength=size)
+    counts = counts.reshape(-1, len(levels))
+    if counts.all():
+        return
+    share = ratio(counts.sum(axis=0), (counts > 0).T @ rows.sizes)  # in the level's own years
+    holes = (counts == 0) & (np.outer(rows.sizes, share) >= _EXPECTED)
+    for old, new, year in _successions(counts > 0, holes, share, levels):
+        holes[:, [old, new]] = False
+        text = (
+            f"`{name}` is {levels[old]} up to {rows.years[year - 1]}, and {levels[new]} from "
+            f"{rows.years[year]}; no year has both. If they are the same, join them with `recode` "
+            "under `prepare`."
+        )
+        n, years = int(counts[:, new].sum()), (rows.years[year],)
+        yield Finding("label-change", rows.table.name, name, text, n, years, levels[new])
+    is_place = bool(PLACE_NAMES.search(name))
+    holes &= share >= (0.05 if is_place else 0.1)
+    turns_over = (counts == 0).any(axis=0).mean() > 0.5
+    if holes.any() and (is_place or not (turns_over or _COME_AND_GO.search(name))):
+        yield _unsampled(rows, name, levels, holes, counts, share)
+
+
+def _successions(
+    seen: Mask, holes: Mask, share: Floats, levels: list[str]
+) -> Iterator[tuple[int, int, int]]:
+    """A level, the one that begins where it ends, and that year."""
+    first, last = seen.argmax(axis=0), len(seen) - 1 - seen[::-1].argmax(axis=0)
+    missed = np.flatnonzero(holes.any(axis=0))
+    for old in missed:
+        for new in missed[first[missed] == last[old] + 1]:
+            only = len(missed) == 2 < len(levels) and 0.5 < share[old] / share[new] < 2
+            if only or _alike(levels[old], levels[new]):
+                yield old, new, first[new]
+
+
+def _alike(one: str, other: str) -> bool:
+    """Area 12 and area 13 are not alike: numbers differ on purpose."""
+    a, b = one.casefold(), other.casefold()
+    if re.sub(r"\d", "", a) == re.sub(r"\d", "", b):
+        return False
+    return a.startswith(b) or b.startswith(a) or difflib.SequenceMatcher(None, a, b).ratio() > 0.8
+
+
+def _unsampled(
+    rows: Dated, name: str, levels: list[str], holes: Mask, counts: Ints, share: Floats
+) -> Finding:
+    missed = np.flatnonzero(holes.any(axis=0))
+    said = [
+        f"{levels[i]} ({share[i]:.0%} of the trips in its other years) in "
+        f"{listing(rows.labels(holes[:, i]))}"
+        for i in missed[:4]
+    ]
+    more = f", nor {len(missed) - 4} more levels in some years" if len(missed) > 4 else ""
+    text = (
+        f"no trip has `{name}` {'; nor '.join(said)}{more}. The model fills that in from the other "
+        "levels, as if all had one trend. To see what that does, run with only the levels that "
+        "every year has, by `keep` under `prepare`."
+    )
+    years = holes.any(axis=1)
+    drawn = rows.evidence(f"Trips with `{name}` {levels[missed[0]]}", counts[:, missed[0]])
+    n = int(rows.sizes[years].sum())
+    return Finding("unsampled", rows.table.name, name, text, n, rows.labels(years), "", drawn)

@@ -1,0 +1,126 @@
+"""The audit of a table of catches, against the trips that `prepare` has left."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from fishidx.audit.findings import Dated, Finding
+from fishidx.audit.records import absent, copies, spellings, zeros
+from fishidx.audit.values import codes
+from fishidx.base import syntax
+from fishidx.base.arrays import Mask
+from fishidx.base.errors import SpecError
+from fishidx.base.labels import codes_of, is_numeric
+from fishidx.prepare.catch_rows import CatchRows
+from fishidx.prepare.catches import CatchMatrix
+from fishidx.prepare.trips import Trips
+
+
+class CatchAudit:
+    """`year` is the trips' column, if the spec names one."""
+
+    def __init__(self, trips: Trips, catches: CatchMatrix, year: str | None) -> None:
+        self.trips, self.catches, self.year = trips, catches, year
+        self.dated = Dated.of(trips.table, year)
+
+    def _rows(self, own: CatchRows) -> tuple[Dated, Mask]:
+        """The catch table's rows with their trips' years, and which are of trips in use."""
+        year = np.full(len(own.first) + 1, -1)
+        year[own.first[self.trips.positions]] = self.dated.year
+        year, years = year[own.trip], self.dated.years
+        return Dated(own.table, np.where(year < 0, len(years), year), years), year >= 0
+
+    def of_table(self) -> Iterator[Finding]:
+        """What is the same whatever the target."""
+        if own := self.catches.rows:
+            yield from absent.unmatched(own, self.trips.table.name)
+            if own.settings.repeats == "sum":
+                yield from copies.in_catches(own, *self._rows(own))
+
+    def of_trips(self, factors: list[str]) -> Iterator[Finding]:
+        if own := self.catches.rows:
+            n_rows = own.rows_per_trip[self.trips.positions]
+            yield from absent.without_rows(self.dated, own, n_rows, self.year, factors)
+
+    def of_target(self, target: str) -> Iterator[Finding]:
+        catches, position = self.catches, self.catches.locate(target)[0]
+        own, names = catches.rows, catches.species
+        if own is None or own.settings.columns:
+            yield from self._of_column(names[position])
+            return
+        (rows, used), name = self._rows(own), own.table.resolve(str(own.settings.species))
+        mine = used & (own.species == position)
+        yield from spellings.punctuated(
+            rows, name, np.where(used, own.species, -1), names, position
+        )
+        for column in _amount_columns(own):
+            yield from codes.in_numbers(
+                rows, column, np.where(mine, own.table.numbers(column), np.nan)
+            )
+        yield from _counted_and_not_weighed(own, rows, mine, names[position])
+        if self.year:
+            yield from self._renamed(name, position)
+
+    def _renamed(self, name: str, position: int) -> Iterator[Finding]:
+        amounts, at = self.catches.amounts, self.trips.positions
+        if self.dated.count(amounts[:, [position]].toarray().ravel()[at] > 0).all():
+            return
+        caught = sparse.csr_array(1.0 * (amounts > 0))[at]
+        file, species = self.catches.name, self.catches.species
+        yield from spellings.renamed_species(self.dated, name, file, caught, species, position)
+
+    def _of_column(self, name: str) -> Iterator[Finding]:
+        """A wide table has the target's count and its weight in two columns."""
+        catches, at = self.catches, self.trips.positions
+        header = catches.rows.table.header if catches.rows else ()
+        for other in zeros.other_measures(name, header):
+            assert catches.rows is not None
+            rows, used = self._rows(catches.rows)
+            pair = catches.rows.origin.columns([name, other])
+            if pair.shape[1] == 2 and all(is_numeric(own) for _, own in pair.items()):
+                amount = (
+                    pair[name].fillna(0) if catches.rows.settings.blank == "zero" else pair[name]
+                )
+                yield from zeros.contradicted(rows, name, amount.to_numpy(), pair[other], used)
+        if self.year and len(at):
+            yield from self._renamed(name, catches.species.index(name))
+
+
+def _amount_columns(own: CatchRows) -> list[str]:
+    """Each column of a sum, in which a code would hide."""
+    amount, table = own.settings.amount, own.table
+    if amount is None:
+        return []
+    try:
+        names = [amount] if table.find(amount) else syntax.names(syntax.parse(amount))
+    except SpecError:
+        return []
+    return [table.resolve(name) for name in names if is_numeric(table.column(name))]
+
+
+def _counted_and_not_weighed(
+    own: CatchRows, rows: Dated, mine: Mask, species: str
+) -> Iterator[Finding]:
+    """In a long table any column may be the other measure, unless it is one of the whole trip."""
+    if np.sum(mine & (own.amount == 0)) < zeros.FEWEST:
+        return
+    whole, used = own.origin.every_column, _amount_columns(own)
+    for name, column in whole.items():
+        if name in used or not is_numeric(column) or _same_on_each_trip(own, column):
+            continue
+        found = list(zeros.contradicted(rows, own.amount_name, own.amount, column, mine, species))
+        if found:
+            yield from found
+            return
+
+
+def _same_on_each_trip(own: CatchRows, column: pd.Series) -> bool:
+    """Such as the hooks. With one row a trip that cannot be told, so the name decides."""
+    if zeros.other_measures(own.amount_name, (str(column.name),)):
+        return False
+    values, known = codes_of(column)[0], own.trip >= 0
+    usual = np.zeros(len(own.first), dtype=values.dtype)
+    usual[own.trip[known]] = values[known]
+    return bool((usual[own.trip[known]] == values[known]).all())

@@ -1,0 +1,150 @@
+"""The audit of the trips that an index is estimated from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fishidx.audit.coverage import holes, overlap, survey_area, time_steps
+from fishidx.audit.findings import Dated, Finding
+from fishidx.audit.records import copies, spellings, zeros
+from fishidx.audit.values import codes, covariates, units
+from fishidx.audit.values.units import Measure
+from fishidx.base.arrays import Floats
+from fishidx.base.labels import codes_of, is_numeric
+from fishidx.index.inputs import IndexData, Model
+from fishidx.models.formula import columns_of, variables_of
+from fishidx.prepare.trips import Trips
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The trips' columns, by what the spec takes them for."""
+
+    catch: str
+    effort: str | None
+    factors: list[str]  # other than the year
+    covariates: list[str]
+    vessels: dict[str, bool]  # each with whether it is surely of vessels, and not just random
+    inputs: list[str]  # the numbers that `prepare` made any of these from
+
+
+class IndexAudit:
+    """Of one group. The trips are the rows of the data, which have nothing missing."""
+
+    def __init__(self, trips: Trips, data: IndexData, model: Model, roles: Roles) -> None:
+        self.trips, self.data, self.model, self.roles = trips, data, model, roles
+        self.table, self.rows = trips.table, Dated(trips.table, data.year_codes, data.years)
+        self.catch = self.table.numbers(roles.catch)
+        self._coded: dict[str, list[float]] = {}
+
+    def of_trips(self) -> Iterator[Finding]:
+        """What does not concern the target."""
+        for check in (time_steps.not_years, time_steps.one_year, time_steps.thin_year):
+            yield from check(self.rows, self.data.year)
+        for name in self.roles.inputs:
+            yield from self._codes(name, self.table.numbers(name))
+        if name := self.roles.effort:
+            yield from self._codes(name, self._numbers(name))
+            yield from units.changes(
+                self.rows, Measure(name, "effort", self._plain(name), self.catch)
+            )
+        for name in self.roles.covariates:
+            yield from self._of_covariate(name)
+        for name in self.roles.factors:
+            yield from self._of_factor(name)
+        yield from self._of_design()
+        if (origin := self.trips.origin) and not self.trips.key:  # a key tells the trips apart
+            effort = self.data.effort
+            yield from copies.in_trips(self.rows, origin, self.data.year, self.catch, effort)
+
+    def of_catch(self) -> Iterator[Finding]:
+        name, catches = self._catch_name, self.trips.catches
+        in_rows = bool(catches and catches.rows and catches.rows.settings.species)
+        found = list(self._codes(name, self._numbers(self.roles.catch), self.roles.catch))
+        if not in_rows:  # or else they are reported on the catch table's own lines
+            yield from found
+        effort = self._plain(self.roles.effort) if self.roles.effort else None
+        others = self._other_species if catches and self.trips.target else None
+        measure = Measure(name, "catch", self._plain(self.roles.catch), effort, others)
+        for finding in units.changes(self.rows, measure):
+            yield replace(finding, file=catches.name) if catches and not finding.sign else finding
+        if (origin := self.trips.origin) and not (catches and catches.rows):
+            every = np.ones(len(self.catch), dtype=bool)
+            for _, other in origin.columns(zeros.other_measures(name, origin.table.header)).items():
+                if is_numeric(other):
+                    own = other.iloc[self.trips.positions]
+                    yield from zeros.contradicted(self.rows, name, self.catch, own, every)
+
+    @cached_property
+    def _catch_name(self) -> str:
+        """The column in the user's file, where `target` has made `catch` of it."""
+        catches, target = self.trips.catches, self.trips.target
+        if target is None or self.roles.catch.casefold() != "catch":
+            return self.roles.catch
+        if catches is None:
+            return self.table.find(target) or target
+        if catches.rows and catches.rows.settings.species:
+            return catches.rows.amount_name
+        return catches.species[catches.locate(target)[0]]
+
+    def _other_species(self) -> Floats:
+        catches, target = self.trips.needs_catches("this")
+        cells = catches.amounts.tocsr()[self.trips.positions].tocoo()
+        others = (cells.col != catches.locate(target)[0]) & (cells.data > 0)
+        return units.mean_log(self.rows, cells.row[others], cells.data[others])
+
+    def _codes(self, name: str, values: Floats, column: str | None = None) -> Iterator[Finding]:
+        found = self._coded[column or name] = codes.codes_in(values)
+        yield from codes.in_numbers(self.rows, name, values, found)
+
+    def _numbers(self, name: str) -> Floats:
+        """Without what was made from a code, so that one fault is one finding."""
+        values = self.table.numbers(name)
+        for own in (own for own in self.roles.inputs if self._coded.get(own)):
+            values = np.where(np.isin(self.table.numbers(own), self._coded[own]), np.nan, values)
+        return values
+
+    def _plain(self, name: str) -> Floats:
+        """And without the column's own codes."""
+        values, found = self._numbers(name), self._coded.get(name)
+        return np.where(np.isin(values, found), np.nan, values) if found else values
+
+    def _of_covariate(self, name: str) -> Iterator[Finding]:
+        found = list(self._codes(name, self._numbers(name)))
+        found += units.changes(self.rows, Measure(name, "covariate", self._plain(name)))
+        yield from found
+        values, model = self.table.numbers(name), self.model
+        at_mean = not (model.grid and name in model.grid.cells)
+        if at_mean and not found:
+            yield from covariates.mean_in_gap(self.rows, name, values)
+        if any(variable.column == name for variable in variables_of(model.terms)):
+            yield from covariates.codes_as_numbers(self.rows, name, values)
+            if at_mean and "equal" in (
+                model.settings.index.margins.of(p) or "equal" for p in model.formulas
+            ):
+                yield from covariates.two_valued(self.rows, name, values)
+
+    def _of_factor(self, name: str) -> Iterator[Finding]:
+        yield from codes.in_labels(self.rows, name)
+        own, levels = codes_of(
+            self.data.frame[name] if name in self.data.frame else self.table.factor(name)
+        )
+        if name not in self.roles.vessels:
+            yield from spellings.punctuated(self.rows, name, own, levels)
+        of_vessels = self.roles.vessels.get(name)
+        is_place = of_vessels is None or (not of_vessels and holes.PLACE_NAMES.search(name))
+        if is_place and self.model.formulas and len(levels) <= holes.MOST_LEVELS:
+            yield from holes.in_factor(self.rows, name, own, [str(level) for level in levels])
+
+    def _of_design(self) -> Iterator[Finding]:
+        if strata := self.model.settings.strata:
+            names = (self.table.resolve(own) for own in (strata.column, strata.area))
+            yield from survey_area.in_strata(self.rows, self.data, *names)
+        if self.trips.conversions:  # which is what links the vessels
+            return
+        for name, surely in self.roles.vessels.items():
+            if surely or name in columns_of(self.model.terms):
+                own = codes_of(self.table.column(name))[0]
+                yield from overlap.unlinked_periods(self.rows, name, own, surely)

@@ -1,0 +1,49 @@
+"""The audit of the small tables beside the trips: grids and calibration factors."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fishidx.audit.findings import Dated, Finding
+from fishidx.audit.values import codes
+from fishidx.audit.values.units import times
+from fishidx.base.arrays import Floats
+from fishidx.tables.table import Table
+
+_GRID_STEP = 2.5  # between the medians of a grid and of the trips
+_LARGEST_FACTOR = 50
+
+
+def in_grid(grid: Table, name: str, of_trips: Floats | None = None) -> Iterator[Finding]:
+    """A covariate, with the trips' values; or the weights."""
+    values = grid.numbers(name)
+    yield from codes.in_numbers(Dated.of(grid), name, values)
+    if of_trips is None:
+        return
+    ours, theirs = (np.quantile(own, [0.1, 0.5, 0.9]) for own in (values, of_trips))
+    low, high = sorted((ours, theirs), key=lambda own: own[1])
+    if low[0] > 0 and high[1] > max(_GRID_STEP * low[1], low[2]) and high[0] > low[1]:
+        how = f"about {times(ours[1] / theirs[1])} than in"
+    elif low[2] < 0 < high[0]:
+        how = "of the other sign than in"
+    else:
+        return
+    text = (
+        f"`{name}` is {how} the trips (median {ours[1]:.4g}, against {theirs[1]:.4g}), so the "
+        "index is taken where few trips were. Give both tables the same unit."
+    )
+    yield Finding("unit-change", grid.name, name, text, len(grid))
+
+
+def in_factors(table: Table, name: str) -> Iterator[Finding]:
+    """A column of factors. One vessel seldom catches 50 times what another does."""
+    values, rows = table.numbers(name), Dated.of(table)
+    found = codes.codes_in(values)
+    yield from codes.in_numbers(rows, name, values, found)
+    plain = values[np.isfinite(values) & ~np.isin(values, found)]
+    if len(plain) and not 1 / _LARGEST_FACTOR < (usual := np.median(plain)) < _LARGEST_FACTOR:
+        text = (
+            f"`{name}` is typically {usual:.4g}. A factor is the new vessel's catch over the old "
+            "one's, so 1 is no difference. If these are percentages, divide them by 100."
+        )
+        yield Finding("unit-change", table.name, name, text, len(plain))

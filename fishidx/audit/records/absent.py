@@ -1,0 +1,123 @@
+"""Trips that have no row in the catch table, and rows that have no trip."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import bdtrc
+
+from fishidx.audit.findings import BY_CHANCE, Dated, Finding
+from fishidx.base.arrays import Floats, Ints, Mask, combine, ratio, sum_by
+from fishidx.base.labels import codes_of, label_of
+from fishidx.base.text import listing
+from fishidx.prepare.catch_rows import CatchRows
+
+_NEARLY_ALL = 0.15  # at most this share of the other trips has no row
+_LEAST_CHANCE = 0.02  # that a trip caught nothing, however few did
+
+
+def unmatched(catches: CatchRows, trips_file: str) -> Iterator[Finding]:
+    table, key, orphans = catches.table, catches.settings.key, catches.trip < 0
+    if not orphans.any():
+        return
+    rows, blank = Dated.of(table), np.zeros(len(table), dtype=bool)
+    for name in map(table.resolve, key):
+        if (own := table.column(name).isna().to_numpy() & ~blank).any():
+            text = (
+                f"`{name}` is blank in {table.describe(own)}, so no trip gets those catches, and "
+                "theirs may be left with a false zero. Fill in the key."
+            )
+            yield rows.finding("unmatched-rows", name, own, text, sign="blank")
+        blank |= own
+    if (orphans := orphans & ~blank).any():
+        text = (
+            f"no trip in {trips_file} goes with {table.describe(orphans)}; not used. If their "
+            f"`{', '.join(key)}` is miswritten, correct it: their trips count as zeros."
+        )
+        yield rows.finding("unmatched-rows", table.resolve(key[0]), orphans, text)
+
+
+def without_rows(
+    rows: Dated, catches: CatchRows, n_rows: Ints, year: str | None, factors: list[str]
+) -> Iterator[Finding]:
+    """`n_rows` is each trip's number of rows. A trip with none counts as having caught nothing."""
+    absent, key = n_rows == 0, catches.table.resolve(catches.settings.key[0])
+
+    def found(column: str, own: Mask, which: str) -> Finding:
+        text = (
+            f"{catches.table.name} has no rows, for any species, for {rows.where(own)}{which}. "
+            "They count as zero catches. If their catches are not known, add them, or leave the "
+            "trips out with `keep` under `prepare`."
+        )
+        return rows.finding("no-catch-rows", column, own, text, "without catch rows")
+
+    if not absent.any() or absent.all():
+        return
+    if catches.settings.columns and catches.settings.blank == "missing":
+        yield found(key, absent, ", though an empty cell there is taken as unknown")
+        return
+    left = np.ones(len(absent), dtype=bool)  # the trips that no finding explains yet
+    if year and (own := _whole_years(rows, absent)).any():
+        yield found(year, own, ": every trip of that time")
+        left &= ~own
+    for name in factors:
+        codes, levels = codes_of(rows.table.column(name))
+        if (own := _whole_levels(rows, absent, left, codes, len(levels))).any():
+            named = listing(label_of(levels[i]) for i in np.unique(codes[own]))
+            yield found(name, own, f": those of `{name}` {named}")
+            left &= ~own
+    crowded = _crowded(rows, n_rows, left, wide=bool(catches.settings.columns))
+    if (own := crowded | _runs(absent, left)).any():
+        usual = absent[left & ~own].mean()
+        yield found(key, own, f", against {usual:.0%} of the other trips")
+
+
+def _whole_years(rows: Dated, absent: Mask) -> Mask:
+    """A stock that fades away leaves the years next to an empty one nearly empty too."""
+    share = ratio(rows.count(absent), rows.sizes)
+    empty, others = share == 1, np.flatnonzero(share < 1)
+    if not (empty.any() and len(others)):
+        return np.zeros(len(absent), dtype=bool)
+    after = np.searchsorted(others, np.arange(len(share)))
+    beside = [share[others[np.clip(own, 0, len(others) - 1)]] for own in (after - 1, after)]
+    usual = np.maximum(np.maximum(*beside), _LEAST_CHANCE)
+    return rows.within(empty & (usual <= 0.5) & (usual**rows.sizes < BY_CHANCE))
+
+
+def _unlikely(absent: Mask, left: Mask, group: Ints, size: int) -> Mask:
+    """The groups in which no trip has a row, though nearly all other trips do."""
+    n, without = (sum_by(group[own], None, size) for own in (left, left & absent))
+    empty = (n == without) & (n >= 3)
+    others = left & ~empty[group]
+    usual = absent[others].mean() if others.any() else 1.0
+    chance = max(2 * usual, _LEAST_CHANCE) ** n * max(size / 10, 1)
+    return (empty & (chance < BY_CHANCE) & (usual <= _NEARLY_ALL))[group] & left
+
+
+def _whole_levels(rows: Dated, absent: Mask, left: Mask, codes: Ints, size: int) -> Mask:
+    """A vessel or an area, in all its years or in one."""
+    level = codes.astype(np.intp) + 1
+    by_year = combine([(level, size + 1), (rows.year, len(rows.years) + 1)], len(level))
+    found = _unlikely(absent, left, level, size + 1) | _unlikely(absent, left, *by_year)
+    return found & (codes >= 0)
+
+
+def _runs(absent: Mask, left: Mask) -> Mask:
+    """Trips on consecutive lines."""
+    run = np.cumsum(np.diff(absent, prepend=absent[0]))
+    return _unlikely(absent, left, run, int(run[-1]) + 1)
+
+
+def _crowded(rows: Dated, n_rows: Ints, left: Mask, wide: bool) -> Mask:
+    """Years in which many trips have no row. In a poor year the others would have fewer, too."""
+    absent = (n_rows == 0) & left
+    n, without = rows.count(left), rows.count(absent)
+    share, per_trip = ratio(without, n), ratio(rows.total(n_rows * left), n - without)
+    if np.isfinite(share).sum() < 2:
+        return np.zeros(len(left), dtype=bool)
+    best: Floats = share <= np.nanmedian(share)
+    usual = without[best].sum() / n[best].sum()
+    usual_rows = rows.total(n_rows * left)[best].sum() / max((n - without)[best].sum(), 1)
+    chance = bdtrc(without - 1, n.astype(int), min(max(2 * usual, _LEAST_CHANCE), 1))
+    as_rich = usual < 0.01 if wide else (usual_rows >= 1.5) & (per_trip > 0.85 * usual_rows)
+    odd = (share >= 0.1) & (chance < BY_CHANCE) & (usual <= _NEARLY_ALL) & as_rich
+    return rows.within(odd) & absent

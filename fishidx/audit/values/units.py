@@ -1,0 +1,197 @@
+"""A change of unit: between years, or for a few rows."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fishidx.audit.findings import Dated, Finding
+from fishidx.base.arrays import Floats, Mask, ratio
+
+Role = Literal["catch", "effort", "covariate"]
+# The least step that is questioned. A stock can change tenfold in a year; a tow does not.
+_LEAST_STEP = {"catch": np.log(70), "effort": np.log(2.5), "covariate": np.log(2.5)}
+_LEAST_SHARED_STEP = np.log(6)  # of a catch, where the other species take it too
+_LEAST_STRAY = {"catch": np.log(100), "effort": np.log(12), "covariate": np.log(12)}
+_FEWEST = 3  # values in a year
+_ENOUGH = 1000  # values in a year, for its quartiles
+_REMEDY = "If the unit differs, convert it with `derive` under `prepare`."
+
+
+@dataclass(frozen=True)
+class Measure:
+    """`partner` is the catch for an effort, and the effort for a catch. Where it moves with the
+    values, the change is real. `others` gives each year's mean log catch of the other species."""
+
+    name: str
+    role: Role
+    values: Floats
+    partner: Floats | None = None
+    others: Callable[[], Floats] | None = None
+
+
+def changes(rows: Dated, measure: Measure) -> Iterator[Finding]:
+    values = measure.values
+    if (values < 0).any() and (values > 0).any():
+        return  # a scale with an arbitrary zero has no ratios
+    logs = _logs(values)
+    sides = (1,) if measure.role == "catch" else (1, -1)  # a tiny catch is no surprise
+    if finding := _between_years(rows, measure, logs) or _in_some_rows(rows, measure, logs, sides):
+        yield finding
+
+
+def too_large(rows: Dated, measure: Measure) -> Finding | None:
+    return _in_some_rows(rows, measure, _logs(measure.values), (1,))
+
+
+def _logs(values: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(np.abs(values))
+
+
+def _yearly(rows: Dated, logs: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each year's number of values, their median, and their spread as a standard deviation."""
+    known = np.flatnonzero(np.isfinite(logs))
+    year = rows.year[known].astype(np.min_scalar_type(len(rows.years)))  # which sorts quickest
+    n = np.bincount(year, minlength=len(rows.years) + 1)
+    pieces = np.split(known[np.argsort(year, kind="stable")], np.cumsum(n)[:-1])[:-1]
+    quartiles = np.full((len(rows.years), 3), np.nan)
+    for i, own in enumerate(pieces):
+        if len(own) >= _FEWEST:
+            ordered = np.sort(logs[own[:: len(own) // _ENOUGH + 1]])
+            quartiles[i] = ordered[
+                np.rint(np.array([1, 2, 3]) * (len(ordered) - 1) / 4).astype(int)
+            ]
+    return n[:-1], quartiles[:, 1], (quartiles[:, 2] - quartiles[:, 0]) / 1.35
+
+
+def _level(values: Floats) -> float:
+    """The log of a mean that one huge catch does not move: the share above 0 times their own."""
+    positive = values[values > 0]
+    return np.log(positive).mean() + np.log(len(positive) / len(values)) if len(positive) else -99
+
+
+def _follows(measure: Measure, these: Mask, those: Mask, step: float) -> bool:
+    if measure.partner is None:
+        return False
+    return (_level(measure.partner[these]) - _level(measure.partner[those])) / step > 0.4
+
+
+def _between_years(rows: Dated, measure: Measure, logs: Floats) -> Finding | None:
+    n, median, spread = _yearly(rows, logs)
+    known = np.flatnonzero(np.isfinite(median))
+    if len(known) < 2:
+        return None
+    steps, sd = np.diff(median[known]), np.median(spread[known])
+    error = 1.25 * sd * np.sqrt(1 / n[known][1:] + 1 / n[known][:-1])
+    least = _LEAST_SHARED_STEP if measure.others else _LEAST_STEP[measure.role]
+    found = []
+    for i in np.flatnonzero(np.abs(steps) > np.maximum(least, 5 * error)):
+        before, after, usual = known[i], known[i + 1], np.abs(np.delete(steps, i))
+        # The lower quartile, since a unit may change more than once.
+        sudden = not len(usual) or abs(steps[i]) > 6 * np.quantile(usual, 0.25)
+        huge = abs(steps[i]) > np.log(30)
+        if (sudden or huge) and _is_unit(rows, measure, before, after, steps[i], sd):
+            found.append((before, after))
+    return _step_finding(rows, measure, found, np.exp(median)) if found else None
+
+
+def _is_unit(
+    rows: Dated, measure: Measure, before: int, after: int, step: float, sd: float
+) -> bool:
+    earlier, later = rows.year == before, rows.year == after
+    if _follows(measure, later, earlier, step):
+        return False
+    if measure.role == "effort":
+        return True
+    if measure.role == "covariate":  # one with a single value in each year can jump
+        return sd > 0 and abs(step) > min(1.5 * sd, np.log(8))
+    if measure.others and np.diff(measure.others()[[before, after]])[0] / step > 0.75:
+        return True
+    # A real collapse takes the positive trips with it.
+    shares = [np.mean(measure.values[own] > 0) for own in (earlier, later)]
+    thinned = np.log(shares[1] / shares[0]) * np.sign(step) > np.log(2)
+    return abs(step) > (np.log(500) if thinned else _LEAST_STEP["catch"])
+
+
+def times(factor: float) -> str:
+    """`60 times larger`"""
+    size = float(f"{max(factor, 1 / factor):.2g}")
+    return f"{size:,.{0 if size >= 10 else 1}f} times {'larger' if factor > 1 else 'smaller'}"
+
+
+def _step_finding(
+    rows: Dated, measure: Measure, steps: list[tuple[int, int]], median: Floats
+) -> Finding:
+    said = [
+        f"about {times(median[b] / median[a])} in {rows.years[b]} than in {rows.years[a]} "
+        f"(median {median[a]:,.6g}, then {median[b]:,.6g})"
+        for a, b in steps
+    ]
+    partner = {"effort": "the catches do", "catch": "the effort does"}.get(measure.role)
+    beside = f", and {partner} not follow" if partner and measure.partner is not None else ""
+    more = f" and changes {len(said) - 3} more times" if len(said) > 3 else ""
+    text = f"`{measure.name}` is {', and '.join(said[:3])}{more}{beside}. {_REMEDY}"
+    end = steps[1][1] if len(steps) == 2 else len(rows.years)
+    kind = "Median positive" if measure.role == "catch" else "Median"
+    return Finding(
+        "unit-change",
+        rows.table.name,
+        measure.name,
+        text,
+        int(rows.sizes[steps[0][1] : end].sum()),
+        tuple(rows.years[after] for _, after in steps),
+        evidence=rows.evidence(f"{kind} `{measure.name}`", median),
+    )
+
+
+def _in_some_rows(
+    rows: Dated, measure: Measure, logs: Floats, sides: tuple[int, ...]
+) -> Finding | None:
+    known = np.isfinite(logs)
+    if known.sum() < 20:
+        return None
+    sample = logs[known][:: known.sum() // (10 * _ENOUGH) + 1]
+    centre = np.median(sample)
+    sd = 1.48 * np.median(np.abs(sample - centre))
+    for side in sides:
+        distance = np.where(known, side * (logs - centre), np.nan)
+        stray = distance >= _fence(distance, sd, measure.role)
+        if not stray.any():
+            continue
+        step = side * np.median(distance[stray])
+        if not _follows(measure, stray, known & ~stray, step):
+            own = measure.values[stray]
+            text = (
+                f"`{measure.name}` is about {times(np.exp(step))} than usual in "
+                f"{rows.where(stray)}: {own.min():,.6g} to {own.max():,.6g}, where the median is "
+                f"{np.median(measure.values[known]):,.6g}. If their unit differs, correct them."
+            )
+            what = f"with such a `{measure.name}`"
+            return rows.finding("unit-change", measure.name, stray, text, what, "rows")
+    return None
+
+
+def _fence(distance: Floats, sd: float, role: Role) -> float:
+    """Where a second heap of values begins. A long tail thins out steadily, and has none."""
+    least = _LEAST_STRAY[role]
+    fence = max(least, 4.5 * sd)
+    if not (distance >= least).any():
+        return np.inf
+    tail = np.sort(distance[distance > 0])
+    below = np.r_[0, tail[:-1]]
+    beyond = np.arange(len(tail), 0, -1)
+    wide = np.where(beyond >= 3, np.log(5), np.log(20)) * (1.5 if role == "catch" else 1)
+    apart = (tail >= least) & (tail - below > np.maximum(wide, np.where(beyond >= 10, 0, 3 * sd)))
+    if apart.any():
+        return tail[apart][0]
+    outside, between = np.sum(tail >= fence), np.sum((tail >= 0.65 * fence) & (tail < fence))
+    return fence if outside >= 5 and outside > 2 * between else np.inf
+
+
+def mean_log(rows: Dated, trip: Floats, amounts: Floats) -> Floats:
+    """Of these positive amounts, in each year. `trip` is the row that each belongs to."""
+    size = len(rows.years) + 1
+    year = rows.year[trip]
+    return ratio(np.bincount(year, np.log(amounts), size), np.bincount(year, minlength=size))[:-1]

@@ -1,0 +1,43 @@
+"""Where a run's spec meets the audit of its catches and factors, whatever the subcommand."""
+
+from fishidx.audit import ledger, of_lookups
+from fishidx.audit.of_catches import CatchAudit
+from fishidx.base.labels import is_numeric
+from fishidx.base.text import name_key
+from fishidx.commands.running.batch import Keys
+from fishidx.prepare.trips import Trips
+from fishidx.reporting.confidential import vessel_columns
+from fishidx.spec.fields import columns_named
+from fishidx.spec.root import Spec
+
+
+def audit_prepared(spec: Spec, keys: Keys, trips: Trips) -> None:
+    """Before `select_species`, which drops the trips that have no catch rows unseen."""
+    book = ledger.current()
+    book.vessels |= vessel_columns(spec)
+    for table, name in trips.factor_columns:
+        ledger.record(of_lookups.in_factors(table, name))
+    if trips.catches is None:
+        return
+    sections = (spec.select_species, spec.standardize)
+    year = next((trips.table.find(own.year) for own in sections if own and own.year), None)
+    audit = CatchAudit(trips, trips.catches, year)
+    if "catches" not in book.done:
+        book.done.add("catches")
+        ledger.record(audit.of_table())
+    ledger.record(audit.of_trips([name for name in _factors(spec, trips) if name != year]))
+    if trips.target is not None:
+        ledger.record(audit.of_target(trips.target), keys)
+
+
+def _factors(spec: Spec, trips: Trips) -> list[str]:
+    """Vessels first, since a vessel's books go missing more often than an area's."""
+    own, table, vessels = spec.standardize, trips.table, vessel_columns(spec)
+    classed = vessels | set(map(name_key, [*own.factors, *own.by] if own else []))
+    names = filter(None, map(table.find, columns_named(own, spec.select_species)))
+    factors = [
+        name
+        for name in dict.fromkeys(names)
+        if name_key(name) in classed or not is_numeric(table.frame[name])
+    ]
+    return sorted(factors, key=lambda name: name_key(name) not in vessels)

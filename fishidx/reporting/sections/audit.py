@@ -1,0 +1,59 @@
+"""What the audit of the data found, which comes before any result that rests on those data."""
+
+import pandas as pd
+
+from fishidx.base.text import plural
+from fishidx.reporting.content import Block, Findings, Paragraph, Plot, Section, plot
+from fishidx.reporting.figures import audit as figures
+from fishidx.reporting.figures.drawing import panels_height
+from fishidx.tables.runs.stored import StoredRun
+
+COLUMNS = ["subcommand", "check", "column", "year", "years", "n", "accepted", "message"]
+_MOST_ROWS, _MOST_PANELS = 60, 9
+
+
+def findings_of(runs: dict[str, StoredRun]) -> pd.DataFrame | None:
+    """Each once, though two subcommands made it, and the open ones first. `finding` is its row in
+    its own run. A folder from before the audit has no such table."""
+    tables = [
+        table.assign(subcommand=command, finding=range(1, len(table) + 1))[[*COLUMNS, "finding"]]
+        for command, run in runs.items()
+        if (table := run.tables.get("audit")) is not None and len(table)
+    ]
+    if not tables:
+        return None
+    found = pd.concat(tables, ignore_index=True).drop_duplicates(["message", "years", "n"])
+    return found.sort_values("accepted", kind="stable", ignore_index=True)
+
+
+def audit_section(found: pd.DataFrame, runs: dict[str, StoredRun]) -> Section:
+    n_open = int((~found["accepted"]).sum())
+    verdict = (
+        f"The spec does not accept {n_open:,} of them, so the results below may be wrong."
+        if n_open
+        else "The spec accepts all of them."
+    )
+    more = (
+        f" The first {_MOST_ROWS} follow; `audit.csv` has all." if len(found) > _MOST_ROWS else ""
+    )
+    shown = found.head(_MOST_ROWS)
+    blocks: list[Block] = [
+        Paragraph(f"The audit of the data has {plural(len(found), 'finding')}. {verdict}{more}"),
+        Findings(shown[["check", "accepted", "message"]].to_dict("records")),
+        *_pictures(shown, runs),
+    ]
+    return Section("Data audit", blocks)
+
+
+def _pictures(found: pd.DataFrame, runs: dict[str, StoredRun]) -> list[Plot]:
+    panels = []
+    for number, own in enumerate(found.to_dict("records"), start=1):
+        points = runs[own["subcommand"]].tables.get("audit_by_year")
+        if points is not None and len(points := points[points["finding"] == own["finding"]]):
+            marked = points["year"].astype(str).isin(str(own["years"]).split(", "))
+            panels.append((f"{number}. {own['check']}", points.assign(marked=marked)))
+    if not (panels := panels[:_MOST_PANELS]):
+        return []
+    caption = "The findings year by year. The orange squares are the years in question."
+    height = panels_height(len(panels), figures.COLUMNS, 1.4)
+    return [plot("audit", caption, figures.findings_figure, panels, height=height)]
