@@ -11,7 +11,7 @@ CALIBRATIONS := $(addprefix configs/,calibration.yaml calibration_lengths.yaml)
 STUDIES := $(addprefix configs/,calibration_planning.yaml calibration_study.yaml demo_coverage.yaml operating_model.yaml)
 INDICES := $(filter-out $(CALIBRATIONS) $(STUDIES),$(sort $(wildcard configs/*.yaml)))
 
-.PHONY: demo examples test truth test-oldest bench coverage samples
+.PHONY: demo examples test truth test-oldest bench coverage audit-rates samples
 
 demo: $(VENV)/installed
 	$(FISHIDX) standardize configs/demo.yaml
@@ -52,6 +52,10 @@ coverage: $(VENV)/installed
 	$(BIN)/python benchmarks/interval_coverage.py
 	$(BIN)/python benchmarks/pooling.py
 	$(BIN)/python benchmarks/no_contrast.py
+
+# Both errors of the audit. SURVEYS is a folder of real surveys; docs/audit.md says which.
+audit-rates: $(VENV)/installed
+	$(BIN)/python benchmarks/audit_rates.py $(addprefix --surveys ,$(SURVEYS))
 
 samples: $(VENV)/installed
 	$(BIN)/python -m fishidx.examples sample_data

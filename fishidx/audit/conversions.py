@@ -57,6 +57,7 @@ def check_effort(
         )
     else:
         raise DataError(
-            f"{found.capitalize()}, and the factors already cover that (`includes_effort`), so `effort` would "
-            "correct it twice.\nRemove `effort` from `standardize`, or calibrate with `effort`."
+            f"{found.capitalize()}, and the factors already cover that (`includes_effort`), so "
+            "`effort` would correct it twice.\nRemove `effort` from `standardize`, or calibrate "
+            "with `effort`."
         )

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from fishidx.audit.ledger import record
-from fishidx.audit.values.covariates import CODE_NAMES as CODE_NAMES
-from fishidx.audit.values.covariates import numbers_as_labels
+from fishidx.audit.values.slopes import CODE_NAMES as CODE_NAMES
+from fishidx.audit.values.slopes import numbers_as_labels
 from fishidx.base.arrays import Floats, Mask
 from fishidx.base.errors import DataError
 from fishidx.base.labels import is_numeric, label_of
@@ -93,9 +93,9 @@ def _refuse_steps(table: Table, name: str, labels: np.ndarray) -> None:
         base = 10 ** (len(labels[0]) - 4)
         raise DataError(
             f"{table.name}: `{name}` is {ticked(labels, 3)}, which look like steps within the "
-            f"year, such as quarters.\nFor an index by year, `derive` the year as `{name} // {base}`"
-            f" and the season as `{name} % {base}`. For one by step, `recode` them to labels such "
-            f"as `{labels[0][:4]}-{labels[0][4:]}`."
+            f"year, such as quarters.\nFor an index by year, `derive` the year as "
+            f"`{name} // {base}` and the season as `{name} % {base}`. For one by step, `recode` "
+            f"them to labels such as `{labels[0][:4]}-{labels[0][4:]}`."
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from fishidx.audit.coverage import holes, overlap, survey_area, time_steps
 from fishidx.audit.findings import Dated, Finding
 from fishidx.audit.records import copies, spellings, zeros
-from fishidx.audit.values import codes, covariates, units
+from fishidx.audit.values import codes, slopes, units
 from fishidx.audit.values.units import Measure
 from fishidx.base.arrays import Floats
 from fishidx.base.labels import codes_of, is_numeric
@@ -45,7 +45,8 @@ class IndexAudit:
             yield from check(self.rows, self.data.year)
         for name in self.roles.inputs:
             yield from self._codes(name, self.table.numbers(name))
-        if name := self.roles.effort:
+        if self.roles.effort:
+            name = self.roles.effort
             yield from self._codes(name, self._numbers(name))
             yield from units.changes(
                 self.rows, Measure(name, "effort", self._plain(name), self.catch)
@@ -56,8 +57,7 @@ class IndexAudit:
             yield from self._of_factor(name)
         yield from self._of_design()
         if (origin := self.trips.origin) and not self.trips.key:  # a key tells the trips apart
-            effort = self.data.effort
-            yield from copies.in_trips(self.rows, origin, self.data.year, self.catch, effort)
+            yield from copies.in_trips(self.rows, origin, self.data)
 
     def of_catch(self) -> Iterator[Finding]:
         name, catches = self._catch_name, self.trips.catches
@@ -118,13 +118,13 @@ class IndexAudit:
         values, model = self.table.numbers(name), self.model
         at_mean = not (model.grid and name in model.grid.cells)
         if at_mean and not found:
-            yield from covariates.mean_in_gap(self.rows, name, values)
+            yield from slopes.mean_in_gap(self.rows, name, values)
         if any(variable.column == name for variable in variables_of(model.terms)):
-            yield from covariates.codes_as_numbers(self.rows, name, values)
+            yield from slopes.codes_as_numbers(self.rows, name, values)
             if at_mean and "equal" in (
                 model.settings.index.margins.of(p) or "equal" for p in model.formulas
             ):
-                yield from covariates.two_valued(self.rows, name, values)
+                yield from slopes.two_valued(self.rows, name, values)
 
     def _of_factor(self, name: str) -> Iterator[Finding]:
         yield from codes.in_labels(self.rows, name)

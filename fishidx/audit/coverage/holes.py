@@ -29,7 +29,8 @@ def in_factor(rows: Dated, name: str, codes: Ints, levels: list[str]) -> Iterato
         return
     share = ratio(counts.sum(axis=0), (counts > 0).T @ rows.sizes)  # in the level's own years
     holes = (counts == 0) & (np.outer(rows.sizes, share) >= _EXPECTED)
-    for old, new, year in _successions(counts > 0, holes, share, levels):
+    lasting = not _COME_AND_GO.search(name)
+    for old, new, year in _successions(counts > 0, holes, share, levels, lasting):
         holes[:, [old, new]] = False
         text = (
             f"`{name}` is {levels[old]} up to {rows.years[year - 1]}, and {levels[new]} from "
@@ -41,21 +42,26 @@ def in_factor(rows: Dated, name: str, codes: Ints, levels: list[str]) -> Iterato
     is_place = bool(PLACE_NAMES.search(name))
     holes &= share >= (0.05 if is_place else 0.1)
     turns_over = (counts == 0).any(axis=0).mean() > 0.5
-    if holes.any() and (is_place or not (turns_over or _COME_AND_GO.search(name))):
+    if holes.any() and (is_place or (lasting and not turns_over)):
         yield _unsampled(rows, name, levels, holes, counts, share)
 
 
 def _successions(
-    seen: Mask, holes: Mask, share: Floats, levels: list[str]
+    seen: Mask, holes: Mask, share: Floats, levels: list[str], lasting: bool
 ) -> Iterator[tuple[int, int, int]]:
     """A level, the one that begins where it ends, and that year."""
     first, last = seen.argmax(axis=0), len(seen) - 1 - seen[::-1].argmax(axis=0)
     missed = np.flatnonzero(holes.any(axis=0))
     for old in missed:
-        for new in missed[first[missed] == last[old] + 1]:
-            only = len(missed) == 2 < len(levels) and 0.5 < share[old] / share[new] < 2
-            if only or _alike(levels[old], levels[new]):
-                yield old, new, first[new]
+        begun = missed[first[missed] == last[old] + 1]
+        only = (
+            lasting
+            and len(begun) == np.sum(last[missed] == last[old]) == 1
+            and seen.all(axis=0).any()
+        )
+        for new in begun:
+            if (only and 1 / 3 < share[old] / share[new] < 3) or _alike(levels[old], levels[new]):
+                yield int(old), int(new), int(first[new])
 
 
 def _alike(one: str, other: str) -> bool:

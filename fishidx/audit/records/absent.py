@@ -56,7 +56,7 @@ def without_rows(
         yield found(key, absent, ", though an empty cell there is taken as unknown")
         return
     left = np.ones(len(absent), dtype=bool)  # the trips that no finding explains yet
-    if year and (own := _whole_years(rows, absent)).any():
+    if year and (own := _whole_years(rows, absent, catches.species.max() >= 2)).any():
         yield found(year, own, ": every trip of that time")
         left &= ~own
     for name in factors:
@@ -71,7 +71,7 @@ def without_rows(
         yield found(key, own, f", against {usual:.0%} of the other trips")
 
 
-def _whole_years(rows: Dated, absent: Mask) -> Mask:
+def _whole_years(rows: Dated, absent: Mask, many_species: bool) -> Mask:
     """A stock that fades away leaves the years next to an empty one nearly empty too."""
     share = ratio(rows.count(absent), rows.sizes)
     empty, others = share == 1, np.flatnonzero(share < 1)
@@ -80,7 +80,9 @@ def _whole_years(rows: Dated, absent: Mask) -> Mask:
     after = np.searchsorted(others, np.arange(len(share)))
     beside = [share[others[np.clip(own, 0, len(others) - 1)]] for own in (after - 1, after)]
     usual = np.maximum(np.maximum(*beside), _LEAST_CHANCE)
-    return rows.within(empty & (usual <= 0.5) & (usual**rows.sizes < BY_CHANCE))
+    return rows.within(
+        empty & (usual <= (0.9 if many_species else 0.5)) & (usual**rows.sizes < BY_CHANCE)
+    )
 
 
 def _unlikely(absent: Mask, left: Mask, group: Ints, size: int) -> Mask:
@@ -89,7 +91,7 @@ def _unlikely(absent: Mask, left: Mask, group: Ints, size: int) -> Mask:
     empty = (n == without) & (n >= 3)
     others = left & ~empty[group]
     usual = absent[others].mean() if others.any() else 1.0
-    chance = max(2 * usual, _LEAST_CHANCE) ** n * max(size / 10, 1)
+    chance = np.clip(2 * usual, _LEAST_CHANCE, 1) ** n * max(size / 10, 1)
     return (empty & (chance < BY_CHANCE) & (usual <= _NEARLY_ALL))[group] & left
 
 
@@ -118,6 +120,8 @@ def _crowded(rows: Dated, n_rows: Ints, left: Mask, wide: bool) -> Mask:
     usual = without[best].sum() / n[best].sum()
     usual_rows = rows.total(n_rows * left)[best].sum() / max((n - without)[best].sum(), 1)
     chance = bdtrc(without - 1, n.astype(int), min(max(2 * usual, _LEAST_CHANCE), 1))
-    as_rich = usual < 0.01 if wide else (usual_rows >= 1.5) & (per_trip > 0.85 * usual_rows)
+    # With one row a trip there is no "fewer", so the other years must have next to none without.
+    telling = usual < (0.01 if wide else 0.002) or usual_rows >= 1.5
+    as_rich = telling & (per_trip > 0.85 * usual_rows)
     odd = (share >= 0.1) & (chance < BY_CHANCE) & (usual <= _NEARLY_ALL) & as_rich
     return rows.within(odd) & absent

@@ -9,11 +9,12 @@ from scipy.special import bdtrc
 from fishidx.audit.findings import BY_CHANCE, Dated, Finding
 from fishidx.base.arrays import Floats, Ints, Mask, combine, ratio, representatives, sum_by
 from fishidx.base.labels import is_numeric
+from fishidx.index.inputs import IndexData
 from fishidx.prepare.catch_rows import CatchRows
 from fishidx.prepare.origin import Origin
 
 _FEWEST_TRIPS = 20  # in a year, for all of them to be in pairs by no accident
-_LEAST_CHANCE = 0.02  # that two trips are alike
+_LEAST_CHANCE = 0.005  # that two trips are alike
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -123,13 +124,15 @@ def _worded(rows: Dated, catches: CatchRows, used: Mask, repeats: Mask) -> Findi
     return rows.finding("repeated-amounts", name, repeats, text, "that repeat an amount")
 
 
-def in_trips(
-    rows: Dated, origin: Origin, name: str, catch: Floats, effort: Floats
-) -> Iterator[Finding]:
-    """Among the trips with a catch, since empty ones are often alike. `name` is the year's."""
-    caught = catch > 0
-    # Each look is closer and costs more: the last reads the file again, for its other columns.
-    if not _crowded(rows, [pd.Series(own) for own in (rows.year, catch, effort)], caught).any():
+def in_trips(rows: Dated, origin: Origin, data: IndexData) -> Iterator[Finding]:
+    """Among the trips with a catch, since empty ones are often alike."""
+    caught, name = data.catch > 0, data.year
+    in_use = [
+        pd.Series(data.catch),
+        pd.Series(data.effort),
+        *(own for _, own in data.frame.items()),
+    ]
+    if not _crowded(rows, in_use, caught).any():  # only then is the file read again, for the rest
         return
     whole = origin.every_column.loc[rows.table.frame.index]
     if (copies := _crowded(rows, [own for _, own in whole.items()], caught)).any():
@@ -153,7 +156,7 @@ def _crowded(rows: Dated, columns: list[pd.Series], caught: Mask) -> Mask:
     odd_years = (n >= _FEWEST_TRIPS) & (odd <= 0.05 * n)
     if years > 2:
         usual = min(max(5 * np.median(share), _LEAST_CHANCE), 1)
-        odd_years |= (share >= 0.1) & (bdtrc(twice - 1, n.astype(int), usual) < BY_CHANCE)
+        odd_years |= (share >= 0.05) & (bdtrc(twice - 1, n.astype(int), usual) < BY_CHANCE)
     found = np.zeros(len(caught), dtype=bool)
     if odd_years.any():
         found[caught] = _later_copies(prints) & odd_years[year]

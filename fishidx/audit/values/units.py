@@ -75,7 +75,7 @@ def _level(values: Floats) -> float:
 def _follows(measure: Measure, these: Mask, those: Mask, step: float) -> bool:
     if measure.partner is None:
         return False
-    return (_level(measure.partner[these]) - _level(measure.partner[those])) / step > 0.4
+    return (_level(measure.partner[these]) - _level(measure.partner[those])) / step > 0.5
 
 
 def _between_years(rows: Dated, measure: Measure, logs: Floats) -> Finding | None:
@@ -102,6 +102,13 @@ def _is_unit(
 ) -> bool:
     earlier, later = rows.year == before, rows.year == after
     if _follows(measure, later, earlier, step):
+        return False
+    # Among few distinct values the median can jump while the rest stay. A unit moves them all.
+    means = [
+        np.mean(own[np.isfinite(own)])
+        for own in (_logs(measure.values[r]) for r in (earlier, later))
+    ]
+    if abs(step) < np.log(30) and (means[1] - means[0]) / step < 0.8:
         return False
     if measure.role == "effort":
         return True
@@ -163,9 +170,10 @@ def _in_some_rows(
         step = side * np.median(distance[stray])
         if not _follows(measure, stray, known & ~stray, step):
             own = measure.values[stray]
+            span = " to ".join(dict.fromkeys(f"{end:,.6g}" for end in (own.min(), own.max())))
             text = (
                 f"`{measure.name}` is about {times(np.exp(step))} than usual in "
-                f"{rows.where(stray)}: {own.min():,.6g} to {own.max():,.6g}, where the median is "
+                f"{rows.where(stray)}: {span}, where the median is "
                 f"{np.median(measure.values[known]):,.6g}. If their unit differs, correct them."
             )
             what = f"with such a `{measure.name}`"
@@ -182,8 +190,12 @@ def _fence(distance: Floats, sd: float, role: Role) -> float:
     tail = np.sort(distance[distance > 0])
     below = np.r_[0, tail[:-1]]
     beyond = np.arange(len(tail), 0, -1)
-    wide = np.where(beyond >= 3, np.log(5), np.log(20)) * (1.5 if role == "catch" else 1)
-    apart = (tail >= least) & (tail - below > np.maximum(wide, np.where(beyond >= 10, 0, 3 * sd)))
+    # The fewer the values beyond a gap, the wider it must be.
+    widths = np.log([5, 12, 1000] if role == "catch" else [2.5, 5, 20])
+    wide = np.select(
+        [beyond >= 10, beyond >= 3], [widths[0], max(widths[1], 3 * sd)], max(widths[2], 3 * sd)
+    )
+    apart = (tail >= least) & (tail - below > wide)
     if apart.any():
         return tail[apart][0]
     outside, between = np.sum(tail >= fence), np.sum((tail >= 0.65 * fence) & (tail < fence))

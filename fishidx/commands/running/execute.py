@@ -70,6 +70,8 @@ def _audited(run: Callable[[Job], Outcome], job: Job) -> Outcome:
         outcome = run(job)
     ledger.note_unused()
     outcome.tables |= ledger.tables(outcome.facts.get("group_columns", []))
+    if ratio := outcome.facts.get("new_over_old"):  # which ends every table of `calibrate`
+        outcome.tables["audit"] = outcome.tables["audit"].assign(new_over_old=ratio)
     return outcome
 
 

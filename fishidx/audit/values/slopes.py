@@ -31,7 +31,7 @@ def mean_in_gap(rows: Dated, name: str, values: Floats) -> Iterator[Finding]:
     low, high = ordered[at - 1 - few], ordered[at + few]
     span, distinct = ordered[-1 - few] - ordered[few], 1 + np.count_nonzero(np.diff(ordered))
     wide = distinct >= 5 and high - low > (0.45 if distinct > 30 else 0.65) * span
-    if wide and min(mean - low, high - mean) > 0.03 * span:
+    if wide and min(mean - low, high - mean) > 0.02 * span:
         text = (
             f"the index is taken at the mean of `{name}`, {mean:.4g}, but next to no trip lies "
             f"between {low:.4g} and {high:.4g}. If it wraps round, as hours do at midnight and "
