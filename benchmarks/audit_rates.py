@@ -79,6 +79,7 @@ def audit(fishery: Fishery) -> list[tuple[str, str]]:
 
 SHAPES = ("plain", "heavy tails", "rounded catches", "bag limit", "counts", "collapse", "pulse")
 SHAPES += ("seasonal fleet", "growing effort", "row per fish", "size categories", "rare species")
+SHAPES += ("even catches",)
 
 
 def clean(shape: str, rng: Random) -> Fishery:
@@ -146,6 +147,8 @@ def _catches(shape: str, trips: pd.DataFrame, stock: np.ndarray, rng: Random) ->
     odds = odds * np.exp(rng.choice([0, 0.5, 1]) * stock)
     noise = rng.standard_t(4, n) * 1.3 if shape == "heavy tails" else rng.normal(0, 1, n)
     weight = rng.choice([3, 30, 300]) * mean * np.exp(noise)
+    if shape == "even catches":
+        weight = rng.uniform(5, 20, n)
     if shape == "rounded catches":
         unit = 10 ** np.floor(np.log10(weight)) * rng.choice([0.5, 1])
         weight = np.round(weight / unit) * unit

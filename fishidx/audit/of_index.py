@@ -49,7 +49,7 @@ class IndexAudit:
             name = self.roles.effort
             yield from self._codes(name, self._numbers(name))
             yield from units.changes(
-                self.rows, Measure(name, "effort", self._plain(name), self.catch)
+                self.rows, Measure(name, "effort", self._plain(name), self._all_caught)
             )
         for name in self.roles.covariates:
             yield from self._of_covariate(name)
@@ -89,6 +89,12 @@ class IndexAudit:
             return catches.rows.amount_name
         return catches.species[catches.locate(target)[0]]
 
+    @property
+    def _all_caught(self) -> Floats:
+        """A rare target says little of whether more effort caught more."""
+        catches = self.trips.catches
+        return catches.totals[self.trips.positions] if catches else self.catch
+
     def _other_species(self) -> Floats:
         catches, target = self.trips.needs_catches("this")
         cells = catches.amounts.tocsr()[self.trips.positions].tocoo()
@@ -96,7 +102,7 @@ class IndexAudit:
         return units.mean_log(self.rows, cells.row[others], cells.data[others])
 
     def _codes(self, name: str, values: Floats, column: str | None = None) -> Iterator[Finding]:
-        found = self._coded[column or name] = codes.codes_in(values)
+        found = self._coded[column or name] = codes.codes_in(values, name in self.roles.covariates)
         yield from codes.in_numbers(self.rows, name, values, found)
 
     def _numbers(self, name: str) -> Floats:

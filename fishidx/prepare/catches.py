@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,12 @@ class CatchMatrix:
     fish: Fish | None = None
     several: dict[str, Mask] = field(default_factory=dict)  # trips with many values of a column
     rows: CatchRows | None = None  # None where the catches are columns of the trips
+
+    @cached_property
+    def totals(self) -> Floats:
+        """Each trip's catch of all species, as far as it is known."""
+        own = self.amounts
+        return sum_by(own.indices, np.nan_to_num(own.data), own.shape[0])
 
     def locate(self, target: str) -> tuple[int, str | None]:
         """A target's species and, for `species/size class`, its class."""

@@ -18,14 +18,14 @@ _NEIGHBOURS = 10
 _MOST_CODES = 3  # at each end of a column
 
 
-def codes_in(values: Floats) -> list[float]:
-    """The values that repeat far from the rest of their column."""
+def codes_in(values: Floats, zero: bool = False) -> list[float]:
+    """The values that repeat far from the rest. `zero` can be one for a depth, not for a catch."""
     distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     found = _spikes(distinct, counts)
     for side in (1, -1, 1):  # a code at one end widens the range that the other is judged by
         rest = ~np.isin(distinct, found)
         found += _at_end(side * distinct[rest][::side], counts[rest][::side], side)
-    return found
+    return [code for code in found if code or zero]
 
 
 def _like_a_code(value: float) -> bool:

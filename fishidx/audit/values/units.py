@@ -15,6 +15,7 @@ _LEAST_STEP = {"catch": np.log(70), "effort": np.log(2.5), "covariate": np.log(2
 _LEAST_SHARED_STEP = np.log(6)  # of a catch, where the other species take it too
 _LEAST_STRAY = {"catch": np.log(100), "effort": np.log(12), "covariate": np.log(12)}
 _FEWEST = 3  # values in a year
+_TELLING = 15  # trips with a catch in a year
 _ENOUGH = 1000  # values in a year, for its quartiles
 _REMEDY = "If the unit differs, convert it with `derive` under `prepare`."
 
@@ -110,8 +111,11 @@ def _is_unit(
     ]
     if abs(step) < np.log(30) and (means[1] - means[0]) / step < 0.8:
         return False
-    if measure.role == "effort":
-        return True
+    if measure.role == "effort":  # a few catches cannot show that they do not follow a small step
+        caught = (
+            np.zeros(len(later), dtype=bool) if measure.partner is None else measure.partner > 0
+        )
+        return abs(step) > np.log(8) or min(caught[earlier].sum(), caught[later].sum()) >= _TELLING
     if measure.role == "covariate":  # one with a single value in each year can jump
         return sd > 0 and abs(step) > min(1.5 * sd, np.log(8))
     if measure.others and np.diff(measure.others()[[before, after]])[0] / step > 0.75:
