@@ -27,7 +27,7 @@ from fishidx.tables.table import Table
 
 # Of a wide table, which is read in lots so that a large one is never whole in memory.
 _CELLS_AT_ONCE = 20_000_000
-_FEWEST_AT_ONCE, _MOST_AT_ONCE = 20, 1000  # columns
+_FEWEST_AT_ONCE = 20  # columns
 
 
 @dataclass(frozen=True)
@@ -147,6 +147,8 @@ def _carry(
 
 def _check_amounts(table: Table, name: str, amounts: Floats, used: Mask) -> None:
     bad = used & ((amounts < 0) | np.isinf(amounts))
+    if not bad.any():
+        return
     values = listing(map(label_of, np.unique(amounts[bad]).tolist()), 3)
     remedy = ".\nCorrect them or, if it is a code for missing, declare it under `missing`."
     table.refuse(bad, f"`{name}` is negative or infinite ({values})", remedy)
@@ -227,14 +229,14 @@ def _wide(
             first = first_of_equals(trip[rows], amounts[rows])
             repeats[rows[~first]], rows = True, rows[first]
         digest[rows] += np.nan_to_num(amounts[rows]) * np.log(number + np.pi)
-        columns.append(_sparse_column(trip[rows], amounts[rows], len(trips)))
+        columns.append((trip[rows].astype(np.int32), amounts[rows]))
     if blanks and settings.blank is None:
         raise DataError(
             f"{table.name}: the species' columns have {plural(blanks, 'empty cell')}. Under "
             "`catches`, set `blank: zero` if none were caught, or `blank: missing` if not known."
         )
     _once(table, repeats, ~repeats)
-    return CatchMatrix(sparse.hstack(columns, format="csc"), species, table.name), digest
+    return CatchMatrix(_stacked(columns, len(trips)), species, table.name), digest
 
 
 def _species_columns(table: Table, settings: Catches) -> list[str]:
@@ -245,6 +247,8 @@ def _species_columns(table: Table, settings: Catches) -> list[str]:
             raise SpecError(f"no column of {table.name} is `{pattern}`. {suggest(pattern, header)}")
     species = [name for name in header if any(matches(name, p) for p in settings.columns)]
     ignored = _ignored(species, settings.ignore, table.name)
+    if ignored.all():
+        raise SpecError("`ignore` leaves none of the `columns`. Take a species out of it.")
     return [name for name, gone in zip(species, ignored, strict=True) if not gone]
 
 
@@ -252,7 +256,7 @@ def _each_column(
     table: Table, names: list[str], key: list[str], frame: pd.DataFrame | None
 ) -> Iterator[Floats]:
     anchor = list(table.frame.columns)[:1] + key  # keeps a row of blank catches a row
-    lot = min(max(_CELLS_AT_ONCE // len(table), _FEWEST_AT_ONCE), _MOST_AT_ONCE)
+    lot = max(_CELLS_AT_ONCE // len(table), _FEWEST_AT_ONCE)
     for start in range(0, len(names), lot):
         piece = read_table(table.source, Wanted([*anchor, *names[start : start + lot]]), frame)
         for name in names[start : start + lot]:
@@ -265,5 +269,11 @@ def _each_column(
             yield amounts
 
 
-def _sparse_column(trip: Ints, amounts: Floats, n_trips: int) -> sparse.csc_array:
-    return sparse.csc_array((amounts, (trip, np.zeros(len(trip), int))), (n_trips, 1))
+def _stacked(columns: list[tuple[Ints, Floats]], n_trips: int) -> sparse.csc_array:
+    """Each column is its trips and their amounts. A trip's rows are summed."""
+    starts = np.cumsum([0, *(len(trip) for trip, _ in columns)])
+    starts = starts.astype(np.int32) if starts[-1] < 2**31 else starts  # or all indices widen
+    trips, amounts = (np.concatenate(own) for own in zip(*columns, strict=True))
+    matrix = sparse.csc_array((amounts, trips, starts), (n_trips, len(columns)))
+    matrix.sum_duplicates()
+    return matrix

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from fishidx.audit.findings import Dated, Finding
-from fishidx.base.arrays import Ints, Mask, ratio
+from fishidx.base.arrays import Floats, Ints, Mask, ratio
 from fishidx.base.labels import label_of
 from fishidx.base.text import listing
 
@@ -50,31 +50,43 @@ def renamed_species(
     by_year = sparse.csr_array((np.ones(n), (rows.year, np.arange(n))), (len(rows.years) + 1, n))
     counts = (by_year @ caught).toarray()[:-1]
     own = counts[:, target]
-    usual = own.sum() / max(rows.sizes[own > 0].sum(), 1)
     empty: Mask = (own == 0) & (rows.sizes > 0)
-    if usual * rows.sizes[empty].sum() < _EXPECTED:
+    expected = own.sum() / max(rows.sizes[own > 0].sum(), 1) * rows.sizes[empty].sum()
+    if expected < _EXPECTED:
         return
-    # The year of the change may have both labels.
-    beside = np.convolve(empty, [1, 1, 1])[1:-1] > 0
-    inside, outside = counts[empty].sum(axis=0), counts[~beside].sum(axis=0)
-    share = ratio(inside, rows.sizes[empty].sum()) / usual
-    words = set(re.findall(r"[^\W\d]{3,}", species[target].casefold()))
-    for other in np.flatnonzero((inside >= _EXPECTED / 2) & (outside <= 0.02 * inside)):
-        akin = words & set(re.findall(r"[^\W\d]{3,}", species[other].casefold()))
-        sudden = (counts[beside & ~empty, other].sum() < inside[other] / 2) and (
-            own[beside & ~empty].sum() > 0.3 * usual * rows.sizes[beside & ~empty].sum()
-        )
-        if sudden and (akin or 1 / 3 < share[other] < 3):
-            years = empty & (counts[:, other] > 0)
+    # A rare species comes and goes by chance, so there only a like name is a sign.
+    in_one_piece = np.count_nonzero(np.diff(empty)) == 1 or (
+        np.count_nonzero(np.diff(empty)) == 2 and expected >= 5 * _EXPECTED
+    )
+    for other in _filling(counts, empty, in_one_piece):
+        found = counts[empty, other].sum()
+        akin = _words(species[target]) & _words(species[other]) and expected / 10 < found
+        as_common = in_one_piece and expected >= 2 * _EXPECTED and 1 / 3 < found / expected < 3
+        if akin or as_common:
+            years = rows.labels(empty & (counts[:, other] > 0))
             text = (
-                f"`{name}` is never {species[target]!r} in {listing(rows.labels(years))}, which "
-                f"are the years of {species[other]!r}. They count as zero catches. If it is the "
-                "same species, give it one label in the table."
+                f"`{name}` is never {species[target]!r} in {listing(years)}, which are the years "
+                f"of {species[other]!r}. They count as zero catches. If it is the same species, "
+                "give it one label in the table."
             )
-            drawn = rows.evidence(
-                f"% of trips with {species[target]}", 100 * ratio(own, rows.sizes)
-            )
-            size = int(inside[other])
+            share = 100 * ratio(own, rows.sizes)
+            drawn = rows.evidence(f"% of trips with {species[target]}", share)
             yield Finding(
-                "label-change", file, name, text, size, rows.labels(years), species[other], drawn
+                "label-change", file, name, text, int(found), years, species[other], drawn
             )
+
+
+def _filling(counts: Floats, empty: Mask, in_one_piece: bool) -> Ints:
+    """The species that have most of these years, and no others but the year of the change."""
+    beside = (np.convolve(empty, [1, 1, 1])[1:-1] > 0) & ~empty
+    others = ~empty & ~beside if in_one_piece and (~empty & ~beside).any() else ~empty
+    inside = counts[empty].sum(axis=0)
+    steady = (counts[empty] > 0).mean(axis=0) >= 0.7
+    alone = counts[others].sum(axis=0) <= 0.02 * inside
+    alone &= counts[beside].max(axis=0, initial=0) <= counts[empty].mean(axis=0)
+    return np.flatnonzero(steady & alone & (inside >= _EXPECTED))
+
+
+def _words(label: str) -> set[str]:
+    """Without abbreviations, such as `unident.` and `spp.`"""
+    return set(re.findall(r"\b[^\W\d]{3,}\b(?!\.)", label.casefold()))

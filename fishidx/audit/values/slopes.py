@@ -42,14 +42,21 @@ def mean_in_gap(rows: Dated, name: str, values: Floats) -> Iterator[Finding]:
 
 def two_valued(rows: Dated, name: str, values: Floats) -> Iterator[Finding]:
     low, high = values.min(), values.max()
-    if low < high and ((values == low) | (values == high)).all():
+    if low == high or not ((values == low) | (values == high)).all():
+        return
+    # Two passes of a survey, with as many tows each, weigh the same either way.
+    if (low, high) == (0, 1) or abs(np.mean(values == high) - 0.5) > 0.02:
         text = (
             f"`{name}` is only {low:g} or {high:g}, and the index is taken at its mean, "
             f"{values.mean():.2f}. As a factor its two levels would weigh the same, which gives "
             f"another index. For that, list it under `factors`. For the mean, write "
-            f"poly({name}, 1)."
+            f"{_as_line(name)}."
         )
         yield Finding("binary-covariate", rows.table.name, name, text, len(values))
+
+
+def _as_line(name: str) -> str:
+    return f"poly({name if name.isidentifier() else f'`{name}`'}, 1)"
 
 
 def codes_as_numbers(rows: Dated, name: str, values: Floats) -> Iterator[Finding]:
@@ -59,7 +66,7 @@ def codes_as_numbers(rows: Dated, name: str, values: Floats) -> Iterator[Finding
     if distinct > 2 and (distinct <= _FEW_VALUES or CODE_NAMES.search(name)):
         text = (
             f"`{name}` has {distinct} whole-number values and is fitted as a straight line. If "
-            f"they are codes, list it under `factors`. If a line is meant, write poly({name}, 1)."
+            f"they are codes, list it under `factors`. If a line is meant, write {_as_line(name)}."
         )
         yield Finding("codes-as-numbers", rows.table.name, name, text, len(values))
 
