@@ -145,7 +145,9 @@ def _catches(shape: str, trips: pd.DataFrame, stock: np.ndarray, rng: Random) ->
         return np.minimum(counts, rng.choice([2, 5, 9, 10])) if shape == "bag limit" else counts
     odds = rng.uniform(0.03, 0.15) if shape == "rare species" else rng.uniform(0.5, 9)
     odds = odds * np.exp(rng.choice([0, 0.5, 1]) * stock)
-    noise = rng.standard_t(4, n) * 1.3 if shape == "heavy tails" else rng.normal(0, 1, n)
+    noise = rng.normal(0, 1, n)
+    if shape == "heavy tails":  # a wide lognormal, or a Pareto tail that has no variance
+        noise = 2 * noise if rng.random() < 0.5 else noise / 2 + rng.exponential(1 / 1.1, n)
     weight = rng.choice([3, 30, 300]) * mean * np.exp(noise)
     if shape == "even catches":
         weight = rng.uniform(5, 20, n)

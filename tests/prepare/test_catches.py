@@ -4,6 +4,7 @@ import pytest
 
 import fishidx
 from fishidx import DataError, SpecError
+from fishidx.prepare import catches
 from helpers import NO_REFITS, prepared, said
 
 TRIPS = {"trip": ["012", "13", "14", "A"], "year": [1, 1, 2, 2]}
@@ -143,3 +144,13 @@ def test_length_tables():
     assert result["length_summary"].iloc[1].tolist() == pytest.approx(
         [2002, 2, 4, 3, 900, 1100, np.mean(lengths), np.std(lengths, ddof=1)]
     )
+
+
+@pytest.mark.parametrize(("cells", "reads"), [(10_000, 1), (60, 3)])
+def test_a_wide_table_is_read_in_lots_bounded_by_its_cells(monkeypatch, cells, reads):
+    wide, calls = pd.DataFrame(np.arange(150).reshape(3, 50)).add_prefix("c"), []
+    read = catches.read_table
+    monkeypatch.setattr(catches, "_CELLS_AT_ONCE", cells)
+    monkeypatch.setattr(catches, "read_table", lambda *own: (calls.append(1), read(*own))[1])
+    result = fishidx.check({"catches": {"columns": "c*"}, "target": "c47"}, wide)
+    assert result["trips"]["catch"].tolist() == [47, 97, 147] and len(calls) == reads

@@ -180,3 +180,27 @@ def test_every_kind_of_result_shares_one_page(tmp_path, trips):
         set(checks["subcommand"]) == {"standardize", "select-species"}
         and (tmp_path / "out/spec/report/cutoff.svg").exists()
     )
+
+
+def test_the_audit_comes_first_with_its_picture_and_keeps_what_is_accepted(tmp_path, trips):
+    trips["hours"] *= np.where(trips["year"] > 2003, 60, 1)
+    spec = index_spec(formula="year") | {"audit": {"accept": {"unit-change": "hours"}}}
+    result, html = reported(tmp_path, trips, spec)
+    assert re.findall("<h2>(.*)</h2>", html)[0] == "Data audit"
+    assert "<td>accepted</td>" in html and "times larger in 2004" in html
+    assert (result.folder / "audit.png").exists() and result["audit"]["accepted"].all()
+
+
+def test_a_finding_names_no_vessel_and_stops_a_strict_report(tmp_path, trips, no_drawing):
+    trips = trips.assign(trip=trips.index)
+    rows = trips.loc[trips["vessel"] != "boat03", ["trip", "catch"]].assign(name="cod")
+    rows.to_csv(tmp_path / "rows.csv", index=False)
+    catches = {"path": "rows.csv", "key": "trip", "species": "name", "amount": "catch"}
+    spec = {"catches": catches, "target": "cod", **index_spec(vessel="vessel")}
+    assert "boat03" in reported(tmp_path, trips, spec, confidential=False)[1]
+    result, html = reported(tmp_path, trips, spec)
+    assert "no-catch-rows" in html
+    assert not any(b"boat03" in path.read_bytes() for path in result.folder.iterdir())
+    assert (
+        cli("report", tmp_path / "spec.yaml", "--out", tmp_path / "out", "--strict").exit_code == 2
+    )

@@ -65,6 +65,7 @@ def write_tables(folder):
         "periods": pd.DataFrame({"start": ["2002-01-01"], "end": ["2002-12-31"], "region": "east"}),
         "scenarios": pd.DataFrame({"mean": [5], "rho": 2, "r": 1, "stations": 20, "phi": 2}),
     }
+    tables["twice"] = pd.concat([catches, catches])
     tables["rain2"] = tables["rain"].assign(mm=1)
     tables["factors2"], tables["scenarios2"] = (
         tables[own].assign(rho=7) for own in ("factors", "scenarios")
@@ -164,6 +165,11 @@ GROUPS = [
         "check",
         {"data": "trips.csv"},
         {"data.path": "fewer.csv", "data.footer": 2, "data.missing": [3], "target": "count"},
+    ),
+    (
+        "check",
+        WITH_CATCHES | {"catches": CATCHES | {"path": "twice.csv"}},
+        {"catches.repeats": "once", "audit.accept": {"duplicate-rows": "n"}},
     ),
     ("check", {"data": "titled.csv"}, {"data.header": 2}),
     ("check", {"data": {"path": "book.xlsx", "sheet": "one"}}, {"data.sheet": "two"}),

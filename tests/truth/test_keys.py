@@ -147,6 +147,13 @@ SELECT = WITH_CATCHES | {"select_species": {"method": "association", "year": "ye
         ("check", WITH_CATCHES, "catches.blank", "zero"),
         ("check", WITH_CATCHES, "catches.length", {"column": "cm", "sex": "sex"}),
         ("check", {"data": "trips.csv", "catches": {"columns": "count"}}, "catches.decimal", ","),
+        (
+            "check",
+            {"data": "trips.csv", "catches": {"columns": "count"}},
+            "catches.repeats",
+            "once",
+        ),
+        ("simulate", {"simulate": STUDY}, "audit.accept", {"one-year": "year"}),
         ("select-species", SELECT, "select_species.cutoff", 0.5),
         ("simulate", {"simulate": STUDY}, "simulate.grid.phi", 2),
         ("simulate", {"simulate": STUDY}, "simulate.operating.years", 3),

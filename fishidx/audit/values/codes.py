@@ -54,7 +54,8 @@ def _stands_apart(rest: Floats, counts: Ints, value: float, n: int, side: int) -
         far = gap > (0.2 if code == 0 else 2) * span and gap > 10 * spacing
         return len(rest) >= 8 and piled and far
     if code < 0 and side < 0 and rest[-1] <= 0:  # the only value below zero
-        return gap >= (4 if n > 1 else 10) * spacing and (n > 1 or code <= -9)
+        skips_zero = rest[-1] < 0 and n >= 3
+        return skips_zero or (gap >= (4 if n > 1 else 10) * spacing and (n > 1 or code <= -9))
     if n == 1:
         return abs(code) >= 99 and gap > 4 * span
     return gap >= (0.5 if n > 2 else 1) * span and gap >= 3 * spacing
@@ -70,7 +71,8 @@ def _spikes(values: Floats, counts: Ints) -> list[float]:
         near = np.r_[counts[max(at - _NEIGHBOURS, 0) : at], counts[at + 1 : at + 1 + _NEIGHBOURS]]
         beyond = counts[at + 1 :].sum() if code > 0 else counts[:at].sum()
         # 99 hooks on every skate is a standard, and the bulk of its column.
-        rare = beyond < 0.05 * counts.sum() and counts[at] < 0.3 * counts.sum()
+        outer = 0.05 if abs(code) < 999 else 0.5
+        rare = beyond < outer * counts.sum() and counts[at] < 0.3 * counts.sum()
         if rare and counts[at] >= max(5, 4 * near.max()):
             found.append(float(code))
     return found
