@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from fishidx.audit.coverage import holes, overlap, survey_area, time_steps
 from fishidx.audit.findings import Dated, Finding
@@ -70,12 +71,20 @@ class IndexAudit:
         measure = Measure(name, "catch", self._plain(self.roles.catch), effort, others)
         for finding in units.changes(self.rows, measure):
             yield replace(finding, file=catches.name) if catches and not finding.sign else finding
-        if (origin := self.trips.origin) and not (catches and catches.rows):
+        if not (catches and catches.rows):  # a table of its own is audited on its own lines
             every = np.ones(len(self.catch), dtype=bool)
-            for _, other in origin.columns(zeros.other_measures(name, origin.table.header)).items():
-                if is_numeric(other):
-                    own = other.iloc[self.trips.positions]
-                    yield from zeros.contradicted(self.rows, name, self.catch, own, every)
+            for other in self._other_measures(name):
+                own = other.iloc[self.trips.positions]
+                yield from zeros.contradicted(self.rows, name, self.catch, own, every)
+
+    def _other_measures(self, name: str) -> Iterator[pd.Series]:
+        """The same catch as a count or a weight, for all the trips as they were read."""
+        origin, catches = self.trips.origin, self.trips.catches
+        for other in zeros.other_measures(name, origin.table.header) if origin else []:
+            if catches and other in catches.species:
+                yield pd.Series(catches.of(other), name=other)
+            elif origin:
+                yield from (own for _, own in origin.columns([other]).items() if is_numeric(own))
 
     @cached_property
     def _catch_name(self) -> str:

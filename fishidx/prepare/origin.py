@@ -1,6 +1,6 @@
 """Where a table came from, so that the audit can look at columns that the run has no use for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ class Origin:
     table: Table  # as it was read
     frame: pd.DataFrame | None  # given in place of the file
     apart: tuple[str, ...] = ()  # the species of a wide table, which are too many to hold
+    _last: dict[tuple[str, ...], pd.DataFrame] = field(default_factory=dict)
 
     @cached_property
     def every_column(self) -> pd.DataFrame:
@@ -25,8 +26,12 @@ class Origin:
 
     def columns(self, names: list[str]) -> pd.DataFrame:
         """Those of the names that can be read."""
-        loaded = self.table.frame
-        frame = loaded if set(names) <= set(loaded) else self._read(Wanted([*loaded, *names]))
+        frame = loaded = self.table.frame
+        if not set(names) <= set(loaded):
+            if (key := tuple(names)) not in self._last:  # each group of a batch asks for the same
+                self._last.clear()
+                self._last[key] = self._read(Wanted([*loaded, *names]))
+            frame = self._last[key]
         return frame[[name for name in names if name in frame]]
 
     def _read(self, wanted: Wanted) -> pd.DataFrame:

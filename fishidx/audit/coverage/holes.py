@@ -18,7 +18,7 @@ _COME_AND_GO = re.compile(
     r"month|season|quarter|wave|week|period|gear|mesh|bait|hook|method|mode|observer|crew", re.I
 )
 MOST_LEVELS = 60
-_EXPECTED = 12  # trips, for none to be no accident
+_BY_CHANCE = 1e-4  # that none of a year's trips has the level
 
 
 def in_factor(rows: Dated, name: str, codes: Ints, levels: list[str]) -> Iterator[Finding]:
@@ -28,7 +28,7 @@ def in_factor(rows: Dated, name: str, codes: Ints, levels: list[str]) -> Iterato
     if counts.all():
         return
     share = ratio(counts.sum(axis=0), (counts > 0).T @ rows.sizes)  # in the level's own years
-    holes = (counts == 0) & (np.outer(rows.sizes, share) >= _EXPECTED)
+    holes = (counts == 0) & ((1 - share) ** rows.sizes[:, None] < _BY_CHANCE)
     lasting = not _COME_AND_GO.search(name)
     for old, new, year in _successions(counts > 0, holes, share, levels, lasting):
         holes[:, [old, new]] = False

@@ -88,11 +88,13 @@ def _whole_years(rows: Dated, absent: Mask, many_species: bool) -> Mask:
 def _unlikely(absent: Mask, left: Mask, group: Ints, size: int) -> Mask:
     """The groups in which no trip has a row, though nearly all other trips do."""
     n, without = (sum_by(group[own], None, size) for own in (left, left & absent))
-    empty = (n == without) & (n >= 3)
-    others = left & ~empty[group]
-    usual = absent[others].mean() if others.any() else 1.0
-    chance = np.clip(2 * usual, _LEAST_CHANCE, 1) ** n * max(size / 10, 1)
-    return (empty & (chance < BY_CHANCE) & (usual <= _NEARLY_ALL))[group] & left
+    empty, usual = np.zeros(size, dtype=bool), 1.0
+    for least in (1e-3, BY_CHANCE):  # the likely ones are set aside first, to judge by the rest
+        others = left & ~empty[group]
+        usual = absent[others].mean() if others.any() else 1.0
+        each = np.clip(2 * usual, _LEAST_CHANCE, (1 + usual) / 2)
+        empty = (n == without) & (each**n * max(size / 10, 1) < least)
+    return (empty & (usual <= _NEARLY_ALL))[group] & left
 
 
 def _whole_levels(rows: Dated, absent: Mask, left: Mask, codes: Ints, size: int) -> Mask:

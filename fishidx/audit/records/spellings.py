@@ -63,9 +63,10 @@ def renamed_species(
         akin = _words(species[target]) & _words(species[other]) and expected / 10 < found
         as_common = in_one_piece and expected >= 2 * _EXPECTED and 1 / 3 < found / expected < 3
         if akin or as_common:
+            of = "" if name == species[target] else f" of {species[target]!r}"  # in a wide table
             years = rows.labels(empty & (counts[:, other] > 0))
             text = (
-                f"`{name}` is never {species[target]!r} in {listing(years)}, which are the years "
+                f"`{name}` has no catch{of} in {listing(years)}, which are the years "
                 f"of {species[other]!r}. They count as zero catches. If it is the same species, "
                 "give it one label in the table."
             )

@@ -12,8 +12,10 @@ from fishidx.tables.numbers import numbers_in
 
 _LIKE_A_CODE = re.compile(r"-?(9+(\.9+)?|9{2,}[78]|8{2,}|7{2,}|3276[78])|-[178]|65535")
 # As programs write a missing value. A vessel can be called Nan, and a bait `none`.
-_WRITTEN_BY_PROGRAMS = {"nan", "NaN", "NaT", "<NA>", "NULL", "null", "#N/A", "N/A", "n/a"}
+_WRITTEN_BY_PROGRAMS = {"nan", "NaN", "NaT", "<NA>", "NULL", "null", "#N/A", "N/A", "n/a", "."}
 _NINES = re.compile(r"-9+(\.9+)?|9{2,}")
+_USUAL_CODES = [99, 99.9, 99.99, 888, 999, 999.9, 999.99, 7777, 8888, 9998, 9999, 9999.9, 99999]
+_USUAL_CODES += [999999, -9, -9.9, -99, -999, -9999]
 _NEIGHBOURS = 10
 _MOST_CODES = 3  # at each end of a column
 
@@ -64,15 +66,14 @@ def _stands_apart(rest: Floats, counts: Ints, value: float, n: int, side: int) -
 def _spikes(values: Floats, counts: Ints) -> list[float]:
     """9999 inside a heavy tail is no outlier, but far more rows have it than its neighbours."""
     found = []
-    for code in (99.9, 99, 999, 999.9, 9999, 99999, 999999, -9, -99, -999, -9999):
+    for code in _USUAL_CODES:
         at = int(np.searchsorted(values, code))
         if len(values) < 3 * _NEIGHBOURS or at == len(values) or values[at] != code:
             continue
         near = np.r_[counts[max(at - _NEIGHBOURS, 0) : at], counts[at + 1 : at + 1 + _NEIGHBOURS]]
         beyond = counts[at + 1 :].sum() if code > 0 else counts[:at].sum()
         # 99 hooks on every skate is a standard, and the bulk of its column.
-        outer = 0.05 if abs(code) < 999 else 0.5
-        rare = beyond < outer * counts.sum() and counts[at] < 0.3 * counts.sum()
+        rare = beyond < 0.5 * counts.sum() and counts[at] < 0.3 * counts.sum()
         if rare and counts[at] >= max(5, 4 * near.max()):
             found.append(float(code))
     return found
@@ -96,10 +97,10 @@ def in_numbers(
 def in_labels(rows: Dated, name: str) -> Iterator[Finding]:
     codes, values = codes_of(rows.table.column(name))
     labels = [label_of(value) for value in values]
+    named = sum(label.istitle() for label in labels) > 1  # then None is one of the names
+    written = _WRITTEN_BY_PROGRAMS | (set() if named else {"None"})
     for at, label in enumerate(labels):
-        suspect = label in _WRITTEN_BY_PROGRAMS or (
-            _NINES.fullmatch(label) and _odd_number(label, labels)
-        )
+        suspect = label in written or (_NINES.fullmatch(label) and _odd_number(label, labels))
         if suspect and label not in rows.table.source.not_missing and (coded := codes == at).any():
             text = (
                 f"`{name}` is {label} in {rows.where(coded)}, which is taken as a level of its "

@@ -30,7 +30,12 @@ def mean_in_gap(rows: Dated, name: str, values: Floats) -> Iterator[Finding]:
         return
     low, high = ordered[at - 1 - few], ordered[at + few]
     span, distinct = ordered[-1 - few] - ordered[few], 1 + np.count_nonzero(np.diff(ordered))
-    wide = distinct >= 5 and high - low > (0.45 if distinct > 30 else 0.65) * span
+    # A few values, such as the lengths of six vessels, leave gaps by chance. Hours and months wrap.
+    on_a_dial = ordered[0] in (0, 1) and ordered[-1] in (12, 23, 24)
+    wide = (
+        distinct >= (4 if on_a_dial else 10)
+        and high - low > (0.45 if distinct > 30 else 0.65) * span
+    )
     if wide and min(mean - low, high - mean) > 0.02 * span:
         text = (
             f"the index is taken at the mean of `{name}`, {mean:.4g}, but next to no trip lies "

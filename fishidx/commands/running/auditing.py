@@ -25,7 +25,9 @@ def audit_prepared(spec: Spec, keys: Keys, trips: Trips) -> None:
     if "catches" not in book.done:
         book.done.add("catches")
         ledger.record(audit.of_table())
-    ledger.record(audit.of_trips([name for name in _factors(spec, trips) if name != year]))
+    if (same_trips := ("trips", hash(trips.positions.tobytes()))) not in book.done:
+        book.done.add(same_trips)
+        ledger.record(audit.of_trips([name for name in _factors(spec, trips) if name != year]))
     if trips.target is not None:
         ledger.record(audit.of_target(trips.target), keys)
 

@@ -27,11 +27,11 @@ def findings_of(runs: dict[str, StoredRun]) -> pd.DataFrame | None:
 
 
 def audit_section(found: pd.DataFrame, runs: dict[str, StoredRun]) -> Section:
-    n_open = int((~found["accepted"]).sum())
+    any_open = not found["accepted"].all()
     verdict = (
-        f"The spec does not accept {n_open:,} of them, so the results below may be wrong."
-        if n_open
-        else "The spec accepts all of them."
+        "The results below may be wrong until each open one is mended, or accepted in the spec."
+        if any_open
+        else "None is open: the spec accepts what was found."
     )
     more = (
         f" The first {_MOST_ROWS} follow; `audit.csv` has all." if len(found) > _MOST_ROWS else ""
