@@ -69,6 +69,7 @@ def write_tables(folder):
     tables["vertices"] = pd.DataFrame({"x": [-9, 110, 110, -9], "y": [-9, -9, 110, 110]})
     tables["triangles"] = pd.DataFrame([[0, 1, 2], [0, 2, 3]], columns=list("abc"))
     tables["triangles2"] = pd.DataFrame([[0, 1, 3], [1, 2, 3]], columns=list("abc"))
+    tables["twice"] = pd.concat([catches, catches])
     tables["rain2"] = tables["rain"].assign(mm=1)
     tables["factors2"], tables["scenarios2"] = (
         tables[own].assign(rho=7) for own in ("factors", "scenarios")
@@ -189,6 +190,11 @@ GROUPS = [
         "check",
         {"data": "trips.csv"},
         {"data.path": "fewer.csv", "data.footer": 2, "data.missing": [3], "target": "count"},
+    ),
+    (
+        "check",
+        WITH_CATCHES | {"catches": CATCHES | {"path": "twice.csv"}},
+        {"catches.repeats": "once", "audit.accept": {"duplicate-rows": "n"}},
     ),
     ("check", {"data": "titled.csv"}, {"data.header": 2}),
     ("check", {"data": {"path": "book.xlsx", "sheet": "one"}}, {"data.sheet": "two"}),
