@@ -5,6 +5,7 @@ A run is written to `.NAME.new`. The earlier folder is renamed to `.NAME.old`, t
 undoes what a killed run left.
 """
 
+import errno
 import hashlib
 import json
 import os
@@ -20,6 +21,8 @@ from fishidx.base.messages import note, warn
 
 RECORD = "run.json"
 _WAIT_SECONDS = 600
+_MARKER = ".fishidx.busy"  # whose existence is the lock, where the file system has none
+_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL)
 
 
 def digest(path: Path) -> str:
@@ -55,12 +58,7 @@ def locked(out: Path) -> Iterator[None]:
 
     try:
         out.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(out / ".fishidx.lock")
-        try:
-            lock.acquire(timeout=2)
-        except filelock.Timeout:
-            note(f"Another fishidx run is using {out}. Waiting for it.")
-            lock.acquire(timeout=_WAIT_SECONDS)
+        lock = _acquire(out)
         try:
             for old in out.glob(".fishidx-*.old"):
                 _settle(out, old.name.removeprefix(".fishidx-").removesuffix(".old"))
@@ -71,12 +69,33 @@ def locked(out: Path) -> Iterator[None]:
         raise RunError(
             f"Another fishidx run has held {out} for {_WAIT_SECONDS // 60} minutes. "
             "Let it finish, or use another `--out`."
+            + (f" If it was killed, delete {out / _MARKER}." if (out / _MARKER).exists() else "")
         ) from error
     except OSError as error:
         raise RunError(
             f"Cannot write to {out} ({error.strerror or error}). Earlier results are as they were. "
             "Free some space, close any program that has a result open, or use another `--out`."
         ) from error
+
+
+def _acquire(out: Path) -> Any:
+    import filelock
+
+    try:
+        return _wait_for(filelock.FileLock(out / ".fishidx.lock"), out)
+    except (OSError, NotImplementedError) as error:  # as on some network drives
+        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+            raise
+    return _wait_for(filelock.SoftFileLock(out / _MARKER), out)
+
+
+def _wait_for(lock: Any, out: Path) -> Any:
+    try:
+        lock.acquire(timeout=2)
+    except TimeoutError:
+        note(f"Another fishidx run is using {out}. Waiting for it.")
+        lock.acquire(timeout=_WAIT_SECONDS)
+    return lock
 
 
 def check_target(folder: Path) -> None:
