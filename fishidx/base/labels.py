@@ -9,7 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fishidx.base.arrays import Ints, combine
+from fishidx.base.errors import DataError
 
+LARGEST_EXACT = 2**53  # from here on, a float stands for several whole numbers
 _NUMBER = re.compile(r"(^-[0-9]+(?:\.[0-9]+)?|[0-9]+(?:\.[0-9]+)?)")
 
 
@@ -42,7 +44,20 @@ def find_labels(wanted: Iterable[object], among: Iterable[object]) -> Ints:
     found = _first_position(pd.Index(sought), pd.Index(known))
     if (found < 0).any():
         found = np.where(found < 0, _first_position(label_keys(sought), label_keys(known)), found)
+    if (found < 0).any() and any("." in label for label in known):
+        found = np.where(found < 0, _same_decimal(sought, known), found)
     return found
+
+
+def _same_decimal(sought: list[str], known: list[str]) -> Ints:
+    """2.50 is 2.5, unless either side has both, and so tells them apart."""
+    keys, clear = [], []
+    for side in (sought, known):
+        labels = pd.Series(side, dtype=object)
+        keys.append(labels.str.replace(r"^(-?[0-9]*\.[0-9]*[1-9])0+$", r"\1", regex=True))
+        clear.append((labels.groupby(keys[-1]).transform("nunique") == 1).to_numpy())
+    found = _first_position(pd.Index(keys[0]), pd.Index(keys[1]))
+    return np.where(clear[0] & clear[1][found], found, -1)
 
 
 def _first_position(sought: pd.Index, known: pd.Index) -> Ints:
@@ -107,11 +122,22 @@ def group_codes(columns: Sequence[pd.Series], n: int) -> tuple[Ints, int]:
     return combine([(codes.astype(np.intp) + 1, len(values) + 1) for codes, values in coded], n)
 
 
+def _refuse_rounded(ours: pd.Series, theirs: pd.Series) -> None:
+    """A long key that is rounded on one side only would match its neighbour, or nothing."""
+    floats = [own for own in (ours, theirs) if own.dtype.kind == "f"]
+    if len(floats) == 1 and (floats[0].abs() >= LARGEST_EXACT).any():
+        raise DataError(
+            f"`{floats[0].name}` is exact in one table, and in the other a floating-point number "
+            "that has lost its last digits, so the rows cannot be matched. Export it again as text."
+        )
+
+
 def match_rows(left: Sequence[pd.Series], right: Sequence[pd.Series]) -> Ints:
     """For each left row, the position of the first right row with the same key, or -1."""
     n = len(left[0])
     columns = []
     for ours, theirs in zip(left, right, strict=True):
+        _refuse_rounded(ours, theirs)
         (own, own_values), (other, other_values) = codes_of(ours), codes_of(theirs)
         if is_numeric(ours) and is_numeric(theirs):
             found = pd.Index(other_values).get_indexer(pd.Index(own_values))

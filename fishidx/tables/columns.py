@@ -11,12 +11,16 @@ import pyarrow.compute as pc
 
 from fishidx.base.arrays import Floats, Ints
 from fishidx.base.errors import DataError
-from fishidx.base.labels import codes_of, label_keys, label_of, tidy
+from fishidx.base.labels import LARGEST_EXACT, codes_of, label_keys, label_of, tidy
 from fishidx.base.messages import note, warn
 from fishidx.base.text import listing, name_key, plural
 from fishidx.spec.settings.sources import EVERY_COLUMN, Source
 from fishidx.tables import numbers
-from fishidx.tables.sheet import Sheet, Wanted
+from fishidx.tables.codes import as_written, loses_text, review_look_alikes, warn_of_rounding
+from fishidx.tables.sheet import NumberCell, Sheet, Wanted
+
+# Spellings of a missing code that could be a name or a code. No program writes the first.
+_NAME, _DOUBTFUL = "Nan", ("NAN", "nan", "Null")
 
 
 def declared_missing(source: Source, column: str) -> list[str]:
@@ -47,26 +51,49 @@ class ColumnReader:
         self.sheet, self.source, self.wanted = sheet, source, wanted
 
     def read(self, name: str) -> pd.Series:
-        values = None
-        if not (self.wanted.is_label(name) and numbers.is_zero_padded(self.sheet.cells[name])):
+        cells, values = self.sheet.cells[name], None
+        if not (self.wanted.is_label(name) and numbers.is_zero_padded(cells)):
             try:
                 values = self._numbers(name)
             except DataError:
                 if self.wanted.uses(name):
                     raise
+        if is_code := self.wanted.names_label(name):
+            warn_of_rounding(self.sheet, name, values)
         if values is None:
             return pd.Series(self._labels(name))
         declared = [code.replace(",", ".") for code in declared_missing(self.source, name)]
-        if declared and (coded := np.isin(values, numbers.numbers_in(declared))).any():
-            values = np.where(coded, np.nan, values)
+        coded = np.isin(values, numbers.numbers_in(declared)) if declared else np.False_
+        # Any gap, here or after a join, would make floats of long identifiers.
+        if _has_long_integers(values) and (coded.any() or not is_code) and self.wanted.uses(name):
+            return pd.Series(self._labels(name))
+        values = np.where(coded, np.nan, values) if coded.any() else values
+        if is_code and not self._plainly_whole(name, values) and loses_text(cells):
+            labels = pd.Series(as_written(cells, values))
+            if not self.wanted.calculates(name):
+                return labels
+            review_look_alikes(labels, name, self.sheet.name, merged=True)
         return pd.Series(values, copy=False)
+
+    def _plainly_whole(self, name: str, values: Floats) -> bool:
+        """Spares the usual key a search through all its cells."""
+        return values.dtype.kind == "i" and not loses_text(self.sheet.cells[name].slice(0, 10_000))
+
+    def _text_cells(self, name: str) -> pa.Array:
+        """Only these can say anything of the decimal mark."""
+        cells, stored = self.sheet.cells[name], self.sheet.number_cells.get(name)
+        return cells if stored is None else pc.if_else(stored, "", cells)
 
     @functools.cached_property
     def _all_columns(self) -> list[pa.Array]:
         """The distinct values of the columns in use, and the first values of the others."""
         starts = zip(self.sheet.header, zip(*self.sheet.first_rows, strict=False), strict=False)
-        others = [pa.array(cells) for name, cells in starts if name not in self.sheet.cells]
-        return [*map(pc.unique, self.sheet.cells.values()), *others]
+        others = [
+            pa.array(["0" if isinstance(cell, NumberCell) else cell for cell in cells])
+            for name, cells in starts
+            if name not in self.sheet.cells
+        ]
+        return [*(pc.unique(self._text_cells(name)) for name in self.sheet.cells), *others]
 
     @functools.cached_property
     def _comma_in_sample(self) -> bool:
@@ -82,6 +109,17 @@ class ColumnReader:
         cells = self.sheet.cells[name]
         if self.sheet.typed:
             return None if cells.type == pa.string() else cells.to_numpy(zero_copy_only=False)
+        stored = self.sheet.number_cells.get(name)
+        if stored is None or not pc.any(stored).as_py():
+            return self._parsed(name, cells)
+        if (parsed := self._parsed(name, self._text_cells(name))) is None:
+            return None
+        exact = pc.if_else(stored, cells, None).cast(pa.float64()).to_numpy(zero_copy_only=False)
+        if (np.abs(parsed) >= LARGEST_EXACT).any():
+            return None
+        return _whole_if_possible(np.where(np.isnan(exact), parsed, exact))
+
+    def _parsed(self, name: str, cells: pa.Array) -> Floats | None:
         doubt = self.source.decimal == "," or self.sheet.delimiter == ";" or self._comma_in_sample
         if (values := numbers.plain_numbers(cells, decimal_point=not doubt)) is not None:
             return values
@@ -92,9 +130,7 @@ class ColumnReader:
         spelled = numbers.spellings(distinct, missing)
         if (mark := self._mark(name, spelled, codes)) is None:
             return None
-        values = np.append(numbers.parse_numbers(spelled, mark), np.nan)[codes]
-        whole = (np.abs(values) < 2**53).all() and not (values % 1).any()
-        return values.astype(np.int64) if whole else values
+        return _whole_if_possible(np.append(numbers.parse_numbers(spelled, mark), np.nan)[codes])
 
     def _mark(self, name: str, spelled: pa.Array, codes: Ints) -> str | None:
         marks = numbers.possible_marks(spelled)
@@ -120,21 +156,41 @@ class ColumnReader:
 
     def _mark_from_file(self, example: str) -> str | None:
         marks = self._marks_in_file
-        if "," not in example:
-            usual = self.sheet.delimiter != ";" and "," not in marks
-            if usual or self.sheet.delimiter is None:
-                return "."
+        if "," not in example and self.sheet.delimiter != ";" and "," not in marks:
+            return "."
         return next(iter(marks)) if len(marks) == 1 else None
 
     def _labels(self, name: str) -> pd.Categorical:
-        codes, distinct = _encode(self.sheet.cells[name])
+        codes, distinct = _encode(self.sheet.cells[name].cast(pa.string()))
         spelled = numbers.spellings(distinct, _missing_codes(self.source, name, self.sheet))
         labels = tidy(distinct)
         absent = np.asarray(spelled.is_null())
+        if absent.any() and not self.sheet.typed:
+            absent = self._without_names(name, labels.to_pylist(), absent, codes)
         if absent.any() and self.wanted.uses(name):
             self._question_na(name, labels.to_pylist(), absent, codes)
         number, levels = pd.factorize(pc.if_else(pa.array(absent), None, labels).to_pandas())
         return pd.Categorical.from_codes(np.append(number, -1)[codes], levels)
+
+    def _without_names(self, name: str, labels: list[str], absent: Ints, codes: Ints) -> Ints:
+        """Which labels are missing, given that a boat may be called Nan, and a port NAN."""
+        absent = absent.copy()
+        declared = [code.casefold() for code in declared_missing(self.source, name)]
+        for i in np.flatnonzero(absent):
+            label = labels[i]
+            if label not in (_NAME, *_DOUBTFUL) or label.casefold() in declared:
+                continue
+            if self._in_numbers(label):
+                continue
+            absent[i] = label != _NAME
+            if absent[i] and self.wanted.uses(name):
+                rows = codes == i
+                warn(
+                    f"{self.sheet.name}: `{name}` is {label} in {plural(rows.sum(), 'row')} "
+                    f"({self.sheet.place(rows)}), which is read as missing. Confirm that with "
+                    f"`missing: ['{label}']`, or set `not_missing: ['{label}']` if it is a name."
+                )
+        return absent
 
     def _question_na(self, name: str, labels: list[str], absent: Ints, codes: Ints) -> None:
         """NA among short codes may be North Atlantic. Elsewhere it is taken as missing, aloud."""
@@ -153,21 +209,34 @@ class ColumnReader:
             others
             and are_codes
             and not all(map(str.isdecimal, others))
-            and not self._na_in_numbers()
+            and not self._in_numbers("NA")
         ):
             raise DataError(f"{self.sheet.name}: {found}, among codes. Set {settings}.")
         warn(f"{self.sheet.name}: {found}, which is read as missing. Set {settings}.")
 
-    def _na_in_numbers(self) -> bool:
-        with_na = [numbers.spellings(c) for c in self._all_columns if "NA" in c.to_pylist()]
-        return any(len(c) > c.null_count and numbers.possible_marks(c) for c in with_na)
+    def _in_numbers(self, code: str) -> bool:
+        """Whether a column of numbers writes missing in this way. A bare NA may be null by now."""
+        spellings = {code, None} if code == "NA" else {code}
+        alike = [numbers.spellings(c) for c in self._all_columns if spellings & set(c.to_pylist())]
+        return any(len(c) > c.null_count and numbers.possible_marks(c) for c in alike)
+
+
+def _whole_if_possible(values: Floats) -> Floats:
+    whole = (np.abs(values) < LARGEST_EXACT).all() and not (values % 1).any()
+    return values.astype(np.int64) if whole else values
+
+
+def _has_long_integers(values: Floats) -> bool:
+    return values.dtype.kind == "i" and values.max(initial=0) >= LARGEST_EXACT
 
 
 def stack(pieces: Sequence[pd.Series]) -> pd.Series:
     """One column from the pieces that several files hold. Numbers among labels become labels."""
     if len(pieces) == 1:
         return pieces[0]
-    if not any(isinstance(piece.dtype, pd.CategoricalDtype) for piece in pieces):
+    kinds = {piece.dtype.kind for piece in pieces}
+    rounds = kinds == {"i", "f"} and any(_has_long_integers(piece.to_numpy()) for piece in pieces)
+    if not rounds and not any(isinstance(piece.dtype, pd.CategoricalDtype) for piece in pieces):
         return pd.concat(pieces, ignore_index=True)
     coded = [codes_of(piece) for piece in pieces]
     levels = pd.Index([label_of(value) for _, values in coded for value in values]).unique()

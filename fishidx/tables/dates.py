@@ -30,6 +30,7 @@ _NAME_DAY = re.compile(rf"([a-z]{{3,9}})[-/. ]+(\d\d?)[-/, ]+(\d{{4}}|\d\d){_TIM
 _TWO_WAYS = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d){_TIME}", re.ASCII)
 _SERIAL = re.compile(r"-?\d{1,5}(?:\.\d*)?", re.ASCII)
 _EPOCHS = {"excel": datetime.date(1899, 12, 30), "sas": datetime.date(1960, 1, 1)}
+DAYS_TO_1904 = np.timedelta64(1462, "D")  # from where Excel usually starts to count
 # Day numbers from 1982 on in Excel would lie after 2041 in SAS. Smaller ones could be either.
 _SURELY_EXCEL = 30_000
 _SMALLEST_SERIAL = 2_200  # below this they are years, or days of a year
@@ -47,6 +48,10 @@ def parse_dates(texts: Sequence[str], style: str | None) -> tuple[Floats, str | 
     epoch = style if style in _EPOCHS else _decide_epoch(texts)
     days = np.array([_parse(text, order, epoch) for text in texts], dtype="datetime64[D]")
     return days, next((found for found in (order, epoch) if found and found != style), None)
+
+
+def day_numbers(texts: Sequence[str]) -> list[bool]:
+    return [bool(_SERIAL.fullmatch(text.strip())) for text in texts]
 
 
 def _decide_order(texts: Sequence[str]) -> str | None:

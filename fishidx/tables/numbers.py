@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fishidx.base.arrays import Floats
-from fishidx.base.labels import tidy
+from fishidx.base.labels import LARGEST_EXACT, tidy
 
 MISSING = ("", "na", "n/a", "#n/a", "#na", "<na>", "null", "nan", ".")
 
@@ -28,17 +28,17 @@ def plain_numbers(cells: pa.Array, decimal_point: bool) -> Floats | None:
     """The fast path: a column that Arrow can read as it stands."""
     for kind in (pa.int64(), pa.float64()) if decimal_point else (pa.int64(),):
         start = cells.slice(0, 100)
-        if _cast(start, kind) is None or _any(pc.utf8_lower(start), rf"{_RECTANGLE}|x"):
+        if _cast(start, kind) is None or any_match(pc.utf8_lower(start), rf"{_RECTANGLE}|x"):
             continue
         if (values := _cast(cells, kind)) is not None:
             numbers = values.to_numpy(zero_copy_only=False)
-            if numbers.dtype.kind == "i" or not (np.abs(numbers) >= 2**53).any():
+            if numbers.dtype.kind == "i" or not (np.abs(numbers) >= LARGEST_EXACT).any():
                 return numbers
     return None
 
 
 def is_zero_padded(cells: pa.Array) -> bool:
-    return cells.type == pa.string() and _any(cells.slice(0, 100_000), r"^ *0[0-9]")
+    return cells.type == pa.string() and any_match(cells.slice(0, 100_000), r"^ *0[0-9]")
 
 
 def _cast(cells: pa.Array, kind: pa.DataType) -> pa.Array | None:
@@ -49,7 +49,7 @@ def _cast(cells: pa.Array, kind: pa.DataType) -> pa.Array | None:
         return None
 
 
-def _any(values: pa.Array, pattern: str) -> bool:
+def any_match(values: pa.Array, pattern: str) -> bool:
     return bool(pc.any(pc.match_substring_regex(values, pattern)).as_py())
 
 
@@ -66,9 +66,9 @@ def spellings(values: pa.Array, missing: Collection[str] = MISSING) -> pa.Array:
 def possible_marks(spelled: pa.Array) -> list[str]:
     """The decimal marks under which every value is a number: none for text."""
     some = spelled.null_count < len(spelled)
-    if _any(spelled, _LONG_CODE) or (some and _all(spelled, _RECTANGLE)):
+    if any_match(spelled, _LONG_CODE) or (some and _all(spelled, _RECTANGLE)):
         return []
-    if not _any(spelled, "[.,]"):
+    if not any_match(spelled, "[.,]"):
         return ["."] if _all(spelled, _PATTERNS["."]) else []
     return [mark for mark, pattern in _PATTERNS.items() if _all(spelled, pattern)]
 
@@ -76,7 +76,7 @@ def possible_marks(spelled: pa.Array) -> list[str]:
 def evident_mark(spelled: pa.Array) -> str | None:
     """The decimal mark that a column gives away, if it does."""
     marks = possible_marks(spelled)
-    return marks[0] if len(marks) == 1 and _any(spelled, "[.,]") else None
+    return marks[0] if len(marks) == 1 and any_match(spelled, "[.,]") else None
 
 
 def parse_numbers(spelled: pa.Array, mark: str) -> Floats:

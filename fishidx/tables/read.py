@@ -1,110 +1,163 @@
 """Read a table from one file, from several, or from a DataFrame."""
 
-import glob
-import os
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
+from fishidx.base import messages
 from fishidx.base.errors import DataError, SpecError
-from fishidx.base.labels import is_numeric, natural_order
+from fishidx.base.labels import is_numeric
 from fishidx.base.messages import warn
 from fishidx.base.text import listing, name_key, suggest, ticked
-from fishidx.spec.settings.sources import EVERY_COLUMN, Source
+from fishidx.spec.settings.sources import EVERY_COLUMN, Catches, Source
+from fishidx.tables import codes
 from fishidx.tables.columns import ColumnReader, merge_spellings, stack
+from fishidx.tables.flaws import review_flaws
+from fishidx.tables.formats import layout
+from fishidx.tables.formats.archive import ZIP_START, unpack
 from fishidx.tables.formats.delimited import read_delimited
-from fishidx.tables.formats.typed import read_frame, read_parquet, read_sas
+from fishidx.tables.formats.file import File
+from fishidx.tables.formats.parquet import read_parquet
+from fishidx.tables.formats.r_files import R_START, read_r
+from fishidx.tables.formats.sas import SAS_START, read_sas
+from fishidx.tables.formats.typed import read_frame
 from fishidx.tables.formats.workbook import read_workbook
+from fishidx.tables.paths import table_files
 from fishidx.tables.sheet import Sheet, Wanted
 from fishidx.tables.table import Table
 
-Reader = Callable[[Path, str, Source, Wanted], Sheet]
-_SAS_START = (b"HEADER RECORD*******LIB", b"\0" * 12 + b"\xc2\xea\x81\x60")
-_WORKBOOK_START = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+Reader = Callable[[File, Source, Wanted], list[Sheet]]
+_WORKBOOK_START = (*ZIP_START, b"\xd0\xcf\x11\xe0")
 # The readers that each key means something to.
 _KEYS: dict[str, tuple[Reader, ...]] = {
-    "sheet": (read_workbook,),
-    "encoding": (read_delimited, read_sas),
+    "encoding": (read_delimited, read_sas, read_r),
     "delimiter": (read_delimited,),
     **dict.fromkeys(("decimal", "header", "footer"), (read_delimited, read_workbook)),
 }
+_MOST_LOOSE_COLUMNS = 50  # pandas complains of a frame in a hundred pieces
 
 
 def read_table(
     source: Source, wanted: Wanted, frame: pd.DataFrame | None = None, noun: str = "row"
 ) -> Table:
+    if isinstance(source, Catches):
+        zeros = source.columns if source.blank == "zero" else []
+        wanted |= Wanted(keys=source.key, zero_if_blank=zeros)
     if frame is not None:
         sheets = [read_frame(frame, "the DataFrame", wanted)]
+    elif not source.path:
+        raise SpecError("the table has no `path`. Give the file that holds it.")
     else:
-        paths = expand(source.path)
-        if not paths:
-            raise SpecError("the table has no `path`. Give the file that holds it.")
-        unique = len({path.name for path in paths}) == len(paths)
-        sheets = [_read(path, path.name if unique else str(path), source, wanted) for path in paths]
-        _review_keys(source, {_reader(path) for path in paths}, sheets)
-    table = _combine(sheets, source, wanted)
+        stored = shelf.sheets(source, wanted) if (shelf := _shelf.get()) else _load(source, wanted)
+        sheets = [_data_rows(sheet, source, wanted) for sheet in stored]
+    table = _combine([s for s in sheets if len(s.lines.numbers)] or sheets, source, wanted)
     if not len(table):
         raise DataError(f"{table.name}: the table has no rows below its header.")
     return replace(table, noun=noun)
 
 
+@dataclass
+class _Shelf:
+    """Cells as they were stored. What a column is taken for depends on who asks for it."""
+
+    source: Source | None
+    wanted: Wanted
+    kept: list[tuple[Source, list[Sheet], list[messages.Message]]] = field(default_factory=list)
+
+    def sheets(self, source: Source, wanted: Wanted) -> list[Sheet]:
+        for own, sheets, said in self.kept:
+            if own == source and all(sheet.has(wanted) for sheet in sheets):
+                for message in said:
+                    messages.send(message)
+                break
+        else:
+            planned = wanted | self.wanted if source == self.source else wanted
+            with messages.recorded() as said:
+                sheets = _load(source, replace(planned, others=True, apart=()))
+            self.kept.append((source, sheets, said))
+        return [sheet.only(wanted) for sheet in sheets]
+
+
+_shelf: ContextVar[_Shelf | None] = ContextVar("shelf", default=None)
+
+
+@contextmanager
+def reading_once(source: Source | None, wanted: Wanted) -> Iterator[None]:
+    """Within this, files are read whole and once. `wanted` is what will be used of `source`."""
+    token = _shelf.set(_Shelf(source, wanted))
+    try:
+        yield
+    finally:
+        _shelf.reset(token)
+
+
+def _load(source: Source, wanted: Wanted) -> list[Sheet]:
+    files = table_files(source.path).items()
+    found = [own for path, name in files for own in _read(path, name, source, wanted)]
+    sheets = [sheet for _, sheet in found]
+    _review_keys(source, {reader for reader, _ in found}, sheets)
+    return sheets
+
+
 def _review_keys(source: Source, readers: set[Reader], sheets: list[Sheet]) -> None:
     name = listing((sheet.name for sheet in sheets), 2)
-    for key, own in _KEYS.items():
-        if getattr(source, key) is not None and readers.isdisjoint(own):
+    idle = [key for key, own in _KEYS.items() if readers.isdisjoint(own)]
+    idle += [] if any(sheet.chosen for sheet in sheets) else ["sheet"]
+    for key in idle:
+        if getattr(source, key) is not None:
             warn(f"{name}: `{key}` does not apply to this kind of file. Remove it.")
     known = {name_key(column) for sheet in sheets for column in (*sheet.header, EVERY_COLUMN)}
     if absent := [column for column in source.missing if name_key(column) not in known]:
         warn(f"{name}: `missing` does not apply to {ticked(absent)}, as there is no such column.")
 
 
-def expand(patterns: list[str]) -> list[Path]:
-    """The files that paths and globs stand for, each once."""
-    found: dict[Path, Path] = {}
-    for pattern in patterns:
-        names = [pattern] if os.path.exists(pattern) else _glob(pattern)  # noqa: PTH110
-        if not names:
-            folder, name = os.path.split(pattern)
-            nearby = os.listdir(folder) if os.path.isdir(folder) else []  # noqa: PTH112, PTH208
-            hint = suggest(name, nearby)
-            hint = hint if hint.startswith("Did") else "Paths are relative to the spec."
-            raise SpecError(f"there is no file {pattern}. {hint}")
-        found |= {Path(name).resolve(): Path(name) for name in sorted(names, key=natural_order)}
-    return list(found.values())
-
-
-def _glob(pattern: str) -> list[str]:
-    """Brackets in a folder that exists are part of its name. Excel's lock files are no data."""
-    root = next(filter(os.path.isdir, Path(pattern).parents), None)
-    if root is None:
-        return []
-    names = glob.glob(str(Path(pattern).relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
-    return [str(root / name) for name in names if not Path(name).name.startswith("~$")]
-
-
-def _read(path: Path, name: str, source: Source, wanted: Wanted) -> Sheet:
+def _read(path: Path, name: str, source: Source, wanted: Wanted) -> list[tuple[Reader, Sheet]]:
+    found = []
     try:
-        return _reader(path)(path, name, source, wanted)
+        for file in unpack(File(name, path, sheet=source.sheet)):
+            reader, is_member = _reader(file), file.name != name
+            for sheet in reader(file, source, wanted):
+                if is_member and file.sheet is not None and not sheet.chosen:
+                    raise DataError(
+                        f"{name}: there is no member `{source.sheet}`. Its table is `{file.path}`."
+                    )
+                found.append((reader, replace(sheet, chosen=sheet.chosen or is_member)))
     except OSError as error:
         raise DataError(
             f"{path}: cannot read the file ({error.strerror or error}). "
             "If a spreadsheet has it open, close it."
         ) from error
+    return found
 
 
-def _reader(path: Path) -> Reader:
-    """By content, since a name can mislead."""
-    if path.is_dir():
+def _reader(file: File) -> Reader:
+    """By content, since a name can mislead. The name says only what a damaged file was."""
+    start, suffix = file.read(256), file.path.suffix.lower()
+    if start.startswith(b"PAR1"):
         return read_parquet
-    with path.open("rb") as file:
-        start = file.read(32)
-    if start.startswith(b"PAR1") or path.suffix.lower() == ".parquet":
-        return read_parquet
-    if start.startswith(_SAS_START) or path.suffix.lower() in (".xpt", ".sas7bdat"):
+    if start.startswith(SAS_START):
         return read_sas
-    return read_workbook if start.startswith(_WORKBOOK_START) else read_delimited
+    if start.startswith(_WORKBOOK_START):
+        return read_workbook
+    if R_START.match(start):
+        return read_r
+    if b"\0" in start and suffix in (".parquet", ".xpt", ".sas7bdat"):
+        return read_parquet if suffix == ".parquet" else read_sas
+    return read_delimited
+
+
+def _data_rows(sheet: Sheet, source: Source, wanted: Wanted) -> Sheet:
+    if sheet.typed:
+        return sheet
+    kept = layout.without_totals(sheet, source)
+    if sheet.flaws:
+        totals = sheet.lines.numbers[len(kept.lines.numbers) :]
+        review_flaws(kept, source, wanted, set(totals.tolist()))
+    return layout.without_filler(kept)
 
 
 def _combine(sheets: list[Sheet], source: Source, wanted: Wanted) -> Table:
@@ -117,15 +170,18 @@ def _combine(sheets: list[Sheet], source: Source, wanted: Wanted) -> Table:
             column = stack([_piece(reader, name) for reader in readers])
             if not (is_numeric(column) or source.exact_labels) and wanted.uses(name):
                 column = merge_spellings(column, name, table.name)
+                if wanted.names_label(name) and not all(sheet.typed for sheet in sheets):
+                    codes.review_look_alikes(column, name, table.name, merged=False)
             columns[name] = column
-    return replace(table, frame=pd.DataFrame(columns, copy=False))
+    return replace(table, frame=pd.DataFrame(columns, copy=len(columns) > _MOST_LOOSE_COLUMNS))
 
 
 def _piece(reader: ColumnReader, name: str) -> pd.Series:
     sheet = reader.sheet
-    own = [column for column in sheet.cells if name_key(column) == name_key(name)]
-    if own:
-        return reader.read(name if name in own else own[0])
+    if name in sheet.cells:
+        return reader.read(name)
+    if own := [column for column in sheet.cells if name_key(column) == name_key(name)]:
+        return reader.read(own[0])
     if reader.wanted.uses(name):
         raise DataError(
             f"{sheet.name}: there is no column `{name}`, which the other files have. "

@@ -1,7 +1,8 @@
 """One file's cells as they were stored, before anything is taken for a number or a label."""
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
 
@@ -12,36 +13,60 @@ from fishidx.base.arrays import Ints, Mask
 from fishidx.base.errors import DataError
 from fishidx.base.text import listing, name_key, ticked
 
+UNCALCULATED = "="  # in place of an error's text, for a formula with no stored result
+Flaws = dict[str, dict[int, str]]  # by column and row number
+
+
+class NumberCell(str):
+    """The text of a cell that a workbook stores as a number, whatever the decimal mark."""
+
+    __slots__ = ()
+
 
 @dataclass(frozen=True)
 class Wanted:
     """Which columns to load. A name that the table lacks is an error only when it is used."""
 
     names: Sequence[str] = ()
-    labels: Sequence[str] = ()  # codes, which keep their leading zeros
+    labels: Sequence[str] = ()  # codes, which keep their text: 012, 12.10
     others: bool = False  # load the rest too, as far as they can be read
     apart: Sequence[str] = ()  # but not those that match these patterns
+    keys: Sequence[str] = ()  # to be matched with another table's: 12.10 stays, but 012 is 12
+    calculated: Sequence[str] = ()  # codes that are calculated with too, so that 12.10 is 12.1
+    zero_if_blank: Sequence[str] = ()  # patterns of columns in which an empty cell is no catch
+
+    def __or__(self, other: "Wanted") -> "Wanted":
+        lists = [own.name for own in fields(self) if own.name != "others"]
+        both = {name: [*getattr(self, name), *getattr(other, name)] for name in lists}
+        return Wanted(others=self.others or other.others, **both)
 
     def uses(self, column: str) -> bool:
-        return name_key(column) in self._keys
+        return name_key(column) in self._used
 
     @cached_property
-    def _keys(self) -> set[str]:
-        return {name_key(name) for name in (*self.names, *self.labels)}
+    def _used(self) -> set[str]:
+        return {name_key(name) for name in (*self.names, *self.labels, *self.keys)}
 
     def is_label(self, column: str) -> bool:
+        """Whether leading zeros are kept."""
         return name_key(column) in map(name_key, self.labels) or not self.uses(column)
+
+    def names_label(self, column: str) -> bool:
+        """Whether the spec takes the column's values as names of things."""
+        return name_key(column) in map(name_key, (*self.labels, *self.keys, *self.calculated))
+
+    def calculates(self, column: str) -> bool:
+        return name_key(column) in map(name_key, self.calculated)
 
     def positions(self, header: Sequence[str], where: str) -> list[int]:
         """Where the columns to load stand in a header."""
         used = [i for i, name in enumerate(header) if name and self.uses(name)]
-        if twice := {header[i] for i in used if header.count(header[i]) > 1}:
+        if twice := [name for name, n in Counter(header[i] for i in used).items() if n > 1]:
             raise DataError(f"{where}: more than one column is called {ticked(twice)}. Rename one.")
         if self.others:
-            rest = [
-                name for name in header if name and not any(matches(name, p) for p in self.apart)
-            ]
-            return sorted({*used, *map(header.index, rest)})
+            first = {name: i for i, name in reversed(list(enumerate(header))) if name}
+            rest = [i for name, i in first.items() if not any(matches(name, p) for p in self.apart)]
+            return sorted({*used, *rest})
         return used or [i for i, name in enumerate(header) if name][:1]
 
 
@@ -58,6 +83,7 @@ class Lines:
     name: str
     numbers: Ints
     unit: str = "line"
+    from_1904: bool = False  # a workbook's day numbers may count from then
 
     def place(self, rows: Ints) -> str:
         shown = listing(self.numbers[rows[:5]].tolist()) + (", ..." if len(rows) > 5 else "")
@@ -73,6 +99,10 @@ class Sheet:
     delimiter: str | None = None
     first_rows: list[list[str]] = field(default_factory=list)  # with the columns not in use
     last_row: list[str] = field(default_factory=list)
+    chosen: bool = False  # the file is of a kind in which `sheet` names a table
+    number_cells: dict[str, pa.Array] = field(default_factory=dict)  # in a workbook
+    flaws: Flaws = field(default_factory=dict)  # in a workbook, with the columns not in use
+    single_precision: Sequence[str] = ()
 
     @property
     def name(self) -> str:
@@ -80,10 +110,19 @@ class Sheet:
 
     def without(self, rows: Mask) -> "Sheet":
         kept = pa.array(~rows)
-        cells = {name: values.filter(kept) for name, values in self.cells.items()}
-        return replace(
-            self, cells=cells, lines=replace(self.lines, numbers=self.lines.numbers[~rows])
+        cells, numbers = (
+            {name: values.filter(kept) for name, values in own.items()}
+            for own in (self.cells, self.number_cells)
         )
+        lines = replace(self.lines, numbers=self.lines.numbers[~rows])
+        return replace(self, cells=cells, number_cells=numbers, lines=lines)
+
+    def has(self, wanted: Wanted) -> bool:
+        return all(self.header[i] in self.cells for i in wanted.positions(self.header, self.name))
+
+    def only(self, wanted: Wanted) -> "Sheet":
+        names = [self.header[i] for i in wanted.positions(self.header, self.name)]
+        return replace(self, cells={name: self.cells[name] for name in names})
 
     def place(self, rows: Mask) -> str:
         return self.lines.place(np.flatnonzero(rows))

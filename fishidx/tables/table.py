@@ -13,7 +13,7 @@ from fishidx.base.labels import as_factor, codes_of, drop_unused, is_numeric, la
 from fishidx.base.messages import note
 from fishidx.base.text import listing, name_key, plural, suggest, ticked
 from fishidx.spec.settings.sources import Source
-from fishidx.tables.dates import AmbiguousDates, parse_dates
+from fishidx.tables.dates import DAYS_TO_1904, AmbiguousDates, day_numbers, parse_dates
 from fishidx.tables.numbers import numbers_in
 from fishidx.tables.sheet import Lines
 
@@ -110,9 +110,18 @@ class Table:
         if decided:
             note(f"{self.name}: the dates in `{name}` are read as {decided}.")
         days = np.append(days, np.datetime64("NaT", "D"))[codes]
+        if self.source.dates != "sas" and any(file.from_1904 for file in self.files):
+            days = self._counted_from_1904(name, days, np.append(day_numbers(texts), False)[codes])
         remedy = "Write dates as 2025-06-03 or 03-Jun-2025, or set the table's `dates`."
         self._refuse_text(name, np.isnat(days) & (codes >= 0), "a date", remedy)
         return days
+
+    def _counted_from_1904(self, name: str, days: Floats, is_number: Mask) -> Floats:
+        sizes = [len(file.numbers) for file in self.files]
+        later = is_number & np.repeat([f.from_1904 for f in self.files], sizes)[self.frame.index]
+        if later.any():
+            note(f"{self.name}: the day numbers in `{name}` count from 1904, as the workbook says.")
+        return np.where(later, days + DAYS_TO_1904, days)
 
     def _refuse_text(self, name: str, rows: Mask, kind: str, remedy: str) -> None:
         if rows.any():

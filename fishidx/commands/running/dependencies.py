@@ -6,8 +6,9 @@ from pathlib import Path
 
 from fishidx.base.errors import RunError, SpecError
 from fishidx.commands.running.job import Job
+from fishidx.commands.running.order import is_result
 from fishidx.spec.fields import InputPath, leaves
-from fishidx.tables.read import expand
+from fishidx.tables.paths import contents, expand
 from fishidx.tables.runs.folder import RECORD, read_record
 
 _TRIPS = ("data", "catches", "prepare")
@@ -18,6 +19,7 @@ _SECTIONS = {
     "simulate": (*_TRIPS, "standardize", "simulate"),
     "report": ("report",),
     "check": (*_TRIPS, "standardize", "simulate"),
+    "run": (*_TRIPS, "standardize", "simulate", "report"),
 }
 
 
@@ -45,14 +47,19 @@ def _within(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
     runs = [own for own in (path, *sorted(path.glob("[a-z]*"))) if read_record(own)]
-    return [run / RECORD for run in runs] or [path, *sorted(path.rglob("*.parquet"))]
+    return [run / RECORD for run in runs] or [path, *contents(path)]
 
 
 def make_rule(command: str, job: Job) -> str:
     """The run's record depends on its inputs. An input that disappears then does not stop make."""
     assert job.out is not None
-    needs = [_for_make(path) for path in input_files(command, job)]
-    target = _for_make(job.out / command / RECORD, as_given=not job.recipe.spec.output)
+    files, targets = input_files(command, job), [job.out / command / RECORD]
+    if command == "run":  # whose last product stands for all, and cannot depend on the others
+        own = job.out.resolve()
+        files = [path for path in files if not is_result(str(path), own)]
+        targets = [job.out / "report" / name for name in (RECORD, "report.html")]
+    needs = [_for_make(path) for path in files]
+    target = " ".join(_for_make(path, as_given=not job.recipe.spec.output) for path in targets)
     return " \\\n  ".join([f"{target}:", *needs]) + "\n" + "".join(f"\n{need}:\n" for need in needs)
 
 

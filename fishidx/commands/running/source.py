@@ -1,31 +1,19 @@
 """The trips of a run: read once, and prepared once for each target."""
 
+import operator
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 from fishidx.base.errors import FishidxError
+from fishidx.base.messages import note
 from fishidx.commands.running.batch import Keys
 from fishidx.commands.running.job import Job
+from fishidx.commands.running.order import folders_of, is_result
+from fishidx.commands.running.wanted import wanted_by
 from fishidx.prepare.pipeline import prepare, read_trips
 from fishidx.prepare.trips import Trips
-from fishidx.spec.fields import columns_named
-from fishidx.spec.root import Spec
 from fishidx.tables.sheet import Wanted
-
-
-def wanted_by(command: str, spec: Spec) -> Wanted:
-    """The columns that a subcommand reads."""
-    if command == "calibrate" and (tows := spec.calibrate):
-        return Wanted(columns_named(tows), [tows.species] if tows.species else [])
-    if command == "standardize" and (own := spec.standardize):
-        return Wanted([*columns_named(own, spec.select_species), *own.reference], own.by)
-    if command == "select-species" and (selection := spec.select_species):
-        # All columns, for the table of kept trips, but no wide table of species.
-        apart = spec.catches.columns if spec.catches and not spec.catches.path else []
-        year = selection.year or (spec.standardize.year if spec.standardize else "")
-        return Wanted([*columns_named(selection), year], others=True, apart=apart)
-    return Wanted(others=command == "check")
 
 
 class TripSource:
@@ -33,12 +21,7 @@ class TripSource:
 
     def __init__(self, job: Job, catch: str, *wanted: Wanted) -> None:
         self.recipe, self.frames, self.catch = job.recipe, job.frames, catch
-        self.wanted = Wanted(
-            [name for own in wanted for name in own.names],
-            [name for own in wanted for name in own.labels],
-            any(own.others for own in wanted),
-            [pattern for own in wanted for pattern in own.apart],
-        )
+        self.wanted = reduce(operator.or_, wanted, Wanted())
         self._last: tuple[str | None, Trips] | None = None
 
     @cached_property
@@ -71,4 +54,25 @@ def source_for(command: str, job: Job, *more: Wanted) -> TripSource:
     spec = job.recipe.spec
     catch = spec.standardize.catch if spec.standardize else "catch"
     catch = {"calibrate": "", "select-species": "catch"}.get(command, catch)
-    return TripSource(job, catch, wanted_by(command, spec), *more)
+    job = _before_own_factors(job) if command == "calibrate" else job
+    return TripSource(job, catch, wanted_by(command, job.recipe.spec), *more)
+
+
+def _before_own_factors(job: Job) -> Job:
+    """Without a `convert` step that reads this calibration, which would then find a rho of 1."""
+    recipe, folders = job.recipe, folders_of(job)
+    kept = [
+        number
+        for number, step in enumerate(recipe.spec.prepare)
+        if not any(
+            is_result(path, folder, ["calibrate"])
+            for path in (step.convert.factors.path if step.convert else [])
+            for folder in folders
+        )
+    ]
+    if len(kept) == len(recipe.spec.prepare):
+        return job
+    note("`calibrate` leaves out the `convert` step that uses its own factors.")
+    spec = recipe.spec.model_copy(update={"prepare": [recipe.spec.prepare[i] for i in kept]})
+    document = recipe.document | {"prepare": [recipe.document["prepare"][i] for i in kept]}
+    return replace(job, recipe=replace(recipe, spec=spec, document=document))

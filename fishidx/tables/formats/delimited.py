@@ -2,12 +2,10 @@
 
 import csv
 import io
-import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -17,9 +15,11 @@ from fishidx.base.errors import DataError
 from fishidx.base.messages import note
 from fishidx.base.text import plural
 from fishidx.spec.settings.sources import Source
-from fishidx.tables.formats import layout
+from fishidx.tables.formats import exchange, layout
 from fishidx.tables.formats.encoding import Text, open_text
+from fishidx.tables.formats.file import File
 from fishidx.tables.formats.layout import Row
+from fishidx.tables.formats.quoting import Quoting, with_null_for_na
 from fishidx.tables.sheet import Lines, Sheet, Wanted, column_names
 
 _DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space"}
@@ -31,27 +31,46 @@ class _Shape:
     header: list[str]
     header_line: int
     first_rows: list[Row]
+    quoting: Quoting | None = None
 
 
-def read_delimited(path: Path, name: str, source: Source, wanted: Wanted) -> Sheet:
-    text = open_text(path, name, source.encoding)
-    head = list(itertools.islice(io.StringIO(text.head(), newline=""), layout.SAMPLE_ROWS))
+def read_delimited(file: File, source: Source, wanted: Wanted) -> list[Sheet]:
+    text = open_text(file, source.encoding)
+    if not exchange.is_exchange(text, file):
+        return [_read_text(text, file.name, source, wanted)]
+    blocks = exchange.records(text, file)
+    name = file.name if file.sheet is None else f"{file.name}, {file.sheet}"
+    return [replace(_read_text(own, name, source, wanted), chosen=True) for own in blocks]
+
+
+def _read_text(text: Text, name: str, source: Source, wanted: Wanted) -> Sheet:
+    head = text.head(name, layout.SAMPLE_ROWS)
     shape = _find_shape(head, name, source, wanted)
+    quoting = Quoting.of(text, shape.delimiter, head, shape.header_line, source)
+    shape = replace(shape, quoting=quoting)
     sheet = None if source.footer else _read_regular(text, head, shape, name, wanted)
-    return layout.data_rows(sheet or _read_irregular(text, shape, name, source, wanted), source)
+    sheet = sheet or _read_irregular(text, shape, name, source, wanted)
+    return quoting.settle(sheet, wanted) if quoting else sheet
 
 
-def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+def _rows(lines: Iterable[str], delimiter: str, above: int = 0) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    line = 1
+    line = above + 1
     for cells in reader:
         yield line, cells
-        line = reader.line_num + 1
+        line = above + reader.line_num + 1
 
 
 def _sample(lines: list[str], delimiter: str) -> list[Row]:
     """Each line as a row of its own, so that a stray quote in a title does no harm."""
-    return [(i, next(_rows([line[:100_000]], delimiter))[1]) for i, line in enumerate(lines, 1)]
+    return [(i, _fields(line, delimiter)) for i, line in enumerate(lines, 1)]
+
+
+def _fields(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(_rows([line], delimiter))[1]
+    except csv.Error:  # a field too long for `csv`, as a wide table has under a wrong delimiter
+        return line.split(delimiter)
 
 
 def _find_shape(head: list[str], name: str, source: Source, wanted: Wanted) -> _Shape:
@@ -63,7 +82,12 @@ def _find_shape(head: list[str], name: str, source: Source, wanted: Wanted) -> _
     rows = _sample(head, delimiter)
     at = layout.find_header(rows, source, wanted, name)
     layout.note_title(rows, at, name)
-    (_, names), *below = _rows(head[at:], delimiter)  # a name may hold a line break
+    try:
+        (_, names), *below = _rows(head[at:], delimiter)  # a name may hold a line break
+    except csv.Error as error:
+        raise DataError(
+            f'{name}: a field near the top is far too long. Close or remove any stray quote (").'
+        ) from error
     header_line = at + (below[0][0] - 1 if below else 1)
     below = [row for row in below if not layout.is_blank(row[1])]
     if _has_row_names(names, [cells for _, cells in below]):
@@ -101,7 +125,8 @@ def _read_regular(
 ) -> Sheet | None:
     """The file by the fast path, if each line below the header is exactly one full row."""
     first = [cells for _, cells in shape.first_rows[:-1] or shape.first_rows]
-    tail = _sample(text.tail().rstrip("\r\n").splitlines()[-1:], shape.delimiter)
+    end = text.tail((1 << 16) + 4 * max(map(len, head)))
+    tail = _sample(end.rstrip("\r\n").splitlines()[-1:], shape.delimiter)
     last = tail[0][1] if tail else []
     padded = shape.delimiter == " " or any(f'{shape.delimiter} "' in line for line in head)
     if padded or layout.is_blank(last) or any(len(r) != len(shape.header) for r in [*first, last]):
@@ -114,17 +139,15 @@ def _read_regular(
     if table.num_rows != text.lines - shape.header_line:
         return None
     cells = {shape.header[i]: table[str(i)] for i in positions}
-    lines = Lines(name, np.arange(shape.header_line + 1, text.lines + 1))
+    lines = Lines(name, np.arange(text.above + shape.header_line + 1, text.above + text.lines + 1))
     return Sheet(shape.header, cells, lines, False, shape.delimiter, first, last)
 
 
 def _parse(text: Text, head: list[str], shape: _Shape, columns: list[str]) -> pa.Table:
-    # A writer that quotes its text, as R does, means a bare NA to be missing.
-    quotes_text = any(f'"{shape.delimiter}"' in line for line in head[shape.header_line - 1 :][:1])
     conversion = arrow_csv.ConvertOptions(
         include_columns=columns,
         column_types=dict.fromkeys(columns, pa.string()),
-        null_values=["NA"] if quotes_text else [],
+        null_values=["NA"] if shape.quoting else [],
         strings_can_be_null=True,
         quoted_strings_can_be_null=False,
         check_utf8=False,
@@ -144,17 +167,19 @@ def _parse(text: Text, head: list[str], shape: _Shape, columns: list[str]) -> pa
 def _read_irregular(text: Text, shape: _Shape, name: str, source: Source, wanted: Wanted) -> Sheet:
     with io.TextIOWrapper(text.open(), encoding="utf-8", newline="") as file:
         lines = ("\n" if i < shape.header_line else line for i, line in enumerate(file))
-        rows = layout.without_footer(_strict_rows(lines, shape, name), source.footer, name)
+        marked = shape.quoting.marked(lines) if shape.quoting else lines
+        strict = _strict_rows(marked, shape, name, text.above)
+        rows = layout.without_footer(strict, source.footer, name)
         full = (_full_row(row, shape, name) for row in rows)
         sheet = layout.sheet_from_rows(shape.header, full, wanted, Lines(name, np.zeros(0)), None)
-    return replace(sheet, delimiter=shape.delimiter)
+    return replace(with_null_for_na(sheet) if shape.quoting else sheet, delimiter=shape.delimiter)
 
 
-def _strict_rows(lines: Iterable[str], shape: _Shape, name: str) -> Iterator[Row]:
+def _strict_rows(lines: Iterable[str], shape: _Shape, name: str, above: int) -> Iterator[Row]:
     """Rows, or an error where a quote that was never closed has swallowed the rows below it."""
-    line, swallowed = 0, False
+    line, swallowed = above, False
     try:
-        for line, cells in _rows(lines, shape.delimiter):
+        for line, cells in _rows(lines, shape.delimiter, above):
             swallowed = any(_holds_rows(cell, shape) for cell in cells if "\n" in cell)
             if swallowed:
                 break

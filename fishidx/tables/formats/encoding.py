@@ -1,17 +1,17 @@
 """A text file as UTF-8, whatever it was saved in."""
 
 import codecs
-import gzip
 import io
 import re
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
+from fishidx.base import limits
 from fishidx.base.errors import DataError
 from fishidx.base.messages import note
 from fishidx.base.text import marked_encoding
+from fishidx.tables.formats.file import File
 
 _CHUNK = 1 << 22
 # Western European text has single accents. Runs of them, or signs inside words, are another
@@ -25,26 +25,40 @@ class Text:
 
     source: Path | bytes
     lines: int  # counted by line feeds, without those at the very end
+    above: int = 0  # lines of the file before this text, where it is one block of several
 
     def open(self) -> BinaryIO:
         return io.BytesIO(self.source) if isinstance(self.source, bytes) else self.source.open("rb")
 
-    def head(self) -> str:
+    def start(self, size: int) -> bytes:
         with self.open() as file:
-            return file.read(1 << 18).decode("utf-8", errors="ignore")
+            return file.read(size)
 
-    def tail(self) -> str:
+    def head(self, name: str, most: int) -> list[str]:
+        """The first lines, each of them whole. Fewer where they are long."""
+        lines: list[bytes] = []
         with self.open() as file:
-            file.seek(max(file.seek(0, io.SEEK_END) - (1 << 16), 0))
+            while len(lines) < most and (len(lines) < 8 or file.tell() < 1 << 18):
+                if not (line := file.readline(limits.LINE_BYTES + 1)):
+                    break
+                if len(line) > limits.LINE_BYTES:
+                    raise DataError(
+                        f"{name}, line {self.above + len(lines) + 1}: the line is longer than the "
+                        f"limit of {limits.LINE_BYTES:,} bytes. Save only the columns in use."
+                    )
+                lines.append(line)
+        return list(io.StringIO(b"".join(lines).decode("utf-8", errors="ignore"), newline=""))
+
+    def tail(self, size: int) -> str:
+        with self.open() as file:
+            file.seek(max(file.seek(0, io.SEEK_END) - size, 0))
             return file.read().decode("utf-8", errors="ignore")
 
 
-def open_text(path: Path, name: str, encoding: str | None) -> Text:
-    if encoding in (None, "utf-8") and (lines := _clean_lines(path)) is not None:
-        return Text(path, lines)
-    content = path.read_bytes()
-    if content.startswith(b"\x1f\x8b"):
-        content = _unzip(content, name)
+def open_text(file: File, encoding: str | None) -> Text:
+    if encoding in (None, "utf-8") and (lines := _clean_lines(file)) is not None:
+        return Text(Path(file.path) if file.content is None else file.content, lines)
+    content, name = file.read(), file.name
     text = _decode(content, name, encoding).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise DataError(f"{name}: this is not a text table. Save it as CSV, or set `encoding`.")
@@ -52,12 +66,12 @@ def open_text(path: Path, name: str, encoding: str | None) -> Text:
     return Text(text.encode("utf-8") + b"\n", text.count("\n") + 1)
 
 
-def _clean_lines(path: Path) -> int | None:
+def _clean_lines(file: File) -> int | None:
     """The number of lines, if the file is plain UTF-8 with ordinary line ends."""
     decoder = codecs.getincrementaldecoder("utf-8")()
     feeds, last = 0, b""
-    with path.open("rb") as file:
-        while chunk := file.read(_CHUNK):
+    with file.open() as stream:
+        while chunk := stream.read(_CHUNK):
             odd_start = not last and (marked_encoding(chunk) or b"\n" not in chunk)
             if odd_start or b"\0" in chunk or chunk.endswith(b"\x1a") or b"\r\r" in chunk[:4096]:
                 return None
@@ -70,13 +84,6 @@ def _clean_lines(path: Path) -> int | None:
     if decoder.getstate()[0]:
         return None
     return feeds + 1 - last[len(last.rstrip(b"\r\n")) :].count(b"\n")
-
-
-def _unzip(content: bytes, name: str) -> bytes:
-    try:
-        return gzip.decompress(content)
-    except (OSError, EOFError, zlib.error) as error:
-        raise DataError(f"{name}: the gzip file is damaged or cut short. Copy it again.") from error
 
 
 def _decode(content: bytes, name: str, declared: str | None) -> str:

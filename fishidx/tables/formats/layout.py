@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from functools import reduce
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -67,7 +67,7 @@ def sheet_from_rows(
         if len(first) < SAMPLE_ROWS:
             first.append(last)
     cells = {header[i]: pa.array(c, pa.string()) for i, c in zip(positions, columns, strict=True)}
-    lines = Lines(place.name, np.array(numbers, dtype=np.int64), place.unit)
+    lines = replace(place, numbers=np.array(numbers, dtype=np.int64))
     return Sheet(header, cells, lines, False, delimiter, first, last)
 
 
@@ -80,10 +80,8 @@ def without_footer(rows: Iterable[Row], footer: int | None, name: str) -> Iterab
     return list(filled)[:-footer]
 
 
-def data_rows(sheet: Sheet, source: Source) -> Sheet:
-    """The sheet without totals, repeated headers and empty rows. Each removal is reported."""
-    if source.footer is None and len(sheet.lines.numbers) > 1:
-        sheet = _without_totals(sheet)
+def without_filler(sheet: Sheet) -> Sheet:
+    """The sheet without repeated headers and empty rows. Each removal is reported."""
     for kind, rows in (("repeat the header", _repeats), ("are empty in every column used", _empty)):
         if (found := rows(sheet)).any():
             note(
@@ -95,8 +93,12 @@ def data_rows(sheet: Sheet, source: Source) -> Sheet:
 
 
 def _all_equal(sheet: Sheet, texts: Iterable[str]) -> Mask:
-    equal = (pc.equal(cells, text) for cells, text in zip(sheet.cells.values(), texts, strict=True))
-    return np.asarray(pc.fill_null(reduce(pc.and_, equal), False))
+    equal = np.ones(len(sheet.lines.numbers), dtype=bool)
+    for cells, text in zip(sheet.cells.values(), texts, strict=True):
+        equal &= np.asarray(pc.equal(cells, text).fill_null(False))
+        if not equal.any():
+            break
+    return equal
 
 
 def _repeats(sheet: Sheet) -> Mask:
@@ -107,7 +109,9 @@ def _empty(sheet: Sheet) -> Mask:
     return _all_equal(sheet, [""] * len(sheet.cells))
 
 
-def _without_totals(sheet: Sheet) -> Sheet:
+def without_totals(sheet: Sheet, source: Source) -> Sheet:
+    if source.footer is not None or len(sheet.lines.numbers) < 2:
+        return sheet
     last = np.arange(len(sheet.lines.numbers)) == len(sheet.lines.numbers) - 1
     if label := _total_label(sheet):
         warn(

@@ -1,58 +1,93 @@
 """Excel and OpenDocument workbooks."""
 
 import datetime
-from pathlib import Path
+from dataclasses import replace
+from typing import Any
+from xml.etree.ElementTree import ParseError
 
 import numpy as np
+import pyarrow as pa
 
 from fishidx.base.errors import DataError
 from fishidx.base.labels import label_of
-from fishidx.base.messages import note
-from fishidx.base.text import name_key, suggest, ticked
+from fishidx.base.messages import note, warn
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.formats import layout
+from fishidx.tables.formats.file import File, choose, several_tables
 from fishidx.tables.formats.layout import Row
-from fishidx.tables.sheet import Lines, Sheet, Wanted, column_names
+from fishidx.tables.formats.workbook_scan import Cell, Scan, scan_workbook
+from fishidx.tables.sheet import Flaws, Lines, NumberCell, Sheet, Wanted, column_names
+
+Flawed = dict[Cell, str]
 
 
-def read_workbook(path: Path, name: str, source: Source, wanted: Wanted) -> Sheet:
-    title, rows = _choose(_load(path, name, source.sheet), name, wanted)
-    name = f"{name}, sheet {title}"
+def read_workbook(file: File, source: Source, wanted: Wanted) -> list[Sheet]:
+    scan, title, rows, flawed = _load(file, wanted)
+    name = f"{file.name}, sheet {title}"
+    if not scan.sees_errors:
+        warn(
+            f"{name}: in this format an error such as #DIV/0! reads as an empty cell, and day "
+            "numbers count from 1900. Save the workbook as .xlsx."
+        )
     at = layout.find_header(rows[: layout.SAMPLE_ROWS], source, wanted, name)
     layout.note_title(rows, at, name)
-    below = layout.without_footer(rows[at + 1 :], source.footer, name)
-    place = Lines(name, np.zeros(0), "row")
-    sheet = layout.sheet_from_rows(column_names(rows[at][1]), below, wanted, place, None)
-    return layout.data_rows(sheet, source)
+    header = column_names(rows[at][1])
+    below = list(layout.without_footer(rows[at + 1 :], source.footer, name))
+    place = Lines(name, np.zeros(0), "row", scan.from_1904)
+    sheet = layout.sheet_from_rows(header, below, wanted, place, None)
+    numbers = {
+        header[i]: pa.array([isinstance(cells[i], NumberCell) for _, cells in below], pa.bool_())
+        for i in wanted.positions(header, name)
+    }
+    flaws: Flaws = {}
+    last = below[-1][0] if below and source.footer else np.inf
+    for (row, column), flaw in flawed.items():
+        if rows[at][0] < row <= last and column <= len(header):
+            flaws.setdefault(header[column - 1], {})[row] = flaw
+    return [replace(sheet, number_cells=numbers, flaws=flaws, chosen=True)]
 
 
-def _load(path: Path, name: str, sheet: str | None) -> dict[str, list[Row]]:
+def _load(file: File, wanted: Wanted) -> tuple[Scan, str, list[Row], Flawed]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-        titles = [t for t in book.sheet_names if sheet is None or name_key(t) == name_key(sheet)]
-        if sheet is not None and not titles:
-            raise DataError(
-                f"{name}: there is no sheet `{sheet}`. {suggest(sheet, book.sheet_names)}"
-            )
-        grids = {t: book.get_sheet_by_name(t).to_python(skip_empty_area=False) for t in titles}
-    except CalamineError as error:
-        raise DataError(f"{name}: cannot read the workbook ({error}). Save it again.") from error
-    return {
-        title: [(i, [_text(cell) for cell in row]) for i, row in enumerate(grid, start=1)]
-        for title, grid in grids.items()
-    }
+        scan = scan_workbook(file)
+        with file.open() as stream:
+            book = CalamineWorkbook.from_filelike(stream)
+        titles = book.sheet_names
+        titles = titles if file.sheet is None else [choose(file, "sheet", titles)]
+        sheets = {title: _rows(book, scan, title) for title in titles}
+    except (CalamineError, ParseError, KeyError, ValueError) as error:
+        raise DataError(
+            f"{file.name}: cannot read the workbook ({error}). Save it again, without a password."
+        ) from error
+    title = _choose({title: rows for title, (rows, _) in sheets.items()}, file, wanted)
+    return scan, title, *sheets[title]
+
+
+def _rows(book: Any, scan: Scan, title: str) -> tuple[list[Row], Flawed]:
+    """The rows that hold something, by their numbers in the sheet."""
+    found = scan.sheet(title)
+    found.check_size(f"{scan.file.name}, sheet {title}")
+    grid = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+    for row, column in found.flaws:
+        if row <= len(grid) and column <= len(grid[row - 1]):
+            grid[row - 1][column - 1] = ""
+    filled = ((i, row) for i, row in enumerate(grid, start=1) if row.count("") < len(row))
+    return [(i, [_text(cell) for cell in row]) for i, row in filled], found.flaws
 
 
 def _text(cell: object) -> str:
-    return cell.isoformat() if isinstance(cell, datetime.date) else label_of(cell)
+    if type(cell) in (int, float):
+        return NumberCell(label_of(cell))
+    return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
 
 
-def _choose(sheets: dict[str, list[Row]], name: str, wanted: Wanted) -> tuple[str, list[Row]]:
+def _choose(sheets: dict[str, list[Row]], file: File, wanted: Wanted) -> str:
     """The only sheet, or the only one with columns that the spec names."""
     titles = [title for title, rows in sheets.items() if rows] or list(sheets)[:1]
+    if not titles:
+        raise DataError(f"{file.name}: the workbook has no sheet.")
     if len(titles) > 1:
         fitting = [
             title
@@ -60,10 +95,7 @@ def _choose(sheets: dict[str, list[Row]], name: str, wanted: Wanted) -> tuple[st
             if any(layout.header_score(cells, wanted) > 1 for _, cells in sheets[title][:50])
         ]
         if len(fitting) != 1:
-            raise DataError(
-                f"{name}: the workbook has the sheets {ticked(titles)}. Name one with `sheet`, as "
-                f"in {{path: {name}, sheet: {(fitting or titles)[0]}}}."
-            )
+            raise several_tables(file, "sheet", titles, (fitting or titles)[0])
         titles = fitting
-        note(f"{name}: read the sheet {titles[0]}, the only one with the spec's columns.")
-    return titles[0], sheets[titles[0]]
+        note(f"{file.name}: read the sheet {titles[0]}, the only one with the spec's columns.")
+    return titles[0]

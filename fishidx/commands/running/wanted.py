@@ -1,0 +1,109 @@
+"""Which columns a subcommand reads, and which of them are labels however much like numbers."""
+
+from collections.abc import Iterator
+
+from fishidx.base import syntax
+from fishidx.base.syntax import Apply, Name, Node
+from fishidx.base.text import name_key
+from fishidx.models.formula import columns_of, parse_formula, variables_of
+from fishidx.spec.fields import columns_named, leaves
+from fishidx.spec.root import Spec
+from fishidx.spec.settings.standardize import Standardize
+from fishidx.spec.settings.steps import Step
+from fishidx.tables.sheet import Wanted
+
+Roles = tuple[list[str], list[str]]  # labels, and columns that have to stay numbers
+
+
+def wanted_by(command: str, spec: Spec) -> Wanted:
+    """The columns that a subcommand reads."""
+    if command == "calibrate" and (tows := spec.calibrate):
+        labels = [*tows.station, *tows.groups, *([tows.vessel.column] if tows.vessel else [])]
+        own = Wanted(columns_named(tows), [tows.species] if tows.species else [])
+        return own | _of_trips(spec, labels, tows.covariates)
+    if command == "standardize" and (index := spec.standardize):
+        labels, numbers = _roles_in_model(index)
+        labels += [*index.by, *(spec.select_species.by if spec.select_species else [])]
+        own = Wanted([*columns_named(index, spec.select_species), *index.reference], index.by)
+        return own | _of_trips(spec, labels, numbers)
+    if command == "select-species" and (selection := spec.select_species):
+        # All columns, for the table of kept trips, but no wide table of species.
+        apart = spec.catches.columns if spec.catches and not spec.catches.path else []
+        year = selection.year or (spec.standardize.year if spec.standardize else "")
+        own = Wanted([*columns_named(selection), year], others=True, apart=apart)
+        return own | _of_trips(spec, selection.by, [])
+    return Wanted(others=True) | _of_trips(spec, [], []) if command == "check" else Wanted()
+
+
+def _of_trips(spec: Spec, labels: list[str], numbers: list[str]) -> Wanted:
+    """The roles of the file's columns, from those of the columns that `prepare` makes of them."""
+    for step in reversed(spec.prepare):
+        labels, numbers = _before(step, labels, numbers)
+    catches = spec.catches
+    labels = [*labels, *(catches.key if catches else [])]
+    counted = {name_key(name) for name in (*numbers, *_years(spec))}
+    is_wide = catches and catches.blank == "zero" and not catches.path
+    return Wanted(
+        labels=[name for name in labels if name_key(name) not in counted],
+        calculated=[name for name in labels if name_key(name) in counted],
+        zero_if_blank=catches.columns if catches and is_wide else [],
+    )
+
+
+def _years(spec: Spec) -> list[str]:
+    """A year such as 03 or 2003.50 stays the number that it is in the results."""
+    return [own.year for own in (spec.standardize, spec.select_species) if own and own.year]
+
+
+def _roles_in_model(settings: Standardize) -> Roles:
+    strata = settings.strata.column if settings.strata else None
+    labels = [*settings.factors, *filter(None, [settings.vessel, strata])]
+    numbers, classes = list[str](), set(map(name_key, settings.factors))
+    candidates = settings.selection.candidates if settings.selection else None
+    texts = leaves([settings.formula, settings.presence, settings.positive, candidates])
+    for formula in map(parse_formula, filter(None, texts)):
+        labels += columns_of(formula.random)
+        for variable in variables_of(formula.fixed):
+            listed = variable.column and name_key(variable.column) in classes
+            (labels if listed or variable.basis == "factor" else numbers).extend(variable.columns)
+    return labels, numbers
+
+
+def _before(step: Step, labels: list[str], numbers: list[str]) -> Roles:
+    labels, numbers = [*labels, *_labels_of(step)], list(numbers)
+    if step.join and step.join.lag:
+        numbers += step.join.key[-2 if step.join.lag.months is not None else -1 :]
+    made: list[tuple[str, Node]] = [(new, Name(old)) for old, new in (step.rename or {}).items()]
+    made += [(name, syntax.parse(text)) for name, text in (step.derive or {}).items()]
+    for name, node in reversed(made):
+        is_label = name_key(name) in map(name_key, labels)
+        needs_number = not is_label or name_key(name) in map(name_key, numbers)
+        labels += _passed_on(node) if is_label else []
+        numbers += _passed_on(node) if needs_number else []
+        labels += _joined(node)
+    return labels, numbers
+
+
+def _labels_of(step: Step) -> list[str]:
+    own: list[str | None] = [step.recode.column] if step.recode else []
+    own += [step.core_vessels.vessel, *step.core_vessels.by] if step.core_vessels else []
+    own += [*step.keep_single.key, *step.keep_single.columns] if step.keep_single else []
+    own += [periods.region for periods in (step.exclude_periods, step.mark_periods) if periods]
+    own += [step.convert.vessel.column, step.convert.species] if step.convert else []
+    return [*filter(None, own), *(step.join.key if step.join else [])]
+
+
+def _passed_on(node: Node) -> Iterator[str]:
+    """The columns whose values an expression gives as they are, be they labels or numbers."""
+    if isinstance(node, Name):
+        yield node.value
+    elif isinstance(node, Apply) and node.head in ("coalesce", "if_else"):
+        for argument in node.arguments[node.head == "if_else" :]:
+            yield from _passed_on(argument)
+
+
+def _joined(node: Node) -> Iterator[str]:
+    for argument in node.arguments if isinstance(node, Apply) else ():
+        yield from _joined(argument)
+        if isinstance(node, Apply) and node.head == "concat":
+            yield from _passed_on(argument)

@@ -1,0 +1,55 @@
+"""ICES DATRAS exchange files: hauls, lengths and ages, each kind of record under its header."""
+
+import re
+from dataclasses import replace
+
+from fishidx.base.errors import DataError
+from fishidx.tables.formats.encoding import Text
+from fishidx.tables.formats.file import File, choose
+
+_HEADER = rb'^ *"?Record_?(?:Type|Header)"? *[,;\t|].*'
+_RECORD = rb'^ *"?(%s)"? *[,;\t|]'
+_ANY_KIND = _RECORD % rb"[A-Za-z]{2}"
+
+
+def is_exchange(text: Text, file: File) -> bool:
+    start = text.start(4096)
+    if re.search(_HEADER, start, re.I | re.M):
+        return True
+    if re.match(_RECORD % b"HH", start) and file.sheet in ("HH", "HL", "CA"):
+        raise DataError(
+            f"{file.name}: the records have no header, and their fields differ between versions of "
+            "the format. Download the exchange file from DATRAS, which names them."
+        )
+    return False
+
+
+def records(text: Text, file: File) -> list[Text]:
+    """The blocks of the record type that `sheet` names. Joined downloads have several."""
+    content = text.start(-1)
+    headers = list(re.finditer(_HEADER, content, re.I | re.M))
+    if file.sheet is None and len({header[0].strip() for header in headers}) == 1:
+        return [text]  # one table, whatever its first column is called
+    ends = [*(header.start() for header in headers[1:]), len(content)]
+    blocks = [(header.start(), end) for header, end in zip(headers, ends, strict=True)]
+    pattern = re.compile(_ANY_KIND, re.M)
+    kinds = [dict.fromkeys(pattern.findall(content, *block)) for block in blocks]
+    names = list(dict.fromkeys(kind.decode() for own in kinds for kind in own))
+    if not names:
+        raise DataError(f"{file.name}: there are no records, such as HH, below its headers.")
+    chosen = choose(file, "record type", names).encode()
+    return [
+        replace(
+            _only(content[start:end], set(own) - {chosen}), above=content.count(b"\n", 0, start)
+        )
+        for (start, end), own in zip(blocks, kinds, strict=True)
+        if chosen in own
+    ]
+
+
+def _only(block: bytes, other_kinds: set[bytes]) -> Text:
+    """Records of another kind become empty lines, so that the rest keep their numbers."""
+    if other_kinds:
+        block = re.sub(_RECORD % b"|".join(other_kinds) + b".*", b"", block, flags=re.M)
+    block = block.rstrip(b"\r\n")
+    return Text(block + b"\n", block.count(b"\n") + 1)

@@ -1,0 +1,196 @@
+"""Data frames in R's .rds, .rda and .RData files."""
+
+import codecs
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from fishidx.base.errors import DataError
+from fishidx.base.messages import note, warn
+from fishidx.spec.settings.sources import Source
+from fishidx.tables.formats.file import File, choose
+from fishidx.tables.formats.r_objects import Unreadable, Vectors, attributes, kind_of, pairs
+from fishidx.tables.formats.typed import typed_sheet
+from fishidx.tables.sheet import Sheet, Wanted
+
+R_START = re.compile(
+    rb"RD[XAB][23]\r?\n[XAB]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23](\r?\n\d{6}){2}\r?\n"
+)
+_RECURSION = 20_000  # the parser goes one level down for each object of a workspace
+_LIST_DEPTH = 3
+_LAST_DAY = 2_932_896  # of the year 9999
+
+
+def read_r(file: File, source: Source, wanted: Wanted) -> list[Sheet]:
+    parsed = _parse(file)
+    vectors = Vectors(source.encoding or _known(parsed.extra.encoding), bool(source.encoding))
+    try:
+        frames = dict(_data_frames(parsed.object, "", vectors, _LIST_DEPTH))
+        title = _title(file, list(frames))
+        name = f"{file.name}, {title}" if title else file.name
+        sheet = _Frame(frames[title], name, vectors, wanted).sheet()
+    except Unreadable as error:
+        raise DataError(f"{file.name} holds {error}. Save the table as CSV.") from None
+    if vectors.guessed:
+        note(f"{name}: some text is read as Windows-1252. Set `encoding` if accents look wrong.")
+    return [replace(sheet, chosen=bool(title))]
+
+
+def _parse(file: File) -> Any:
+    from rdata.parser import parse_data
+
+    usual = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(usual, _RECURSION))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of the file's ending, which does not matter here
+            return parse_data(file.read(), expand_altrep=False)
+    except MemoryError:
+        raise
+    except Exception as error:  # the parser has no error of its own
+        raise DataError(
+            f"{file.name}: the R file is damaged, or holds a kind of object that cannot be read. "
+            "In R, save the data frame alone with saveRDS()."
+        ) from error
+    finally:
+        sys.setrecursionlimit(usual)
+
+
+def _known(encoding: str | None) -> str:
+    try:
+        name = codecs.lookup(encoding or "utf-8").name
+    except LookupError:
+        return "utf-8"
+    return "utf-8" if name == "ascii" else name  # R under cron, with no locale
+
+
+def _data_frames(node: Any, name: str, vectors: Vectors, depth: int) -> Iterator[tuple[str, Any]]:
+    """By the names that R has for them, as in `survey$HH` for one within a list."""
+    own = attributes(node)
+    inner: list[tuple[Any, Any]] = []
+    if "data.frame" in vectors.values(own.get("class")):
+        yield name, node
+    elif kind_of(node) == "LIST":
+        inner = [(tag and vectors.text(tag), value) for tag, value in pairs(node)]
+    elif kind_of(node) == "VEC":
+        inner = list(zip(vectors.values(own.get("names")) or [""] * len(node.value), node.value))  # noqa: B905
+    seen = set()
+    for number, (key, value) in enumerate(inner if depth else [], start=1):
+        key = str(number) if not key or key in seen else key
+        seen.add(key)
+        yield from _data_frames(value, f"{name}${key}" if name else key, vectors, depth - 1)
+
+
+def _title(file: File, titles: list[str]) -> str:
+    if not titles:
+        raise DataError(
+            f"{file.name}: the R file holds no data frame. In R, make one with as.data.frame(), "
+            "and save that."
+        )
+    if titles == [""]:
+        return ""
+    within = [title for title in titles if title.endswith(f"${file.sheet}")]
+    if len(within) == 1 and file.sheet not in titles:
+        file = replace(file, sheet=within[0])
+    return choose(file, "data frame", titles)
+
+
+@dataclass
+class _Frame:
+    node: Any
+    name: str
+    vectors: Vectors
+    wanted: Wanted
+
+    def sheet(self) -> Sheet:
+        own = attributes(self.node)
+        names = [name or "" for name in self.vectors.values(own.get("names"))]
+        nodes = dict(reversed(list(zip(names, self.vectors.values(self.node), strict=False))))
+        rows = self._row_count(own.get("row.names"))
+        return typed_sheet(
+            names, self.name, self.wanted, lambda c: [self._column(k, nodes[k], rows) for k in c]
+        )
+
+    def _row_count(self, row_names: Any) -> int:
+        """Rows without names are stored as NA and their number."""
+        names = self.vectors.values(row_names)
+        return abs(int(names[1])) if len(names) == 2 and names[0] is np.ma.masked else len(names)
+
+    def _column(self, name: str, node: Any, rows: int) -> pa.Array:
+        try:
+            if len(column := self._converted(name, node)) != rows:
+                raise Unreadable("several values in a row")
+        except Unreadable as error:
+            if self.wanted.uses(name):
+                raise DataError(
+                    f"{self.name}: `{name}` holds {error}. In R, make it a plain column."
+                ) from None
+            return pa.nulls(rows)
+        return column
+
+    def _converted(self, name: str, node: Any) -> pa.Array:
+        own, values = attributes(node), self.vectors.values(node)
+        classes = self.vectors.values(own.get("class"))
+        if "POSIXlt" in classes:
+            return self._broken_down(dict(zip(self.vectors.values(own["names"]), values)))  # noqa: B905
+        if isinstance(values, list):
+            if not all(value is None or isinstance(value, str) for value in values):
+                raise Unreadable("a list")
+            return pa.array(values, pa.string())
+        if "integer64" in classes:
+            whole = values.view(np.int64)
+            return pa.array(whole, mask=whole == np.iinfo(np.int64).min)
+        if "factor" in classes:
+            levels = pa.array(self.vectors.values(own.get("levels")), pa.string())
+            return levels.take(_array(np.ma.masked_outside(values, 1, len(levels)) - 1))
+        if "Date" in classes:
+            return _whole(values, _LAST_DAY).cast(pa.int32()).cast(pa.date32())
+        if "POSIXct" in classes:
+            return self._times(name, values, [*self.vectors.values(own.get("tzone")), ""][0])
+        if "difftime" in classes and self.wanted.uses(name):
+            note(f"{self.name}: `{name}` is in {self.vectors.values(own['units'])[0]}.")
+        return _array(values)
+
+    def _broken_down(self, parts: dict[str, Any]) -> pa.Array:
+        year, month, day = (
+            _array(self.vectors.values(parts[key])).to_pylist() for key in ("year", "mon", "mday")
+        )
+        dates = [
+            None if y is None else f"{int(y) + 1900:04}-{int(m) + 1:02}-{int(d):02}"
+            for y, m, d in zip(year, month, day, strict=True)
+        ]
+        return pa.array(dates, pa.string())
+
+    def _times(self, name: str, seconds: Any, zone: str | None) -> pa.Array:
+        """As the clock stood in the column's own time zone."""
+        utc = _whole(seconds, _LAST_DAY * 86_400).cast(pa.timestamp("s", "UTC"))
+        try:
+            local = pd.Series(utc.to_pandas()).dt.tz_convert(zone or "no zone")
+        except (KeyError, ValueError, OSError):
+            if self.wanted.uses(name):
+                warn(
+                    f"{self.name}: the times in `{name}` have no known time zone, so they are read "
+                    "as UTC, and a date may be a day off. In R, set the column's `tzone` "
+                    "attribute, or save dates."
+                )
+            return utc.cast(pa.timestamp("s"))
+        return pa.Array.from_pandas(local.dt.tz_localize(None))
+
+
+def _array(values: Any) -> pa.Array:
+    return pa.array(np.ma.getdata(values), mask=np.ma.getmaskarray(values) | pd.isna(values))
+
+
+def _whole(values: Any, largest: int) -> pa.Array:
+    """Days or seconds, and null for NA and for the Inf that min() of no dates gives."""
+    numbers = np.ma.filled(values.astype(float), np.nan)
+    known = np.isfinite(numbers)
+    known[known] = np.abs(numbers[known]) <= largest
+    return pa.array(np.floor(np.where(known, numbers, 0)).astype(np.int64), mask=~known)
