@@ -5,12 +5,10 @@ thread everywhere, so the numbers do not depend on where the work was done.
 """
 
 import functools
-import itertools
-import logging
+import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -18,6 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fishidx.base import messages
+from fishidx.base.cluster import Cluster, connect
 from fishidx.base.errors import FishidxError, RunError
 
 Task = TypeVar("Task")
@@ -25,14 +24,12 @@ Answer = TypeVar("Answer")
 Outcome = tuple[Any, list[messages.Message]]
 
 _WORTH_PROCESSES = 6.0  # seconds of work left; starting processes costs about two
-_CONNECT_SECONDS = 10
-_WORKER_SECONDS = 600  # a batch queue may be slow to start the first worker
 
 
 @dataclass(frozen=True)
 class _Workers:
     jobs: int | None = None
-    client: Any = None
+    cluster: Cluster | None = None
 
 
 _ALONE = _Workers(jobs=1)
@@ -47,9 +44,20 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[Any]:
+_limiting = threading.Lock()
+_limits: list[Any] = []  # one for each user; the first restores the threads, once all are done
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
     """Threaded BLAS rounds differently from machine to machine, and is slower on small blocks."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+    with _limiting:
+        _limits.append(_thread_pools().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _limiting:
+            _limits.pop().restore_original_limits()
 
 
 def _reuse_memory() -> None:
@@ -73,8 +81,8 @@ def _using(chosen: _Workers) -> Iterator[None]:
 def workers(jobs: int | None, scheduler: str | None) -> Iterator[None]:
     """Say where `run` does its work. With neither, it decides by the size of the work."""
     with ExitStack() as stack:
-        client = stack.enter_context(_connect(scheduler)) if scheduler else None
-        stack.enter_context(_using(_Workers(jobs, client)))
+        cluster = stack.enter_context(connect(scheduler)) if scheduler else None
+        stack.enter_context(_using(_Workers(jobs, cluster)))
         yield
 
 
@@ -82,7 +90,7 @@ def run(
     function: Callable[[Task], Answer], tasks: Iterable[Task], total: int, label: str
 ) -> Iterator[Answer]:
     """The answer to each task, in order. Only a few tasks are in memory at a time."""
-    if total == 1 and not _workers.get().client:
+    if total == 1 and not _workers.get().cluster:
         yield from map(function, tasks)  # which leaves the workers to the task itself
         return
     outcomes = _outcomes(functools.partial(_perform, function), iter(tasks), total)
@@ -111,8 +119,8 @@ def _outcomes(
     perform: Callable[[Any], Outcome], tasks: Iterator[Any], total: int
 ) -> Iterator[Outcome]:
     chosen = _workers.get()
-    if chosen.client:
-        yield from _on_cluster(chosen.client, perform, tasks)
+    if chosen.cluster:
+        yield from chosen.cluster.map(perform, tasks)
     elif chosen.jobs is None:
         yield from _here_while_quick(perform, tasks, total)
     elif chosen.jobs == 1:
@@ -147,58 +155,4 @@ def _in_processes(
     except BrokenProcessPool as error:
         raise RunError(
             "A worker process died, most likely for lack of memory. Try a smaller `--jobs`."
-        ) from error
-
-
-@contextmanager
-def _connect(address: str) -> Iterator[Any]:
-    try:
-        import distributed
-    except ImportError as error:
-        raise RunError(
-            "`--scheduler` needs Dask. Install fishidx with its extra: pip install '.[cluster]'"
-        ) from error
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise RunError(
-            f"Cannot reach a Dask scheduler at {address}. Check the address and that "
-            "`dask scheduler` is running, or leave out `--scheduler` to work on this machine."
-        ) from error
-    with client:
-        _await_workers(client, address)
-        yield client
-
-
-def _await_workers(client: Any, address: str) -> None:
-    if client.nthreads():
-        return
-    messages.note(f"Waiting for a worker to join the scheduler at {address}.")
-    try:
-        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-    except TimeoutError as error:
-        raise RunError(f"No worker joined {address}. Start one: dask worker {address}") from error
-
-
-def _on_cluster(
-    client: Any, perform: Callable[[Any], Outcome], tasks: Iterator[Any]
-) -> Iterator[Outcome]:
-    from concurrent.futures import CancelledError
-
-    from distributed import KilledWorker
-
-    pending: deque[Any] = deque()
-    try:
-        while True:
-            room = max(4 * sum(client.nthreads().values()), 4) - len(pending)
-            for task in itertools.islice(tasks, max(room, 0)):
-                # Bound into the call, so that Dask does not search the task for keys of its own.
-                pending.append(client.submit(functools.partial(perform, task), pure=False))
-            if not pending:
-                return
-            yield pending.popleft().result()
-    except (KilledWorker, CancelledError, OSError) as error:
-        raise RunError(
-            f"The Dask cluster failed ({type(error).__name__}). See its logs, and run again."
         ) from error

@@ -127,7 +127,7 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(cluster, tmp
 
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(parallel, "_CONNECT_SECONDS", 1)
+    monkeypatch.setattr("fishidx.base.cluster._CONNECT_SECONDS", 1)
     with socket.socket() as ours:  # bound by this test, and never listening
         ours.bind(("127.0.0.1", 0))
         run = cli(
