@@ -1,11 +1,16 @@
 """Special functions in forms that stay accurate where the plain ones cancel."""
 
+import decimal
+import math
+
 import numpy as np
 from scipy import special
 
 from fishidx.base.arrays import Floats
 
 LARGE = 1e4
+_MOST_CANCELLED = 1e4  # the ratio of a series' terms to its sum, up to which floats will do
+_MOST_DIGITS = 1500
 
 
 def log_rising(a: Floats | float, k: Floats) -> Floats:
@@ -33,13 +38,33 @@ def trigamma(x: Floats) -> Floats:
 
 def hyp0f1(b: float, x: Floats) -> Floats:
     """0F1(; b; x) by its series. SciPy goes through Bessel functions, which fail for large b."""
-    term, total = np.ones_like(x), np.ones_like(x)
-    for k in range(1, 2000):
-        term = term * x / ((b + k - 1) * k)
-        total = total + term
-        if not (np.abs(term) > 1e-17 * np.abs(total)).any():
-            break
+    term, total, size = np.ones_like(x), np.ones_like(x), np.ones_like(x)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for k in range(1, 2000):
+            term = term * x / ((b + k - 1) * k)
+            total, size = total + term, size + np.abs(term)
+            if not (np.abs(term) > 1e-17 * np.abs(total)).any():
+                break
+        cancelled = (x < 0) & ~(size / _MOST_CANCELLED < np.abs(total))
+    if cancelled.any():
+        total = np.array(total)
+        total[cancelled] = [_alternating_0f1(b, float(own)) for own in np.asarray(x)[cancelled]]
     return total
+
+
+def _alternating_0f1(b: float, x: float) -> float:
+    """With digits to spare: the terms may reach exp(growth), and their sum be exp(-growth)."""
+    growth = min(-x / b, 2 * math.sqrt(-x))
+    if not growth < _MOST_DIGITS:
+        return math.nan
+    with decimal.localcontext(prec=int(growth) + 40) as context:
+        exact_b, exact_x = decimal.Decimal(float(b)), decimal.Decimal(x)
+        term = total = decimal.Decimal(1)
+        k = 0
+        while abs(term) > abs(total).scaleb(-20) and k < 10 * context.prec:
+            term *= exact_x / ((exact_b + k) * (k + 1))
+            total, k = total + term, k + 1
+        return float(total)
 
 
 def chi_square_p(statistic: Floats | float, df: Floats | float) -> Floats:
