@@ -7,7 +7,7 @@ import pandas as pd
 
 from fishidx.base.errors import SpecError
 from fishidx.base.text import suggest
-from fishidx.reporting.exports.series import FORMATS, Files, usable
+from fishidx.reporting.exports.series import FORMATS, Files, times, usable
 from fishidx.reporting.groups import Group
 from fishidx.spec.idle import is_changed
 from fishidx.spec.load import Recipe
@@ -19,7 +19,14 @@ for module in pkgutil.iter_modules(__path__):
 
 def export_files(groups: list[Group], settings: Export) -> Files:
     """A group that failed keeps its fleet number, so that the others' never shift."""
-    rows = [usable(group, settings) for group in groups if not group.failure("index")]
+    fitted = [group for group in groups if not group.failure("index")]
+    labels = [list(map(str, group.tables["index"]["year"])) for group in fitted]
+    found = [times(own, settings) for own in labels]
+    rows = [
+        usable(group, settings, when) for group, when in zip(fitted, found, strict=True) if when
+    ]
+    if len(rows) < len(fitted):
+        return {}
     series = pd.concat(rows, ignore_index=True)
     names = {settings.fleet + group.number - 1: group.name or "index" for group in groups}
     return FORMATS[settings.format].write(series, names, settings)

@@ -1,16 +1,16 @@
 """What the exports share: the usable years of an index, and the list of formats."""
 
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fishidx.base.errors import DataError
-from fishidx.base.messages import warn
+from fishidx.base.messages import note, warn
 from fishidx.base.text import listing
 from fishidx.reporting.groups import Group
-from fishidx.reporting.years import year_positions
+from fishidx.reporting.years import year_and_quarter, year_positions
 from fishidx.spec.settings.report import Export
 from fishidx.tables.runs.write import csv_bytes, to_arrow
 
@@ -34,19 +34,57 @@ def export_format(name: str, *keys: str) -> Callable[[Writer], Writer]:
     return register
 
 
-def usable(group: Group, settings: Export) -> pd.DataFrame:
+def times(labels: list[str], settings: Export) -> dict[str, tuple[int, float]] | None:
+    """The year and month that each label is written as; None, with a warning, if there are none."""
+    quarters = {label: own for label in labels if (own := year_and_quarter(label))}
+    position, numbered = year_positions(labels)
+    if numbered:
+        _say_which_year(position)
+        return {label: (year, settings.month) for label, year in position.items()}
+    if len(set(quarters.values())) < len(labels):
+        warn(
+            f"No exports are written, since {listing(labels, 3)} are not calendar years. Give each "
+            f"its year with a step such as `recode: {{column: ..., map: {{'{labels[0]}': 2003, "
+            "...}}`. With several in a year, put the year `into` a new column, and index each "
+            "season apart with `by`."
+        )
+        return None
+    if "month" not in FORMATS[settings.format].keys:
+        warn(
+            f"The {settings.format} export is not written, since it has one row a year, and the "
+            f"index has {listing(labels, 3)}. Make a column of years and one of quarters, each by "
+            "a `recode` with `into`. Then use the first as `year` and the second as `by`."
+        )
+        return None
+    say = warn if "month" in settings.model_fields_set else note
+    say(
+        "The exports take the quarters for those of the calendar year, and put them at the months "
+        "2.5, 5.5, 8.5 and 11.5, in place of `month`."
+    )
+    return {label: (year, 3 * quarter - 0.5) for label, (year, quarter) in quarters.items()}
+
+
+def _say_which_year(position: dict[str, int]) -> None:
+    label, year = next(iter(position.items()))
+    if len(re.findall(r"[0-9]{2,}", label)) > 1:
+        warn(
+            f"The exports write {label} as {year}, and so on. If the assessment names that year "
+            "otherwise, or to confirm it, give the years as numbers with `recode`."
+        )
+    elif label != str(year):
+        note(f"The exports write {label} as {year}, and so on.")
+    elif year < 1000:
+        note(f"The exports have the years as they are, from {year}, with no century added.")
+
+
+def usable(group: Group, settings: Export, when: dict[str, tuple[int, float]]) -> pd.DataFrame:
     """The years with an estimate and an error above 0. The error includes that of any factors."""
     index = group.tables["index"]
-    position, numbered = year_positions(index["year"])
-    if not numbered:
-        raise DataError(
-            f"An export needs years that are numbers, not {listing(index['year'], 3)}. Make them "
-            "with `recode`."
-        )
     cv = index["cv_total"].fillna(index["cv"]) if "cv_total" in index else index["cv"]
     table = pd.DataFrame(
         {
-            "year": [position[str(year)] for year in index["year"]],
+            "year": [when[str(year)][0] for year in index["year"]],
+            "month": [when[str(year)][1] for year in index["year"]],
             "fleet": settings.fleet + group.number - 1,
             "value": index["scaled" if settings.scaled else "index"],
             "cv": cv,
@@ -56,10 +94,11 @@ def usable(group: Group, settings: Export) -> pd.DataFrame:
     usable = (table["value"] > 0) & (table["cv"] > 0)
     if not usable.all():
         warn(
-            f"{group.name or 'The index'}: {listing(table.loc[~usable, 'year'])} have no usable "
+            f"{group.name or 'The index'}: {listing(index.loc[~usable, 'year'])} have no usable "
             "estimate, and are left out of the exports."
         )
-    return table.assign(**{name: table[name].where(usable) for name in ("value", "cv", "se_log")})
+    kept = {name: table[name].where(usable) for name in ("value", "cv", "se_log")}
+    return table.assign(**kept).sort_values(["year", "month"])
 
 
 def csv(table: pd.DataFrame) -> bytes:

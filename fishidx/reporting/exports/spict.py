@@ -11,7 +11,7 @@ def spict(series: pd.DataFrame, names: dict[int, str], settings: Export) -> File
     used = series.dropna()
     table = {
         "index": used["fleet"].map(names),
-        "timeI": used["year"] + (settings.month - 1) / 12,
+        "timeI": used["year"] + (used["month"] - 1) / 12,
         "obsI": used["value"],
         "stdevfacI": used["se_log"] / used.groupby("fleet")["se_log"].transform("mean"),
     }

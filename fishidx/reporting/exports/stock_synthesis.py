@@ -11,7 +11,7 @@ def stock_synthesis(series: pd.DataFrame, names: dict[int, str], settings: Expor
     lines = [f"# fleet {fleet}: {name!a}" for fleet, name in names.items()]
     lines.append("# year month fleet obs stderr")
     lines += [
-        f"{r.year} {settings.month:g} {r.fleet} {r.value:.10g} {r.se_log:.10g}"
+        f"{r.year} {r.month:g} {r.fleet} {r.value:.10g} {r.se_log:.10g}"
         for r in series.dropna().itertuples()
     ]
     lines += ["-9999 1 1 1 1"] if settings.terminator else []
@@ -20,9 +20,5 @@ def stock_synthesis(series: pd.DataFrame, names: dict[int, str], settings: Expor
 
 @export_format("r4ss", "fleet", "month")
 def r4ss(series: pd.DataFrame, names: dict[int, str], settings: Export) -> Files:
-    table = (
-        series.dropna()
-        .assign(month=settings.month)
-        .rename(columns={"fleet": "index", "value": "obs"})
-    )
+    table = series.dropna().rename(columns={"fleet": "index", "value": "obs"})
     return {"r4ss.csv": csv(table[["year", "month", "index", "obs", "se_log"]])}

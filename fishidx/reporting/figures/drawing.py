@@ -3,6 +3,7 @@
 import io
 import logging
 import math
+import threading
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -32,10 +33,16 @@ _STYLE = {
     "text.parse_math": False,  # a `$` in a name is a dollar
     "svg.hashsalt": "fishidx",
 }
+_drawing = threading.Lock()  # the threads of a cluster's worker share Matplotlib's settings
 
 
 def render(plot: Plot) -> tuple[bytes, bytes]:
     """The figure as PNG and as SVG."""
+    with _drawing:
+        return _render(plot)
+
+
+def _render(plot: Plot) -> tuple[bytes, bytes]:
     logging.getLogger("matplotlib").setLevel(logging.ERROR)  # cron would mail its cache notices
     from matplotlib import style
     from matplotlib.figure import Figure
@@ -137,13 +144,31 @@ def name_ticks(axes: Any, names: Sequence[object], most: int = 14) -> None:
 
 def log_axis(axes: Any, which: str) -> None:
     """With plain numbers, since the usual labels are mathematical text."""
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+    from matplotlib.ticker import FuncFormatter, Locator, NullFormatter
+
+    class RoundNumbers(Locator):
+        def __call__(self) -> list[float]:  # when it is drawn, since the limits may yet change
+            return _log_ticks(*sorted(axis.get_view_interval()))
 
     axes.set(**{f"{which}scale": "log"})
-    axis, (low, high) = getattr(axes, f"{which}axis"), getattr(axes, f"get_{which}lim")()
-    axis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0) if high / low < 200 else (1.0,)))
+    axis = getattr(axes, f"{which}axis")
+    axis.set_major_locator(RoundNumbers())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def _log_ticks(low: float, high: float) -> list[float]:
+    """The roundest numbers of which at least three lie between the limits."""
+    from matplotlib.ticker import MaxNLocator
+
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    steps = [(1.0,)] if high / low >= 200 else []
+    for own in (*steps, (1, 2, 5), (1, 1.5, 2, 3, 5, 7)):
+        ticks = [step * 10.0**power for power in powers for step in own]
+        if len(ticks := [tick for tick in ticks if low <= tick <= high]) >= 3:
+            return ticks[:: math.ceil(len(ticks) / 8)]
+    even = MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high)
+    return [tick for tick in even if low <= tick <= high]
 
 
 def legend(figure: Any, axes: Any, columns: int = 4) -> None:
