@@ -13,7 +13,15 @@ from fishidx.base.errors import (
 )
 from fishidx.base.result import Result
 from fishidx.base.version import __version__
-from fishidx.commands.api import calibrate, check, report, select_species, simulate, standardize
+from fishidx.commands.api import (
+    calibrate,
+    check,
+    report,
+    run,
+    select_species,
+    simulate,
+    standardize,
+)
 
 __all__ = [
     "DataError",
@@ -27,6 +35,7 @@ __all__ = [
     "calibrate",
     "check",
     "report",
+    "run",
     "select_species",
     "simulate",
     "standardize",

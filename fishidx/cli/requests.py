@@ -3,13 +3,16 @@
 import sys
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from fishidx.base import messages
 from fishidx.base.errors import FishidxError, SpecError
 
 if TYPE_CHECKING:
+    from fishidx.base.result import Result
     from fishidx.cli.console import Screen
     from fishidx.commands.running.job import Job
 
@@ -29,6 +32,9 @@ class Request:
     verbose: bool
     strict: bool
     save: bool = True
+
+    def out_of(self, spec: Path) -> Path | None:
+        return self.out / spec.stem if self.out and len(self.specs) > 1 else self.out
 
 
 def open_screen(quiet: bool) -> "Screen":
@@ -69,60 +75,85 @@ def finish(statuses: list[int]) -> None:
     sys.exit(next((status for status in (2, 1, _SOME_FAILED) if status in statuses), 0))
 
 
+@dataclass
+class Session:
+    """One command line at work. A spec that fails does not stop the others."""
+
+    request: Request
+    screen: "Screen"
+    jobs: list["Job"] = field(default_factory=list)
+    unloaded: list[Path] = field(default_factory=list)
+    rules: list[str] = field(default_factory=list)
+    statuses: list[int] = field(default_factory=list)
+
+    def attempt(self, work: Callable[[], object], job: "Job | None" = None) -> bool:
+        """Whether the work succeeded. Of several specs, its messages name the job's."""
+        name = job.recipe.name if job and len(self.request.specs) > 1 else ""
+        succeeded = False
+
+        def named() -> int:
+            nonlocal succeeded
+            try:
+                with messages.about(name):
+                    work()
+            except FishidxError as error:
+                if name in str(error):
+                    raise
+                raise type(error)(f"{name}: {error}") from error
+            succeeded = True
+            return 0
+
+        self.statuses.append(guard(named, self.screen, self.request.verbose))
+        return succeeded
+
+    def show(self, command: str, job: "Job", result: "Result") -> None:
+        self.screen.result(command, job.recipe.name, result)
+        self.statuses.append(_SOME_FAILED if result.failed else 0)
+
+
 def carry_out(request: Request) -> None:
-    screen = open_screen(request.quiet)
-    jobs: list[Job] = []
-    rules: list[str] = []
+    session = Session(request, open_screen(request.quiet))
+    for spec in request.specs:
+        if not session.attempt(partial(_load, session, spec)):
+            session.unloaded.append(spec)
+    if request.command == "run":
+        from fishidx.cli.whole_run import WholeRun
 
-    def guarded(work: Callable[..., int], *arguments: Any) -> int:
-        return guard(lambda: work(request, *arguments), screen, request.verbose)
+        WholeRun(session).carry_out()
+    else:
+        for job in session.jobs:
+            session.attempt(partial(_execute, session, job), job)
+    if request.depfile and session.rules:
+        session.attempt(partial(_write_rules, request.depfile, session.rules))
+    finish(session.statuses)
 
-    statuses = [guarded(_load, spec, jobs) for spec in request.specs]
-    statuses += [guarded(_execute, job, jobs, screen, rules) for job in jobs]
-    if request.depfile and rules:
-        statuses.append(guarded(_write_rules, rules))
-    finish(statuses)
 
-
-def _load(request: Request, spec: Path, jobs: list["Job"]) -> int:
+def _load(session: Session, spec: Path) -> None:
     from fishidx.commands.running.job import Job
     from fishidx.spec.load import load_spec, parse_override
 
+    request = session.request
     recipe = load_spec(spec, [parse_override(option) for option in request.overrides])
-    out = request.out / spec.stem if request.out and len(request.specs) > 1 else request.out
-    out = (out or recipe.output) if request.save else None
-    if other := next((job for job in jobs if out and job.out == out), None):
+    out = (request.out_of(spec) or recipe.output) if request.save else None
+    if other := next((job for job in session.jobs if out and job.out == out), None):
         raise SpecError(
             f"{spec} and {other.recipe.name} would both write to {out}. Run them apart."
         )
-    jobs.append(Job(recipe, out, strict=request.strict))
-    return 0
+    session.jobs.append(Job(recipe, out, strict=request.strict))
 
 
-def _execute(
-    request: Request, job: "Job", jobs: list["Job"], screen: "Screen", rules: list[str]
-) -> int:
-    from fishidx.base import messages
+def _execute(session: Session, job: "Job") -> None:
     from fishidx.commands.running.dependencies import make_rule
     from fishidx.commands.running.execute import execute
 
-    name = job.recipe.name
-    try:
-        with messages.about(name if len(request.specs) > 1 else ""):
-            result = execute(request.command, job.among(jobs), request.jobs, request.scheduler)
-    except FishidxError as error:
-        if len(request.specs) == 1 or name in str(error):
-            raise
-        raise type(error)(f"{name}: {error}") from error
-    screen.result(request.command, name, result)
+    request = session.request
+    result = execute(request.command, job.among(session.jobs), request.jobs, request.scheduler)
+    session.show(request.command, job, result)
     if request.depfile and job.out:
-        rules.append(make_rule(request.command, job))
-    return _SOME_FAILED if result.failed else 0
+        session.rules.append(make_rule(request.command, job))
 
 
-def _write_rules(request: Request, rules: list[str]) -> int:
+def _write_rules(path: Path, rules: list[str]) -> None:
     from fishidx.commands.running.dependencies import write_depfile
 
-    assert request.depfile is not None
-    write_depfile(request.depfile, rules)
-    return 0
+    write_depfile(path, rules)

@@ -67,6 +67,16 @@ def main() -> None:
 
 @main.command()
 @_takes_specs
+def run(**options: Any) -> None:
+    """Run every section that a spec has, and then its report.
+
+    A spec that reads another's results runs after it, and not at all if that one fails.
+    """
+    carry_out(Request("run", **options))
+
+
+@main.command()
+@_takes_specs
 def calibrate(**options: Any) -> None:
     """Estimate factors between two vessels from paired tows."""
     carry_out(Request("calibrate", **options))
@@ -114,15 +124,22 @@ def check(**options: Any) -> None:
 @main.command()
 @click.argument("file", type=_PATH)
 @click.argument("catches", type=_PATH, required=False)
-@click.option("--sheet", help="The sheet of a workbook.")
-def init(file: Path, catches: Path | None, sheet: str | None) -> None:
+@click.option("--sheet", help="FILE's sheet, R data frame, zip member or record type.")
+@click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="How to read a file, as in data.encoding=cp1251 or catches.sheet=landings.",
+)
+def init(file: Path, catches: Path | None, sheet: str | None, overrides: tuple[str, ...]) -> None:
     """Print a starter spec for a table of trips, and one of CATCHES if there is one."""
 
     def work() -> int:
         from fishidx.commands.init.command import starter_spec
 
         # As bytes, so that a redirected spec is UTF-8 on Windows too.
-        click.echo(starter_spec(file, catches, sheet).encode("utf-8"), nl=False)
+        click.echo(starter_spec(file, catches, sheet, overrides).encode("utf-8"), nl=False)
         return 0
 
     finish([guard(work, open_screen(quiet=False), verbose=False)])
@@ -145,7 +162,7 @@ def examples(folder: Path) -> None:
     def work() -> int:
         from fishidx.commands.examples import write_examples
 
-        screen.say("", f"Wrote the examples. Try: fishidx standardize {write_examples(folder)}")
+        screen.say("", f"Wrote the examples. Try: fishidx run {write_examples(folder)}")
         return 0
 
     finish([guard(work, screen, verbose=False)])

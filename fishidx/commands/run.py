@@ -1,0 +1,22 @@
+"""`fishidx run`: every section of a spec, and then its report."""
+
+import functools
+import operator
+from collections.abc import Iterator
+
+from fishidx.base.result import Result
+from fishidx.commands.running.execute import execute
+from fishidx.commands.running.job import Job
+from fishidx.commands.running.order import analyses_of
+from fishidx.commands.running.wanted import wanted_by
+from fishidx.tables.read import reading_once
+from fishidx.tables.sheet import Wanted
+
+
+def run_analyses(job: Job, jobs: int | None, scheduler: str | None) -> Iterator[tuple[str, Result]]:
+    """Each subcommand's result, once it is written. An error leaves the later ones unrun."""
+    spec, commands = job.recipe.spec, analyses_of(job)
+    wanted = functools.reduce(operator.or_, (wanted_by(own, spec) for own in commands), Wanted())
+    with reading_once(spec.data, wanted):
+        for command in commands:
+            yield command, execute(command, job, jobs, scheduler)
