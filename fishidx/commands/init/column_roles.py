@@ -1,158 +1,186 @@
-"""Guess what a table's columns are for, from their names and their values."""
+"""Guess what columns are for. A guess is a choice only where nothing speaks against it."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
 
-from fishidx.audit.impossible import CODE_NAMES
-from fishidx.base.errors import DataError
-from fishidx.base.labels import is_numeric
-from fishidx.base.text import name_key
+from fishidx.base.arrays import Floats
+from fishidx.base.labels import codes_of, is_numeric, label_of
+from fishidx.base.text import name_key, ticked
+from fishidx.commands.init import column_names as names
+from fishidx.commands.init.draft import Guess
 from fishidx.reporting.confidential import VESSEL_NAMES
+from fishidx.tables.numbers import numbers_in
 from fishidx.tables.table import Table
 
-# For each role, the patterns of its names, the surest first.
-_CATCH = (
-    r"^catch$",
-    r"catch|landed|landings",
-    r"cpue|density|abundance|biomass|^number|count|^(haul)?(wt|weight)|kg$|lbs?$",
-)
-_EFFORT = (
-    r"^effort$",
-    r"effort|swept|(hook|angler|line|trap)hours|hooksobserved",
-    r"hook|hours|duration|skates|traps",
-)
-_AMOUNT = (
-    r"^(amount|catch|count|number|n|weight|kg)$",
-    r"number|count|catch|weight|kg|lbs?$|amount|observed",
-)
-_SPECIES = (r"^(species|speciesname|commonname)$", r"species|common|spp|taxon")
+_YEAR = r"\w*year|yr|yyyy|cycle|season|annee|année|jahr|jaar|ano|año|anno|aar|år"
+_NOT_THE_YEAR = r"built|build|birth|born|class|cohort|registered|since|day|entry|entered"
 _NOT_TERMS = re.compile(r"^present$|^presence$|rownumber|id$|key$|lon|^[xy]$|date")
+_CLASSES = r"month|area|zone|region|state|strat\w*|station|season|quarter|gear|code|port|block"
+_NOT_EFFORT = (
+    rf"{_CLASSES}|cruise\w*|x|y|day|hour|time|week|pass|present|presence|sst|age|sex|{_YEAR}"
+)
 _MOST_LEVELS = 30
+_LEAST_SPREAD = 0.25  # of log effort. Tows of a set length vary with the ground, and tell nothing
 
 
-@dataclass(frozen=True)
-class Guess:
-    """`choice` is None where the table does not decide."""
-
-    choice: str | None
-    options: list[str]
+def columns_where(table: Table, test: Callable[[str], object]) -> list[str]:
+    return [name for name in table.frame.columns if test(name)]
 
 
-def _by_name(names: list[str], patterns: tuple[str, ...], first: bool = False) -> Guess:
-    for pattern in patterns:
-        if found := [name for name in names if re.search(pattern, name_key(name))]:
-            return Guess(found[0] if len(found) == 1 or first else None, found)
-    return Guess(None, [])
+def only(options: list[str]) -> Guess:
+    return Guess(options[0] if len(options) == 1 else None, options)
 
 
-def numeric_columns(table: Table) -> list[str]:
-    return [name for name, own in table.frame.items() if is_numeric(own) and own.notna().any()]
+def values_of(table: Table, name: str) -> Floats:
+    """A column's numbers, and NaN for any text among them, which `check` will point out."""
+    column = table.column(name)
+    if is_numeric(column):
+        return column.to_numpy(dtype=float)
+    codes, labels = codes_of(column)
+    return np.append(numbers_in([str(own).replace(",", ".") for own in labels]), np.nan)[codes]
+
+
+def holds_numbers(table: Table, name: str) -> bool:
+    return np.isfinite(values_of(table, name)).sum() > table.column(name).notna().sum() / 2
 
 
 def guess_year(table: Table) -> Guess:
-    found = [name for name, own in table.frame.items() if _holds_years(own)]
-    named = _by_name(found or list(table.frame.columns), (r"^(year|yr)$", r"year"))
-    return named if named.options else Guess(found[0] if len(found) == 1 else None, found)
+    named = columns_where(
+        table, lambda name: names.has_word(name, _YEAR) and not names.has_word(name, _NOT_THE_YEAR)
+    )
+    if exact := [name for name in named if name_key(name) in ("year", "yr")]:
+        return only(exact)
+    if found := [name for name in named if _holds_years(table.frame[name])]:
+        return only(found)
+    others = [name for name in named if "year" in name_key(name)]
+    return Guess(None, others or columns_where(table, lambda name: _holds_years(table.frame[name])))
 
 
 def _holds_years(column: pd.Series) -> bool:
-    values = column.dropna().unique()
-    labels = [f"{value:g}" if is_numeric(column) else str(value) for value in values[:200]]
-    return 1 < len(values) < 200 and all(
-        re.fullmatch(r"(\D+)?(19|20)\d\d([-/](\d\d|\d{4}))?", own) for own in labels
+    values = pd.unique(column.array)
+    return (
+        len(values) < 200
+        and sum(
+            1 if re.fullmatch(r"(\D+)?(19|20)\d\d([-/](\d\d|\d{4}))?", label_of(own)) else -200
+            for own in values.tolist()
+            if not pd.isna(own)
+        )
+        > 0
     )
 
 
 def guess_date(table: Table) -> str | None:
-    for name in _by_name(list(table.frame.columns), ("date",)).options:
-        try:
-            table.dates(name)
-        except DataError:
-            continue
-        return name
-    return None
+    dated = columns_where(table, lambda name: "date" in name_key(name))
+    of_records = r"birth|built|entry|entered|updated?|modified|created|calculation|validated?"
+    return next((name for name in dated if not names.has_word(name, of_records)), None)
 
 
-def guess_catch(table: Table) -> Guess:
-    names = [
-        name for name in numeric_columns(table) if not re.search("hook|effort|bait", name_key(name))
+def guess_catch(table: Table, skip: Iterable[str | None] = ()) -> Guess:
+    """The only column that is named like a catch; of a catch and its rate, the catch."""
+    skipped = set(skip)
+    numeric = columns_where(table, lambda name: name not in skipped and holds_numbers(table, name))
+    found = [name for name in numeric if names.is_catch(name)]
+    plain = [name for name in found if name_key(name) in ("catch", "amount")]
+    amounts = [name for name in found if not names.is_rate(name)]
+    has_effort = any(map(names.is_effort, table.frame.columns))
+    if best := plain or (amounts if has_effort and len(amounts) == 1 else found):
+        return only(best)
+    return Guess(None, [n for n in numeric if not (names.is_other(n) or names.may_be_effort(n))])
+
+
+def guess_effort(table: Table, taken: Iterable[str | None]) -> Guess:
+    """Hours beside anglers may call for their product, so only a sole candidate is chosen."""
+    skipped = set(taken)
+    found = columns_where(table, lambda name: name not in skipped and names.may_be_effort(name))
+    found = sorted((n for n in found if table.frame[n].notna().any()), key=names.is_effort)[::-1]
+    whole = [
+        n for n in found if re.search(r"effort|swept|(hook|angler|line|trap)hours", name_key(n))
     ]
-    guess = _by_name(names, _CATCH)
-    return guess if guess.options else Guess(None, names)
+    best = [name for name in whole if name_key(name) == "effort"] or whole or found
+    if len(best) == 1 and names.is_effort(best[0]) and holds_numbers(table, best[0]):
+        return Guess(best[0], found)
+    return Guess(None, found or _unexplained(table, skipped))
 
 
-def guess_effort(table: Table, taken: list[str | None]) -> Guess:
-    return _by_name([name for name in numeric_columns(table) if name not in taken], _EFFORT)
+def _unexplained(table: Table, skipped: set[str | None]) -> list[str]:
+    """Amounts above 0 that vary, under names that say nothing known."""
+
+    def could_be(name: str) -> bool:
+        known = names.is_other(name) or names.is_catch(name) or names.has_word(name, _NOT_EFFORT)
+        if known or name in skipped or names.is_species(name) or VESSEL_NAMES.match(name_key(name)):
+            return False
+        values = values_of(table, name)
+        return (values > 0).mean() > 0.8 and np.nanmin(values) < np.nanmax(values)
+
+    return columns_where(table, could_be)
+
+
+def signs_of_a_rate(catch: Floats, effort: Floats, year: Floats) -> str:
+    """What in the values suggests that a catch was divided by this effort already, if anything."""
+    used = (catch > 0) & (effort > 0) & np.isfinite(catch * effort)
+    catch, effort, year = catch[used], effort[used], year[used]
+    if len(catch) < 10 or np.ptp(effort) == 0:
+        return ""
+    if _share_whole(catch) < 0.8 and _share_whole(catch * effort) > 0.95:
+        return "times the effort it gives whole numbers"
+    logs = pd.DataFrame({"x": np.log(effort), "y": np.log(catch)})
+    x, y = (logs - logs.groupby(year).transform("mean")).to_numpy().T
+    if (spread := x @ x) < len(x) * _LEAST_SPREAD**2:
+        return ""
+    slope = x @ y / spread
+    se = np.std(y - slope * x) / np.sqrt(spread)
+    return "it does not rise with the effort" if slope + 3 * se < 1 and slope < 0.4 else ""
+
+
+def _share_whole(values: Floats) -> float:
+    return float((np.abs(values - np.round(values)) < 0.03).mean())
 
 
 def guess_vessel(table: Table) -> str | None:
-    return next((name for name in table.frame.columns if VESSEL_NAMES.match(name_key(name))), None)
+    return next(iter(columns_where(table, lambda name: VESSEL_NAMES.match(name_key(name)))), None)
 
 
-def guess_species(table: Table) -> Guess:
-    return _by_name(
-        [name for name, own in table.frame.items() if own.nunique() > 1], _SPECIES, first=True
+def guess_species(table: Table, at_least: int = 2) -> Guess:
+    """Several such columns are the same species by code and by name, so any will do."""
+    found = columns_where(
+        table, lambda name: names.is_species(name) and table.frame[name].nunique() >= at_least
     )
+    found.sort(key=lambda name: name_key(name) not in ("species", "speciesname", "commonname"))
+    return Guess(next(iter(found), None), found)
 
 
-def guess_amount(table: Table) -> Guess:
-    names = [
-        name for name in numeric_columns(table) if not re.search("row|hook|code", name_key(name))
-    ]
-    guess = _by_name(names, _AMOUNT)
-    return guess if guess.options else Guess(None, names)
-
-
-def guess_pairing(table: Table) -> tuple[str, str] | None:
-    """The station and vessel columns, if two vessels towed at each station."""
-    vessel = guess_vessel(table)
-    station = _by_name(list(table.frame.columns), ("^station$", "station|pair"), first=True).choice
-    if not (vessel and station) or table.frame[vessel].nunique() != 2:
-        return None
-    vessels = table.frame[vessel].groupby(table.frame[station], observed=True).nunique()
-    return (station, vessel) if (vessels == 2).mean() > 0.9 else None
-
-
-def guess_measure(table: Table, pattern: str) -> Guess:
-    return _by_name(numeric_columns(table), (pattern,))
-
-
-def guess_key(trips: Table, catches: Table) -> Guess:
-    """A shared column that names each trip once, and under which most catches find their trip."""
-    shared = [name for name, own in trips.frame.items() if catches.find(name) and own.is_unique]
-    joining = [
-        name
-        for name in shared
-        if catches.column(name).astype(object).isin(trips.frame[name].astype(object)).mean() > 0.5
-    ]
-    return Guess(joining[0] if len(joining) == 1 else None, joining or shared)
-
-
-def trip_level_columns(catches: Table, trips: Table, key: str) -> list[str]:
-    """The numbers that only the catches hold, and that are the same on all rows of a trip."""
-    own = [name for name in numeric_columns(catches) if not trips.find(name)]
-    counts = catches.frame[own].groupby(catches.column(key), observed=True).nunique()
-    return [name for name in own if counts[name].max() <= 1]
+def doubt_about_rows(table: Table, known: Iterable[str | None]) -> str:
+    """Why a row may be less than a whole trip. `known` are columns that describe the trip."""
+    identifiers = columns_where(table, names.is_identifier)
+    classes = columns_where(table, names.is_class_of_fish)
+    if not (identifiers or classes):
+        return ""
+    of_trip = columns_where(table, lambda name: not names.is_catch(name) and name not in classes)
+    places = [name for name in of_trip if names.has_word(name, rf"{_CLASSES}|date|day|cruise")]
+    key = [*identifiers, *places, *filter(None, known)] if identifiers else of_trip
+    key = [name for name in dict.fromkeys(key) if name in table.frame]
+    if not key or (repeats := int(table.frame.duplicated(key).sum())) < len(table) / 10:
+        return ""
+    return (
+        f"{repeats:,} rows repeat the {ticked(key, 4)} of another, so a row may be only a part of "
+        "a trip's catch. The index needs one row a trip: if so, give this table as `catches`."
+    )
 
 
 def possible_terms(table: Table, taken: list[str | None]) -> tuple[list[str], list[str], list[str]]:
     """Text factors, numbers that look like codes, and covariates; all nearly complete."""
     text, codes, covariates = [], [], []
-    for name, own in table.frame.items():
-        distinct = own.nunique()
-        if (
-            name in taken
-            or _NOT_TERMS.search(name_key(name))
-            or distinct < 2
-            or own.isna().mean() > 0.05
-        ):
+    for name, own in table.frame.iloc[:, :200].items():
+        of_catch = names.is_catch(name) or names.is_effort(name) or names.is_identifier(name)
+        unfit = name in taken or of_catch or _NOT_TERMS.search(name_key(name))
+        if unfit or (distinct := own.nunique()) < 2 or own.isna().mean() > 0.05:
             continue
         if not is_numeric(own):
             text += [name] if distinct <= _MOST_LEVELS else []
-        elif not np.any(own.dropna() % 1) and (distinct <= 12 or CODE_NAMES.search(name)):
+        elif not np.any(own.dropna() % 1) and (distinct <= 12 or names.has_word(name, _CLASSES)):
             codes += [name] if distinct <= _MOST_LEVELS else []
         else:
             covariates.append(name)

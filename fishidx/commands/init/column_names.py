@@ -1,0 +1,112 @@
+"""What a column's name says of it. Names are taken word by word: a snapper is not `per`."""
+
+import functools
+import re
+
+from fishidx.base.text import name_key
+
+_AMOUNTS = r"kgs?|g|t|mt|lbs?|tonnes?|tons?|n|no|num|ind"
+_TIMES = r"h|hrs?|hours?|mins?|minutes?|days?"
+_UNITS = rf"{_TIMES}|km2?|m2|nmi?2?|ha|sqkm|(100|1000)?hooks?|anglers?|traps?|pots?|skates?"
+# Measures of something else than the catch or the effort, though their names may share a word.
+_OTHER = (
+    r"id|key|code|type|size|class|flag|date|year|month|lat(itude)?|lon(g|gitude)?|\w*depth|\w*temp|temperature|"
+    r"\w*salin\w*|wind|\w*sex|mean|avg|average|log|ln|sqrt|sd|se|cv|"
+    r"pct|percent|prop|price|value|row|since|start|end"
+)
+_NUMBERED = r"trip|haul|tow|set|station|stn|cruise|vessel|boat|sample|record|line|crew|event"
+_CATCH = (
+    r"\w*catch\w*|caught|landed|landings?|kept|retained|released|discard\w*|harvest\w*|biomass|"
+    r"abundance|number|num|numbers|count|counts|frequency|amount|quantity|qty|\w*wt|\w*wgt|"
+    r"\w*weight|kgs?|lbs?|pounds|tonnes?|tons?|observed|n"
+)
+_EFFORT = (
+    r"effort|swept\w*|\w+swept|\w*hours|hrs|\w*duration|dur|hauldur|soak\w*|\w*hooks\w*|skates|"
+    r"traps|pots|anglers"
+)
+# Words that are as often a time of day, a least value or a place.
+_MAYBE_EFFORT = (
+    rf"{_TIMES}|hook|time|towtime|dist|distance\w*|nets|lines|rods|tows|hauls|sets|km2|ha|nmi?2?|"
+    r"fishers|men|eff|offset"
+)
+
+
+@functools.lru_cache(maxsize=1024)
+def words(name: str) -> tuple[str, ...]:
+    """`HaulDur`, `haul_dur` and `Haul dur.` are the same two words."""
+    spaced = re.sub(
+        r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name.replace("²", "2")
+    )
+    return tuple(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def has_word(name: str, pattern: str) -> bool:
+    return any(re.fullmatch(pattern, word) for word in words(name))
+
+
+def is_other(name: str) -> bool:
+    numbered = has_word(name, _NUMBERED) and has_word(name, "no|nr|num|number")
+    return has_word(name, _OTHER) or numbered or bool(re.fullmatch(_NUMBERED, name_key(name)))
+
+
+def is_rate(name: str) -> bool:
+    """`cpue`, `kg/h`, `kg_km2`, `fish per hook`; but not `area_swept_km2` or `hooks per line`."""
+    text = " ".join(words(name))
+    if has_word(name, r"\w*[clwnbdh]pu[ea]\w*|dens|densit\w+|rate"):
+        return True
+    joined = re.search(rf"\b({_AMOUNTS}|catch|fish|count|weight)(per\w+|(km2?|hr|hour|ha))\b", text)
+    per = re.search(r"^(.+?)(/|\bper\b)", name if "/" in name else text)
+    over = re.search(rf"\b({_AMOUNTS}|{_CATCH}) (\d+ )?({_UNITS})( ?[12])?$", text)
+    of_effort = per and has_word(per[1], rf"{_EFFORT}|{_MAYBE_EFFORT}")
+    counts_gear = re.fullmatch(r"(n|no|num|number|count) (\w+s)|.*(swept).*", text)
+    return bool(joined or (per and not of_effort) or (over and not counts_gear))
+
+
+def is_per_row(name: str) -> bool:
+    """`kg per tow` may be the tow's catch, or that of a standard tow."""
+    text = " ".join(words(name.replace("/", " per ")))
+    return bool(re.search(r"per ?(tow|haul|set|trip|station)\b", text)) or has_word(
+        name, r"std|stand\w*|adj\w*|corr\w*|norm\w*|index|rel|relative"
+    )
+
+
+def is_effort(name: str) -> bool:
+    counted_hooks = has_word(name, "hook") and has_word(name, "count|n|no|num|number")
+    return (has_word(name, _EFFORT) or counted_hooks) and not (is_other(name) or is_rate(name))
+
+
+def may_be_effort(name: str) -> bool:
+    is_day = words(name) in (("day",), ("hour",), ("time",))  # of the month, of the day
+    return is_effort(name) or (
+        has_word(name, _MAYBE_EFFORT) and not (is_day or is_other(name) or is_rate(name))
+    )
+
+
+def is_catch(name: str) -> bool:
+    named = has_word(name, _CATCH) and not (may_be_effort(name) or has_word(name, r"bait\w*"))
+    return (named or is_rate(name)) and not is_other(name)
+
+
+def is_identifier(name: str) -> bool:
+    """Of a trip, haul or set."""
+    pattern = r"(trip|haul|tow|set|event|sample|interview)(id|no|nr|num|number|key|code)?|id"
+    return bool(re.fullmatch(pattern, "".join(words(name))))
+
+
+def is_species(name: str) -> bool:
+    named = re.search(
+        r"species|common(name)?$|spp$|^sp$|taxon|speccode|scientificname", name_key(name)
+    )
+    return bool(named) and not has_word(name, r"target\w*|n|number|count|richness|type")
+
+
+def is_class_of_fish(name: str) -> bool:
+    """What divides a trip's catch into several rows."""
+    of_fish = has_word(name, r"length|len|lngt\w*|size|\w*sex|age|stage|category|grade|maturity")
+    return of_fish and not has_word(name, r"vessel|boat|hook|mesh|net|line|tow|trip|gear|crew")
+
+
+def is_subsampling(name: str) -> bool:
+    return bool(
+        re.search(r"subfactor|subsampl|raising|expansion|sampl(ed|ing)|fraction", name_key(name))
+    )
