@@ -17,5 +17,5 @@ SIMULATED_TRIPS = 5_000_000  # in one draw of an operating model
 GROUPS = 10_000  # of one batch
 UNPACKED_BYTES = 2_000_000_000  # of a compressed file, a workbook, or what is read from a zip file
 LINE_BYTES = 4_000_000  # of a text table's header and first rows
-SHEET_CELLS = 30_000_000  # from A1 to a sheet's last row and column, empty cells too
+SHEET_CELLS = 10_000_000  # from A1 to a sheet's last row and column, where under 1% are filled
 R_ROWS = 100_000_000  # R stores 1:n in a few bytes

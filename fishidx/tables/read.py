@@ -22,10 +22,10 @@ from fishidx.tables.formats.archive import ZIP_START, unpack
 from fishidx.tables.formats.delimited import read_delimited
 from fishidx.tables.formats.file import File
 from fishidx.tables.formats.parquet import read_parquet
-from fishidx.tables.formats.r_files import R_START, read_r
+from fishidx.tables.formats.r.frames import R_START, read_r
 from fishidx.tables.formats.sas import SAS_START, read_sas
 from fishidx.tables.formats.typed import read_frame
-from fishidx.tables.formats.workbook import read_workbook
+from fishidx.tables.formats.workbooks.workbook import read_workbook
 from fishidx.tables.paths import table_files
 from fishidx.tables.sheet import Sheet, Wanted
 from fishidx.tables.table import Table

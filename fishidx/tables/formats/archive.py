@@ -148,7 +148,8 @@ def _choose(file: File, names: list[str]) -> tuple[list[str], str | None]:
             "If one of its members is a table, name it with `sheet`."
         )
     if len(tables) > 1:
-        raise several_tables(file, "member", tables, tables[0])
+        in_parts = all(re.search(r"(=|part-).*\.parquet$", name) for name in tables)
+        raise several_tables(file, "member", tables, "'*.parquet'" if in_parts else tables[0])
     if len(names) > 1:
         note(f"{file.name}: read {tables[0]}, its only table.")
     return tables, file.sheet

@@ -12,7 +12,7 @@ import os
 import shutil
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -81,12 +81,22 @@ def locked(out: Path) -> Iterator[None]:
 def _acquire(out: Path) -> Any:
     import filelock
 
+    lock = filelock.FileLock(out / ".fishidx.lock")
     try:
-        return _wait_for(filelock.FileLock(out / ".fishidx.lock"), out)
-    except (OSError, NotImplementedError) as error:  # as on some network drives
-        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+        with suppress(filelock.Timeout):
+            lock.acquire(timeout=0)
+        # The library may turn to a marker itself, and would take a lock's leftover file for one.
+        works = not isinstance(lock, filelock.SoftFileLock)
+    except NotImplementedError:
+        works = False
+    except OSError as error:  # as on some network drives
+        if error.errno not in _NO_LOCKS:
             raise
-    return _wait_for(filelock.SoftFileLock(out / _MARKER), out)
+        works = False
+    if not works:
+        lock.release()
+        lock = filelock.SoftFileLock(out / _MARKER)
+    return lock if lock.is_locked else _wait_for(lock, out)
 
 
 def _wait_for(lock: Any, out: Path) -> Any:

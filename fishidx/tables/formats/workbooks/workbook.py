@@ -1,4 +1,4 @@
-"""Excel and OpenDocument workbooks."""
+"""The table in a workbook of any kind."""
 
 import datetime
 from dataclasses import replace
@@ -13,9 +13,13 @@ from fishidx.base.labels import label_of
 from fishidx.base.messages import note, warn
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.formats import layout
+from fishidx.tables.formats.archive import ZIP_START, check_size, open_zip
 from fishidx.tables.formats.file import File, choose, several_tables
 from fishidx.tables.formats.layout import Row
-from fishidx.tables.formats.workbook_scan import Cell, Scan, scan_workbook
+from fishidx.tables.formats.workbooks.ods import OdsScan
+from fishidx.tables.formats.workbooks.scan import Cell, Scan
+from fishidx.tables.formats.workbooks.xls import XlsScan
+from fishidx.tables.formats.workbooks.xlsx import XlsxScan
 from fishidx.tables.sheet import Flaws, Lines, NumberCell, Sheet, Wanted, column_names
 
 Flawed = dict[Cell, str]
@@ -51,7 +55,7 @@ def _load(file: File, wanted: Wanted) -> tuple[Scan, str, list[Row], Flawed]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        scan = scan_workbook(file)
+        scan = _scan(file)
         with file.open() as stream:
             book = CalamineWorkbook.from_filelike(stream)
         titles = book.sheet_names
@@ -63,6 +67,17 @@ def _load(file: File, wanted: Wanted) -> tuple[Scan, str, list[Row], Flawed]:
         ) from error
     title = _choose({title: rows for title, (rows, _) in sheets.items()}, file, wanted)
     return scan, title, *sheets[title]
+
+
+def _scan(file: File) -> Scan:
+    if not file.read(4).startswith(ZIP_START):
+        return XlsScan(file)
+    with open_zip(file) as archive:
+        check_size(file, sum(member.file_size for member in archive.infolist()))
+        parts = set(map(str.lower, archive.namelist()))
+        if "xl/workbook.xml" in parts:
+            return XlsxScan(file, archive)
+        return OdsScan(file, archive) if "content.xml" in parts else Scan(file)
 
 
 def _rows(book: Any, scan: Scan, title: str) -> tuple[list[Row], Flawed]:

@@ -16,7 +16,7 @@ from fishidx.base.errors import DataError
 from fishidx.base.messages import note, warn
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.formats.file import File, choose
-from fishidx.tables.formats.r_objects import Unreadable, Vectors, attributes, kind_of, pairs
+from fishidx.tables.formats.r.objects import Unreadable, Vectors, attributes, kind_of, pairs
 from fishidx.tables.formats.typed import typed_sheet
 from fishidx.tables.sheet import Sheet, Wanted
 
@@ -44,14 +44,14 @@ def read_r(file: File, source: Source, wanted: Wanted) -> list[Sheet]:
 
 
 def _parse(file: File) -> Any:
-    from rdata.parser import parse_data
+    from fishidx.tables.formats.r.parser import parse_r
 
     usual = sys.getrecursionlimit()
     sys.setrecursionlimit(max(usual, _RECURSION))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of the file's ending, which does not matter here
-            return parse_data(file.read(), expand_altrep=False)
+            return parse_r(file.read())
     except MemoryError:
         raise
     except Exception as error:  # the parser has no error of its own
@@ -81,6 +81,8 @@ def _data_frames(node: Any, name: str, vectors: Vectors, depth: int) -> Iterator
         inner = [(tag and vectors.text(tag), value) for tag, value in pairs(node)]
     elif kind_of(node) == "VEC":
         inner = list(zip(vectors.values(own.get("names")) or [""] * len(node.value), node.value))  # noqa: B905
+    if {"call", "terms"} <= {key for key, _ in inner}:
+        return  # a fitted model, with copies of its data
     seen = set()
     for number, (key, value) in enumerate(inner if depth else [], start=1):
         key = str(number) if not key or key in seen else key

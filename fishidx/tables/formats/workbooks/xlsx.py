@@ -1,0 +1,99 @@
+"""A look into the XML of an .xlsx file."""
+
+import io
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterator
+from xml.etree import ElementTree
+
+from fishidx.tables.formats.archive import open_zip
+from fishidx.tables.formats.file import File
+from fishidx.tables.formats.workbooks.scan import Scan, SheetScan, keys_of, local_name
+from fishidx.tables.sheet import UNCALCULATED
+
+_TRUE = ("1", "true")
+_CHUNK = 1 << 22
+_ROW_END = re.compile(rb".*</(?:\w+:)?row>", re.S)
+_ROW_OR_CELL = re.compile(
+    rb"<(?:\w+:)?(?:row\b([^>]*)>|c(?=[\s/>])([^>]*?)(?:/>|>(.*?)</(?:\w+:)?c>))", re.S
+)
+_PLACE = re.compile(rb"""\br=["']([A-Za-z]*)(\d+)""")
+_TYPE = re.compile(rb"""\bt=["'](\w+)""")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[\s/>]")
+_VALUE = re.compile(rb"<(?:\w+:)?(?:v|t)\b[^>]*>([^<]*)")
+
+
+class XlsxScan(Scan):
+    sees_errors = True
+
+    def __init__(self, file: File, archive: zipfile.ZipFile) -> None:
+        super().__init__(file)
+        self.parts = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
+        book, links = (
+            [(local_name(own.tag), keys_of(own)) for own in self._tree(archive, name).iter()]
+            for name in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
+        )
+        targets = {own.get("Id"): own.get("Target", "") for _, own in links}
+        self.sheets = {
+            own["name"]: posixpath.normpath(posixpath.join("/xl", targets[own["id"]]))[1:].lower()
+            for tag, own in book
+            if tag == "sheet"
+        }
+        self.from_1904 = any(own.get("date1904") in _TRUE for _, own in book)
+        self.stale = any(own.get("fullCalcOnLoad") in _TRUE for _, own in book)
+
+    def _tree(self, archive: zipfile.ZipFile, part: str) -> ElementTree.Element:
+        return ElementTree.fromstring(archive.read(self.parts[part]))
+
+    def sheet(self, title: str) -> SheetScan:
+        found = SheetScan()
+        results: dict[int, dict[int, bytes]] = {}  # of the formulas, by column and row
+        for row, column, keys, content in self._cells(self.sheets[title]):
+            if b"f" not in content and b"e" not in keys and b"v>" in content:  # the usual cell
+                found.holds(row, column)
+                continue
+            kind, value = _TYPE.search(keys), _VALUE.search(content)
+            if value:
+                found.holds(row, column)
+            if kind and kind[1] == b"e":
+                found.flaws[row, column] = value[1].decode("utf-8", "replace") if value else "#N/A"
+            elif _FORMULA.search(content):
+                if value and (value[1] or (kind and kind[1] == b"str")):
+                    results.setdefault(column, {})[row] = value[1]
+                else:
+                    found.flaws[row, column] = UNCALCULATED
+        # A program that cannot calculate stores 0, and asks Excel to calculate on opening.
+        for column, own in results.items() if self.stale else ():
+            if set(own.values()) <= {b"0", b"0.0", b""}:
+                found.flaws |= {(row, column): UNCALCULATED for row in own}
+        return found
+
+    def _cells(self, part: str) -> Iterator[tuple[int, int, bytes, bytes]]:
+        """Row, column, attributes and content. By patterns, as an XML parser takes far longer."""
+        row = column = 0
+        columns = {b"": 0}
+        for piece in self._whole_rows(part):
+            for match in _ROW_OR_CELL.finditer(piece):
+                row_keys, keys, content = match.groups()
+                place = _PLACE.search(keys if row_keys is None else row_keys)
+                if place and place[1] not in columns:
+                    letters = enumerate(reversed(place[1].upper()))
+                    columns[place[1]] = sum((letter - 64) * 26**i for i, letter in letters)
+                if place:
+                    row, column = int(place[2]), columns[place[1]]
+                else:
+                    row, column = (row, column + 1) if row_keys is None else (row + 1, 0)
+                if content:
+                    yield row, column, keys, content
+
+    def _whole_rows(self, part: str) -> Iterator[bytes]:
+        with open_zip(self.file) as archive, archive.open(self.parts[part]) as stream:
+            held = io.BytesIO()
+            while chunk := stream.read(_CHUNK):
+                end = found.end() if (found := _ROW_END.match(chunk)) else 0
+                if end:
+                    yield held.getvalue() + chunk[:end]
+                    held = io.BytesIO()
+                held.write(chunk[end:])
+            yield held.getvalue()
