@@ -11,6 +11,7 @@ import json
 import os
 import shutil
 import time
+import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -81,31 +82,38 @@ def locked(out: Path) -> Iterator[None]:
 def _acquire(out: Path) -> Any:
     import filelock
 
-    lock = filelock.FileLock(out / ".fishidx.lock")
-    try:
-        with suppress(filelock.Timeout):
-            lock.acquire(timeout=0)
-        # The library may turn to a marker itself, and would take a lock's leftover file for one.
-        works = not isinstance(lock, filelock.SoftFileLock)
-    except NotImplementedError:
-        works = False
-    except OSError as error:  # as on some network drives
-        if error.errno not in _NO_LOCKS:
-            raise
-        works = False
-    if not works:
-        lock.release()
-        lock = filelock.SoftFileLock(out / _MARKER)
-    return lock if lock.is_locked else _wait_for(lock, out)
-
-
-def _wait_for(lock: Any, out: Path) -> Any:
+    works = _has_locks(out)
+    lock = (
+        filelock.FileLock(out / ".fishidx.lock") if works else filelock.SoftFileLock(out / _MARKER)
+    )
     try:
         lock.acquire(timeout=2)
     except TimeoutError:
         note(f"Another fishidx run is using {out}. Waiting for it.")
         lock.acquire(timeout=_WAIT_SECONDS)
     return lock
+
+
+def _has_locks(out: Path) -> bool:
+    """Tried on a new file: without locks, the library takes a file that exists for a held lock."""
+    import filelock
+
+    path = out / f".fishidx.{uuid.uuid4().hex}"
+    can_be_told = hasattr(filelock.FileLock, "fallback_to_soft")  # in later versions
+    options: dict[str, Any] = {"fallback_to_soft": False} if can_be_told else {}
+    try:
+        lock = filelock.FileLock(path, timeout=0, **options)
+        with lock:
+            return not isinstance(lock, filelock.SoftFileLock)
+    except (NotImplementedError, filelock.Timeout):
+        return False
+    except OSError as error:  # as on some network drives
+        if error.errno in _NO_LOCKS:
+            return False
+        raise
+    finally:
+        with suppress(OSError):
+            path.unlink()
 
 
 def check_target(folder: Path) -> None:
