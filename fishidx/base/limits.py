@@ -18,4 +18,5 @@ GROUPS = 10_000  # of one batch
 UNPACKED_BYTES = 2_000_000_000  # of a compressed file, a workbook, or what is read from a zip file
 LINE_BYTES = 4_000_000  # of a text table's header and first rows
 SHEET_CELLS = 10_000_000  # from A1 to a sheet's last row and column, where under 1% are filled
+INIT_COLUMNS = 5_000  # of a table whose every column `init` looks at
 R_ROWS = 100_000_000  # R stores 1:n in a few bytes

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from fishidx.base import limits
 from fishidx.base.errors import DataError, SpecError
-from fishidx.base.messages import note
+from fishidx.base.messages import muted, note
 from fishidx.base.text import listing, plural, suggest
 from fishidx.commands.init import exchange_section
 from fishidx.commands.init.catch_section import write_catches
@@ -16,7 +17,7 @@ from fishidx.commands.init.review import add_findings
 from fishidx.spec.load import PLACEHOLDER, load_spec, parse_override
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.formats.file import SeveralTables
-from fishidx.tables.read import read_table
+from fishidx.tables.read import read_table, reading_once
 from fishidx.tables.sheet import Wanted
 from fishidx.tables.table import Table
 
@@ -82,7 +83,9 @@ def _read(section: str, reading: Reading) -> Table:
     """Of an exchange file, the hauls or the lengths: `reading` is then told which."""
     try:
         source = load_spec({"data": reading}).section("data")
-        return read_table(source, Wanted(others=True))
+        with reading_once(source, Wanted()):
+            _check_width(source)
+            return read_table(source, Wanted(others=True))
     except SeveralTables as error:
         kind = "HH" if section == "data" else "HL"
         if {"HH", "HL"} <= set(error.choices):
@@ -97,6 +100,19 @@ def _read(section: str, reading: Reading) -> Table:
         raise DataError(
             f"{error} For `init`, give such a key as --set {section}.KEY=VALUE."
         ) from error
+
+
+def _check_width(source: Source) -> None:
+    try:
+        with muted():
+            table = read_table(source, Wanted())
+    except DataError:
+        return  # one column alone may well be empty; reading them all says what is wrong
+    if (width := len(table.header)) > limits.INIT_COLUMNS:
+        raise DataError(
+            f"{table.name} has {width:,} columns, and the limit of `init` is "
+            f"{limits.INIT_COLUMNS:,}. Run it on a copy with only a few of the species' columns."
+        )
 
 
 def _add_lengths(readings: dict[str, Reading], tables: dict[str, Table]) -> None:
