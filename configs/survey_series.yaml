@@ -1,5 +1,5 @@
 # One survey series across a change of vessel in 2009, on synthetic tows.
-# Run `fishidx calibrate calibration.yaml` first: this spec reads its results.
+# It reads the results of calibration.yaml: fishidx run calibration.yaml survey_series.yaml
 data: ../sample_data/synthetic_survey_tows.csv
 target: hake
 prepare:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fishidx.examples import commercial, demo, recreational, sharks, trawl
+from fishidx.examples import bottom_survey, commercial, demo, recreational, sharks, trawl
 
 SEED = 2008
 _FISHERIES = (
@@ -15,6 +15,7 @@ _FISHERIES = (
     commercial.king_mackerel,
     sharks.rod_and_reel,
     trawl.vessel_change,
+    bottom_survey.exchange,
 )
 
 
@@ -33,9 +34,17 @@ def sample_tables(seed: int = SEED) -> dict[str, pd.DataFrame]:
     return tables | {"trend": pd.concat(trends, ignore_index=True)}
 
 
+def sample_files() -> dict[str, str]:
+    """The text of each file, by its name."""
+    texts = {
+        name: table.to_csv(index=False, lineterminator="\n")
+        for name, table in sample_tables().items()
+    }
+    texts["exchange"] = "".join([texts.pop(kind) for kind in bottom_survey.RECORDS])
+    return {f"synthetic_{name}.csv": text for name, text in texts.items()}
+
+
 def write_samples(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    for name, table in sample_tables().items():
-        table.to_csv(
-            folder / f"synthetic_{name}.csv", index=False, lineterminator="\n", encoding="utf-8"
-        )
+    for name, text in sample_files().items():
+        (folder / name).write_text(text, encoding="utf-8", newline="\n")

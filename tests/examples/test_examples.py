@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import fishidx
-from fishidx.examples import sample_tables
+from fishidx.examples import sample_files
 from fishidx.examples.trawl import SPECIES
 from fishidx.spec.load import load_spec
 from helpers import ROOT, cli
@@ -15,6 +15,7 @@ TREND = pd.read_csv(ROOT / "sample_data/synthetic_trend.csv").set_index(["series
 ]
 SERIES = {
     "demo": "demo",
+    "datras_cod": "cod survey",
     "red_snapper": "red snapper",
     "blacktip": "blacktip",
     "king_mackerel": "king mackerel",
@@ -88,9 +89,8 @@ def test_paired_tows_join_the_two_vessels_into_one_series(configs):
 
 
 def test_the_sample_data_are_what_the_generators_write():
-    for name, table in sample_tables().items():
-        stored = (ROOT / f"sample_data/synthetic_{name}.csv").read_text(encoding="utf-8")
-        assert table.to_csv(index=False, lineterminator="\n") == stored, name
+    for name, text in sample_files().items():
+        assert (ROOT / "sample_data" / name).read_text(encoding="utf-8") == text, name
 
 
 def test_examples_never_overwrites_a_changed_file(configs):
