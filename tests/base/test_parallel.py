@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import fishidx
-from fishidx.base import parallel
 from helpers import FISHIDX, cli, index_spec, make_pairs, write_spec
 
 GRID = {"mean": [0.5, 1, 2, 4], "rho": 1.5, "r": [0.5, 1, 5], "stations": 200, "phi": 2}

@@ -119,7 +119,7 @@ def test_python_gives_the_same_from_a_frame_as_from_files(spec_file, trips):
 
 
 def test_the_public_names():
-    commands = {"calibrate", "check", "report", "select_species", "simulate", "standardize"}
+    commands = {"calibrate", "check", "report", "run", "select_species", "simulate", "standardize"}
     errors = {"DataError", "FishidxError", "FishidxWarning", "ModelError", "RunError", "SpecError"}
     assert set(fishidx.__all__) >= commands | errors | {"Result", "__version__"}
 
@@ -141,9 +141,9 @@ def test_the_documented_makefile_reruns_only_what_is_stale(tmp_path):
         ).stdout
         return re.findall(r"fishidx (\w+)", shown)
 
-    assert [ran(), ran()] == [["standardize", "report"], []]
+    assert [ran(), ran()] == [["run"], []]
     make_trips(seed=2).to_csv(tmp_path / "my data/b.csv", index=False)
-    assert ran() == ["standardize", "report"]
+    assert ran() == ["run"]
     assert pd.read_csv(tmp_path / "out/cod/standardize/index.csv")["n"].sum() == 1200
 
 

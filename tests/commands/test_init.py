@@ -1,7 +1,15 @@
+import importlib.util
+import zipfile
+
+import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
-from helpers import ROOT, cli
+import fishidx
+from fishidx.base import limits
+from fishidx.commands.init import column_names
+from helpers import ROOT, cli, make_pairs
 
 
 def start(tmp_path, monkeypatch, *files):
@@ -73,6 +81,153 @@ def test_two_tables_and_a_year_from_dates(tmp_path, monkeypatch):
 
 def test_paired_tows_get_a_calibration_that_asks_which_vessel_is_new(tmp_path, monkeypatch):
     text = start(tmp_path, monkeypatch, ROOT / "sample_data/synthetic_paired_tows.csv")
-    assert text.count("FILL_IN") == 2 and "weight: kg" in text
-    vessels = ["--set", "calibrate.vessel.old=OLD", "--set", "calibrate.vessel.new=NEW"]
+    assert "old: OLD" in text and "new: NEW" in text and "weight: kg" in text
+    tows = pd.read_csv(ROOT / "sample_data/synthetic_paired_tows.csv").assign(year=2008)
+    tows.replace({"OLD": "AL", "NEW": "HB"}).to_csv("t.csv", index=False)
+    assert start(tmp_path, monkeypatch, "t.csv").count("FILL_IN") == 2
+    vessels = ["--set", "calibrate.vessel.old=AL", "--set", "calibrate.vessel.new=HB"]
     assert cli("check", "spec.yaml", *vessels).exit_code == 0
+
+
+@pytest.fixture
+def propose(tmp_path, monkeypatch):
+    """The starter spec for one or two DataFrames."""
+
+    def spec_for(*frames):
+        names = [f"t{i}.csv" for i in range(len(frames))]
+        for name, frame in zip(names, frames, strict=True):
+            frame.to_csv(tmp_path / name, index=False)
+        return yaml.safe_load(start(tmp_path, monkeypatch, *names))
+
+    return spec_for
+
+
+@pytest.fixture
+def plain(trips):
+    return trips[["year", "area", "hours", "catch"]]
+
+
+@pytest.mark.parametrize(
+    "name", ["snapper_kg", "Perch (kg)", "grouper_count", "separated_lbs", "HaulWt"]
+)
+def test_a_catch_is_no_rate_for_a_part_of_a_word(name):
+    assert column_names.is_catch(name) and not column_names.is_rate(name)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "cpue_kg",
+        "WPUE",
+        "biomass_kg_km2",
+        "kg/h",
+        "kg km-2",
+        "kgPerHour",
+        "n_per_1000_hooks",
+        "kg_ha",
+    ],
+)
+def test_a_rate_is_known_by_its_name(name):
+    assert column_names.is_rate(name) and not column_names.is_effort(name)
+
+
+@pytest.mark.parametrize(
+    "name", ["AREA_SWEPT_KM2", "HaulDur", "n_hooks", "hook_count", "Soak time"]
+)
+def test_an_effort_is_known_by_its_name(name):
+    assert column_names.is_effort(name) and not column_names.is_catch(name)
+
+
+@pytest.mark.parametrize(
+    ("names", "effort"),
+    [
+        ({"catch": "snapper_kg"}, "hours"),
+        ({"catch": "biomass_kg_km2", "hours": "swept_km2"}, None),
+        ({"catch": "kg_per_tow"}, "FILL_IN"),
+        ({"hours": "timer"}, "FILL_IN"),
+        ({"hours": "tow_min"}, "FILL_IN"),
+    ],
+)
+def test_the_effort_is_chosen_left_out_or_asked_for(propose, plain, names, effort):
+    assert propose(plain.rename(columns=names))["standardize"].get("effort") == effort
+
+
+def test_a_rate_under_the_name_of_a_catch_is_a_question(propose, plain, trips):
+    for rate in (plain["catch"] / plain["hours"], trips["count"] / plain["hours"]):
+        assert propose(plain.assign(catch=rate))["standardize"]["effort"] == "FILL_IN"
+
+
+def test_rows_that_are_not_whole_trips_are_a_question(propose, plain):
+    plain = plain.assign(trip=plain.index)
+    by_size = pd.concat([plain.assign(size="small"), plain.assign(size="large")])
+    assert propose(by_size)["standardize"]["catch"] == "FILL_IN"
+    assert propose(by_size.rename(columns={"size": "species"}))["standardize"]["by"] == "FILL_IN"
+    assert propose(plain.replace({"catch": {0: np.nan}}))["standardize"]["family"] == "FILL_IN"
+    assert cli("run", "spec.yaml").exit_code == 2
+
+
+def test_the_amount_of_a_table_of_catches(propose, plain):
+    tows = plain.assign(haul=plain.groupby("year").cumcount())
+    caught = tows.loc[tows["catch"] > 0, ["year", "haul", "catch"]].assign(species="cod")
+    tows = tows.drop(columns="catch")
+    spec = propose(tows, caught.rename(columns={"catch": "cpue_kg"}))
+    assert spec["catches"]["key"] == ["year", "haul"] and "effort" not in spec["standardize"]
+    for factor, amount in ((1, "FILL_IN"), (2, "catch")):
+        lengths = pd.concat([caught, caught.assign(catch=factor * caught["catch"])])
+        assert propose(tows, lengths)["catches"]["amount"] == amount
+
+
+def test_wide_paired_tows(propose):
+    pairs = make_pairs().assign(year=2008)
+    spec = propose(pairs.rename(columns={"old": "old_count", "new": "new_count"}))["calibrate"]
+    assert spec["count"] == {"old": "old_count", "new": "new_count"}
+    assert spec["weight"] == {"old": "old_kg", "new": "new_kg"}
+    assert cli("check", "spec.yaml").exit_code == 0
+    spec = propose(pairs.rename(columns={"old": "n_44", "new": "n_172"}))["calibrate"]
+    assert spec["count"] == {"old": "FILL_IN", "new": "FILL_IN"}
+
+
+def test_an_exchange_file_gives_the_rates_of_the_worked_example(tmp_path, monkeypatch):
+    with zipfile.ZipFile(tmp_path / "download.zip", "w") as archive:
+        archive.write(ROOT / "sample_data/synthetic_exchange.csv", "Exchange Data.csv")
+    assert start(tmp_path, monkeypatch, "download.zip").count("FILL_IN") == 1
+    same = {"target": 126436, "standardize.formula": "Year", "standardize.family": "delta-gamma"}
+    ours, example = (
+        fishidx.standardize(path, overrides=same)["index"]["nominal"].tolist()
+        for path in ("spec.yaml", ROOT / "configs/datras_cod.yaml")
+    )
+    assert ours == example
+
+
+def test_how_to_read_a_file_goes_into_the_spec(tmp_path, monkeypatch):
+    path = ROOT / "tests/fixtures/r/several.RData"
+    assert "--sheet NAME" in cli("init", path).stderr
+    text = start(tmp_path, monkeypatch, path, "--sheet", "HH", "--set", "data.missing=[-9]")
+    assert yaml.safe_load(text)["data"] == {"path": str(path), "sheet": "HH", "missing": [-9]}
+    assert cli("init", path, "--set", "standardize.year=x").exit_code == 2
+
+
+def test_too_many_columns_are_refused(tmp_path, monkeypatch, plain):
+    monkeypatch.setattr(limits, "INIT_COLUMNS", 3)
+    plain.to_csv(tmp_path / "t.csv", index=False)
+    assert "has 4 columns, and the limit" in cli("init", tmp_path / "t.csv").stderr
+
+
+def comments(folder):
+    lines = (folder / "spec.yaml").read_text(encoding="utf-8").splitlines()
+    return " ".join(word for line in lines if line[:1] == "#" for word in line[1:].split())
+
+
+def test_what_check_finds_is_written_as_comments(tmp_path, propose, plain):
+    propose(plain.assign(catch=plain["catch"].mask(plain["year"] == 2002, 1.5)))
+    assert "only positive trips in 2002" in comments(tmp_path)
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("fishidx.audit.ledger"), reason="needs the audit")
+def test_the_audits_findings_are_written_once(tmp_path, propose, plain):
+    propose(plain.assign(hours=plain["hours"] * np.where(plain["year"] > 2003, 60, 1)))
+    found = fishidx.check("spec.yaml")["audit"]
+    assert "unit-change" in found["check"].tolist()
+    assert [comments(tmp_path).count(" ".join(own.split())) for own in found["message"]] == [
+        1
+    ] * len(found)

@@ -82,7 +82,9 @@ def _guess_amount(table: Table, key: list[str], species: str | None) -> Guess:
     guess = roles.guess_catch(table, [*map(table.find, key), species])
     doubts = []
     if key and species:
-        rows = group_codes([table.column(name) for name in (*key, species)], len(table))[0]
+        # A catch may well be shared equally among the areas, gears or days of its trip.
+        parts = roles.columns_where(table, lambda name: names.has_word(name, "area|gear|date|day"))
+        rows = group_codes([table.column(n) for n in (*key, species, *parts)], len(table))[0]
         repeats = {
             name: _repeats(roles.values_of(table, name), rows) for name in guess.options[:15]
         }

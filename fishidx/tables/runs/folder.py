@@ -21,6 +21,7 @@ from fishidx.base.errors import RunError
 from fishidx.base.messages import note, warn
 
 RECORD = "run.json"
+_QUIET_SECONDS = 2  # of waiting for a lock, before saying so
 _WAIT_SECONDS = 600
 _MARKER = ".fishidx.busy"  # whose existence is the lock, where the file system has none
 _NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL)
@@ -87,7 +88,7 @@ def _acquire(out: Path) -> Any:
         filelock.FileLock(out / ".fishidx.lock") if works else filelock.SoftFileLock(out / _MARKER)
     )
     try:
-        lock.acquire(timeout=2)
+        lock.acquire(timeout=_QUIET_SECONDS)
     except TimeoutError:
         note(f"Another fishidx run is using {out}. Waiting for it.")
         lock.acquire(timeout=_WAIT_SECONDS)
