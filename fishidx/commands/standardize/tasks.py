@@ -96,12 +96,12 @@ def tasks_of(recipe: Recipe, keys: Keys, trips: Trips) -> list[IndexTask]:
                 "missing": missing_table(own.table, gaps[group], columns.year),
             }
             own_model = replace(model, grid=grid.of(keys | own_keys)) if grid else model
+            review.group(own_keys, own, gaps[group], used, own_data, own_model)
             if model.settings.space and len(own_data):
                 cells = grid.table.keep(grid.rows_of(keys | own_keys)) if grid else None
                 own_data, own_model = in_space(
                     own_data, own_model, columns, used.table, cells, keys | own_keys
                 )
-            review.group(own_keys, own, gaps[group], used, own_data, own_model)
             task = IndexTask(keys | own_keys, own_data, own_model, tables)
             tasks.append(_completed(task, used, columns) if len(own_data) else task)
     return tasks

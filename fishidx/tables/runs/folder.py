@@ -5,13 +5,15 @@ A run is written to `.NAME.new`. The earlier folder is renamed to `.NAME.old`, t
 undoes what a killed run left.
 """
 
+import errno
 import hashlib
 import json
 import os
 import shutil
 import time
+import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +21,10 @@ from fishidx.base.errors import RunError
 from fishidx.base.messages import note, warn
 
 RECORD = "run.json"
+_QUIET_SECONDS = 2  # of waiting for a lock, before saying so
 _WAIT_SECONDS = 600
+_MARKER = ".fishidx.busy"  # whose existence is the lock, where the file system has none
+_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL)
 
 
 def digest(path: Path) -> str:
@@ -55,12 +60,7 @@ def locked(out: Path) -> Iterator[None]:
 
     try:
         out.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(out / ".fishidx.lock")
-        try:
-            lock.acquire(timeout=2)
-        except filelock.Timeout:
-            note(f"Another fishidx run is using {out}. Waiting for it.")
-            lock.acquire(timeout=_WAIT_SECONDS)
+        lock = _acquire(out)
         try:
             for old in out.glob(".fishidx-*.old"):
                 _settle(out, old.name.removeprefix(".fishidx-").removesuffix(".old"))
@@ -71,12 +71,50 @@ def locked(out: Path) -> Iterator[None]:
         raise RunError(
             f"Another fishidx run has held {out} for {_WAIT_SECONDS // 60} minutes. "
             "Let it finish, or use another `--out`."
+            + (f" If it was killed, delete {out / _MARKER}." if (out / _MARKER).exists() else "")
         ) from error
     except OSError as error:
         raise RunError(
             f"Cannot write to {out} ({error.strerror or error}). Earlier results are as they were. "
             "Free some space, close any program that has a result open, or use another `--out`."
         ) from error
+
+
+def _acquire(out: Path) -> Any:
+    import filelock
+
+    works = _has_locks(out)
+    lock = (
+        filelock.FileLock(out / ".fishidx.lock") if works else filelock.SoftFileLock(out / _MARKER)
+    )
+    try:
+        lock.acquire(timeout=_QUIET_SECONDS)
+    except TimeoutError:
+        note(f"Another fishidx run is using {out}. Waiting for it.")
+        lock.acquire(timeout=_WAIT_SECONDS)
+    return lock
+
+
+def _has_locks(out: Path) -> bool:
+    """Tried on a new file: without locks, the library takes a file that exists for a held lock."""
+    import filelock
+
+    path = out / f".fishidx.{uuid.uuid4().hex}"
+    can_be_told = hasattr(filelock.FileLock, "fallback_to_soft")  # in later versions
+    options: dict[str, Any] = {"fallback_to_soft": False} if can_be_told else {}
+    try:
+        lock = filelock.FileLock(path, timeout=0, **options)
+        with lock:
+            return not isinstance(lock, filelock.SoftFileLock)
+    except (NotImplementedError, filelock.Timeout):
+        return False
+    except OSError as error:  # as on some network drives
+        if error.errno in _NO_LOCKS:
+            return False
+        raise
+    finally:
+        with suppress(OSError):
+            path.unlink()
 
 
 def check_target(folder: Path) -> None:
