@@ -27,8 +27,8 @@ CASES = [
 def main(replicates: int) -> None:
     warnings.simplefilter("ignore", fishidx.FishidxWarning)
     print(
-        "| Example | Settings | Bias | Coverage of `index` | Of `scaled` |\n| --- | --- | --- | "
-        "--- | --- |"
+        "| Example | Settings | Bias | Coverage of `index` | Of `scaled` | Canonical |\n| --- | "
+        "--- | --- | --- | --- | --- |"
     )
     for name, settings in CASES:
         study = {"simulate": {"model": "fitted", "replicates": replicates}}
@@ -37,7 +37,7 @@ def main(replicates: int) -> None:
         (bias, index), (_, scaled) = means.to_numpy()
         print(
             f"| {name} | {'defaults' if settings else 'its paper'} | {bias:+.1%} | {index:.1%} | "
-            f"{scaled:.1%} |",
+            f"{scaled:.1%} | {summary['canonical_coverage'].mean():.1%} |",
             flush=True,
         )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fishidx.base.arrays import Floats
 from fishidx.base.errors import DataError
 from fishidx.base.messages import warn
 from fishidx.base.text import listing
@@ -26,6 +27,7 @@ class IndexFit:
     correlation: Correlation | None = None
     variance_rule: str = "delta"
     averages: Averages | None = None  # where the index is over a grid
+    covariance: Floats | None = None  # of the log index, for the fit that is reported
 
     @property
     def index(self) -> np.ndarray:
@@ -69,32 +71,41 @@ def combine_parts(
     averages = (
         average_over_grid(parts, data, model, in_full) if model.grid or model.is_joint else None
     )
-    years = averages.by_year if averages else _means(parts, data, model)
+    years, covariance = (
+        (averages.by_year, averages.covariance) if averages else _means(parts, data, model, in_full)
+    )
     columns = ["index", "variance", "unsampled_variance", *PART_COLUMNS]
     years = years.reindex(columns=columns + ["index_uncorrected"] * bool(model.place))
     if model.spread_by_vessel:
-        years = with_own_spread(years, [*parts.values()][-1], data)
+        years, added = with_own_spread(years, [*parts.values()][-1], data)
+        covariance = None if covariance is None else covariance + added
     years = _with_status(years, data, model)
     if "catch" in parts:
-        return IndexFit(parts, years, averages=averages)
+        return IndexFit(parts, years, averages=averages, covariance=covariance)
     p, vp, c, vc = (years[name].to_numpy() for name in PART_COLUMNS)
     correlation = correlate(p, c)
     if averages:
-        return IndexFit(parts, years, correlation, averages=averages)
+        return IndexFit(parts, years, correlation, averages=averages, covariance=covariance)
     rule = variance_rule(model.settings.index.variance, correlation)
     r = correlation.r if rule == "correlated" else None
     variance = index_variance(p, vp, c, vc, r, data.years)
-    return IndexFit(parts, years.assign(variance=variance), correlation, rule)
+    return IndexFit(
+        parts, years.assign(variance=variance), correlation, rule, covariance=covariance
+    )
 
 
-def _means(parts: dict[str, PartFit], data: IndexData, model: Model) -> pd.DataFrame:
+def _means(
+    parts: dict[str, PartFit], data: IndexData, model: Model, in_full: bool
+) -> tuple[pd.DataFrame, Floats | None]:
     cells, effort = year_cells(data), reference_effort(data, model)
     found = {name: predict(part, cells, effort, model) for name, part in parts.items()}
+    covariance = np.sum([own.log_covariance() for own in found.values()], 0) if in_full else None
     if "catch" in found:
-        return pd.DataFrame({"index": found["catch"].mean, "variance": found["catch"].variance})
+        own = {"index": found["catch"].mean, "variance": found["catch"].variance}
+        return pd.DataFrame(own), covariance
     years = pd.DataFrame({name: own.mean for name, own in found.items()})
     years = years.assign(**{f"{name}_variance": own.variance for name, own in found.items()})
-    return years.assign(index=years["presence"] * years["positive"])
+    return years.assign(index=years["presence"] * years["positive"]), covariance
 
 
 def _with_status(years: pd.DataFrame, data: IndexData, model: Model) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from fishidx.models.latent.new_rows import LatentRows
 from fishidx.models.margins import marginal_rows
 from fishidx.models.matrices.aliasing import Aliasing
 from fishidx.models.matrices.design import Design
-from fishidx.models.posterior import Slopes
+from fishidx.models.posterior import Slopes, covariance_of
 from fishidx.models.sample import Sample
 from fishidx.models.special import hyp0f1
 
@@ -45,6 +45,11 @@ class Prediction:
             if self.rows
             else Slopes()
         )
+
+    def log_covariance(self) -> Floats:
+        """Between the logs of the means. One that is 0 or unknown has none."""
+        weights = np.diag(np.nan_to_num(ratio(1, self.mean)))
+        return covariance_of([self.slopes(own) if own.any() else Slopes() for own in weights])
 
 
 def year_cells(data: IndexData) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fishidx.base.arrays import Floats
+from fishidx.base.arrays import Floats, ratio
 from fishidx.index.adapt import fit_adapted
 from fishidx.index.diagnostics import model_diagnostics
 from fishidx.index.diagnostics.link_scale import review_link_scale
@@ -18,13 +18,14 @@ from fishidx.index.means.stratified import strata_table, stratified_mean
 from fishidx.index.parts.fitting import PartFit, informative, part_rows
 from fishidx.index.predict import design_rows, year_cells
 from fishidx.index.results.by_year import index_table
+from fishidx.index.results.canonical import covariance_table, with_canonical
 from fishidx.index.results.family_comparison import compare_families
 from fishidx.index.results.maps import grid_tables
 from fishidx.index.results.smooths import smooth_tables
 from fishidx.index.results.summaries import model_tables
 from fishidx.index.selection import select_terms
 from fishidx.index.uncertainty.bootstrap import with_bootstrap
-from fishidx.index.uncertainty.factor_error import FactorUse, calibration_cv, with_factor_error
+from fishidx.index.uncertainty.factor_error import FactorUse, factor_errors, with_factor_error
 from fishidx.models.setup import Setup
 
 Tables = dict[str, pd.DataFrame]
@@ -35,6 +36,14 @@ class Estimated:
     model: Model  # with the terms that selection chose
     fitted: IndexFit
     selection: pd.DataFrame | None = None
+
+    @property
+    def covariance(self) -> Floats:
+        """Of the log index. The years of a stratified mean are independent."""
+        fitted = self.fitted
+        if fitted.covariance is None:
+            return np.diag(ratio(fitted.by_year["variance"].to_numpy(), fitted.index**2))
+        return fitted.covariance
 
 
 def estimate(data: IndexData, model: Model) -> Estimated:
@@ -55,11 +64,15 @@ def estimate(data: IndexData, model: Model) -> Estimated:
 def analyse(data: IndexData, model: Model, factors: Sequence[FactorUse] | None = None) -> Tables:
     found, settings = estimate(data, model), model.settings
     index = index_table(found.fitted.by_year, data, settings.index)
+    covariance = found.covariance
     if factors:
-        index = with_factor_error(
-            index, calibration_cv(data, factors, _refit(found)), settings.index
-        )
-    tables = {"index": index}
+        errors = factor_errors(data, factors, _refit(found))
+        index, known = with_factor_error(index, errors, settings.index), np.nan_to_num(errors)
+        covariance = covariance + known.T @ known
+    tables = {
+        "index": with_canonical(index, covariance, settings.index),
+        "covariance": covariance_table(index, covariance, settings.index),
+    }
     if settings.strata:
         strata = strata_table(data, *_strata(data))
         tables["strata"] = strata.assign(year=np.array(data.year_values)[strata["year"]])

@@ -12,12 +12,13 @@ from fishidx.base.errors import FishidxError
 from fishidx.index.diagnostics.sampling import fingerprint_table
 from fishidx.index.inputs import IndexData, Model
 from fishidx.index.results.by_year import index_table, scaled, scaling_years
+from fishidx.index.results.canonical import with_canonical
 from fishidx.index.standardizing import estimate
 from fishidx.simulation.moments import summarise, sums_of
 from fishidx.simulation.study import Study, stream
 from fishidx.simulation.truth import Truth
 
-_QUANTITIES = ("index", "scaled")
+_QUANTITIES = ("index", "scaled", "canonical")
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,11 @@ class IndexExperiment:
 
     @property
     def targets(self) -> Floats:
-        return np.concatenate(
-            [np.where(self.index > 0, self.index, np.nan), scaled(self.index, self.base)]
+        index, relative = (
+            np.where(self.index > 0, self.index, np.nan),
+            scaled(self.index, self.base),
         )
+        return np.concatenate([index, relative, relative])
 
     def sums(self, seed: int, batch: int, replicates: int) -> Floats:
         rng = stream(seed, self.name, batch)
@@ -68,15 +71,16 @@ class IndexExperiment:
         """The estimate, its error and its limits, for each quantity and year."""
         data = replace(self.data, catch=self.truth.draw(rng)[self.rows])
         try:
-            table = index_table(
-                estimate(data, self.model).fitted.by_year, data, self.model.settings.index
-            )
+            found, settings = estimate(data, self.model), self.model.settings.index
+            table = index_table(found.fitted.by_year, data, settings)
         except FishidxError:
-            return np.full((4, 2 * len(self.index)), np.nan)
+            return np.full((4, len(_QUANTITIES) * len(self.index)), np.nan)
+        table = with_canonical(table, found.covariance, settings)
         table["scaled_se"] = table["scaled"] * table["cv"]
         own = (
             ["index", "se", "lower", "upper"],
             ["scaled", "scaled_se", "scaled_lower", "scaled_upper"],
+            ["scaled", "scaled_se", "canonical_lower", "canonical_upper"],
         )
         return np.hstack([table[columns].to_numpy(float).T for columns in own])
 
@@ -91,5 +95,12 @@ def index_summary(study: Study, experiments: Sequence[IndexExperiment]) -> pd.Da
             "year": own.data.year_values * len(_QUANTITIES),
             "truth": own.targets,
         }
-        tables.append(pd.DataFrame(labels).join(summarise(sums, own.targets)))
+        tables.append(_folded(pd.DataFrame(labels).join(summarise(sums, own.targets))))
     return pd.concat(tables, ignore_index=True)
+
+
+def _folded(table: pd.DataFrame) -> pd.DataFrame:
+    """The canonical limits are those of `scaled` too, so their coverage stands in its rows."""
+    canonical = table[table["quantity"] == "canonical"][["coverage", "coverage_mcse"]]
+    beside = canonical.add_prefix("canonical_").set_axis(canonical.index - len(canonical))
+    return table.drop(canonical.index).join(beside)

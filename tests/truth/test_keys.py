@@ -26,7 +26,13 @@ REPORT = {"title": "Cod", "catch_unit": "t", "effort_unit": "days", "length_unit
 REPORT |= {"confidential": False, "min_vessels": 50, "compare": "other", "max_revision_pct": 0.01}
 REPORT |= {"sensitivity": "other", "groups": "hook"}
 EXPORT = {"format": "r4ss", "fleet": 2, "month": 1, "scaled": True, "terminator": True}
-EXPORT |= {"first_year": 1999, "last_year": 2009}
+EXPORT |= {
+    "first_year": 1999,
+    "last_year": 2009,
+    "error": "canonical",
+    "min_cv": 2,
+    "added_cv": 0.2,
+}
 # Keys whose effect is not a change in one run's tables. Each has a test of its own below.
 OTHERS = {"Spec.extends", "Spec.output", "IndexSettings.average", "Selection.type3_guard"}
 OTHERS |= {"KeepSingle.columns", "KeepSingle.key", "Step.keep_single", "Vessels.column"}

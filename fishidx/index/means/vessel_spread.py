@@ -44,8 +44,13 @@ def needs_own_spread(data: IndexData, model: Model, part: PartFit) -> bool:
     return True
 
 
-def with_own_spread(years: pd.DataFrame, part: PartFit, data: IndexData) -> pd.DataFrame:
-    """Each vessel's mean of exp(residual) (Duan 1983) takes the place of exp(s2 / 2)."""
+def with_own_spread(
+    years: pd.DataFrame, part: PartFit, data: IndexData
+) -> tuple[pd.DataFrame, Floats]:
+    """Each vessel's mean of exp(residual) (Duan 1983) takes the place of exp(s2 / 2).
+
+    Also gives what that adds to the covariance of the log index.
+    """
     assert part.fit is not None
     residuals, converted = _residuals(part, data)
     side, year = converted.astype(np.intp), data.year_codes[part.rows]
@@ -61,7 +66,7 @@ def with_own_spread(years: pd.DataFrame, part: PartFit, data: IndexData) -> pd.D
     for mean, variance in (("index", "variance"), ("positive", "positive_variance")):
         years[mean] *= change
         years[variance] = years[variance] * change**2 + years[mean] ** 2 * added
-    return years
+    return years, shares * error @ shares.T
 
 
 def warn_of_lost_zeros(data: IndexData, model: Model) -> None:

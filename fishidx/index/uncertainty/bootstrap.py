@@ -60,7 +60,10 @@ def with_bootstrap(fitted: IndexFit, data: IndexData, model: Model) -> IndexFit:
     # No resample can show the error of a cell that was never sampled.
     variance = pd.DataFrame(draws).var() + fitted.by_year["unsampled_variance"].fillna(0)
     by_year = fitted.by_year.assign(variance=np.where(fitted.index > 0, variance, np.nan))
-    return replace(fitted, by_year=by_year, variance_rule="bootstrap")
+    covariance = pd.DataFrame(draws).cov().to_numpy(copy=True)
+    np.fill_diagonal(covariance, variance)
+    covariance = ratio(covariance, np.outer(fitted.index, fitted.index))
+    return replace(fitted, by_year=by_year, variance_rule="bootstrap", covariance=covariance)
 
 
 def _to_redraw(part: PartFit, model: Model) -> list[_Redrawn]:

@@ -24,24 +24,24 @@ class FactorUse:
     of_counts: bool
 
 
-def calibration_cv(
+def factor_errors(
     data: IndexData, uses: Sequence[FactorUse], estimate: Callable[[IndexData], Floats]
 ) -> Floats:
-    """The slope of the log index in each log factor, times that factor's standard error."""
-    variance, positive = np.zeros(len(data.years)), data.by_year(data.catch > 0)
-    for use in uses:
+    """A row for each factor: the slope of the log index in its log, times its standard error."""
+    found, positive = np.zeros((len(uses), len(data.years))), data.by_year(data.catch > 0)
+    for row, use in zip(found, uses, strict=True):
         caught = use.rows & (data.catch > 0)
         errors, own = use.se_log[caught], data.by_year(caught)
         if np.isnan(errors).any():
             messages.warn(
                 "Some factors have no standard error, so `cv_calibration` is empty in their years."
             )
-            variance[own > 0] = np.nan
+            row[own > 0] = np.nan
         elif errors.any() and np.ptp(errors) == 0 and ((own == 0) | (own == positive)).all():
-            variance += (own > 0) * errors[0] ** 2  # whole years are in proportion to the factor
+            row[own > 0] = errors[0]  # whole years are in proportion to the factor
         elif errors.any():
-            variance += _by_refit(data, use, errors.max(), estimate) ** 2
-    return np.where(variance < 1e-10, 0.0, np.sqrt(variance))
+            row[:] = _by_refit(data, use, errors.max(), estimate)
+    return found
 
 
 def _by_refit(
@@ -58,8 +58,10 @@ def _by_refit(
         return np.log(ratio(estimate(moved), estimate(data))) / _NUDGE * largest
 
 
-def with_factor_error(table: pd.DataFrame, cv: Floats, settings: IndexSettings) -> pd.DataFrame:
+def with_factor_error(table: pd.DataFrame, errors: Floats, settings: IndexSettings) -> pd.DataFrame:
     """The index table with the factors' error, and the total, in columns of their own."""
+    cv = np.sqrt((errors**2).sum(axis=0))
+    cv[cv < 1e-5] = 0
     total = np.hypot(table["cv"].to_numpy(), cv)
     lower, upper = interval(table["index"].to_numpy(), total, settings.interval, settings.z)
     added = {"cv_calibration": cv, "cv_total": total, "se_log_total": log_se(total)}

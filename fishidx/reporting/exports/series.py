@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from fishidx.base.errors import DataError
 from fishidx.base.messages import note, warn
 from fishidx.base.text import listing
 from fishidx.reporting.groups import Group
@@ -77,10 +78,18 @@ def _say_which_year(position: dict[str, int]) -> None:
         note(f"The exports have the years as they are, from {year}, with no century added.")
 
 
+def _error(index: pd.DataFrame, settings: Export) -> pd.Series:
+    if settings.error == "total":
+        return index["cv_total"].fillna(index["cv"]) if "cv_total" in index else index["cv"]
+    if "canonical_cv" not in index:
+        raise DataError("These results have no canonical errors. Run `standardize` again.")
+    return np.sqrt(np.expm1(index["canonical_cv"] ** 2))  # which is an error of the log already
+
+
 def usable(group: Group, settings: Export, when: dict[str, tuple[int, float]]) -> pd.DataFrame:
     """The years with an estimate and an error above 0. The error includes that of any factors."""
     index = group.tables["index"]
-    cv = index["cv_total"].fillna(index["cv"]) if "cv_total" in index else index["cv"]
+    cv = np.hypot(_error(index, settings), settings.added_cv).clip(lower=settings.min_cv)
     table = pd.DataFrame(
         {
             "year": [when[str(year)][0] for year in index["year"]],
@@ -91,7 +100,7 @@ def usable(group: Group, settings: Export, when: dict[str, tuple[int, float]]) -
             "se_log": np.sqrt(np.log1p(cv**2)),
         }
     )
-    usable = (table["value"] > 0) & (table["cv"] > 0)
+    usable = (table["value"] > 0) & (table["cv"] > 1e-8) & (index["n"] > 0)  # not just predicted
     if not usable.all():
         warn(
             f"{group.name or 'The index'}: {listing(index.loc[~usable, 'year'])} have no usable "

@@ -26,7 +26,11 @@ def index_figure(index: pd.DataFrame, level: str, figure: Any) -> None:
         wider = index.assign(low=index["lower_total"] * unit, high=index["upper_total"] * unit)
         wider = wider[wider["cv_calibration"] > 0]
         years.band(axes, wider, "low", "high", color=ORANGE, label="With the factors' error")
-    years.band(axes, index, "scaled_lower", "scaled_upper", label=f"{level} limits")
+    if "canonical_cv" in index:
+        years.band(axes, index, "scaled_lower", "scaled_upper", color=GREY, label="Whole error")
+        years.band(axes, index, "canonical_lower", "canonical_upper", label="Canonical limits")
+    else:
+        years.band(axes, index, "scaled_lower", "scaled_upper", label=f"{level} limits")
     years.line(axes, index, "scaled", label="Index")
     years.line(
         axes,

@@ -29,9 +29,7 @@ from fishidx.spec.settings.species import SelectSpecies
 from fishidx.spec.settings.standardize import Standardize
 
 _LEVELS_ACROSS = 10
-_INDEX_COLUMNS = (
-    "year n n_positive nominal index cv cv_calibration cv_total lower upper scaled status"
-)
+_INDEX_COLUMNS = "year n n_positive nominal index cv cv_calibration cv_total lower upper scaled canonical_cv status"
 _SELECTION_COLUMNS = {
     "forward": "df_residual deviance reduction_pct statistic p",
     "backward": "df statistic f p aic",
@@ -90,6 +88,11 @@ class IndexPage:
         caption = (
             f"The scaled index with its {level} limits, and the nominal rate on the same scale."
         )
+        if "canonical_cv" in self.tables["index"]:
+            caption += (
+                " The canonical limits are those of the trend: they leave out the error that all "
+                "years share (Francis 1999). The grey ones have the whole error of the index."
+            )
         return [
             plot(f"index{self.tag}", caption, figures.index_figure, self.tables["index"], level)
         ]

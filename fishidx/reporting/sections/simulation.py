@@ -39,7 +39,7 @@ def simulation_section(
     blocks += grid("Stations needed for the wanted CV.", tables.get("planning"))
     columns = (
         "scenario estimator quantity year estimable relative_bias relative_bias_mcse cv coverage "
-        "coverage_mcse"
+        "coverage_mcse canonical_coverage"
     )
     return Section("Simulation", blocks + grid("The measures of each scenario.", summary, columns))
 

@@ -1,5 +1,7 @@
 """The `report` section."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from fishidx.spec.fields import FilePath, Label, Listed, Positive, Section
@@ -19,6 +21,12 @@ class Export(Section):
     last_year: int | None = Field(None, ge=0, le=9999)
     scaled: bool = False
     """Write `scaled` in place of `index`."""
+    error: Literal["total", "canonical"] = "total"
+    """`canonical` leaves out the error that all years share."""
+    added_cv: float = Field(0, ge=0, le=10)
+    """Process error. Its square is added to that of each CV."""
+    min_cv: float = Field(0, ge=0, le=10)
+    """A smaller CV is raised to this, after `added_cv`."""
     terminator: bool = False
     """stock-synthesis: end with the -9999 line, if no other fleet follows."""
 

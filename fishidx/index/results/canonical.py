@@ -1,0 +1,48 @@
+"""The error of the index about its own mean (Francis 1999), and the covariance between years.
+
+An assessment estimates catchability, so error that all years share does not matter to it.
+"""
+
+import numpy as np
+import pandas as pd
+
+from fishidx.base import messages
+from fishidx.base.arrays import Floats
+from fishidx.index.results.by_year import scaling_years
+from fishidx.spec.settings.standardize import IndexSettings
+
+
+def _of_scaled(table: pd.DataFrame, covariance: Floats, settings: IndexSettings) -> Floats:
+    """From the covariance of the log index to that of the log of `scaled`."""
+    index, years = table["index"].to_numpy(), list(map(str, table["year"]))
+    with messages.muted():  # the index has said which base years are left out
+        base = scaling_years(index, years, settings.base_years)
+    centring = np.eye(len(index)) - np.where(base, index, 0) / index[base].sum()
+    return _known(table, centring @ np.nan_to_num(covariance) @ centring.T)
+
+
+def _known(table: pd.DataFrame, covariance: Floats) -> Floats:
+    known = ((table["index"] > 0) & table["cv"].notna()).to_numpy()
+    return np.where(np.outer(known, known), covariance, np.nan)
+
+
+def with_canonical(
+    table: pd.DataFrame, covariance: Floats, settings: IndexSettings
+) -> pd.DataFrame:
+    cv = np.sqrt(np.maximum(np.diag(_of_scaled(table, covariance, settings)), 0))
+    reach = settings.z * np.array([-cv, cv])
+    lower, upper = table["scaled"].to_numpy() * (
+        1 + reach if settings.interval == "normal" else np.exp(reach)
+    )
+    added = pd.DataFrame({"canonical_cv": cv, "canonical_lower": lower, "canonical_upper": upper})
+    return table.join(added)
+
+
+def covariance_table(
+    table: pd.DataFrame, covariance: Floats, settings: IndexSettings
+) -> pd.DataFrame:
+    pairs = pd.MultiIndex.from_product([table["year"]] * 2, names=["year", "other_year"])
+    return pairs.to_frame(index=False).assign(
+        covariance=_known(table, covariance).ravel(),
+        canonical_covariance=_of_scaled(table, covariance, settings).ravel(),
+    )
