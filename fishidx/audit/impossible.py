@@ -132,8 +132,8 @@ def advise_on_zeros(data: IndexData, family: str) -> None:
         others = "`negative-binomial`" if FAMILIES[family].counts else "`tweedie`"
         others = others if zeros or FAMILIES[family].counts else "`lognormal` or `gamma`"
         warn(
-            f"Only {zeros:,} of {plural(len(data), 'trip')} have zero catch, so the presence part "
-            f"has little to fit. Consider a one-part family: {others}."
+            f"{f'Only {zeros:,}' if zeros else 'None'} of {plural(len(data), 'trip')} have zero "
+            f"catch, so the presence part has little to fit. Consider a one-part family: {others}."
         )
 
 

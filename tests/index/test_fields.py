@@ -139,10 +139,17 @@ def test_the_refits_start_from_the_fit_and_reach_their_own():
     assert 0 < found["mesh_check"]["change_pct"].abs().max() < 10
 
 
-def test_a_batch_equals_separate_runs():
+def test_a_batch_equals_separate_runs_and_outlives_a_group_with_too_few_places():
     other = make_shelf(400, 2)[0].assign(x=lambda own: own["x"] + 400)
-    both = with_fields(pd.concat([TRIPS.assign(sea="a"), other.assign(sea="b")]), by="sea")["index"]
-    np.testing.assert_allclose(both["index"][4:], with_fields(other)["index"]["index"], rtol=1e-5)
+    seas = {"a": TRIPS, "b": other, "c": TRIPS[::100]}
+    found = with_fields(pd.concat(seas, names=["sea"]).reset_index(0), by="sea")["index"]
+    np.testing.assert_allclose(found["index"][4:8], with_fields(other)["index"]["index"], rtol=1e-5)
+    assert "too few for a field" in found["status"].iloc[-1]
+
+
+def test_a_single_year_gets_one_field():
+    found = with_fields(TRIPS[TRIPS["year"] == 2001])
+    assert said(found, "two kinds of field") and found["fields"]["sd_spatiotemporal"].isna().all()
 
 
 def test_a_search_that_has_not_converged_gives_no_index(monkeypatch):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fishidx.audit.missing import missing_table
 from fishidx.base import messages
-from fishidx.base.errors import FishidxError, SpecError
+from fishidx.base.errors import DataError, FishidxError, SpecError
 from fishidx.base.labels import codes_of
 from fishidx.commands.running.auditing import audit_prepared
 from fishidx.commands.running.batch import Keys, Tables, describe, each_group
@@ -38,13 +38,16 @@ class IndexTask:
     factors: Sequence[FactorUse] | None = None  # None where nothing was converted
 
 
-def index_tasks(job: Job) -> Iterator[IndexTask | tuple[Keys, FishidxError]]:
+TaskOrError = IndexTask | tuple[Keys, FishidxError]
+
+
+def index_tasks(job: Job) -> Iterator[TaskOrError]:
     """A task for each target and group, or the error that stands in its way."""
     for keys, trips in selected_trips(job):
         try:
             if isinstance(trips, FishidxError):
                 raise trips
-            yield from tasks_of(job.recipe, keys, trips)
+            yield from _tasks_or_errors(job.recipe, keys, trips)
         except FishidxError as error:
             if not keys or (isinstance(error, SpecError) and error is not trips):
                 raise
@@ -70,6 +73,16 @@ def selected_trips(
 
 
 def tasks_of(recipe: Recipe, keys: Keys, trips: Trips) -> list[IndexTask]:
+    """Where one group that cannot be set up stops them all."""
+    tasks = []
+    for own in _tasks_or_errors(recipe, keys, trips):
+        if not isinstance(own, IndexTask):
+            raise DataError(f"{describe(own[0])}: {own[1]}") from own[1]
+        tasks.append(own)
+    return tasks
+
+
+def _tasks_or_errors(recipe: Recipe, keys: Keys, trips: Trips) -> list[TaskOrError]:
     columns = Columns(recipe, trips.table)
     model = resolve_model(columns)
     kinds = frame_columns(columns, model)
@@ -85,7 +98,7 @@ def tasks_of(recipe: Recipe, keys: Keys, trips: Trips) -> list[IndexTask]:
             "missing", missing_rule(gaps[[c for c in columns.by if c in gaps]])
         )
         rows, gaps = rows[named], gaps[named]
-    tasks, review = [], Review(columns, kinds, grid, keys)
+    tasks, review = list[TaskOrError](), Review(columns, kinds, grid, keys)
     for own_keys, group in each_group(trips, columns.by):
         own = trips.keep(group).logged("by", describe(own_keys)) if own_keys else trips
         used = own.keep(rows[group]).logged("missing", missing_rule(gaps[group]))
@@ -99,9 +112,15 @@ def tasks_of(recipe: Recipe, keys: Keys, trips: Trips) -> list[IndexTask]:
             review.group(own_keys, own, gaps[group], used, own_data, own_model)
             if model.settings.space and len(own_data):
                 cells = grid.table.keep(grid.rows_of(keys | own_keys)) if grid else None
-                own_data, own_model = in_space(
-                    own_data, own_model, columns, used.table, cells, keys | own_keys
-                )
+                try:
+                    own_data, own_model = in_space(
+                        own_data, own_model, columns, used.table, cells, keys | own_keys
+                    )
+                except DataError as error:
+                    if not own_keys:
+                        raise
+                    tasks.append((keys | own_keys, error))
+                    continue
             task = IndexTask(keys | own_keys, own_data, own_model, tables)
             tasks.append(_completed(task, used, columns) if len(own_data) else task)
     return tasks

@@ -8,6 +8,7 @@ from fishidx.index.inputs import IndexData, Model, X, Y
 from fishidx.index.parts.fitting import PartFit, informative, part_rows, reviewed
 from fishidx.models.fit import Fit
 from fishidx.models.latent.matern import FieldSettings
+from fishidx.models.sample import Sample
 from fishidx.models.together import Predictor, fit_poisson_link, fit_with_fields
 
 _FIELDS = {"sd_spatial": "lasting field", "sd_spatiotemporal": "yearly fields"}
@@ -29,7 +30,7 @@ def fit_jointly(
             contrast.sample,
             usable,
             rows[name].family,
-            _fields(data, model, name),
+            _fields(data, model, name, contrast.sample),
             starts[name].fit if starts else None,
         )
         for name, (contrast, usable) in found.items()
@@ -52,13 +53,19 @@ def fit_jointly(
     return parts
 
 
-def _fields(data: IndexData, model: Model, part: str) -> FieldSettings | None:
+def _fields(data: IndexData, model: Model, part: str, sample: Sample) -> FieldSettings | None:
     space = model.settings.space
     if not (space and model.place) or space.fields_of(part) == (False, "none"):
         return None
-    return FieldSettings(
-        model.place.mesh, (X, Y, data.year), data.years, *space.fields_of(part), space.anisotropy
-    )
+    lasting, yearly = space.fields_of(part)
+    if lasting and yearly != "none" and sample.frame[data.year].nunique() == 1:
+        warn(
+            f"The {part} part has one year, which cannot tell two kinds of field apart. It gets "
+            "the lasting one."
+        )
+        yearly = "none"
+    columns = X, Y, data.year
+    return FieldSettings(model.place.mesh, columns, data.years, lasting, yearly, space.anisotropy)
 
 
 def _simpler(model: Model) -> str:

@@ -29,7 +29,8 @@ from fishidx.spec.settings.species import SelectSpecies
 from fishidx.spec.settings.standardize import Standardize
 
 _LEVELS_ACROSS = 10
-_INDEX_COLUMNS = "year n n_positive nominal index cv cv_calibration cv_total lower upper scaled canonical_cv status"
+_INDEX_COLUMNS = "year n n_positive nominal index cv cv_calibration cv_total lower upper scaled"
+_INDEX_COLUMNS += " canonical_cv status"
 _SELECTION_COLUMNS = {
     "forward": "df_residual deviance reduction_pct statistic p",
     "backward": "df statistic f p aic",
