@@ -16,7 +16,7 @@ _LEFT_OVER = re.compile(
     r"|_spark_metadata|.*\.crc"
 )
 _DOCUMENT = re.compile(
-    r"(read.?me|licen[cs]e|copying|citation|disclaimer|changelog)([\W_].*)?|notes?(\.txt)?"
+    r"(read.?me|licen[cs]e|copying|citation|disclaimer|changelog)([-_ ][^.]*)?(\.txt)?|notes?(\.txt)?"
     r"|thumbs\.db|.*\.(pdf|docx?|rtf|odt|md|html?|xml|json|ya?ml|png|jpe?g|ini|r|py|sas|sql|log)",
     re.I,
 )
@@ -78,6 +78,8 @@ def table_files(patterns: list[str]) -> dict[Path, str]:
         for file in (_parquet_files(path) if path.is_dir() else [path])
     }
     files = list(found.values())
+    if any(map(is_document, files)) and any(map(_is_parquet, files)):  # as a glob may find them
+        files = _without_documents(files)
     if len({file.name for file in files}) == len(files):
         return {file: file.name for file in files}
     shared = len(os.path.commonprefix([file.parts for file in files]))  # noqa: RUF071
@@ -96,14 +98,19 @@ def _parquet_files(folder: Path) -> list[Path]:
         )
     if not parquet:
         raise DataError(f"{folder}: the folder holds no Parquet file. Name the table's file.")
-    if others:
-        note(f"{folder.name}: {listing(others, 3)} is not Parquet, and is not read.")
     if (folder / "_delta_log").is_dir():
         warn(
             f"{folder.name} is a Delta table. All its files are read, with any rows that were "
             "since replaced or deleted. Export it as plain Parquet."
         )
-    return parquet
+    return _without_documents(files)
+
+
+def _without_documents(files: list[Path]) -> list[Path]:
+    documents = [path for path in files if is_document(path) and not _is_parquet(path)]
+    if documents:
+        note(f"{listing((path.name for path in documents), 3)} is not Parquet, and is not read.")
+    return [path for path in files if path not in documents]
 
 
 def _is_parquet(path: Path) -> bool:

@@ -46,7 +46,7 @@ def read_table(
 ) -> Table:
     if isinstance(source, Catches):
         zeros = source.columns if source.blank == "zero" else []
-        wanted |= Wanted(keys=source.key, zero_if_blank=zeros)
+        wanted |= Wanted(labels=source.key, zero_if_blank=zeros)
     if frame is not None:
         sheets = [read_frame(frame, "the DataFrame", wanted)]
     elif not source.path:

@@ -31,7 +31,6 @@ class Wanted:
     labels: Sequence[str] = ()  # codes, which keep their text: 012, 12.10
     others: bool = False  # load the rest too, as far as they can be read
     apart: Sequence[str] = ()  # but not those that match these patterns
-    keys: Sequence[str] = ()  # to be matched with another table's: 12.10 stays, but 012 is 12
     calculated: Sequence[str] = ()  # codes that are calculated with too, so that 12.10 is 12.1
     zero_if_blank: Sequence[str] = ()  # patterns of columns in which an empty cell is no catch
 
@@ -45,7 +44,7 @@ class Wanted:
 
     @cached_property
     def _used(self) -> set[str]:
-        return {name_key(name) for name in (*self.names, *self.labels, *self.keys)}
+        return {name_key(name) for name in (*self.names, *self.labels)}
 
     def is_label(self, column: str) -> bool:
         """Whether leading zeros are kept."""
@@ -53,7 +52,7 @@ class Wanted:
 
     def names_label(self, column: str) -> bool:
         """Whether the spec takes the column's values as names of things."""
-        return name_key(column) in map(name_key, (*self.labels, *self.keys, *self.calculated))
+        return name_key(column) in map(name_key, (*self.labels, *self.calculated))
 
     def calculates(self, column: str) -> bool:
         return name_key(column) in map(name_key, self.calculated)

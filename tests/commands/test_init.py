@@ -108,7 +108,7 @@ def plain(trips):
 
 
 @pytest.mark.parametrize(
-    "name", ["snapper_kg", "Perch (kg)", "grouper_count", "separated_lbs", "HaulWt"]
+    "name", ["snapper_kg", "Perch (kg)", "grouper_count", "separated_lbs", "HaulWt", "cod/hake kg"]
 )
 def test_a_catch_is_no_rate_for_a_part_of_a_word(name):
     assert column_names.is_catch(name) and not column_names.is_rate(name)
@@ -144,6 +144,7 @@ def test_an_effort_is_known_by_its_name(name):
         ({"catch": "snapper_kg"}, "hours"),
         ({"catch": "biomass_kg_km2", "hours": "swept_km2"}, None),
         ({"catch": "kg_per_tow"}, "FILL_IN"),
+        ({"catch": "kg_skate"}, "FILL_IN"),
         ({"hours": "timer"}, "FILL_IN"),
         ({"hours": "tow_min"}, "FILL_IN"),
     ],
@@ -175,6 +176,13 @@ def test_the_amount_of_a_table_of_catches(propose, plain):
     for factor, amount in ((1, "FILL_IN"), (2, "catch")):
         lengths = pd.concat([caught, caught.assign(catch=factor * caught["catch"])])
         assert propose(tows, lengths)["catches"]["amount"] == amount
+
+
+def test_look_alikes_are_not_chosen(propose, plain):
+    spec = propose(plain.rename(columns={"catch": "cod"}).assign(number=plain.index))
+    assert spec["standardize"]["catch"] == "FILL_IN"
+    strata = {"old_stratum": plain.index % 3, "new_stratum": plain.index % 4}
+    assert "calibrate" not in propose(plain.assign(station=plain.index, **strata))
 
 
 def test_wide_paired_tows(propose):

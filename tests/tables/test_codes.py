@@ -44,6 +44,13 @@ def test_grounds_12_1_and_12_10_are_two_grounds(tmp_path, trips, settings, steps
     assert said(coded, "12.1 and 12.10")
 
 
+@pytest.mark.parametrize("rule", ["area == '12.10'", "area not in ['12.1', '12.2']"])
+def test_a_label_in_quotes_is_compared_as_text(tmp_path, trips, rule):
+    path = saved(tmp_path, trips.assign(area=trips["area"].map(GROUNDS)))
+    kept = fishidx.check({"data": path, "prepare": [{"keep": rule}]})["trips"]
+    assert kept["depth"].tolist() == trips.loc[trips["area"] == "north", "depth"].tolist()
+
+
 def test_a_label_that_is_calculated_with_stays_a_number(tmp_path, trips):
     trips["mesh"] = np.resize([2.5, 3.1, 4.2, 5.0], len(trips))
     spec = index_spec(formula="year + mesh + (1 | year:mesh)")

@@ -165,7 +165,7 @@ def test_a_folder_and_a_glob_of_its_files_are_one_table(tmp_path, key_in_file):
         saved(folder, "x", ".part-0.parquet.crc")
     saved(tmp_path / "t", "", "_SUCCESS")
     saved(tmp_path / "t", "x", "README.txt")
-    for path in ("t", "t/*/*", "t/**/*.parquet", "t/year=*"):
+    for path in ("t", "t/*", "t/*/*", "t/**/*.parquet", "t/year=*"):
         assert read(tmp_path / path) == PLAIN
     saved(tmp_path / "t", CSV, "late.csv")
     with pytest.raises(DataError, match=r"holds late\.csv"):

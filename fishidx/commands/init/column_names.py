@@ -8,6 +8,7 @@ from fishidx.base.text import name_key
 _AMOUNTS = r"kgs?|g|t|mt|lbs?|tonnes?|tons?|n|no|num|ind"
 _TIMES = r"h|hrs?|hours?|mins?|minutes?|days?"
 _UNITS = rf"{_TIMES}|km2?|m2|nmi?2?|ha|sqkm|(100|1000)?hooks?|anglers?|traps?|pots?|skates?"
+_DIVISORS = rf"{_UNITS}|km²|effort|tow|haul|set|trip|station|line|net"  # not in `cod/hake`
 # Measures of something else than the catch or the effort, though their names may share a word.
 _OTHER = (
     r"id|key|code|type|size|class|flag|date|year|month|lat(itude)?|lon(g|gitude)?|\w*depth|\w*temp|temperature|"
@@ -55,17 +56,19 @@ def is_rate(name: str) -> bool:
     if has_word(name, r"\w*[clwnbdh]pu[ea]\w*|dens|densit\w+|rate"):
         return True
     joined = re.search(rf"\b({_AMOUNTS}|catch|fish|count|weight)(per\w+|(km2?|hr|hour|ha))\b", text)
-    per = re.search(r"^(.+?)(/|\bper\b)", name if "/" in name else text)
+    slashed = " ".join(words(re.sub(rf"(?i)/(?=[\s\d]*({_DIVISORS})([\W_]|$))", " per ", name)))
+    per = re.search(r"^(.+?)\bper\b", slashed)
     over = re.search(rf"\b({_AMOUNTS}|{_CATCH}) (\d+ )?({_UNITS})( ?[12])?$", text)
     of_effort = per and has_word(per[1], rf"{_EFFORT}|{_MAYBE_EFFORT}")
     counts_gear = re.fullmatch(r"(n|no|num|number|count) (\w+s)|.*(swept).*", text)
     return bool(joined or (per and not of_effort) or (over and not counts_gear))
 
 
-def is_per_row(name: str) -> bool:
+def may_be_rate(name: str) -> bool:
     """`kg per tow` may be the tow's catch, or that of a standard tow."""
     text = " ".join(words(name.replace("/", " per ")))
-    return bool(re.search(r"per ?(tow|haul|set|trip|station)\b", text)) or has_word(
+    unclear = r"per ?(tow|haul|set|trip|station)\b|(?<!per )\b(skate|angler)s?$"  # fish, or gear
+    return bool(re.search(unclear, text)) or has_word(
         name, r"std|stand\w*|adj\w*|corr\w*|norm\w*|index|rel|relative"
     )
 

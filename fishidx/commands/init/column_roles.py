@@ -82,13 +82,20 @@ def guess_catch(table: Table, skip: Iterable[str | None] = ()) -> Guess:
     """The only column that is named like a catch; of a catch and its rate, the catch."""
     skipped = set(skip)
     numeric = columns_where(table, lambda name: name not in skipped and holds_numbers(table, name))
-    found = [name for name in numeric if names.is_catch(name)]
+    found = [
+        name for name in numeric if names.is_catch(name) and not _numbers_the_rows(table, name)
+    ]
     plain = [name for name in found if name_key(name) in ("catch", "amount")]
     amounts = [name for name in found if not names.is_rate(name)]
     has_effort = any(map(names.is_effort, table.frame.columns))
     if best := plain or (amounts if has_effort and len(amounts) == 1 else found):
         return only(best)
     return Guess(None, [n for n in numeric if not (names.is_other(n) or names.may_be_effort(n))])
+
+
+def _numbers_the_rows(table: Table, name: str) -> bool:
+    steps = np.diff(np.sort(values_of(table, name)))
+    return len(steps) > 5 and bool((steps > 0).all() and (steps == 1).mean() > 0.5)
 
 
 def guess_effort(table: Table, taken: Iterable[str | None]) -> Guess:

@@ -52,7 +52,7 @@ class IndexSection:
         trips, likely = self.trips, [catch.choice] if catch.choice else catch.options
         effort = roles.guess_effort(trips, [year, catch.choice])
         rates = [name for name in likely if names.is_rate(name)]
-        unclear = [name for name in likely if names.is_per_row(name)]
+        unclear = [name for name in likely if names.may_be_rate(name)]
         if rates and rates == likely and not unclear:
             verdict = "is a rate already, by its name, so it is not divided by an effort"
             return Guess(None, [], f"{ticked(rates, 3)} {verdict}.")

@@ -38,7 +38,7 @@ def find_paired_tows(table: Table) -> PairedTows | None:
     for station in ([*years, name] for name in stations if not is_wide):
         if vessel := _towing_together(table, station):
             return PairedTows(table, station, vessel)
-    named = any(_sides(pair) for pair in pairs if not names.is_other(pair[0]))
+    named = any(_sides(pair) for pair in pairs if _of_fish(pair))
     is_series = years or (not year and roles.guess_date(table))
     if not (named or (stations and (names.has_word(stations[0], _PAIR) or not is_series))):
         return None
@@ -87,6 +87,11 @@ def _sides(labels: Iterable[str]) -> dict[str, str]:
         if all(len(own) == 1 for own in found.values()) and found["old"] != found["new"]:
             return {side: own[0] for side, own in found.items()}
     return {}
+
+
+def _of_fish(pair: list[str]) -> bool:
+    """`old` or `old_count`, but not `old_stratum`."""
+    return all(names.is_catch(name) or len(names.words(name)) == 1 for name in pair)
 
 
 def _counts(table: Table, taken: list[str | None]) -> list[str]:
@@ -153,7 +158,7 @@ def _write_wide(draft: Draft, pairs: list[list[str]], counts: list[str], weighed
     counted = [pair for pair in pairs if set(pair) <= set(counts)]
     counted = [pair for pair in counted if names.is_catch(pair[0])] or counted
     draft.put("calibrate.count", None, "The columns of the fish that each vessel caught.")
-    sides = _sides(counted[0]) if len(counted) == 1 else {}
+    sides = _sides(counted[0]) if len(counted) == 1 and _of_fish(counted[0]) else {}
     _write_sides(draft, "calibrate.count", [n for pair in counted for n in pair] or counts, sides)
     weights = [pair for pair in pairs if names.has_word(pair[0], _WEIGHT)]
     if weighed and len(weights) == 1 and sides and _sides(weights[0]):

@@ -1,9 +1,10 @@
 """Which columns a subcommand reads, and which of them are labels however much like numbers."""
 
+import re
 from collections.abc import Iterator
 
 from fishidx.base import syntax
-from fishidx.base.syntax import Apply, Name, Node
+from fishidx.base.syntax import Apply, Name, Node, Text
 from fishidx.base.text import name_key
 from fishidx.models.formula import columns_of, parse_formula, variables_of
 from fishidx.spec.fields import columns_named, leaves
@@ -80,7 +81,8 @@ def _before(step: Step, labels: list[str], numbers: list[str]) -> Roles:
         needs_number = not is_label or name_key(name) in map(name_key, numbers)
         labels += _passed_on(node) if is_label else []
         numbers += _passed_on(node) if needs_number else []
-        labels += _joined(node)
+        labels += _as_text(node)
+    labels += _as_text(syntax.parse(step.keep)) if step.keep else []
     return labels, numbers
 
 
@@ -102,8 +104,18 @@ def _passed_on(node: Node) -> Iterator[str]:
             yield from _passed_on(argument)
 
 
-def _joined(node: Node) -> Iterator[str]:
-    for argument in node.arguments if isinstance(node, Apply) else ():
-        yield from _joined(argument)
-        if isinstance(node, Apply) and node.head == "concat":
+def _as_text(node: Node) -> Iterator[str]:
+    """The columns that an expression joins as text, or compares with a label such as '12.10'."""
+    if not isinstance(node, Apply):
+        return
+    compared = node.head in ("==", "!=", "in", "not in") and _has_coded_label(node)
+    for argument in node.arguments:
+        yield from _as_text(argument)
+        if compared or node.head == "concat":
             yield from _passed_on(argument)
+
+
+def _has_coded_label(node: Node) -> bool:
+    if isinstance(node, Apply):
+        return any(map(_has_coded_label, node.arguments))
+    return isinstance(node, Text) and bool(re.fullmatch(r"[0-9]+[.eE][0-9]+", node.value))
