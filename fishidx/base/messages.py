@@ -37,7 +37,7 @@ def note(text: str) -> None:
 
 
 @contextmanager
-def _setting(variable: ContextVar[T], value: T) -> Iterator[None]:
+def setting(variable: ContextVar[T], value: T) -> Iterator[None]:
     token = variable.set(value)
     try:
         yield
@@ -46,11 +46,11 @@ def _setting(variable: ContextVar[T], value: T) -> Iterator[None]:
 
 
 def listening(listener: Listener | None) -> AbstractContextManager[None]:
-    return _setting(_listener, listener)
+    return setting(_listener, listener)
 
 
 def displaying(display: Display | None) -> AbstractContextManager[None]:
-    return _setting(_display, display)
+    return setting(_display, display)
 
 
 @contextmanager

@@ -16,8 +16,9 @@ _LEFT_OVER = re.compile(
     r"|_spark_metadata|.*\.crc"
 )
 _DOCUMENT = re.compile(
-    r"(read.?me|licen[cs]e|copying|citation|disclaimer|changelog)([-_ ][^.]*)?(\.txt)?|notes?(\.txt)?"
-    r"|thumbs\.db|.*\.(pdf|docx?|rtf|odt|md|html?|xml|json|ya?ml|png|jpe?g|ini|r|py|sas|sql|log)",
+    r"(read.?me|licen[cs]e|copying|citation|disclaimer|changelog)([-_ ][^.]*)?(\.txt)?"
+    r"|notes?(\.txt)?|thumbs\.db"
+    r"|.*\.(pdf|docx?|rtf|odt|md|html?|xml|json|ya?ml|png|jpe?g|ini|r|py|sas|sql|log)",
     re.I,
 )
 

@@ -1,7 +1,7 @@
 """Read a table from one file, from several, or from a DataFrame."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -44,6 +44,12 @@ _MOST_LOOSE_COLUMNS = 50  # pandas complains of a frame in a hundred pieces
 def read_table(
     source: Source, wanted: Wanted, frame: pd.DataFrame | None = None, noun: str = "row"
 ) -> Table:
+    if known := _labels.get():
+        own = [name for name in wanted.names if known.names_label(name)]
+        wanted |= Wanted(
+            labels=[name for name in own if not known.calculates(name)],
+            calculated=list(filter(known.calculates, own)),
+        )
     if isinstance(source, Catches):
         zeros = source.columns if source.blank == "zero" else []
         wanted |= Wanted(labels=source.key, zero_if_blank=zeros)
@@ -83,16 +89,17 @@ class _Shelf:
 
 
 _shelf: ContextVar[_Shelf | None] = ContextVar("shelf", default=None)
+_labels: ContextVar[Wanted | None] = ContextVar("labels", default=None)
 
 
-@contextmanager
-def reading_once(source: Source | None, wanted: Wanted) -> Iterator[None]:
+def reading_once(source: Source | None, wanted: Wanted) -> AbstractContextManager[None]:
     """Within this, files are read whole and once. `wanted` is what will be used of `source`."""
-    token = _shelf.set(_Shelf(source, wanted))
-    try:
-        yield
-    finally:
-        _shelf.reset(token)
+    return messages.setting(_shelf, _Shelf(source, wanted))
+
+
+def with_labels_of(wanted: Wanted) -> AbstractContextManager[None]:
+    """Within this, the trips' labels are labels in the tables that are joined to them too."""
+    return messages.setting(_labels, wanted)
 
 
 def _load(source: Source, wanted: Wanted) -> list[Sheet]:

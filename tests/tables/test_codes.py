@@ -44,6 +44,25 @@ def test_grounds_12_1_and_12_10_are_two_grounds(tmp_path, trips, settings, steps
     assert said(coded, "12.1 and 12.10")
 
 
+@pytest.mark.parametrize("how", ["key", "joined", "carried"])
+def test_labels_keep_their_text_in_the_tables_that_are_joined(tmp_path, trips, how):
+    trips = trips.assign(trip=trips.index, code=trips["area"].map(GROUNDS), name="cod")
+    spec, table = index_spec(formula="year + factor(ground)"), saved(tmp_path, trips, "all.csv")
+    own = trips.drop(columns=["area"] if how == "key" else ["area", "code"])
+    if how == "carried":
+        catches = {"path": table, "key": "trip", "species": "name", "amount": "catch"}
+        spec |= {"catches": catches | {"carry": "code"}, "target": "cod"}
+        step = {"rename": {"code": "ground"}}
+    elif how == "key":
+        areas = saved(tmp_path, trips[["code", "area"]].drop_duplicates(), "areas.csv")
+        step = {"join": {"table": areas, "key": "code", "columns": {"area": "ground"}}}
+    else:
+        step = {"join": {"table": table, "key": "trip", "columns": {"code": "ground"}}}
+    found = fishidx.standardize(spec | {"data": saved(tmp_path, own), "prepare": [step]})["index"]
+    named = fishidx.standardize(index_spec(), trips)["index"]
+    assert found["index"].tolist() == pytest.approx(named["index"].tolist())
+
+
 @pytest.mark.parametrize("rule", ["area == '12.10'", "area not in ['12.1', '12.2']"])
 def test_a_label_in_quotes_is_compared_as_text(tmp_path, trips, rule):
     path = saved(tmp_path, trips.assign(area=trips["area"].map(GROUNDS)))

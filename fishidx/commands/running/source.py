@@ -13,6 +13,7 @@ from fishidx.commands.running.order import folders_of, is_result
 from fishidx.commands.running.wanted import wanted_by
 from fishidx.prepare.pipeline import prepare, read_trips
 from fishidx.prepare.trips import Trips
+from fishidx.tables.read import with_labels_of
 from fishidx.tables.sheet import Wanted
 
 
@@ -26,14 +27,16 @@ class TripSource:
 
     @cached_property
     def as_read(self) -> Trips:
-        return read_trips(self.recipe, self.frames, self.wanted)
+        with with_labels_of(self.wanted):
+            return read_trips(self.recipe, self.frames, self.wanted)
 
     def prepared(self, target: str | None, noun: str = "trip") -> Trips:
         """The last is kept. A list of targets would take too much memory."""
         if self._last is None or self._last[0] != target:
             trips = replace(self.as_read, catch_column=self.catch)
             trips = replace(trips, table=replace(trips.table, noun=noun))
-            self._last = target, prepare(self.recipe, trips, target)
+            with with_labels_of(self.wanted):
+                self._last = target, prepare(self.recipe, trips, target)
         return self._last[1]
 
     def each_target(self, column: str) -> Iterator[tuple[Keys, Trips | FishidxError]]:

@@ -74,7 +74,8 @@ def _before(step: Step, labels: list[str], numbers: list[str]) -> Roles:
     labels, numbers = [*labels, *_labels_of(step)], list(numbers)
     if step.join and step.join.lag:
         numbers += step.join.key[-2 if step.join.lag.months is not None else -1 :]
-    made: list[tuple[str, Node]] = [(new, Name(old)) for old, new in (step.rename or {}).items()]
+    renamed = step.join.columns if step.join else step.rename or {}
+    made: list[tuple[str, Node]] = [(new, Name(old)) for old, new in renamed.items() if old != new]
     made += [(name, syntax.parse(text)) for name, text in (step.derive or {}).items()]
     for name, node in reversed(made):
         is_label = name_key(name) in map(name_key, labels)
