@@ -16,7 +16,7 @@ from fishidx.base.messages import note, warn
 from fishidx.base.text import listing, name_key, plural
 from fishidx.spec.settings.sources import EVERY_COLUMN, Source
 from fishidx.tables import numbers
-from fishidx.tables.codes import as_written, loses_text, review_look_alikes, warn_of_rounding
+from fishidx.tables.identifiers import as_written, loses_text, review_look_alikes, warn_of_rounding
 from fishidx.tables.sheet import NumberCell, Sheet, Wanted
 
 # Spellings of a missing code that could be a name or a code. No program writes the first.

@@ -14,7 +14,6 @@ from fishidx.base.labels import is_numeric
 from fishidx.base.messages import warn
 from fishidx.base.text import listing, name_key, suggest, ticked
 from fishidx.spec.settings.sources import EVERY_COLUMN, Catches, Source
-from fishidx.tables import codes
 from fishidx.tables.columns import ColumnReader, merge_spellings, stack
 from fishidx.tables.flaws import review_flaws
 from fishidx.tables.formats import layout
@@ -26,6 +25,7 @@ from fishidx.tables.formats.r.frames import R_START, read_r
 from fishidx.tables.formats.sas import SAS_START, read_sas
 from fishidx.tables.formats.typed import read_frame
 from fishidx.tables.formats.workbooks.workbook import read_workbook
+from fishidx.tables.identifiers import review_look_alikes
 from fishidx.tables.paths import table_files
 from fishidx.tables.sheet import Sheet, Wanted
 from fishidx.tables.table import Table
@@ -178,7 +178,7 @@ def _combine(sheets: list[Sheet], source: Source, wanted: Wanted) -> Table:
             if not (is_numeric(column) or source.exact_labels) and wanted.uses(name):
                 column = merge_spellings(column, name, table.name)
                 if wanted.names_label(name) and not all(sheet.typed for sheet in sheets):
-                    codes.review_look_alikes(column, name, table.name, merged=False)
+                    review_look_alikes(column, name, table.name, merged=False)
             columns[name] = column
     return replace(table, frame=pd.DataFrame(columns, copy=len(columns) > _MOST_LOOSE_COLUMNS))
 

@@ -13,7 +13,7 @@ from fishidx.commands.init.catch_section import write_catches
 from fishidx.commands.init.draft import Draft
 from fishidx.commands.init.index_section import IndexSection
 from fishidx.commands.init.paired_section import find_paired_tows, write_calibration
-from fishidx.commands.init.review import add_findings
+from fishidx.commands.init.trial_check import add_findings
 from fishidx.spec.load import PLACEHOLDER, load_spec, parse_override
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.formats.file import SeveralTables
