@@ -1,5 +1,6 @@
 """A look into the XML of an .xlsx file."""
 
+import functools
 import io
 import posixpath
 import re
@@ -20,8 +21,31 @@ _ROW_OR_CELL = re.compile(
 )
 _PLACE = re.compile(rb"""\br=["']([A-Za-z]*)(\d+)""")
 _TYPE = re.compile(rb"""\bt=["'](\w+)""")
+_FILLED = re.compile(rb'<c r="([A-Z]+)([0-9]+)"[^>/]*>(?!</c>)')
+_UNUSUAL = re.compile(rb"""<f[\s/>]|<c(?! r="[A-Z]+[0-9])[\s/>]|<\w+:c[\s/>]""")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s/>]")
 _VALUE = re.compile(rb"<(?:\w+:)?(?:v|t)\b[^>]*>([^<]*)")
+
+
+@functools.cache
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters.upper())))
+
+
+def _is_plain(rows: bytes) -> bool:
+    """Without errors or formulas, and with every cell's place stated as Excel does it."""
+    return b'"e"' not in rows and b"'e'" not in rows and not _UNUSUAL.search(rows)
+
+
+def _measure(rows: bytes, found: SheetScan) -> None:
+    if filled := _FILLED.findall(rows):
+        letters, numbers = zip(*filled, strict=True)
+        for at in (
+            letters.index(max(set(letters), key=_column_number)),
+            numbers.index(max(set(numbers), key=int)),
+        ):
+            found.holds(int(numbers[at]), _column_number(letters[at]))
+        found.filled += len(filled) - 2
 
 
 class XlsxScan(Scan):
@@ -49,7 +73,7 @@ class XlsxScan(Scan):
     def sheet(self, title: str) -> SheetScan:
         found = SheetScan()
         results: dict[int, dict[int, bytes]] = {}  # of the formulas, by column and row
-        for row, column, keys, content in self._cells(self.sheets[title]):
+        for row, column, keys, content in self._cells(self.sheets[title], found):
             if b"f" not in content and b"e" not in keys and b"v>" in content:  # the usual cell
                 found.holds(row, column)
                 continue
@@ -69,19 +93,22 @@ class XlsxScan(Scan):
                 found.flaws |= {(row, column): UNCALCULATED for row in own}
         return found
 
-    def _cells(self, part: str) -> Iterator[tuple[int, int, bytes, bytes]]:
-        """Row, column, attributes and content. By patterns, as an XML parser takes far longer."""
+    def _cells(self, part: str, found: SheetScan) -> Iterator[tuple[int, int, bytes, bytes]]:
+        """Row, column, attributes and content; plain rows are only measured.
+
+        By patterns, as an XML parser takes far longer.
+        """
         row = column = 0
-        columns = {b"": 0}
         for piece in self._whole_rows(part):
+            if _is_plain(piece):
+                _measure(piece, found)
+                row = max(row, found.lowest[0])
+                continue
             for match in _ROW_OR_CELL.finditer(piece):
                 row_keys, keys, content = match.groups()
                 place = _PLACE.search(keys if row_keys is None else row_keys)
-                if place and place[1] not in columns:
-                    letters = enumerate(reversed(place[1].upper()))
-                    columns[place[1]] = sum((letter - 64) * 26**i for i, letter in letters)
                 if place:
-                    row, column = int(place[2]), columns[place[1]]
+                    row, column = int(place[2]), _column_number(place[1])
                 else:
                     row, column = (row, column + 1) if row_keys is None else (row + 1, 0)
                 if content:
