@@ -1,7 +1,7 @@
 """Read a table from one file, from several, or from a DataFrame."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,7 +14,6 @@ from fishidx.base.labels import is_numeric
 from fishidx.base.messages import warn
 from fishidx.base.text import listing, name_key, suggest, ticked
 from fishidx.spec.settings.sources import EVERY_COLUMN, Catches, Source
-from fishidx.tables import codes
 from fishidx.tables.columns import ColumnReader, merge_spellings, stack
 from fishidx.tables.flaws import review_flaws
 from fishidx.tables.formats import layout
@@ -26,6 +25,7 @@ from fishidx.tables.formats.r.frames import R_START, read_r
 from fishidx.tables.formats.sas import SAS_START, read_sas
 from fishidx.tables.formats.typed import read_frame
 from fishidx.tables.formats.workbooks.workbook import read_workbook
+from fishidx.tables.identifiers import review_look_alikes
 from fishidx.tables.paths import table_files
 from fishidx.tables.sheet import Sheet, Wanted
 from fishidx.tables.table import Table
@@ -44,9 +44,15 @@ _MOST_LOOSE_COLUMNS = 50  # pandas complains of a frame in a hundred pieces
 def read_table(
     source: Source, wanted: Wanted, frame: pd.DataFrame | None = None, noun: str = "row"
 ) -> Table:
+    if known := _labels.get():
+        own = [name for name in wanted.names if known.names_label(name)]
+        wanted |= Wanted(
+            labels=[name for name in own if not known.calculates(name)],
+            calculated=list(filter(known.calculates, own)),
+        )
     if isinstance(source, Catches):
         zeros = source.columns if source.blank == "zero" else []
-        wanted |= Wanted(keys=source.key, zero_if_blank=zeros)
+        wanted |= Wanted(labels=source.key, zero_if_blank=zeros)
     if frame is not None:
         sheets = [read_frame(frame, "the DataFrame", wanted)]
     elif not source.path:
@@ -83,16 +89,17 @@ class _Shelf:
 
 
 _shelf: ContextVar[_Shelf | None] = ContextVar("shelf", default=None)
+_labels: ContextVar[Wanted | None] = ContextVar("labels", default=None)
 
 
-@contextmanager
-def reading_once(source: Source | None, wanted: Wanted) -> Iterator[None]:
+def reading_once(source: Source | None, wanted: Wanted) -> AbstractContextManager[None]:
     """Within this, files are read whole and once. `wanted` is what will be used of `source`."""
-    token = _shelf.set(_Shelf(source, wanted))
-    try:
-        yield
-    finally:
-        _shelf.reset(token)
+    return messages.setting(_shelf, _Shelf(source, wanted))
+
+
+def with_labels_of(wanted: Wanted) -> AbstractContextManager[None]:
+    """Within this, the trips' labels are labels in the tables that are joined to them too."""
+    return messages.setting(_labels, wanted)
 
 
 def _load(source: Source, wanted: Wanted) -> list[Sheet]:
@@ -171,7 +178,7 @@ def _combine(sheets: list[Sheet], source: Source, wanted: Wanted) -> Table:
             if not (is_numeric(column) or source.exact_labels) and wanted.uses(name):
                 column = merge_spellings(column, name, table.name)
                 if wanted.names_label(name) and not all(sheet.typed for sheet in sheets):
-                    codes.review_look_alikes(column, name, table.name, merged=False)
+                    review_look_alikes(column, name, table.name, merged=False)
             columns[name] = column
     return replace(table, frame=pd.DataFrame(columns, copy=len(columns) > _MOST_LOOSE_COLUMNS))
 
