@@ -1,4 +1,3 @@
-import importlib.util
 import zipfile
 
 import numpy as np
@@ -231,7 +230,6 @@ def test_what_check_finds_is_written_as_comments(tmp_path, propose, plain):
     assert "only positive trips in 2002" in comments(tmp_path)
 
 
-@pytest.mark.skipif(not importlib.util.find_spec("fishidx.audit.ledger"), reason="needs the audit")
 def test_the_audits_findings_are_written_once(tmp_path, propose, plain):
     propose(plain.assign(hours=plain["hours"] * np.where(plain["year"] > 2003, 60, 1)))
     found = fishidx.check("spec.yaml")["audit"]

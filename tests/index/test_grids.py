@@ -82,3 +82,18 @@ def test_each_group_has_its_own_cells(tmp_path):
     np.testing.assert_allclose(found, expected, 1e-6)
     grid[:2].to_csv(tmp_path / "grid.csv", index=False)
     assert "no cell of this group" in fishidx.standardize(spec, trips)["index"]["status"].iloc[-1]
+
+
+def test_a_grid_keeps_labels_apart_that_are_the_same_number(tmp_path):
+    trips, own = patchy(), {"family": "gamma", "formula": "year * area"}
+    names = dict(
+        zip(sorted(set(trips["area"])), ["12.1", "12.10", *map(str, range(20))], strict=False)
+    )
+    found = []
+    for labels in ({name: name for name in names}, names):
+        cells = pd.DataFrame({"area": labels.values(), "km2": np.arange(len(names)) ** 2 + 1})
+        cells.to_csv(tmp_path / "grid.csv", index=False)
+        index = {"average": "response", "grid": tmp_path / "grid.csv", "weight": "km2"}
+        named = trips.assign(area=trips["area"].map(labels).astype("category"))
+        found.append(standardize(named, **own, factors="area", index=index)["index"]["index"])
+    np.testing.assert_allclose(*found)

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from fishidx.audit.ledger import describe as describe
-from fishidx.base import messages
+from fishidx.base import limits, messages
 from fishidx.base.arrays import Mask, representatives
 from fishidx.base.errors import DataError, FishidxError, SpecError, failure_status
 from fishidx.base.labels import codes_of, group_codes, level_values
 from fishidx.base.text import ticked
 from fishidx.prepare.trips import Trips
 
-GROUPS = 10_000
 Keys = dict[str, object]  # a group's columns and their values
 Tables = dict[str, pd.DataFrame]
 
@@ -23,9 +22,9 @@ def each_group(trips: Trips, by: Sequence[str]) -> Iterator[tuple[Keys, Mask]]:
     """The rows of each combination of the columns, which have nothing missing."""
     columns = {trips.table.resolve(name): trips.table.factor(name) for name in by}
     codes, size = group_codes(list(columns.values()), len(trips.table))
-    if size > GROUPS:
+    if size > limits.GROUPS:
         raise SpecError(
-            f"`by` makes {size:,} groups of {ticked(columns)}, and the limit is {GROUPS:,}. "
+            f"`by` makes {size:,} groups of {ticked(columns)}, and the limit is {limits.GROUPS:,}. "
             "Group by a column with fewer values, or split the run with `keep`."
         )
     values = {

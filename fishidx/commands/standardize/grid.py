@@ -31,7 +31,9 @@ class GridFile:
         sources = {name: columns.made.get(name, name) for name in names}
         with columns.recipe.at(SECTION, "index", "grid"):
             places = position_names(columns) if columns.settings.space else []
-            labels = [*groups, *filter(None, [settings.regions])]
+            numbers = {columns.year, *places, *(own for n, own in sources.items() if not kinds[n])}
+            labels = [own for own in sources.values() if own not in numbers]
+            labels += [*groups, *filter(None, [settings.regions])]
             wanted = Wanted([*sources.values(), self.weight or "", *places], labels)
             self.table = table = read_table(settings.grid, wanted)
             self.given = {name: source for name, source in sources.items() if table.find(source)}

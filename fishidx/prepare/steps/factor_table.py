@@ -56,7 +56,7 @@ def _from_run(folder: Path, step: Convert) -> pd.DataFrame:
 
 def _from_table(step: Convert) -> tuple[pd.DataFrame, FactorColumns]:
     for path in map(Path, step.factors.path):
-        if not (path.suffix or path.is_file() or any(path.glob("*.parquet"))):
+        if not (path.suffix or path.is_file() or any(path.rglob("*.parquet"))):
             raise SpecError(f"{path} holds no factors. Run `fishidx calibrate` first.")
     names = [*_COLUMNS, *_OTHER_NAMES.values(), *step.columns.values(), "includes_effort"]
     table = read_table(step.factors, Wanted(names))

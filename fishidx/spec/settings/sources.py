@@ -18,7 +18,7 @@ class Source(Section):
     path: Listed[FilePath] = []
     """A file, a glob, a folder of Parquet files, or a list of them."""
     sheet: Label | None = None
-    """The sheet of a workbook."""
+    """The sheet, R data frame, zip member, SAS data set or record type."""
     encoding: str | None = None
     """Such as `utf-8` or `cp1252`."""
     delimiter: str | None = None
