@@ -131,7 +131,7 @@ class IndexAudit:
         found += units.changes(self.rows, Measure(name, "covariate", self._plain(name)))
         yield from found
         values, model = self.table.numbers(name), self.model
-        at_mean = not (model.grid and name in model.grid.cells)
+        at_mean = name in columns_of(model.terms) and not (model.grid and name in model.grid.cells)
         if at_mean and not found:
             yield from slopes.mean_in_gap(self.rows, name, values)
         if any(variable.column == name for variable in variables_of(model.terms)):
