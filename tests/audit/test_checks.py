@@ -115,6 +115,13 @@ def test_repeated_amounts_can_be_counted_once(trips, shape):
         assert len(result["audit"]) == n
 
 
+def test_a_wide_table_of_trips_loaded_twice(trips):
+    wide = trips[["year", "area"]].assign(hours=1, cod=trips["catch"])
+    top = {"catches": {"columns": "cod"}, "target": "cod"}
+    assert found(checked(wide, top=top)) == []
+    assert found(checked(pd.concat([wide, wide]), top=top)) == [["duplicate-rows", "year"]]
+
+
 def test_once_is_refused_where_equal_rows_are_fish():
     catches = {"key": "trip", "species": "name", "length": "cm", "repeats": "once"}
     with pytest.raises(fishidx.SpecError, match="different fish"):

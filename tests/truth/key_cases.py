@@ -62,7 +62,7 @@ def write_tables(folder):
         "monthly": trips[["year", "month", "date"]]
         .drop_duplicates()
         .assign(mm=lambda own: own.index),
-        "periods": pd.DataFrame({"start": ["2002-01-01"], "end": ["2002-12-31"], "region": "east"}),
+        "periods": pd.DataFrame({"start": ["2004-01-01"], "end": ["2004-12-31"], "region": "east"}),
         "scenarios": pd.DataFrame({"mean": [5], "rho": 2, "r": 1, "stations": 20, "phi": 2}),
     }
     tables["twice"] = pd.concat([catches, catches])

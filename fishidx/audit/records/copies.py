@@ -135,7 +135,8 @@ def in_trips(rows: Dated, origin: Origin, data: IndexData) -> Iterator[Finding]:
     if not _crowded(rows, in_use, caught).any():  # only then is the file read again, for the rest
         return
     whole = origin.every_column.loc[rows.table.frame.index]
-    if (copies := _crowded(rows, [own for _, own in whole.items()], caught)).any():
+    # With the catch, since the species of a wide table are not among the columns read again.
+    if (copies := _crowded(rows, [*in_use, *(own for _, own in whole.items())], caught)).any():
         text = (
             f"{rows.where(copies)} are exact copies of other trips with a catch, which makes the "
             "errors too small. If they were loaded twice, remove the duplicates."
