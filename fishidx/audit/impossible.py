@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from fishidx.audit.ledger import record
-from fishidx.audit.values.slopes import CODE_NAMES as CODE_NAMES
 from fishidx.audit.values.slopes import numbers_as_labels
 from fishidx.base.arrays import Floats, Mask
 from fishidx.base.errors import DataError

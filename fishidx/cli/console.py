@@ -15,7 +15,7 @@ from rich.text import Text
 
 from fishidx.base import messages
 from fishidx.base.result import Result
-from fishidx.base.text import format_column
+from fishidx.base.text import format_column, plural
 
 _MOST_ROWS = 80
 # On a narrow terminal.
@@ -100,7 +100,10 @@ class Screen:
             if table in result:
                 self._table(result[table], table, columns.split())
         if command == "check":
-            self.say("", f"{name}: no faults found.")
+            n = int((~result["audit"]["accepted"]).sum()) if "audit" in result else 0
+            self.say(
+                "", f"{name}: {plural(n, 'finding') + ' to review' if n else 'no faults found'}."
+            )
         if result.folder:
             self.say(
                 "",

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fishidx.base.arrays import Floats
+from fishidx.base.arrays import Floats, Mask
 from fishidx.base.errors import DataError
+from fishidx.base.labels import codes_of, find_labels
 from fishidx.base.messages import warn
 from fishidx.base.text import listing
 from fishidx.index.inputs import IndexData, Model
@@ -113,14 +114,21 @@ def _with_status(years: pd.DataFrame, data: IndexData, model: Model) -> pd.DataF
     by_fields = not any(data.year_term in formula.fixed for formula in model.formulas.values())
     none, extra = (data.by_year(data.catch > 0) == 0) & (not by_fields), data.by_year() == 0
     lost = ~none & ~((years["index"] > 0) & np.isfinite(years["index"])).to_numpy()
-    if lost.any():
+    # The audit has named the years that a grid lacks.
+    if (unexplained := lost & _on_grid(data, model)).any():
         warn(
-            f"The index cannot be estimated in {listing(np.array(data.years)[lost], 30)}, though "
-            "there were catches: too few trips are left in the levels that the model or the grid "
-            "uses. Merge levels with `recode`, or simplify the model."
+            f"The index cannot be estimated in {listing(np.array(data.years)[unexplained], 30)}, "
+            "though there were catches: too few trips are left in the levels that the model or "
+            "the grid uses. Merge levels with `recode`, or simplify the model."
         )
     years.loc[none | lost] = np.nan
     years.loc[none, "index"] = 0.0
     at_limit = ((years["presence"] >= 1 - 1e-15), (years["positive_variance"] == 0))
     names = ["no_positives", "not_estimable", "all_positive", "all_ones", "no_trips"]
     return years.assign(status=np.select([none, lost, *at_limit, extra], names, "ok"))
+
+
+def _on_grid(data: IndexData, model: Model) -> Mask:
+    if model.grid is None or data.year not in model.grid.cells:
+        return np.ones(len(data.years), dtype=bool)
+    return find_labels(data.years, codes_of(model.grid.cells[data.year])[1]) >= 0
