@@ -41,9 +41,13 @@ def label_keys(labels: Iterable[str]) -> pd.Index:
 def find_labels(wanted: Iterable[object], among: Iterable[object]) -> Ints:
     """The position of each wanted label, or -1. An exact match comes before a loose one."""
     sought, known = ([label_of(value) for value in side] for side in (wanted, among))
-    found = _first_position(pd.Index(sought), pd.Index(known))
+    found = _first_position(sought, known)
     if (found < 0).any():
-        found = np.where(found < 0, _first_position(label_keys(sought), label_keys(known)), found)
+        found = np.where(
+            found < 0,
+            _first_position(*(label_keys(own).tolist() for own in (sought, known))),
+            found,
+        )
     if (found < 0).any() and any("." in label for label in known):
         found = np.where(found < 0, _same_decimal(sought, known), found)
     return found
@@ -56,13 +60,13 @@ def _same_decimal(sought: list[str], known: list[str]) -> Ints:
         labels = pd.Series(side, dtype=object)
         keys.append(labels.str.replace(r"^(-?[0-9]*\.[0-9]*[1-9])0+$", r"\1", regex=True))
         clear.append((labels.groupby(keys[-1]).transform("nunique") == 1).to_numpy())
-    found = _first_position(pd.Index(keys[0]), pd.Index(keys[1]))
+    found = _first_position(keys[0], keys[1])
     return np.where(clear[0] & clear[1][found], found, -1)
 
 
-def _first_position(sought: pd.Index, known: pd.Index) -> Ints:
-    first = np.flatnonzero(~known.duplicated())
-    return np.append(first, -1)[known[first].get_indexer(sought)]
+def _first_position(sought: Iterable[str], known: Iterable[str]) -> Ints:
+    first = {label: at for at, label in reversed(list(enumerate(known)))}
+    return np.array([first.get(label, -1) for label in sought], dtype=np.intp)
 
 
 def natural_order(label: str) -> tuple[object, ...]:

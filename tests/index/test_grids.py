@@ -97,3 +97,10 @@ def test_a_grid_keeps_labels_apart_that_are_the_same_number(tmp_path):
         named = trips.assign(area=trips["area"].map(labels).astype("category"))
         found.append(standardize(named, **own, factors="area", index=index)["index"]["index"])
     np.testing.assert_allclose(*found)
+
+
+def test_each_cell_that_was_never_sampled_adds_to_the_error(on_grid):
+    trips = patchy().assign(rank=lambda own: own["area"].map(AREAS.index))
+    trips = trips[trips["rank"] >= (trips["year"] - 2001) % 4]
+    cv = standardize(trips, family="lognormal", formula=MIXED, index=on_grid)["index"]["cv"]
+    assert cv[0] < cv[1:4].min()

@@ -1,5 +1,6 @@
 """A fit's linear predictor at new cells, with its latent terms and its errors."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,19 +71,11 @@ class LatentRows:
 
     def _unsampled(self, weights: Floats) -> Slopes:
         """A level that no row has stands at zero, with its term's whole variance."""
-        found, modes = {}, self.posterior.modes
+        found, modes = defaultdict[Unsampled, Floats](lambda: np.zeros(1)), self.posterior.modes
         for term, at, own in self.maps:
-            if (
-                modes
-                and term.named_by
-                and isinstance(own, Lookup)
-                and (new := own.weight[:, 0] == 0).any()
-            ):
-                levels = [self.cells[name].array[new] for name in term.named_by]
-                for level, total in (
-                    pd.Series(weights[new]).groupby(levels, observed=True).sum().items()
-                ):
-                    found[Unsampled((id(term), level), float(modes.scale[at][0]))] = np.array(
-                        [total]
-                    )
-        return Slopes(found)
+            if modes and term.named_by and isinstance(own, Lookup):
+                new = np.flatnonzero(own.weight[:, 0] == 0)
+                levels = zip(*(self.cells[name].array[new] for name in term.named_by), strict=True)
+                for level, weight in zip(levels, weights[new], strict=True):
+                    found[Unsampled((id(term), level), float(modes.scale[at][0]))] += weight
+        return Slopes(dict(found))
