@@ -158,6 +158,14 @@ def test_a_search_that_has_not_converged_gives_no_index(monkeypatch):
         with_fields(TRIPS)
 
 
+def test_an_index_that_rests_on_densities_beyond_any_catch_is_named(on_grid):
+    trips = TRIPS.assign(count=np.random.default_rng(1).poisson(np.exp(TRIPS["depth"] / 50)))
+    for deepest in (150, 400):
+        GRID.assign(depth=np.linspace(20, deepest, len(GRID))).to_csv(on_grid["grid"], index=False)
+        found = with_fields(trips, {"spatiotemporal": "none"}, on_grid, formula="year + depth")
+        assert said(found, "denser than any trip") == (deepest > 200)
+
+
 def test_a_position_far_from_all_others_is_named():
     trips = TRIPS.assign(x=TRIPS["x"].mask(TRIPS.index == 6, -300))
     assert said(with_fields(trips), "from nearly all others")

@@ -17,7 +17,7 @@ _AT_BOUND = {
     "rho": "`rho` is at its limit. Try `spatiotemporal: random-walk` or `none`",
     **dict.fromkeys(("h1", "h2"), "The anisotropy has run to its limit. Leave `anisotropy` out"),
 }
-_FEWEST_EDGES = 1.5  # within the range
+_FEWEST_EDGES = 3  # within the range
 
 
 def fit_jointly(

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fishidx.base.arrays import Floats, Ints, ratio
+from fishidx.base.messages import warn
+from fishidx.base.text import listing
 from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import Grid, IndexData, Model, Place, X, Y
 from fishidx.index.results.by_year import error_columns, scaling_years
@@ -15,6 +17,7 @@ from fishidx.models.latent.matern import Fields
 from fishidx.space.lattices import extent_of
 
 Tables = dict[str, pd.DataFrame]
+_IN_PEAKS = 0.05
 _BLOCKS = 20  # across the sampled area, in which trips and vessels are counted
 
 
@@ -30,6 +33,7 @@ def grid_tables(data: IndexData, model: Model, fitted: IndexFit) -> Tables:
     cells = pd.concat(averages.maps, ignore_index=True)
     cells = cells[fitted.index[cells["year"]] > 0].reset_index(drop=True)
     cells["year"] = np.array(data.year_values, dtype=object)[cells["year"]].tolist()
+    _review_peaks(cells, data)
     fits = {
         name: part.fit
         for name, part in fitted.parts.items()
@@ -46,6 +50,20 @@ def grid_tables(data: IndexData, model: Model, fitted: IndexFit) -> Tables:
     return tables | {
         "fields": pd.DataFrame([{"part": name} | _fields(fit) for name, fit in fits.items()])
     }
+
+
+def _review_peaks(cells: pd.DataFrame, data: IndexData) -> None:
+    """Between a large catch and a small one close by, a triangle's plane can rise far above both."""
+    mass, most = cells["weight"] * cells["density"], (data.catch / data.effort).max()
+    sums = pd.DataFrame({"all": mass, "peaks": mass * (cells["density"] > most)})
+    sums = sums.groupby(cells["year"], sort=False).sum()
+    shares = sums["peaks"] / sums["all"]
+    if len(shares := shares[shares > _IN_PEAKS]):
+        warn(
+            f"In {listing(shares.index, 20)}, up to {shares.max():.0%} of the index is from cells "
+            "that are denser than any trip found, so it may depend on the mesh. See the map of "
+            "density, and check it with `diagnostics: {mesh: true}` and with another family."
+        )
 
 
 def _region(by_year: pd.DataFrame, data: IndexData, model: Model, fitted: IndexFit) -> pd.DataFrame:
