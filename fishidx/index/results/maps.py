@@ -53,7 +53,7 @@ def grid_tables(data: IndexData, model: Model, fitted: IndexFit) -> Tables:
 
 
 def _review_peaks(cells: pd.DataFrame, data: IndexData) -> None:
-    """Between a large catch and a small one close by, a triangle's plane can rise far above both."""
+    """Between a large and a small catch close by, a triangle's plane can rise far above both."""
     mass, most = cells["weight"] * cells["density"], (data.catch / data.effort).max()
     sums = pd.DataFrame({"all": mass, "peaks": mass * (cells["density"] > most)})
     sums = sums.groupby(cells["year"], sort=False).sum()
