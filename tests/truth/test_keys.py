@@ -83,9 +83,13 @@ def test_every_key_of_the_schema_has_a_case():
     assert every - tried == set()
 
 
+_SOME_ROWS = INDEX["diagnostics"] | {"residual_rows": 50}  # the seed picks them
 CONTEXTS = [{"family": family, "catch": "count"} for family in FAMILIES if FAMILIES[family].counts]
 CONTEXTS += [{"family": family} for family in ("delta-gamma", "tweedie", "poisson-link-gamma")]
-CONTEXTS += [{"family": family, "catch": "depth"} for family in ("lognormal", "gamma")]
+CONTEXTS += [
+    {"family": family, "catch": "depth", "diagnostics": _SOME_ROWS}
+    for family in ("lognormal", "gamma")
+]
 CONTEXTS += [{"formula": "year"}, {"formula": None, "presence": "year", "positive": "year"}]
 CONTEXTS += [{"index": {"average": "response", "grid": "grid.csv"}}]
 CONTEXTS += [
