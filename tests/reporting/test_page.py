@@ -132,6 +132,9 @@ def test_no_vessel_is_named_unless_the_spec_allows_it(tmp_path, settings, no_dra
 def test_a_map_cell_with_few_vessels_is_left_blank(tmp_path, trips, monkeypatch):
     drawn = []
     monkeypatch.setattr(index_figures, "map_figure", lambda table, *_: drawn.append(table))
+    monkeypatch.setattr(
+        "fishidx.base.parallel.run", lambda function, tasks, *_: map(function, tasks)
+    )
     trips = trips.assign(lon=np.where(trips["vessel"] < "boat02", -70.4321, -60.4321), lat=40.5)
     spec = index_spec(
         formula="year",
