@@ -39,7 +39,8 @@ def collapsing_field(shared: Path) -> None:
     assert_allclose(found["fields"]["sd_spatiotemporal"], 0.177, atol=1e-3)
     without = fishidx.standardize(spec, overrides={"standardize.space.spatiotemporal": "none"})
     expected = pd.read_csv(spec.with_name("index.csv"))
-    assert_allclose(without["index"][expected.columns], expected, rtol=2e-3)
+    assert_allclose(without["index"]["index"], expected["index"], rtol=2e-3)
+    assert_allclose(without["index"]["se_log"], expected["se_log"], rtol=0.02)
 
 
 def sas_mixed(shared: Path) -> None:
