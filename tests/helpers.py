@@ -12,7 +12,7 @@ from scipy.special import expit
 
 import fishidx
 from fishidx.cli import main
-from fishidx.spec.settings.standardize import FAMILIES, LINKS
+from fishidx.spec.settings.index_families import FAMILIES, LINKS
 
 ROOT = Path(__file__).parents[1]
 FISHIDX = [sys.executable, "-m", "fishidx"]

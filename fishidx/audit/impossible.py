@@ -14,7 +14,7 @@ from fishidx.base.text import listing, plural, ticked
 from fishidx.index.inputs import IndexData, Model
 from fishidx.models.formula import variables_of
 from fishidx.models.matrices.smooths.coding import points_of
-from fishidx.spec.settings.standardize import FAMILIES
+from fishidx.spec.settings.index_families import FAMILIES
 from fishidx.tables.formats.layout import TOTAL
 from fishidx.tables.numbers import numbers_in
 from fishidx.tables.table import Table

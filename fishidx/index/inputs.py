@@ -13,7 +13,8 @@ from fishidx.base.labels import drop_unused, level_values
 from fishidx.models.formula import Formula, Term, main_effect
 from fishidx.space.mesh import Mesh
 from fishidx.space.projection import Projection
-from fishidx.spec.settings.standardize import FAMILIES, IndexFamily, Standardize
+from fishidx.spec.settings.index_families import FAMILIES, IndexFamily
+from fishidx.spec.settings.standardize import Standardize
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,6 +152,10 @@ class Model:
         """Every term that a fit, or a trial in selection, could have."""
         chosen = [term for formula in self.formulas.values() for term in formula.terms]
         return chosen + [term for terms in self.candidates.values() for term in terms]
+
+    def with_index(self, **changes: object) -> "Model":
+        index = self.settings.index.model_copy(update=changes)
+        return replace(self, settings=self.settings.model_copy(update={"index": index}))
 
     def as_asked(self) -> "Model":
         return replace(self, effort_by_year=False, spread_by_vessel=False)

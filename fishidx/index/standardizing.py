@@ -1,7 +1,7 @@
 """One index from start to finish, as tables."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -18,14 +18,17 @@ from fishidx.index.means.stratified import strata_table, stratified_mean
 from fishidx.index.parts.fitting import PartFit, informative, part_rows
 from fishidx.index.predict import design_rows, year_cells
 from fishidx.index.results.by_year import index_table
-from fishidx.index.results.canonical import covariance_table, with_canonical
+from fishidx.index.results.canonical import with_canonical
 from fishidx.index.results.family_comparison import compare_families
-from fishidx.index.results.maps import grid_tables
+from fishidx.index.results.maps import map_tables
+from fishidx.index.results.regions import region_tables
 from fishidx.index.results.smooths import smooth_tables
 from fishidx.index.results.summaries import model_tables
 from fishidx.index.selection import select_terms
 from fishidx.index.uncertainty.bootstrap import with_bootstrap
 from fishidx.index.uncertainty.factor_error import FactorUse, factor_errors, with_factor_error
+from fishidx.index.uncertainty.resampling import Pool
+from fishidx.index.uncertainty.thin_years import Limits, thin_years, warn_of_thin_years
 from fishidx.models.setup import Setup
 
 Tables = dict[str, pd.DataFrame]
@@ -35,44 +38,66 @@ Tables = dict[str, pd.DataFrame]
 class Estimated:
     model: Model  # with the terms that selection chose
     fitted: IndexFit
-    selection: pd.DataFrame | None = None
-
-    @property
-    def covariance(self) -> Floats:
-        """Of the log index. The years of a stratified mean are independent."""
-        fitted = self.fitted
-        if fitted.covariance is None:
-            return np.diag(ratio(fitted.by_year["variance"].to_numpy(), fitted.index**2))
-        return fitted.covariance
+    tables: Tables = field(default_factory=dict)  # of the choices that were made
 
 
-def estimate(data: IndexData, model: Model) -> Estimated:
+def estimate(data: IndexData, model: Model, pool: Pool | None = None) -> Estimated:
     """Select the terms, fit them, and find the variance, all as the settings say."""
     require_catch(data)
     require_cells(model)
     if model.settings.strata:
-        return Estimated(model, IndexFit({}, stratified_mean(data, *_strata(data))))
-    selection = None
+        years = stratified_mean(data, *_strata(data))
+        independent = np.diag(ratio(years["variance"], years["index"] ** 2))
+        return Estimated(model, IndexFit({}, years, covariance=independent))
+    asked, tables = model, {}
     if model.settings.selection:
-        model, selection = select_terms(data, model)
+        model, tables["selection"] = select_terms(data, model)
     model, fitted = fit_adapted(data, model)
     if model.settings.index.variance == "bootstrap":
-        fitted = with_bootstrap(fitted, data, model)
-    return Estimated(model, fitted, selection)
+        fitted, shares = with_bootstrap(fitted, data, model, asked, pool)
+        tables |= {} if shares is None else {"reselection": shares}
+    return Estimated(model, fitted, tables)
 
 
-def analyse(data: IndexData, model: Model, factors: Sequence[FactorUse] | None = None) -> Tables:
-    found, settings = estimate(data, model), model.settings
-    index = index_table(found.fitted.by_year, data, settings.index)
-    covariance = found.covariance
+def index_tables(
+    data: IndexData, found: Estimated, factors: Sequence[FactorUse] | None = None
+) -> Tables:
+    """`index`, with all its errors and limits; `covariance`; and any `regions`."""
+    fitted, model, settings = found.fitted, found.model, found.model.settings.index
+    assert fitted.covariance is not None
+    index, covariance = index_table(fitted.by_year, data, settings), fitted.covariance
     if factors:
         errors = factor_errors(data, factors, _refit(found))
-        index, known = with_factor_error(index, errors, settings.index), np.nan_to_num(errors)
+        index, known = with_factor_error(index, errors, settings), np.nan_to_num(errors)
         covariance = covariance + known.T @ known
-    tables = {
-        "index": with_canonical(index, covariance, settings.index),
-        "covariance": covariance_table(index, covariance, settings.index),
-    }
+    index, pairs = with_canonical(index, covariance, settings)
+    regions = region_tables(data, model, fitted)
+    if settings.interval == "likelihood":
+        limits = Limits.of(fitted, data, model)
+        index = limits.into(index, np.diag(fitted.covariance))
+        regions = {name: limits.into(own, _of_logs(own, model)) for name, own in regions.items()}
+    tables = {"index": index.assign(thin=thin_years(data, model)), "covariance": pairs}
+    if regions:
+        tables["regions"] = (
+            pd.concat(regions, names=["region"]).reset_index(0).reset_index(drop=True)
+        )
+    return tables
+
+
+def _of_logs(region: pd.DataFrame, model: Model) -> Floats:
+    """The variance by the delta method. With fields it is that of the log already."""
+    return region["se_log" if model.place else "cv"].to_numpy() ** 2
+
+
+def analyse(
+    data: IndexData,
+    model: Model,
+    factors: Sequence[FactorUse] | None = None,
+    pool: Pool | None = None,
+) -> Tables:
+    found, settings = estimate(data, model, pool), model.settings
+    tables = index_tables(data, found, factors)
+    warn_of_thin_years(data, model)
     if settings.strata:
         strata = strata_table(data, *_strata(data))
         tables["strata"] = strata.assign(year=np.array(data.year_values)[strata["year"]])
@@ -80,8 +105,8 @@ def analyse(data: IndexData, model: Model, factors: Sequence[FactorUse] | None =
         review_effort(data, found.model, found.fitted)
         review_link_scale(data, found.model, found.fitted)
         tables |= model_tables(found.fitted) | smooth_tables(data, found.model, found.fitted)
-        tables |= grid_tables(data, found.model, found.fitted)
-        tables |= {} if found.selection is None else {"selection": found.selection}
+        tables |= map_tables(data, found.model, found.fitted)
+        tables |= found.tables
         tables |= compare_families(data, found.model) if settings.compare_families else {}
         tables |= model_diagnostics(data, found.model, found.fitted)
     data = replace(data, frame=data.frame.drop(columns=[X, Y])) if model.place else data

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from fishidx.base.text import listing, plural
 from fishidx.reporting.years import year_positions
@@ -18,6 +19,19 @@ LARGEST_DEPARTURE = 0.3
 LARGEST_DISPERSION = 1.5
 LARGEST_LOSS = 0.1
 _RESIDUAL_SLACK = 0.15  # in standard deviations, beyond sampling error
+_SHARE_SLACK = 0.02
+_SIMULATED = {
+    "zeros": (
+        "Share of zeros",
+        "The share of trips with no catch",
+        "Try a delta family, or a term for where the species is absent.",
+    ),
+    "upper_tail": (
+        "Upper tail",
+        "The share of the catch rate that the best 5% of positive trips take",
+        "Check the largest catches for errors, and try other families with `cross_validation`.",
+    ),
+}
 
 
 def check(name: str, queried: object, finding: str, fine: str, step: str) -> Check:
@@ -27,7 +41,8 @@ def check(name: str, queried: object, finding: str, fine: str, step: str) -> Che
 
 
 def index_checks(tables: Tables) -> list[Check]:
-    sources = (_sampling, _residuals, _dispersion, _smooths, _standardization, _retrospective)
+    sources = [_sampling, _residuals, _simulated, _dispersion, _smooths, _standardization]
+    sources += [_retrospective]
     return [found for source in sources for found in source(tables)]
 
 
@@ -57,13 +72,14 @@ def _sampling(tables: Tables) -> Iterator[Check]:
         "No year is missing.",
         "Confirm in the data log that no step removed them.",
     )
-    thin = index.loc[index["n_positive"] < FEWEST_POSITIVE, "year"].tolist()
+    few = index["thin"].astype(bool) if "thin" in index else index["n_positive"] <= FEWEST_POSITIVE
+    thin = index.loc[few, "year"].tolist()
     yield check(
         "Sample sizes",
         thin,
-        f"Fewer than {FEWEST_POSITIVE} positive trips in {listing(thin)}.",
-        f"Every year has at least {FEWEST_POSITIVE} positive trips.",
-        "Check the limits' coverage with `simulate`, or drop those years.",
+        f"At most {FEWEST_POSITIVE} positive trips, or no zeros, in {listing(thin)}.",
+        f"Every year has more than {FEWEST_POSITIVE} positive trips.",
+        "Use the limits of `interval: likelihood` for these years, or drop them.",
     )
     vague = index.loc[index["cv"] > LARGEST_CV, "year"].tolist()
     yield check(
@@ -118,6 +134,34 @@ def _residuals(tables: Tables) -> Iterator[Check]:
 
 def _central(points: pd.DataFrame) -> pd.DataFrame:
     return points[points["expected"].abs() < 2]
+
+
+def _simulated(tables: Tables) -> Iterator[Check]:
+    if (table := tables.get("simulation_checks")) is None:
+        return
+    for statistic, own in table.groupby("statistic", sort=False):
+        name, subject, step = _SIMULATED[statistic]
+        finding = _departure(own)
+        yield check(
+            name,
+            finding,
+            f"{subject} is {finding}.",
+            f"{subject} is as in draws from the fit.",
+            step,
+        )
+
+
+def _departure(years: pd.DataFrame) -> str:
+    """Of all years together, or of single ones that lie far out. Empty if there is none."""
+    observed, expected = years["observed"], years["expected"]
+    score = special.ndtri(years["percentile"] / 100).sum() / len(years) ** 0.5
+    if abs(score) > 3 and abs((observed - expected).mean()) > _SHARE_SLACK:
+        return (
+            f"{observed.mean():.0%} in the mean year, where the fit expects {expected.mean():.0%}"
+        )
+    reach = years["upper"].where(observed > expected, years["lower"]) - expected
+    far = (observed - expected).abs() > 2.5 * reach.abs() + _SHARE_SLACK + 1 / years["n"]
+    return f"far from what the fit expects in {listing(years['year'][far])}" if far.any() else ""
 
 
 def _dispersion(tables: Tables) -> Iterator[Check]:

@@ -23,6 +23,7 @@ _IMMATERIAL = {
     "footer",
     "diagnostics",
     "compare_families",
+    "cross_validation",
 }
 
 

@@ -11,9 +11,8 @@ from fishidx.base.arrays import Floats, Ints, Mask
 from fishidx.base.errors import FishidxError
 from fishidx.index.diagnostics.sampling import fingerprint_table
 from fishidx.index.inputs import IndexData, Model
-from fishidx.index.results.by_year import index_table, scaled, scaling_years
-from fishidx.index.results.canonical import with_canonical
-from fishidx.index.standardizing import estimate
+from fishidx.index.results.by_year import scaled, scaling_years
+from fishidx.index.standardizing import estimate, index_tables
 from fishidx.simulation.moments import summarise, sums_of
 from fishidx.simulation.study import Study, stream
 from fishidx.simulation.truth import Truth
@@ -27,9 +26,13 @@ class IndexExperiment:
     truth: Truth
     data: IndexData  # the trips that the analysis uses
     rows: Ints  # where they stand among those of the truth
-    index: Floats  # the truth in the analysis' years
+    years: Ints  # and where their years do; -1 where it has none
     model: Model
     batch_size: int = 20
+
+    @property
+    def index(self) -> Floats:
+        return np.append(self.truth.index, np.nan)[self.years]
 
     @property
     def identity(self) -> str:
@@ -44,7 +47,7 @@ class IndexExperiment:
             arrays += [grid.weights, pd.util.hash_pandas_object(grid.cells).to_numpy()]
         for array in arrays:
             digest.update(np.ascontiguousarray(array).tobytes())
-        shapes = [(part.family, part.dispersion) for part in self.truth.parts]
+        shapes = [(part.responses, part.fields and part.fields[1]) for part in self.truth.parts]
         return f"{self.name} {digest.hexdigest()} {shapes} {self.model.settings.model_dump_json()}"
 
     @property
@@ -53,11 +56,11 @@ class IndexExperiment:
 
     @property
     def targets(self) -> Floats:
-        index, relative = (
-            np.where(self.index > 0, self.index, np.nan),
-            scaled(self.index, self.base),
-        )
-        return np.concatenate([index, relative, relative])
+        return self._quantities(self.index)
+
+    def _quantities(self, index: Floats) -> Floats:
+        relative = scaled(index, self.base)
+        return np.concatenate([np.where(index > 0, index, np.nan), relative, relative])
 
     def sums(self, seed: int, batch: int, replicates: int) -> Floats:
         rng = stream(seed, self.name, batch)
@@ -69,20 +72,21 @@ class IndexExperiment:
 
     def _replicate(self, rng: np.random.Generator) -> Floats:
         """The estimate, its error and its limits, for each quantity and year."""
-        data = replace(self.data, catch=self.truth.draw(rng)[self.rows])
+        catch, true = self.truth.draw(rng)
+        data = replace(self.data, catch=catch[self.rows])
         try:
-            found, settings = estimate(data, self.model), self.model.settings.index
-            table = index_table(found.fitted.by_year, data, settings)
+            table = index_tables(data, estimate(data, self.model))["index"]
         except FishidxError:
             return np.full((4, len(_QUANTITIES) * len(self.index)), np.nan)
-        table = with_canonical(table, found.covariance, settings)
         table["scaled_se"] = table["scaled"] * table["cv"]
         own = (
             ["index", "se", "lower", "upper"],
             ["scaled", "scaled_se", "scaled_lower", "scaled_upper"],
             ["scaled", "scaled_se", "canonical_lower", "canonical_upper"],
         )
-        return np.hstack([table[columns].to_numpy(float).T for columns in own])
+        # A draw with a truth of its own is put on the scale of the fitted one.
+        change = self.targets / self._quantities(np.append(true, np.nan)[self.years])
+        return np.hstack([table[columns].to_numpy(float).T for columns in own]) * change
 
 
 def index_summary(study: Study, experiments: Sequence[IndexExperiment]) -> pd.DataFrame:

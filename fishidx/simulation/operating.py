@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import special
 
 from fishidx.base.arrays import Floats, Ints
+from fishidx.index.parts.responses import Responses
 from fishidx.models.families.binomial import Logit
 from fishidx.models.families.continuous import Normal
 from fishidx.simulation.truth import PartTruth, Truth
@@ -27,9 +28,13 @@ def operating_model(settings: Operating, rng: np.random.Generator) -> tuple[pd.D
     effort, none = np.round(rng.lognormal(1.5, 0.4, len(year)), 2) + 0.01, np.zeros(len(year))
     random = ((vessel, settings.vessel_sd),)
     parts = (
-        PartTruth("presence", Logit(), log_odds[year] + power, none, random),
+        PartTruth("presence", Responses(Logit()), log_odds[year] + power, none, random),
         PartTruth(
-            "positive", Normal((2 * np.log(settings.sd),)), log_rate[year] + power, none, random
+            "positive",
+            Responses(Normal((2 * np.log(settings.sd),))),
+            log_rate[year] + power,
+            none,
+            random,
         ),
     )
     truth = Truth(parts, effort, index)
@@ -38,7 +43,7 @@ def operating_model(settings: Operating, rng: np.random.Generator) -> tuple[pd.D
         "vessel": np.char.add("V", (vessel + 1).astype(str)),
     }
     return pd.DataFrame(
-        {"year": year + 1, **names, "effort": effort, "catch": truth.draw(rng)}
+        {"year": year + 1, **names, "effort": effort, "catch": truth.draw(rng)[0]}
     ), truth
 
 

@@ -1,93 +1,71 @@
 """A known index model that catches can be drawn from, on a fixed set of trips."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from fishidx.base import messages
-from fishidx.base.arrays import Floats, Ints
-from fishidx.base.labels import group_codes
-from fishidx.index.estimate import IndexFit, combine_parts
-from fishidx.index.inputs import IndexData, Model
-from fishidx.index.parts.fitting import PartFit
-from fishidx.index.predict import design_rows
-from fishidx.models.families.family import Family
-
-_ROWS_AT_ONCE = 20_000
+from fishidx.base.arrays import Floats, Ints, ratio, sum_by
+from fishidx.index.parts.responses import Responses
+from fishidx.models.latent.matern import Fields
+from fishidx.models.latent.priors import Lookup
 
 
 @dataclass(frozen=True)
 class PartTruth:
-    name: str
-    family: Family
-    eta: Floats  # of each trip, without random effects; NaN where `fixed` holds its response
-    fixed: Floats
-    random: tuple[tuple[Ints, float], ...] = ()  # each term's groups and standard deviation
-    dispersion: float = 1.0  # of a Poisson part
+    """Its rows are the trips, and then any cells that the true index is summed over."""
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        """Each replicate has new random effects, since the index is for their population."""
-        eta = self.eta + sum(rng.normal(0, sd, codes.max() + 1)[codes] for codes, sd in self.random)
-        free, response = ~np.isnan(eta), self.fixed.copy()
-        if self.family.name == "poisson":
-            response[free] = self._poisson(np.exp(eta[free]), rng)
-        else:
-            drawn = self.family.draw(rng, eta[free])
-            response[free] = np.exp(drawn) if self.family.name == "normal" else drawn
+    name: str
+    responses: Responses
+    eta: Floats  # without random effects and fields; NaN where `fixed` holds the response
+    fixed: Floats
+    random: tuple[tuple[Ints, float], ...] = ()  # each term's groups (or -1), and its SD
+    fields: tuple[Fields, Floats, Lookup] | None = None  # with their parameters, and their map
+
+    def predictor(self, rng: np.random.Generator) -> Floats:
+        """Each replicate has new random effects and fields."""
+        eta = self.eta.copy()
+        for codes, sd in self.random:
+            eta += np.append(rng.normal(0, sd, codes.max() + 1), 0.0)[codes]
+        if self.fields:
+            term, theta, rows = self.fields
+            eta += rows.times(term.draw(theta, rng))
+        return eta
+
+    def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
+        free, response = ~np.isnan(eta), self.fixed[: len(eta)].copy()
+        response[free] = self.responses.draw(rng, eta[free])
         return response
 
-    def _poisson(self, mean: Floats, rng: np.random.Generator) -> Floats:
-        """With the fitted mean and dispersion. A positive part starts from 1, to stay positive."""
-        least = float(self.name == "positive")
-        rate = np.maximum(mean - least, 1e-12)
-        extra = self.dispersion * mean / rate - 1 if self.dispersion > 1 else None
-        return least + rng.poisson(rate if extra is None else rng.gamma(rate / extra, extra))
+    def mean(self, eta: Floats) -> Floats:
+        return np.where(np.isnan(eta), self.fixed, self.responses.mean(np.nan_to_num(eta)))
+
+
+@dataclass(frozen=True)
+class GridCells:
+    years: Ints
+    weights: Floats
 
 
 @dataclass(frozen=True)
 class Truth:
     parts: tuple[PartTruth, ...]
-    effort: Floats
+    effort: Floats  # of the trips, and then of the cells
     index: Floats  # by year
+    cells: GridCells | None = None  # where what is drawn anew is part of the index
+    poisson_link: bool = False
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        catch = np.ones(len(self.effort))
+    def draw(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The trips' catches, and the index that is true of them."""
+        n = len(self.effort) - (len(self.cells.years) if self.cells else 0)
+        catch, mean, before = np.ones(n), np.ones(len(self.effort)), np.zeros(0)
         for part in self.parts:
-            catch *= part.draw(rng) * (
-                self.effort if part.family.name in ("normal", "gamma") else 1
-            )
-        return catch
-
-
-def truth_of(fitted: IndexFit, data: IndexData, model: Model) -> Truth:
-    """The fitted parameters, taken as true."""
-    index = model.settings.index.model_copy(update={"bias_correction": "half-variance"})
-    exact = replace(model.as_asked(), settings=model.settings.model_copy(update={"index": index}))
-    with messages.muted():
-        by_year = combine_parts(fitted.parts, data, exact).index
-    return Truth(
-        tuple(_part(own, data, model) for own in fitted.parts.values()), data.effort, by_year
-    )
-
-
-def _part(part: PartFit, data: IndexData, model: Model) -> PartTruth:
-    """A trip of a level that the part never saw keeps a catch of 0."""
-    eta, fixed, fit = np.full(len(data), np.nan), np.zeros(len(data)), part.fit
-    for start in range(0, len(data) if fit else 0, _ROWS_AT_ONCE):
-        assert fit is not None
-        trips = data.frame.iloc[start : start + _ROWS_AT_ONCE]
-        known, rows = design_rows(fit.design, fit.aliasing, part, trips, model, strict=False)
-        eta[start + np.flatnonzero(known)] = rows @ fit.beta
-    for limit in reversed(part.limits):
-        at = limit.rows(data.frame)
-        eta[at], fixed[at] = np.nan, limit.response
-    if fit is None:
-        return PartTruth(part.name, part.family, eta, fixed)
-    eta += 0 if fit.sample.offset is None else np.log(data.effort)
-    family, dispersion = fit.family, fit.estimates.dispersion
-    random = tuple(
-        (group_codes([data.frame[v.name] for v in own.term.variables], len(data))[0], own.sd)
-        for own in fit.estimates.random
-    )
-    family = family.with_shape([np.log(dispersion)]) if family.has_scale else family
-    return PartTruth(part.name, family, eta, fixed, random, dispersion)
+            eta = part.predictor(rng)
+            if self.poisson_link and part.name == "positive":  # from a weight to a rate
+                eta += before - np.log(self.effort * self.parts[0].responses.mean(before))
+            per = self.effort if part.responses.family.name in ("normal", "gamma") else 1
+            catch *= part.draw(rng, eta[:n]) * np.broadcast_to(per, len(eta))[:n]
+            mean, before = mean * part.mean(eta) * per if self.cells else mean, eta
+        if self.cells is None:
+            return catch, self.index
+        rates = self.cells.weights * ratio(mean, self.effort)[n:]
+        return catch, sum_by(self.cells.years, rates, len(self.index))

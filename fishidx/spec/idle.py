@@ -13,12 +13,14 @@ from fishidx.spec.load import Recipe
 from fishidx.spec.root import Spec
 from fishidx.spec.settings.audit import Audit
 from fishidx.spec.settings.calibrate import Calibrate
+from fishidx.spec.settings.index_families import FAMILIES, STRATIFIED_MEAN
 from fishidx.spec.settings.report import Report
 from fishidx.spec.settings.simulate import Simulate
 from fishidx.spec.settings.sources import Catches, Source
 from fishidx.spec.settings.species import SelectSpecies
-from fishidx.spec.settings.standardize import FAMILIES, STRATIFIED_MEAN, Selection, Standardize
+from fishidx.spec.settings.standardize import Standardize
 from fishidx.spec.settings.steps import Step
+from fishidx.spec.settings.term_selection import Selection
 
 Idle = Iterator[tuple[str, str]]  # dotted keys, with spaces between them, and the reason
 
@@ -64,7 +66,10 @@ def _standardize(own: Standardize, spec: Spec) -> Idle:
             "cycles presence_link presence_offset firth dispersion reference factors index.margins "
         )
         keys += "index.bias_correction index.at_effort diagnostics.steps diagnostics.retrospective "
-        yield keys + "diagnostics.residual_rows diagnostics.seed", f"`{own.family}` fits no model"
+        yield (
+            keys + "diagnostics.residual_rows diagnostics.seed diagnostics.draws",
+            f"`{own.family}` fits no model",
+        )
         return
     yield from _of_family(own)
     if own.presence and own.positive:

@@ -32,6 +32,7 @@ class Recipe:
     spec: Spec
     document: dict[str, Any]
     files: tuple[Path, ...]  # the spec, then its bases; none for a spec given in Python
+    within: tuple[str, ...] = ()  # where any fault lies, as in an alternative to the main model
 
     @property
     def name(self) -> str:
@@ -51,7 +52,8 @@ class Recipe:
         except PlacedSpecError:
             raise
         except SpecError as error:
-            raise PlacedSpecError(f"{locate(self.document, keys, self.name)}: {error}") from error
+            place = locate(self.document, (*self.within, *keys[bool(self.within) :]), self.name)
+            raise PlacedSpecError(f"{place}: {error}") from error
 
     def does_not_apply(self, keys: Sequence[str | int], reason: str) -> None:
         warn(f"{locate(self.document, keys, self.name)}: this key does not apply, since {reason}.")

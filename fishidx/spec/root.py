@@ -44,6 +44,8 @@ class Spec(Section):
                 raise ValueError("`year` is needed under `select_species`.")
         if len(set(self.target)) < len(self.target):
             raise ValueError("`target` lists a species twice.")
+        if self.standardize and "trips" in self.standardize.index.bootstrap.reselect:
+            self.require("select_species", because="for `reselect: trips`")
         if self.target and self.standardize:
             self._check_target_is_used(self.standardize)
         return self

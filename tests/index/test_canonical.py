@@ -8,7 +8,7 @@ import fishidx
 from helpers import index_spec, make_shelf, make_trips, standardize, with_fields
 
 
-def matrix(found, column="covariance"):
+def matrix(found, column="log_index"):
     return found["covariance"].pivot(index="year", columns="other_year", values=column).to_numpy()
 
 
@@ -33,9 +33,7 @@ def test_the_error_of_the_average_vessel_is_left_out(family):
     assert (index["canonical_cv"] < 0.6 * index["cv"]).all()
     np.testing.assert_allclose(index["canonical_cv"], fixed["index"]["canonical_cv"], rtol=0.06)
     np.testing.assert_allclose(np.diag(matrix(random)) ** 0.5, index["cv"], rtol=0.02)
-    np.testing.assert_allclose(
-        matrix(random, "canonical_covariance") @ index["scaled"], 0, atol=1e-9
-    )
+    np.testing.assert_allclose(matrix(random, "log_scaled") @ index["scaled"], 0, atol=1e-9)
 
 
 def test_the_bootstrap_agrees_and_a_year_with_no_catch_has_none():

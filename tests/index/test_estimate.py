@@ -15,7 +15,7 @@ from fishidx import DataError, SpecError
 from fishidx.index.predict import lognormal_mean
 from fishidx.index.results.by_year import interval
 from fishidx.index.uncertainty.variance import index_variance
-from fishidx.spec.settings.standardize import FAMILIES
+from fishidx.spec.settings.index_families import FAMILIES
 from helpers import make_trips, said, standardize
 
 TERMS = "C(year) + area * gear + np.log(depth)"

@@ -8,7 +8,7 @@ from fishidx.index.selection.search import Search
 from fishidx.index.selection.sequential import sequential
 from fishidx.index.selection.trials import Trial, Trials
 from fishidx.models.formula import parse_formula
-from fishidx.spec.settings.standardize import Selection
+from fishidx.spec.settings.term_selection import Selection
 from helpers import make_trips, standardize
 
 

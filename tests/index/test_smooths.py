@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import interpolate, optimize
 
 import fishidx
-from fishidx.spec.settings.standardize import FAMILIES
+from fishidx.spec.settings.index_families import FAMILIES
 from helpers import index_spec, make_trips, said, standardize
 
 

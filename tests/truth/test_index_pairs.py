@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fishidx
-from fishidx.spec.settings.standardize import FAMILIES
+from fishidx.spec.settings.index_families import FAMILIES
 from helpers import NO_REFITS
 from truth.covering import covering_array, pairs_of
 from truth.fishery import ADULT_SHARE, RHO, draw_fishery

@@ -11,8 +11,9 @@ import fishidx
 from fishidx.commands.schema import json_schema
 from fishidx.spec.faults import section_at
 from fishidx.spec.load import load_spec
+from fishidx.spec.settings.index_families import FAMILIES
 from fishidx.spec.settings.sources import Source
-from fishidx.spec.settings.standardize import FAMILIES, Selection
+from fishidx.spec.settings.term_selection import Selection
 from helpers import make_trips, said, standardize
 from truth.judging import WHOLE
 from truth.key_cases import GROUPS, INDEX, SELECTION, STANDARDIZE, WITH_CATCHES, write_tables

@@ -19,10 +19,11 @@ from fishidx.commands.standardize.tasks import IndexTask, selected_trips, tasks_
 from fishidx.index.standardizing import estimate
 from fishidx.prepare.trips import Trips
 from fishidx.simulation.calibration_study import planning_table, summary_table
+from fishidx.simulation.fitted import truth_of
 from fishidx.simulation.index_study import IndexExperiment, index_summary
 from fishidx.simulation.operating import operating_model
 from fishidx.simulation.study import Study, stream
-from fishidx.simulation.truth import Truth, truth_of
+from fishidx.simulation.truth import Truth
 from fishidx.spec.fields import columns_named
 from fishidx.spec.load import Recipe, load_spec
 from fishidx.spec.settings.simulate import Simulate
@@ -101,7 +102,12 @@ def _of_operating_model(recipe: Recipe, settings: Simulate) -> IndexExperiment:
     table = replace(table, files=(replace(table.files[0], name="the operating model"),))
     (task,) = tasks_of(recipe, {}, Trips(table))
     return IndexExperiment(
-        "operating", truth, task.data, np.arange(len(frame)), truth.index, task.model
+        "operating",
+        truth,
+        task.data,
+        np.arange(len(frame)),
+        np.arange(len(truth.index)),
+        task.model,
     )
 
 
@@ -126,7 +132,10 @@ def _source(job: Job, settings: Simulate) -> Job:
 def _of_fits(job: Job, settings: Simulate) -> Iterator[IndexExperiment]:
     source = _source(job, settings)
     analysis = job.recipe if job.recipe.spec.standardize else source.recipe
-    for keys, trips in selected_trips(
+    if "trips" in analysis.section("standardize").index.bootstrap.reselect:
+        with analysis.at("standardize", "index", "bootstrap", "reselect"):
+            raise SpecError("the other species are not drawn, so trips cannot be selected again.")
+    for keys, trips, _ in selected_trips(
         source, more_columns=columns_named(analysis.spec.standardize)
     ):
         if isinstance(trips, FishidxError):
@@ -137,13 +146,12 @@ def _of_fits(job: Job, settings: Simulate) -> Iterator[IndexExperiment]:
                 f"{analysis.name}: `by` must be the same as in the run that is drawn from."
             )
         for true, own in zip(truths, analysed, strict=True):
-            if true.model.is_joint:
-                raise SpecError(
-                    "Catches cannot be drawn from a model with `space` or the Poisson link. Draw "
-                    "from a run without, by `results`, and analyse the draws with them."
-                )
             with messages.about(describe(true.keys)):
-                found = estimate(true.data, true.model) if true.model.formulas else None
+                found = (
+                    estimate(true.data, true.model.with_index(variance="goodman"))
+                    if true.model.formulas
+                    else None
+                )
             if found is None:
                 raise SpecError(
                     "A stratified mean has no model to draw catches from. Draw from a fitted "
@@ -156,6 +164,6 @@ def _paired(true: IndexTask, truth: Truth, own: IndexTask) -> IndexExperiment:
     """The analysis, on those of its trips that the truth can give a catch."""
     rows = true.data.frame.index.get_indexer(own.data.frame.index)
     data = own.data.take(rows >= 0)
-    index = np.append(truth.index, np.nan)[find_labels(data.years, true.data.years)]
+    years = find_labels(data.years, true.data.years)
     name = ", ".join(map(str, true.keys.values())) or "fitted"
-    return IndexExperiment(name, truth, data, rows[rows >= 0], index, own.model)
+    return IndexExperiment(name, truth, data, rows[rows >= 0], years, own.model)

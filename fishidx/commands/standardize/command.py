@@ -1,6 +1,7 @@
 """`fishidx standardize`"""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from fishidx.audit import ledger
 from fishidx.base import messages, parallel
@@ -9,6 +10,7 @@ from fishidx.commands.running.batch import Batch, Keys, Tables, describe
 from fishidx.commands.running.job import Job, Outcome
 from fishidx.commands.standardize.tasks import IndexTask, index_tasks
 from fishidx.index.standardizing import analyse
+from fishidx.index.validation.ranking import cross_validate
 
 _ROWS_AT_ONCE = 5_000_000  # over the groups that are held in memory together
 Pending = IndexTask | tuple[Keys, FishidxError]
@@ -18,7 +20,13 @@ def run(job: Job) -> Outcome:
     batch = Batch("index")
     for tasks in _in_lots(index_tasks(job)):
         ledger.current().settle()
-        for keys, answer in parallel.run(_answer, tasks, len(tasks), "Indices"):
+        alone = (replace(own, contest=None) if isinstance(own, IndexTask) else own for own in tasks)
+        answers = list(parallel.run(_answer, alone, len(tasks), "Indices"))
+        for task, (keys, answer) in zip(tasks, answers, strict=True):
+            # From here, so that the folds of even one index spread over a cluster.
+            if isinstance(task, IndexTask) and task.contest and isinstance(answer, dict):
+                with messages.about(describe(keys)):
+                    answer |= cross_validate(task.contest)
             batch.add(keys, answer)
     tables, failed = batch.finish()
     settings = job.recipe.section("standardize")
@@ -48,7 +56,7 @@ def _answer(task: Pending) -> tuple[Keys, Tables | FishidxError]:
         return task
     try:
         with messages.about(describe(task.keys)):
-            return task.keys, analyse(task.data, task.model, task.factors) | task.tables
+            return task.keys, analyse(task.data, task.model, task.factors, task.pool) | task.tables
     except FishidxError as error:
         return task.keys, error
     finally:

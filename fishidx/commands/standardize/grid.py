@@ -21,7 +21,12 @@ class GridFile:
     """`kinds` says which of the model's columns are factors; `groups` are a batch's columns."""
 
     def __init__(
-        self, columns: Columns, model: Model, kinds: dict[str, bool], groups: list[str]
+        self,
+        columns: Columns,
+        model: Model,
+        kinds: dict[str, bool],
+        groups: list[str],
+        strict: bool = True,
     ) -> None:
         settings, names = columns.settings.index, columns_of(model.terms)
         assert settings.grid is not None
@@ -37,7 +42,7 @@ class GridFile:
             wanted = Wanted([*sources.values(), self.weight or "", *places], labels)
             self.table = table = read_table(settings.grid, wanted)
             self.given = {name: source for name, source in sources.items() if table.find(source)}
-            if not (set(self.given) - {columns.year} or places):
+            if strict and not (set(self.given) - {columns.year} or places):
                 raise SpecError(f"{table.name} has none of the model's columns, {ticked(names)}.")
             self.groups = [name for name in groups if table.find(name)]
             needed = [

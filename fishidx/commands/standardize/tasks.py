@@ -14,15 +14,19 @@ from fishidx.commands.running.batch import Keys, Tables, describe, each_group
 from fishidx.commands.running.job import Job
 from fishidx.commands.running.source import source_for
 from fishidx.commands.select_species import select_trips
+from fishidx.commands.standardize.contest import Contenders
 from fishidx.commands.standardize.converted_catch import factor_uses
 from fishidx.commands.standardize.grid import GridFile
 from fishidx.commands.standardize.places import in_space
+from fishidx.commands.standardize.reselect import Pools
 from fishidx.commands.standardize.review import Review
 from fishidx.commands.standardize.rows import drop_missing, frame_columns, index_data, missing_rule
 from fishidx.commands.standardize.terms import Columns, resolve_model, review_terms
 from fishidx.index.diagnostics.sampling import map_table
 from fishidx.index.inputs import IndexData, Model
 from fishidx.index.uncertainty.factor_error import FactorUse
+from fishidx.index.uncertainty.resampling import Pool
+from fishidx.index.validation.ranking import Contest
 from fishidx.prepare.fish import length_tables
 from fishidx.prepare.trips import Trips
 from fishidx.spec.load import Recipe
@@ -36,6 +40,8 @@ class IndexTask:
     model: Model
     tables: Tables = field(default_factory=dict)  # those that need no fit
     factors: Sequence[FactorUse] | None = None  # None where nothing was converted
+    pool: Pool | None = None  # where the bootstrap selects the trips again
+    contest: Contest | None = None
 
 
 TaskOrError = IndexTask | tuple[Keys, FishidxError]
@@ -43,11 +49,11 @@ TaskOrError = IndexTask | tuple[Keys, FishidxError]
 
 def index_tasks(job: Job) -> Iterator[TaskOrError]:
     """A task for each target and group, or the error that stands in its way."""
-    for keys, trips in selected_trips(job):
+    for keys, trips, unselected in selected_trips(job):
         try:
             if isinstance(trips, FishidxError):
                 raise trips
-            yield from _tasks_or_errors(job.recipe, keys, trips)
+            yield from list(_Target(job.recipe, keys, trips, unselected).tasks())
         except FishidxError as error:
             if not keys or (isinstance(error, SpecError) and error is not trips):
                 raise
@@ -56,74 +62,92 @@ def index_tasks(job: Job) -> Iterator[TaskOrError]:
 
 def selected_trips(
     job: Job, more_columns: Sequence[str] = ()
-) -> Iterator[tuple[Keys, Trips | FishidxError]]:
+) -> Iterator[tuple[Keys, Trips | FishidxError, Trips | None]]:
+    """Each target's trips, after `select_species` and before it."""
     recipe = job.recipe
     recipe.section("standardize")
     source = source_for("standardize", job, Wanted(more_columns))
     for keys, prepared in source.each_target("species"):
+        before = None
         if isinstance(prepared, Trips):
             audit_prepared(recipe.spec, keys, prepared)
         if recipe.spec.select_species and isinstance(prepared, Trips):
             try:
                 with messages.about(describe(keys)):
-                    prepared = select_trips(recipe, prepared)[0]
+                    before, prepared = prepared, select_trips(recipe, prepared)[0]
             except FishidxError as error:
                 prepared = error
-        yield keys, prepared
+        yield keys, prepared, before
 
 
 def tasks_of(recipe: Recipe, keys: Keys, trips: Trips) -> list[IndexTask]:
     """Where one group that cannot be set up stops them all."""
     tasks = []
-    for own in _tasks_or_errors(recipe, keys, trips):
+    for own in _Target(recipe, keys, trips).tasks():
         if not isinstance(own, IndexTask):
             raise DataError(f"{describe(own[0])}: {own[1]}") from own[1]
         tasks.append(own)
     return tasks
 
 
-def _tasks_or_errors(recipe: Recipe, keys: Keys, trips: Trips) -> list[TaskOrError]:
-    columns = Columns(recipe, trips.table)
-    model = resolve_model(columns)
-    kinds = frame_columns(columns, model)
-    grid = (
-        GridFile(columns, model, kinds, [*keys, *columns.by]) if model.settings.index.grid else None
-    )
-    review_terms(columns, model, kinds, set(grid.given if grid else ()))
-    complete, rows, gaps = drop_missing(trips, columns, list(kinds))
-    data = index_data(complete, columns, model, kinds)
-    named = ~trips.table.frame[columns.by].isna().any(axis=1).to_numpy()
-    if not named.all():
-        trips = trips.keep(named).logged(
-            "missing", missing_rule(gaps[[c for c in columns.by if c in gaps]])
-        )
-        rows, gaps = rows[named], gaps[named]
-    tasks, review = list[TaskOrError](), Review(columns, kinds, grid, keys)
-    for own_keys, group in each_group(trips, columns.by):
-        own = trips.keep(group).logged("by", describe(own_keys)) if own_keys else trips
-        used = own.keep(rows[group]).logged("missing", missing_rule(gaps[group]))
-        own_data = data.take(group[rows]) if own_keys else data
-        with messages.about(describe(keys | own_keys)):
-            tables = {
-                "data_log": used.data_log(),
-                "missing": missing_table(own.table, gaps[group], columns.year),
-            }
-            own_model = replace(model, grid=grid.of(keys | own_keys)) if grid else model
-            review.group(own_keys, own, gaps[group], used, own_data, own_model)
-            if model.settings.space and len(own_data):
-                cells = grid.table.keep(grid.rows_of(keys | own_keys)) if grid else None
-                try:
-                    own_data, own_model = in_space(
-                        own_data, own_model, columns, used.table, cells, keys | own_keys
-                    )
-                except DataError as error:
-                    if not own_keys:
-                        raise
-                    tasks.append((keys | own_keys, error))
-                    continue
-            task = IndexTask(keys | own_keys, own_data, own_model, tables)
-            tasks.append(_completed(task, used, columns) if len(own_data) else task)
-    return tasks
+class _Target:
+    """What all the groups of one target share."""
+
+    def __init__(
+        self, recipe: Recipe, keys: Keys, trips: Trips, unselected: Trips | None = None
+    ) -> None:
+        self.keys, self.trips = keys, trips
+        self.columns = columns = Columns(recipe, trips.table)
+        self.model = model = resolve_model(columns)
+        self.kinds = kinds = frame_columns(columns, model)
+        settings, groups = model.settings, [*keys, *columns.by]
+        self.grid = GridFile(columns, model, kinds, groups) if settings.index.grid else None
+        review_terms(columns, model, kinds, set(self.grid.given if self.grid else ()))
+        self.review = Review(columns, kinds, self.grid, keys)
+        self.contenders = Contenders(columns, groups) if settings.cross_validation else None
+        again = "trips" in settings.index.bootstrap.reselect
+        self.pools = Pools(unselected, columns, model, kinds) if unselected and again else None
+
+    def tasks(self) -> Iterator[TaskOrError]:
+        trips, columns = self.trips, self.columns
+        complete, rows, gaps = drop_missing(trips, columns, list(self.kinds))
+        data = index_data(complete, columns, self.model, self.kinds)
+        named = ~trips.table.frame[columns.by].isna().any(axis=1).to_numpy()
+        if not named.all():
+            rule = missing_rule(gaps[[c for c in columns.by if c in gaps]])
+            trips, rows, gaps = trips.keep(named).logged("missing", rule), rows[named], gaps[named]
+        for keys, group in each_group(trips, columns.by):
+            own = trips.keep(group).logged("by", describe(keys)) if keys else trips
+            used = own.keep(rows[group]).logged("missing", missing_rule(gaps[group]))
+            own_data = data.take(group[rows]) if keys else data
+            try:
+                with messages.about(describe(self.keys | keys)):
+                    task: TaskOrError = self._task(keys, own, gaps[group], used, own_data)
+            except DataError as error:
+                if not keys:
+                    raise
+                task = self.keys | keys, error
+            yield task
+
+    def _task(
+        self, group: Keys, trips: Trips, gaps: pd.DataFrame, used: Trips, data: IndexData
+    ) -> IndexTask:
+        """`gaps` are the missing values of all its `trips`; `used` and `data` are the rest."""
+        keys, columns, grid = self.keys | group, self.columns, self.grid
+        tables = {
+            "data_log": used.data_log(),
+            "missing": missing_table(trips.table, gaps, columns.year),
+        }
+        model = replace(self.model, grid=grid.of(keys)) if grid else self.model
+        self.review.group(group, trips, gaps, used, data, model)
+        if not len(data):
+            return IndexTask(keys, data, model, tables)
+        if model.settings.space:
+            cells = grid.table.keep(grid.rows_of(keys)) if grid else None
+            data, model = in_space(data, model, columns, used.table, cells, keys)
+        pool = self.pools.of(group) if self.pools else None
+        contest = self.contenders.contest(used, keys) if self.contenders else None
+        return _completed(IndexTask(keys, data, model, tables, None, pool, contest), used, columns)
 
 
 def _completed(task: IndexTask, trips: Trips, columns: Columns) -> IndexTask:

@@ -18,7 +18,8 @@ from fishidx.models.formula import (
     variables_of,
 )
 from fishidx.spec.load import Recipe
-from fishidx.spec.settings.standardize import STRATIFIED_MEAN, Standardize
+from fishidx.spec.settings.index_families import STRATIFIED_MEAN
+from fishidx.spec.settings.standardize import Standardize
 from fishidx.tables.table import Table
 
 SECTION = "standardize"
@@ -27,9 +28,10 @@ SECTION = "standardize"
 class Columns:
     """Which columns the model reads, and which of them it takes as factors."""
 
-    def __init__(self, recipe: Recipe, table: Table) -> None:
+    def __init__(self, recipe: Recipe, table: Table, settings: Standardize | None = None) -> None:
+        """`settings` are those of an alternative to the spec's own."""
         self.recipe, self.table = recipe, table
-        self.settings: Standardize = recipe.section(SECTION)
+        self.settings: Standardize = settings or recipe.section(SECTION)
         self.year, self.catch = self.one("year"), self.one("catch")
         self.effort = self.one("effort") if self.settings.effort else None
         self.vessel = self.one("vessel") if self.settings.vessel else None

@@ -49,14 +49,14 @@ def _surfaces(
     """From the last year back, as the errors of yearly fields come."""
     efforts, spreads = reference_effort(data, model), spreads_by_year(parts, model, len(data.years))
     for number in reversed(range(len(data.years))):
-        own, spread = _cells_of(grid, data, data.years[number]), next(spreads)
+        own, spread = cells_of(grid, data, data.years[number]), next(spreads)
         surface = (
             Surface.of(parts, own.cells, efforts[number], model, spread) if len(own.cells) else None
         )
         yield number, own, surface
 
 
-def _cells_of(grid: Grid, data: IndexData, year: str) -> Grid:
+def cells_of(grid: Grid, data: IndexData, year: str) -> Grid:
     cells, weights, regions = grid.cells, grid.weights, grid.regions
     if data.year in cells:
         codes, labels = codes_of(cells[data.year])

@@ -28,6 +28,7 @@ class Limit:
     column: str
     level: str
     response: float
+    n: int  # of its rows
 
     def rows(self, frame: pd.DataFrame) -> Mask:
         if self.column not in frame:
@@ -56,8 +57,8 @@ class _Pure:
     n: Floats  # the rows of each such level, and 0 for the others
 
     def limits(self, which: Mask) -> list[Limit]:
-        levels = (self.coding.levels[i] for i in np.flatnonzero(which))
-        return [Limit(self.variable.name, level, self.end) for level in levels]
+        name, levels = self.variable.name, self.coding.levels
+        return [Limit(name, levels[i], self.end, int(self.n[i])) for i in np.flatnonzero(which)]
 
 
 def _pure_levels(

@@ -18,7 +18,7 @@ from fishidx.models.formula import Formula
 from fishidx.models.matrices.aliasing import Aliasing
 from fishidx.models.matrices.design import Design
 from fishidx.models.sample import Sample
-from fishidx.spec.settings.standardize import LINKS
+from fishidx.spec.settings.index_families import LINKS
 
 _OF_RATE = ("normal", "gamma")  # these model catch / effort; the others have an offset
 _LARGE_SD = 3.0  # on the log or logit scale

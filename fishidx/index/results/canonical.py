@@ -28,21 +28,16 @@ def _known(table: pd.DataFrame, covariance: Floats) -> Floats:
 
 def with_canonical(
     table: pd.DataFrame, covariance: Floats, settings: IndexSettings
-) -> pd.DataFrame:
-    cv = np.sqrt(np.maximum(np.diag(_of_scaled(table, covariance, settings)), 0))
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The index with its canonical errors, and the table `covariance`."""
+    of_scaled = _of_scaled(table, covariance, settings)
+    cv = np.sqrt(np.maximum(np.diag(of_scaled), 0))
     reach = settings.z * np.array([-cv, cv])
     lower, upper = table["scaled"].to_numpy() * (
         1 + reach if settings.interval == "normal" else np.exp(reach)
     )
     added = pd.DataFrame({"canonical_cv": cv, "canonical_lower": lower, "canonical_upper": upper})
-    return table.join(added)
-
-
-def covariance_table(
-    table: pd.DataFrame, covariance: Floats, settings: IndexSettings
-) -> pd.DataFrame:
     pairs = pd.MultiIndex.from_product([table["year"]] * 2, names=["year", "other_year"])
-    return pairs.to_frame(index=False).assign(
-        covariance=_known(table, covariance).ravel(),
-        canonical_covariance=_of_scaled(table, covariance, settings).ravel(),
+    return table.join(added), pairs.to_frame(index=False).assign(
+        log_index=_known(table, covariance).ravel(), log_scaled=of_scaled.ravel()
     )

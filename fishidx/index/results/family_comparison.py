@@ -14,7 +14,7 @@ from fishidx.index.results.by_year import index_table
 from fishidx.models.formula import Formula
 from fishidx.models.matrices.aliasing import find_aliasing
 from fishidx.models.matrices.design import Design
-from fishidx.spec.settings.standardize import FAMILIES
+from fishidx.spec.settings.index_families import FAMILIES
 
 
 def compare_families(data: IndexData, model: Model) -> dict[str, pd.DataFrame]:

@@ -1,4 +1,4 @@
-"""The tables of an index on a grid: its regions and, with fields, its maps."""
+"""The tables of an index with fields: their parameters, the maps, the mesh and the grid."""
 
 import math
 
@@ -10,7 +10,6 @@ from fishidx.base.messages import warn
 from fishidx.base.text import listing
 from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import Grid, IndexData, Model, Place, X, Y
-from fishidx.index.results.by_year import error_columns, scaling_years
 from fishidx.index.results.support import support
 from fishidx.models.fit import Fit
 from fishidx.models.latent.matern import Fields
@@ -21,15 +20,10 @@ _IN_PEAKS = 0.05
 _BLOCKS = 20  # across the sampled area, in which trips and vessels are counted
 
 
-def grid_tables(data: IndexData, model: Model, fitted: IndexFit) -> Tables:
-    tables, averages = {}, fitted.averages
-    if averages and averages.regions:
-        pieces = {name: _region(own, data, model, fitted) for name, own in averages.regions.items()}
-        tables["regions"] = (
-            pd.concat(pieces, names=["region"]).reset_index(0).reset_index(drop=True)
-        )
+def map_tables(data: IndexData, model: Model, fitted: IndexFit) -> Tables:
+    averages = fitted.averages
     if not (averages and model.place and model.grid):
-        return tables
+        return {}
     cells = pd.concat(averages.maps, ignore_index=True)
     cells = cells[fitted.index[cells["year"]] > 0].reset_index(drop=True)
     cells["year"] = np.array(data.year_values, dtype=object)[cells["year"]].tolist()
@@ -45,7 +39,7 @@ def grid_tables(data: IndexData, model: Model, fitted: IndexFit) -> Tables:
         "grid": _grid(model.grid, data),
         "mesh_vertices": _vertices(model.place, fits, data),
     }
-    tables |= {name: _with_degrees(own, model.place) for name, own in located.items()}
+    tables = {name: _with_degrees(own, model.place) for name, own in located.items()}
     tables["mesh_triangles"] = pd.DataFrame(model.place.mesh.triangles, columns=list("abc"))
     return tables | {
         "fields": pd.DataFrame([{"part": name} | _fields(fit) for name, fit in fits.items()])
@@ -64,19 +58,6 @@ def _review_peaks(cells: pd.DataFrame, data: IndexData) -> None:
             "that are denser than any trip found, so it may depend on the mesh. See the map of "
             "density, and check it with `diagnostics: {mesh: true}` and with another family."
         )
-
-
-def _region(by_year: pd.DataFrame, data: IndexData, model: Model, fitted: IndexFit) -> pd.DataFrame:
-    index = np.where(fitted.index == 0, 0.0, by_year["index"])
-    variance = np.where(index > 0, by_year["variance"], np.nan)
-    base = scaling_years(fitted.index, data.years, model.settings.index.base_years) & (index > 0)
-    table = pd.DataFrame({"year": data.year_values, "index": index})
-    if "index_uncorrected" in by_year:
-        table["index_uncorrected"] = by_year["index_uncorrected"].where(index > 0)
-    status = np.select(
-        [index == 0, np.isnan(index)], ["no_positives", "not_estimable"], fitted.by_year["status"]
-    )
-    return table.assign(**error_columns(index, variance, base, model.settings.index), status=status)
 
 
 def _fields(fit: Fit) -> dict[str, object]:

@@ -9,7 +9,7 @@ from fishidx.base.arrays import ratio
 from fishidx.index.selection.trials import Trial, Trials
 from fishidx.models.formula import Formula, Term
 from fishidx.models.special import chi_square_p
-from fishidx.spec.settings.standardize import Selection
+from fishidx.spec.settings.term_selection import Selection
 
 Row = dict[str, Any]
 SELECTION_COLUMNS = [

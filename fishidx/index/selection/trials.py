@@ -19,7 +19,7 @@ from fishidx.models.formula import Formula, Term
 from fishidx.models.inference import type3_table
 from fishidx.models.margins import marginal_rows
 from fishidx.models.special import chi_square_p
-from fishidx.spec.settings.standardize import Selection
+from fishidx.spec.settings.term_selection import Selection
 
 
 @dataclass(frozen=True)

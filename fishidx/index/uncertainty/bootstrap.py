@@ -4,6 +4,8 @@ Resampling trips leaves each random effect as it fell, and so leaves its varianc
 replicate draws the effects anew, but for those of the vessels that it resamples.
 """
 
+import contextlib
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,16 +14,21 @@ import pandas as pd
 from fishidx.base import messages, parallel
 from fishidx.base.arrays import Floats, Ints, ratio
 from fishidx.base.errors import FishidxError, ModelError
-from fishidx.base.labels import codes_of
-from fishidx.index.estimate import IndexFit, combine_parts, fit_index
+from fishidx.index.estimate import IndexFit, combine_parts, fit_index, require_catch
 from fishidx.index.inputs import IndexData, Model
 from fishidx.index.parts.fitting import PartFit
 from fishidx.index.parts.usable import determines
+from fishidx.index.selection import select_terms
+from fishidx.index.uncertainty.resampling import Pool, by_vessel
 from fishidx.models.fit import RandomEffects
 from fishidx.models.formula import main_effect
+from fishidx.models.latent.intercepts import Intercepts
 
 _BATCH = 25
 _MOST_FAILED = 0.2
+
+
+Chosen = list[tuple[str, str]]  # each part's terms, and under `trips` the species
 
 
 @dataclass(frozen=True)
@@ -34,21 +41,66 @@ class _Redrawn:
 @dataclass(frozen=True)
 class _Batch:
     data: IndexData
-    model: Model
+    pool: Pool
+    model: Model  # with the formulas from before selection, if that is repeated
     redrawn: list[_Redrawn]
     fitted: IndexFit | None  # where a grid makes the effects part of what is estimated
     replicates: range
 
 
-def with_bootstrap(fitted: IndexFit, data: IndexData, model: Model) -> IndexFit:
-    total = model.settings.index.bootstrap.replicates
-    redrawn = [own for part in fitted.parts.values() for own in _to_redraw(part, model)]
+def with_bootstrap(
+    fitted: IndexFit, data: IndexData, model: Model, asked: Model, pool: Pool | None = None
+) -> tuple[IndexFit, pd.DataFrame | None]:
+    """Also how often each choice was made, if any is repeated. `asked` is before selection."""
+    settings, pool = model.settings.index.bootstrap, pool or Pool.of(data, model)
+    redrawn = [own for part in fitted.parts.values() for own in _to_redraw(part, pool.data, model)]
     target = fitted if model.grid and redrawn else None
-    starts = range(0, total, _BATCH)
+    start = replace(model, formulas=asked.formulas) if "terms" in settings.reselect else model
+    starts = range(0, total := settings.replicates, _BATCH)
     batches = (
-        _Batch(data, model, redrawn, target, range(i, min(i + _BATCH, total))) for i in starts
+        _Batch(data, pool, start, redrawn, target, range(i, min(i + _BATCH, total))) for i in starts
     )
-    draws = np.vstack(list(parallel.run(_refit, batches, len(starts), "Bootstrap")))
+    answers = list(parallel.run(_refit, batches, len(starts), "Bootstrap"))
+    fitted = _with_variance(fitted, np.vstack([draws for draws, _ in answers]))
+    if not settings.reselect:
+        return fitted, None
+    with messages.muted():
+        species = pool.choose(np.arange(len(pool.row)))[1] if pool.choose else []
+    every = [own for _, chosen in answers for own in chosen]
+    return fitted, _frequencies(_chosen(start, model, species), every, start)
+
+
+def _chosen(before: Model, after: Model, species: list[str]) -> Chosen:
+    terms = [
+        (part, term.name)
+        for part, formula in after.formulas.items()
+        for term in formula.terms
+        if term not in before.formulas[part].terms
+    ]
+    return terms + [("trips", name) for name in species]
+
+
+def _frequencies(main: Chosen, replicates: list[Chosen], start: Model) -> pd.DataFrame:
+    counts = Counter(own for chosen in replicates for own in set(chosen))
+    offered = start.candidates if "terms" in start.settings.index.bootstrap.reselect else {}
+    listed = [
+        (part, term.name)
+        for part, terms in offered.items()
+        for term in terms
+        if term not in start.formulas[part].terms
+    ]
+    table = pd.DataFrame(
+        [(*own, own in main, counts[own] / len(replicates)) for own in {*main, *listed, *counts}],
+        columns=["part", "term", "chosen", "share"],
+    )
+    order = table.assign(first=table["part"] != "presence", less=-table["share"])
+    return table.loc[order.sort_values(["first", "part", "less", "term"]).index].reset_index(
+        drop=True
+    )
+
+
+def _with_variance(fitted: IndexFit, draws: Floats) -> IndexFit:
+    total = len(draws)
     failed = int(np.isnan(draws).all(axis=1).sum())
     if failed > _MOST_FAILED * total:
         raise ModelError(
@@ -66,36 +118,41 @@ def with_bootstrap(fitted: IndexFit, data: IndexData, model: Model) -> IndexFit:
     return replace(fitted, by_year=by_year, variance_rule="bootstrap", covariance=covariance)
 
 
-def _to_redraw(part: PartFit, model: Model) -> list[_Redrawn]:
+def _to_redraw(part: PartFit, trips: IndexData, model: Model) -> list[_Redrawn]:
     if (fit := part.fit) is None:
         return []
-    by_vessel, found = model.settings.index.bootstrap.resample == "vessels", []
+    found, vessel = [], main_effect(str(model.vessel))
     for effects in fit.estimates.random:
-        if not (by_vessel and determines(fit.sample, effects.term, main_effect(str(model.vessel)))):
-            level = np.full(len(part.rows), -1)
-            level[part.rows] = fit.sample.groups(effects.term).codes
+        if not (by_vessel(model) and determines(fit.sample, effects.term, vessel)):
+            level = Intercepts(effects.term, fit.sample, fit.cells.rows).levels_of(trips.frame)
             found.append(_Redrawn(part.name, effects, level))
     return found
 
 
-def _refit(batch: _Batch) -> Floats:
-    """A row for each replicate, with NaN where it has no estimate."""
-    data, model = batch.data, batch.model
-    draws = np.full((len(batch.replicates), len(data.years)), np.nan)
-    for row, replicate in enumerate(batch.replicates):
-        rng = np.random.default_rng([model.settings.index.bootstrap.seed, replicate])
-        effects = [rng.normal(0, own.effects.sd, len(own.effects.effects)) for own in batch.redrawn]
-        drawn = _resample(_with_effects(data, batch.redrawn, effects), model, rng)
-        try:
-            with messages.muted():
-                draws[row, np.isin(data.years, drawn.years)] = fit_index(
-                    drawn, model, precise=False
-                ).index
-                if batch.fitted:  # the error is against what the new effects make true
-                    draws[row] *= ratio(batch.fitted.index, _true_index(batch, effects))
-        except FishidxError:
-            continue
-    return draws
+def _refit(batch: _Batch) -> tuple[Floats, list[Chosen]]:
+    """A row for each replicate, with NaN where it has no estimate; and the choices of the rest."""
+    draws, chosen = np.full((len(batch.replicates), len(batch.data.years)), np.nan), []
+    for row, replicate in zip(draws, batch.replicates, strict=True):
+        with contextlib.suppress(FishidxError), messages.muted():
+            row[:], own = _replicate(batch, replicate)
+            chosen.append(own)
+    return draws, chosen
+
+
+def _replicate(batch: _Batch, number: int) -> tuple[Floats, Chosen]:
+    model, settings = batch.model, batch.model.settings.index.bootstrap
+    rng = np.random.default_rng([settings.seed, number])
+    effects = [rng.normal(0, own.effects.sd, len(own.effects.effects)) for own in batch.redrawn]
+    pool = replace(batch.pool, data=_with_effects(batch.pool.data, batch.redrawn, effects))
+    drawn, species = pool.draw(model, rng)
+    if "terms" in settings.reselect:
+        require_catch(drawn)
+        model = select_terms(drawn, model)[0]
+    index = fit_index(drawn, model, precise=False).index
+    index = np.append(index, np.nan)[pd.Index(drawn.years).get_indexer(batch.data.years)]
+    if batch.fitted:  # the error is against what the new effects make true
+        index *= ratio(batch.fitted.index, _true_index(batch, effects))
+    return index, _chosen(batch.model, model, species)
 
 
 def _with_effects(data: IndexData, redrawn: list[_Redrawn], effects: list[Floats]) -> IndexData:
@@ -122,21 +179,3 @@ def _true_index(batch: _Batch, effects: list[Floats]) -> Floats:
             fit = replace(part.fit, estimates=replace(part.fit.estimates, posterior=posterior))
             parts[name] = replace(part, fit=fit)
     return combine_parts(parts, batch.data, batch.model).index
-
-
-def _members(codes: Ints) -> list[Ints]:
-    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-
-
-def _resample(data: IndexData, model: Model, rng: np.random.Generator) -> IndexData:
-    if model.settings.index.bootstrap.resample == "trips":
-        return data.take(
-            np.concatenate([rng.choice(own, len(own)) for own in _members(data.year_codes)])
-        )
-    fleet = [own for own in _members(codes_of(data.frame[model.vessel])[0]) if len(own)]
-    chosen = [fleet[i] for i in rng.integers(len(fleet), size=len(fleet))]
-    drawn = data.take(np.concatenate(chosen))
-    # A vessel that is drawn twice counts as two.
-    copies = np.repeat(np.arange(len(chosen)), [len(own) for own in chosen])
-    vessels = pd.Categorical.from_codes(copies, [str(i) for i in range(len(chosen))])
-    return replace(drawn, frame=drawn.frame.assign(**{str(model.vessel): vessels}))

@@ -143,17 +143,10 @@ class _Truncated(_Count):
     def at_most(self, eta: Floats, y: Floats) -> Floats:
         return np.clip(1 - (1 - self.whole.at_most(eta, y)) / self._zero(eta)[1], 0, 1)
 
-    def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
-        """By inverting the distribution function, since redrawing zeros can take for ever."""
-        level = rng.random(len(eta))
-        low, high = np.zeros(len(eta)), np.ones(len(eta))
-        while (short := (self.at_most(eta, high) < level) & (high < 2**40)).any():
-            low, high = np.where(short, high, low), np.where(short, 2 * high, high)
-        while (high - low > 1).any():
-            middle = np.ceil((low + high) / 2)
-            short = self.at_most(eta, middle) < level
-            low, high = np.where(short, middle, low), np.where(short, high, middle)
-        return high
+
+def _after_first(rng: np.random.Generator, rate: Floats) -> Floats:
+    """The share of a trip that is left after its first event, given that it has one."""
+    return np.maximum(1 + np.log1p(rng.random(len(rate)) * np.expm1(-rate)) / rate, 0)
 
 
 @dataclass(frozen=True)
@@ -163,6 +156,10 @@ class TruncatedPoisson(_Truncated):
     @property
     def whole(self) -> Poisson:
         return Poisson()
+
+    def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
+        mean = bounded_exp(eta)
+        return 1.0 + rng.poisson(mean * _after_first(rng, mean))
 
 
 @dataclass(frozen=True)
@@ -183,3 +180,11 @@ class TruncatedNegativeBinomial(_Truncated):
     def mean_by_shape(self, eta: Floats) -> Floats:
         above, below = (self.with_shape([self.shape[0] + h]).mean(eta) for h in (1e-4, -1e-4))
         return (above - below)[:, None] / 2e-4
+
+    def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
+        """Fish come in groups of logarithmic size: the first group, and then any others."""
+        size = self.whole.size
+        relative = np.minimum(bounded_exp(eta) / size, 1e12)
+        left = _after_first(rng, size * np.log1p(relative))
+        first = rng.logseries(relative / (1 + relative))
+        return 1.0 * (first + rng.poisson(rng.gamma(size * left, relative)))

@@ -25,6 +25,11 @@ class Intercepts(LatentTerm):
         """Where the cells name the level. One that no trip has gets a weight of 0."""
         if not all(variable.name in cells for variable in self.term.variables):
             return None
+        level = self.levels_of(cells)
+        return Lookup(np.maximum(level, 0)[:, None], 1.0 * (level >= 0)[:, None])
+
+    def levels_of(self, cells: pd.DataFrame) -> Ints:
+        """-1 for one that no trip has."""
         groups = self.sample.groups(self.term)
         examples = representatives(groups.codes, groups.size)
         fitted, wanted = [], []
@@ -32,5 +37,4 @@ class Intercepts(LatentTerm):
             factor, (codes, labels) = self.sample.factor(variable), codes_of(cells[variable.name])
             fitted.append(factor.codes[examples].astype(np.intp))
             wanted.append(find_labels(labels, factor.levels)[codes])
-        level = pd.MultiIndex.from_arrays(fitted).get_indexer(pd.MultiIndex.from_arrays(wanted))
-        return Lookup(np.maximum(level, 0)[:, None], 1.0 * (level >= 0)[:, None])
+        return pd.MultiIndex.from_arrays(fitted).get_indexer(pd.MultiIndex.from_arrays(wanted))

@@ -142,6 +142,16 @@ class Fields(LatentTerm):
             determinant_slopes,
         )
 
+    def draw(self, theta: Floats, rng: np.random.Generator) -> Floats:
+        """New fields, from their prior."""
+        values, space = self.named(theta), np.zeros((self.m, self.m))
+        space[self._in_space] = self._space_precision(values)[0]
+        time = self._time_precision(math.tanh(values.get("rho", 0)))[0]
+        noise = rng.standard_normal((self.m, len(time)))
+        in_space = linalg.solve_triangular(linalg.cholesky(space), noise)
+        fields = linalg.solve_triangular(linalg.cholesky(time), in_space.T)
+        return self.scale(theta)[0] * fields.ravel()
+
     def _space_precision(
         self, values: dict[str, float]
     ) -> tuple[Floats, dict[str, tuple[Floats, float]], float]:

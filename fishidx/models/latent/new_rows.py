@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fishidx.base.arrays import Floats
+from fishidx.base.arrays import Floats, Mask
 from fishidx.models.fit import Fit
 from fishidx.models.latent.priors import LatentTerm, Lookup
-from fishidx.models.posterior import Posterior, Slopes, Unsampled
+from fishidx.models.posterior import Modes, Posterior, Slopes, Unsampled
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,35 @@ class LatentRows:
             return self.fit.variances(self.design)
         slopes = self.by_parameters(np.zeros((len(self.design), len(self.posterior.of_shape))))
         return np.einsum("ij,ij->i", slopes @ self.posterior.parameters.covariance, slopes)
+
+    def covariances(self, other: "LatentRows") -> Floats:
+        """Of each cell's predictor with its own in the same fit, from every source of error."""
+        ours, theirs = (
+            own.by_parameters(np.zeros((len(own.design), len(own.posterior.of_shape))))
+            for own in (self, other)
+        )
+        total = np.einsum("ij,ij->i", ours @ self.posterior.parameters.covariance, theirs)
+        if modes := self.posterior.modes:
+            solved = modes.factor.solve(other._scaled_map(modes))
+            total += np.einsum("ij,ij->j", self._scaled_map(modes), solved)
+            for at, new in self.new_levels() if other is self else ():
+                total += new * modes.scale[at][0] ** 2
+        return total
+
+    def _scaled_map(self, modes: Modes) -> Floats:
+        """s Z', with a column for each cell."""
+        turned, every = np.zeros((len(modes.b), len(self.design))), np.arange(len(self.design))
+        for _, at, own in self.maps:
+            if isinstance(own, Lookup):
+                np.add.at(turned, (own.which + at.start, every[:, None]), own.weight)
+            else:
+                turned[at] = own.T
+        return turned * modes.scale[:, None]
+
+    def new_levels(self) -> list[tuple[slice, Mask]]:
+        """For each random term, the cells of a level that no row has."""
+        looked = [(at, own) for term, at, own in self.maps if term.named_by]
+        return [(at, own.weight[:, 0] == 0) for at, own in looked if isinstance(own, Lookup)]
 
     def slopes(self, weights: Floats, by_shape: Floats) -> Slopes:
         """Of a weighted sum of the predictors."""

@@ -1,16 +1,11 @@
 """The `standardize` section."""
 
-from typing import Any, Literal, NamedTuple, Self, TypeAlias
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from fishidx.base import limits
 from fishidx.base.arrays import Z_95
-from fishidx.models.families import counts
-from fishidx.models.families.binomial import Cloglog, Logit
-from fishidx.models.families.continuous import Gamma, Normal
-from fishidx.models.families.family import Family
-from fishidx.models.families.tweedie import Tweedie
 from fishidx.spec.fields import (
     Column,
     FormulaText,
@@ -20,50 +15,15 @@ from fishidx.spec.fields import (
     Positive,
     Section,
     Seed,
-    Share,
 )
+from fishidx.spec.settings.alternatives import CrossValidation, with_main_space
+from fishidx.spec.settings.index_families import FAMILIES, STRATIFIED_MEAN, AnyFamily, ModelFamily
 from fishidx.spec.settings.sources import Source
 from fishidx.spec.settings.space import Space
-
-
-class IndexFamily(NamedTuple):
-    delta: bool  # whether a model of catch > 0 goes with it
-    of_catch: Family
-    poisson_link: bool = False  # the parts are then groups of fish and their weight
-
-    @property
-    def distribution(self) -> str:
-        return self.of_catch.name
-
-    @property
-    def counts(self) -> bool:
-        return self.of_catch.is_count
-
-
-FAMILIES = {
-    "delta-lognormal": IndexFamily(True, Normal()),
-    "delta-gamma": IndexFamily(True, Gamma()),
-    "delta-poisson": IndexFamily(True, counts.Poisson()),
-    "delta-truncated-poisson": IndexFamily(True, counts.TruncatedPoisson()),
-    "delta-truncated-negative-binomial": IndexFamily(True, counts.TruncatedNegativeBinomial()),
-    "poisson-link-gamma": IndexFamily(True, Gamma(), poisson_link=True),
-    "lognormal": IndexFamily(False, Normal()),
-    "gamma": IndexFamily(False, Gamma()),
-    "poisson": IndexFamily(False, counts.Poisson()),
-    "negative-binomial": IndexFamily(False, counts.NegativeBinomial()),
-    "tweedie": IndexFamily(False, Tweedie()),
-}
-LINKS: dict[str, Family] = {"logit": Logit(), "cloglog": Cloglog()}
-STRATIFIED_MEAN = "stratified-mean"
-ModelFamily: TypeAlias = Literal[tuple(FAMILIES)]  # type: ignore[valid-type]
-AnyFamily: TypeAlias = Literal[(*FAMILIES, STRATIFIED_MEAN)]  # type: ignore[valid-type]
+from fishidx.spec.settings.term_selection import Selection
 
 
 # Each has a name so that it is sent to other processes by reference.
-class Candidates(PerPart[Listed[FormulaText]]):
-    """The terms to choose among."""
-
-
 class Margins(PerPart[Literal["equal", "observed"]]):
     """How a year's mean weights the levels of other factors."""
 
@@ -72,41 +32,12 @@ class Dispersion(PerPart[Literal["fixed", "pearson"]]):
     """Whether a binomial or Poisson part has extra dispersion."""
 
 
-class Selection(Section):
-    """Choose terms to add to the formula, for each part."""
-
-    method: Literal["forward", "backward", "sequential", "aic"]
-    candidates: Candidates = Field({}, validate_default=True)
-    interactions: Literal["all", "year", "none"] = "none"
-    year_interactions: Literal["random", "fixed"] = "random"
-    """How a chosen interaction with the year enters the final fit."""
-    empty_cells: Literal["skip", "test"] = "skip"
-    """With `test`, a year interaction that will be random is tested despite empty cells."""
-    p_enter: Share = 0.05
-    """forward: the largest likelihood-ratio p that lets a term in."""
-    min_reduction_pct: float = 1.0
-    """forward: the least cut in deviance per degree of freedom."""
-    type3_guard: bool = False
-    """forward: refuse an interaction that makes a main effect's Type III test insignificant."""
-    p_stay: Share = 0.10
-    """backward: the largest Type III p that lets a term stay."""
-    min_explained_pct: float = 5.0
-    """sequential: the least share of the explained deviance."""
-    criterion: Literal["aic", "bic"] = "aic"
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.interactions == "none" and not any(dict(self.candidates).values()):
-            raise ValueError(
-                "there is nothing to select from. Give `candidates` or `interactions`."
-            )
-        return self
-
-
 class Bootstrap(Section):
     replicates: int = Field(500, ge=10, le=limits.REPLICATES)
     resample: Literal["trips", "vessels"] = "trips"
     """Trips within each year, or whole vessels."""
+    reselect: Listed[Literal["terms", "trips"]] = []
+    """Repeat `selection` or `select_species` in every replicate, so that its error counts."""
     seed: Seed = 1
 
 
@@ -127,7 +58,8 @@ class IndexSettings(Section):
     bias_correction: Literal["lo", "half-variance", "none"] = "lo"
     variance: Literal["goodman", "correlated", "tested", "bootstrap"] = "goodman"
     bootstrap: Bootstrap = Field({}, validate_default=True)
-    interval: Literal["lognormal", "normal"] = "lognormal"
+    interval: Literal["lognormal", "normal", "likelihood"] = "lognormal"
+    """`likelihood` holds in years with few positive trips or no zeros."""
     z: Positive = Z_95
     base_years: Listed[Label] = []
     """The years whose mean is 1 in `scaled`. By default all with a catch."""
@@ -171,10 +103,18 @@ class Diagnostics(Section):
     """How many years to peel off."""
     residual_rows: int = Field(10_000, ge=0)
     """At most this many trips per part in `residuals`. The summaries use all of them."""
+    draws: int = Field(200, ge=0, le=10_000)
+    """From the fit, to check each year's zeros and upper tail against."""
     seed: Seed = 1
     map: Map | None = None
     mesh: bool = False
     """With `space`: refit on a coarser and on a finer mesh."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if 0 < self.draws < 40:
+            raise ValueError("95% limits need at least 40 `draws`. 0 leaves the check out.")
+        return self
 
 
 class Standardize(Section):
@@ -210,15 +150,17 @@ class Standardize(Section):
     selection: Selection | None = None
     compare_families: Listed[ModelFamily] = []
     """Other families to fit to the same rows and terms."""
+    cross_validation: CrossValidation | None = None
     strata: Strata | None = None
     index: IndexSettings = Field({}, validate_default=True)
     diagnostics: Diagnostics = Field({}, validate_default=True)
 
     @model_validator(mode="before")
     @classmethod
-    def _no_refits_with_fields(cls, value: Any) -> Any:
-        """They are costly there, so they must be asked for."""
+    def _with_fields(cls, value: Any) -> Any:
+        """Refits are costly there, so they must be asked for."""
         if isinstance(value, dict) and value.get("space"):
+            value = with_main_space(value)
             given = value.get("diagnostics") or {}
             if isinstance(given, dict):
                 given = {key: own for key, own in given.items() if own is not None}
@@ -239,7 +181,29 @@ class Standardize(Section):
             self._check_likelihood()
         if self.index.variance == "bootstrap" and self.index.bootstrap.resample == "vessels":
             self.require("vessel", because="to resample vessels")
+        if self.index.bootstrap.reselect and self.index.variance != "bootstrap":
+            raise ValueError("`reselect` goes with `variance: bootstrap`. Set that under `index`.")
+        if "terms" in self.index.bootstrap.reselect:
+            self.require("selection", because="for `reselect: terms`")
+        if self.cross_validation:
+            self._check_folds(self.cross_validation)
         return self
+
+    def _check_folds(self, own: CrossValidation) -> None:
+        if own.hold_out == "vessels":
+            self.require("vessel", because="to hold out vessels")
+        placed = self.space or any(other.space for other in own.alternatives.values())
+        if own.hold_out == "blocks" and not (own.block or placed):
+            raise ValueError(
+                "`hold_out: blocks` needs `block`, the column that names them, or a model with "
+                "`space`."
+            )
+        names = [self.family, *filter(None, (other.family for other in own.alternatives.values()))]
+        if self.dispersion.positive == "pearson" and any(n.endswith("poisson") for n in names):
+            raise ValueError(
+                "a Poisson part with `dispersion: pearson` gives no probability to a catch, so it "
+                "cannot be cross-validated. Use a negative binomial family."
+            )
 
     @property
     def link(self) -> str:
@@ -253,8 +217,11 @@ class Standardize(Section):
     def _check_design_based(self) -> None:
         self.require("strata", because=f"for `family: {STRATIFIED_MEAN}`")
         self._refuse("formula", "presence", "positive", "selection", "compare_families", "space")
+        self._refuse("cross_validation")
         if self.index.grid or self.index.variance != "goodman":
             raise ValueError(f"`{STRATIFIED_MEAN}` has its own weights and variance.")
+        if self.index.interval == "likelihood":
+            raise ValueError(f"`{STRATIFIED_MEAN}` has no likelihood. Remove `interval`.")
 
     def _check_model(self) -> None:
         self._refuse("strata")

@@ -1,0 +1,153 @@
+"""`cross_validation`, resolved against the trips: each alternative's rows and model; the folds."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from fishidx.base import messages
+from fishidx.base.arrays import Ints
+from fishidx.base.errors import DataError, FishidxError, SpecError
+from fishidx.base.labels import codes_of
+from fishidx.base.text import plural, ticked
+from fishidx.commands.running.batch import Keys
+from fishidx.commands.standardize.grid import GridFile
+from fishidx.commands.standardize.places import in_space
+from fishidx.commands.standardize.rows import frame_columns, index_data
+from fishidx.commands.standardize.terms import SECTION, Columns, resolve_model
+from fishidx.index.inputs import IndexData, Model, X, Y
+from fishidx.index.validation.folds import deal, single_trips, units_within_years
+from fishidx.index.validation.ranking import Contest, Entry
+from fishidx.prepare.trips import Trips
+from fishidx.space.lattices import extent_of
+from fishidx.spec.settings.alternatives import MAIN, Alternative, CrossValidation
+from fishidx.spec.settings.index_families import FAMILIES
+from fishidx.spec.settings.standardize import Bootstrap, Standardize
+from fishidx.tables.table import Table
+
+_KEY = "cross_validation"
+
+
+@dataclass(frozen=True)
+class _Contender:
+    columns: Columns
+    model: Model
+    kinds: dict[str, bool]
+    grid: GridFile | None
+
+    def entry(self, trips: Trips, keys: Keys) -> Entry:
+        data, model = index_data(trips, self.columns, self.model, self.kinds), self.model
+        model = replace(model, grid=self.grid.of(keys)) if self.grid else model
+        if not model.settings.space:
+            return data, model
+        cells = self.grid.table.keep(self.grid.rows_of(keys)) if self.grid else None
+        return in_space(data, model, self.columns, trips.table, cells, keys)
+
+
+class Contenders:
+    """`groups` are a batch's columns."""
+
+    def __init__(self, columns: Columns, groups: list[str]) -> None:
+        assert columns.settings.cross_validation is not None
+        self.settings: CrossValidation = columns.settings.cross_validation
+        changes = {MAIN: None, **self.settings.alternatives}
+        with messages.muted():  # the main model has said it
+            self.all = {
+                name: _contender(columns, name, own, groups) for name, own in changes.items()
+            }
+        by_column = {"vessels": columns.vessel}
+        if self.settings.block:
+            by_column["blocks"] = columns.one(_KEY, "block")
+        self.unit = by_column.get(self.settings.hold_out)
+
+    def contest(self, trips: Trips, keys: Keys) -> Contest:
+        trips = self._shared(trips)
+        entries: dict[str, Entry | FishidxError] = {}
+        for name, own in self.all.items():
+            try:
+                with messages.muted():
+                    entries[name] = own.entry(trips, keys)
+            except DataError as error:
+                if name == MAIN:
+                    raise
+                entries[name] = error
+        views = [own[0] for own in entries.values() if isinstance(own, tuple)]
+        years = np.unique(views[0].year_codes, return_inverse=True)[1]
+        units = units_within_years(self._units(trips.table, views), years)
+        if (n := int(units.max()) + 1) < max(self.settings.folds, 2 * (years.max() + 1)):
+            raise DataError(
+                f"`{_KEY}` has {n:,} {self.settings.hold_out} over all years, which is too few: it "
+                "needs one for each fold, and two a year. Hold out smaller units."
+            )
+        return Contest(entries, units, deal(units, years, self.settings.folds, self.settings.seed))
+
+    def _shared(self, trips: Trips) -> Trips:
+        """The index keeps its own trips. Those that only an alternative cannot use go here."""
+        names = [c.columns.made.get(name, name) for c in self.all.values() for name in c.kinds]
+        gaps = trips.table.frame[list(dict.fromkeys(filter(None, [*names, self.unit])))].isna()
+        missing = gaps.any(axis=1).to_numpy()
+        lacking = f"missing values in {ticked(gaps.columns[gaps.any()])}"
+        if missing.all():
+            raise DataError(f"{trips.table.name}: every trip has {lacking}, which `{_KEY}` needs.")
+        if missing.any():
+            messages.warn(
+                f"The cross-validation leaves out {plural(missing.sum(), 'trip')} with {lacking}, "
+                "for every alternative. The index keeps them."
+            )
+        return trips.keep(~missing)
+
+    def _units(self, table: Table, views: list[IndexData]) -> Ints:
+        if self.unit:
+            return codes_of(table.factor(self.unit))[0]
+        if self.settings.hold_out == "trips":
+            return single_trips(views)
+        placed = next((own.frame[[X, Y]].to_numpy() for own in views if X in own.frame), None)
+        if placed is None:
+            raise DataError("No model with `space` could be set up, so there are no blocks.")
+        side = self.settings.block_km or float(f"{extent_of(placed) / 10:.2g}")
+        messages.note(f"The cross-validation holds out squares of {side:g} km.")
+        return np.unique(np.floor(placed / side), axis=0, return_inverse=True)[1].ravel()
+
+
+def _contender(
+    main: Columns, name: str, changes: Alternative | None, groups: list[str]
+) -> _Contender:
+    place = (SECTION, _KEY, "alternatives", name)
+    recipe = replace(main.recipe, within=place) if changes else main.recipe
+    with main.recipe.at(*place):
+        settings = _changed(main.settings, changes)
+    columns = Columns(recipe, main.table, settings)
+    model = resolve_model(columns)
+    kinds = frame_columns(columns, model)
+    grid = GridFile(columns, model, kinds, groups, strict=False) if settings.index.grid else None
+    return _Contender(columns, model, kinds, grid)
+
+
+def _changed(main: Standardize, changes: Alternative | None) -> Standardize:
+    """What the alternative cannot have of the main model's settings is left out."""
+    given = {key: value for key, value in changes or () if value is not None}
+    own: dict[str, Any] = dict(main) | {_KEY: None, "compare_families": []}
+    family = FAMILIES[given.get("family", main.family)]
+    if "formula" in given:
+        own |= {"presence": None, "positive": None}
+    if not family.delta:  # as in `compare_families`, it gets the terms of both parts
+        texts = [own[part] or own["formula"] for part in ("presence", "positive")]
+        own["formula"] = " + ".join(dict.fromkeys(filter(None, texts))) or None
+        own |= {"presence": None, "positive": None, "presence_offset": False, "firth": False}
+    own |= {
+        key: None if value is False and key != "presence_offset" else value
+        for key, value in given.items()
+    }
+    if own["space"] or family.poisson_link:
+        own |= {"firth": False, "dispersion": "fixed"}
+    index = {"variance": "goodman", "bootstrap": Bootstrap(), "interval": "lognormal"}
+    index |= {"regions": None}
+    if own["space"]:
+        index["average"] = "response"
+    elif not main.index.grid:
+        index |= {"average": "link", "total": False}
+    try:
+        return Standardize.model_validate(own | {"index": main.index.model_copy(update=index)})
+    except ValidationError as error:
+        raise SpecError(str(error.errors()[0]["ctx"]["error"])) from None

@@ -1,0 +1,74 @@
+"""`reselect: trips`: all that a bootstrap replicate needs to select its own trips."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from fishidx.base import messages
+from fishidx.base.arrays import Ints, Mask
+from fishidx.base.labels import codes_of, group_codes
+from fishidx.commands.running.batch import Keys
+from fishidx.commands.select_species import _judgeable as judgeable
+from fishidx.commands.select_species import _select as select_from
+from fishidx.commands.standardize.places import rows_of_group
+from fishidx.commands.standardize.rows import drop_missing, index_data
+from fishidx.commands.standardize.terms import Columns
+from fishidx.index.inputs import Model
+from fishidx.index.uncertainty.resampling import Choice, Pool, by_vessel
+from fishidx.prepare.trips import Trips
+from fishidx.spec.settings.species import SelectSpecies
+from fishidx.species.occurrences import Occurrences
+
+
+@dataclass(frozen=True)
+class _Selector:
+    settings: SelectSpecies
+    present: sparse.csr_array
+    species: list[str]
+    hit: Mask
+    target: int
+    regions: Ints  # each has a selection of its own
+
+    def __call__(self, trips: Ints) -> Choice:
+        kept, chosen = np.zeros(len(trips), dtype=bool), list[str]()
+        for region in np.unique(self.regions[trips]):
+            own = self.regions[trips] == region
+            present, hit = self.present[trips[own]].tocsc(), self.hit[trips[own]]
+            found = select_from(
+                Occurrences(present, self.species, hit, self.target), self.settings, "the target"
+            )
+            kept[own], table = found.kept, found.tables["species"]
+            chosen += table["species"][table["selected"] & (table.index != self.target)].tolist()
+        return kept, chosen
+
+
+class Pools:
+    """`trips` are as they were before `select_species`."""
+
+    def __init__(
+        self, trips: Trips, columns: Columns, model: Model, kinds: dict[str, bool]
+    ) -> None:
+        settings: SelectSpecies = columns.recipe.section("select_species")
+        with messages.muted():  # what the index itself leaves out has been said
+            trips = judgeable(trips, settings.by)
+            columns = Columns(columns.recipe, trips.table)
+            complete, self.complete, _ = drop_missing(trips, columns, list(kinds))
+            self.data = index_data(complete, columns, model, kinds)
+        self.table, (catches, target) = trips.table, trips.needs_catches("select_species")
+        self.classes = codes_of(
+            trips.table.factor(str(model.vessel) if by_vessel(model) else columns.year)
+        )[0]
+        self.selector = _Selector(
+            settings,
+            sparse.csr_array(1.0 * (catches.amounts > 0))[trips.positions],
+            catches.species,
+            trips.target_catch() > 0,
+            catches.locate(target)[0],
+            group_codes([self.table.factor(name) for name in settings.by], len(self.table))[0],
+        )
+
+    def of(self, keys: Keys) -> Pool:
+        own = self.complete & rows_of_group(self.table, keys)
+        row = np.where(own, np.cumsum(own) - 1, -1)
+        return Pool(self.data.take(own[self.complete]), row, self.classes, self.selector)

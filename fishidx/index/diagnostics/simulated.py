@@ -1,0 +1,74 @@
+"""Each year's zeros and largest catches, against those of draws from the fit."""
+
+import numpy as np
+import pandas as pd
+
+from fishidx.base.arrays import Floats, Mask, ratio
+from fishidx.index.diagnostics.residuals import drawn_eta
+from fishidx.index.estimate import IndexFit
+from fishidx.index.inputs import IndexData
+from fishidx.index.parts.fitting import PartFit
+from fishidx.index.parts.responses import Responses
+from fishidx.spec.settings.standardize import Diagnostics
+
+_MOST_TRIPS = 10_000  # of a part; more would show only departures too small to matter
+_TOP = 0.05  # of a year's positive trips
+
+
+def simulation_checks(
+    data: IndexData, fitted: IndexFit, settings: Diagnostics
+) -> dict[str, pd.DataFrame]:
+    rng, rows = np.random.default_rng([settings.seed, 1]), []
+    for part in (part for part in fitted.parts.values() if part.fit and settings.draws):
+        for year, rates in _rates_by_year(data, part, settings.draws, rng).items():
+            found = {"zeros": (rates == 0).mean(axis=1)} if _may_be_zero(part) else {}
+            if part.name != "presence" and (rates[0] > 0).sum() > 1:
+                found["upper_tail"] = _top_share(rates)
+            rows += [
+                {"statistic": name, "year": data.year_values[year], "n": rates.shape[1]}
+                | _compared(own[0], own[1:])
+                for name, own in found.items()
+            ]
+    if not rows:
+        return {}
+    table = pd.DataFrame(rows).sort_values("statistic", ascending=False, kind="stable")
+    return {"simulation_checks": table.reset_index(drop=True)}
+
+
+def _may_be_zero(part: PartFit) -> bool:
+    return part.name != "positive" and part.family.floor == 0
+
+
+def _rates_by_year(
+    data: IndexData, part: PartFit, draws: int, rng: np.random.Generator
+) -> dict[int, Floats]:
+    """The observed rates of the year's trips, and under them a row for each draw."""
+    assert part.fit is not None
+    eta, years = drawn_eta(part.fit, rng), data.year_codes[part.rows]
+    effort, catch = data.effort[part.rows], data.catch[part.rows]
+    per = np.ones(len(eta)) if part.family.name in ("normal", "gamma") else effort
+    responses, found = Responses.of(part), {}
+    for year in np.unique(years):
+        own = _some(years == year, _MOST_TRIPS // len(data.years) + 1, rng)
+        drawn = responses.draw(rng, np.tile(eta[own], draws)).reshape(draws, -1)
+        found[int(year)] = np.vstack([catch[own] / effort[own], drawn / per[own]])
+    return found
+
+
+def _some(rows: Mask, most: int, rng: np.random.Generator) -> Floats:
+    own = np.flatnonzero(rows)
+    return own if len(own) <= most else rng.choice(own, most, replace=False)
+
+
+def _top_share(rates: Floats) -> Floats:
+    """Of the sum of the rates, so that it does not depend on the year's level."""
+    top = int(np.ceil(_TOP * (rates[0] > 0).sum()))
+    return ratio(np.partition(rates, -top, axis=1)[:, -top:].sum(axis=1), rates.sum(axis=1))
+
+
+def _compared(observed: float, draws: Floats) -> dict[str, float]:
+    draws = draws[np.isfinite(draws)]
+    lower, upper = np.quantile(draws, [0.025, 0.975])
+    below = ((draws < observed).sum() + (draws == observed).sum() / 2 + 0.5) / (len(draws) + 1)
+    own = {"observed": observed, "expected": draws.mean(), "lower": lower, "upper": upper}
+    return own | {"percentile": 100 * below}

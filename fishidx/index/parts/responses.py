@@ -1,0 +1,41 @@
+"""New responses of one part, as its fit says that they vary."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishidx.base.arrays import Floats
+from fishidx.index.parts.fitting import PartFit
+from fishidx.models.families.family import Family
+
+
+@dataclass(frozen=True)
+class Responses:
+    family: Family
+    dispersion: float = 1.0  # of a Poisson part
+    least: float = 0.0  # 1 where a Poisson stands for the positive catches
+
+    @classmethod
+    def of(cls, part: PartFit) -> "Responses":
+        if part.fit is None:
+            return cls(part.family)
+        family, dispersion = part.fit.family, part.fit.estimates.dispersion
+        family = family.with_shape([np.log(dispersion)]) if family.has_scale else family
+        return cls(family, dispersion, float(part.name == "positive"))
+
+    def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
+        """A lognormal part gives the rate, and not its log."""
+        if self.family.name == "poisson":
+            mean = np.exp(eta)
+            rate = np.maximum(mean - self.least, 1e-12)
+            if self.dispersion > 1:
+                extra = self.dispersion * mean / rate - 1
+                rate = rng.gamma(rate / extra, extra)
+            return self.least + rng.poisson(rate)
+        drawn = self.family.draw(rng, eta)
+        return np.exp(drawn) if self.family.name == "normal" else drawn
+
+    def mean(self, eta: Floats) -> Floats:
+        if self.family.name == "normal":
+            return np.exp(eta + np.exp(self.family.shape[0]) / 2)
+        return self.family.mean(eta)

@@ -1,0 +1,127 @@
+"""Fit each alternative without each fold in turn, and rank them by how well they predict it."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from fishidx.base import messages, parallel
+from fishidx.base.arrays import Floats, Ints, Mask, sum_by
+from fishidx.base.errors import FishidxError, failure_status
+from fishidx.index.estimate import fit_parts
+from fishidx.index.inputs import IndexData, Model
+from fishidx.index.results.by_year import index_table
+from fishidx.index.selection import select_terms
+from fishidx.index.standardizing import estimate
+from fishidx.index.validation.density import Scores, score_trips
+
+_COLUMNS = ["alternative", "family", "fields", "n", "n_new_level", "log_density", "difference"]
+_COLUMNS += ["difference_se", "rank", "status"]
+_INDEX_COLUMNS = ["alternative", "year", "index", "cv", "scaled", "status"]
+Entry = tuple[IndexData, Model]
+
+
+@dataclass(frozen=True)
+class Contest:
+    """The alternatives have the same trips, in the same order. One that cannot is its error."""
+
+    entries: dict[str, Entry | FishidxError]
+    units: Ints  # the trips that are held out together
+    folds: Ints
+
+    @property
+    def counts(self) -> Floats | None:
+        """Beside a family for counts, the others are judged by the chance of the count too."""
+        entries = (own for own in self.entries.values() if isinstance(own, tuple))
+        return next((data.catch for data, model in entries if model.family.counts), None)
+
+
+@dataclass(frozen=True)
+class _Task:
+    data: IndexData
+    model: Model
+    held_out: Mask | None  # None for the index from all the trips
+    counts: Floats | None
+
+
+def cross_validate(contest: Contest) -> dict[str, pd.DataFrame]:
+    folds = [contest.folds == own for own in np.unique(contest.folds)]
+    ready = {name: own for name, own in contest.entries.items() if isinstance(own, tuple)}
+    tasks = (_Task(*own, rows, contest.counts) for own in ready.values() for rows in (None, *folds))
+    found = list(parallel.run(_perform, tasks, len(ready) * (len(folds) + 1), "Cross-validation"))
+    outcomes: dict[str, Scores | FishidxError] = {}
+    indices = []
+    for name, own in _by_alternative(contest, iter(found), len(folds) + 1):
+        if isinstance(own[0], pd.DataFrame):
+            indices.append(own[0].assign(alternative=name)[_INDEX_COLUMNS])
+        outcomes[name] = _joined(own, folds)
+        if isinstance(outcomes[name], FishidxError):
+            messages.warn(f"`{name}` is left out of the cross-validation. {outcomes[name]}")
+    by_year = (
+        pd.concat(indices, ignore_index=True) if indices else pd.DataFrame(columns=_INDEX_COLUMNS)
+    )
+    return {"cross_validation": _ranking(contest, outcomes), "alternative_indices": by_year}
+
+
+def _by_alternative(contest: Contest, answers: Iterator, each: int) -> Iterator[tuple[str, list]]:
+    for name, own in contest.entries.items():
+        yield name, list(itertools.islice(answers, each)) if isinstance(own, tuple) else [own]
+
+
+def _perform(task: _Task) -> pd.DataFrame | Scores | FishidxError:
+    try:
+        with messages.muted():
+            if task.held_out is not None:
+                return _score_fold(task, task.held_out)
+            found = estimate(task.data, task.model)
+            return index_table(found.fitted.by_year, task.data, task.model.settings.index)
+    except FishidxError as error:
+        return error
+    finally:
+        task.data.samples.clear()
+
+
+def _score_fold(task: _Task, rows: Mask) -> Scores:
+    """The terms are selected again, since the fold must have no say in them."""
+    data, model = task.data, task.model
+    rest = data.take(~rows)
+    if model.place:  # a year that lies wholly in the fold still needs its field
+        rest = replace(rest, extra_years=tuple(data.years))
+    if model.settings.selection:
+        model = select_terms(rest, model)[0]
+    counts = None if task.counts is None else task.counts[rows]
+    return score_trips(fit_parts(rest, model), data.take(rows), model, counts)
+
+
+def _joined(answers: list, folds: list[Mask]) -> Scores | FishidxError:
+    """One fold that fails is enough: the others alone would be other trips than the rest have."""
+    for number, own in enumerate(answers):
+        if isinstance(own, FishidxError):
+            return type(own)(f"Without fold {number}: {own}") if number else own
+    whole = Scores(np.zeros(len(folds[0])), np.zeros(len(folds[0]), dtype=bool))
+    for rows, own in zip(folds, answers[1:], strict=True):
+        whole.log_density[rows], whole.new_level[rows] = own.log_density, own.new_level
+    return whole
+
+
+def _ranking(contest: Contest, outcomes: dict[str, Scores | FishidxError]) -> pd.DataFrame:
+    scored = [own.log_density for own in outcomes.values() if isinstance(own, Scores)]
+    best, rows = max(scored, key=np.sum, default=np.zeros(0)), []
+    for name, own in outcomes.items():
+        row: dict[str, object] = {"alternative": name}
+        if isinstance(entry := contest.entries[name], tuple):
+            row |= {"family": entry[1].settings.family, "fields": entry[1].place is not None}
+        if isinstance(own, FishidxError):
+            rows.append(row | {"status": failure_status(own)})
+            continue
+        # Trips of one unit are not independent, so the error is from the units' totals.
+        by_unit = sum_by(contest.units, own.log_density - best, int(contest.units.max()) + 1)
+        row |= {"n": len(best), "n_new_level": own.new_level.sum(), "status": "ok"}
+        row |= {"log_density": own.log_density.sum(), "difference": by_unit.sum()}
+        rows.append(row | {"difference_se": by_unit.std(ddof=1) * len(by_unit) ** 0.5})
+    table = pd.DataFrame(rows).reindex(columns=_COLUMNS)
+    table["rank"] = table["log_density"].rank(ascending=False, method="min")
+    kinds = dict.fromkeys(("n", "n_new_level", "rank"), "Int64") | {"fields": "boolean"}
+    return table.astype(kinds).sort_values("rank", kind="stable", ignore_index=True)

@@ -1,0 +1,93 @@
+"""`cross_validation` under `standardize`."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, WrapValidator, model_validator
+
+from fishidx.base import limits
+from fishidx.spec.fields import Column, FormulaText, Positive, Section, Seed
+from fishidx.spec.settings.index_families import ModelFamily
+from fishidx.spec.settings.space import Space
+from fishidx.spec.settings.term_selection import Selection
+
+MAIN = "main"  # the name of the spec's own model among the alternatives
+_POSITIONS = ("x", "y", "longitude", "latitude")
+
+
+def _or_false(section: type[Section]) -> WrapValidator:
+    """A union would report a fault in the section as one of not being `false`."""
+
+    def check(value: Any, handler: Any) -> Any:
+        if str(value).casefold() in ("false", "no", "none"):
+            return False
+        return section.model_validate(value)
+
+    return WrapValidator(check)
+
+
+class Alternative(Section):
+    """The keys in which a model differs from the spec's own."""
+
+    family: ModelFamily | None = None
+    formula: FormulaText | None = None
+    presence: FormulaText | None = None
+    positive: FormulaText | None = None
+    presence_link: Literal["logit", "cloglog"] | None = None
+    presence_offset: bool | None = None
+    selection: Annotated[Selection | Literal[False], _or_false(Selection)] | None = None
+    """`false` takes the formula as it is."""
+    space: Annotated[Space | Literal[False], _or_false(Space)] | None = None
+    """`false` for no fields, or the keys that differ."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if all(value is None for _, value in self):
+            raise ValueError(
+                "this changes nothing. Give a key, such as `family` or `space: false`."
+            )
+        return self
+
+
+class CrossValidation(Section):
+    """Rank models by how well they predict the catches of trips that they were not fitted to."""
+
+    alternatives: dict[str, Alternative] = Field(min_length=1, max_length=limits.ALTERNATIVES)
+    """By name. The spec's own model joins them, as `main`."""
+    folds: int = Field(10, ge=2, le=limits.FOLDS)
+    hold_out: Literal["trips", "vessels", "blocks"] = "trips"
+    """What stays together in a fold, within each year."""
+    block: Column | None = None
+    """A column that names each trip's block, such as a statistical rectangle."""
+    block_km: Positive | None = None
+    """Or the side of squares, from the positions in `space`. By default a tenth of the extent."""
+    seed: Seed = 1
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if MAIN in self.alternatives:
+            raise ValueError(
+                f"`{MAIN}` names the spec's own model. Call the alternative otherwise."
+            )
+        if self.block and self.block_km:
+            raise ValueError("give `block` or `block_km`, not both.")
+        if (self.block or self.block_km) and self.hold_out != "blocks":
+            raise ValueError("`block` and `block_km` go with `hold_out: blocks`.")
+        return self
+
+
+def with_main_space(section: dict[str, Any]) -> dict[str, Any]:
+    """The section as written, with each alternative's `space` filled in from the main one."""
+    own, main = section.get("cross_validation"), section.get("space")
+    listed = own.get("alternatives") if isinstance(own, dict) else None
+    if not (isinstance(own, dict) and isinstance(listed, dict) and isinstance(main, dict)):
+        return section
+
+    def filled(alternative: Any) -> Any:
+        space = alternative.get("space") if isinstance(alternative, dict) else None
+        if not isinstance(space, dict):
+            return alternative
+        replaced = _POSITIONS if set(space) & set(_POSITIONS) else ()
+        return alternative | {"space": {k: v for k, v in main.items() if k not in replaced} | space}
+
+    alternatives = {name: filled(keys) for name, keys in listed.items()}
+    return section | {"cross_validation": own | {"alternatives": alternatives}}
