@@ -93,8 +93,8 @@ def _refuse_steps(table: Table, name: str, labels: np.ndarray) -> None:
         raise DataError(
             f"{table.name}: `{name}` is {ticked(labels, 3)}, which look like steps within the "
             f"year, such as quarters.\nFor an index by year, `derive` the year as "
-            f"`{name} // {base}` and the season as `{name} % {base}`. For one by step, `recode` "
-            f"them to labels such as `{labels[0][:4]}-{labels[0][4:]}`."
+            f"`{name} // {base}` and the season as `{name} % {base}`. For one by step, name "
+            "that season as `within_year` too."
         )
 
 

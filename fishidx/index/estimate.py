@@ -15,7 +15,7 @@ from fishidx.index.means.averaging import Averages, average_over_grid
 from fishidx.index.means.vessel_spread import with_own_spread
 from fishidx.index.parts.fitting import PartFit, fit_part
 from fishidx.index.parts.jointly import fit_jointly
-from fishidx.index.predict import predict, reference_effort, year_cells
+from fishidx.index.predict import predict, reference_effort
 from fishidx.index.uncertainty.variance import Correlation, correlate, index_variance, variance_rule
 
 PART_COLUMNS = ["presence", "presence_variance", "positive", "positive_variance"]
@@ -98,7 +98,7 @@ def combine_parts(
 def _means(
     parts: dict[str, PartFit], data: IndexData, model: Model, in_full: bool
 ) -> tuple[pd.DataFrame, Floats | None]:
-    cells, effort = year_cells(data), reference_effort(data, model)
+    cells, effort = data.year_cells, reference_effort(data, model)
     found = {name: predict(part, cells, effort, model) for name, part in parts.items()}
     covariance = np.sum([own.log_covariance() for own in found.values()], 0) if in_full else None
     if "catch" in found:

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishidx.base.arrays import Floats, Ints, Mask, sum_by
+from fishidx.base.arrays import Floats, Ints, Mask, representatives, sum_by
 from fishidx.base.labels import drop_unused, level_values
+from fishidx.models.families.tweedie import TweedieOfPower
 from fishidx.models.formula import Formula, Term, main_effect
+from fishidx.models.weights import Weights
 from fishidx.space.mesh import Mesh
 from fishidx.space.projection import Projection
 from fishidx.spec.settings.index_families import FAMILIES, IndexFamily
@@ -32,6 +34,10 @@ class IndexData:
     offsets: Mapping[str, Floats] = field(default_factory=dict)  # further ones, by part
     vessels: Ints | None = None  # for the report's confidentiality; -1 where it is not known
     extra_years: tuple[str, ...] = ()  # levels of the year that have no trips, and are predicted
+    weights: Floats | None = None
+    # With `within_year` the levels of the year are time steps. Each one's year, and its part of it.
+    time_steps: Mapping[str, tuple[object, object]] = field(default_factory=dict)
+    by_step: tuple[str, ...] = ()  # the columns that have one value in each step
     samples: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)  # a cache
 
     def __len__(self) -> int:
@@ -50,6 +56,7 @@ class IndexData:
             converted=None if self.converted is None else self.converted[rows],
             power=None if self.power is None else self.power[rows],
             vessels=None if self.vessels is None else self.vessels[rows],
+            weights=None if self.weights is None else self.weights[rows],
             offsets={part: own[rows] for part, own in self.offsets.items()},
         )
 
@@ -83,6 +90,22 @@ class IndexData:
         values = level_values(self.frame[self.year].cat.categories)
         known = dict(zip(self.frame[self.year].cat.categories, values, strict=True))
         return [known[year] for year in self.years]
+
+    @property
+    def whole_years(self) -> Ints:
+        """For each level of the year, the number of the year that it is, or is a part of."""
+        own = [self.time_steps.get(label, [label])[0] for label in self.years]
+        return pd.factorize(np.array(own, dtype=object))[0]
+
+    @cached_property
+    def year_cells(self) -> pd.DataFrame:
+        """A row for each year, with whatever follows from the year alone."""
+        own = {}
+        if self.by_step:  # from a trip in the same part of any year, since a step may have none
+            part = pd.factorize(pd.Series([self.time_steps[step][1] for step in self.years]))[0]
+            rows = representatives(part[self.year_codes], len(part))[part]
+            own = {name: self.frame[name].array[rows] for name in self.by_step}
+        return pd.DataFrame({self.year: pd.Categorical(self.years, self.years), **own})
 
     @property
     def year_term(self) -> Term:
@@ -136,7 +159,17 @@ class Model:
 
     @property
     def family(self) -> IndexFamily:
-        return FAMILIES[self.settings.family]
+        family, power = FAMILIES[self.settings.family], self.settings.tweedie_power
+        if power and family.distribution == "tweedie":
+            return family._replace(of_catch=TweedieOfPower(given=power))
+        return family
+
+    def weights_of(self, values: Floats | None) -> Weights | None:
+        """A sum of Poisson counts is Poisson, so its effort says all about its sets."""
+        own = self.settings.weights
+        if own is None or values is None or (own.sets and self.family.distribution == "poisson"):
+            return None
+        return Weights.of(values, bool(own.sets))
 
     @property
     def is_joint(self) -> bool:

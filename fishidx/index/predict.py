@@ -52,10 +52,6 @@ class Prediction:
         return covariance_of([self.slopes(own) if own.any() else Slopes() for own in weights])
 
 
-def year_cells(data: IndexData) -> pd.DataFrame:
-    return pd.DataFrame({data.year: pd.Categorical(data.years, data.years)})
-
-
 def reference_effort(data: IndexData, model: Model) -> Floats:
     """For each year, the effort at which a mean that is not in proportion to it is taken."""
     if model.effort_by_year:

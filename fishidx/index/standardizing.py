@@ -16,7 +16,7 @@ from fishidx.index.estimate import IndexFit, fit_index, require_catch, require_c
 from fishidx.index.inputs import IndexData, Model, X, Y
 from fishidx.index.means.stratified import strata_table, stratified_mean
 from fishidx.index.parts.fitting import PartFit, informative, part_rows
-from fishidx.index.predict import design_rows, year_cells
+from fishidx.index.predict import design_rows
 from fishidx.index.results.by_year import index_table
 from fishidx.index.results.canonical import with_canonical
 from fishidx.index.results.family_comparison import compare_families
@@ -139,4 +139,4 @@ def check_estimable(data: IndexData, model: Model) -> None:
         if len(sample := found.sample):
             setup = Setup.of(sample, usable)
             part = PartFit(name, formula, rows.family, found.kept, found.aside, None)
-            design_rows(setup.design, setup.aliasing, part, year_cells(data), model)
+            design_rows(setup.design, setup.aliasing, part, data.year_cells, model)

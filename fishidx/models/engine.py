@@ -18,6 +18,8 @@ from fishidx.models.solvers import mixed
 from fishidx.models.solvers.minimize import invert_positive
 from fishidx.models.solvers.newton import Solution, fit_glm
 from fishidx.models.solvers.reading import describe
+from fishidx.models.solvers.sandwich import with_sandwich
+from fishidx.models.weights import guess_shape
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ def fit_model(
             estimates = _Problem(setup, options).maximise(family, beta, start)
     except np.linalg.LinAlgError as error:
         raise ModelError("the Hessian is singular") from error
+    if sample.weights and not sample.weights.of_sets:
+        estimates = with_sandwich(estimates, setup)
     return as_fit(setup, estimates, options.pearson or family.has_scale)
 
 
@@ -76,8 +80,9 @@ def _unshifted(estimates: Estimates, sample: Sample, cells: Cells) -> Estimates:
         return estimates
     rows = np.flatnonzero(sample.shift)
     eta, response = estimates.eta[cells.of_row[rows]], sample.response[rows]
+    weight = sample.weights.values[rows] if sample.weights else 1
     real, shifted = (
-        estimates.family.derivatives(eta, y).kernel.sum()
+        np.sum(weight * estimates.family.derivatives(eta, y).kernel)
         for y in (response, response + sample.shift[rows])
     )
     return replace(estimates, loglik=estimates.loglik + float(real - shifted))
@@ -113,14 +118,16 @@ class _Problem:
     options: Options
 
     def maximise(self, family: Family, beta: Floats | None, start: Fit | None) -> Estimates:
-        setup, options, response = self.setup, self.options, self.setup.design.sample.response
+        setup, options, sample = self.setup, self.options, self.setup.design.sample
         solution = self._solve(family, beta)
         searched = bool(family.shape) and not (family.has_scale or options.fixed_shape)
         if family.has_scale or (searched and not start):
-            family = family.guess_shape(solution.eta[setup.cells.of_row], response)
+            family = guess_shape(
+                family, solution.eta[setup.cells.of_row], sample.response, sample.weights
+            )
         separation = self._separation(solution)
         if separation and searched:
-            family = mixed.shape_at_limit(setup.cells, family, solution, response)
+            family = mixed.shape_at_limit(setup.cells, family, solution, sample)
             return self._glm(family, self._solve(family, None), separation)
         if separation or not (setup.terms or searched):
             return self._glm(family, solution, separation)
@@ -145,7 +152,7 @@ class _Problem:
         dispersion = 1.0
         if family.has_scale or self.options.pearson:
             df = len(response) - sample.idle - matrix.width
-            dispersion = pearson(family, eta, cells, response) / df
+            dispersion = pearson(family, eta, cells, sample) / df
             if dispersion < 1e-20:
                 raise ModelError("the model fits every row exactly, so it has no variance")
         covariance = np.zeros((matrix.width, matrix.width))
@@ -157,7 +164,7 @@ class _Problem:
             scale = family.parameters.get("dispersion", dispersion)
             covariance = scale * invert_positive(information)
         kernel = family.derivatives(eta, cells.response).kernel
-        loglik = float(cells.weight @ kernel + family.constant(response).sum())
+        loglik = float(cells.weight @ kernel) + sample.constant.of(family)
         method = "firth" if self.options.firth else "ml"
         estimates = Estimates(
             family, solution.beta, None, eta, loglik, dispersion, solution.iterations, method

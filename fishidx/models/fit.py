@@ -141,14 +141,14 @@ class Fit:
 
     @cached_property
     def deviance(self) -> float:
-        return float(self.family.deviances(self.eta, self.sample.response).sum())
+        return self.sample.total(self.family.deviances(self.eta, self.sample.response))
 
     @cached_property
     def pearson(self) -> float:
-        return pearson(self.family, self.estimates.eta, self.cells, self.sample.response)
+        return pearson(self.family, self.estimates.eta, self.cells, self.sample)
 
 
-def pearson(family: Family, eta: Floats, cells: Cells, response: Floats) -> float:
+def pearson(family: Family, eta: Floats, cells: Cells, sample: Sample) -> float:
     """Pearson's statistic over the single rows."""
     mean, variance = family.mean(eta)[cells.of_row], family.variance(eta)[cells.of_row]
-    return float(np.nansum(ratio((response - mean) ** 2, variance)))
+    return sample.total(ratio((sample.response - mean) ** 2, variance))

@@ -9,6 +9,7 @@ from fishidx.base.arrays import Floats, combine, representatives, sum_by
 from fishidx.models.matrices.bases import covariate_values
 from fishidx.models.matrices.design import Axis, Design, FactorAxis, SmoothAxis, TermLayout
 from fishidx.models.matrices.smooths.coding import points_of
+from fishidx.models.weights import Weights
 
 
 def marginal_rows(design: Design, given: Mapping[str, Floats], margins: str = "equal") -> Floats:
@@ -32,7 +33,8 @@ def _term_rows(
         width if id(a) in names else 1 for a, width in zip(layout.axes, layout.shape, strict=True)
     ]
     rows = np.broadcast_to(
-        _average(averaged, margins, _nests(design, given)).reshape(shape), (n, *shape)
+        _average(averaged, margins, _nests(design, given), design.sample.weights).reshape(shape),
+        (n, *shape),
     )
     for position, axis in enumerate(layout.axes):
         if id(axis) not in names:
@@ -45,8 +47,12 @@ def _term_rows(
 def _axis_rows(design: Design, axis: Axis, given: Mapping[str, Floats]) -> Floats:
     if isinstance(axis, FactorAxis):
         return axis.rows(given[axis.variable.name])
-    frame, variable = design.sample.frame, axis.variable
-    raw = {c: given[c] if c in given else frame[c].mean() for c in variable.columns}
+    frame, variable, weights = design.sample.frame, axis.variable, design.sample.weights
+    weight = weights.values if weights else None
+    raw = {
+        c: given[c] if c in given else np.average(frame[c], weights=weight)
+        for c in variable.columns
+    }
     if isinstance(axis, SmoothAxis):
         points = points_of(variable, raw)
         if np.isfinite(points).all():
@@ -68,15 +74,17 @@ def _nests(design: Design, given: Mapping[str, Floats]) -> list[list[FactorAxis]
     return [list(nest.values()) for nest in nests]
 
 
-def _average(axes: list[FactorAxis], margins: str, nests: list[list[FactorAxis]]) -> Floats:
+def _average(
+    axes: list[FactorAxis], margins: str, nests: list[list[FactorAxis]], weights: Weights | None
+) -> Floats:
     """The share of each combination of these factors' levels that has a column."""
     sizes = [axis.coding.size for axis in axes]
     shares = np.ones(sizes)
-    if len(axes) == 1 and margins == "observed":
+    if len(axes) == 1 and margins == "observed" and not weights:
         shares = axes[0].coding.counts
     elif axes and margins == "observed":
         joint = np.ravel_multi_index([axis.coding.codes for axis in axes], sizes)
-        shares = sum_by(joint, None, shares.size).reshape(sizes)
+        shares = sum_by(joint, weights.values if weights else None, shares.size).reshape(sizes)
     elif axes:
         for nest in nests:
             shares = shares * _existing(axes, nest)

@@ -13,6 +13,7 @@ from fishidx.base.labels import codes_of, drop_unused, is_numeric, label_of
 from fishidx.models.formula import Term, Variable
 from fishidx.models.matrices.bases import Basis, covariate_values, make_basis
 from fishidx.models.matrices.smooths.coding import Cycles, SmoothCoding, code_smooth
+from fishidx.models.weights import Constant, Weights
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class Sample:
     log_exposure: Floats | float = 0.0  # the share of the offset that turns a rate into a response
     shift: Floats | None = None  # added to the responses for the fit alone, to keep it finite
     idle: int = 0  # degrees of freedom of the shifted rows, which say nothing of a dispersion
+    weights: Weights | None = None
     _codings: dict[Any, Any] = field(default_factory=dict, repr=False)
     _cells: dict[Any, Cells] = field(default_factory=dict, repr=False)
 
@@ -87,7 +89,21 @@ class Sample:
             self.reference,
             self.cycles,
             exposure,
+            weights=self.weights and self.weights.take(rows),
         )
+
+    @property
+    def weight(self) -> Floats | None:
+        """How many times each row's derivatives count. None is once."""
+        return self.weights.values if self.weights else self.trials
+
+    def total(self, each: Floats) -> float:
+        """Over the rows, with their weights."""
+        return float(np.nansum(each if self.weights is None else each * self.weights.values))
+
+    @cached_property
+    def constant(self) -> Constant:
+        return Constant(self.response, self.weights)
 
     def with_shift(self, shift: Floats, idle: int) -> "Sample":
         return replace(self, shift=shift, idle=idle, _cells={})
@@ -164,8 +180,8 @@ class Sample:
 
     def _collapse(self, of_row: Ints, size: int) -> Cells:
         rows = representatives(of_row, size)
-        weight = sum_by(of_row, self.trials, size)
+        weight = sum_by(of_row, self.weight, size)
         totals = self.response if self.shift is None else self.response + self.shift
-        totals = totals if self.trials is None else totals * self.trials
+        totals = totals if self.weight is None else totals * self.weight
         offset = 0.0 if self.offset is None else self.offset[rows]
         return Cells(of_row, rows, weight, sum_by(of_row, totals, size) / weight, offset)

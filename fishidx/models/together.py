@@ -72,8 +72,9 @@ def fit_with_fields(predictors: Sequence[Predictor], precise: bool) -> list[Fit]
     problems = []
     for own in prepared:
         setup, (beta, theta, family) = own.setup, own.first()
+        sample, latent = setup.design.sample, _latent(setup.terms)
         objective = Laplace(
-            setup.matrix, _latent(setup.terms), setup.cells, family, setup.design.sample.response
+            setup.matrix, latent, setup.cells, family, sample.response, sample.weights
         )
         x = np.concatenate([beta, theta, family.shape])
         problems.append((objective, x if own.start else objective.warm_up(x)))

@@ -16,6 +16,7 @@ from fishidx.index.predict import design_rows, reference_effort
 from fishidx.models.fit import Fit
 from fishidx.models.formula import Term, columns_of
 from fishidx.models.latent.matern import Fields
+from fishidx.models.weights import sets_of
 from fishidx.simulation.truth import GridCells, PartTruth, Truth
 
 _ROWS_AT_ONCE = 20_000
@@ -36,7 +37,8 @@ def truth_of(fitted: IndexFit, data: IndexData, model: Model) -> Truth:
         frames.append(_stacked([own.cells for own in grids], list(grids[0].cells)))
         effort = np.r_[effort, reference_effort(data, model)[years]]
     parts = tuple(_part(own, frames, effort, model) for own in fitted.parts.values())
-    return Truth(parts, effort, by_year, cells, model.family.poisson_link)
+    sets = sets_of(model.weights_of(data.weights))
+    return Truth(parts, effort, by_year, cells, model.family.poisson_link, sets)
 
 
 def _is_in_index(fitted: IndexFit, grid: Grid, data: IndexData, model: Model) -> bool:

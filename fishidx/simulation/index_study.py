@@ -28,6 +28,7 @@ class IndexExperiment:
     rows: Ints  # where they stand among those of the truth
     years: Ints  # and where their years do; -1 where it has none
     model: Model
+    within_year: str | None = None  # its column
     batch_size: int = 20
 
     @property

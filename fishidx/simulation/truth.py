@@ -31,10 +31,16 @@ class PartTruth:
             eta += rows.times(term.draw(theta, rng))
         return eta
 
-    def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
+    @property
+    def is_rate(self) -> bool:
+        return self.responses.family.name in ("normal", "gamma")
+
+    def draw(self, rng: np.random.Generator, eta: Floats, sets: Floats) -> Floats:
+        """The rate of each trip, or its total over its sets."""
         free, response = ~np.isnan(eta), self.fixed[: len(eta)].copy()
-        response[free] = self.responses.draw(rng, eta[free])
-        return response
+        times = np.ones(free.sum()) if self.is_rate else sets[free]
+        response[free] = times * self.responses.draw(rng, eta[free] - np.log(times), sets[free])
+        return np.round(response) if self.responses.family.is_count else response
 
     def mean(self, eta: Floats) -> Floats:
         return np.where(np.isnan(eta), self.fixed, self.responses.mean(np.nan_to_num(eta)))
@@ -53,6 +59,7 @@ class Truth:
     index: Floats  # by year
     cells: GridCells | None = None  # where what is drawn anew is part of the index
     poisson_link: bool = False
+    sets: Floats | float = 1.0  # in each trip
 
     def draw(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """The trips' catches, and the index that is true of them."""
@@ -62,8 +69,8 @@ class Truth:
             eta = part.predictor(rng)
             if self.poisson_link and part.name == "positive":  # from a weight to a rate
                 eta += before - np.log(self.effort * self.parts[0].responses.mean(before))
-            per = self.effort if part.responses.family.name in ("normal", "gamma") else 1
-            catch *= part.draw(rng, eta[:n]) * np.broadcast_to(per, len(eta))[:n]
+            per = self.effort if part.is_rate else np.ones(len(eta))
+            catch *= part.draw(rng, eta[:n], self.sets * np.ones(n)) * per[:n]
             mean, before = mean * part.mean(eta) * per if self.cells else mean, eta
         if self.cells is None:
             return catch, self.index

@@ -61,6 +61,9 @@ def _standardize(own: Standardize, spec: Spec) -> Idle:
         yield "index.bootstrap", "it goes with `variance: bootstrap`"
     if not own.space:
         yield "diagnostics.mesh", "there is no `space`"
+    others = own.cross_validation.alternatives if own.cross_validation else {}
+    if "tweedie" not in (own.family, *own.compare_families, *(x.family for x in others.values())):
+        yield "tweedie_power", "no family is `tweedie`"
     if own.family == STRATIFIED_MEAN:
         keys = (
             "cycles presence_link presence_offset firth dispersion reference factors index.margins "
@@ -72,6 +75,10 @@ def _standardize(own: Standardize, spec: Spec) -> Idle:
         )
         return
     yield from _of_family(own)
+    if own.weights and own.weights.sets and {own.family, *own.compare_families} == {"poisson"}:
+        yield "weights", "the effort says all that a Poisson fit needs to know of the sets"
+    if own.weights and own.weights.sampling:
+        yield "dispersion.presence dispersion.positive", "the errors are from the rows' own spread"
     if own.presence and own.positive:
         yield "formula", "`presence` and `positive` take its place"
     if own.space:

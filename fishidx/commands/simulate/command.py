@@ -16,6 +16,7 @@ from fishidx.commands.running.batch import describe
 from fishidx.commands.running.job import Job, Outcome
 from fishidx.commands.simulate.scenarios import check_size, read_scenarios
 from fishidx.commands.standardize.tasks import IndexTask, selected_trips, tasks_of
+from fishidx.commands.standardize.within_year import with_both_columns
 from fishidx.index.standardizing import estimate
 from fishidx.prepare.trips import Trips
 from fishidx.simulation.calibration_study import planning_table, summary_table
@@ -87,7 +88,9 @@ def _index_study(job: Job, settings: Simulate, study: Study) -> pd.DataFrame:
             f"{name}: the analysis failed on {1 - share:.0%} of the draws; the measures are of "
             "the rest."
         )
-    return summary
+    steps = {label: own for each in experiments for label, own in each.data.time_steps.items()}
+    name = experiments[0].within_year
+    return with_both_columns({"summary": summary}, steps, name)["summary"]
 
 
 def _of_operating_model(recipe: Recipe, settings: Simulate) -> IndexExperiment:
@@ -100,6 +103,9 @@ def _of_operating_model(recipe: Recipe, settings: Simulate) -> IndexExperiment:
     frame, truth = operating_model(settings.operating, stream(settings.seed, "trips", 0))
     table = read_table(Source(), Wanted(others=True), frame, "trip")
     table = replace(table, files=(replace(table.files[0], name="the operating model"),))
+    if recipe.section("standardize").within_year:
+        with recipe.at("standardize", "within_year"):
+            raise SpecError("an operating model has whole years. Remove it.")
     (task,) = tasks_of(recipe, {}, Trips(table))
     return IndexExperiment(
         "operating",
@@ -166,4 +172,4 @@ def _paired(true: IndexTask, truth: Truth, own: IndexTask) -> IndexExperiment:
     data = own.data.take(rows >= 0)
     years = find_labels(data.years, true.data.years)
     name = ", ".join(map(str, true.keys.values())) or "fitted"
-    return IndexExperiment(name, truth, data, rows[rows >= 0], years, own.model)
+    return IndexExperiment(name, truth, data, rows[rows >= 0], years, own.model, own.within_year)

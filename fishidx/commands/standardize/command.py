@@ -9,6 +9,7 @@ from fishidx.base.errors import FishidxError
 from fishidx.commands.running.batch import Batch, Keys, Tables, describe
 from fishidx.commands.running.job import Job, Outcome
 from fishidx.commands.standardize.tasks import IndexTask, index_tasks
+from fishidx.commands.standardize.within_year import with_both_columns
 from fishidx.index.standardizing import analyse
 from fishidx.index.validation.ranking import cross_validate
 
@@ -23,10 +24,8 @@ def run(job: Job) -> Outcome:
         alone = (replace(own, contest=None) if isinstance(own, IndexTask) else own for own in tasks)
         answers = list(parallel.run(_answer, alone, len(tasks), "Indices"))
         for task, (keys, answer) in zip(tasks, answers, strict=True):
-            # From here, so that the folds of even one index spread over a cluster.
-            if isinstance(task, IndexTask) and task.contest and isinstance(answer, dict):
-                with messages.about(describe(keys)):
-                    answer |= cross_validate(task.contest)
+            if isinstance(task, IndexTask) and isinstance(answer, dict):
+                answer = _completed(answer, task)
             batch.add(keys, answer)
     tables, failed = batch.finish()
     settings = job.recipe.section("standardize")
@@ -36,6 +35,13 @@ def run(job: Job) -> Outcome:
         else settings.diagnostics.seed
     )
     return Outcome(tables, failed, {"seed": seed, "group_columns": batch.group_columns})
+
+
+def _completed(tables: Tables, task: IndexTask) -> Tables:
+    if task.contest:  # from here, so that the folds of even one index spread over a cluster
+        with messages.about(describe(task.keys)):
+            tables = tables | cross_validate(task.contest)
+    return with_both_columns(tables, task.data.time_steps, task.within_year) | task.tables
 
 
 def _in_lots(tasks: Iterable[Pending]) -> Iterator[list[Pending]]:
@@ -56,7 +62,7 @@ def _answer(task: Pending) -> tuple[Keys, Tables | FishidxError]:
         return task
     try:
         with messages.about(describe(task.keys)):
-            return task.keys, analyse(task.data, task.model, task.factors, task.pool) | task.tables
+            return task.keys, analyse(task.data, task.model, task.factors, task.pool)
     except FishidxError as error:
         return task.keys, error
     finally:

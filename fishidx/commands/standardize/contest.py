@@ -1,6 +1,6 @@
 """`cross_validation`, resolved against the trips: each alternative's rows and model; the folds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,10 @@ from fishidx.base.errors import DataError, FishidxError, SpecError
 from fishidx.base.labels import codes_of
 from fishidx.base.text import plural, ticked
 from fishidx.commands.running.batch import Keys
-from fishidx.commands.standardize.grid import GridFile
-from fishidx.commands.standardize.places import in_space
-from fishidx.commands.standardize.rows import frame_columns, index_data
-from fishidx.commands.standardize.terms import SECTION, Columns, resolve_model
-from fishidx.index.inputs import IndexData, Model, X, Y
+from fishidx.commands.standardize.resolved import Resolved
+from fishidx.commands.standardize.rows import index_data
+from fishidx.commands.standardize.terms import SECTION, Columns
+from fishidx.index.inputs import IndexData, X, Y
 from fishidx.index.validation.folds import deal, single_trips, units_within_years
 from fishidx.index.validation.ranking import Contest, Entry
 from fishidx.prepare.trips import Trips
@@ -27,22 +26,6 @@ from fishidx.spec.settings.standardize import Bootstrap, Standardize
 from fishidx.tables.table import Table
 
 _KEY = "cross_validation"
-
-
-@dataclass(frozen=True)
-class _Contender:
-    columns: Columns
-    model: Model
-    kinds: dict[str, bool]
-    grid: GridFile | None
-
-    def entry(self, trips: Trips, keys: Keys) -> Entry:
-        data, model = index_data(trips, self.columns, self.model, self.kinds), self.model
-        model = replace(model, grid=self.grid.of(keys)) if self.grid else model
-        if not model.settings.space:
-            return data, model
-        cells = self.grid.table.keep(self.grid.rows_of(keys)) if self.grid else None
-        return in_space(data, model, self.columns, trips.table, cells, keys)
 
 
 class Contenders:
@@ -67,7 +50,8 @@ class Contenders:
         for name, own in self.all.items():
             try:
                 with messages.muted():
-                    entries[name] = own.entry(trips, keys)
+                    data = index_data(trips, own.columns, own.model, own.kinds)
+                    entries[name] = own.ready(data, own.with_grid(keys), trips.table, keys)
             except DataError as error:
                 if name == MAIN:
                     raise
@@ -112,16 +96,12 @@ class Contenders:
 
 def _contender(
     main: Columns, name: str, changes: Alternative | None, groups: list[str]
-) -> _Contender:
+) -> Resolved:
     place = (SECTION, _KEY, "alternatives", name)
     recipe = replace(main.recipe, within=place) if changes else main.recipe
     with main.recipe.at(*place):
         settings = _changed(main.settings, changes)
-    columns = Columns(recipe, main.table, settings)
-    model = resolve_model(columns)
-    kinds = frame_columns(columns, model)
-    grid = GridFile(columns, model, kinds, groups, strict=False) if settings.index.grid else None
-    return _Contender(columns, model, kinds, grid)
+    return Resolved.of(Columns(recipe, main.table, settings), groups)
 
 
 def _changed(main: Standardize, changes: Alternative | None) -> Standardize:
@@ -129,6 +109,8 @@ def _changed(main: Standardize, changes: Alternative | None) -> Standardize:
     given = {key: value for key, value in changes or () if value is not None}
     own: dict[str, Any] = dict(main) | {_KEY: None, "compare_families": []}
     family = FAMILIES[given.get("family", main.family)]
+    if "tweedie_power" in given and family.distribution != "tweedie":
+        raise SpecError("`tweedie_power` goes with `family: tweedie`.")
     if "formula" in given:
         own |= {"presence": None, "positive": None}
     if not family.delta:  # as in `compare_families`, it gets the terms of both parts
@@ -141,11 +123,15 @@ def _changed(main: Standardize, changes: Alternative | None) -> Standardize:
     }
     if own["space"] or family.poisson_link:
         own |= {"firth": False, "dispersion": "fixed"}
-    index = {"variance": "goodman", "bootstrap": Bootstrap(), "interval": "lognormal"}
+    index: dict[str, Any] = {
+        "variance": "goodman",
+        "bootstrap": Bootstrap(),
+        "interval": "lognormal",
+    }
     index |= {"regions": None}
     if own["space"]:
-        index["average"] = "response"
-    elif not main.index.grid:
+        index |= {"average": "response", "areas": None}
+    elif not (main.index.grid or main.index.areas):
         index |= {"average": "link", "total": False}
     try:
         return Standardize.model_validate(own | {"index": main.index.model_copy(update=index)})

@@ -21,14 +21,11 @@ class GridFile:
     """`kinds` says which of the model's columns are factors; `groups` are a batch's columns."""
 
     def __init__(
-        self,
-        columns: Columns,
-        model: Model,
-        kinds: dict[str, bool],
-        groups: list[str],
-        strict: bool = True,
+        self, columns: Columns, model: Model, kinds: dict[str, bool], groups: list[str]
     ) -> None:
         settings, names = columns.settings.index, columns_of(model.terms)
+        if columns.within:  # its cells may differ by year, or by the part of it
+            names = list(dict.fromkeys([*names, columns.year, columns.within]))
         assert settings.grid is not None
         self.columns, self.kinds, self.weight = columns, kinds, settings.weight
         fixed = [term for formula in model.formulas.values() for term in formula.fixed]
@@ -42,7 +39,8 @@ class GridFile:
             wanted = Wanted([*sources.values(), self.weight or "", *places], labels)
             self.table = table = read_table(settings.grid, wanted)
             self.given = {name: source for name, source in sources.items() if table.find(source)}
-            if strict and not (set(self.given) - {columns.year} or places):
+            named = set(self.given) - {columns.year, columns.within}
+            if not (named or places or columns.recipe.within):  # an alternative may use none
                 raise SpecError(f"{table.name} has none of the model's columns, {ticked(names)}.")
             self.groups = [name for name in groups if table.find(name)]
             needed = [

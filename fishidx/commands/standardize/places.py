@@ -12,6 +12,7 @@ from fishidx.base.errors import DataError, SpecError
 from fishidx.base.labels import codes_of, find_labels, is_numeric, natural_order
 from fishidx.base.messages import note, warn
 from fishidx.base.text import listing, ticked
+from fishidx.base.year_parts import missing_parts
 from fishidx.commands.running.batch import Keys
 from fishidx.commands.standardize.terms import SECTION, Columns
 from fishidx.index.inputs import Grid, IndexData, Model, Place, X, Y
@@ -99,9 +100,7 @@ def in_space(
         cells.refuse(~inside, "the cell is outside the mesh", remedy)
     grid = grid if inside.all() else Grid(grid.cells[inside], grid.weights[inside])
     data = replace(data, frame=data.frame.assign(**{X: points[:, 0], Y: points[:, 1]}))
-    return _with_extra_years(data, model, columns), replace(
-        model, grid=grid, place=Place(mesh, projection)
-    )
+    return data, replace(model, grid=grid, place=Place(mesh, projection))
 
 
 def _in_km(points: Floats, projection: Projection | None) -> Floats:
@@ -194,8 +193,9 @@ def _read_mesh(
     return Mesh.of(points, positions.checked_triangles(faces, numbers, points))
 
 
-def _with_extra_years(data: IndexData, model: Model, columns: Columns) -> IndexData:
-    space, levels = _space(columns), list(data.frame[data.year].cat.categories)
+def with_extra_years(data: IndexData, model: Model, columns: Columns) -> IndexData:
+    space, levels = model.settings.space, list(data.frame[data.year].cat.categories)
+    assert space is not None
     at = find_labels(space.extra_years, levels)
     listed = [levels[i] if i >= 0 else year for year, i in zip(space.extra_years, at, strict=True)]
     extra = tuple(dict.fromkeys(year for year in listed if year not in data.years))
@@ -209,14 +209,15 @@ def _with_extra_years(data: IndexData, model: Model, columns: Columns) -> IndexD
                 "`random-walk`."
             )
     if extra:
-        years = data.frame[data.year].cat.set_categories(
-            sorted({*levels, *extra}, key=natural_order)
-        )
+        every = levels if data.time_steps else sorted({*levels, *extra}, key=natural_order)
+        years = data.frame[data.year].cat.set_categories(every)
         data = replace(data, frame=data.frame.assign(**{data.year: years}), extra_years=extra)
     numbers = [int(year) for year in data.years if year.isdecimal()]
     chained = {space.fields_of(part)[1] for part in model.formulas} & {"ar1", "random-walk"}
-    if chained and numbers and len(set(np.diff(numbers))) > 1:
+    gaps: list = missing_parts(data.years)
+    if numbers and len(set(np.diff(numbers))) > 1:
         gaps = sorted(set(range(min(numbers), max(numbers))) - set(numbers))
+    if chained and gaps:
         warn(
             f"There are no trips in {listing(gaps, 20)}, and `{min(chained)}` takes each gap for a "
             "single step. List those years as `extra_years`."

@@ -1,20 +1,21 @@
 """`reselect: trips`: all that a bootstrap replicate needs to select its own trips."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from fishidx.base import messages
 from fishidx.base.arrays import Ints, Mask
-from fishidx.base.labels import codes_of, group_codes
+from fishidx.base.labels import group_codes
 from fishidx.commands.running.batch import Keys
 from fishidx.commands.select_species import _judgeable as judgeable
 from fishidx.commands.select_species import _select as select_from
 from fishidx.commands.standardize.places import rows_of_group
+from fishidx.commands.standardize.resolved import Resolved
 from fishidx.commands.standardize.rows import drop_missing, index_data
 from fishidx.commands.standardize.terms import Columns
-from fishidx.index.inputs import Model
+from fishidx.commands.standardize.within_year import TimeSteps
 from fishidx.index.uncertainty.resampling import Choice, Pool, by_vessel
 from fishidx.prepare.trips import Trips
 from fishidx.spec.settings.species import SelectSpecies
@@ -46,19 +47,21 @@ class _Selector:
 class Pools:
     """`trips` are as they were before `select_species`."""
 
-    def __init__(
-        self, trips: Trips, columns: Columns, model: Model, kinds: dict[str, bool]
-    ) -> None:
-        settings: SelectSpecies = columns.recipe.section("select_species")
+    def __init__(self, trips: Trips, main: Resolved) -> None:
+        recipe, model = main.columns.recipe, main.model
+        settings: SelectSpecies = recipe.section("select_species")
         with messages.muted():  # what the index itself leaves out has been said
             trips = judgeable(trips, settings.by)
-            columns = Columns(columns.recipe, trips.table)
-            complete, self.complete, _ = drop_missing(trips, columns, list(kinds))
-            self.data = index_data(complete, columns, model, kinds)
+            columns = Columns(recipe, trips.table)
+            complete, self.complete, _ = drop_missing(trips, columns, list(main.kinds))
+            self.data = index_data(complete, columns, model, main.kinds)
+            if steps := TimeSteps.of(columns):
+                steps = replace(steps, parts=main.steps.parts) if main.steps else steps
+                self.data = steps.data(self.data, complete.table, model)
         self.table, (catches, target) = trips.table, trips.needs_catches("select_species")
-        self.classes = codes_of(
-            trips.table.factor(str(model.vessel) if by_vessel(model) else columns.year)
-        )[0]
+        drawn = [model.vessel] if by_vessel(model) else [columns.year, columns.within]
+        classes = [self.table.factor(name) for name in drawn if name]
+        self.classes = group_codes(classes, len(self.table))[0]
         self.selector = _Selector(
             settings,
             sparse.csr_array(1.0 * (catches.amounts > 0))[trips.positions],

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fishidx.audit import impossible
-from fishidx.base.arrays import Ints, Mask
+from fishidx.base.arrays import Floats, Ints, Mask
 from fishidx.base.errors import DataError
 from fishidx.base.labels import codes_of, is_numeric
 from fishidx.base.messages import note
@@ -38,6 +38,10 @@ def frame_columns(columns: Columns, model: Model) -> dict[str, bool]:
     if settings.space:
         for name in coordinates_of(columns):
             kinds.setdefault(name, False)
+    if columns.within:
+        kinds.setdefault(columns.within, True)
+    if settings.index.areas:
+        kinds.setdefault(columns.one("index", "areas", "column"), True)
     if settings.strata:
         kinds |= {columns.one("strata", "column"): True, columns.one("strata", "area"): False}
     if (
@@ -57,6 +61,7 @@ def drop_missing(
         *(columns.made.get(name, name) for name in names),
         columns.catch,
         columns.effort,
+        columns.weight,
         *columns.by,
     ]
     gaps = trips.table.frame[list(dict.fromkeys(filter(None, used)))].isna()
@@ -97,11 +102,22 @@ def index_data(trips: Trips, columns: Columns, model: Model, kinds: dict[str, bo
     catch = table.numbers(columns.catch)
     effort = table.numbers(columns.effort) if columns.effort else np.ones(len(table))
     data = IndexData(frame, columns.year, catch, effort, columns.effort is not None)
-    data = replace(data, vessels=_vessels(table, columns, model))
+    data = replace(data, vessels=_vessels(table, columns, model), weights=_weights(table, columns))
     impossible.check_amounts(table, data, columns.catch, columns.effort)
     data = with_conversions(data, trips, columns.catch, model)
     impossible.check_values(table, data, columns.catch, {*columns.factors, *columns.made}, model)
     return data
+
+
+def _weights(table: Table, columns: Columns) -> Floats | None:
+    if not (columns.weight and columns.settings.weights):
+        return None
+    name, values = columns.weight, table.measurements(columns.weight)
+    remedy = ".\nCorrect them, or leave them out with `keep` under `prepare`."
+    table.refuse(~(np.isfinite(values) & (values > 0)), f"`{name}` is not above 0", remedy)
+    if columns.settings.weights.sets:
+        table.refuse(values % 1 != 0, f"`{name}` is not a whole number of sets", remedy)
+    return values
 
 
 def _vessels(table: Table, columns: Columns, model: Model) -> Ints | None:

@@ -1,7 +1,7 @@
 """Each index that a spec asks for, with its data and its model, ready to fit."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -16,12 +16,11 @@ from fishidx.commands.running.source import source_for
 from fishidx.commands.select_species import select_trips
 from fishidx.commands.standardize.contest import Contenders
 from fishidx.commands.standardize.converted_catch import factor_uses
-from fishidx.commands.standardize.grid import GridFile
-from fishidx.commands.standardize.places import in_space
 from fishidx.commands.standardize.reselect import Pools
+from fishidx.commands.standardize.resolved import Resolved
 from fishidx.commands.standardize.review import Review
-from fishidx.commands.standardize.rows import drop_missing, frame_columns, index_data, missing_rule
-from fishidx.commands.standardize.terms import Columns, resolve_model, review_terms
+from fishidx.commands.standardize.rows import drop_missing, index_data, missing_rule
+from fishidx.commands.standardize.terms import Columns, review_terms
 from fishidx.index.diagnostics.sampling import map_table
 from fishidx.index.inputs import IndexData, Model
 from fishidx.index.uncertainty.factor_error import FactorUse
@@ -42,6 +41,7 @@ class IndexTask:
     factors: Sequence[FactorUse] | None = None  # None where nothing was converted
     pool: Pool | None = None  # where the bootstrap selects the trips again
     contest: Contest | None = None
+    within_year: str | None = None  # its column
 
 
 TaskOrError = IndexTask | tuple[Keys, FishidxError]
@@ -98,20 +98,20 @@ class _Target:
     ) -> None:
         self.keys, self.trips = keys, trips
         self.columns = columns = Columns(recipe, trips.table)
-        self.model = model = resolve_model(columns)
-        self.kinds = kinds = frame_columns(columns, model)
-        settings, groups = model.settings, [*keys, *columns.by]
-        self.grid = GridFile(columns, model, kinds, groups) if settings.index.grid else None
-        review_terms(columns, model, kinds, set(self.grid.given if self.grid else ()))
-        self.review = Review(columns, kinds, self.grid, keys)
+        settings, groups = columns.settings, [*keys, *columns.by]
+        self.main = main = Resolved.of(columns, groups)
+        given = set(main.grid.given if main.grid else ())
+        given |= {columns.one("index", "areas", "column")} if settings.index.areas else set()
+        review_terms(columns, main.model, main.kinds, given)
+        self.review = Review(columns, main.kinds, main.grid, keys)
         self.contenders = Contenders(columns, groups) if settings.cross_validation else None
         again = "trips" in settings.index.bootstrap.reselect
-        self.pools = Pools(unselected, columns, model, kinds) if unselected and again else None
+        self.pools = Pools(unselected, main) if unselected and again else None
 
     def tasks(self) -> Iterator[TaskOrError]:
         trips, columns = self.trips, self.columns
-        complete, rows, gaps = drop_missing(trips, columns, list(self.kinds))
-        data = index_data(complete, columns, self.model, self.kinds)
+        complete, rows, gaps = drop_missing(trips, columns, list(self.main.kinds))
+        data = index_data(complete, columns, self.main.model, self.main.kinds)
         named = ~trips.table.frame[columns.by].isna().any(axis=1).to_numpy()
         if not named.all():
             rule = missing_rule(gaps[[c for c in columns.by if c in gaps]])
@@ -133,25 +133,26 @@ class _Target:
         self, group: Keys, trips: Trips, gaps: pd.DataFrame, used: Trips, data: IndexData
     ) -> IndexTask:
         """`gaps` are the missing values of all its `trips`; `used` and `data` are the rest."""
-        keys, columns, grid = self.keys | group, self.columns, self.grid
+        keys, columns = self.keys | group, self.columns
         tables = {
             "data_log": used.data_log(),
             "missing": missing_table(trips.table, gaps, columns.year),
         }
-        model = replace(self.model, grid=grid.of(keys)) if grid else self.model
+        model = self.main.with_grid(keys)
         self.review.group(group, trips, gaps, used, data, model)
         if not len(data):
             return IndexTask(keys, data, model, tables)
-        if model.settings.space:
-            cells = grid.table.keep(grid.rows_of(keys)) if grid else None
-            data, model = in_space(data, model, columns, used.table, cells, keys)
+        tables |= _by_whole_years(used, data, columns)
+        uses = factor_uses(used, data, columns.catch, model, keys)
+        data, model = self.main.ready(data, model, used.table, keys)
         pool = self.pools.of(group) if self.pools else None
         contest = self.contenders.contest(used, keys) if self.contenders else None
-        return _completed(IndexTask(keys, data, model, tables, None, pool, contest), used, columns)
+        return IndexTask(keys, data, model, tables, uses or None, pool, contest, columns.within)
 
 
-def _completed(task: IndexTask, trips: Trips, columns: Columns) -> IndexTask:
-    data, table, tables = task.data, trips.table, dict(task.tables)
+def _by_whole_years(trips: Trips, data: IndexData, columns: Columns) -> Tables:
+    """The map of effort and catch, and the lengths."""
+    table, tables = trips.table, {}
     if area := columns.settings.diagnostics.map:
         place = [
             table.measurements(columns.one("diagnostics", "map", key))
@@ -162,5 +163,4 @@ def _completed(task: IndexTask, trips: Trips, columns: Columns) -> IndexTask:
     if trips.catches and (fish := trips.catches.fish) and trips.target:
         rows = fish.rows_of(*trips.catches.locate(trips.target))
         tables |= length_tables(fish, rows, pd.Series(data.year_column.array, trips.positions))
-    uses = factor_uses(trips, data, columns.catch, task.model, task.keys)
-    return replace(task, tables=tables, factors=uses or None)
+    return tables

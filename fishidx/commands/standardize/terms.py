@@ -36,6 +36,12 @@ class Columns:
         self.effort = self.one("effort") if self.settings.effort else None
         self.vessel = self.one("vessel") if self.settings.vessel else None
         self.by = self.several("by")
+        self.within = self.one("within_year", "column") if self.settings.within_year else None
+        if self.within in (self.year, *self.by):
+            with recipe.at(SECTION, "within_year"):
+                raise SpecError(f"`{self.within}` is the year, or is in `by`. Use it in one place.")
+        weights = self.settings.weights
+        self.weight = self.one("weights", weights.kind) if weights else None
         self.factors = {self.year, *self.several("factors")}
         self.made: dict[str, str] = {}  # `factor(month)`, and its column
 
@@ -91,6 +97,7 @@ def resolve_model(columns: Columns) -> Model:
         key = part if getattr(settings, part, None) and part != "catch" else "formula"
         text = getattr(settings, key)
         formulas[part] = columns.formula(text, key) if text else Formula((year,))
+        _check_sampling(columns, formulas[part], key)
         has_yearly_fields = settings.space and settings.space.fields_of(part)[1] != "none"
         if year not in formulas[part].fixed and (settings.selection or not has_yearly_fields):
             with columns.recipe.at(SECTION, key):
@@ -100,6 +107,16 @@ def resolve_model(columns: Columns) -> Model:
         settings, formulas, candidates, _reference(columns), None, columns.vessel, columns.effort
     )
     return replace(model, cycles=_cycles(columns, model))
+
+
+def _check_sampling(columns: Columns, formula: Formula, key: str) -> None:
+    weights = columns.settings.weights
+    if weights and weights.sampling and (formula.random or formula.smooths):
+        with columns.recipe.at(SECTION, key):
+            raise SpecError(
+                "random terms and smooths need a likelihood, and a fit with `sampling` weights "
+                "has none. Make them fixed, or use `ns`. The bootstrap can resample vessels."
+            )
 
 
 def _cycles(columns: Columns, model: Model) -> dict[str, tuple[float, float]]:
@@ -158,7 +175,7 @@ def review_terms(columns: Columns, model: Model, kinds: dict[str, bool], given: 
     fixed = [t for f in model.formulas.values() for t in f.fixed]
     fixed += [t for terms in model.candidates.values() for t in terms]
     factors = {columns.made.get(name, name) for name in columns_of(fixed) if kinds[name]}
-    used = {*(columns.made.get(name, name) for name in kinds), *columns.by}
+    used = {columns.within, *(columns.made.get(name, name) for name in kinds), *columns.by}
     if unused := sorted(columns.factors - used):
         say([SECTION, "factors"], f"{ticked(unused)} is not a term. Add it to the formula")
     for name in settings.reference:

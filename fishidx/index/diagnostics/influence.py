@@ -83,7 +83,7 @@ class _Cells:
                 {
                     "level": labels[level],
                     "year": self.years[year],
-                    "n": counts[level, year].astype(int),
+                    "n": np.round(counts[level, year]).astype(int),
                 }
             ),
         }

@@ -11,7 +11,7 @@ from fishidx.base.errors import FishidxError
 from fishidx.index.estimate import IndexFit, combine_parts, fit_index
 from fishidx.index.inputs import IndexData, Model
 from fishidx.index.parts.fitting import PartFit, fit_part
-from fishidx.index.results.by_year import scaled
+from fishidx.index.results.by_year import scaled, series_beside
 from fishidx.models.formula import Formula
 
 _FEWEST_YEARS = 3
@@ -36,7 +36,7 @@ def step_table(data: IndexData, model: Model, fitted: IndexFit) -> pd.DataFrame:
         }
         index = _step_index(data, replace(model, formulas=own), done, fitted)
         term = str(Formula((), random[-1:]) if random else Formula(fixed[-1:]))
-        rows.append(_series(data, index, index > 0).assign(step=step, term=term))
+        rows.append(series_beside(data, index, index, index > 0).assign(step=step, term=term))
     return pd.concat(rows, ignore_index=True)[["step", "term", "year", "scaled", "status"]]
 
 
@@ -57,22 +57,18 @@ def _step_index(
         return np.full(len(data.years), np.nan)
 
 
-def _series(data: IndexData, index: Floats, base: Floats) -> pd.DataFrame:
-    status = np.select([index > 0, index == 0], ["ok", "no_positives"], "not_estimable")
-    return pd.DataFrame({"year": data.year_values, "scaled": scaled(index, base), "status": status})
-
-
 def retrospective_tables(
     data: IndexData, model: Model, fitted: IndexFit
 ) -> dict[str, pd.DataFrame]:
     """Each peel is put on the full series' scale over the years that they share."""
+    years, base = data.whole_years, fitted.index > 0
     peels = range(
-        1, min(model.settings.diagnostics.retrospective, len(data.years) - _FEWEST_YEARS) + 1
+        1, min(model.settings.diagnostics.retrospective, years[-1] + 1 - _FEWEST_YEARS) + 1
     )
-    full = scaled(fitted.index, fitted.index > 0)
-    series, ends = [_series(data, fitted.index, fitted.index > 0).assign(peel=0)], []
+    full = scaled(fitted.index, base)
+    series, ends = [series_beside(data, fitted.index, fitted.index, base).assign(peel=0)], []
     for peel in messages.track(peels, "Retrospective", len(peels)):
-        last = len(data.years) - peel - 1
+        last = int(np.sum(years <= years[-1] - peel)) - 1
         extra = tuple(year for year in data.extra_years if year in data.years[: last + 1])
         earlier = replace(data.take(data.year_codes <= last), extra_years=extra)
         try:
@@ -80,9 +76,8 @@ def retrospective_tables(
                 index = fit_index(earlier, model, fitted, precise=False).index
         except FishidxError:
             index = np.full(last + 1, np.nan)
-        shared = (index > 0) & (full[: last + 1] > 0)
-        own = _series(earlier, index, shared).assign(peel=peel)
-        own["scaled"] *= full[: last + 1][shared].mean() if shared.any() else np.nan
+        index = np.r_[index, np.full(len(full) - len(index), np.nan)]
+        own = series_beside(data, index, fitted.index, base)[: last + 1].assign(peel=peel)
         series.append(own)
         ends.append(
             {

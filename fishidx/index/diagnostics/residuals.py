@@ -12,6 +12,7 @@ from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import IndexData
 from fishidx.models.fit import Fit
 from fishidx.models.formula import columns_of
+from fishidx.models.weights import sets_of
 from fishidx.spec.settings.standardize import Diagnostics
 
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
@@ -26,7 +27,8 @@ def drawn_eta(fit: Fit, rng: np.random.Generator) -> Floats:
 
 def quantile_residuals(fit: Fit, rng: np.random.Generator, eta: Floats | None = None) -> Floats:
     """Standard normal if the model is right, for counts and zeros too."""
-    below, upto = fit.family.cdf(drawn_eta(fit, rng) if eta is None else eta, fit.sample.response)
+    family = fit.family.of_sets(sets_of(fit.sample.weights))
+    below, upto = family.cdf(drawn_eta(fit, rng) if eta is None else eta, fit.sample.response)
     level = below + rng.random(len(below)) * (upto - below)
     return special.ndtri(np.clip(level, 1e-15, 1 - 1e-15))
 

@@ -96,9 +96,10 @@ def fingerprint_table(data: IndexData) -> pd.DataFrame:
         _scramble(_bits(pd.Series(data.catch))) + _bits(pd.Series(data.effort)) + np.uint64(1)
     )
     tables = []
-    for name in data.frame.columns:
+    weights = {} if data.weights is None else {"(weights)": pd.Series(data.weights)}
+    for name, column in (dict(data.frame.items()) | weights).items():
         totals = np.zeros(len(data.years), dtype=np.uint64)
-        np.add.at(totals, data.year_codes, _scramble(amounts ^ _bits(data.frame[name])))
+        np.add.at(totals, data.year_codes, _scramble(amounts ^ _bits(column)))
         digests = [f"x{total:016x}" for total in totals]
         tables.append(
             pd.DataFrame({"year": data.year_values, "column": name, "fingerprint": digests})

@@ -9,6 +9,7 @@ from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import IndexData
 from fishidx.index.parts.fitting import PartFit
 from fishidx.index.parts.responses import Responses
+from fishidx.models.weights import sets_of
 from fishidx.spec.settings.standardize import Diagnostics
 
 _MOST_TRIPS = 10_000  # of a part; more would show only departures too small to matter
@@ -46,11 +47,14 @@ def _rates_by_year(
     assert part.fit is not None
     eta, years = drawn_eta(part.fit, rng), data.year_codes[part.rows]
     effort, catch = data.effort[part.rows], data.catch[part.rows]
-    per = np.ones(len(eta)) if part.family.name in ("normal", "gamma") else effort
+    sets = sets_of(part.fit.sample.weights) * np.ones(len(eta))
+    per = np.ones(len(eta)) if part.family.name in ("normal", "gamma") else effort / sets
     responses, found = Responses.of(part), {}
     for year in np.unique(years):
         own = _some(years == year, _MOST_TRIPS // len(data.years) + 1, rng)
-        drawn = responses.draw(rng, np.tile(eta[own], draws)).reshape(draws, -1)
+        drawn = responses.draw(rng, np.tile(eta[own], draws), np.tile(sets[own], draws)).reshape(
+            draws, -1
+        )
         found[int(year)] = np.vstack([catch[own] / effort[own], drawn / per[own]])
     return found
 

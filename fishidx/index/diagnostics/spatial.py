@@ -11,7 +11,7 @@ from fishidx.base.errors import FishidxError
 from fishidx.index.diagnostics.residuals import quantile_residuals
 from fishidx.index.estimate import IndexFit, fit_index
 from fishidx.index.inputs import IndexData, Model, X, Y
-from fishidx.index.results.by_year import largest_difference, scaled, scaling_years
+from fishidx.index.results.by_year import largest_difference, scaling_years, series_beside
 from fishidx.index.results.maps import blocks_of
 from fishidx.index.results.support import support
 from fishidx.models.formula import Formula
@@ -34,19 +34,8 @@ def spatial_tables(data: IndexData, model: Model, fitted: IndexFit) -> dict[str,
 
 
 def _series(data: IndexData, model: Model, index: Floats, fitted: IndexFit) -> pd.DataFrame:
-    """On the scale of the main index, over the base years that both have."""
     base = scaling_years(fitted.index, data.years, model.settings.index.base_years)
-    shared = base & (index > 0)
-    level = scaled(fitted.index, base)[shared].mean() if shared.any() else np.nan
-    status = np.select([index > 0, index == 0], ["ok", "no_positives"], "not_estimable")
-    return pd.DataFrame(
-        {
-            "year": data.year_values,
-            "index": index,
-            "scaled": scaled(index, shared) * level,
-            "status": status,
-        }
-    )
+    return series_beside(data, index, fitted.index, base)
 
 
 def _without_fields(data: IndexData, model: Model, fitted: IndexFit) -> pd.DataFrame:

@@ -66,8 +66,10 @@ def cells_of(grid: Grid, data: IndexData, year: str) -> Grid:
             weights[own],
             None if regions is None else regions[own],
         )
-    years = pd.Categorical.from_codes(np.zeros(len(cells), dtype=np.int8), [year])
-    return Grid(cells.assign(**{data.year: years}), weights, regions)
+    own = data.year_cells.iloc[np.full(len(cells), data.years.index(year))]
+    return Grid(
+        cells.assign(**{name: column.array for name, column in own.items()}), weights, regions
+    )
 
 
 def _one_year(surface: Surface | None, weights: Floats, model: Model) -> dict:

@@ -18,6 +18,7 @@ from fishidx.models.formula import Formula
 from fishidx.models.matrices.aliasing import Aliasing
 from fishidx.models.matrices.design import Design
 from fishidx.models.sample import Sample
+from fishidx.models.weights import sets_of
 from fishidx.spec.settings.index_families import LINKS
 
 _OF_RATE = ("normal", "gamma")  # these model catch / effort; the others have an offset
@@ -60,7 +61,11 @@ def part_rows(data: IndexData, model: Model, part: str) -> PartRows:
     if key not in data.samples:
         rows = data.catch > 0 if part == "positive" else np.ones(len(data), dtype=bool)
         effort = data.effort if in_offset else data.recorded_effort
-        response, offset = _response(data.catch[rows], effort[rows], part, distribution)
+        weights = model.weights_of(None if data.weights is None else data.weights[rows])
+        sets = sets_of(weights)  # the response is then that of the mean set
+        response, offset = _response(
+            data.catch[rows] / sets, effort[rows] / sets, part, distribution
+        )
         if not data.has_effort or (part == "presence" and not settings.has_offset):
             offset = None
         exposure = 0.0 if offset is None else offset
@@ -69,10 +74,8 @@ def part_rows(data: IndexData, model: Model, part: str) -> PartRows:
         elif more is not None:
             offset = more[rows] + (0 if offset is None else offset)
         frame = data.frame if rows.all() else data.frame[rows]
-        data.samples[key] = (
-            rows,
-            Sample(frame, response, offset, None, model.reference, model.cycles, exposure),
-        )
+        sample = Sample(frame, response, offset, None, model.reference, model.cycles, exposure)
+        data.samples[key] = rows, replace(sample, weights=weights)
     pearson = settings.dispersion.of(part) == "pearson" and family.name in OPEN_DISPERSION
     options = Options(pearson=pearson, firth=settings.firth and part == "presence")
     rows, sample = data.samples[key]
@@ -226,6 +229,8 @@ def _review(fit: Fit, part: str) -> None:
 def _review_dispersion(fit: Fit, part: str) -> None:
     df = fit.df_residual - fit.sample.idle
     if not fit.family.name.endswith("poisson") or fit.dispersion_estimated or df < 1:
+        return
+    if fit.sample.weights:  # the sandwich has the counts' own variance
         return
     # Beyond chance too: the statistic over its df has a variance of at least 2 / df.
     if (found := fit.pearson / df) > max(_OVERDISPERSED, 1 + 4 * np.sqrt(2 / df)):

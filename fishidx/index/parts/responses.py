@@ -1,12 +1,15 @@
-"""New responses of one part, as its fit says that they vary."""
+"""The responses of one part, as its fit says that they vary."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from fishidx.base.arrays import Floats
+from fishidx.index.inputs import IndexData
 from fishidx.index.parts.fitting import PartFit
 from fishidx.models.families.family import Family
+from fishidx.models.sample import Sample
+from fishidx.models.weights import sets_of
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Responses:
         family = family.with_shape([np.log(dispersion)]) if family.has_scale else family
         return cls(family, dispersion, float(part.name == "positive"))
 
-    def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
+    def draw(self, rng: np.random.Generator, eta: Floats, sets: Floats | float = 1.0) -> Floats:
         """A lognormal part gives the rate, and not its log."""
         if self.family.name == "poisson":
             mean = np.exp(eta)
@@ -32,10 +35,16 @@ class Responses:
                 extra = self.dispersion * mean / rate - 1
                 rate = rng.gamma(rate / extra, extra)
             return self.least + rng.poisson(rate)
-        drawn = self.family.draw(rng, eta)
+        drawn = self.family.of_sets(sets).draw(rng, eta)
         return np.exp(drawn) if self.family.name == "normal" else drawn
 
     def mean(self, eta: Floats) -> Floats:
         if self.family.name == "normal":
             return np.exp(eta + np.exp(self.family.shape[0]) / 2)
         return self.family.mean(eta)
+
+
+def log_jacobian(family: Family, trips: IndexData, sample: Sample) -> Floats:
+    """From the density of the response, such as a rate or its log, to that of the catch."""
+    divisors = {"normal": trips.catch, "gamma": trips.effort, "tweedie": sets_of(sample.weights)}
+    return -np.log(divisors.get(family.name, 1.0)) * np.ones(len(trips))

@@ -82,7 +82,8 @@ def error_columns(
 def index_table(by_year: pd.DataFrame, data: IndexData, settings: IndexSettings) -> pd.DataFrame:
     table = by_year.reindex(columns=INDEX_COLUMNS)
     n, positive = data.by_year(), data.by_year(data.catch > 0)
-    nominal = ratio(data.by_year(data.catch / data.effort), n)
+    weight = np.ones(len(data)) if data.weights is None else data.weights
+    nominal = ratio(data.by_year(weight * data.catch / data.effort), data.by_year(weight))
     if "index_uncorrected" in by_year:
         table.insert(
             INDEX_COLUMNS.index("index") + 1, "index_uncorrected", by_year["index_uncorrected"]
@@ -104,3 +105,12 @@ def index_table(by_year: pd.DataFrame, data: IndexData, settings: IndexSettings)
         ),
         **error_columns(index, by_year["variance"].to_numpy(), base, settings),
     )
+
+
+def series_beside(data: IndexData, index: Floats, main: Floats, base: Mask) -> pd.DataFrame:
+    """Another index on the scale of the main one, over the base years that both have."""
+    shared = base & (index > 0)
+    level = scaled(main, base)[shared].mean() if shared.any() else np.nan
+    status = np.select([index > 0, index == 0], ["ok", "no_positives"], "not_estimable")
+    own = {"index": index, "scaled": scaled(index, shared) * level, "status": status}
+    return pd.DataFrame({"year": data.year_values, **own})

@@ -10,6 +10,7 @@ from fishidx.base.errors import FishidxError, failure_status
 from fishidx.index.adapt import fit_adapted
 from fishidx.index.inputs import IndexData, Model, part_names
 from fishidx.index.parts.fitting import PartFit, fit_part, part_rows
+from fishidx.index.parts.responses import log_jacobian
 from fishidx.index.results.by_year import index_table
 from fishidx.models.formula import Formula
 from fishidx.models.matrices.aliasing import find_aliasing
@@ -68,9 +69,8 @@ def _by_likelihood(part: PartFit, data: IndexData, model: Model) -> PartFit:
 
 
 def _jacobian(part: PartFit, data: IndexData) -> float:
-    """From the density of the log rate, or of the rate, to that of the catch."""
-    divisor = {"normal": data.catch, "gamma": data.effort}.get(part.family.name)
-    return 0.0 if divisor is None else -float(np.log(divisor[part.rows]).sum())
+    assert part.fit is not None
+    return float(log_jacobian(part.family, data.take(part.rows), part.fit.sample).sum())
 
 
 def _parameters(part: PartFit, data: IndexData, model: Model) -> int:

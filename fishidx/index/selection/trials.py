@@ -19,6 +19,7 @@ from fishidx.models.formula import Formula, Term
 from fishidx.models.inference import type3_table
 from fishidx.models.margins import marginal_rows
 from fishidx.models.special import chi_square_p
+from fishidx.models.weights import guess_shape
 from fishidx.spec.settings.term_selection import Selection
 
 
@@ -47,9 +48,13 @@ def _loglik(fit: Fit) -> float:
     """With smooths it is that at the fitted curves, which count by their degrees of freedom."""
     if not fit.estimates.curves:
         return fit.estimates.loglik
-    eta, y = fit.eta, fit.sample.response
-    family = fit.family.guess_shape(eta, y) if fit.family.has_scale else fit.family
-    return float(np.sum(family.derivatives(eta, y).kernel + family.constant(y)))
+    eta, sample, family = fit.eta, fit.sample, fit.family
+    family = (
+        guess_shape(family, eta, sample.response, sample.weights) if family.has_scale else family
+    )
+    return sample.total(family.derivatives(eta, sample.response).kernel) + sample.constant.of(
+        family
+    )
 
 
 class Trials:

@@ -20,6 +20,7 @@ from fishidx.index.parts.at_trips import in_lots, rows_at
 from fishidx.index.parts.fitting import PartFit, part_rows
 from fishidx.index.predict import reference_effort
 from fishidx.models.families.family import Family
+from fishidx.models.sample import Sample
 
 THIN = 10  # positive trips
 _SCORES = np.linspace(-5, 5, 101)
@@ -166,17 +167,13 @@ class _Part:
         fit, rows = self.part.fit, self.years == year
         assert fit is not None
         eta, z = self.eta[rows], self._predictor(year)
-        response = fit.sample.response[rows]
-        information = _information(self.family, eta).sum() / self.dispersion
+        response, weight = fit.sample.response[rows], _weight(fit.sample, rows, self.dispersion)
+        information = weight @ _information(self.family, eta)
         shifts = _SCORES / information**0.5
         if information < _NEARLY_NORMAL:
-            shifts = _shifts(self.family, eta, response, self.dispersion)
+            shifts = _shifts(self.family, eta, response, weight)
             if self.model.family.poisson_link and np.ptp(response):  # each part pulls the other
-                shifts -= (
-                    self.family.derivatives(eta, response).score.sum()
-                    / self.dispersion
-                    / information
-                )
+                shifts -= weight @ self.family.derivatives(eta, response).score / information
         if fit.dispersion_estimated:
             shifts = shifts * _student(fit.df_residual, self.model.settings.index.z)
         here, near = self._log_mean(z + np.array([0, 1e-4]))
@@ -189,8 +186,11 @@ class _Part:
         sample = part_rows(trips, self.model, self.part.name).sample
         eta, z = np.zeros(len(sample)), 0.0
         if self.n.any():
-            label = pd.Categorical([self.data.years[other]] * len(sample))
-            frame, z = sample.frame.assign(**{self.data.year: label}), self._predictor(other)
+            moved, z = (
+                self.data.year_cells.iloc[np.full(len(sample), other)],
+                self._predictor(other),
+            )
+            frame = sample.frame.assign(**{name: own.array for name, own in moved.items()})
             for lot in in_lots(len(frame), self.part):
                 eta[lot] = rows_at(self.part, frame.iloc[lot], self.model, False).predictor()
             eta += 0 if sample.offset is None else sample.offset
@@ -199,7 +199,8 @@ class _Part:
             eta[np.any([np.zeros(len(eta), bool), *aside], axis=0)] = np.nan
         if not (used := np.isfinite(eta)).any():
             return Spread(np.full(len(_SCORES), np.nan))
-        shifts = _shifts(self.family, eta[used], sample.response[used], max(self.dispersion, 1))
+        weight = _weight(sample, used, max(self.dispersion, 1))
+        shifts = _shifts(self.family, eta[used], sample.response[used], weight)
         found = self._log_mean(z + shifts)
         if self.index[year] > 0:
             return Spread(found)  # against the mean at its limit, which is 1
@@ -237,22 +238,27 @@ def _logs(values: Floats) -> Floats:
     return np.log(values[values > 0])
 
 
+def _weight(sample: Sample, rows: Mask, dispersion: float) -> Floats:
+    own = sample.weights.take(rows).in_likelihood() if sample.weights else np.ones(rows.sum())
+    return own / dispersion
+
+
 def _information(family: Family, eta: Floats) -> Floats:
     """A Tweedie's likelihood has its own dispersion in it."""
     return family.information(eta) / family.parameters.get("dispersion", 1)
 
 
-def _shifts(family: Family, eta: Floats, response: Floats, dispersion: float) -> Floats:
+def _shifts(family: Family, eta: Floats, response: Floats, weight: Floats) -> Floats:
     """The quantiles of a change in all these predictors, under Jeffreys' prior."""
-    size = min((dispersion / _information(family, eta).sum()) ** 0.5, 0.5)
+    size = min((weight @ _information(family, eta)) ** -0.5, 0.5)
     steps = np.linspace(-1, 1, 301) * np.arcsinh(_FARTHEST / size)
     shifts = size * np.sinh(steps)  # close together near the estimate
     log_density = np.log(np.cosh(steps))
     for lot in np.array_split(np.arange(len(steps)), len(eta) // 2000 + 1):
         moved, every = (shifts[lot, None] + eta).ravel(), np.tile(response, len(lot))
         kernel = family.derivatives(moved, every).kernel.reshape(len(lot), len(eta))
-        information = family.information(moved).reshape(kernel.shape).sum(axis=1)
-        log_density[lot] += kernel.sum(axis=1) / dispersion
+        information = family.information(moved).reshape(kernel.shape) @ weight
+        log_density[lot] += kernel @ weight
         log_density[lot] += 0.5 * np.log(np.maximum(information, 1e-300))
     chance = special.softmax(log_density)
     below = np.clip(np.cumsum(chance) - chance / 2, 1e-12, 1 - 1e-12)

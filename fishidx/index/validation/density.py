@@ -14,9 +14,11 @@ from fishidx.base.arrays import Floats, Mask
 from fishidx.index.inputs import IndexData, Model
 from fishidx.index.parts.at_trips import in_lots, lacking_levels, rows_at
 from fishidx.index.parts.fitting import PartFit, part_rows
+from fishidx.index.parts.responses import log_jacobian
 from fishidx.models.families.counts import TruncatedPoisson
 from fishidx.models.families.family import Family
 from fishidx.models.latent.new_rows import LatentRows
+from fishidx.models.weights import sets_of
 
 _NODES, _WEIGHTS = special.roots_hermitenorm(15)
 _LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum())
@@ -41,7 +43,7 @@ class _Responses:
         constant = self.family.constant(self.y) + self.jacobian
 
         def density(eta: Floats) -> Floats:
-            return self.family.derivatives(eta, self.y).kernel + constant
+            return self.family.sets * self.family.derivatives(eta, self.y).kernel + constant
 
         if self.counts is None or self.family.is_count or self.family.name == "binomial":
             return density
@@ -65,7 +67,7 @@ class _Responses:
         """Over a normal predictor, by Gauss-Hermite quadrature about the integrand's mode."""
         precision, mode = 1 / np.maximum(variance, 1e-10), mean.copy()
         for _ in range(30):
-            _, score, curvature = self.family.derivatives(mode, self.y)
+            _, score, curvature = self.family.sets * np.array(self.family.derivatives(mode, self.y))
             curvature = np.maximum(curvature, 0) + precision
             step = (score - precision * (mode - mean)) / curvature
             mode += np.clip(step, -1, 1)
@@ -107,9 +109,9 @@ def _responses(part: PartFit, trips: IndexData, model: Model, counts: Floats | N
         family = family.with_shape([np.log(part.fit.estimates.dispersion)])
     elif family.name == "poisson" and part.name == "positive":
         family = TruncatedPoisson()  # or it would spend some of its chance on zeros
-    divisor = {"normal": trips.catch, "gamma": trips.effort}.get(family.name, np.ones(len(trips)))
     sample = part_rows(trips, model, part.name).sample
-    return _Responses(family, sample.response, -np.log(divisor), counts)
+    jacobian = log_jacobian(family, trips, sample)
+    return _Responses(family.of_sets(sets_of(sample.weights)), sample.response, jacobian, counts)
 
 
 def _score_part(

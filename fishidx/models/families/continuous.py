@@ -54,8 +54,8 @@ class Normal(_Scaled):
     def deviances(self, eta: Floats, y: Floats) -> Floats:
         return (y - eta) ** 2
 
-    def guess_shape(self, eta: Floats, y: Floats) -> Self:
-        return self.with_shape([math.log(max(np.mean((y - eta) ** 2), 1e-300))])
+    def guess_shape(self, eta: Floats, y: Floats, weight: Floats | None = None) -> Self:
+        return self.with_shape([math.log(max(np.average((y - eta) ** 2, weights=weight), 1e-300))])
 
     def cdf(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
         below = special.ndtr((y - eta) / math.sqrt(self.scale))
@@ -78,8 +78,8 @@ class Gamma(_Scaled):
         return -curvature
 
     def constant(self, y: Floats) -> Floats:
-        size = 1 / self.scale
-        return size * math.log(size) + (size - 1) * np.log(y) - math.lgamma(size)
+        size = self.sets / self.scale
+        return size * np.log(size) + (size - 1) * np.log(y) - special.gammaln(size)
 
     def variance(self, eta: Floats) -> Floats:
         return bounded_exp(eta) ** 2
@@ -87,17 +87,20 @@ class Gamma(_Scaled):
     def deviances(self, eta: Floats, y: Floats) -> Floats:
         return statsmodels_families().Gamma().resid_dev(y, self.mean(eta)) ** 2
 
-    def guess_shape(self, eta: Floats, y: Floats) -> Self:
+    def guess_shape(self, eta: Floats, y: Floats, weight: Floats | None = None) -> Self:
         relative = y * bounded_exp(-eta)
-        gap = max(float(np.mean(relative - 1 - np.log(relative))), 1e-13)
-        return self.with_shape([-math.log(gamma_shape(np.ones(1), np.ones(1), gap))])
+        gap = max(float(np.average(relative - 1 - np.log(relative), weights=weight)), 1e-13)
+        sets = np.atleast_1d(self.sets)
+        return self.with_shape([-math.log(gamma_shape(sets, sets / sets.sum(), gap))])
 
     def cdf(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
-        below = special.gammainc(1 / self.scale, y * bounded_exp(-eta) / self.scale)
+        scale = self.scale / self.sets
+        below = special.gammainc(1 / scale, y * bounded_exp(-eta) / scale)
         return below, below
 
     def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
-        return np.maximum(rng.gamma(1 / self.scale, self.mean(eta) * self.scale), 1e-300)
+        scale = self.scale / self.sets
+        return np.maximum(rng.gamma(1 / scale, self.mean(eta) * scale), 1e-300)
 
 
 def gamma_shape(counts: Floats, shares: Floats, gap: float) -> float:

@@ -22,6 +22,7 @@ class _Count(Family):
         """P(Y <= y), for y from 0 up."""
 
     def cdf(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
+        y = np.round(y * self.sets)
         return np.where(y > 0, self.at_most(eta, np.maximum(y - 1, 0)), 0), self.at_most(eta, y)
 
 
@@ -76,7 +77,8 @@ class NegativeBinomial(_Count):
         return Derivatives(kernel, (y - mu) / (1 + relative), curvature)
 
     def constant(self, y: Floats) -> Floats:
-        return log_rising(self.size, y) - y * self.shape[0] - special.gammaln(y + 1)
+        y = y * self.sets
+        return log_rising(self.size * self.sets, y) - y * self.shape[0] - special.gammaln(y + 1)
 
     def variance(self, eta: Floats) -> Floats:
         mu = bounded_exp(eta)
@@ -87,10 +89,12 @@ class NegativeBinomial(_Count):
         return family.resid_dev(y, self.mean(eta)) ** 2
 
     def at_most(self, eta: Floats, y: Floats) -> Floats:
-        return special.betainc(self.size, y + 1, 1 / (1 + bounded_exp(eta) / self.size))
+        return special.betainc(self.size * self.sets, y + 1, 1 / (1 + bounded_exp(eta) / self.size))
 
     def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
-        return 1.0 * rng.poisson(rng.gamma(self.size, bounded_exp(eta) / self.size))
+        return (
+            rng.poisson(rng.gamma(self.size * self.sets, bounded_exp(eta) / self.size)) / self.sets
+        )
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -35,6 +35,9 @@ class Family(ABC):
     """A distribution with its link, which is the log unless a subclass says otherwise."""
 
     shape: tuple[float, ...] = ()  # further parameters, on the scale on which they are searched
+    # Where each response is the mean of this many, for `constant`, `cdf` and `draw`. The
+    # derivatives stay those of one, and count that many times.
+    sets: Floats | float = field(default=1.0, kw_only=True, compare=False, repr=False)
 
     name: ClassVar[str]
     bounds: ClassVar[tuple[tuple[float, float], ...]] = ()
@@ -51,6 +54,9 @@ class Family(ABC):
 
     def with_shape(self, shape: Sequence[float] | Floats) -> Self:
         return replace(self, shape=tuple(float(value) for value in shape))
+
+    def of_sets(self, sets: Floats | float) -> Self:
+        return replace(self, sets=sets)
 
     @abstractmethod
     def derivatives(self, eta: Floats, y: Floats) -> Derivatives: ...
@@ -105,7 +111,7 @@ class Family(ABC):
         """A first linear predictor: each cell's mean, drawn a little towards the overall one."""
         return self.link((weight * y + 0.5 * np.average(y, weights=weight)) / (weight + 0.5))
 
-    def guess_shape(self, eta: Floats, y: Floats) -> Self:
+    def guess_shape(self, eta: Floats, y: Floats, weight: Floats | None = None) -> Self:
         """A shape that suits these fitted values. Where it is a scale, its maximum likelihood."""
         return self
 

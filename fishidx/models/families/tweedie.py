@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from functools import partial
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
@@ -21,7 +22,7 @@ class Tweedie(Family):
 
     shape: tuple[float, ...] = (0.0, 0.0)
     name = "tweedie"
-    bounds = ((-50.0, 50.0), (-4.0, 4.6))
+    bounds: ClassVar[tuple[tuple[float, float], ...]] = ((-50.0, 50.0), (-4.0, 4.6))
     floor = 0.0
 
     @property
@@ -50,15 +51,18 @@ class Tweedie(Family):
 
     def constant(self, y: Floats) -> Floats:
         result = np.zeros_like(y)
-        result[y > 0] = _in_chunks(self._log_series, y[y > 0])
+        result[y > 0] = _in_chunks(self._log_series, y[y > 0], self._scales(y)[y > 0])
         return result
 
-    def _log_series(self, y: Floats) -> Floats:
+    def _scales(self, y: Floats) -> Floats:
+        return np.broadcast_to(self.scale / self.sets, len(y))
+
+    def _log_series(self, y: Floats, scale: Floats) -> Floats:
         """The series of Dunn and Smyth (2005), summed around its largest term."""
         p, size = self.power, (2 - self.power) / (self.power - 1)
-        peak = y ** (2 - p) / (self.scale * (2 - p))
+        peak = y ** (2 - p) / (scale * (2 - p))
         events, stride = _around(peak, np.sqrt(peak * (p - 1)))
-        slope = size * np.log(y / (p - 1)) - math.log(2 - p) - (1 + size) * self.shape[0]
+        slope = size * np.log(y / (p - 1)) - math.log(2 - p) - (1 + size) * np.log(scale)
         few = events[:, -1].max() < events.size  # then a table is quicker
         distinct = np.arange(events[:, -1].max() + 1) if few else events
         gammas = special.gammaln(distinct + 1) + special.gammaln(size * distinct)
@@ -73,36 +77,50 @@ class Tweedie(Family):
         family = statsmodels_families().Tweedie(var_power=self.power)
         return family.resid_dev(y, self.mean(eta)) ** 2
 
-    def guess_shape(self, eta: Floats, y: Floats) -> Self:
-        scale = max(float(np.mean(self.deviances(eta, y))), 1e-20)
-        return self.with_shape([math.log(scale), self.shape[1]])
+    def guess_shape(self, eta: Floats, y: Floats, weight: Floats | None = None) -> Self:
+        scale = max(float(np.mean(self.deviances(eta, y) * self.sets)), 1e-20)
+        return self.with_shape([math.log(scale), *self.shape[1:]])
 
     def _compound(self, eta: Floats) -> tuple[Floats, float, Floats]:
         """The mean number of amounts, and each amount's gamma shape and scale."""
         p = self.power
-        rate = bounded_exp((2 - p) * eta) / (self.scale * (2 - p))
-        return rate, (2 - p) / (p - 1), self.scale * (p - 1) * bounded_exp((p - 1) * eta)
+        scale = self._scales(eta)
+        rate = bounded_exp((2 - p) * eta) / (scale * (2 - p))
+        return rate, (2 - p) / (p - 1), scale * (p - 1) * bounded_exp((p - 1) * eta)
 
     def cdf(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
-        upto = np.exp(-self._compound(eta)[0])
-        upto[y > 0] += _in_chunks(self._positive_part, eta[y > 0], y[y > 0])
-        upto = np.minimum(upto, 1)
-        return np.where(y > 0, upto, 0), upto
-
-    def _positive_part(self, eta: Floats, y: Floats) -> Floats:
         rate, size, scale = self._compound(eta)
-        events, stride = _around(rate, np.sqrt(rate))
-        chance = np.exp(
-            events * np.log(rate)[:, None] - rate[:, None] - special.gammaln(events + 1)
-        )
-        below, matters = np.zeros_like(chance), chance > 1e-12
-        amounts = np.broadcast_to((y / scale)[:, None], events.shape)
-        below[matters] = special.gammainc(size * events[matters], amounts[matters])
-        return stride * (chance * below).sum(axis=1)
+        upto, some = np.exp(-rate), y > 0
+        upto[some] += _in_chunks(partial(_positive_part, size), rate[some], (y / scale)[some])
+        upto = np.minimum(upto, 1)
+        return np.where(some, upto, 0), upto
 
     def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
         rate, size, scale = self._compound(eta)
         return rng.gamma(rng.poisson(rate) * size, scale)
+
+
+@dataclass(frozen=True)
+class TweedieOfPower(Tweedie):
+    """With a power that is given. The shape is log(scale) alone."""
+
+    shape: tuple[float, ...] = (0.0,)
+    given: float = 1.5
+    bounds = Tweedie.bounds[:1]
+
+    @property
+    def power(self) -> float:
+        return self.given
+
+
+def _positive_part(size: float, rate: Floats, amount: Floats) -> Floats:
+    """P(0 < Y <= y), with y in the unit of the gamma amounts' scale."""
+    events, stride = _around(rate, np.sqrt(rate))
+    chance = np.exp(events * np.log(rate)[:, None] - rate[:, None] - special.gammaln(events + 1))
+    below, matters = np.zeros_like(chance), chance > 1e-12
+    amounts = np.broadcast_to(amount[:, None], events.shape)
+    below[matters] = special.gammainc(size * events[matters], amounts[matters])
+    return stride * (chance * below).sum(axis=1)
 
 
 def _around(peak: Floats, spread: Floats) -> tuple[Floats, Floats]:

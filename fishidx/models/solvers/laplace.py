@@ -16,6 +16,7 @@ from fishidx.models.matrices.blocks import BlockMatrix
 from fishidx.models.sample import Cells
 from fishidx.models.solvers.minimize import DIFFERENCE, difference_columns, solve_positive
 from fishidx.models.solvers.structures.structure import Factor, Structure
+from fishidx.models.weights import Constant, Weights
 
 _SHAPE_STEP = 1e-4
 _PIECE = 16_384
@@ -50,13 +51,14 @@ class Laplace:
         cells: Cells,
         family: Family,
         response: Floats,
+        weights: Weights | None = None,
     ) -> None:
         self.tolerance = 1e-8  # of the mode; the step that is left is allowed for to first order
         self.matrix, self.latent, self.cells, self.family = matrix, latent, cells, family
         self.parameters = latent.terms.parameters if latent else []
         # The constant needs the single responses, which the cells have averaged away.
-        self.response = response
-        self.values, self.counts = np.unique(response, return_counts=True)
+        self.response, self.weights = response, weights
+        self.constant = Constant(response, weights)
         self.u = np.zeros(latent.terms.size if latent else 0)
         self.factor: Factor | None = None
         self.x = np.zeros(0)  # where the last mode was found
@@ -102,7 +104,7 @@ class Laplace:
             )
         by_shape = [self._shape_slope(family, j, spread, drift) for j in range(len(family.shape))]
         gradient = np.concatenate([self.matrix.transpose_times(residual), by_theta, by_shape])
-        return value - float(self.counts @ family.constant(self.values)), gradient
+        return value - self.constant.of(family), gradient
 
     def _integrate(
         self, structure: Structure, factor: Factor, rest: Floats, family: Family
@@ -140,7 +142,7 @@ class Laplace:
             moved = family.with_shape(family.shape + change * np.eye(len(family.shape))[j])
             kernel, score, curvature = moved.derivatives(self.mode.eta, self.cells.response)
             each = 0.5 * spread * curvature + drift * score - kernel
-            return float(self.cells.weight @ each - self.counts @ moved.constant(self.values))
+            return float(self.cells.weight @ each) - self.constant.of(moved)
 
         return (value(_SHAPE_STEP) - value(-_SHAPE_STEP)) / (2 * _SHAPE_STEP)
 

@@ -13,7 +13,7 @@ from fishidx.models.fit import Estimates, Fit, pearson
 from fishidx.models.latent.priors import LatentTerms
 from fishidx.models.matrices.blocks import Block, BlockMatrix
 from fishidx.models.posterior import Modes, Parameters, Posterior
-from fishidx.models.sample import Cells
+from fishidx.models.sample import Cells, Sample
 from fishidx.models.setup import Setup
 from fishidx.models.solvers.gaussian import Reml
 from fishidx.models.solvers.laplace import Laplace
@@ -98,12 +98,19 @@ def fit_reml(setup: Setup, start: Fit | None, precise: bool) -> Estimates:
     return describe(estimates, setup, posterior, ratios * unit)
 
 
-def shape_at_limit(cells: Cells, family: Family, solution: Solution, response: Floats) -> Family:
+def shape_at_limit(cells: Cells, family: Family, solution: Solution, sample: Sample) -> Family:
     """The shape under separation, where the coefficients cannot be searched with it."""
     intercept = BlockMatrix(
         [Block(np.zeros(len(cells.rows), np.intp), np.ones((1, 1)), np.arange(1))], 1
     )
-    objective = Laplace(intercept, None, replace(cells, offset=solution.eta), family, response)
+    objective = Laplace(
+        intercept,
+        None,
+        replace(cells, offset=solution.eta),
+        family,
+        sample.response,
+        sample.weights,
+    )
     x = np.array([0.0, *family.shape])
     return objective.split(minimize(objective, x, *objective.bounds(), PRECISE).x)[2]
 
@@ -131,7 +138,8 @@ class LaplaceSearch:
     def run(self, family: Family, beta: Floats, start: Fit | None, quasi: bool) -> Estimates:
         setup, latent = self.setup, self.setup.latent()
         kind = SmoothLaplace if setup.formula.smooths else Laplace
-        objective = kind(setup.matrix, latent, setup.cells, family, setup.design.sample.response)
+        sample = setup.design.sample
+        objective = kind(setup.matrix, latent, setup.cells, family, sample.response, sample.weights)
         theta = first_theta(latent.terms, start) if latent else np.zeros(0)
         x = np.concatenate([beta, theta, family.shape])
         if start and setup.formula.smooths:
@@ -209,7 +217,7 @@ class LaplaceSearch:
         for _ in range(100):
             assert objective.factor is not None
             used = objective.matrix.width + np.sum(1 - objective.factor.inverse)
-            statistic = pearson(objective.family, objective.mode.eta, cells, sample.response)
+            statistic = pearson(objective.family, objective.mode.eta, cells, sample)
             update = statistic / (len(sample) - sample.idle - used)
             if abs(update / dispersion - 1) < 1e-5:
                 return best, dispersion

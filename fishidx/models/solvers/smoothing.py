@@ -13,6 +13,7 @@ from fishidx.base.errors import ModelError
 from fishidx.models.solvers.gaussian import Working
 from fishidx.models.solvers.laplace import Laplace, Mode
 from fishidx.models.solvers.minimize import minimize
+from fishidx.models.weights import guess_shape
 
 _ROUNDS = 12
 _CLOSE = 0.1  # in any linear predictor
@@ -41,7 +42,9 @@ class SmoothLaplace(Laplace):
             except (ModelError, np.linalg.LinAlgError):
                 break
             if family.has_scale:
-                family = family.guess_shape(mode.eta[self.cells.of_row], self.response)
+                family = guess_shape(
+                    family, mode.eta[self.cells.of_row], self.response, self.weights
+                )
             fixed, prior = self.matrix.times(found.beta) + offset, found.factor.prior
             new = self.at(fixed, found.u, prior, family)
             change = new.eta - mode.eta

@@ -6,7 +6,7 @@ from pydantic import Field, WrapValidator, model_validator
 
 from fishidx.base import limits
 from fishidx.spec.fields import Column, FormulaText, Positive, Section, Seed
-from fishidx.spec.settings.index_families import ModelFamily
+from fishidx.spec.settings.index_families import ModelFamily, TweediePower
 from fishidx.spec.settings.space import Space
 from fishidx.spec.settings.term_selection import Selection
 
@@ -29,6 +29,7 @@ class Alternative(Section):
     """The keys in which a model differs from the spec's own."""
 
     family: ModelFamily | None = None
+    tweedie_power: TweediePower | None = None
     formula: FormulaText | None = None
     presence: FormulaText | None = None
     positive: FormulaText | None = None

@@ -1,6 +1,8 @@
 """The families that an index may have, by their names in the spec."""
 
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Annotated, Literal, NamedTuple, TypeAlias
+
+from pydantic import Field
 
 from fishidx.models.families import counts
 from fishidx.models.families.binomial import Cloglog, Logit
@@ -36,7 +38,9 @@ FAMILIES = {
     "negative-binomial": IndexFamily(False, counts.NegativeBinomial()),
     "tweedie": IndexFamily(False, Tweedie()),
 }
+OF_SUMS = ("tweedie", "negative-binomial", "gamma", "poisson")  # a sum of sets is one of these too
 LINKS: dict[str, Family] = {"logit": Logit(), "cloglog": Cloglog()}
 STRATIFIED_MEAN = "stratified-mean"
 ModelFamily: TypeAlias = Literal[tuple(FAMILIES)]  # type: ignore[valid-type]
 AnyFamily: TypeAlias = Literal[(*FAMILIES, STRATIFIED_MEAN)]  # type: ignore[valid-type]
+TweediePower = Annotated[float, Field(ge=1.01, le=1.99)]

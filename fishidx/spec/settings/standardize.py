@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from fishidx.base import limits
 from fishidx.base.arrays import Z_95
+from fishidx.base.text import ticked
 from fishidx.spec.fields import (
     Column,
     FormulaText,
@@ -17,10 +18,18 @@ from fishidx.spec.fields import (
     Seed,
 )
 from fishidx.spec.settings.alternatives import CrossValidation, with_main_space
-from fishidx.spec.settings.index_families import FAMILIES, STRATIFIED_MEAN, AnyFamily, ModelFamily
+from fishidx.spec.settings.index_families import (
+    FAMILIES,
+    OF_SUMS,
+    STRATIFIED_MEAN,
+    AnyFamily,
+    ModelFamily,
+    TweediePower,
+)
 from fishidx.spec.settings.sources import Source
 from fishidx.spec.settings.space import Space
 from fishidx.spec.settings.term_selection import Selection
+from fishidx.spec.settings.weighting import Areas, RowWeights
 
 
 # Each has a name so that it is sent to other processes by reference.
@@ -51,10 +60,12 @@ class IndexSettings(Section):
     """A row per cell, with the cell's factors and covariates."""
     weight: str | None = None
     """The grid's column of weights, such as areas. By default the cells weigh the same."""
+    areas: Areas | None = None
+    """In place of `grid`: a cell for each area. It sets `average: response`."""
     total: bool = False
     """Sum over the grid, in place of the mean."""
-    regions: str | None = None
-    """The grid's column of regions, each of which gets an index too."""
+    regions: Column | None = None
+    """The column of regions, in the grid or with `areas` in the trips. Each gets an index too."""
     bias_correction: Literal["lo", "half-variance", "none"] = "lo"
     variance: Literal["goodman", "correlated", "tested", "bootstrap"] = "goodman"
     bootstrap: Bootstrap = Field({}, validate_default=True)
@@ -66,13 +77,23 @@ class IndexSettings(Section):
     at_effort: Positive | None = None
     """The effort at which truncated families and presence offsets are evaluated."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _over_areas(cls, value: Any) -> Any:
+        has_areas = isinstance(value, dict) and value.get("areas") and not value.get("average")
+        return value | {"average": "response"} if has_areas else value
+
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.areas and (self.grid or self.weight or self.average != "response"):
+            raise ValueError(
+                "`areas` goes with `average: response`, in place of `grid` and `weight`."
+            )
         if self.average != "response" and (self.grid or self.weight):
             raise ValueError("`grid` and `weight` go with `average: response`.")
         if self.average != "response" and (self.total or self.regions):
             raise ValueError("`total` and `regions` go with `average: response`.")
-        if self.weight or self.regions:
+        if (self.weight or self.regions) and not self.areas:
             self.require("grid", because="for `weight` and `regions`, which are its columns")
         return self
 
@@ -117,13 +138,24 @@ class Diagnostics(Section):
         return self
 
 
+class WithinYear(Section):
+    """An index for each quarter, month or other part of each year."""
+
+    shorthand = ("column",)
+    column: Column
+    parts: int | None = Field(None, ge=2, le=53)
+    """How many a year has, where the column numbers them from 1. By default from its name."""
+
+
 class Standardize(Section):
     """An abundance index by year."""
 
     year: Column
+    within_year: WithinYear | None = None
     catch: Column = Field("catch", validate_default=True)
     effort: Column | None = None
     """Omit where the catch is already a rate."""
+    weights: RowWeights | None = None
     vessel: Column | None = None
     """For the bootstrap over vessels, and so that the report can keep them confidential."""
     by: Listed[Column] = []
@@ -133,6 +165,8 @@ class Standardize(Section):
     reference: dict[str, Label] = {}
     """The level of a factor that coefficients are measured from. By default the first."""
     family: AnyFamily = "delta-lognormal"
+    tweedie_power: TweediePower | None = None
+    """Hold the power at this, in place of estimating it."""
     formula: FormulaText | None = None
     """The terms of both parts. By default the year alone."""
     presence: FormulaText | None = None
@@ -169,8 +203,12 @@ class Standardize(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.index.average == "response" and not (self.index.grid or self.space):
-            raise ValueError("`grid` is needed under `index` for `average: response`.")
+        if self.index.average == "response" and not (
+            self.index.grid or self.index.areas or self.space
+        ):
+            raise ValueError("`grid` is needed under `index` for `average: response`, or `areas`.")
+        if self.index.areas and self.space:
+            raise ValueError("`areas` has no positions, which fields need. Give a `grid`, or none.")
         if flat := [name for name, (low, high) in self.cycles.items() if low >= high]:
             raise ValueError(f"the cycle of `{flat[0]}` must be [from, to], the lower value first.")
         if self.family == STRATIFIED_MEAN:
@@ -179,6 +217,7 @@ class Standardize(Section):
             self._check_model()
             self._check_comparable()
             self._check_likelihood()
+            self._check_weights()
         if self.index.variance == "bootstrap" and self.index.bootstrap.resample == "vessels":
             self.require("vessel", because="to resample vessels")
         if self.index.bootstrap.reselect and self.index.variance != "bootstrap":
@@ -217,8 +256,8 @@ class Standardize(Section):
     def _check_design_based(self) -> None:
         self.require("strata", because=f"for `family: {STRATIFIED_MEAN}`")
         self._refuse("formula", "presence", "positive", "selection", "compare_families", "space")
-        self._refuse("cross_validation")
-        if self.index.grid or self.index.variance != "goodman":
+        self._refuse("cross_validation", "weights")
+        if self.index.grid or self.index.areas or self.index.variance != "goodman":
             raise ValueError(f"`{STRATIFIED_MEAN}` has its own weights and variance.")
         if self.index.interval == "likelihood":
             raise ValueError(f"`{STRATIFIED_MEAN}` has no likelihood. Remove `interval`.")
@@ -256,6 +295,27 @@ class Standardize(Section):
         parts = ("presence", "positive") if FAMILIES[self.family].delta else ("catch",)
         if all(self.space.fields_of(part) == (False, "none") for part in parts):
             raise ValueError("`space` leaves no field. Remove it, or switch one on.")
+
+    def _check_weights(self) -> None:
+        if self.weights and self.weights.sets:
+            self.require("effort", because="with `sets`: that of all the row's sets together")
+            if others := [
+                own for own in (self.family, *self.compare_families) if own not in OF_SUMS
+            ]:
+                raise ValueError(
+                    f"`{others[0]}` does not go with `sets`: a sum of sets has fewer zeros than "
+                    "one, and is not lognormal, so a change in their number would be read as "
+                    f"abundance. Use one of {ticked(OF_SUMS)}."
+                )
+        elif self.weights:
+            keys = ["space", "firth", "selection", "compare_families", "cross_validation"]
+            used = [key for key in keys if getattr(self, key)]
+            used += ["family: poisson-link-gamma"] * FAMILIES[self.family].poisson_link
+            if used:
+                raise ValueError(
+                    f"`{used[0]}` needs a likelihood, and a fit with `sampling` weights has none. "
+                    "Remove it; or leave the weights out, and make the design's strata a term."
+                )
 
     def _refuse(self, *keys: str) -> None:
         for key in keys:

@@ -1,0 +1,41 @@
+"""Under `standardize`: what a row stands for, and what an area does."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from fishidx.spec.fields import Column, Label, Section
+
+
+class RowWeights(Section):
+    """A column of weights, under the key that says what they are."""
+
+    sets: Column | None = None
+    """How many sets or tows a row sums up."""
+    sampling: Column | None = None
+    """In proportion to one over the row's chance of being sampled."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.one_of("sets", "sampling")
+        return self
+
+    @property
+    def kind(self) -> str:
+        return "sets" if self.sets else "sampling"
+
+
+class Areas(Section):
+    """Weights by area, without a grid file."""
+
+    column: Column
+    """The one that names each trip's area."""
+    area: Column | None = None
+    """The one with the size of that area."""
+    table: dict[Label, Annotated[float, Field(ge=0)]] = {}
+    """Or each area's size, by its name."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.one_of("area", "table")
+        return self

@@ -1,0 +1,134 @@
+"""An index for each part of each year is the index of a column that names both."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import fishidx
+from helpers import index_spec, make_shelf, make_trips, said, standardize, with_fields
+
+VALUES = ["n", "index", "cv", "scaled", "canonical_cv"]
+
+
+@pytest.fixture
+def trips():
+    trips = make_trips(1500, vessel_sd=0.3).assign(quarter=lambda own: 1 + own.index % 4)
+    return trips.query("not (year == 2002 and quarter == 3)")
+
+
+def by_label(trips, **own):
+    return standardize(
+        trips.assign(year=trips["year"].astype(str) + "-Q" + trips["quarter"].astype(str)), **own
+    )
+
+
+@pytest.mark.parametrize(
+    "own",
+    [
+        {
+            "formula": "year + area + (1 | vessel) + (1 | year:area)",
+            "index": {"interval": "likelihood"},
+        },
+        {"index": {"variance": "bootstrap", "bootstrap": {"replicates": 10}}},
+        {"family": "stratified-mean", "formula": None, "strata": {"column": "area", "area": "km"}},
+        {
+            "by": "gear",
+            "cross_validation": {"folds": 2, "alternatives": {"a": {"formula": "year"}}},
+        },
+    ],
+    ids=["mixed", "bootstrap", "stratified", "batch"],
+)
+def test_every_table_has_both_columns(trips, own):
+    found, same = (
+        standardize(trips.assign(km=1), within_year="quarter", **own),
+        by_label(trips.assign(km=1), **own),
+    )
+    assert_allclose(found["index"][VALUES], same["index"][VALUES])
+    assert found["index"]["time_step"].tolist() == same["index"]["year"].tolist()
+    for name in {name for name in same if "year" in same[name]} - {"audit", "missing"}:
+        labels = found[name]["year"].astype(str) + "-Q" + found[name]["quarter"].astype(str)
+        assert set(labels) == set(same[name]["year"]) and found[name]["year"].dtype.kind == "i"
+    assert list(found["covariance"])[-6:-2] == ["year", "quarter", "other_year", "other_quarter"]
+
+
+def test_base_years_and_peels_are_whole_years(trips):
+    own = {
+        "index": {"base_years": [2002, 2003]},
+        "diagnostics": {"retrospective": 5, "steps": False},
+    }
+    found = standardize(trips, within_year="quarter", reference={"year": 2004}, **own)
+    assert found["index"].query("year in [2002, 2003]")["scaled"].mean() == pytest.approx(1)
+    assert found["mohn"][["peel", "year", "quarter"]].to_numpy().tolist() == [
+        [1, 2004, 4],
+        [2, 2003, 4],
+    ]
+    assert "2004-Q1" not in set(found["coefficients"].query("se > 0")["level"])
+
+
+def test_a_season_may_differ_by_area_and_a_grid_by_season(trips, tmp_path):
+    grid = pd.DataFrame({"quarter": [1, 2, 3, 4], "area": ["east", "west"] * 2})
+    grid.to_csv(tmp_path / "grid.csv", index=False)
+    pd.DataFrame({"area": ["east", "west"]}).to_csv(tmp_path / "both.csv", index=False)
+    own = {"within_year": "quarter", "formula": "year + area + factor(quarter):area"}
+    moving, both = (
+        standardize(
+            trips, index={"average": "response", "grid": tmp_path / name, "regions": "area"}, **own
+        )
+        for name in ("grid.csv", "both.csv")
+    )
+    expected = (
+        both["regions"]
+        .rename(columns={"region": "area"})
+        .merge(grid)
+        .sort_values(["year", "quarter"])
+    )
+    assert_allclose(moving["index"]["index"], expected["index"])
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "labels"),
+    [
+        ("m", ["Oct", "March"], ["2001-M03", "2001-M10"]),
+        ("Month", [2, 1], ["2001-M01", "2001-M02"]),
+        ("season", ["q4", "Q2"], ["2001-Q2", "2001-Q4"]),
+        ("season", [1, 3], ["2001-Q1", "2001-Q3"]),
+        ("season", ["wet", "dry"], ["2001 dry", "2001 wet"]),
+    ],
+)
+def test_parts_are_put_in_their_order(name, values, labels):
+    found = standardize(make_trips().assign(**{name: values * 300}), within_year=name)
+    assert found["index"]["time_step"][:2].tolist() == labels
+    assert said(found, "is taken to number 4") == (values == [1, 3])
+
+
+def test_fields_are_predicted_in_a_step_with_no_trips():
+    trips = make_shelf(500, years=3)[0].assign(half=lambda own: 1 + own.index % 2)
+    trips = trips.assign(count=trips["count"] * trips["half"] ** 2).query(
+        "not (year == 2002 and half == 2)"
+    )
+    own = {"within_year": "half", "formula": "factor(half)"}
+    assert said(with_fields(trips, {"spatiotemporal": "ar1"}, **own), "no trips in 2002-H2")
+    index = with_fields(trips, {"spatiotemporal": "ar1", "extra_years": 2002}, **own)["index"]
+    assert index["status"].tolist() == ["ok"] * 3 + ["no_trips"] + ["ok"] * 2
+    assert 2.5 < index["index"][3] / index["index"][2] < 6
+
+
+def test_a_study_keeps_both_columns(trips):
+    spec = index_spec(within_year="quarter") | {"simulate": {"model": "fitted", "replicates": 4}}
+    summary = fishidx.simulate(spec, trips, jobs=1)["summary"]
+    assert len(summary.groupby(["year", "quarter"])) == 19 and np.isfinite(summary["bias"]).all()
+
+
+@pytest.mark.parametrize(
+    ("own", "words"),
+    [
+        ({"within_year": {"column": "quarter", "parts": 3}}, "`quarter` is not from 1 to 3"),
+        ({"within_year": {"column": "gear", "parts": 2}}, "in what order"),
+        ({"within_year": "quarter", "by": "quarter"}, "Use it in one place"),
+        ({"within_year": {"column": "n", "parts": 4}}, "has a column `n` of its own"),
+    ],
+)
+def test_parts_that_make_no_sense_are_refused(trips, own, words):
+    with pytest.raises(fishidx.FishidxError, match=words):
+        standardize(trips.assign(n=trips["quarter"]), **own)
