@@ -50,6 +50,8 @@ bench: $(VENV)/installed
 
 coverage: $(VENV)/installed
 	$(BIN)/python benchmarks/interval_coverage.py
+	$(BIN)/python benchmarks/thin_years.py
+	$(BIN)/python benchmarks/choice_of_model.py
 	$(BIN)/python benchmarks/pooling.py
 	$(BIN)/python benchmarks/no_contrast.py
 	$(BIN)/python benchmarks/known_shelf.py smooths 100

@@ -13,6 +13,7 @@ from fishidx.base.labels import drop_unused, level_values
 from fishidx.models.families.tweedie import TweedieOfPower
 from fishidx.models.formula import Formula, Term, main_effect
 from fishidx.models.weights import Weights
+from fishidx.space.lattices import mesh_around
 from fishidx.space.mesh import Mesh
 from fishidx.space.projection import Projection
 from fishidx.spec.settings.index_families import FAMILIES, IndexFamily
@@ -138,6 +139,7 @@ class Place:
 
     mesh: Mesh
     projection: Projection | None  # where the positions were given in degrees
+    edge: float | None = None  # where the mesh was built, and not given
 
 
 @dataclass(frozen=True)
@@ -192,6 +194,14 @@ class Model:
 
     def as_asked(self) -> "Model":
         return replace(self, effort_by_year=False, spread_by_vessel=False)
+
+
+def with_mesh(model: Model, data: IndexData, edge: float) -> Model:
+    """On a mesh that is built for these trips."""
+    assert model.place is not None and model.grid is not None
+    trips, cells = (own[[X, Y]].to_numpy() for own in (data.frame, model.grid.cells))
+    mesh = mesh_around(np.vstack([trips, cells]), edge, trips, data.catch / data.effort)
+    return replace(model, place=replace(model.place, mesh=mesh, edge=edge))
 
 
 def part_names(family: str) -> tuple[str, ...]:

@@ -1,16 +1,18 @@
 """Meshes and grids that are built unasked.
 
-Both are regular, so that triangles are well shaped and no vertex gives away where a trip was.
+A mesh starts as a regular lattice. Its vertices then move to the trips, and most to the large
+catches: a plane through a large catch in the middle of a triangle rises far above it at a corner.
 """
 
 import numpy as np
 from scipy import spatial
 
-from fishidx.base.arrays import Floats
+from fishidx.base.arrays import Floats, sum_by
 from fishidx.space.mesh import Mesh, areas_of, sides_of
 
 _STEPS = np.array([[1.0, 0.0], [0.5, 0.75**0.5]])  # of a lattice of equal-sided triangles
 _MARGIN = 0.15  # of the extent, beyond the data: a field's variance is wrong near the edge
+_CLOSEST = 0.3  # of the edge, between two vertices
 
 
 def extent_of(points: Floats) -> float:
@@ -48,12 +50,33 @@ def count_vertices(points: Floats, edge: float) -> int:
     return len(_vertices(points, edge))
 
 
-def mesh_around(points: Floats, edge: float) -> Mesh:
+def mesh_around(
+    points: Floats, edge: float, trips: Floats | None = None, rates: Floats | None = None
+) -> Mesh:
+    """Without `trips` it stays regular; without their catch `rates` they all pull alike."""
     vertices = _vertices(points, edge)
+    if trips is not None:
+        pulls = (
+            rates / rates.mean() + 0.1 if rates is not None and rates.any() else np.ones(len(trips))
+        )
+        vertices = _drawn_to(trips, pulls, vertices, edge)
     triangles = spatial.Delaunay(vertices).simplices
     longest = np.linalg.norm(sides_of(vertices, triangles), axis=2).max(axis=1)
-    kept = (longest < 7.1 * edge) & (areas_of(vertices, triangles) > 0.01 * edge**2)
+    kept = (longest < 7.1 * edge) & (areas_of(vertices, triangles) > 1e-4 * edge**2)
     return Mesh.of(vertices, triangles[kept])
+
+
+def _drawn_to(trips: Floats, pulls: Floats, vertices: Floats, edge: float) -> Floats:
+    """Each goes to the weighted centre of the trips that it is nearest to (Lloyd 1982)."""
+    vertices, unit = vertices.copy(), edge / 1024  # rounded, so that no sum's order matters
+    for _ in range(3):
+        nearest = spatial.KDTree(vertices).query(trips)[1]
+        total, x, y = (sum_by(nearest, pulls * own, len(vertices)) for own in (1, *trips.T))
+        moved = total > 0
+        vertices[moved] = np.round(np.c_[x, y][moved] / total[moved, None] / unit) * unit
+    pairs = spatial.KDTree(vertices).query_pairs(_CLOSEST * edge, output_type="ndarray")
+    weaker = pairs[np.arange(len(pairs)), total[pairs].argmin(axis=1)]
+    return np.delete(vertices, weaker, axis=0)
 
 
 def edge_for(points: Floats, vertices: int) -> float:

@@ -90,7 +90,9 @@ def test_sums_of_sets_give_back_the_sets_own_model(family, formula):
     assert not queried & {"Residual distribution", "Share of zeros", "Upper tail"}
 
 
-@pytest.mark.parametrize(("family", "weights"), [("tweedie", SETS), ("negative-binomial", SAMPLING)])
+@pytest.mark.parametrize(
+    ("family", "weights"), [("tweedie", SETS), ("negative-binomial", SAMPLING)]
+)
 def test_limits_cover_in_draws_from_a_weighted_fit(family, weights):
     rows = summed(family, 160).assign(w=lambda own: 1 + own.index % 5)
     spec = index_spec(family=family, weights=weights, index={"interval": "likelihood"})

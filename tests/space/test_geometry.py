@@ -18,7 +18,8 @@ def scattered(seed, tall=1.0):
 @given(st.integers(0, 999), st.sampled_from([0.02, 0.3, 1, 8]), st.integers(40, 400))
 def test_a_built_mesh_holds_its_points_and_is_exact_for_a_plane(seed, tall, size):
     points = scattered(seed, tall)
-    mesh = lattices.mesh_around(points, lattices.edge_for(points, size))
+    rates = np.random.default_rng(seed).lognormal(0, 3, len(points))
+    mesh = lattices.mesh_around(points, lattices.edge_for(points, size), points, rates)
     assert mesh.holds(points).all() and not mesh.holds(points + 10_000).any()
     assert len(mesh.vertices) == pytest.approx(size, rel=0.3)
     corners, weights = mesh.locate(points)
@@ -28,6 +29,14 @@ def test_a_built_mesh_holds_its_points_and_is_exact_for_a_plane(seed, tall, size
     # The integral of the squared slope.
     first, _, last = mesh.stiffness
     assert plane @ (first + last) @ plane == pytest.approx(13 * area)
+
+
+def test_the_largest_catch_gets_a_vertex_whatever_the_order_and_the_unit():
+    points, rates = scattered(1), np.r_[5000, np.ones(299)]
+    mesh = lattices.mesh_around(points, 12, points, rates)
+    assert mesh.locate(points[:1])[1].max() > 0.98
+    other = lattices.mesh_around(points[::-1], 12, points[::-1], rates[::-1] / 7)
+    assert (mesh.vertices == other.vertices).all() and (mesh.triangles == other.triangles).all()
 
 
 def test_a_made_grid_covers_the_sampled_area_and_not_the_gap():

@@ -86,13 +86,8 @@ def in_space(
         )
     else:
         grid = _made_grid(points, data, model, columns, projection)
-    mesh = _mesh(
-        columns,
-        keys,
-        np.vstack([points, grid.cells[[X, Y]].to_numpy()]),
-        len(np.unique(points, axis=0)),
-        projection,
-    )
+    place = _place(columns, keys, points, grid, data.catch / data.effort, projection)
+    mesh = place.mesh
     remedy = ".\nCheck the columns and their units, or leave `mesh` out to have one built."
     trips.refuse(~mesh.holds(points), "the position is outside the mesh", remedy)
     inside = mesh.holds(grid.cells[[X, Y]].to_numpy())
@@ -100,7 +95,7 @@ def in_space(
         cells.refuse(~inside, "the cell is outside the mesh", remedy)
     grid = grid if inside.all() else Grid(grid.cells[inside], grid.weights[inside])
     data = replace(data, frame=data.frame.assign(**{X: points[:, 0], Y: points[:, 1]}))
-    return data, replace(model, grid=grid, place=Place(mesh, projection))
+    return data, replace(model, grid=grid, place=place)
 
 
 def _in_km(points: Floats, projection: Projection | None) -> Floats:
@@ -146,13 +141,20 @@ def _made_grid(
     return Grid(cells, np.full(len(cells), side**2))
 
 
-def _mesh(
-    columns: Columns, keys: Keys, points: Floats, n_places: int, projection: Projection | None
-) -> Mesh:
-    settings = _space(columns).mesh
+def _place(
+    columns: Columns,
+    keys: Keys,
+    trips: Floats,
+    grid: Grid,
+    rates: Floats,
+    projection: Projection | None,
+) -> Place:
+    settings, points = _space(columns).mesh, np.vstack([trips, grid.cells[[X, Y]].to_numpy()])
+    n_places = len(np.unique(trips, axis=0))
     with columns.recipe.at(SECTION, "space", "mesh"):
         if isinstance(settings.vertices, Source) and settings.triangles:
-            return _read_mesh(settings.vertices, settings.triangles, columns, keys, projection)
+            own = _read_mesh(settings.vertices, settings.triangles, columns, keys, projection)
+            return Place(own, projection)
         # Under the Poisson link both parts' fields share each block, at eight times the work.
         usual = _VERTICES // 2 if columns.settings.family.startswith("poisson-link") else _VERTICES
         wanted = (
@@ -169,9 +171,9 @@ def _mesh(
                 f"this would make over {limits.MESH_VERTICES:,} vertices. `cutoff` is in km: "
                 "raise it."
             )
-    mesh = lattices.mesh_around(points, edge)
-    note(f"The mesh has {len(mesh.vertices):,} vertices, {edge:g} km apart among the trips.")
-    return mesh
+    mesh = lattices.mesh_around(points, edge, trips, rates)
+    note(f"The mesh has {len(mesh.vertices):,} vertices, about {edge:g} km apart among the trips.")
+    return Place(mesh, projection, edge)
 
 
 def _read_mesh(

@@ -10,12 +10,12 @@ from fishidx.base.arrays import Floats, sum_by
 from fishidx.base.errors import FishidxError
 from fishidx.index.diagnostics.residuals import quantile_residuals
 from fishidx.index.estimate import IndexFit, fit_index
-from fishidx.index.inputs import IndexData, Model, X, Y
+from fishidx.index.inputs import IndexData, Model, X, Y, with_mesh
 from fishidx.index.results.by_year import largest_difference, scaling_years, series_beside
 from fishidx.index.results.maps import blocks_of
 from fishidx.index.results.support import support
 from fishidx.models.formula import Formula
-from fishidx.space.lattices import edge_for, mesh_around
+from fishidx.space.lattices import edge_for
 
 _MESHES = {"coarser": 0.5, "finer": 2.0}  # times the vertices
 _MOVED = 0.05
@@ -79,17 +79,13 @@ def _mesh_check(data: IndexData, model: Model, fitted: IndexFit) -> pd.DataFrame
     )
     tables = [_series(data, model, fitted.index, fitted).assign(mesh="used", vertices=size)]
     for name, times in messages.track(_MESHES.items(), "Other meshes", len(_MESHES)):
-        mesh = mesh_around(
-            points, edge_for(points, min(max(int(size * times), 30), limits.MESH_VERTICES))
-        )
+        wanted = min(max(int(size * times), 30), limits.MESH_VERTICES)
+        other = with_mesh(model, data, edge_for(points, wanted))
+        assert other.place is not None
+        mesh = other.place.mesh
         try:
             with messages.muted():
-                index = fit_index(
-                    data,
-                    replace(model, place=replace(model.place, mesh=mesh)),
-                    fitted,
-                    precise=False,
-                ).index
+                index = fit_index(data, other, fitted, precise=False).index
         except FishidxError as error:
             messages.warn(f"The model cannot be fitted on a {name} mesh. {error}")
             index = np.full(len(data.years), np.nan)

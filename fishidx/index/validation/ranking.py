@@ -11,7 +11,7 @@ from fishidx.base import messages, parallel
 from fishidx.base.arrays import Floats, Ints, Mask, sum_by
 from fishidx.base.errors import FishidxError, failure_status
 from fishidx.index.estimate import fit_parts
-from fishidx.index.inputs import IndexData, Model
+from fishidx.index.inputs import IndexData, Model, with_mesh
 from fishidx.index.results.by_year import index_table
 from fishidx.index.selection import select_terms
 from fishidx.index.standardizing import estimate
@@ -89,6 +89,8 @@ def _score_fold(task: _Task, rows: Mask) -> Scores:
     rest = data.take(~rows)
     if model.place:  # a year that lies wholly in the fold still needs its field
         rest = replace(rest, extra_years=tuple(data.years))
+    if model.place and model.place.edge:  # nor may its catches draw the mesh
+        model = with_mesh(model, replace(data, catch=data.catch * ~rows), model.place.edge)
     if model.settings.selection:
         model = select_terms(rest, model)[0]
     counts = None if task.counts is None else task.counts[rows]
