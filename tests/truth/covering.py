@@ -8,10 +8,14 @@ def pairs_of(run):
     return set(itertools.combinations(run.items(), 2))
 
 
-def covering_array(settings, allowed, seed=1):
-    """Greedy: of some random runs that hold an uncovered pair, take the one that covers most."""
+def covering_array(settings, allowed, seed=1, rare=()):
+    """Greedy: of some random runs that hold an uncovered pair, take the one that covers most.
+
+    `rare` are sets of values that allowed runs would seldom have by chance.
+    """
     rng = random.Random(seed)
-    draws = ({name: rng.choice(own) for name, own in settings.items()} for _ in range(20_000))
+    given = [{}] * 20_000 + [own for own in rare for _ in range(2_000)]
+    draws = ({name: rng.choice(own) for name, own in settings.items()} | own for own in given)
     pool = [(run, pairs_of(run)) for run in draws if allowed(run)]
     wanted, runs = set().union(*(pairs for _, pairs in pool)), []
     while wanted:

@@ -69,6 +69,13 @@ def draw_fishery(
         pd.DataFrame({"region": name, "area": AREAS, "km2": np.roll(KM2, i), "x": _CENTRES, "y": 0})
         for i, name in enumerate(names)
     )
+    other = np.random.default_rng([seed, 2])  # of columns that have no bearing on the catch
+    trips["half"], trips["sampling"] = (
+        other.integers(1, 3, len(trips)),
+        other.uniform(1, 5, len(trips)),
+    )
+    trips["sets"] = np.ceil(trips["hours"] / 4)
+    trips["km2"] = trips.merge(grid, "left", ["region", "area"])["km2"].to_numpy()
     return Fishery(trips, _catches(trips, groups, counts, elsewhere, rng), grid, density)
 
 

@@ -9,18 +9,20 @@ from truth.covering import name_of
 
 WHOLE = bool(os.environ.get("FISHIDX_TRUTH"))  # set by `make truth`
 Z = 4.0  # thousands of estimates are judged, and none may fail by chance
+RESAMPLED = ("trips", "vessels", "reselected")
 
 
 def _is_quick(run):
-    resampled = run.get("variance") in ("trips", "vessels")
+    resampled = run.get("variance") in RESAMPLED
+    if run.get("variance") == "reselected" or (run.get("fields") and run["validated"]):
+        return False
     return not (run.get("fields") == "ar1" or (run.get("smooth") and (resampled or run["fields"])))
 
 
 def runs_to_test(runs, every):
     """All of them on three populations each; in the quick tests, every few on one."""
-    chosen = [
-        (i, run) for i, run in enumerate(runs) if WHOLE or (i % every == 0 and _is_quick(run))
-    ]
+    chosen = list(enumerate(runs))
+    chosen = chosen if WHOLE else [own for own in chosen if _is_quick(own[1])][::every]
     return [
         pytest.param(run, 100 * i + draw, id=f"{i}.{draw}-{name_of(run)}")
         for i, run in chosen

@@ -150,6 +150,31 @@ STANDARDIZE |= {
     "cycles": ({"month": [0, 12]}, {"standardize.formula": 'year + s(month, bs = "cc")'})
 }
 
+_TWEEDIE, _AREAS = {"standardize.family": "tweedie"}, {"column": "area", "area": "km2"}
+STANDARDIZE |= {"diagnostics.draws": 50, "tweedie_power": (1.2, _TWEEDIE)}
+STANDARDIZE |= {"within_year.column": "season", "weights.sampling": "month"}
+STANDARDIZE |= {"within_year.parts": (13, {"standardize.within_year": "month"})}
+STANDARDIZE |= {"weights.sets": ("month", _TWEEDIE)}
+_BY_AREA = {f"{_I}.areas": _AREAS, "standardize.formula": "year + area + gear"}
+_SIZES_OF = {f"{_I}.areas": {"column": "area", "table": {"east": 1, "north": 1, "west": 1}}}
+STANDARDIZE |= under("index.areas", {"column": ("gear", _BY_AREA), "area": ("km", _BY_AREA)})
+STANDARDIZE |= {"index.areas.table": ({"east": 1, "north": 1, "west": 9}, _SIZES_OF)}
+
+_V = "standardize.cross_validation"
+VALIDATED = INDEX | {"vessel": "vessel", "selection": {"method": "aic", "candidates": "depth"}}
+VALIDATED["cross_validation"] = {"folds": 2, "alternatives": {"a": {"family": "delta-gamma"}}}
+_BLOCKS = {f"{_V}.hold_out": "blocks", f"{_V}.block": "area"}
+_PLACED = {"x": "lon", "y": "hours", "spatiotemporal": "none", "mesh": {"vertices": 30}, "cell": 1}
+_SQUARES = {f"{_V}.hold_out": "blocks", f"{_V}.alternatives.a.space": _PLACED}
+ALTERNATIVE = {"family": "tweedie", "formula": "year", "presence": "year", "positive": "year"}
+ALTERNATIVE |= {"presence_link": "cloglog", "presence_offset": True, "selection": False}
+ALTERNATIVE |= {
+    "space": _PLACED,
+    "tweedie_power": (1.2, {f"{_V}.alternatives.a.family": "tweedie"}),
+}
+VALIDATION = {"folds": 3, "seed": 2, "hold_out": "vessels", "block": ("month", _BLOCKS)}
+VALIDATION |= {"block_km": (2, _SQUARES)} | under("alternatives.a", ALTERNATIVE)
+
 _P = "standardize.space"
 FIELDS = {"year": "year", "catch": "count", "index": {"average": "response"}}
 FIELDS |= {"space": {"x": "x", "y": "y", "cell": 10, "mesh": {"vertices": 30}}}
@@ -171,6 +196,11 @@ SELECTION |= {"criterion": ("bic", {f"{_S}.method": "aic"})}
 
 # Each is a subcommand, a spec, and its cases.
 GROUPS = [
+    (
+        "standardize",
+        {"data": "trips.csv", "standardize": VALIDATED},
+        under(_V, VALIDATION) | {f"{_I}.bootstrap.reselect": ("terms", _BOOT)},
+    ),
     ("standardize", {"data": "trips.csv", "standardize": INDEX}, under("standardize", STANDARDIZE)),
     (
         "standardize",

@@ -6,21 +6,21 @@ import numpy as np
 import pytest
 
 import fishidx
-from fishidx.spec.settings.index_families import FAMILIES
+from fishidx.spec.settings.index_families import FAMILIES, OF_SUMS
 from helpers import NO_REFITS
 from truth.covering import covering_array, pairs_of
-from truth.fishery import ADULT_SHARE, RHO, draw_fishery
-from truth.judging import Z, runs_to_test, size_of, trend_errors
+from truth.fishery import ADULT_SHARE, RHO, YEARS, draw_fishery
+from truth.judging import RESAMPLED, Z, runs_to_test, size_of, trend_errors
 
 SETTINGS = {
     "family": list(FAMILIES),
     "presence": [None, "offset", "cloglog", "cloglog+offset"],
     "margins": ["equal", "observed"],
-    "average": [None, "grid", "weighted"],
+    "average": [None, "grid", "weighted", "areas"],
     "vessels": ["fixed", "random"],
     "year_area": [None, "year:area", "(1|year:area)", "selected"],
     "selection": [None, "forward", "backward", "sequential", "aic"],
-    "variance": ["goodman", "correlated", "tested", "trips", "vessels"],
+    "variance": ["goodman", "correlated", "tested", "trips", "vessels", "reselected"],
     "firth": [False, True],
     "by": [False, True],
     "convert": [False, True],
@@ -28,10 +28,16 @@ SETTINGS = {
     "trips": [None, "association", "stephens-maccall"],
     "smooth": [None, "s(depth)", "by", "te(depth,y)", "candidate"],
     "fields": [None, "none", "iid", "ar1"],
+    "interval": ["lognormal", "likelihood"],
+    "within_year": [False, True],
+    "weights": [None, "sets", "sampling"],
+    "power": [None, 1.4],
+    "validated": [False, True],
 }
 # Warnings that name a cause of a wrong trend. No other excuses a miss.
 CAUSES = "bends the trend|does not follow effort|errors cancel|had to skip|cannot be estimated in"
 REFUSALS = "empty cells|Separation|bootstrap refits failed"
+BY_LIKELIHOOD = ("smooth", "fields", "firth", "selection", "validated")
 
 
 def allowed(run):
@@ -43,11 +49,21 @@ def allowed(run):
         or (run["year_area"] == "selected" and not run["selection"])
         or (run["smooth"] == "candidate" and not run["selection"])
         or (run["firth"] and (run["smooth"] or run["fields"] or "link" in run["family"]))
-        or (run["fields"] and (not run["average"] or run["variance"] in ("trips", "vessels")))
+        or (run["fields"] and (run["average"] in (None, "areas") or run["variance"] in RESAMPLED))
+        or (run["variance"] == "reselected" and not run["selection"])
+        or (run["power"] and run["family"] != "tweedie")
+        or (run["weights"] == "sets" and run["family"] not in OF_SUMS)
+        or (run["weights"] == "sampling" and (random or any(run[own] for own in BY_LIKELIHOOD)))
+        or (run["weights"] == "sampling" and "link" in run["family"])
     )
 
 
-RUNS = covering_array(SETTINGS, allowed)
+_SAMPLED = {own: SETTINGS[own][0] for own in (*BY_LIKELIHOOD, "vessels")} | {"weights": "sampling"}
+_ONE_PART = {"family": "tweedie", "presence": None, "firth": False}
+_PLAIN = {"power": None, "weights": None}
+_FIRTH = _PLAIN | {"firth": True, "vessels": "fixed", "smooth": None, "fields": None}
+_RARE = [_SAMPLED, _ONE_PART, _SAMPLED | _ONE_PART, _FIRTH, *[_PLAIN | {"firth": False}] * 3]
+RUNS = covering_array(SETTINGS, allowed, rare=_RARE)
 
 
 def fishery_for(run, seed):
@@ -63,7 +79,9 @@ def fishery_for(run, seed):
         other_trips=bool(run["trips"]) and run["family"] not in ("lognormal", "gamma"),
         curved=bool(run["smooth"]),
         mapped=bool(run["fields"]),
-        n=size_of(seed) * (500 if run["year_area"] == "year:area" else 220),
+        n=size_of(seed)
+        * (500 if run["year_area"] == "year:area" else 220)
+        * (1 + run["within_year"]),
     )
 
 
@@ -73,16 +91,25 @@ def spec_for(run, fishery, folder):
     smooths = {None: [], "candidate": [], "by": ["moon", 's(depth, bs = "cr", k = 6, by = moon)']}
     terms += smooths.get(run["smooth"], [run["smooth"]])
     index = {"margins": run["margins"], "variance": run["variance"]}
-    if run["variance"] in ("trips", "vessels"):
-        index |= {"variance": "bootstrap"}
-        index["bootstrap"] = {"replicates": 40, "resample": run["variance"]}
-    if run["average"]:
+    index["interval"] = run["interval"]
+    if run["variance"] in RESAMPLED:
+        own = {"reselect": ["terms", *["trips"] * bool(run["trips"])]}
+        own = own if run["variance"] == "reselected" else {"resample": run["variance"]}
+        index |= {"variance": "bootstrap", "bootstrap": {"replicates": 40} | own}
+    if run["average"] == "areas":
+        index["areas"] = {"column": "area", "area": "km2"}
+    elif run["average"]:
         fishery.grid.to_csv(folder / "grid.csv", index=False)
         index |= {"average": "response", "grid": folder / "grid.csv"}
         index |= {"weight": "km2"} if run["average"] == "weighted" else {}
     own = {"year": "year", "effort": "hours", "vessel": "vessel", "family": run["family"]}
     own |= {"index": index, "firth": run["firth"], "diagnostics": NO_REFITS}
     own |= {"by": "region"} if run["by"] else {}
+    own |= {"within_year": "half" if run["within_year"] else None, "tweedie_power": run["power"]}
+    own |= {"weights": {run["weights"]: run["weights"]}} if run["weights"] else {}
+    if run["validated"]:
+        plain = {"formula": "year", "space": False, "selection": False}
+        own["cross_validation"] = {"alternatives": {"plain": plain}, "folds": 2}
     own |= {"presence_link": "cloglog"} if "cloglog" in str(run["presence"]) else {}
     own |= {"presence_offset": "offset" in str(run["presence"])}
     if run["fields"]:
@@ -126,7 +153,7 @@ def true_index(run, fishery, region):
     density = fishery.density[region] * (ADULT_SHARE[:, None] if run["size_class"] else 1)
     if run["average"]:
         km2 = fishery.grid.loc[fishery.grid["region"] == region, "km2"].to_numpy()
-        return density @ km2 if run["average"] == "weighted" else density.sum(axis=1)
+        return density @ km2 if run["average"] != "grid" else density.sum(axis=1)
     trips = fishery.trips.loc[fishery.trips["region"] == region, "area"].value_counts().sort_index()
     by_trips = run["margins"] == "observed" and run["year_area"] == "year:area"
     weights, some = trips.to_numpy() if by_trips else np.ones(len(trips)), density[0] > 0
@@ -150,14 +177,18 @@ def outcome(run, seed, folder):
             assert re.search(REFUSALS, own["status"].iloc[0]), own["status"].iloc[0]
             continue
         known = (own["cv"] > 0).to_numpy()
-        truth = true_index(run, fishery, region)[known]
+        assert own["index"].between(own["lower"], own["upper"])[known].all()
+        truth = true_index(run, fishery, region)[own["year"].to_numpy(int) - YEARS[0]][known]
         errors = trend_errors(own["index"][known], truth, own["cv"][known])
         worst = max(worst, np.abs(errors).max())
+    if run["validated"]:  # the terms are real, so they predict better than the year alone
+        first = result["cross_validation"].query("rank == 1 and alternative == 'plain'")
+        assert first.empty or "`main` is left out" in " ".join(result.warnings)
     said = " ".join(result.warnings)
     return worst, re.findall(CAUSES, said), said
 
 
-@pytest.mark.parametrize(("run", "seed"), runs_to_test(RUNS, every=3))
+@pytest.mark.parametrize(("run", "seed"), runs_to_test(RUNS, every=2))
 def test_the_true_trend_is_found_or_the_cause_is_named(run, seed, tmp_path, record_property):
     worst, causes, said = outcome(run, seed, tmp_path)
     record_property("truth", "found" if worst <= Z else "refused" if worst == np.inf else "warned")
@@ -170,6 +201,10 @@ def test_the_runs_cover_every_pair_that_is_allowed():
     order = list(SETTINGS)
     plain = {name: values[0] for name, values in SETTINGS.items()} | {"selection": "forward"}
     plains = [plain, plain | {"average": "grid"}]
+    plains += [
+        own | more for own in plains for more in ({"family": "tweedie"}, {"selection": None})
+    ]
+    plains += [own | {"family": "tweedie"} for own in plains]
     pairs = {(a, b) for a in levels for b in levels if order.index(a[0]) < order.index(b[0])}
     assert {pair for pair in pairs if any(allowed(own | dict(pair)) for own in plains)} == covered
 

@@ -115,6 +115,7 @@ CONTEXTS += [
 ]
 # `vessel` only hides names in the report, and the others cannot be set on their own.
 _NOT_ALONE = ("year", "catch", "family", "vessel", "strata", "diagnostics.map", "index.grid")
+_NOT_ALONE += ("within_year.parts", "index.areas")
 ANYWHERE = {
     k: v[0] if isinstance(v, tuple) else v
     for k, v in STANDARDIZE.items()
