@@ -13,7 +13,7 @@ from fishidx.commands.running.job import Job, Outcome
 from fishidx.reporting.confidential import Censor
 from fishidx.reporting.exports import export_files
 from fishidx.reporting.groups import Group, split_groups
-from fishidx.reporting.page import page_files
+from fishidx.reporting.page import PAGE, group_files, page_files
 from fishidx.reporting.paper import Paper
 from fishidx.reporting.revision import Earlier, spec_changes
 from fishidx.spec.idle import is_changed
@@ -56,7 +56,20 @@ def run(job: Job) -> Outcome:
         paper.write(runs)
     with recipe.at(SECTION, "exports"):
         exports = _exports(index, settings)
-    return Outcome(paper.tables, files=page_files(settings.title or name, paper.sections) | exports)
+    return Outcome(paper.tables, files=_documents(settings.title or name, paper) | exports)
+
+
+def _documents(title: str, paper: Paper) -> dict[str, bytes]:
+    """The report in each format, and its figures."""
+    files, formats = page_files(title, paper.sections), paper.settings.formats
+    if "docx" in formats:
+        from fishidx.reporting.word.manuscript import word_file
+
+        files["report.docx"] = word_file(title, paper.sections, files)
+    if "html" not in formats:
+        del files[PAGE]
+        return files
+    return files | group_files(title, paper.pages, files)
 
 
 def _review_keys(recipe: Recipe, settings: Report, runs: dict[str, StoredRun]) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from fishidx.base.labels import label_of
 from fishidx.base.text import name_key
 from fishidx.models.formula import parse_formula
-from fishidx.spec.fields import columns_named
+from fishidx.spec.fields import columns_named, leaves
 from fishidx.spec.root import Spec
 from fishidx.tables.runs.stored import StoredRun
 
@@ -57,6 +57,12 @@ def vessel_columns(spec: Spec) -> set[str]:
         for pair in (step.rename or {}).items():
             keys |= set(map(name_key, pair)) if keys & set(map(name_key, pair)) else set()
     return keys
+
+
+def names_vessels(settings: object, keys: set[str], action: str = "keep") -> bool:
+    """Whether a step of this kind may list vessels, since it reads one of their columns."""
+    names = [*columns_named(settings), *(own for own in leaves(settings) if isinstance(own, str))]
+    return action in _STEPS_WITH_LEVELS and any(name_key(name) in keys for name in names)
 
 
 def without_private_findings(run: StoredRun) -> StoredRun:

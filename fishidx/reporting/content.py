@@ -3,21 +3,38 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
 from fishidx.base.text import format_column
+from fishidx.reporting.prose.headers import header
 
 _MOST_ROWS = 400
 _MOST_PANELS = 12
+_SENTENCES = ("rule", "reason", "status", "queries")  # columns with names in backticks
 
 
 @dataclass(frozen=True)
 class Paragraph:
     text: str
+
+
+@dataclass(frozen=True)
+class Methods:
+    """A paragraph that the working paper puts among its methods, wherever the page has it."""
+
+    topic: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Attention:
+    """Each check that a reader should look at first, with what it found."""
+
+    items: list[tuple[str, str]]
 
 
 @dataclass(frozen=True)
@@ -50,6 +67,8 @@ class Grid:
     header: list[str]
     rows: list[list[str]]
     numeric: list[bool]
+    sentences: Sequence[int] = ()  # the columns that have names in backticks
+    links: Sequence[str] = ()  # the file that each row's first cell leads to
 
 
 @dataclass(frozen=True)
@@ -60,13 +79,37 @@ class Plot:
     height: float = 3.4  # inches
 
 
-Block = Paragraph | Heading | Bullets | Checks | Findings | Grid | Plot
+@dataclass(frozen=True)
+class Folded:
+    """Tables to look things up in: closed on the page, and an appendix of the working paper."""
+
+    title: str
+    blocks: list["Block"]
+
+
+Block = (
+    Paragraph | Methods | Attention | Heading | Bullets | Checks | Findings | Grid | Plot | Folded
+)
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
     blocks: list[Block] = field(default_factory=list)
+    role: Literal["summary", "results", "references", "appendix"] = "results"
+    group: str = ""  # of a batch
+
+    @property
+    def heading(self) -> str:
+        return f"{self.title}: {self.group}" if self.group else self.title
+
+
+def every_block(sections: list[Section]) -> Iterator[Block]:
+    return (block for section in sections for block in section.blocks)
+
+
+def plots_of(sections: list[Section]) -> list[Plot]:
+    return [block for block in every_block(sections) if isinstance(block, Plot)]
 
 
 def plot(
@@ -76,21 +119,50 @@ def plot(
 
 
 def grid(
-    caption: str, frame: pd.DataFrame | None, columns: Sequence[str] | str = ()
+    caption: str,
+    frame: pd.DataFrame | None,
+    columns: Sequence[str] | str = (),
+    headers: Mapping[str, str] | None = None,
 ) -> list[Block]:
-    """A table's chosen columns, without the empty ones; nothing if there is no such table."""
+    """A table's chosen columns; nothing if there is no such table. `headers` are for the columns
+    that have a unit here, or another meaning than in `prose/headers.py`."""
     if frame is None or frame.empty:
         return []
-    wanted = columns.split() if isinstance(columns, str) else list(columns)
-    shown = frame[[c for c in wanted or frame.columns if c in frame and frame[c].notna().any()]]
-    if len(shown) > _MOST_ROWS:
+    if len(frame) > _MOST_ROWS:
         caption += (
-            f" The first {_MOST_ROWS} of {len(shown):,} rows; the result folder has them all."
+            f" The first {_MOST_ROWS} of {len(frame):,} rows; the result folder has them all."
         )
-    cells = [format_column(str(name), own.tolist()) for name, own in shown.head(_MOST_ROWS).items()]
-    rows = [list(row) for row in zip(*cells, strict=True)]
-    header = [str(name) for name in shown.columns]
-    return [Grid(caption, header, rows, [dtype.kind in "iuf" for dtype in shown.dtypes])]
+    return [as_grid(caption, frame, columns, headers or {}, _MOST_ROWS)]
+
+
+def as_grid(
+    caption: str,
+    frame: pd.DataFrame,
+    columns: Sequence[str] | str,
+    headers: Mapping[str, str],
+    most: int | None = None,
+) -> Grid:
+    """Without the columns that are empty, or a status that is `ok` throughout."""
+    wanted = columns.split() if isinstance(columns, str) else list(columns)
+    cells, numeric = {}, []
+    for name in (name for name in wanted or frame.columns if name in frame):
+        values = (column := frame[name]).tolist()
+        if column.isna().to_numpy().all() or (name == "status" and set(values) == {"ok"}):
+            continue
+        texts = format_column(str(name), values[:most])
+        cells[str(name)] = list(map(_status, texts)) if name == "status" else texts
+        numeric.append(column.dtype.kind in "iuf")
+    return Grid(
+        caption,
+        [headers.get(name) or header(name) for name in cells],
+        [list(row) for row in zip(*cells.values(), strict=True)],
+        numeric,
+        [at for at, name in enumerate(cells) if name in _SENTENCES],
+    )
+
+
+def _status(text: str) -> str:
+    return text.replace("_", " ") if text.isidentifier() else text
 
 
 def file_tag(number: int, label: str) -> str:

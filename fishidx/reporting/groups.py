@@ -1,5 +1,6 @@
 """A stored batch, split into its groups."""
 
+import re
 from dataclasses import dataclass
 
 import pandas as pd
@@ -26,12 +27,20 @@ class Group:
         """What the names of its figures end in."""
         return file_tag(self.number, self.name) if self.keys else ""
 
+    @property
+    def page_name(self) -> str:
+        return f"group{self.tag}.html"
+
     def failure(self, main: str) -> str | None:
         table = self.tables[main]
-        return (
-            str(table["status"].iloc[0])
-            if table.drop(columns="status").isna().all(axis=None)
-            else None
+        is_empty = len(table) == 1 and table.drop(columns="status").isna().all(axis=None)
+        return str(table["status"].iloc[0]) if is_empty else None
+
+    def is_subject_of(self, message: str) -> bool:
+        """The whole label must match: a warning about 12 is not one about 1."""
+        return all(
+            re.search(re.escape(f"`{column}` {value}") + r"(?=[:,;)]|\.?$|\. )", message)
+            for column, value in self.keys.items()
         )
 
 
@@ -41,8 +50,10 @@ def split_groups(run: StoredRun, main: str) -> list[Group]:
         return [Group({}, run.tables)]
     pieces = {
         name: {
-            _key(keys): _whole_numbers(own.drop(columns=columns))
-            for keys, own in table.groupby(columns, sort=False, dropna=False)
+            _key(keys): _whole_numbers(own)
+            for keys, own in table.drop(columns=columns).groupby(
+                [table[column] for column in columns], sort=False, dropna=False
+            )
         }
         for name, table in run.tables.items()
         if set(columns) <= set(table.columns)
@@ -62,7 +73,7 @@ def split_groups(run: StoredRun, main: str) -> list[Group]:
 
 
 def in_full(names: list[str], wanted: list[str] | None) -> list[str]:
-    """The groups that get figures of their own. A large batch has only its summary."""
+    """The groups that report.html holds itself, with their figures beside it."""
     if wanted is None or len(names) == 1:
         return names if len(names) <= _MOST_IN_FULL else []
     return [names[at] for at in find_labels(wanted, names) if at >= 0]
@@ -79,6 +90,5 @@ def _whole_numbers(table: pd.DataFrame) -> pd.DataFrame:
         for name in ("year", "n", "n_positive")
         if name in table and table[name].dtype.kind == "f"
     ]
-    return table.astype(
-        {name: "int64" for name in floats if table[name].notna().all()}
-    ).reset_index(drop=True)
+    whole = {name: table[name].astype("int64") for name in floats if not table[name].hasnans}
+    return (table.assign(**whole) if whole else table).reset_index(drop=True)

@@ -1,6 +1,7 @@
 """The working paper: its sections and its own tables, from whatever results there are."""
 
-from dataclasses import dataclass, field
+import functools
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -10,9 +11,11 @@ from fishidx.base.messages import warn
 from fishidx.base.text import listing, plural, suggest
 from fishidx.reporting import checklist
 from fishidx.reporting.checklist import Check
-from fishidx.reporting.confidential import without_private_findings
-from fishidx.reporting.content import Section
+from fishidx.reporting.confidential import vessel_columns, without_private_findings
+from fishidx.reporting.content import Block, Methods, Paragraph, Section, plots_of
 from fishidx.reporting.groups import Group, in_full, split_groups
+from fishidx.reporting.page import GroupPage
+from fishidx.reporting.prose.preparation import data_methods, log_in_words
 from fishidx.reporting.revision import (
     Earlier,
     large_revisions,
@@ -24,8 +27,20 @@ from fishidx.reporting.revision import (
 from fishidx.reporting.sections.audit import audit_section, findings_of
 from fishidx.reporting.sections.calibration import calibration_section
 from fishidx.reporting.sections.index import IndexPage
-from fishidx.reporting.sections.overview import batch_section
+from fishidx.reporting.sections.opening import (
+    Item,
+    calibration_lead,
+    open_findings,
+    opening_section,
+    queries,
+    queries_of_groups,
+    references_section,
+    simulation_lead,
+    species_lead,
+)
+from fishidx.reporting.sections.overview import batch_summary
 from fishidx.reporting.sections.provenance import provenance_section
+from fishidx.reporting.sections.sampled import log_table
 from fishidx.reporting.sections.simulation import simulation_section
 from fishidx.reporting.sections.species import species_section
 from fishidx.spec.settings.report import Report
@@ -39,6 +54,8 @@ class Paper:
     earlier: Earlier | None
     others: list[Earlier]
     sections: list[Section] = field(default_factory=list)
+    pages: list[GroupPage] = field(default_factory=list)  # of a batch
+    lead: list[Block] = field(default_factory=list)  # what opens the report
     pieces: dict[str, list[pd.DataFrame]] = field(default_factory=dict)
 
     def write(self, runs: dict[str, StoredRun]) -> None:
@@ -55,7 +72,8 @@ class Paper:
         }
         for command, run in runs.items():
             writers[command](run)
-        self.sections.append(provenance_section(runs))
+        attention = open_findings(found) + queries_of_groups(self.tables["checklist"])
+        self.sections = _whole(self.lead, attention, self.sections, runs)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -75,8 +93,10 @@ class Paper:
         return checks
 
     def _indices(self, run: StoredRun) -> None:
-        groups = split_groups(run, "index")
-        pages = [self._index_page(run, group) for group in groups if not group.failure("index")]
+        groups, private = split_groups(run, "index"), self._private(run)
+        pages = [
+            self._index_page(run, group, private) for group in groups if not group.failure("index")
+        ]
         for group in (group for group in groups if group.failure("index")):
             failed = checklist.check(
                 "Fit",
@@ -88,30 +108,39 @@ class Paper:
             self._checked("standardize", group.name, [failed])
         names = [group.name for group in groups]
         shown = in_full(names, self.settings.groups)
-        if run.group_columns:
-            if absent := [
+        if run.group_columns and (
+            absent := [
                 own for own in self.settings.groups or [] if find_labels([own], names)[0] < 0
-            ]:
-                raise SpecError(
-                    f"the batch has no group `{absent[0]}`. {suggest(absent[0], names)}"
-                )
-            self.sections.append(batch_section(groups, self.tables["checklist"], len(shown)))
-        pages = [page for page in pages if page.group.name in shown]
-        self.sections += [section for page in pages for section in page.sections()]
-
-    def _index_page(self, run: StoredRun, group: Group) -> IndexPage:
-        assert run.spec.standardize is not None
-        checks = checklist.index_checks(group.tables)
-        page = IndexPage(
-            group, run.spec.standardize, self.settings, run.spec.select_species, checks
+            ]
+        ):
+            raise SpecError(f"the batch has no group `{absent[0]}`. {suggest(absent[0], names)}")
+        if not run.group_columns:
+            self.lead += pages[0].lead()
+            self.sections += pages[0].sections()
+            return
+        lead, summary = batch_summary(
+            groups, self.tables["checklist"], len(set(shown) & {page.group.name for page in pages})
         )
+        self.lead += lead
+        self.sections.append(summary)
+        by_number = {page.group.number: page for page in pages}
+        for group in groups:
+            page = by_number.get(group.number)
+            own = page.sections(with_lead=True) if page and group.name in shown else []
+            self.sections += own
+            make = functools.partial(_group_sections, group, page, _about(group, run))
+            figures = tuple(plot.name for plot in plots_of(own))
+            self.pages.append(GroupPage(group.page_name, group.name, make, figures))
+
+    def _private(self, run: StoredRun) -> set[str]:
+        return vessel_columns(run.spec) if self.settings.confidential else set()
+
+    def _index_page(self, run: StoredRun, group: Group, private: set[str]) -> IndexPage:
+        checks = checklist.index_checks(group.tables)
+        page = IndexPage(group, run.spec, self.settings, private, checks)
         self._compare(run, page)
         self._overlay(page)
-        said = [
-            text
-            for text in run.record["warnings"]
-            if all(f"`{k}` {v}" in text for k, v in group.keys.items())
-        ]
+        said = list(filter(group.is_subject_of, run.record["warnings"]))
         finding = f"{plural(len(said), 'warning')}. The first: {said[0]}" if said else ""
         page.checks.append(
             checklist.check(
@@ -189,23 +218,88 @@ class Paper:
             group for group in split_groups(run, "species") if "classification" in group.tables
         ]
         shown = in_full([group.name for group in groups], self.settings.groups) or [groups[0].name]
+        if not self.lead:  # else the index has told of these trips
+            self.lead.append(species_lead(run.tables))
+            self.sections += self._preparation(run, "trip")
         for group in groups:
             checks = self._checked(
                 "select-species", group.name, checklist.species_checks(group.tables)
             )
             if group.name in shown:
-                self.sections.append(species_section(group, run.spec.select_species, checks))
+                section = species_section(group, run.spec.select_species, checks)
+                self.sections.append(_with_methods(section))
 
     def _calibration(self, run: StoredRun) -> None:
         assert run.spec.calibrate is not None
         checks = self._checked("calibrate", "", checklist.calibration_checks(run.tables))
-        self.sections.append(
-            calibration_section(run.tables, run.spec.calibrate, self.settings, checks)
-        )
+        section = calibration_section(run.tables, run.spec.calibrate, self.settings, checks)
+        self.sections += [*self._preparation(run, "row"), _with_methods(section)]
+        self.lead.append(calibration_lead(run.tables))
+
+    def _preparation(self, run: StoredRun, noun: str) -> list[Section]:
+        """Of a run that has no index to tell it. Several targets have a log each."""
+        log, private, sections = run.tables["data_log"], self._private(run), []
+        first = next(iter(run.spec.target), None)
+        for target, own in log.groupby("target", sort=False) if "target" in log else [(first, log)]:
+            own = log_in_words(own, run.spec, private)
+            blocks: list[Block] = [
+                Methods("Data", data_methods(own, run.spec, target, private, noun))
+            ]
+            blocks += log_table(own, noun) if len(own) > 1 else []
+            sections.append(Section("Preparation", blocks, group=target if "target" in log else ""))
+        return sections
 
     def _simulation(self, run: StoredRun) -> None:
         assert run.spec.simulate is not None
+        self.lead.append(simulation_lead(run.tables))
         checks = self._checked("simulate", "", checklist.simulation_checks(run.tables))
         self.sections.append(
             simulation_section(run.tables, run.spec.simulate, checks, self.settings.groups)
         )
+
+
+def _with_methods(section: Section) -> Section:
+    """The first paragraph of a calibration's or a selection's section is its methods."""
+    blocks = list(section.blocks)
+    for at, block in enumerate(blocks):
+        if isinstance(block, Paragraph):
+            blocks[at] = Methods(section.title, block.text)
+            break
+    return replace(section, blocks=blocks)
+
+
+def _whole(
+    lead: list[Block], attention: list[Item], body: list[Section], runs: dict[str, StoredRun]
+) -> list[Section]:
+    sections = [opening_section(lead, attention), *body]
+    return [*sections, *references_section(sections), provenance_section(runs)]
+
+
+def _about(group: Group, run: StoredRun) -> StoredRun:
+    """As much of the run as a group's page needs beside its own tables."""
+    said = {
+        kind: [
+            text
+            for text in run.record[kind]
+            if group.is_subject_of(text) or not _of_a_group(text, run)
+        ]
+        for kind in ("warnings", "notes")
+    }
+    tables = {name: own for name, own in run.tables.items() if name in ("audit", "audit_by_year")}
+    return replace(run, record=run.record | said, tables=tables)
+
+
+def _of_a_group(message: str, run: StoredRun) -> bool:
+    return message.startswith(tuple(f"`{column}` " for column in run.group_columns))
+
+
+def _group_sections(group: Group, page: IndexPage | None, run: StoredRun) -> list[Section]:
+    runs = {"standardize": run}
+    found = findings_of(runs, group.keys)
+    audit = [] if found is None else [audit_section(found, runs)]
+    if page is None:
+        failure = [("Fit", str(group.failure("index")))]
+        lead: list[Block] = [Paragraph("This group has no index.")]
+        return _whole(lead, failure + open_findings(found), audit, runs)
+    attention = open_findings(found) + queries(page.checks)
+    return _whole(page.lead(), attention, audit + page.sections(), runs)

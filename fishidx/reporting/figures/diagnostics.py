@@ -16,8 +16,12 @@ from fishidx.reporting.figures.drawing import (
     panels,
 )
 from fishidx.reporting.figures.index import SCALED
+from fishidx.reporting.sketch.arrangement import quick
+
+_DOTS = {"marker": "o", "linestyle": ""}
 
 
+@quick
 def normality_figure(histogram: pd.DataFrame, quantiles: pd.DataFrame, figure: Any) -> None:
     parts = list(histogram["part"].unique())
     for (left, right), part in zip(
@@ -25,20 +29,22 @@ def normality_figure(histogram: pd.DataFrame, quantiles: pd.DataFrame, figure: A
     ):
         bars, points = histogram[histogram["part"] == part], quantiles[quantiles["part"] == part]
         width, x = bars["upper"] - bars["lower"], np.linspace(-4, 4, 100)
-        left.bar(bars["lower"], bars["n"], width, align="edge", color=BLUE, alpha=0.7)
+        left.bar(bars["lower"] + width / 2, bars["n"], width, color=BLUE, alpha=0.7)
         left.plot(
             x,
             bars["n"].sum() * width.iloc[0] * np.exp(-x * x / 2) / np.sqrt(2 * np.pi),
             color="black",
         )
         left.set(xlabel="Quantile residual", ylabel="Trips", title=f"{part.capitalize()} part")
-        right.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
-        right.plot(points["expected"], points["observed"], ".", color=BLUE)
+        ends = [points["expected"].min(), points["expected"].max()]
+        right.plot(ends, ends, color=GREY, linewidth=0.8)
+        right.plot(points["expected"], points["observed"], color=BLUE, markersize=2, **_DOTS)
         right.set(
             xlabel="Normal quantile", ylabel="Quantile residual", title=f"{part.capitalize()} part"
         )
 
 
+@quick
 def residual_figure(table: pd.DataFrame, figure: Any) -> None:
     terms = list(table.groupby("term", sort=False))
     for axes, (term, own) in zip(panels(figure, len(terms), 3, sharey=True), terms, strict=True):
@@ -47,12 +53,13 @@ def residual_figure(table: pd.DataFrame, figure: Any) -> None:
             axes.axhline(level, color=GREY, linewidth=0.7, linestyle=style)
         axes.vlines(x, own["q05"], own["q95"], color=BLUE, linewidth=0.8)
         axes.bar(x, own["q75"] - own["q25"], 0.6, own["q25"], color=BLUE, alpha=0.5)
-        axes.plot(x, own["mean"], "o", color=ORANGE, markersize=3)
-        name_ticks(axes, own["level"].tolist(), 10)
+        axes.plot(x, own["mean"], color=ORANGE, markersize=3, **_DOTS)
+        name_ticks(axes, own["level"].tolist())
         axes.set_xlabel("Fitted value" if term == "(fitted)" else label(term))
     figure.supylabel("Quantile residual", fontsize=9)
 
 
+@quick
 def step_figure(table: pd.DataFrame, figure: Any) -> None:
     steps, years = [own for _, own in table.groupby("step")], Timeline(table["year"])
     every = panels(figure, len(steps), 2 if len(steps) <= 10 else 3, sharex=True, sharey=True)
@@ -70,12 +77,13 @@ def step_figure(table: pd.DataFrame, figure: Any) -> None:
         years.line(axes, own, "scaled", markersize=2.5, label="With this term")
         axes.set_title(("+ " if i else "") + label(own["term"].iloc[0], 40), loc="left")
         years.finish(axes, ticks=5)
-    every[0].set_ylim(bottom=0)
+    every[0].set_ylim((0, None))
     figure.supylabel(SCALED, fontsize=9)
     figure.supxlabel("Year", fontsize=9)
     legend(figure, every[-1])
 
 
+@quick
 def influence_figure(table: pd.DataFrame, figure: Any) -> None:
     parts, years = list(table.groupby("part", sort=False)), Timeline(table["year"])
     styles = {term: i for i, term in enumerate(table["term"].unique())}
@@ -100,21 +108,21 @@ def _scale(part: str) -> str:
     return "odds of a catch" if part == "presence" else "catch rate"
 
 
+@quick
 def cdi_figure(
     effects: pd.DataFrame, spread: pd.DataFrame, influence: pd.DataFrame, figure: Any
 ) -> None:
     """Coefficients above, the trips' distribution below them, and the influence beside that."""
-    layout = figure.subplot_mosaic(
-        [["effect", "."], ["spread", "influence"]], width_ratios=[3, 1], height_ratios=[1, 2]
+    (top, spare), (middle, side) = figure.subplots(
+        2, 2, sharex="col", sharey="row", width_ratios=[3, 1], height_ratios=[1, 2]
     )
-    top, middle, side = layout["effect"], layout["spread"], layout["influence"]
+    spare.remove()
     years, x = Timeline(influence["year"]), np.arange(len(effects))
     top.axhline(1, color=GREY, linewidth=0.8)
     top.vlines(x, *(np.exp(effects["effect"] + k * effects["se"]) for k in (-2, 2)), color=BLUE)
-    top.plot(x, np.exp(effects["effect"]), "o", color=BLUE)
+    top.plot(x, np.exp(effects["effect"]), color=BLUE, **_DOTS)
     top.set(
         ylabel=f"Effect on the\n{_scale(effects['part'].iloc[0])}",
-        xticks=[],
         xlim=(-0.6, len(x) - 0.4),
     )
     share = spread["n"] / spread.groupby("year")["n"].transform("sum")
@@ -127,17 +135,16 @@ def cdi_figure(
         alpha=0.55,
         linewidths=0,
     )
-    name_ticks(middle, effects["level"].tolist(), 20)
-    middle.set(xlabel=label(effects["term"].iloc[0], 50), ylabel="Year", xlim=top.get_xlim())
+    name_ticks(middle, effects["level"].tolist(), 30)
+    middle.set(xlabel=label(effects["term"].iloc[0], 50), ylabel="Year")
     shown = list(years.position.items())[:: len(years.position) // 10 + 1]
-    middle.set_yticks([at for _, at in shown], [label(name, 12) for name, _ in shown])
-    side.sharey(middle)
+    middle.set_yticks([at for _, at in shown], [label(name) for name, _ in shown], fontsize=9)
     side.axvline(1, color=GREY, linewidth=0.8)
     side.plot(years.series(influence, "influence"), years.x, color=ORANGE, marker="o")
     side.set_xlabel("Influence")
-    side.tick_params(labelleft=False)
 
 
+@quick
 def retrospective_figure(table: pd.DataFrame, figure: Any) -> None:
     axes, years = figure.subplots(), Timeline(table["year"])
     for peel, own in table.groupby("peel"):

@@ -5,7 +5,8 @@ import logging
 import math
 import threading
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,9 @@ import pandas as pd
 
 from fishidx.base.text import shorten
 from fishidx.reporting.content import Plot
+from fishidx.reporting.sketch.arrangement import Sketch
+from fishidx.reporting.sketch.marks import Mark
+from fishidx.reporting.sketch.output import DPI, as_png, as_svg
 from fishidx.reporting.years import year_positions
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -33,31 +37,60 @@ _STYLE = {
     "text.parse_math": False,  # a `$` in a name is a dollar
     "svg.hashsalt": "fishidx",
 }
-_drawing = threading.Lock()  # the threads of a cluster's worker share Matplotlib's settings
+_lock = threading.Lock()  # the threads of a cluster's worker share Matplotlib's settings
+
+
+def is_quick(plot: Plot) -> bool:
+    return hasattr(getattr(plot.draw, "func", plot.draw), "is_quick")
+
+
+def load_matplotlib() -> None:
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # cron would mail its cache notices
+    import matplotlib.backends.backend_agg  # noqa: F401
+
+
+@contextmanager
+def _drawing() -> Iterator[None]:
+    with _lock, warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # a missing glyph, or a crowded layout
+        load_matplotlib()
+        yield
 
 
 def render(plot: Plot) -> tuple[bytes, bytes]:
     """The figure as PNG and as SVG."""
-    with _drawing:
-        return _render(plot)
+    with _drawing():
+        if not is_quick(plot):
+            return _by_matplotlib(plot)
+        finished = _sketched(plot)
+        return as_png(*finished), as_svg(*finished)
 
 
-def _render(plot: Plot) -> tuple[bytes, bytes]:
-    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # cron would mail its cache notices
+def render_svg(plot: Plot) -> bytes:
+    """Of a quick figure."""
+    with _drawing():
+        return as_svg(*_sketched(plot))
+
+
+def _sketched(plot: Plot) -> tuple[list[Mark], float, float]:
+    plot.draw(sketch := Sketch(72 * WIDTH, 72 * plot.height))
+    return sketch.finish()
+
+
+def _by_matplotlib(plot: Plot) -> tuple[bytes, bytes]:
     from matplotlib import style
     from matplotlib.figure import Figure
 
     png, svg = io.BytesIO(), io.BytesIO()
-    with style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # a missing glyph, or a crowded layout
+    with style.context(["default", _STYLE]):
         figure = Figure((WIDTH, plot.height), layout="constrained")
         plot.draw(figure)
-        figure.savefig(png, format="png", dpi=200, metadata={"Software": None})
+        figure.savefig(png, format="png", dpi=DPI, metadata={"Software": None})
         figure.set_layout_engine("none")
         figure.savefig(
             svg,
             format="svg",
-            dpi=200,
+            dpi=DPI,
             metadata=dict.fromkeys(("Date", "Creator", "Type", "Format")),
         )
     return png.getvalue(), svg.getvalue()
@@ -85,18 +118,16 @@ class Timeline:
     """The x axis of years. A year that was not sampled is a gap."""
 
     def __init__(self, years: Iterable[object]) -> None:
-        self.position, self.numbered = year_positions(years)
+        self.position, self.numbered = year_positions(_listed(years))
         self.x = np.arange(min(self.position.values()), max(self.position.values()) + 1)
 
     def at(self, years: Iterable[object]) -> np.ndarray:
-        return np.array([self.position[str(year)] for year in years])
+        return np.array([self.position[str(year)] for year in _listed(years)], dtype=int)
 
     def series(self, table: pd.DataFrame, column: str) -> np.ndarray:
-        return (
-            pd.Series(table[column].to_numpy(float), self.at(table["year"]))
-            .reindex(self.x)
-            .to_numpy()
-        )
+        values = np.full(len(self.x), np.nan)
+        values[self.at(table["year"]) - self.x[0]] = table[column].to_numpy(float)
+        return values
 
     def line(
         self, axes: Any, table: pd.DataFrame, column: str, style: int = 0, **options: Any
@@ -120,20 +151,23 @@ class Timeline:
     def finish(
         self, axes: Any, y_label: str = "", from_zero: bool = False, ticks: int = 10
     ) -> None:
-        from matplotlib.ticker import MaxNLocator
-
         if self.numbered:
-            axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]))
+            axes.locator_params("x", nbins=ticks, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
         else:
             name_ticks(axes, list(self.position))
         axes.set(xlim=(self.x[0] - 0.5, self.x[-1] + 0.5), ylabel=y_label)
         if from_zero:
-            axes.set_ylim(bottom=min(0, axes.dataLim.y0))
+            axes.set_ylim((min(0, axes.dataLim.y0), None))
+
+
+def _listed(values: Iterable[object]) -> Iterable[object]:
+    """A Series is slow to go through."""
+    return values.tolist() if isinstance(values, pd.Series) else values
 
 
 def name_ticks(axes: Any, names: Sequence[object], most: int = 14) -> None:
     shown = range(0, len(names), math.ceil(len(names) / most))
-    texts = [label(names[i], 16) for i in shown]
+    texts = [label(names[i], 40) for i in shown]
     slanted = (
         {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
         if sum(map(len, texts)) > 22

@@ -15,10 +15,12 @@ from fishidx.reporting.figures.drawing import (
     name_ticks,
     panels,
 )
+from fishidx.reporting.sketch.arrangement import quick
 
 SCALED = "Relative abundance (mean = 1)"
 
 
+@quick
 def index_figure(index: pd.DataFrame, level: str, figure: Any) -> None:
     axes, years = figure.subplots(), Timeline(index["year"])
     if "cv_total" in index:
@@ -47,6 +49,7 @@ def index_figure(index: pd.DataFrame, level: str, figure: Any) -> None:
     legend(figure, axes)
 
 
+@quick
 def parts_figure(index: pd.DataFrame, unit: str, figure: Any) -> None:
     years = Timeline(index["year"])
     index = index.assign(
@@ -77,6 +80,7 @@ def parts_figure(index: pd.DataFrame, unit: str, figure: Any) -> None:
     legend(figure, axes)
 
 
+@quick
 def series_figure(table: pd.DataFrame, by: str, column: str, figure: Any) -> None:
     """Several indices on one scale, the first in front."""
     axes, years = figure.subplots(), Timeline(table["year"])
@@ -96,6 +100,7 @@ def series_figure(table: pd.DataFrame, by: str, column: str, figure: Any) -> Non
     legend(figure, axes, 3)
 
 
+@quick
 def revision_figure(table: pd.DataFrame, limit: float, figure: Any) -> None:
     (top, bottom), years = (
         figure.subplots(2, sharex=True, height_ratios=[2, 1]),
@@ -105,7 +110,8 @@ def revision_figure(table: pd.DataFrame, limit: float, figure: Any) -> None:
     years.line(top, table, "previous", 1, linestyle="--", label="Earlier")
     years.finish(top, "Relative abundance\n(mean of shared years = 1)", from_zero=True)
     change = years.series(table, "revision_pct")
-    bottom.bar(years.x, change, color=np.where(np.abs(change) > limit, ORANGE, BLUE))
+    for rows, colour in ((np.abs(change) <= limit, BLUE), (np.abs(change) > limit, ORANGE)):
+        bottom.bar(years.x[rows], change[rows], color=colour)
     for level, style in ((0, "-"), (limit, ":"), (-limit, ":")):
         bottom.axhline(level, color=GREY, linewidth=0.8, linestyle=style)
     years.finish(bottom, "Revision (%)")
@@ -138,6 +144,7 @@ def overview_figure(index: pd.DataFrame, figure: Any) -> None:
     bar.minorticks_off()
 
 
+@quick
 def covariate_figure(table: pd.DataFrame, unit: str, figure: Any) -> None:
     terms = list(table.groupby("term", sort=False))
     for axes, (term, own) in zip(panels(figure, len(terms), 3), terms, strict=True):
@@ -145,7 +152,7 @@ def covariate_figure(table: pd.DataFrame, unit: str, figure: Any) -> None:
             axes.plot(own["value"], own["nominal"], color=BLUE, marker="o")
         else:
             axes.bar(range(len(own)), own["nominal"], color=BLUE)
-            name_ticks(axes, own["level"].tolist(), 10)
+            name_ticks(axes, own["level"].tolist())
         axes.set(xlabel=label(term), ylim=(0, None))
     figure.supylabel(f"Nominal rate ({unit})", fontsize=9)
 

@@ -15,6 +15,7 @@ from fishidx.reporting.figures.drawing import (
     log_axis,
     panels,
 )
+from fishidx.reporting.sketch.arrangement import quick
 
 # Each measure's name, and the value that a perfect estimator would have.
 MEASURES = {
@@ -84,6 +85,7 @@ def scenario_figure(table: pd.DataFrame, figure: Any) -> None:
     legend(figure, axes, 6)
 
 
+@quick
 def year_figure(table: pd.DataFrame, figure: Any) -> None:
     years = Timeline(table["year"])
     for axes, measure in zip(panels(figure, 2, 2), ("relative_bias", "coverage"), strict=True):

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from fishidx.base.labels import label_of
 from fishidx.base.text import plural
 from fishidx.reporting.content import Block, Findings, Paragraph, Plot, Section, plot
 from fishidx.reporting.figures import audit as figures
@@ -10,20 +11,30 @@ from fishidx.tables.runs.stored import StoredRun
 
 COLUMNS = ["subcommand", "check", "column", "year", "years", "n", "accepted", "message"]
 _MOST_ROWS, _MOST_PANELS = 60, 9
+Keys = dict[str, object]
 
 
-def findings_of(runs: dict[str, StoredRun]) -> pd.DataFrame | None:
+def findings_of(runs: dict[str, StoredRun], keys: Keys | None = None) -> pd.DataFrame | None:
     """Each once, though two subcommands made it, and the open ones first. `finding` is its row in
-    its own run. A folder from before the audit has no such table."""
+    its own run. A folder from before the audit has no such table. With `keys`, those that
+    concern that group."""
     tables = [
-        table.assign(subcommand=command, finding=range(1, len(table) + 1))[[*COLUMNS, "finding"]]
+        _of_group(table.assign(subcommand=command, finding=range(1, len(table) + 1)), keys or {})
         for command, run in runs.items()
         if (table := run.tables.get("audit")) is not None and len(table)
     ]
-    if not tables:
+    if not any(map(len, tables)):
         return None
     found = pd.concat(tables, ignore_index=True).drop_duplicates(["message", "years", "n"])
     return found.sort_values("accepted", kind="stable", ignore_index=True)
+
+
+def _of_group(table: pd.DataFrame, keys: Keys) -> pd.DataFrame:
+    for name, value in keys.items():
+        labels = table.get(f"group_{name}", table.get(name))
+        if labels is not None:  # and empty where groups share the finding
+            table = table.loc[[pd.isna(own) or label_of(own) == value for own in labels]]
+    return table[[*COLUMNS, "finding"]]
 
 
 def audit_section(found: pd.DataFrame, runs: dict[str, StoredRun]) -> Section:

@@ -17,7 +17,10 @@ def diagnostic_blocks(tables: Tables, tag: str) -> list[Block]:
 def _residuals(tables: Tables, tag: str) -> list[Block]:
     if "residual_quantiles" not in tables:
         return []
-    caption = "Randomised quantile residuals. They are standard normal if the model is right."
+    caption = (
+        "Randomised quantile residuals (Dunn and Smyth 1996). They are standard normal if the "
+        "model is right."
+    )
     height = panels_height(tables["residual_histogram"]["part"].nunique(), 1, 2.2)
     blocks: list[Block] = [
         plot(
@@ -61,7 +64,7 @@ def _refits(tables: Tables, tag: str) -> list[Block]:
         )
     if (peels := tables.get("retrospective")) is not None:
         caption = (
-            "The index with the last years peeled off. Mohn's rho is "
+            "The index with the last years peeled off. Mohn's (1999) rho is "
             f"{tables['mohn']['mohn_rho'].iloc[0]:.3f}."
         )
         blocks.append(plot(f"retrospective{tag}", caption, diagnostics.retrospective_figure, peels))

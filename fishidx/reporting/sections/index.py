@@ -9,7 +9,8 @@ from fishidx.reporting.checklist import Check
 from fishidx.reporting.content import (
     Block,
     Checks,
-    Heading,
+    Folded,
+    Methods,
     Paragraph,
     Section,
     by_part,
@@ -20,17 +21,21 @@ from fishidx.reporting.content import (
 from fishidx.reporting.figures import index as figures
 from fishidx.reporting.figures.drawing import label, panels_height
 from fishidx.reporting.groups import Group
+from fishidx.reporting.prose.markup import code
+from fishidx.reporting.prose.preparation import data_methods, log_in_words
+from fishidx.reporting.prose.trend import range_sentence, trend_of, trend_sentence
 from fishidx.reporting.sections.diagnostics import diagnostic_blocks
 from fishidx.reporting.sections.methods import confidence, index_methods
+from fishidx.reporting.sections.sampled import log_table, sample_size_blocks
 from fishidx.reporting.sections.smooths import smooth_blocks
 from fishidx.reporting.sections.space import SpaceBlocks
+from fishidx.spec.root import Spec
 from fishidx.spec.settings.report import Report
-from fishidx.spec.settings.species import SelectSpecies
 from fishidx.spec.settings.standardize import Standardize
 
-_LEVELS_ACROSS = 10
 _INDEX_COLUMNS = "year n n_positive nominal index cv cv_calibration cv_total lower upper scaled"
 _INDEX_COLUMNS += " canonical_cv status"
+_TRIPS = {"n": "Trips"}
 _SELECTION_COLUMNS = {
     "forward": "df_residual deviance reduction_pct statistic p",
     "backward": "df statistic f p aic",
@@ -42,15 +47,18 @@ _SELECTION_COLUMNS = {
 @dataclass
 class IndexPage:
     group: Group
-    settings: Standardize
+    spec: Spec  # as it was run
     report: Report
-    selection: SelectSpecies | None
+    private: set[str]  # the columns whose levels must not be named
     checks: list[Check] = field(default_factory=list)
     revision: pd.DataFrame | None = None
     earlier_name: str = ""
     sensitivity: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
+        assert self.spec.standardize is not None
+        self.settings: Standardize = self.spec.standardize
+        self.mean = "the mean of the base years" if self.settings.index.base_years else "its mean"
         self.tables, self.tag = self.group.tables, self.group.tag
         self.catch_unit = label(self.report.catch_unit or self.settings.catch)
         self.effort_unit = label(self.report.effort_unit or self.settings.effort or "trip")
@@ -64,25 +72,45 @@ class IndexPage:
         )
         self.index_unit = self.rate_unit + f", times {weights}" * self.settings.index.total
 
-    def sections(self) -> list[Section]:
+    def lead(self) -> list[Block]:
+        """The trend and the index, which open a page."""
+        return [Paragraph(trend_sentence(self.tables["index"], self.mean)), *self._index()]
+
+    def sections(self, with_lead: bool = False) -> list[Section]:
         level = confidence(self.settings.index.z)
+        log = log_in_words(self.tables["data_log"], self.spec, self.private)
+        space = SpaceBlocks(self.tables, self.tag, self.rate_unit, self.index_unit, self.least)
         parts: dict[str, list[Block]] = {
-            "Index": [
-                *self._index(),
-                Heading("Checklist"),
-                Checks(self.checks),
-                *self._index_table(),
+            "Methods": [
+                Methods("Data", data_methods(log, self.spec, self._target(), self.private, "trip")),
+                *index_methods(self.settings, self.spec.select_species, self.tables),
             ],
-            "Methods": [Paragraph(index_methods(self.settings, self.selection, self.tables))],
+            "Index": [*(self.lead() if with_lead else []), self._results(), *self._index_table()],
+            "Checklist": [Checks(self.checks)],
             "Comparisons": self._comparisons(),
-            "Data": self._data() + self._sample_sizes() + self._maps(),
+            "Data": log_table(log) + self._data() + self._maps(),
             "Model": self._model(),
             "Smooths": smooth_blocks(self.tables, self.tag, level, self.least),
-            "Space": SpaceBlocks(self.tables, self.tag, self.rate_unit, self.least).blocks(),
+            "Space": space.blocks(),
             "Diagnostics": diagnostic_blocks(self.tables, self.tag),
         }
-        suffix = f": {self.group.name}" if self.group.keys else ""
-        return [Section(title + suffix, blocks) for title, blocks in parts.items() if blocks]
+        name = self.group.name if with_lead else ""
+        return [Section(title, blocks, group=name) for title, blocks in parts.items() if blocks]
+
+    def _target(self) -> object:
+        targets = self.spec.target
+        return self.group.keys.get("species") if len(targets) > 1 else next(iter(targets), None)
+
+    def _results(self) -> Paragraph:
+        index = self.tables["index"]
+        n, positive, cv = index["n"].sum(), index["n_positive"].sum(), index["cv"].dropna()
+        sentences = [
+            f"The index rests on {plural(n, 'trip')} in {plural((index['n'] > 0).sum(), 'year')}, "
+            f"of which {positive:,} ({positive / n:.0%}) had a catch.",
+            range_sentence(index, self.mean) if trend_of(index) else "",  # else it is the lead
+            f"Its CV ranges from {cv.min():.2f} to {cv.max():.2f}." if len(cv) > 1 else "",
+        ]
+        return Paragraph(" ".join(filter(None, sentences)))
 
     def _index(self) -> list[Block]:
         level = confidence(self.settings.index.z)
@@ -100,7 +128,14 @@ class IndexPage:
 
     def _index_table(self) -> list[Block]:
         index = self.tables["index"]
-        blocks = grid(f"The index, in {self.index_unit}.", index, _INDEX_COLUMNS)
+        level = confidence(self.settings.index.z)
+        headers = _TRIPS | {
+            "nominal": f"Nominal rate ({self.rate_unit})",
+            "index": f"Index ({self.index_unit})",
+            "lower": f"Lower {level} limit",
+            "upper": f"Upper {level} limit",
+        }
+        blocks = grid(f"The index, in {self.index_unit}.", index, _INDEX_COLUMNS, headers)
         if index["presence"].notna().any():
             caption = "The two parts of the index, as estimated and as observed."
             blocks.append(
@@ -134,6 +169,7 @@ class IndexPage:
                 *grid(
                     "Both indices over their means in the shared years.",
                     revision.drop(columns="cause"),
+                    headers={"previous": "Earlier", "current": "This run"},
                 ),
             ]
         if self.sensitivity is not None:
@@ -149,7 +185,9 @@ class IndexPage:
                 )
             )
         blocks += grid(
-            "Families compared by the likelihood of the catch.", self.tables.get("families")
+            "Families compared by the likelihood of the catch.",
+            self.tables.get("families"),
+            headers=_TRIPS,
         )
         if (indices := self.tables.get("family_indices")) is not None and len(indices):
             blocks.append(
@@ -166,8 +204,8 @@ class IndexPage:
 
     def _data(self) -> list[Block]:
         tables = self.tables
-        blocks = grid("The trips left after each step.", tables["data_log"])
-        blocks += grid("Missing values by column and year.", tables.get("missing"))
+        blocks = grid("Missing values by column and year.", tables.get("missing"), headers=_TRIPS)
+        blocks += sample_size_blocks(tables.get("sample_sizes"), self.tag)
         if (rates := first_terms(tables.get("catch_by_level"))) is not None:
             height = panels_height(rates["term"].nunique(), 3)
             blocks.append(
@@ -180,8 +218,8 @@ class IndexPage:
                     height=height,
                 )
             )
+        unit = label(self.report.length_unit or "")
         if (lengths := tables.get("length_frequency")) is not None and len(lengths):
-            unit = label(self.report.length_unit or "")
             blocks.append(
                 plot(
                     f"lengths{self.tag}",
@@ -191,26 +229,9 @@ class IndexPage:
                     unit,
                 )
             )
-        return blocks + grid("Lengths by year.", tables.get("length_summary"))
-
-    def _sample_sizes(self) -> list[Block]:
-        blocks: list[Block] = []
-        sizes = self.tables.get("sample_sizes")
-        for term, own in () if sizes is None else sizes.groupby("term", sort=False):
-            cells = own.assign(
-                cell=own["n"].astype(str) + " (" + own["n_positive"].astype(str) + ")"
-            )
-            wide = cells.pivot(index="year", columns="level", values="cell").loc[
-                own["year"].unique(), own["level"].unique()
-            ]
-            for start in range(0, wide.shape[1], _LEVELS_ACROSS):
-                piece = wide.iloc[:, start : start + _LEVELS_ACROSS].rename(
-                    columns={"year": "year "}
-                )
-                blocks += grid(
-                    f"Trips (and positive trips) by year and `{term}`.", piece.reset_index()
-                )
-        return blocks
+        names = {"min": "Shortest", "max": "Longest", "mean": "Mean", "sd": "Standard deviation"}
+        headers = {column: name + f" ({unit})" * bool(unit) for column, name in names.items()}
+        return blocks + grid("Lengths by year.", tables.get("length_summary"), headers=headers)
 
     def _maps(self) -> list[Block]:
         cells, area = self.tables.get("map"), self.settings.diagnostics.map
@@ -249,11 +270,17 @@ class IndexPage:
 
     def _model(self) -> list[Block]:
         tables = self.tables
-        blocks = grid(
+        blocks: list[Block] = [
+            Paragraph(f"The {fit['part']} part has the terms {code(fit['formula'])}.")
+            for fit in (tables["fit"].to_dict("records") if self.settings.selection else [])
+            if fit["status"] != "no_contrast"
+        ]
+        blocks += grid(
             "The fit of each part.",
             tables.get("fit"),
             "part family method n df_residual deviance pearson dispersion size power loglik aic "
             "status",
+            _TRIPS,
         )
         if selection := self.settings.selection:
             columns = f"step term {_SELECTION_COLUMNS[selection.method]} chosen reason"
@@ -266,8 +293,18 @@ class IndexPage:
         )
         blocks += grid("Variance components.", tables.get("variance_components"))
         blocks += grid(
-            "The correlation of the two parts over the years.", tables.get("correlation")
+            "The correlation of the two parts over the years.",
+            tables.get("correlation"),
+            headers={"n": "Years", "variance": "Variance rule"},
         )
-        for part, own in by_part(tables.get("coefficients")):
-            blocks += grid(f"Coefficients of the {part} part.", own.drop(columns="part"))
-        return blocks
+        limits = {"lower": "Lower 95% limit", "upper": "Upper 95% limit"}
+        coefficients = [
+            block
+            for part, own in by_part(tables.get("coefficients"))
+            for block in grid(
+                f"Coefficients of the {part} part, on the link scale.",
+                own.drop(columns="part"),
+                headers=limits,
+            )
+        ]
+        return blocks + ([Folded("The coefficients", coefficients)] if coefficients else [])

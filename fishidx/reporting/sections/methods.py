@@ -1,11 +1,15 @@
-"""The methods paragraph, written from the spec as it was run."""
+"""The methods, written from the spec as it was run."""
 
 from collections.abc import Iterator
 
 import pandas as pd
 from scipy import special
 
-from fishidx.base.text import listing, plural
+from fishidx.reporting.content import Methods
+from fishidx.reporting.prose.markup import code, codes, joined
+from fishidx.reporting.prose.preparation import file_names
+from fishidx.reporting.prose.trend import METHOD as TREND
+from fishidx.reporting.prose.trend import trend_of
 from fishidx.spec.settings.calibrate import Calibrate
 from fishidx.spec.settings.simulate import Simulate
 from fishidx.spec.settings.space import Space
@@ -16,7 +20,7 @@ _FITS = {
     "ml": "maximum likelihood",
     "reml": "REML",
     "laplace": "the Laplace approximation",
-    "firth": "Firth's penalised likelihood",
+    "firth": "Firth's (1993) penalised likelihood",
 }
 _VARIANCES = {
     "goodman": "Goodman's (1960) estimator for a product of independent parts",
@@ -36,37 +40,40 @@ def confidence(z: float) -> str:
 
 def index_methods(
     settings: Standardize, selection: SelectSpecies | None, tables: dict[str, pd.DataFrame]
-) -> str:
+) -> list[Methods]:
+    """All that follows the preparation of the data."""
     index = tables["index"]
-    rate = (
-        f"`{settings.catch}` per unit of `{settings.effort}`"
-        if settings.effort
-        else f"`{settings.catch}`"
-    )
-    opening = (
-        f"The index is of {rate}, from {plural(index['n'].sum(), 'trip')} "
-        f"({index['n_positive'].sum():,} positive) in {plural(len(index), 'year')}, "
-        f"{index['year'].iloc[0]} to {index['year'].iloc[-1]}."
-    )
-    body = _design(settings) if settings.strata else _model(settings, tables)
-    chosen = [species_methods(selection)] if selection else []
-    return " ".join([opening, *chosen, *body, *_limits(settings.index, index)])
+    rate = code(settings.catch) + f" per unit of {code(settings.effort)}" * bool(settings.effort)
+    opening = f"The index is of {rate} by {code(settings.year)}."
+    estimates = [] if settings.strata else _estimates(settings, tables)
+    trend = [TREND] if trend_of(index) else []
+    topics = {
+        "Selection of trips": [species_methods(selection)] if selection else [],
+        "Model": [opening, *(_design(settings) if settings.strata else _model(settings, tables))],
+        "Index": [*estimates, *_limits(settings.index, index), *trend],
+    }
+    return [Methods(topic, " ".join(own)) for topic, own in topics.items() if own]
 
 
 def _design(settings: Standardize) -> Iterator[str]:
     assert settings.strata is not None
     yield (
         f"It is the mean per tow in each `{settings.strata.column}`, weighted by "
-        f"`{settings.strata.area}`, with the variance of stratified random sampling."
+        f"`{settings.strata.area}`, with the variance of stratified random sampling (Cochran 1977)."
     )
 
 
 def _model(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
-    family, own = FAMILIES[settings.family], settings.index
+    family = FAMILIES[settings.family]
     yield f"The family is {settings.family}."
     if family.poisson_link:
         yield "Its parts, groups of fish and their weight, are fitted together (Thorson 2018)."
+    if settings.factors:
+        yield f"The values of {codes(settings.factors)} were taken as classes."
+    for column, (start, end) in settings.cycles.items():
+        yield f"{code(column)} is cyclic, with {start:g} the same as {end:g}."
     if settings.selection:
+        yield from _candidates(settings.selection, settings, tables["fit"]["part"].tolist())
         yield _selection(settings.selection)
     for fit in tables["fit"].to_dict("records"):
         yield _part(fit, settings)
@@ -74,10 +81,15 @@ def _model(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterator[s
         yield "Smooths are penalised splines, with their smoothness estimated (Wood 2017)."
     if settings.space:
         yield from _fields(settings.space, tables)
+
+
+def _estimates(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+    family, own = FAMILIES[settings.family], settings.index
     if own.average == "response":
+        cells = f"the cells of {file_names(own.grid)}" if own.grid else "a grid of the area sampled"
         yield (
-            f"Each year's estimate is the {'total' if own.total else 'mean'} over a grid of "
-            f"cells{f', weighted by `{own.weight}`' if own.weight else ''}, on the scale of the "
+            f"Each year's estimate is the {'total' if own.total else 'mean'} over {cells}"
+            f"{f', weighted by `{own.weight}`' if own.weight else ''}, on the scale of the "
             "catch, with the random effects of the levels that the cells name."
         )
     else:
@@ -90,10 +102,13 @@ def _model(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterator[s
             f"Year effects are least-squares means with {kinds}; covariates stand at their means, "
             "and random effects at zero."
         )
+    if own.at_effort:
+        yield f"Terms that depend on the effort stand at an effort of {own.at_effort:g}."
     if settings.space:
         yield (
-            "It is taken at an effort of 1, and corrected for the fields' uncertainty (Thorson and "
-            "Kristensen 2016). The variance is by the delta method, over parameters and fields."
+            f"It is {'' if own.at_effort else 'taken at an effort of 1, and '}corrected for the "
+            "fields' uncertainty (Thorson and Kristensen 2016). The variance is by the delta "
+            "method, over parameters and fields."
         )
         return
     if family.distribution == "normal":
@@ -101,7 +116,7 @@ def _model(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterator[s
     if own.variance == "bootstrap":
         yield (
             f"The variance is from {own.bootstrap.replicates:,} refits to resampled "
-            f"{own.bootstrap.resample}"
+            f"{own.bootstrap.resample} (seed {own.bootstrap.seed})"
             + (", with the random effects drawn anew." if "random_effects" in tables else ".")
         )
     else:
@@ -141,9 +156,25 @@ def _part(fit: dict, settings: Standardize) -> str:
         ", with a Pearson dispersion" if settings.dispersion.of(fit["part"]) == "pearson" else ""
     )
     return (
-        f"The {fit['part']} part ({kind}{extras}) has the terms `{fit['formula']}`, and was "
+        f"The {fit['part']} part ({kind}{extras}) has the terms {code(fit['formula'])}, and was "
         f"fitted by {_FITS[fit['method']]}."
     )
+
+
+def _candidates(own: Selection, settings: Standardize, parts: list[str]) -> Iterator[str]:
+    pairs = {"all": "their two-way interactions", "year": "their interactions with the year"}
+    offers = {}
+    for part in parts:
+        start = getattr(settings, "presence" if part == "presence" else "positive")
+        terms = [codes(own.candidates.of(part) or []), pairs.get(own.interactions)]
+        offers[part] = (
+            f"started from {code((start or settings.formula or settings.year).strip())}, and was "
+            f"offered {', and '.join(filter(None, terms)) or 'no other term'}."
+        )
+    if len(set(offers.values())) == 1:
+        yield f"{'Each part' if len(parts) > 1 else 'The model'} {offers[parts[0]]}"
+    else:
+        yield from (f"The {part} part {text}" for part, text in offers.items())
 
 
 def _selection(own: Selection) -> str:
@@ -164,21 +195,22 @@ def _selection(own: Selection) -> str:
         if own.interactions != "none"
         else ""
     )
-    return f"Terms were chosen for each part {rule}.{years}"
+    if own.interactions != "none":
+        tested = own.empty_cells == "test" and own.year_interactions == "random"
+        years += f" Interactions with empty cells were skipped{', but for those' * tested}."
+    if own.type3_guard and own.method == "forward":
+        years += " None was let in that made a main effect's Type III test insignificant."
+    return f"Terms were chosen {rule}.{years}"
 
 
 def _limits(own: IndexSettings, index: pd.DataFrame) -> Iterator[str]:
-    base = (
-        f"over {listing(own.base_years, 30)}" if own.base_years else "over the years with a catch"
-    )
+    base = f"over {joined(own.base_years)}" if own.base_years else "over the years with a catch"
     yield (
         f"Limits are {own.interval}, at {confidence(own.z)}, and the scaled index has a mean of 1 "
         f"{base}."
     )
     if "cv_total" in index:
-        yield (
-            "Catches were converted between vessels; `cv_total` includes the error of the factors."
-        )
+        yield ("The total CV includes the error of the factors that converted the catches.")
 
 
 def species_methods(own: SelectSpecies) -> str:
@@ -236,5 +268,5 @@ def simulation_methods(own: Simulate) -> str:
     source = source or f"the {' and the '.join(own.model)} model, with {own.interval} limits"
     return (
         f"Each scenario has {own.replicates:,} replicates (seed {own.seed}), drawn from {source}. "
-        "Columns that end in `mcse` are Monte Carlo standard errors."
+        "A Monte Carlo error is the standard error that comes from the number of replicates."
     )

@@ -1,59 +1,75 @@
 """The summary of a batch of indices."""
 
+from collections import Counter
+from dataclasses import replace
+
 import pandas as pd
 
-from fishidx.reporting.content import Paragraph, Section, grid, plot
+from fishidx.base.text import plural
+from fishidx.reporting.content import Block, Paragraph, Plot, Section, as_grid, plot
 from fishidx.reporting.figures import index as figures
 from fishidx.reporting.groups import Group
+from fishidx.reporting.prose.markup import joined
+from fishidx.reporting.prose.trend import trend_of
+
+_HEADERS = {
+    "n": "Trips",
+    "last_scaled": "Scaled index in the last year",
+    "change": "Trend (% a year)",
+    "direction": "The index",
+    "queries": "Queried",
+}
+_MOST_LINES = 7
 
 
-def batch_section(groups: list[Group], checks: pd.DataFrame, shown: int) -> Section:
-    """One row and one stripe for each index of a batch."""
+def batch_summary(
+    groups: list[Group], checks: pd.DataFrame, shown: int
+) -> tuple[list[Block], Section]:
+    """What opens the page, and a section with a row for each index that leads to its own page."""
     queries = checks[checks["status"] != "ok"].groupby("group")["check"].agg(", ".join)
-    rows, indices = [], []
-    for group in groups:
-        index, failure = group.tables["index"], group.failure("index")
-        row: dict[str, object] = {
-            "group": group.name,
-            "queries": failure or queries.get(group.name),
-        }
-        if not failure:
-            sizes = {
-                "years": len(index),
-                "n": index["n"].sum(),
-                "n_positive": index["n_positive"].sum(),
-            }
-            row |= sizes | {
-                "median_cv": index["cv"].median(),
-                "last_scaled": index["scaled"].iloc[-1],
-            }
-            indices.append(index.assign(group=group.name))
-        rows.append(row)
-    every = pd.concat(indices, ignore_index=True)
+    table = pd.DataFrame([_row(group, queries.get(group.name)) for group in groups])
+    fitted = [group for group in groups if not group.failure("index")]
+    columns = "group years n n_positive median_cv last_scaled change direction queries"
+    listed = as_grid("The indices, and what the checklist queries.", table, columns, _HEADERS)
+    blocks: list[Block] = [replace(listed, links=[group.page_name for group in groups])]
+    if shown < len(fitted):
+        text = (
+            f"{shown} of the {len(fitted)} indices follow in full. To add others, list them as "
+            "`groups` under `report`."
+        )
+        blocks.insert(0, Paragraph(text))
+    counts = Counter(table["direction"].fillna("had too few numbered years for a trend"))
+    trends = joined(f"{n:,} {what}" for what, n in counts.most_common())
+    lead = Paragraph(f"Of the indices of {plural(len(groups), 'group')}, {trends}.")
+    return [lead, _figure(fitted)], Section("The indices", blocks)
+
+
+def _row(group: Group, queries: str | None) -> dict[str, object]:
+    if failure := group.failure("index"):
+        return {"group": group.name, "direction": "failed", "queries": failure}
+    index = group.tables["index"]
+    trend = trend_of(index)
+    return {
+        "group": group.name,
+        "years": len(index),
+        "n": index["n"].sum(),
+        "n_positive": index["n_positive"].sum(),
+        "median_cv": index["cv"].median(),
+        "last_scaled": index["scaled"].iloc[-1],
+        "change": trend.change if trend else None,
+        "direction": trend.direction if trend else None,
+        "queries": queries,
+    }
+
+
+def _figure(groups: list[Group]) -> Plot:
+    every = pd.concat(
+        [own.tables["index"][["year", "scaled"]].assign(group=own.name) for own in groups],
+        ignore_index=True,
+    )
     caption = "Every index of the batch, scaled to a mean of 1."
-    if len(indices) <= 7:
-        figure = plot("overview", caption, figures.series_figure, every, "group", "scaled")
-    else:
-        figure = plot(
-            "overview",
-            f"{caption} White is no estimate.",
-            figures.overview_figure,
-            every,
-            height=min(1.5 + 0.13 * len(indices), 9),
-        )
-    blocks = [
-        figure,
-        *grid(
-            "The indices, and what the checklist queries.",
-            pd.DataFrame(rows),
-            "group years n n_positive median_cv last_scaled queries",
-        ),
-    ]
-    if shown < len(indices):
-        blocks.append(
-            Paragraph(
-                f"{shown} of the {len(indices)} indices follow in full. To see others, list them "
-                "as `groups` under `report`."
-            )
-        )
-    return Section("Summary", blocks)
+    if len(groups) <= _MOST_LINES:
+        return plot("overview", caption, figures.series_figure, every, "group", "scaled")
+    height = min(1.5 + 0.13 * len(groups), 9)
+    caption += " White is no estimate."
+    return plot("overview", caption, figures.overview_figure, every, height=height)

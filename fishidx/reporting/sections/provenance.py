@@ -20,7 +20,7 @@ def provenance_section(runs: dict[str, StoredRun]) -> Section:
         clean = found is not None and found.empty and command != "simulate"
         audited = " The audit of the data found nothing." if clean else ""
         blocks += [
-            Heading(command),
+            Heading(f"fishidx {command}"),
             Paragraph(f"Run on {record['finished'][:10]} with {versions}.{seed}{audited}"),
         ]
         inputs = [
@@ -39,4 +39,4 @@ def provenance_section(runs: dict[str, StoredRun]) -> Section:
                     else []
                 )
                 blocks += [Paragraph(f"The run's {title}:"), Bullets(said[:_MOST_MESSAGES] + more)]
-    return Section("Provenance", blocks)
+    return Section("Provenance", blocks, "appendix")

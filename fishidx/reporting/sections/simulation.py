@@ -3,7 +3,7 @@
 import pandas as pd
 
 from fishidx.reporting.checklist import Check
-from fishidx.reporting.content import Block, Checks, Paragraph, Section, file_tag, grid, plot
+from fishidx.reporting.content import Block, Checks, Methods, Section, file_tag, grid, plot
 from fishidx.reporting.figures import simulation as figures
 from fishidx.reporting.groups import in_full
 from fishidx.reporting.sections.methods import simulation_methods
@@ -21,7 +21,7 @@ def simulation_section(
     groups: list[str] | None,
 ) -> Section:
     summary = tables["summary"]
-    blocks: list[Block] = [Paragraph(simulation_methods(settings)), Checks(checks)]
+    blocks: list[Block] = [Methods("Simulation", simulation_methods(settings)), Checks(checks)]
     if settings.of_index:
         for number, name in enumerate(
             in_full(summary["scenario"].unique().tolist(), groups), start=1

@@ -17,12 +17,14 @@ class SpaceBlocks:
     tables: dict[str, pd.DataFrame]
     tag: str
     unit: str
+    index_unit: str
     least: int  # the fewest vessels that may be shown together, or 0
 
     def blocks(self) -> list[Block]:
         if "fields" not in self.tables:
             return self._regions()
-        fields = grid("The fields of each part. Ranges are in km.", self.tables["fields"])
+        headers = {"rho": "Correlation between years"}
+        fields = grid("The fields of each part.", self.tables["fields"], headers=headers)
         return fields + self._comparisons() + self._regions() + self._maps()
 
     def _series(self, name: str, caption: str, table: pd.DataFrame, by: str) -> Block:
@@ -46,7 +48,8 @@ class SpaceBlocks:
             return []
         figure = self._series("regions", "Each region's index over its mean.", regions, "region")
         columns = "region year index cv lower upper scaled status"
-        return [figure, *grid("The index of each region.", regions, columns)]
+        headers = {"index": f"Index ({self.index_unit})"}
+        return [figure, *grid("The index of each region.", regions, columns, headers)]
 
     def _may_show(self, table: pd.DataFrame) -> pd.Series:
         return table["n_vessels"].fillna(0) >= self.least

@@ -32,9 +32,11 @@ class Export(Section):
 
 
 class Report(Section):
-    """One page from the results in the spec's folder."""
+    """A report from the results in the spec's folder."""
 
     title: str | None = None
+    formats: Listed[Literal["html", "docx"]] = Field(["html"], min_length=1)
+    """`docx` is the working paper, for Word."""
     catch_unit: str | None = None
     effort_unit: str | None = None
     length_unit: str | None = None
@@ -48,5 +50,5 @@ class Report(Section):
     sensitivity: Listed[FilePath] = []
     """Other specs, or their result folders, to overlay."""
     groups: Listed[Label] | None = None
-    """The groups of a batch to show in full. By default all of up to six, and none of more."""
+    """The groups of a batch that the report itself holds. By default all of up to six."""
     exports: Listed[Export] = []

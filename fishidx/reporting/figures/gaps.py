@@ -1,0 +1,54 @@
+"""Where the trips are among the years and the levels of each term, and where there are none."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishidx.reporting.figures.drawing import BLUE, ORANGE, Timeline, label, legend
+from fishidx.reporting.sketch.arrangement import quick
+
+COLUMNS = 2
+
+
+def row_heights(terms: list[pd.DataFrame]) -> list[float]:
+    """In inches, with a line for each level."""
+    levels = [own["level"].nunique() for own in terms]
+    return [0.3 + 0.125 * max(levels[i : i + COLUMNS]) for i in range(0, len(terms), COLUMNS)]
+
+
+@quick
+def gaps_figure(terms: list[pd.DataFrame], figure: Any) -> None:
+    years, heights = Timeline(pd.concat([own["year"] for own in terms])), row_heights(terms)
+    columns = min(len(terms), COLUMNS)
+    every = list(figure.subplots(len(heights), columns, squeeze=False, height_ratios=heights).flat)
+    widest = min(9, 400 / columns / len(years.x))  # of a circle, in points
+    for axes, own in zip(every, terms, strict=False):
+        _panel(axes, own, years, widest)
+    for spare in every[len(terms) :]:
+        spare.remove()
+    figure.supxlabel("Year", fontsize=9)
+    legend(figure, every[0])
+
+
+def _panel(axes: Any, table: pd.DataFrame, years: Timeline, widest: float) -> None:
+    rows, levels = pd.factorize(table["level"])
+    trips, positive = np.zeros((2, len(levels), len(years.x)))
+    cells = rows, years.at(table["year"]) - years.x[0]
+    trips[cells], positive[cells] = table["n"], table["n_positive"]
+    y, x = np.nonzero(positive)
+    areas = np.maximum(widest**2 * trips[y, x] / trips.max(), 1)
+    axes.scatter(years.x[x], y, areas, BLUE, linewidths=0)
+    for shown, marker, colour, name in (
+        (np.zeros_like(trips), "o", BLUE, "Trips, by area"),  # for the legend alone
+        ((trips > 0) & (positive == 0), "o", ORANGE, "Trips, but none positive"),
+        (trips == 0, "x", ORANGE, "No trips"),
+    ):
+        y, x = np.nonzero(shown)
+        style = {"color": colour, "markerfacecolor": BLUE if colour == BLUE else "white"}
+        size = min(widest * 0.6, 4)
+        axes.plot(years.x[x], y, linestyle="", marker=marker, markersize=size, label=name, **style)
+    axes.set_yticks(range(len(levels)), [label(own) for own in levels], fontsize=7)
+    axes.set_ylim((len(levels) - 0.4, -0.6))
+    axes.set_title(label(table["term"].iloc[0], 40), loc="left")
+    years.finish(axes, ticks=5)

@@ -1,0 +1,74 @@
+"""What an index does over the years, in a sentence."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from fishidx.reporting.years import year_positions
+
+METHOD = (
+    "The trend is the least-squares line through the log index in the years with a catch. Its 95% "
+    "limits come from the scatter about that line, and take the years as independent."
+)
+
+
+@dataclass(frozen=True)
+class Trend:
+    """In percent a year."""
+
+    change: float
+    lower: float
+    upper: float
+
+    @property
+    def direction(self) -> str:
+        return "rose" if self.lower > 0 else "fell" if self.upper < 0 else "had no steady trend"
+
+
+def _with_a_catch(index: pd.DataFrame) -> pd.DataFrame:
+    return index[(index["scaled"] > 0) & (index["n"] > 0)]
+
+
+def trend_of(index: pd.DataFrame) -> Trend | None:
+    """None for under three years, or for labels that do not say how far apart they are."""
+    position, numbered = year_positions(index["year"].tolist())
+    if not numbered or len(rows := _with_a_catch(index)) < 3:
+        return None
+    x = np.array([position[str(year)] for year in rows["year"].tolist()], dtype=float)
+    y = np.log(rows["scaled"].to_numpy(float))
+    x, y = x - x.mean(), y - y.mean()
+    slope, df = x @ y / (x @ x), len(x) - 2
+    error = np.sqrt(((y - slope * x) ** 2).sum() / df / (x @ x))
+    reach = special.stdtrit(df, 0.975) * error + 1e-9  # so that rounding is no trend
+    return Trend(*(100 * np.expm1([slope, slope - reach, slope + reach])))
+
+
+def trend_sentence(index: pd.DataFrame, mean: str) -> str:
+    """`mean` is what the scaled index is a multiple of."""
+    rows, trend = _with_a_catch(index), trend_of(index)
+    if len(rows) < 2:
+        return "The index has a catch in fewer than two years, so it shows no trend."
+    if trend is None:
+        return range_sentence(index, mean)
+    limits = f"{trend.lower:+z.1f}% to {trend.upper:+z.1f}%"
+    size = f"{trend.change:+z.1f}% a year, with 95% limits of {limits}"
+    last = index[index["n"] > 0].iloc[-1]
+    end = (
+        f"stood at {last['scaled']:.2f} times {mean}"
+        if last["scaled"] > 0
+        else "had no estimate above zero"
+    )
+    return (
+        f"From {rows['year'].iloc[0]} to {rows['year'].iloc[-1]} the index {trend.direction} "
+        f"({size}), and in {last['year']} it {end}."
+    )
+
+
+def range_sentence(index: pd.DataFrame, mean: str) -> str:
+    low, high = index["scaled"].idxmin(), index["scaled"].idxmax()
+    return (
+        f"The index was highest in {index['year'][high]}, at {index['scaled'][high]:.2f} times "
+        f"{mean}, and lowest in {index['year'][low]}, at {index['scaled'][low]:.2f}."
+    )

@@ -1,0 +1,75 @@
+"""The trips behind one index: what each step left, and how they lie over years and levels."""
+
+import pandas as pd
+
+from fishidx.reporting.content import Block, Folded, Grid, grid, plot
+from fishidx.reporting.figures import gaps
+from fishidx.reporting.prose.markup import code
+
+_LEVELS_ACROSS = 10
+_TALLEST = 8.4  # inches, of the panels of one figure
+
+
+def log_table(log: pd.DataFrame, noun: str = "trip") -> list[Block]:
+    """Of a data log in words."""
+    rows = f"{noun.capitalize()}s"
+    headers = {"rule": "What was done", "dropped": f"{rows} dropped", "n": f"{rows} left"}
+    headers["n_positive"] = f"Positive {noun}s left"
+    caption = f"The {noun}s left after each step."
+    return grid(caption, log, "step rule dropped n n_positive", headers)
+
+
+def sample_size_blocks(sizes: pd.DataFrame | None, tag: str) -> list[Block]:
+    if sizes is None or sizes.empty:
+        return []
+    terms = [own for _, own in sizes.groupby("term", sort=False)]
+    caption = (
+        "Trips by year and by the levels of each term. Covariates are in tenths. Where orange "
+        "marks gather, the model has little to tell a year from a level."
+    )
+    figures: list[Block] = [
+        plot(
+            f"sample_sizes{f'_part_{number}' if number > 1 else ''}{tag}",
+            caption,
+            gaps.gaps_figure,
+            lot,
+            height=_height(lot) + 0.5,
+        )
+        for number, lot in enumerate(_lots(terms), start=1)
+    ]
+    tables = [table for own in terms for table in _by_year(own)]
+    return [*figures, Folded("The numbers of trips by year and level", tables)]
+
+
+def _height(terms: list[pd.DataFrame]) -> float:
+    return sum(own + 0.25 for own in gaps.row_heights(terms))
+
+
+def _lots(terms: list[pd.DataFrame]) -> list[list[pd.DataFrame]]:
+    """As many to a figure as a page holds, with those of like height side by side."""
+    terms, lots = sorted(terms, key=lambda own: -own["level"].nunique()), [list[pd.DataFrame]()]
+    for start in range(0, len(terms), gaps.COLUMNS):
+        row = terms[start : start + gaps.COLUMNS]
+        if lots[-1] and _height(lots[-1] + row) > _TALLEST:
+            lots.append([])
+        lots[-1] += row
+    return lots
+
+
+def _by_year(sizes: pd.DataFrame) -> list[Block]:
+    """The levels are the headers, so they stay as they are written."""
+    columns = (sizes[name].tolist() for name in ("year", "level", "n", "n_positive"))
+    cells = {
+        (year, level): f"{n:.0f} ({hit:.0f})" for year, level, n, hit in zip(*columns, strict=True)
+    }
+    years, levels = (sizes[name].unique().tolist() for name in ("year", "level"))
+    caption = f"Trips (and positive trips) by year and {code(sizes['term'].iloc[0])}."
+    return [
+        Grid(
+            caption,
+            ["Year", *map(str, lot)],
+            [[str(year), *(cells.get((year, level), "") for level in lot)] for year in years],
+            [False] + [True] * len(lot),
+        )
+        for lot in (levels[i : i + _LEVELS_ACROSS] for i in range(0, len(levels), _LEVELS_ACROSS))
+    ]

@@ -1,0 +1,221 @@
+"""The page's sections in the order of a working paper: summary, methods, results, references,
+tables, figures, and appendices."""
+
+import io
+import re
+import zipfile
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from docx.shared import Pt
+
+from fishidx.reporting.content import (
+    Attention,
+    Block,
+    Bullets,
+    Checks,
+    Findings,
+    Folded,
+    Grid,
+    Heading,
+    Methods,
+    Paragraph,
+    Plot,
+    Section,
+)
+from fishidx.reporting.prose.markup import spans, visible
+from fishidx.reporting.word.ruled import ruled_table
+from fishidx.reporting.word.styling import TEXT_HEIGHT, TEXT_WIDTH, add_field, element, new_document
+
+_CAPTION_ROOM = 90  # in points, for the heading and the caption that share a figure's page
+
+
+@dataclass(frozen=True)
+class _Item:
+    """A table or a figure, with its number."""
+
+    block: Grid | Plot
+    kind: str
+    series: str  # the appendix's letter, if it stands there
+    number: int
+    group: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind} {self.series}{self.number}"
+
+    @property
+    def bookmark(self) -> str:
+        return f"_Ref{self.kind}{self.series}{self.number}"
+
+
+def word_file(title: str, sections: list[Section], files: Mapping[str, bytes]) -> bytes:
+    """`files` has each figure as PNG."""
+    paper = _Manuscript(visible(title), files)
+    paper.write(sections)
+    paper.document.save(saved := io.BytesIO())
+    return _undated(saved)
+
+
+def _undated(saved: io.BytesIO) -> bytes:
+    """A file that differed by its time alone would be kept under `history` at every run."""
+    with zipfile.ZipFile(saved) as source, zipfile.ZipFile(copy := io.BytesIO(), "w") as target:
+        for name in source.namelist():
+            target.writestr(zipfile.ZipInfo(name), source.read(name), zipfile.ZIP_DEFLATED)
+    return copy.getvalue()
+
+
+class _Manuscript:
+    def __init__(self, title: str, files: Mapping[str, bytes]) -> None:
+        self.document, self.files, self.bookmarks = new_document(title), files, 0
+        self.items = defaultdict[tuple[str, str], list[_Item]](list)
+        self.document.add_paragraph(title, "Title")
+
+    def write(self, sections: list[Section]) -> None:
+        by_role = defaultdict[str, list[Section]](list)
+        for section in sections:
+            by_role[section.role].append(section)
+        for section in by_role["summary"]:
+            self._section(section, 1)
+        self._methods(sections)
+        self._heading("Results", 1)
+        for section in by_role["results"]:
+            self._section(section, 2)
+        for section in by_role["references"]:
+            self._section(section, 1, "Bibliography")
+        self._gathered("Tables", "Table", "")
+        self._gathered("Figures", "Figure", "")
+        self._gathered("Appendix: further tables", "Table", "A")
+        for section in by_role["appendix"]:
+            self._heading(f"Appendix: {section.heading.lower()}", 1)
+            for block in section.blocks:
+                if isinstance(block, Grid):
+                    self._place(self._numbered(block, "", "A"))
+                else:
+                    self._text(block, 2, "Normal")
+
+    def _heading(self, text: str, level: int) -> Any:
+        return self.document.add_heading(visible(text), level)
+
+    def _prose(self, paragraph: Any, text: str) -> None:
+        for piece, is_code in spans(text):
+            paragraph.add_run(visible(piece), "Code" if is_code else None)
+
+    def _methods(self, sections: list[Section]) -> None:
+        """What several groups have word for word is said once."""
+        self._heading("Methods", 1)
+        topics = defaultdict[str, dict[str, list[str]]](dict)
+        for section in sections:
+            for block in section.blocks:
+                if isinstance(block, Methods):
+                    said_of = topics[block.topic].setdefault(block.text, [])
+                    said_of += [section.group] if section.group else []
+        for topic, texts in topics.items():
+            self._heading(topic, 2)
+            for text, groups in texts.items():
+                paragraph = self.document.add_paragraph()
+                if groups and len(texts) > 1:
+                    paragraph.add_run(visible(f"{'; '.join(groups)}. "), "Strong")
+                self._prose(paragraph, text)
+
+    def _section(self, section: Section, level: int, style: str = "Normal") -> None:
+        """Its text, and where its tables and figures are."""
+        if not (blocks := [own for own in section.blocks if not isinstance(own, Methods)]):
+            return
+        self._heading(section.heading, level)
+        for block in blocks:
+            if isinstance(block, Folded):
+                tables = [own for own in block.blocks if isinstance(own, Grid)]
+                items = [self._numbered(own, section.group, "A") for own in tables]
+                self._refer(block.title, items)
+            elif isinstance(block, Grid | Plot | Checks | Findings):
+                shown = block if isinstance(block, Grid | Plot) else _as_table(block)
+                self._refer(_subject(shown.caption), [self._numbered(shown, section.group)])
+            else:
+                self._text(block, level + 1, style)
+
+    def _text(self, block: Block, level: int, style: str) -> None:
+        add = self.document.add_paragraph
+        if isinstance(block, Paragraph):
+            self._prose(add(style=style), block.text)
+        elif isinstance(block, Heading):
+            self._heading(block.text, level)
+        elif isinstance(block, Bullets):
+            for item in block.items:
+                self._prose(add(style="List Bullet"), item)
+        else:
+            assert isinstance(block, Attention)
+            add("These need attention:" if block.items else "No check is queried.")
+            for name, text in block.items:
+                self._prose(add(style="List Bullet"), f"{name}. {text}")
+
+    def _numbered(self, block: Grid | Plot, group: str, series: str = "") -> _Item:
+        kind = "Table" if isinstance(block, Grid) else "Figure"
+        items = self.items[kind, series]
+        items.append(_Item(block, kind, series, len(items) + 1, group))
+        return items[-1]
+
+    def _refer(self, subject: str, items: list[_Item]) -> None:
+        paragraph = self.document.add_paragraph(style="List Continue")
+        paragraph.paragraph_format.left_indent = Pt(0)
+        for at, item in enumerate(items if len(items) < 2 else [items[0], items[-1]]):
+            paragraph.add_run(" to " if at else "")
+            add_field(paragraph, f"REF {item.bookmark} \\h", item.name)
+        verb = "give" if len(items) > 1 else "gives" if items[0].kind == "Table" else "shows"
+        start = subject if subject[1:2].isupper() else subject[:1].lower() + subject[1:]
+        self._prose(paragraph, f" {verb} {start}.")
+
+    def _gathered(self, title: str, kind: str, series: str) -> None:
+        if items := self.items[kind, series]:
+            self._heading(title, 1).paragraph_format.page_break_before = True
+        for item in items:
+            self._place(item)
+
+    def _place(self, item: _Item) -> None:
+        if isinstance(item.block, Grid):
+            spacing = self._caption(item).paragraph_format
+            spacing.keep_with_next, spacing.space_before, spacing.space_after = True, Pt(16), Pt(4)
+            self.document.element.body.sectPr.addprevious(ruled_table(item.block))
+            return
+        run = self.document.add_paragraph(style="Figure").add_run()
+        picture = run.add_picture(io.BytesIO(self.files[f"{item.block.name}.png"]))
+        scale = min(
+            Pt(TEXT_WIDTH) / picture.width, Pt(TEXT_HEIGHT - _CAPTION_ROOM) / picture.height
+        )
+        picture.width, picture.height = round(picture.width * scale), round(picture.height * scale)
+        picture._inline.docPr.set("descr", visible(item.block.caption))
+        self._caption(item)
+
+    def _caption(self, item: _Item) -> Any:
+        paragraph = self.document.add_paragraph(style="Caption")
+        self.bookmarks += 1
+        paragraph._p.append(element("bookmarkStart", id=self.bookmarks, name=item.bookmark))
+        paragraph.add_run(f"{item.kind} {item.series}")
+        add_field(paragraph, f"SEQ {item.kind}{item.series} \\* ARABIC", str(item.number))
+        paragraph._p.append(element("bookmarkEnd", id=self.bookmarks))
+        paragraph.add_run(visible(f". {item.group}: " if item.group else ". "))
+        self._prose(paragraph, item.block.caption)
+        return paragraph
+
+
+def _subject(caption: str) -> str:
+    """Its first sentence."""
+    return re.split(r"(?<!et al)\.(?: |$)", caption)[0]
+
+
+def _as_table(block: Checks | Findings) -> Grid:
+    if isinstance(block, Findings):
+        rows = [
+            ["accepted" if own["accepted"] else "open", f"{number}. {own['check']}", own["message"]]
+            for number, own in enumerate(block.rows, start=1)
+        ]
+        header = ["Status", "Check", "Finding"]
+        return Grid("The findings of the audit.", header, rows, [False] * 3, [2])
+    checks = sorted(block.rows, key=lambda own: own["status"] == "ok")
+    rows = [
+        [own[key] or "" for key in ("status", "check", "finding", "next_step")] for own in checks
+    ]
+    header = ["Status", "Check", "Finding", "Next step"]
+    return Grid("The checks of these results.", header, rows, [False] * 4, [2, 3])

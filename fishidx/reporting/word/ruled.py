@@ -1,0 +1,68 @@
+"""A table of the working paper."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+from docx.oxml import parse_xml
+from docx.oxml.ns import nsdecls
+
+from fishidx.reporting.content import Grid
+from fishidx.reporting.prose.markup import spans, visible
+from fishidx.reporting.word.styling import CELL_SIZE, TEXT_WIDTH
+
+_LETTER, _PADDING = 0.53 * CELL_SIZE, 8  # in points
+_LONGEST_WORD = 18  # a longer one may be broken
+_ON_ONE_PAGE = 30  # rows
+
+
+def ruled_table(grid: Grid) -> Any:
+    """As XML in one piece, since python-docx takes a millisecond for each cell."""
+    widths = [round(20 * own) for own in _widths(grid)]
+    together = len(grid.rows) <= _ON_ONE_PAGE
+    rows = [_row(grid, grid.header, widths, True, is_header=True)]
+    rows += [
+        _row(grid, row, widths, together and number < len(grid.rows))
+        for number, row in enumerate(grid.rows, start=1)
+    ]
+    columns = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
+    return parse_xml(
+        f'<w:tbl {nsdecls("w")}><w:tblPr><w:tblStyle w:val="Results"/>'
+        f'<w:tblW w:w="{sum(widths)}" w:type="dxa"/><w:tblLayout w:type="fixed"/>'
+        '<w:tblLook w:val="0620" w:firstRow="1" w:noHBand="1" w:noVBand="1"/></w:tblPr>'
+        f"<w:tblGrid>{columns}</w:tblGrid>{''.join(rows)}</w:tbl>"
+    )
+
+
+def _widths(grid: Grid) -> list[float]:
+    """Each column gets its longest word, and what is left goes to those with longer text."""
+    least, most = np.zeros((2, len(grid.header)))
+    for at, (name, *cells) in enumerate(zip(grid.header, *grid.rows, strict=True)):
+        pieces = cells if grid.numeric[at] else " ".join(cells).split()
+        word = max(map(len, [*name.split(), *pieces]), default=1)
+        least[at] = _PADDING + _LETTER * min(word, _LONGEST_WORD)
+        most[at] = max(least[at], _PADDING + _LETTER * max(len(name) * 0.6, *map(len, cells), 6))
+    if least.sum() >= TEXT_WIDTH:
+        return list(least * TEXT_WIDTH / least.sum())
+    share = min((TEXT_WIDTH - least.sum()) / ((most - least).sum() or 1), 1)
+    return list(least + share * (most - least))
+
+
+def _row(
+    grid: Grid, cells: list[str], widths: list[int], with_next: bool, is_header: bool = False
+) -> str:
+    pieces = [f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' * is_header}</w:trPr>"]
+    for at, (text, width) in enumerate(zip(cells, widths, strict=True)):
+        style = "TableNumber" if grid.numeric[at] else "TableText"
+        runs = spans(text) if at in grid.sentences else [(text, False)]
+        pieces.append(
+            f'<w:tc><w:tcPr><w:tcW w:w="{width}" w:type="dxa"/></w:tcPr><w:p><w:pPr>'
+            f'<w:pStyle w:val="{style}"/>{"<w:keepNext/>" * with_next}</w:pPr>'
+            f"{''.join(_run(*own) for own in runs)}</w:p></w:tc>"
+        )
+    return "".join(pieces) + "</w:tr>"
+
+
+def _run(text: str, is_code: bool) -> str:
+    style = '<w:rPr><w:rStyle w:val="Code"/></w:rPr>' * is_code
+    return f'<w:r>{style}<w:t xml:space="preserve">{escape(visible(text))}</w:t></w:r>'

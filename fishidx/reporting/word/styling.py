@@ -1,0 +1,87 @@
+"""The document's page and its styles, so that an analyst changes the look in one place."""
+
+from typing import Any
+
+import docx
+from docx.enum.style import WD_STYLE_TYPE
+from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml import OxmlElement, parse_xml
+from docx.oxml.ns import nsdecls, qn
+from docx.shared import Mm, Pt, RGBColor
+
+TEXT_WIDTH, TEXT_HEIGHT = 470, 690  # in points: within the margins of both A4 and Letter
+CELL_SIZE = 8
+_FONT = "Times New Roman"
+# The size, and the space before and after.
+_SIZES = {
+    "Normal": (11, 0, 6),
+    "Title": (18, 0, 12),
+    "Heading 1": (13, 16, 6),
+    "Heading 2": (11.5, 10, 4),
+    "Heading 3": (11, 8, 3),
+    "Caption": (10, 6, 8),
+    "Table Text": (CELL_SIZE, 1, 1),
+    "Table Number": (CELL_SIZE, 1, 1),
+    "Figure": (11, 10, 0),
+    "Bibliography": (10, 0, 4),
+}
+_RULE = '<w:{} w:val="single" w:sz="8" w:space="0" w:color="000000"/>'
+_TABLE = f"""<w:style {nsdecls("w")} w:type="table" w:customStyle="1" w:styleId="Results">
+<w:name w:val="Results"/><w:basedOn w:val="TableNormal"/>
+<w:tblPr><w:tblBorders>{_RULE.format("top")}{_RULE.format("bottom")}</w:tblBorders>
+<w:tblCellMar><w:left w:w="60" w:type="dxa"/><w:right w:w="60" w:type="dxa"/></w:tblCellMar>
+</w:tblPr>
+<w:tblStylePr w:type="firstRow"><w:rPr><w:b/></w:rPr>
+<w:tcPr><w:tcBorders>{_RULE.format("bottom")}</w:tcBorders><w:vAlign w:val="bottom"/></w:tcPr>
+</w:tblStylePr></w:style>"""
+
+
+def new_document(title: str) -> Any:
+    document = docx.Document()
+    page, about = document.sections[0], document.core_properties
+    page.page_width, page.page_height = Mm(210), Mm(297)
+    page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Mm(22)
+    footer = page.footer.paragraphs[0]
+    footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    add_field(footer, "PAGE", "1")
+    about.title, about.author, about.comments = title[:255], "", ""
+    for date in about._element.xpath("dcterms:created | dcterms:modified"):  # the template's
+        about._element.remove(date)
+    _set_styles(document.styles)
+    # Or Word would open it as a file of Word 2010, in compatibility mode.
+    for setting in document.settings.element.iter(qn("w:compatSetting")):
+        if setting.get(qn("w:name")) == "compatibilityMode":
+            setting.set(qn("w:val"), "15")
+    return document
+
+
+def _set_styles(styles: Any) -> None:
+    for name, (size, before, after) in _SIZES.items():
+        if name not in styles:
+            styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = styles["Normal"]
+        font, spacing = styles[name].font, styles[name].paragraph_format
+        for themed in styles[name].element.xpath("w:rPr/w:rFonts | w:pPr/w:pBdr"):
+            themed.getparent().remove(themed)
+        font.name, font.size, font.color.rgb = _FONT, Pt(size), RGBColor(0, 0, 0)
+        spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(before), Pt(after), 1
+    styles["Caption"].font.bold = False
+    styles["Caption"].paragraph_format.keep_together = True
+    styles["Figure"].paragraph_format.keep_with_next = True
+    styles["Figure"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    styles["Table Number"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+    hanging = styles["Bibliography"].paragraph_format
+    hanging.left_indent, hanging.first_line_indent = Pt(20), Pt(-20)
+    styles.add_style("Code", WD_STYLE_TYPE.CHARACTER).font.italic = True
+    styles.element.append(parse_xml(_TABLE))
+
+
+def element(tag: str, *children: Any, **attributes: object) -> Any:
+    made = OxmlElement(f"w:{tag}", {qn(f"w:{key}"): str(own) for key, own in attributes.items()})
+    made.extend(children)
+    return made
+
+
+def add_field(paragraph: Any, instruction: str, shown: str) -> None:
+    """Something that Word keeps up to date, such as a table's number."""
+    run = paragraph.add_run(shown)._r
+    paragraph._p.append(element("fldSimple", run, instr=f" {instruction} "))
