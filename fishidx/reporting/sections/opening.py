@@ -48,7 +48,7 @@ def queries_of_groups(checklist: pd.DataFrame) -> list[Item]:
                 (name, f"Queried in {plural(len(groups), 'group')}: {listing(groups, 4)}.")
             )
         else:
-            items.append((name, f"{groups[0]}: " * bool(groups) + own["finding"].iloc[0]))
+            items.append((name, ": ".join([*groups, own["finding"].iloc[0]])))
     return items
 
 
