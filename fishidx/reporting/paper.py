@@ -227,13 +227,13 @@ class Paper:
             )
             if group.name in shown:
                 section = species_section(group, run.spec.select_species, checks)
-                self.sections.append(_with_methods(section))
+                self.sections.append(_with_methods(section, group.name))
 
     def _calibration(self, run: StoredRun) -> None:
         assert run.spec.calibrate is not None
         checks = self._checked("calibrate", "", checklist.calibration_checks(run.tables))
         section = calibration_section(run.tables, run.spec.calibrate, self.settings, checks)
-        self.sections += [*self._preparation(run, "row"), _with_methods(section)]
+        self.sections += [_with_methods(section), *self._preparation(run, "row")]
         self.lead.append(calibration_lead(run.tables))
 
     def _preparation(self, run: StoredRun, noun: str) -> list[Section]:
@@ -246,7 +246,9 @@ class Paper:
                 Methods("Data", data_methods(own, run.spec, target, private, noun))
             ]
             blocks += log_table(own, noun) if len(own) > 1 else []
-            sections.append(Section("Preparation", blocks, group=target if "target" in log else ""))
+            sections.append(
+                Section("Preparation", blocks, group=str(target) if "target" in log else "")
+            )
         return sections
 
     def _simulation(self, run: StoredRun) -> None:
@@ -258,14 +260,14 @@ class Paper:
         )
 
 
-def _with_methods(section: Section) -> Section:
+def _with_methods(section: Section, group: str = "") -> Section:
     """The first paragraph of a calibration's or a selection's section is its methods."""
-    blocks = list(section.blocks)
+    title, blocks = section.title.removesuffix(f": {group}"), list(section.blocks)
     for at, block in enumerate(blocks):
         if isinstance(block, Paragraph):
-            blocks[at] = Methods(section.title, block.text)
+            blocks[at] = Methods(title, block.text)
             break
-    return replace(section, blocks=blocks)
+    return Section(title, blocks, group=group)
 
 
 def _whole(

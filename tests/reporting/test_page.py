@@ -1,3 +1,4 @@
+import base64
 import re
 import shutil
 
@@ -8,12 +9,22 @@ from matplotlib.figure import Figure
 
 import fishidx
 from fishidx.reporting.figures import index as index_figures
+from fishidx.reporting.groups import Group
 from helpers import cli, index_spec, make_trips, standardize, write_spec
 
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
 NAMES = ["<script>alert(1)</script>", "$x^{ / ../$ & _é"]
+
+
+def readable(page):
+    """Its text, with that of its figures in place of their code."""
+
+    def decoded(found):
+        return base64.b64decode(found[2]).decode() if found[1] == "svg+xml" else ""
+
+    return re.sub(r'data:image/([a-z+]+);base64,([^"]*)', decoded, page.read_text("utf-8"))
 
 
 def reported(folder, trips, spec, **report):
@@ -44,7 +55,14 @@ def test_the_page_in_a_browser(tmp_path, trips):
             "img", "images => images.map(image => image.naturalWidth)"
         )
         text, scripts = page.inner_text("body"), page.locator("script, b").count()
+        first = [
+            page.locator(f".summary {own}").first.bounding_box() for own in ("p", "img", "aside")
+        ]
+        folded = page.locator("details table").evaluate_all(
+            "all => all.map(t => t.checkVisibility())"
+        )
         browser.close()
+    assert all(box["y"] + box["height"] < 720 for box in first) and folded and not any(folded)
     assert len(widths) > 10 and all(widths)
     assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
     assert scripts == 0 and all(name in text for name in NAMES)
@@ -124,7 +142,9 @@ def test_no_vessel_is_named_unless_the_spec_allows_it(tmp_path, settings, no_dra
         "prepare": [{"keep": "id != 'boat07'"}, {"rename": {"id": "hull_no"}}],
         **index_spec(**settings),
     }
-    assert not re.search(r"(?i)boat\d\d", reported(tmp_path, trips, spec)[1])
+    folder = reported(tmp_path, trips, spec)[0].folder
+    for page in folder.glob("*.html"):
+        assert not re.search(r"(?i)boat\d\d", page.name + readable(page))
     named = "boat08" if "by" in settings else "boat07"  # a large batch shows only its summary
     assert named in reported(tmp_path, trips, spec, confidential=False)[1]
 
@@ -149,8 +169,8 @@ def test_a_map_cell_with_few_vessels_is_left_blank(tmp_path, trips, monkeypatch)
     )
 
 
-def test_a_large_batch_gives_a_summary(tmp_path):
-    trips = make_trips(4000).assign(stock=lambda d: d.index % 40)
+def test_a_large_batch_gives_a_summary_and_a_page_for_each_group(tmp_path):
+    trips = make_trips(1400).assign(stock=lambda d: d.index % 14)
     trips.loc[trips["stock"] == 1, "catch"] = 0
     result, html = reported(tmp_path, trips, index_spec(formula="year", by="stock"), groups=7)
     assert (
@@ -158,10 +178,34 @@ def test_a_large_batch_gives_a_summary(tmp_path):
         and (result.folder / "overview.png").exists()
     )
     assert (
-        "1 of the 39" in html
+        "1 of the 13" in html
         and "failed: No trip" in html
-        and result["checklist"]["group"].nunique() == 40
+        and result["checklist"]["group"].nunique() == 14
     )
+    links = re.findall(r'<a href="([^#"]+)">(.*?)</a>', html)
+    assert [name for _, name in links] == list(map(str, range(14)))
+    for file, name in links:
+        page = readable(result.folder / file)
+        assert f"<h1>spec: {name}</h1>" in page and 'href="report.html"' in page
+        assert ("failed: No trip" if name == "1" else "Relative abundance") in page
+        assert name == "1" or f"<code>stock</code> {name} were taken" in page
+
+
+def test_the_pages_of_groups_have_names_that_windows_allows(tmp_path, trips, no_drawing):
+    names = ["CON", "a/b", "a:b", "タラ", "x" * 300]
+    trips = trips.assign(stock=np.resize(names, len(trips)))
+    folder = reported(tmp_path, trips, index_spec(formula="year", by="stock"))[0].folder
+    pages = [path.name for path in folder.glob("group*")]
+    assert len(pages) == 5 and all(re.fullmatch(r"[a-z0-9_]{7,50}\.html", own) for own in pages)
+
+
+@pytest.mark.parametrize("other", ["12", "1.5", "1/juvenile", "1 north"])
+def test_a_warning_belongs_to_its_own_group_alone(other):
+    group = Group({"stock": "1"}, {})
+    assert group.is_subject_of("`stock` 1: thin.") and group.is_subject_of(
+        "`stock` 1, `a` b: thin."
+    )
+    assert not group.is_subject_of(f"`stock` {other}: thin.")
 
 
 def test_every_kind_of_result_shares_one_page(tmp_path, trips):

@@ -40,7 +40,7 @@ def _panel(axes: Any, table: pd.DataFrame, years: Timeline, widest: float) -> No
     areas = np.maximum(widest**2 * trips[y, x] / trips.max(), 1)
     axes.scatter(years.x[x], y, areas, BLUE, linewidths=0)
     for shown, marker, colour, name in (
-        (np.zeros_like(trips), "o", BLUE, "Trips, by area"),  # for the legend alone
+        (np.zeros_like(trips), "o", BLUE, "Trips (larger is more)"),  # for the legend alone
         ((trips > 0) & (positive == 0), "o", ORANGE, "Trips, but none positive"),
         (trips == 0, "x", ORANGE, "No trips"),
     ):

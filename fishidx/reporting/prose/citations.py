@@ -25,6 +25,10 @@ _WORKS = {
         "Goodman, L. A. 1960. On the exact variance of products. Journal of the American "
         "Statistical Association 55: 708–713."
     ),
+    ("He, Bigelow and Boggs", 1997): (
+        "He, X., Bigelow, K. A. and Boggs, C. H. 1997. Cluster analysis of longline sets and "
+        "fishing strategies within the Hawaii-based fishery. Fisheries Research 31: 147–158."
+    ),
     ("Lindgren et al.", 2011): (
         "Lindgren, F., Rue, H. and Lindström, J. 2011. An explicit link between Gaussian fields "
         "and Gaussian Markov random fields: the stochastic partial differential equation approach. "
@@ -58,6 +62,11 @@ _WORKS = {
         "Thorson, J. T. and Kristensen, K. 2016. Implementing a generic method for bias correction "
         "in statistical models using random effects, with spatial and population dynamics "
         "examples. Fisheries Research 175: 66–74."
+    ),
+    ("Winker, Kerwath and Attwood", 2013): (
+        "Winker, H., Kerwath, S. E. and Attwood, C. G. 2013. Comparison of two approaches to "
+        "standardize catch-per-unit-effort for targeting behaviour in a multispecies hand-line "
+        "fishery. Fisheries Research 139: 118–131."
     ),
     ("Wood", 2017): (
         "Wood, S. N. 2017. Generalized Additive Models: An Introduction with R. Second edition. "

@@ -36,10 +36,13 @@ def data_methods(
 ) -> str:
     """`log` is in words. `noun` is what its rows are."""
     first, *rest = log.to_dict("records")
-    source = f"{first['rule'][:-1]}{_sheet(spec.data)}: {plural(first['n'], noun)}."
+    source = f"{first['rule'][:-1]}: {plural(first['n'], noun)}."
     sentences = [source, *_missing_codes(spec.data, private)]
     if spec.catches:
-        sentences += [*_catches(spec.catches, target), *_missing_codes(spec.catches, private)]
+        sentences += [
+            *_catches(spec.catches, target, private),
+            *_missing_codes(spec.catches, private),
+        ]
     elif target:
         sentences.append(f"The catch is the column {code(target)}.")
     for row in rest:
@@ -50,11 +53,8 @@ def data_methods(
 
 def file_names(source: Source) -> str:
     """Without their folders, which say nothing to a reader elsewhere."""
-    return codes(PurePosixPath(path).name for path in source.path) + _sheet(source)
-
-
-def _sheet(source: Source | None) -> str:
-    return f" (sheet {code(source.sheet)})" if source and source.sheet else ""
+    sheet = f" (sheet {code(source.sheet)})" if source.sheet else ""
+    return codes(PurePosixPath(path).name for path in source.path) + sheet
 
 
 def _missing_codes(source: Source | None, private: set[str]) -> Iterator[str]:
@@ -64,11 +64,13 @@ def _missing_codes(source: Source | None, private: set[str]) -> Iterator[str]:
             yield f"A value of {joined(values, 'or')}{where} was read as missing."
 
 
-def _catches(own: Catches, target: object) -> Iterator[str]:
+def _catches(own: Catches, target: object, private: set[str]) -> Iterator[str]:
     if own.path:
         yield f"Catches came from {file_names(own)}, matched by {codes(own.key)}."
     if own.species:
         amount = f"the sum of {code(own.amount)}" if own.amount else "the number of fish"
+        if names_vessels(own.amount, private):
+            amount = f"an amount that is {WITHHELD}"
         once = ", with repeated amounts counted once" if own.repeats == "once" else ""
         yield (
             f"A trip's catch of each {code(own.species)} is {amount}{once}, and zero where it has "

@@ -24,7 +24,17 @@ class Trend:
 
     @property
     def direction(self) -> str:
-        return "rose" if self.lower > 0 else "fell" if self.upper < 0 else "had no steady trend"
+        return "rose" if self.lower > 0 else "fell" if self.upper < 0 else "had no clear trend"
+
+    def __str__(self) -> str:
+        if self.lower <= 0 <= self.upper:
+            limits = f"{self.lower:+z.1f}% to {self.upper:+z.1f}%"
+            return f"{self.direction} ({self.change:+z.1f}% a year, with 95% limits of {limits})"
+        least, most = sorted([abs(self.lower), abs(self.upper)])
+        return (
+            f"{self.direction} by {abs(self.change):.1f}% a year on average (95% limits "
+            f"{least:.1f}% to {most:.1f}%)"
+        )
 
 
 def _with_a_catch(index: pd.DataFrame) -> pd.DataFrame:
@@ -52,8 +62,6 @@ def trend_sentence(index: pd.DataFrame, mean: str) -> str:
         return "The index has a catch in fewer than two years, so it shows no trend."
     if trend is None:
         return range_sentence(index, mean)
-    limits = f"{trend.lower:+z.1f}% to {trend.upper:+z.1f}%"
-    size = f"{trend.change:+z.1f}% a year, with 95% limits of {limits}"
     last = index[index["n"] > 0].iloc[-1]
     end = (
         f"stood at {last['scaled']:.2f} times {mean}"
@@ -61,8 +69,8 @@ def trend_sentence(index: pd.DataFrame, mean: str) -> str:
         else "had no estimate above zero"
     )
     return (
-        f"From {rows['year'].iloc[0]} to {rows['year'].iloc[-1]} the index {trend.direction} "
-        f"({size}), and in {last['year']} it {end}."
+        f"From {rows['year'].iloc[0]} to {rows['year'].iloc[-1]} the index {trend}, "
+        f"and in {last['year']} it {end}."
     )
 
 

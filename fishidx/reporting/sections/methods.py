@@ -146,6 +146,7 @@ def _part(fit: dict, settings: Standardize) -> str:
     kind = {
         "binomial": f"binomial, {settings.link} link",
         "normal": "normal, of the log rate",
+        "gamma": "gamma, log link" + ", of the rate" * (not FAMILIES[settings.family].poisson_link),
     }.get(fit["family"], f"{fit['family']}, log link")
     has_offset = (
         settings.has_offset and settings.effort
@@ -197,7 +198,8 @@ def _selection(own: Selection) -> str:
     )
     if own.interactions != "none":
         tested = own.empty_cells == "test" and own.year_interactions == "random"
-        years += f" Interactions with empty cells were skipped{', but for those' * tested}."
+        which = "Other interactions" if tested else "Interactions"
+        years += f" {which} were skipped if they had empty cells."
     if own.type3_guard and own.method == "forward":
         years += " None was let in that made a main effect's Type III test insignificant."
     return f"Terms were chosen {rule}.{years}"
@@ -265,6 +267,9 @@ def simulation_methods(own: Simulate) -> str:
         "fitted": "the fitted model, on the same trips",
         "operating": "a stated operating model",
     }.get(own.model[0])
+    if own.model[0] == "operating":
+        values = (f"{code(key)} {value}" for key, value in own.operating)
+        source = f"{source} ({joined(values)})"
     source = source or f"the {' and the '.join(own.model)} model, with {own.interval} limits"
     return (
         f"Each scenario has {own.replicates:,} replicates (seed {own.seed}), drawn from {source}. "

@@ -11,7 +11,8 @@ from fishidx.reporting.content import Attention, Block, Paragraph, Section, ever
 from fishidx.reporting.prose.citations import cited_in
 
 Item = tuple[str, str]  # a check, and what it found
-_MOST_ITEMS = 6
+_MOST_ITEMS = 5
+_SHORTEST, _LONGEST = 40, 170  # letters of a finding
 
 
 def opening_section(lead: list[Block], items: list[Item]) -> Section:
@@ -22,10 +23,10 @@ def opening_section(lead: list[Block], items: list[Item]) -> Section:
 
 
 def _brief(text: str) -> str:
-    """The whole of it is further down."""
-    return (
-        text if len(text) <= 170 else shorten(re.split(r"(?<=[^0-9]\.)\s(?=[A-Z])", text)[0], 200)
-    )
+    """Whole sentences, as far as there is room. The rest is further down."""
+    ends = [found.start() + 1 for found in re.finditer(r"\.\s+(?=[A-Z`])|\.$", text)]
+    fitting = [end for end in ends if _SHORTEST <= end <= _LONGEST]
+    return text[: fitting[-1]] if fitting and len(text) > _LONGEST else shorten(text, _LONGEST + 50)
 
 
 def open_findings(found: pd.DataFrame | None) -> list[Item]:
@@ -43,12 +44,8 @@ def queries_of_groups(checklist: pd.DataFrame) -> list[Item]:
     queried = queried.sort_values("check", key=lambda own: own != "Fit", kind="stable")
     for name, own in queried.groupby("check", sort=False):
         groups = own["group"].dropna().unique().tolist()
-        if len(groups) > 1:
-            items.append(
-                (name, f"Queried in {plural(len(groups), 'group')}: {listing(groups, 4)}.")
-            )
-        else:
-            items.append((name, ": ".join([*groups, own["finding"].iloc[0]])))
+        where = f"In {len(groups):,} groups. " * (len(groups) > 1)
+        items.append((name, where + ": ".join([*groups[:1], own["finding"].iloc[0]])))
     return items
 
 
@@ -59,10 +56,9 @@ def calibration_lead(tables: dict[str, pd.DataFrame]) -> Paragraph:
         return Paragraph(f"No factor is recommended for the {plural(species, 'species')}.")
     low, high = given["count_rho"].min(), given["count_rho"].max()
     size = f"{low:.2f}" if len(given) == 1 else f"from {low:.2f} to {high:.2f}"
-    return Paragraph(
-        f"A factor is recommended for {given['species'].nunique():,} of {species:,} species: "
-        f"by number, the new vessel caught {size} times as much as the old one."
-    )
+    some = f"A factor is recommended for {given['species'].nunique():,} of {species:,} species. "
+    caught = f"By number, the new vessel caught {size} times as much as the old one."
+    return Paragraph(some * (species > 1) + caught)
 
 
 def species_lead(tables: dict[str, pd.DataFrame]) -> Paragraph:
@@ -72,15 +68,22 @@ def species_lead(tables: dict[str, pd.DataFrame]) -> Paragraph:
 
 
 def simulation_lead(tables: dict[str, pd.DataFrame]) -> Paragraph:
+    if "planning" in tables and len(needed := tables["planning"].dropna(subset="stations")):
+        return Paragraph(
+            f"A CV of {needed['wanted_cv'].iloc[0]:g} takes from {needed['stations'].min():,.0f} "
+            f"to {needed['stations'].max():,.0f} stations, by scenario and estimator."
+        )
     summary = tables["summary"]
     summary = summary[summary["quantity"] == "index"] if "quantity" in summary else summary
     scenarios = plural(summary["scenario"].nunique(), "scenario")
+    over = "years" if "year" in summary else "estimators"
     coverage, bias = summary["coverage"].dropna(), summary["relative_bias"].dropna()
     if coverage.empty or bias.empty:
         return Paragraph(f"The study of {scenarios} gave no estimate with limits.")
     return Paragraph(
-        f"In {scenarios}, the limits held the truth in {coverage.min():.0%} to {coverage.max():.0%}"
-        f" of the replicates, and the bias ranged from {bias.min():+z.0%} to {bias.max():+z.0%}."
+        f"Over the {over} of {scenarios}, the limits held the truth in {coverage.min():.0%} to "
+        f"{coverage.max():.0%} of the replicates, and the bias ranged from {bias.min():+z.0%} to "
+        f"{bias.max():+z.0%}."
     )
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import pandas as pd
 
-from fishidx.base.text import plural
 from fishidx.reporting.content import Block, Paragraph, Plot, Section, as_grid, plot
 from fishidx.reporting.figures import index as figures
 from fishidx.reporting.groups import Group
@@ -16,10 +15,10 @@ _HEADERS = {
     "n": "Trips",
     "last_scaled": "Scaled index in the last year",
     "change": "Trend (% a year)",
-    "direction": "The index",
+    "direction": "Over the years",
     "queries": "Queried",
 }
-_MOST_LINES = 7
+_MOST_LINES, _MOST_NAMED = 7, 4
 
 
 def batch_summary(
@@ -38,10 +37,19 @@ def batch_summary(
             "`groups` under `report`."
         )
         blocks.insert(0, Paragraph(text))
-    counts = Counter(table["direction"].fillna("had too few numbered years for a trend"))
-    trends = joined(f"{n:,} {what}" for what, n in counts.most_common())
-    lead = Paragraph(f"Of the indices of {plural(len(groups), 'group')}, {trends}.")
-    return [lead, _figure(fitted)], Section("The indices", blocks)
+    return [Paragraph(_trends(table)), _figure(fitted)], Section("The indices", blocks)
+
+
+def _trends(table: pd.DataFrame) -> str:
+    directions = table["direction"].fillna("had too few numbered years for a trend")
+    if len(table) > _MOST_NAMED:
+        counts = (f"{n:,} {what}" for what, n in Counter(directions).most_common())
+        return f"Of the {len(table):,} indices, {joined(counts)}."
+    each = (
+        f"of {name} {what}" + (f" by {abs(change):.1f}% a year" if what in ("rose", "fell") else "")
+        for name, what, change in zip(table["group"], directions, table["change"], strict=True)
+    )
+    return f"The index {'; that '.join(each)}."
 
 
 def _row(group: Group, queries: str | None) -> dict[str, object]:

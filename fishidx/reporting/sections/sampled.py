@@ -24,8 +24,8 @@ def sample_size_blocks(sizes: pd.DataFrame | None, tag: str) -> list[Block]:
         return []
     terms = [own for _, own in sizes.groupby("term", sort=False)]
     caption = (
-        "Trips by year and by the levels of each term. Covariates are in tenths. Where orange "
-        "marks gather, the model has little to tell a year from a level."
+        "Trips by year and by the levels of each term. A covariate is cut into classes. Where "
+        "orange marks gather, the model has little to tell a year from a level."
     )
     figures: list[Block] = [
         plot(

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from fishidx.reporting.checklist import Check
-from fishidx.reporting.content import Block, Checks, Methods, Section, file_tag, grid, plot
+from fishidx.reporting.content import Block, Checks, Folded, Methods, Section, file_tag, grid, plot
 from fishidx.reporting.figures import simulation as figures
 from fishidx.reporting.groups import in_full
 from fishidx.reporting.sections.methods import simulation_methods
@@ -41,7 +41,10 @@ def simulation_section(
         "scenario estimator quantity year estimable relative_bias relative_bias_mcse cv coverage "
         "coverage_mcse canonical_coverage"
     )
-    return Section("Simulation", blocks + grid("The measures of each scenario.", summary, columns))
+    measures = grid("The measures of each scenario.", summary, columns)
+    if len(summary) > 2 * _MOST_ROWS:
+        measures = [Folded("The measures of each scenario", measures)]
+    return Section("Simulation", blocks + measures)
 
 
 def _calibration_plots(table: pd.DataFrame, model: str, is_grid: bool) -> list[Block]:

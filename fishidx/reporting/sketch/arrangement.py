@@ -85,7 +85,7 @@ class Sketch:
         left, foot = text_height(*up), text_height(*across)
         head = _KEY_LINE * math.ceil(len(self.entries) / self.key_columns)
         frames = {
-            at: _Frame(chart, self.width * self.ratios[0][at[1]] - 40)
+            at: _Frame(chart, float(self.width * self.ratios[0][at[1]]) - 40)
             for at, chart in np.ndenumerate(self.charts)
             if not chart.is_removed
         }

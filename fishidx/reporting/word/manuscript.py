@@ -2,6 +2,7 @@
 tables, figures, and appendices."""
 
 import io
+import itertools
 import re
 import zipfile
 from collections import defaultdict
@@ -30,6 +31,7 @@ from fishidx.reporting.word.ruled import ruled_table
 from fishidx.reporting.word.styling import TEXT_HEIGHT, TEXT_WIDTH, add_field, element, new_document
 
 _CAPTION_ROOM = 90  # in points, for the heading and the caption that share a figure's page
+_Shown = Grid | Plot | Checks | Findings | Folded
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,10 @@ class _Item:
     @property
     def name(self) -> str:
         return f"{self.kind} {self.series}{self.number}"
+
+    @property
+    def start(self) -> list[str]:
+        return self.block.caption.split()[:4]
 
     @property
     def bookmark(self) -> str:
@@ -92,7 +98,7 @@ class _Manuscript:
             self._heading(f"Appendix: {section.heading.lower()}", 1)
             for block in section.blocks:
                 if isinstance(block, Grid):
-                    self._place(self._numbered(block, "", "A"))
+                    self._place(*self._items(block, "", "A"))
                 else:
                     self._text(block, 2, "Normal")
 
@@ -112,7 +118,7 @@ class _Manuscript:
                 if isinstance(block, Methods):
                     said_of = topics[block.topic].setdefault(block.text, [])
                     said_of += [section.group] if section.group else []
-        for topic, texts in topics.items():
+        for topic, texts in sorted(topics.items(), key=lambda own: own[0] != "Data"):
             self._heading(topic, 2)
             for text, groups in texts.items():
                 paragraph = self.document.add_paragraph()
@@ -125,16 +131,22 @@ class _Manuscript:
         if not (blocks := [own for own in section.blocks if not isinstance(own, Methods)]):
             return
         self._heading(section.heading, level)
-        for block in blocks:
-            if isinstance(block, Folded):
-                tables = [own for own in block.blocks if isinstance(own, Grid)]
-                items = [self._numbered(own, section.group, "A") for own in tables]
-                self._refer(block.title, items)
-            elif isinstance(block, Grid | Plot | Checks | Findings):
-                shown = block if isinstance(block, Grid | Plot) else _as_table(block)
-                self._refer(_subject(shown.caption), [self._numbered(shown, section.group)])
+        for is_shown, run in itertools.groupby(blocks, lambda own: isinstance(own, _Shown)):
+            if is_shown:
+                self._refer([item for own in run for item in self._items(own, section.group)])
             else:
-                self._text(block, level + 1, style)
+                for block in run:
+                    self._text(block, level + 1, style)
+
+    def _items(self, block: Block, group: str, series: str = "") -> list[_Item]:
+        if isinstance(block, Folded):
+            return [item for own in block.blocks for item in self._items(own, group, "A")]
+        assert isinstance(block, Grid | Plot | Checks | Findings)
+        shown = block if isinstance(block, Grid | Plot) else _as_table(block)
+        kind = "Table" if isinstance(shown, Grid) else "Figure"
+        items = self.items[kind, series]
+        items.append(_Item(shown, kind, series, len(items) + 1, group))
+        return items[-1:]
 
     def _text(self, block: Block, level: int, style: str) -> None:
         add = self.document.add_paragraph
@@ -151,21 +163,25 @@ class _Manuscript:
             for name, text in block.items:
                 self._prose(add(style="List Bullet"), f"{name}. {text}")
 
-    def _numbered(self, block: Grid | Plot, group: str, series: str = "") -> _Item:
-        kind = "Table" if isinstance(block, Grid) else "Figure"
-        items = self.items[kind, series]
-        items.append(_Item(block, kind, series, len(items) + 1, group))
-        return items[-1]
+    def _refer(self, items: list[_Item]) -> None:
+        """A sentence for each, or for each run whose captions begin alike."""
+        paragraph = self.document.add_paragraph()
+        for _, run in itertools.groupby(items, lambda own: (own.kind, own.series, own.start)):
+            first, *rest = run
+            paragraph.add_run(" " if paragraph.runs else "")
+            self._mention(paragraph, first)
+            verb = "gives" if first.kind == "Table" else "shows"
+            self._prose(paragraph, f" {verb} {_subject(first.block.caption)}")
+            if rest:
+                paragraph.add_run("; see also ")
+                self._mention(paragraph, rest[0])
+            if len(rest) > 1:
+                paragraph.add_run(" to " if len(rest) > 2 else " and ")
+                self._mention(paragraph, rest[-1])
+            paragraph.add_run(".")
 
-    def _refer(self, subject: str, items: list[_Item]) -> None:
-        paragraph = self.document.add_paragraph(style="List Continue")
-        paragraph.paragraph_format.left_indent = Pt(0)
-        for at, item in enumerate(items if len(items) < 2 else [items[0], items[-1]]):
-            paragraph.add_run(" to " if at else "")
-            add_field(paragraph, f"REF {item.bookmark} \\h", item.name)
-        verb = "give" if len(items) > 1 else "gives" if items[0].kind == "Table" else "shows"
-        start = subject if subject[1:2].isupper() else subject[:1].lower() + subject[1:]
-        self._prose(paragraph, f" {verb} {start}.")
+    def _mention(self, paragraph: Any, item: _Item) -> None:
+        add_field(paragraph, f"REF {item.bookmark} \\h", item.name)
 
     def _gathered(self, title: str, kind: str, series: str) -> None:
         if items := self.items[kind, series]:
@@ -201,8 +217,9 @@ class _Manuscript:
 
 
 def _subject(caption: str) -> str:
-    """Its first sentence."""
-    return re.split(r"(?<!et al)\.(?: |$)", caption)[0]
+    """Its first sentence, to go inside another."""
+    text = re.split(r"(?<!et al)\.(?: |$)", caption)[0]
+    return text if text[1:2].isupper() or text.startswith("Type ") else text[:1].lower() + text[1:]
 
 
 def _as_table(block: Checks | Findings) -> Grid:

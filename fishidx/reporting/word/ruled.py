@@ -1,5 +1,6 @@
 """A table of the working paper."""
 
+import re
 from html import escape
 from typing import Any
 
@@ -11,7 +12,8 @@ from fishidx.reporting.content import Grid
 from fishidx.reporting.prose.markup import spans, visible
 from fishidx.reporting.word.styling import CELL_SIZE, TEXT_WIDTH
 
-_LETTER, _PADDING = 0.53 * CELL_SIZE, 8  # in points
+# In points, and ample, since a reader without the font gets a wider one.
+_LETTER, _PADDING, _BOLD = 0.64 * CELL_SIZE, 8, 1.1
 _LONGEST_WORD = 18  # a longer one may be broken
 _ON_ONE_PAGE = 30  # rows
 
@@ -39,9 +41,9 @@ def _widths(grid: Grid) -> list[float]:
     least, most = np.zeros((2, len(grid.header)))
     for at, (name, *cells) in enumerate(zip(grid.header, *grid.rows, strict=True)):
         pieces = cells if grid.numeric[at] else " ".join(cells).split()
-        word = max(map(len, [*name.split(), *pieces]), default=1)
+        word = max([1, *map(len, pieces), *(_BOLD * len(own) for own in re.split("[ -]", name))])
         least[at] = _PADDING + _LETTER * min(word, _LONGEST_WORD)
-        most[at] = max(least[at], _PADDING + _LETTER * max(len(name) * 0.6, *map(len, cells), 6))
+        most[at] = max(least[at], _PADDING + _LETTER * max(len(name) * 0.5, *map(len, cells), 6))
     if least.sum() >= TEXT_WIDTH:
         return list(least * TEXT_WIDTH / least.sum())
     share = min((TEXT_WIDTH - least.sum()) / ((most - least).sum() or 1), 1)
