@@ -19,7 +19,7 @@ def spec(tmp_path_factory):
     trips = make_trips(900, vessel_sd=0.5).replace({"area": {"east": f"e{ODD}t"}})
     own = index_spec(formula="year + area + (1 | vessel)", diagnostics={"retrospective": 0})
     own |= {"data": "trips.csv", "prepare": [{"keep": "vessel != 'boat07'"}]}
-    own["report"] = {"formats": ["html", "docx"], "title": f"Cod {ODD}\x00", "catch_unit": ODD}
+    own["report"] = {"formats": ["html", "docx"]}
     path = write_spec(tmp_path_factory.mktemp("word"), own, trips=trips)
     fishidx.standardize(path, out=path.parent / "out/spec")
     return path
@@ -27,7 +27,8 @@ def spec(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def written(spec):
-    folder = fishidx.report(spec).folder
+    odd = {"report.title": f"Cod {ODD}\x00", "report.catch_unit": ODD}
+    folder = fishidx.report(spec, overrides=odd).folder
     return docx.Document(folder / "report.docx"), (folder / "report.html").read_text("utf-8")
 
 
@@ -74,7 +75,7 @@ def test_users_text_stays_text(written):
 
 
 @pytest.mark.parametrize("confidential", [True, False])
-def test_it_can_be_had_alone_and_names_no_vessel(spec, written, confidential):
+def test_it_can_be_had_alone_and_names_no_vessel(spec, confidential):
     settings = {"report.formats": "docx", "report.confidential": confidential}
     folder = fishidx.report(spec, overrides=settings).folder
     with zipfile.ZipFile(folder / "report.docx") as file:

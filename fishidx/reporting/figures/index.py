@@ -33,7 +33,7 @@ def index_figure(index: pd.DataFrame, level: str, figure: Any) -> None:
         years.band(axes, index, "canonical_lower", "canonical_upper", label="Canonical limits")
     else:
         years.band(axes, index, "scaled_lower", "scaled_upper", label=f"{level} limits")
-    years.line(axes, index, "scaled", label="Index")
+    years.line(axes, index, "scaled", label="Index", zorder=3)
     years.line(
         axes,
         index,
@@ -46,7 +46,7 @@ def index_figure(index: pd.DataFrame, level: str, figure: Any) -> None:
     )
     years.finish(axes, SCALED, from_zero=True)
     axes.set_xlabel("Year")
-    legend(figure, axes)
+    legend(figure, axes, 5)
 
 
 @quick

@@ -99,13 +99,16 @@ def yearly_maps(cells: pd.DataFrame, column: str, name: str, figure: Any) -> Non
 
 def _map_panels(figure: Any, points: pd.DataFrame, n: int) -> list[Any]:
     figure.set_layout_engine("compressed")
-    every = panels(figure, n, map_layout(points, n)[0] if n > 2 else n, sharex=True, sharey=True)
+    columns = map_layout(points, n)[0] if n > 2 else n
+    every = panels(figure, n, columns, sharex=True, sharey=True)
     for axes in every:
         axes.set_aspect("equal")
         axes.tick_params(labelsize=6)
         axes.locator_params(nbins=3 if n > 2 else 5)
-    figure.supxlabel("x (km)", fontsize=9)
-    figure.supylabel("y (km)", fontsize=9)
+    for axes in every[-columns:]:
+        axes.set_xlabel("x (km)")
+    for axes in every[::columns]:
+        axes.set_ylabel("y (km)")
     return every
 
 

@@ -101,7 +101,7 @@ def _influence(tables: Tables, tag: str) -> list[Block]:
         ]
         if len(own[0]):
             caption = (
-                f"Coefficient, distribution and influence of `{term}` in the {part} part "
+                f"The coefficient, distribution and influence of `{term}` in the {part} part "
                 "(Bentley et al. 2012). Circles show each year's share of trips."
             )
             blocks.append(

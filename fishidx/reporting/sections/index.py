@@ -35,6 +35,7 @@ from fishidx.spec.settings.standardize import Standardize
 
 _INDEX_COLUMNS = "year n n_positive nominal index cv cv_calibration cv_total lower upper scaled"
 _INDEX_COLUMNS += " canonical_cv status"
+_FITS = {"ml": "ML", "reml": "REML", "laplace": "Laplace", "firth": "Firth"}
 _TRIPS = {"n": "Trips"}
 _SELECTION_COLUMNS = {
     "forward": "df_residual deviance reduction_pct statistic p",
@@ -277,7 +278,7 @@ class IndexPage:
         ]
         blocks += grid(
             "The fit of each part.",
-            tables.get("fit"),
+            tables["fit"].replace({"method": _FITS}) if "fit" in tables else None,
             "part family method n df_residual deviance pearson dispersion size power loglik aic "
             "status",
             _TRIPS,
@@ -285,13 +286,13 @@ class IndexPage:
         if selection := self.settings.selection:
             columns = f"step term {_SELECTION_COLUMNS[selection.method]} chosen reason"
             for part, own in by_part(tables["selection"]):
-                blocks += grid(f"Selection of terms in the {part} part.", own, columns)
+                blocks += grid(f"The selection of terms in the {part} part.", own, columns)
         blocks += grid(
             "Type III tests.",
             tables.get("type3"),
             "part term df df_residual chi_square p_chi_square f p_f",
         )
-        blocks += grid("Variance components.", tables.get("variance_components"))
+        blocks += grid("The variance components.", tables.get("variance_components"))
         blocks += grid(
             "The correlation of the two parts over the years.",
             tables.get("correlation"),
@@ -302,7 +303,7 @@ class IndexPage:
             block
             for part, own in by_part(tables.get("coefficients"))
             for block in grid(
-                f"Coefficients of the {part} part, on the link scale.",
+                f"The coefficients of the {part} part, on the link scale.",
                 own.drop(columns="part"),
                 headers=limits,
             )

@@ -131,8 +131,8 @@ def _estimates(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterat
 
 def _fields(space: Space, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
     yield (
-        f"Fields are {'anisotropic ' * space.anisotropy}Matérn fields on a mesh of "
-        f"{len(tables['mesh_vertices']):,} vertices (Lindgren et al. 2011)."
+        f"Fields are {'anisotropic ' * space.anisotropy}Matérn fields in {codes(space.columns)}, "
+        f"on a mesh of {len(tables['mesh_vertices']):,} vertices (Lindgren et al. 2011)."
     )
     for part in tables["fields"]["part"]:
         lasting, yearly = space.fields_of(part)

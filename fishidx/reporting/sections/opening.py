@@ -44,7 +44,7 @@ def queries_of_groups(checklist: pd.DataFrame) -> list[Item]:
     queried = queried.sort_values("check", key=lambda own: own != "Fit", kind="stable")
     for name, own in queried.groupby("check", sort=False):
         groups = own["group"].dropna().unique().tolist()
-        where = f"In {len(groups):,} groups. " * (len(groups) > 1)
+        where = f"In {len(groups):,} groups, such as " * (len(groups) > 1)
         items.append((name, where + ": ".join([*groups[:1], own["finding"].iloc[0]])))
     return items
 

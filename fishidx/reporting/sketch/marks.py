@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from fishidx.base.arrays import Floats
 
 LEADING = 1.2  # from one line of text to the next, over its size
 _CAPITALS = 0.74  # their height, over the size
+_NUMBERS = re.compile(r"[-−+.0-9e]+( to [-+.0-9e]+)?")
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,11 @@ Mark = Strokes | Discs | Words
 @functools.lru_cache(4096)
 def outline(text: str) -> tuple[Floats, Any]:
     """The vertices and Matplotlib's codes of a line of text of size 1."""
+    if len(text) > 1 and _NUMBERS.fullmatch(text):  # most text; it has no kerning or ligatures
+        starts = np.cumsum([0, *map(_advance, text[:-1])])
+        letters = [outline(letter) for letter in text]
+        moved = [own + np.array([at, 0]) for (own, _), at in zip(letters, starts, strict=True)]
+        return np.vstack(moved), np.concatenate([codes for _, codes in letters])
     from matplotlib import get_data_path
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
@@ -61,6 +68,11 @@ def outline(text: str) -> tuple[Floats, Any]:
     font = FontProperties(fname=Path(get_data_path(), "fonts/ttf/DejaVuSans.ttf"))
     vertices, codes = text_to_path.get_text_path(font, text)
     return np.reshape(vertices, (-1, 2)) / text_to_path.FONT_SCALE, np.asarray(codes, np.uint8)
+
+
+@functools.cache
+def _advance(letter: str) -> float:
+    return text_width(f"|{letter}|", 1) - text_width("||", 1)
 
 
 @functools.lru_cache(4096)

@@ -41,7 +41,9 @@ def _widths(grid: Grid) -> list[float]:
     least, most = np.zeros((2, len(grid.header)))
     for at, (name, *cells) in enumerate(zip(grid.header, *grid.rows, strict=True)):
         pieces = cells if grid.numeric[at] else " ".join(cells).split()
-        word = max([1, *map(len, pieces), *(_BOLD * len(own) for own in re.split("[ -]", name))])
+        word = max(
+            [1, *map(len, pieces), *(_BOLD * len(own) + 0.4 for own in re.split("[ -]", name))]
+        )
         least[at] = _PADDING + _LETTER * min(word, _LONGEST_WORD)
         most[at] = max(least[at], _PADDING + _LETTER * max(len(name) * 0.5, *map(len, cells), 6))
     if least.sum() >= TEXT_WIDTH:
