@@ -2,7 +2,8 @@
 
 import base64
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from importlib import resources
 from typing import Any
@@ -13,6 +14,7 @@ from fishidx.reporting.figures.drawing import is_quick, load_matplotlib, render,
 from fishidx.reporting.prose.markup import spans, visible
 
 PAGE = "report.html"
+_TOO_FEW_FOR_PROCESSES = 60  # quick figures
 Files = dict[str, bytes]
 
 
@@ -29,12 +31,18 @@ class GroupPage:
 def page_files(title: str, sections: list[Section]) -> Files:
     """report.html, which holds its figures, and each figure as PNG and as SVG."""
     plots, files = plots_of(sections), Files()
-    load_matplotlib()  # or the first figure would look slow enough to start processes for
-    drawn = parallel.run(render, plots, len(plots), "Figures")
-    for plot, (png, svg) in zip(plots, drawn, strict=True):
+    for plot, (png, svg) in zip(plots, _drawn(plots), strict=True):
         files |= {f"{plot.name}.png": png, f"{plot.name}.svg": svg}
     images = {plot.name: _smaller(plot.name, files) for plot in plots}
     return {PAGE: _html(title, sections, images), **files}
+
+
+def _drawn(plots: list[Plot]) -> Iterable[tuple[bytes, bytes]]:
+    if len(plots) <= _TOO_FEW_FOR_PROCESSES and all(map(is_quick, plots)):
+        with ThreadPoolExecutor(2) as threads:  # one compresses while the other draws
+            return list(threads.map(render, plots))
+    load_matplotlib()  # or the first figure would look slow enough to start processes for
+    return parallel.run(render, plots, len(plots), "Figures")
 
 
 def group_files(title: str, pages: list[GroupPage], files: Files) -> Files:

@@ -91,4 +91,4 @@ def test_the_gaps_of_the_sampling_are_marked():
     gaps_figure([pd.DataFrame(cells).assign(term="area")], figure := Figure())
     marked = {own.get_label(): own.get_xydata().tolist() for own in figure.axes[0].lines}
     assert marked["Trips, but none positive"] == [[2001, 1]]
-    assert marked["No trips"] == [[2002, 0], [2002, 1], [2003, 1]]
+    assert marked["No trips"] == [[2003, 1]]  # and 2002, which was not sampled, is blank

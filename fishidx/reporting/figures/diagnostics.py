@@ -71,7 +71,7 @@ def step_figure(table: pd.DataFrame, figure: Any) -> None:
                 "scaled",
                 color=GREY,
                 linestyle="--",
-                marker="",
+                markersize=2,
                 label="The step before",
             )
         years.line(axes, own, "scaled", markersize=2.5, label="With this term")
@@ -150,6 +150,8 @@ def retrospective_figure(table: pd.DataFrame, figure: Any) -> None:
     for peel, own in table.groupby("peel"):
         style = {"color": "black", "linewidth": 2, "zorder": 1} if peel == 0 else {}
         name, last = (f"To {label(own['year'].iloc[-1])}", [years.at(own["year"])[-1] - years.x[0]])
+        # With dots as well, since a year between two unsampled ones has no line.
+        years.line(axes, own, "scaled", int(peel) - 1, markersize=2, **_DOTS, **style)
         years.line(
             axes, own, "scaled", int(peel) - 1, label=name, markevery=last, markersize=6, **style
         )

@@ -16,7 +16,7 @@ from fishidx.base.text import shorten
 from fishidx.reporting.content import Plot
 from fishidx.reporting.sketch.arrangement import Sketch
 from fishidx.reporting.sketch.marks import Mark
-from fishidx.reporting.sketch.output import DPI, as_png, as_svg
+from fishidx.reporting.sketch.output import DPI, as_pixels, as_png, as_svg
 from fishidx.reporting.years import year_positions
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -63,7 +63,8 @@ def render(plot: Plot) -> tuple[bytes, bytes]:
         if not is_quick(plot):
             return _by_matplotlib(plot)
         finished = _sketched(plot)
-        return as_png(*finished), as_svg(*finished)
+        pixels, svg = as_pixels(*finished), as_svg(*finished)
+    return as_png(pixels), svg  # while another thread may draw
 
 
 def render_svg(plot: Plot) -> bytes:

@@ -42,7 +42,7 @@ def _panel(axes: Any, table: pd.DataFrame, years: Timeline, widest: float) -> No
     for shown, marker, colour, name in (
         (np.zeros_like(trips), "o", BLUE, "Trips (larger is more)"),  # for the legend alone
         ((trips > 0) & (positive == 0), "o", ORANGE, "Trips, but none positive"),
-        (trips == 0, "x", ORANGE, "No trips"),
+        ((trips == 0) & trips.any(axis=0), "x", ORANGE, "No trips"),
     ):
         y, x = np.nonzero(shown)
         style = {"color": colour, "markerfacecolor": BLUE if colour == BLUE else "white"}

@@ -41,6 +41,10 @@ def _with_a_catch(index: pd.DataFrame) -> pd.DataFrame:
     return index[(index["scaled"] > 0) & (index["n"] > 0)]
 
 
+def _times(scaled: float) -> str:
+    return f"{scaled:.2f}" if scaled >= 0.1 else f"{scaled:.2g}"
+
+
 def trend_of(index: pd.DataFrame) -> Trend | None:
     """None for under three years, or for labels that do not say how far apart they are."""
     position, numbered = year_positions(index["year"].tolist())
@@ -64,7 +68,7 @@ def trend_sentence(index: pd.DataFrame, mean: str) -> str:
         return range_sentence(index, mean)
     last = index[index["n"] > 0].iloc[-1]
     end = (
-        f"stood at {last['scaled']:.2f} times {mean}"
+        f"stood at {_times(last['scaled'])} times {mean}"
         if last["scaled"] > 0
         else "had no estimate above zero"
     )
@@ -77,6 +81,6 @@ def trend_sentence(index: pd.DataFrame, mean: str) -> str:
 def range_sentence(index: pd.DataFrame, mean: str) -> str:
     low, high = index["scaled"].idxmin(), index["scaled"].idxmax()
     return (
-        f"The index was highest in {index['year'][high]}, at {index['scaled'][high]:.2f} times "
-        f"{mean}, and lowest in {index['year'][low]}, at {index['scaled'][low]:.2f}."
+        f"The index was highest in {index['year'][high]}, at {_times(index['scaled'][high])} times "
+        f"{mean}, and lowest in {index['year'][low]}, at {_times(index['scaled'][low])}."
     )

@@ -65,7 +65,7 @@ def _refits(tables: Tables, tag: str) -> list[Block]:
     if (peels := tables.get("retrospective")) is not None:
         caption = (
             "The index with the last years peeled off. Mohn's (1999) rho is "
-            f"{tables['mohn']['mohn_rho'].iloc[0]:.3f}."
+            f"{tables['mohn']['mohn_rho'].iloc[0]:z.3f}."
         )
         blocks.append(plot(f"retrospective{tag}", caption, diagnostics.retrospective_figure, peels))
     return blocks

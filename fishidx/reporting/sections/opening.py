@@ -16,6 +16,9 @@ _SHORTEST, _LONGEST = 40, 170  # letters of a finding
 
 
 def opening_section(lead: list[Block], items: list[Item]) -> Section:
+    # An open finding is a warning too, and once is enough.
+    said = {f"1 warning. The first: {text}" for _, text in items}
+    items = [(name, text) for name, text in items if text not in said]
     shown = [(name, _brief(text)) for name, text in items[:_MOST_ITEMS]]
     if rest := items[_MOST_ITEMS:]:
         shown.append((f"{len(rest)} more", f"{listing(dict.fromkeys(name for name, _ in rest))}."))

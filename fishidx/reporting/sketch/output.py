@@ -56,7 +56,7 @@ def _paint(pen: Pen) -> str:
     return " ".join(said)
 
 
-def as_png(marks: list[Mark], width: float, height: float) -> bytes:
+def as_pixels(marks: list[Mark], width: float, height: float) -> Floats:
     from matplotlib.backends.backend_agg import RendererAgg
     from matplotlib.colors import to_rgba
     from matplotlib.transforms import Affine2D
@@ -74,7 +74,7 @@ def as_png(marks: list[Mark], width: float, height: float) -> bytes:
         context.set_dashes(0, pen.dashes or None)
         fill = to_rgba(pen.fill, pen.alpha) if pen.fill else None
         renderer.draw_path(context, _path(mark), to_pixels, fill)
-    return _encoded(np.asarray(renderer.buffer_rgba()))
+    return np.asarray(renderer.buffer_rgba())
 
 
 def _path(mark: Mark) -> Any:
@@ -97,7 +97,7 @@ def _path(mark: Mark) -> Any:
     return Path(np.vstack([np.empty((0, 2)), *pieces]), codes)
 
 
-def _encoded(pixels: Floats) -> bytes:
+def as_png(pixels: Floats) -> bytes:
     """With no filter: Pillow's search for one takes longer than drawing the chart."""
     height, width = pixels.shape[:2]
     rows = np.zeros((height, 1 + 4 * width), np.uint8)
