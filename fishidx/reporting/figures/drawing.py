@@ -183,7 +183,7 @@ def log_axis(axes: Any, which: str) -> None:
 
     class RoundNumbers(Locator):
         def __call__(self) -> list[float]:  # when it is drawn, since the limits may yet change
-            return _log_ticks(*sorted(axis.get_view_interval()))
+            return log_ticks(*sorted(axis.get_view_interval()))
 
     axes.set(**{f"{which}scale": "log"})
     axis = getattr(axes, f"{which}axis")
@@ -192,7 +192,7 @@ def log_axis(axes: Any, which: str) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _log_ticks(low: float, high: float) -> list[float]:
+def log_ticks(low: float, high: float) -> list[float]:
     """The roundest numbers of which at least three lie between the limits."""
     from matplotlib.ticker import MaxNLocator
 

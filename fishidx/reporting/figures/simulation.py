@@ -12,7 +12,7 @@ from fishidx.reporting.figures.drawing import (
     Timeline,
     label,
     legend,
-    log_axis,
+    log_ticks,
     panels,
 )
 from fishidx.reporting.sketch.arrangement import quick
@@ -40,11 +40,14 @@ def _style(i: int, name: str) -> dict[str, Any]:
     }
 
 
+@quick
 def grid_figure(table: pd.DataFrame, measure: str, varying: list[str], figure: Any) -> None:
     x, *facets = varying
     cells = list(table.groupby(facets)) if facets else [((), table)]
     across = table[facets[1]].nunique() if len(facets) > 1 else 1
     name, ideal = MEASURES[measure]
+    ticks = log_ticks(table[x].min(), table[x].max())
+    ticks = ticks[:: 1 + (across > 3 and len(ticks) > 4)]
     for axes, (values, cell) in zip(
         panels(figure, len(cells), across, sharex=True, sharey="row"), cells, strict=True
     ):
@@ -52,8 +55,8 @@ def grid_figure(table: pd.DataFrame, measure: str, varying: list[str], figure: A
         for i, (estimator, own) in enumerate(
             cell.sort_values(x, kind="stable").groupby("estimator", sort=False)
         ):
-            axes.plot(own[x], own[measure], linewidth=0.9, **_style(i, estimator))
-        log_axis(axes, "x")
+            axes.plot(np.log10(own[x]), own[measure], linewidth=0.9, **_style(i, estimator))
+        axes.set_xticks(np.log10(ticks), [f"{tick:g}" for tick in ticks], fontsize=6.5)
         axes.set_title(
             ", ".join(
                 f"{'S' if k == 'stations' else k} = {v:g}"

@@ -142,7 +142,8 @@ class _Frame:
 
     def __init__(self, chart: Chart, room: float) -> None:
         self.chart, self.room = chart, room
-        self.title, self.xlabel = (wrapped(own, _SIZE, room) for own in (chart.title, chart.xlabel))
+        self.title = wrapped(chart.title, chart.title_size, room + 25)
+        self.xlabel = wrapped(chart.xlabel, _SIZE, room)
         self.x_ticks, x = chart.x.ticks(room), chart.x
         self.names = self.x_ticks if chart.labelbottom else []
         longest = max((text_width(text, x.size) for _, text in self.names), default=0)
@@ -151,7 +152,7 @@ class _Frame:
 
     def above_and_below(self) -> tuple[float, float]:
         return (
-            1.5 * _GAP + text_height(self.title, _SIZE),
+            1.5 * _GAP + text_height(self.title, self.chart.title_size),
             self.names_height + text_height(self.xlabel, _SIZE) + 1.5 * _GAP,
         )
 
@@ -186,10 +187,12 @@ class _Frame:
         ]
         marks += self._axes(left, bottom, wide, tall)
         below = bottom - self.names_height - 1 - text_height(self.xlabel, _SIZE) / 2
-        above = bottom + tall + 1 + text_height(self.title, _SIZE) / 2
+        above = bottom + tall + 1 + text_height(self.title, chart.title_size) / 2
         aside = left - self.numbers_width - text_height(self.ylabel, _SIZE) / 2
         marks += words(self.xlabel, left + wide / 2, below, _SIZE)
-        marks += words(self.title, left + wide * chart.title_along, above, _SIZE, chart.title_along)
+        marks += words(
+            self.title, left + wide * chart.title_along, above, chart.title_size, chart.title_along
+        )
         marks += words(self.ylabel, aside, bottom + tall / 2, _SIZE, angle=90)
         if chart.has_legend:
             top = bottom + (tall + _KEY_LINE * len(chart.entries)) / 2

@@ -54,6 +54,7 @@ class Chart:
     ylabel: str = ""
     title: str = ""
     title_along: float = 0.5
+    title_size: float = 9
     is_removed: bool = False
     has_legend: bool = False
     layers: list[Layer] = field(default_factory=list)
@@ -158,8 +159,9 @@ class Chart:
     def set_ylabel(self, text: str) -> None:
         self.ylabel = text
 
-    def set_title(self, text: str, loc: str = "center") -> None:
-        self.title, self.title_along = text, {"left": 0, "center": 0.5}[loc]
+    def set_title(self, text: str, loc: str = "center", fontsize: float = 9) -> None:
+        self.title, self.title_size = text, fontsize
+        self.title_along = {"left": 0, "center": 0.5}[loc]
 
     def set_xlim(self, ends: tuple[float | None, float | None]) -> None:
         self.x.ends = ends
@@ -187,8 +189,9 @@ class Chart:
     def locator_params(self, axis: str, **options: Any) -> None:
         getattr(self, axis).locator |= options
 
-    def tick_params(self, *, labelbottom: bool) -> None:
-        self.labelbottom = labelbottom
+    def tick_params(self, *, labelbottom: bool = False, labelsize: float | None = None) -> None:
+        self.labelbottom |= labelbottom
+        self.x.size, self.y.size = labelsize or self.x.size, labelsize or self.y.size
 
     @property
     def dataLim(self) -> SimpleNamespace:
