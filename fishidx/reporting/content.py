@@ -150,7 +150,7 @@ def as_grid(
         if column.isna().to_numpy().all() or (name == "status" and set(values) == {"ok"}):
             continue
         texts = format_column(str(name), values[:most])
-        cells[str(name)] = list(map(_status, texts)) if name == "status" else texts
+        cells[str(name)] = list(map(_spaced, texts)) if name in ("status", "quantity") else texts
         numeric.append(column.dtype.kind in "iuf")
     return Grid(
         caption,
@@ -161,7 +161,7 @@ def as_grid(
     )
 
 
-def _status(text: str) -> str:
+def _spaced(text: str) -> str:
     return text.replace("_", " ") if text.isidentifier() else text
 
 

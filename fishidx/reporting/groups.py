@@ -10,6 +10,7 @@ from fishidx.reporting.content import file_tag
 from fishidx.tables.runs.stored import StoredRun
 
 _MOST_IN_FULL = 6
+_AFTER_A_LABEL = r"(?=[:,;)]|\.?$|\. | failed:| and [\d,]+ more)"
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,15 @@ class Group:
     def is_subject_of(self, message: str) -> bool:
         """The whole label must match: a warning about 12 is not one about 1."""
         return all(
-            re.search(re.escape(f"`{column}` {value}") + r"(?=[:,;)]|\.?$|\. )", message)
+            re.search(re.escape(f"`{column}` {value}") + _AFTER_A_LABEL, message)
             for column, value in self.keys.items()
         )
+
+    def shares_in(self, message: str) -> bool:
+        """Also where it is about the whole batch, or about a species in all its regions."""
+        subject = message.partition(": ")[0]
+        named = {column: own for column, own in self.keys.items() if f"`{column}` " in subject}
+        return Group(named, {}).is_subject_of(message)
 
 
 def split_groups(run: StoredRun, main: str) -> list[Group]:

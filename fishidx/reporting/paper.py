@@ -32,6 +32,7 @@ from fishidx.reporting.sections.opening import (
     calibration_lead,
     open_findings,
     opening_section,
+    other_warnings,
     queries,
     queries_of_groups,
     references_section,
@@ -73,7 +74,7 @@ class Paper:
         for command, run in runs.items():
             writers[command](run)
         attention = open_findings(found) + queries_of_groups(self.tables["checklist"])
-        self.sections = _whole(self.lead, attention, self.sections, runs)
+        self.sections = _whole(self.lead, attention + other_warnings(runs), self.sections, runs)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -106,21 +107,20 @@ class Paper:
                 "Mend the cause, or leave the group out.",
             )
             self._checked("standardize", group.name, [failed])
-        names = [group.name for group in groups]
-        shown = in_full(names, self.settings.groups)
-        if run.group_columns and (
-            absent := [
-                own for own in self.settings.groups or [] if find_labels([own], names)[0] < 0
-            ]
-        ):
-            raise SpecError(f"the batch has no group `{absent[0]}`. {suggest(absent[0], names)}")
-        if not run.group_columns:
+        if run.group_columns:
+            self._batch(run, groups, pages)
+        else:
             self.lead += pages[0].lead()
             self.sections += pages[0].sections()
-            return
-        lead, summary = batch_summary(
-            groups, self.tables["checklist"], len(set(shown) & {page.group.name for page in pages})
-        )
+
+    def _batch(self, run: StoredRun, groups: list[Group], pages: list[IndexPage]) -> None:
+        names = [group.name for group in groups]
+        if absent := [
+            own for own in self.settings.groups or [] if find_labels([own], names)[0] < 0
+        ]:
+            raise SpecError(f"the batch has no group `{absent[0]}`. {suggest(absent[0], names)}")
+        shown = set(in_full(names, self.settings.groups)) & {page.group.name for page in pages}
+        lead, summary = batch_summary(groups, self.tables["checklist"], len(shown))
         self.lead += lead
         self.sections.append(summary)
         by_number = {page.group.number: page for page in pages}
@@ -279,20 +279,9 @@ def _whole(
 
 def _about(group: Group, run: StoredRun) -> StoredRun:
     """As much of the run as a group's page needs beside its own tables."""
-    said = {
-        kind: [
-            text
-            for text in run.record[kind]
-            if group.is_subject_of(text) or not _of_a_group(text, run)
-        ]
-        for kind in ("warnings", "notes")
-    }
+    said = {kind: list(filter(group.shares_in, run.record[kind])) for kind in ("warnings", "notes")}
     tables = {name: own for name, own in run.tables.items() if name in ("audit", "audit_by_year")}
     return replace(run, record=run.record | said, tables=tables)
-
-
-def _of_a_group(message: str, run: StoredRun) -> bool:
-    return message.startswith(tuple(f"`{column}` " for column in run.group_columns))
 
 
 def _group_sections(group: Group, page: IndexPage | None, run: StoredRun) -> list[Section]:

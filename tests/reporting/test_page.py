@@ -205,7 +205,9 @@ def test_a_warning_belongs_to_its_own_group_alone(other):
     assert group.is_subject_of("`stock` 1: thin.") and group.is_subject_of(
         "`stock` 1, `a` b: thin."
     )
+    assert group.is_subject_of("`stock` 2: thin. The same holds for `stock` 1 and 9 more.")
     assert not group.is_subject_of(f"`stock` {other}: thin.")
+    assert group.shares_in("Thin.") and not group.shares_in(f"`stock` {other}: thin.")
 
 
 def test_every_kind_of_result_shares_one_page(tmp_path, trips):

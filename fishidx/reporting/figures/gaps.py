@@ -48,7 +48,7 @@ def _panel(axes: Any, table: pd.DataFrame, years: Timeline, widest: float) -> No
         style = {"color": colour, "markerfacecolor": BLUE if colour == BLUE else "white"}
         size = min(widest * 0.6, 4)
         axes.plot(years.x[x], y, linestyle="", marker=marker, markersize=size, label=name, **style)
-    axes.set_yticks(range(len(levels)), [label(own) for own in levels], fontsize=7)
+    axes.set_yticks(range(len(levels)), [label(own, 40) for own in levels], fontsize=7)
     axes.set_ylim((len(levels) - 0.4, -0.6))
     axes.set_title(label(table["term"].iloc[0], 40), loc="left")
     years.finish(axes, ticks=5)

@@ -25,6 +25,11 @@ def spans(text: str) -> list[tuple[str, bool]]:
     return [(piece, bool(i % 3)) for i, piece in enumerate(_CODE.split(text)) if piece]
 
 
+def signed(percent: float, decimals: int = 1) -> str:
+    """With a true minus, since a line may break after a hyphen."""
+    return f"{percent:+z.{decimals}f}%".replace("-", "−")
+
+
 def joined(items: Iterable[object], word: str = "and") -> str:
     """`a, b and c`, with none left out."""
     *first, last = [str(item) for item in items] or [""]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from fishidx.reporting.prose.markup import signed
 from fishidx.reporting.years import year_positions
 
 METHOD = (
@@ -28,8 +29,8 @@ class Trend:
 
     def __str__(self) -> str:
         if self.lower <= 0 <= self.upper:
-            limits = f"{self.lower:+z.1f}% to {self.upper:+z.1f}%"
-            return f"{self.direction} ({self.change:+z.1f}% a year, with 95% limits of {limits})"
+            limits = f"{signed(self.lower)} to {signed(self.upper)}"
+            return f"{self.direction} ({signed(self.change)} a year, with 95% limits of {limits})"
         least, most = sorted([abs(self.lower), abs(self.upper)])
         return (
             f"{self.direction} by {abs(self.change):.1f}% a year on average (95% limits "

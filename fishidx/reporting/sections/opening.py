@@ -9,6 +9,8 @@ from fishidx.base.text import listing, plural, shorten
 from fishidx.reporting.checklist import Check
 from fishidx.reporting.content import Attention, Block, Paragraph, Section, every_block
 from fishidx.reporting.prose.citations import cited_in
+from fishidx.reporting.prose.markup import signed
+from fishidx.tables.runs.stored import StoredRun
 
 Item = tuple[str, str]  # a check, and what it found
 _MOST_ITEMS = 5
@@ -35,6 +37,15 @@ def _brief(text: str) -> str:
 def open_findings(found: pd.DataFrame | None) -> list[Item]:
     rows = [] if found is None else found[~found["accepted"]].to_dict("records")
     return [(f"Data audit ({row['check']})", row["message"]) for row in rows]
+
+
+def other_warnings(runs: dict[str, StoredRun]) -> list[Item]:
+    """Of the runs whose checklist does not count them."""
+    return [
+        (f"Warnings of {command}", f"{plural(len(said), 'warning')}. The first: {said[0]}")
+        for command, run in runs.items()
+        if command != "standardize" and (said := run.record["warnings"])
+    ]
 
 
 def queries(checks: Iterable[Check]) -> list[Item]:
@@ -85,8 +96,8 @@ def simulation_lead(tables: dict[str, pd.DataFrame]) -> Paragraph:
         return Paragraph(f"The study of {scenarios} gave no estimate with limits.")
     return Paragraph(
         f"Over the {over} of {scenarios}, the limits held the truth in {coverage.min():.0%} to "
-        f"{coverage.max():.0%} of the replicates, and the bias ranged from {bias.min():+z.0%} to "
-        f"{bias.max():+z.0%}."
+        f"{coverage.max():.0%} of the replicates, and the bias ranged from "
+        f"{signed(100 * bias.min(), 0)} to {signed(100 * bias.max(), 0)}."
     )
 
 

@@ -15,7 +15,7 @@ from fishidx.reporting.word.styling import CELL_SIZE, TEXT_WIDTH
 # In points, and ample, since a reader without the font gets a wider one.
 _LETTER, _PADDING, _BOLD = 0.64 * CELL_SIZE, 8, 1.1
 _LONGEST_WORD = 18  # a longer one may be broken
-_SMALLEST = 5.5
+_SMALLEST = 6.5
 _ON_ONE_PAGE = 30  # rows
 
 
@@ -43,7 +43,7 @@ def _widths(grid: Grid) -> tuple[list[float], float]:
     With them the size of the letters, which is smaller in a table that is too wide."""
     least, most = np.zeros((2, len(grid.header)))
     for at, (name, *cells) in enumerate(zip(grid.header, *grid.rows, strict=True)):
-        pieces = cells if grid.numeric[at] else " ".join(cells).split()
+        pieces = cells if grid.numeric[at] else re.split("[ -]", " ".join(cells))
         word = max(
             [1, *map(len, pieces), *(_BOLD * len(own) + 0.4 for own in re.split("[ -]", name))]
         )

@@ -14,7 +14,7 @@ CELL_SIZE = 8
 _FONT = "Times New Roman"
 # The size, and the space before and after.
 _SIZES = {
-    "Normal": (11, 0, 6),
+    "Normal": (11, 4, 4),
     "Title": (18, 0, 12),
     "Heading 1": (13, 16, 6),
     "Heading 2": (11.5, 10, 4),
