@@ -1,5 +1,6 @@
 """A stored batch, split into its groups."""
 
+import re
 from dataclasses import dataclass
 
 import pandas as pd
@@ -9,6 +10,7 @@ from fishidx.reporting.content import file_tag
 from fishidx.tables.runs.stored import StoredRun
 
 _MOST_IN_FULL = 6
+_AFTER_A_LABEL = r"(?=[:,;)]|\.?$|\. | failed:| and [\d,]+ more)"
 
 
 @dataclass(frozen=True)
@@ -26,13 +28,27 @@ class Group:
         """What the names of its figures end in."""
         return file_tag(self.number, self.name) if self.keys else ""
 
+    @property
+    def page_name(self) -> str:
+        return f"group{self.tag}.html"
+
     def failure(self, main: str) -> str | None:
         table = self.tables[main]
-        return (
-            str(table["status"].iloc[0])
-            if table.drop(columns="status").isna().all(axis=None)
-            else None
+        is_empty = len(table) == 1 and table.drop(columns="status").isna().all(axis=None)
+        return str(table["status"].iloc[0]) if is_empty else None
+
+    def is_subject_of(self, message: str) -> bool:
+        """The whole label must match: a warning about 12 is not one about 1."""
+        return all(
+            re.search(re.escape(f"`{column}` {value}") + _AFTER_A_LABEL, message)
+            for column, value in self.keys.items()
         )
+
+    def shares_in(self, message: str) -> bool:
+        """Also where it is about the whole batch, or about a species in all its regions."""
+        subject = message.partition(": ")[0]
+        named = {column: own for column, own in self.keys.items() if f"`{column}` " in subject}
+        return Group(named, {}).is_subject_of(message)
 
 
 def split_groups(run: StoredRun, main: str) -> list[Group]:
@@ -41,8 +57,10 @@ def split_groups(run: StoredRun, main: str) -> list[Group]:
         return [Group({}, run.tables)]
     pieces = {
         name: {
-            _key(keys): _whole_numbers(own.drop(columns=columns))
-            for keys, own in table.groupby(columns, sort=False, dropna=False)
+            _key(keys): _whole_numbers(own)
+            for keys, own in table.drop(columns=columns).groupby(
+                [table[column] for column in columns], sort=False, dropna=False
+            )
         }
         for name, table in run.tables.items()
         if set(columns) <= set(table.columns)
@@ -62,7 +80,7 @@ def split_groups(run: StoredRun, main: str) -> list[Group]:
 
 
 def in_full(names: list[str], wanted: list[str] | None) -> list[str]:
-    """The groups that get figures of their own. A large batch has only its summary."""
+    """The groups that report.html holds itself, with their figures beside it."""
     if wanted is None or len(names) == 1:
         return names if len(names) <= _MOST_IN_FULL else []
     return [names[at] for at in find_labels(wanted, names) if at >= 0]
@@ -79,6 +97,5 @@ def _whole_numbers(table: pd.DataFrame) -> pd.DataFrame:
         for name in ("year", "n", "n_positive")
         if name in table and table[name].dtype.kind == "f"
     ]
-    return table.astype(
-        {name: "int64" for name in floats if table[name].notna().all()}
-    ).reset_index(drop=True)
+    whole = {name: table[name].astype("int64") for name in floats if not table[name].hasnans}
+    return (table.assign(**whole) if whole else table).reset_index(drop=True)

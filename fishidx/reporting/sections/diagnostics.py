@@ -17,7 +17,10 @@ def diagnostic_blocks(tables: Tables, tag: str) -> list[Block]:
 def _residuals(tables: Tables, tag: str) -> list[Block]:
     if "residual_quantiles" not in tables:
         return []
-    caption = "Randomised quantile residuals. They are standard normal if the model is right."
+    caption = (
+        "Randomised quantile residuals (Dunn and Smyth 1996). They are standard normal if the "
+        "model is right."
+    )
     height = panels_height(tables["residual_histogram"]["part"].nunique(), 1, 2.2)
     blocks: list[Block] = [
         plot(
@@ -61,8 +64,8 @@ def _refits(tables: Tables, tag: str) -> list[Block]:
         )
     if (peels := tables.get("retrospective")) is not None:
         caption = (
-            "The index with the last years peeled off. Mohn's rho is "
-            f"{tables['mohn']['mohn_rho'].iloc[0]:.3f}."
+            "The index with the last years peeled off. Mohn's (1999) rho is "
+            f"{tables['mohn']['mohn_rho'].iloc[0]:z.3f}."
         )
         blocks.append(plot(f"retrospective{tag}", caption, diagnostics.retrospective_figure, peels))
     return blocks
@@ -98,7 +101,7 @@ def _influence(tables: Tables, tag: str) -> list[Block]:
         ]
         if len(own[0]):
             caption = (
-                f"Coefficient, distribution and influence of `{term}` in the {part} part "
+                f"The coefficient, distribution and influence of `{term}` in the {part} part "
                 "(Bentley et al. 2012). Circles show each year's share of trips."
             )
             blocks.append(
