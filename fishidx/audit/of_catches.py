@@ -45,23 +45,33 @@ class CatchAudit:
             yield from absent.without_rows(self.dated, own, n_rows, self.year, factors)
 
     def of_target(self, target: str) -> Iterator[Finding]:
-        catches, position = self.catches, self.catches.locate(target)[0]
-        own, names = catches.rows, catches.species
+        """Of a complex, each label is looked at, since their sum would hide a fault."""
+        own, position = self.catches.rows, self.catches.locate(target)[0]
+        members = self.catches.members(position)
         if own is None or own.settings.columns:
-            yield from self._of_column(names[position])
-            return
-        (rows, used), name = self._rows(own), own.table.resolve(str(own.settings.species))
-        mine = used & (own.species == position)
-        yield from spellings.punctuated(
-            rows, name, np.where(used, own.species, -1), names, position
-        )
+            name = self.catches.species[position]
+            for label in (self.catches.labels[at] for at in members):
+                yield from self._of_column(label)
+                if len(members) > 1 or label != name:
+                    yield from self._of_member(label)
+        else:
+            name = own.table.resolve(str(own.settings.species))
+            yield from self._of_labels(own, name, members)
+        if self.year and len(self.trips.positions):
+            yield from self._renamed(name, position)
+
+    def _of_labels(self, own: CatchRows, name: str, members: list[int]) -> Iterator[Finding]:
+        (rows, used), labels = self._rows(own), self.catches.labels
+        mine = used & np.isin(own.species, members)
+        others = np.where(used & ~mine, own.species, -1)
+        for at in members:
+            yield from spellings.punctuated(rows, name, others, labels, at)
         for column in _amount_columns(own):
             yield from codes.in_numbers(
                 rows, column, np.where(mine, own.table.numbers(column), np.nan)
             )
-        yield from _counted_and_not_weighed(own, rows, mine, names[position])
-        if self.year:
-            yield from self._renamed(name, position)
+        for at in members:
+            yield from _counted_and_not_weighed(own, rows, used & (own.species == at), labels[at])
 
     def _renamed(self, name: str, position: int) -> Iterator[Finding]:
         amounts, at = self.catches.amounts, self.trips.positions
@@ -73,7 +83,7 @@ class CatchAudit:
 
     def _of_column(self, name: str) -> Iterator[Finding]:
         """A wide table has the target's count and its weight in two columns."""
-        catches, at = self.catches, self.trips.positions
+        catches = self.catches
         header = catches.rows.table.header if catches.rows else ()
         for other in zeros.other_measures(name, header):
             assert catches.rows is not None
@@ -84,8 +94,17 @@ class CatchAudit:
                     pair[name].fillna(0) if catches.rows.settings.blank == "zero" else pair[name]
                 )
                 yield from zeros.contradicted(rows, name, amount.to_numpy(), pair[other], used)
-        if self.year and len(at):
-            yield from self._renamed(name, catches.species.index(name))
+
+    def _of_member(self, name: str) -> Iterator[Finding]:
+        """A column of a complex. The audit of an index sees only their sum."""
+        origin, at = self.trips.origin, self.trips.positions
+        assert self.catches.by_label is not None
+        amount = self.catches.by_label.of(name)[at]
+        yield from codes.in_numbers(self.dated, name, amount)
+        if origin and not self.catches.rows:
+            others = origin.columns(zeros.other_measures(name, origin.table.header))
+            for other in (own.iloc[at] for _, own in others.items() if is_numeric(own)):
+                yield from zeros.contradicted(self.dated, name, amount, other, ~np.isnan(amount))
 
 
 def _amount_columns(own: CatchRows) -> list[str]:

@@ -19,7 +19,7 @@ class CatchRows:
     origin: Origin
     settings: Catches
     trip: Ints  # -1 where it has none
-    species: Ints  # its column in the matrix; -1 where it is ignored
+    species: Ints  # its place among the matrix's `labels`; -1 where it is ignored
     amount: Floats
     first: Ints  # for each trip, the first with its key, which is the one that rows point to
 

@@ -1,7 +1,6 @@
 """Join catches to trips, as a sparse matrix of trips by species."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -16,18 +15,16 @@ from fishidx.base.labels import codes_of, find_labels, group_codes, is_numeric, 
 from fishidx.base.messages import note
 from fishidx.base.text import listing, name_key, plural, suggest
 from fishidx.prepare.catch_rows import CatchRows, first_of_equals
+from fishidx.prepare.complexes import stocks_of
 from fishidx.prepare.expressions import column_from
 from fishidx.prepare.fish import Fish, read_fish
 from fishidx.prepare.origin import Origin
 from fishidx.spec.fields import columns_named
 from fishidx.spec.settings.sources import Catches
+from fishidx.tables.many_columns import Filled, filled_cells
 from fishidx.tables.read import read_table
 from fishidx.tables.sheet import Wanted, matches
 from fishidx.tables.table import Table
-
-# Of a wide table, which is read in lots so that a large one is never whole in memory.
-_CELLS_AT_ONCE = 20_000_000
-_FEWEST_AT_ONCE = 20  # columns
 
 
 @dataclass(frozen=True)
@@ -40,6 +37,17 @@ class CatchMatrix:
     fish: Fish | None = None
     several: dict[str, Mask] = field(default_factory=dict)  # trips with many values of a column
     rows: CatchRows | None = None  # None where the catches are columns of the trips
+    # With complexes: the catches under the table's own labels, and each label's species here.
+    by_label: "CatchMatrix | None" = None
+    stock: Ints | None = None
+
+    @property
+    def labels(self) -> list[str]:
+        return (self.by_label or self).species
+
+    def members(self, position: int) -> list[int]:
+        """Which of the `labels` count as this species."""
+        return [position] if self.stock is None else np.flatnonzero(self.stock == position).tolist()
 
     @cached_property
     def totals(self) -> Floats:
@@ -53,8 +61,16 @@ class CatchMatrix:
         if self.fish and size in self.fish.classes:
             return self.locate(species)[0], size
         if (position := int(find_labels([target], self.species)[0])) < 0:
+            self._refuse_member(target)
             raise SpecError(f"`{target}` is not in {self.name}. {suggest(target, self.species)}")
         return position, None
+
+    def _refuse_member(self, target: str) -> None:
+        if self.stock is not None and (at := find_labels([target], self.labels)[0]) >= 0:
+            raise SpecError(
+                f"`{target}` counts only as part of `{self.species[self.stock[at]]}`. Make that "
+                "the target, or take it out of `complexes`."
+            )
 
     def of(self, target: str) -> Floats:
         position, size = self.locate(target)
@@ -88,7 +104,8 @@ def join_catches(
     `singled` are the columns of a `keep_single` step, which may have several values on a trip.
     """
     if settings.columns and not settings.path and frames[1] is None:
-        return trips, _wide(trips, np.arange(len(trips)), trips, settings, frames[0])[0]
+        matrix = _wide(trips, np.arange(len(trips)), trips, settings, frames[0])[0]
+        return trips, _with_complexes(matrix, settings)
     wanted = Wanted(columns_named(settings), [settings.species] if settings.species else [])
     table = read_table(settings, wanted, frames[1])
     trips.require(settings.key, "so its catch cannot be found")
@@ -108,7 +125,21 @@ def join_catches(
     origin = Origin(table, frames[1], tuple(settings.columns))
     rows = CatchRows(origin, settings, trip, species, amount, first)
     amounts = matrix.amounts.tocsr()[first].tocsc() if singled else matrix.amounts
-    return trips, replace(matrix, amounts=amounts, several=several, rows=rows)
+    matrix = replace(matrix, amounts=amounts, several=several, rows=rows)
+    return trips, _with_complexes(matrix, settings)
+
+
+def _with_complexes(matrix: CatchMatrix, settings: Catches) -> CatchMatrix:
+    """After `repeats: once`, since equal amounts of two labels are two catches."""
+    if not settings.complexes:
+        return matrix
+    species, stock = stocks_of(matrix.species, settings, matrix.name)
+    adding = sparse.csc_array((np.ones(len(stock)), (np.arange(len(stock)), stock)))
+    amounts = sparse.csc_array(matrix.amounts @ adding).sorted_indices()
+    fish = matrix.fish and replace(matrix.fish, species=stock[matrix.fish.species])
+    return replace(
+        matrix, amounts=amounts, species=species, fish=fish, by_label=matrix, stock=stock
+    )
 
 
 def _trip_of_each_row(table: Table, trips: Table, key: list[str]) -> Ints:
@@ -221,15 +252,17 @@ def _wide(
     columns, blanks, digest = [], 0, np.zeros(len(table))
     once = settings.repeats == "once" and table is not trips
     repeats = np.zeros(len(table), dtype=bool)
-    for number, amounts in enumerate(_each_column(table, species, settings.key, frame)):
-        blanks += int(np.isnan(amounts).sum())
-        amounts = np.nan_to_num(amounts) if settings.blank == "zero" else amounts
-        rows = np.flatnonzero((amounts != 0) & (trip >= 0))
+    cells = filled_cells(table, species, settings.key, frame, settings.blank == "zero")
+    for number, filled in enumerate(cells):
+        _check_cells(table, species[number], filled)
+        blanks += filled.blanks
+        joined = trip[filled.rows] >= 0
+        rows, amounts = filled.rows[joined], filled.values[joined]
         if once:
-            first = first_of_equals(trip[rows], amounts[rows])
-            repeats[rows[~first]], rows = True, rows[first]
-        digest[rows] += np.nan_to_num(amounts[rows]) * np.log(number + np.pi)
-        columns.append((trip[rows].astype(np.int32), amounts[rows]))
+            first = first_of_equals(trip[rows], amounts)
+            repeats[rows[~first]], rows, amounts = True, rows[first], amounts[first]
+        digest[rows] += np.nan_to_num(amounts) * np.log(number + np.pi)
+        columns.append((trip[rows].astype(np.int32), amounts))
     if blanks and settings.blank is None:
         raise DataError(
             f"{table.name}: the species' columns have {plural(blanks, 'empty cell')}. Under "
@@ -237,6 +270,12 @@ def _wide(
         )
     _once(table, repeats, ~repeats)
     return CatchMatrix(_stacked(columns, len(trips)), species, table.name), digest
+
+
+def _check_cells(table: Table, name: str, filled: Filled) -> None:
+    if ((filled.values < 0) | np.isinf(filled.values)).any():
+        amounts = sum_by(filled.rows, filled.values, len(table))
+        _check_amounts(table, name, amounts, np.ones(len(table), dtype=bool))
 
 
 def _species_columns(table: Table, settings: Catches) -> list[str]:
@@ -250,23 +289,6 @@ def _species_columns(table: Table, settings: Catches) -> list[str]:
     if ignored.all():
         raise SpecError("`ignore` leaves none of the `columns`. Take a species out of it.")
     return [name for name, gone in zip(species, ignored, strict=True) if not gone]
-
-
-def _each_column(
-    table: Table, names: list[str], key: list[str], frame: pd.DataFrame | None
-) -> Iterator[Floats]:
-    anchor = list(table.frame.columns)[:1] + key  # keeps a row of blank catches a row
-    lot = max(_CELLS_AT_ONCE // len(table), _FEWEST_AT_ONCE)
-    for start in range(0, len(names), lot):
-        piece = read_table(table.source, Wanted([*anchor, *names[start : start + lot]]), frame)
-        for name in names[start : start + lot]:
-            amounts = piece.numbers(name)
-            _check_amounts(piece, name, amounts, np.ones(len(piece), dtype=bool))
-            if len(piece) != len(table):
-                raise DataError(
-                    f"{table.name}: some rows hold catches and nothing else. Remove them."
-                )
-            yield amounts
 
 
 def _stacked(columns: list[tuple[Ints, Floats]], n_trips: int) -> sparse.csc_array:

@@ -96,10 +96,9 @@ class ColumnReader:
         return [*(pc.unique(self._text_cells(name)) for name in self.sheet.cells), *others]
 
     @functools.cached_property
-    def _comma_in_sample(self) -> bool:
-        return any(
-            re.fullmatch(r" *-?[0-9.]+,[0-9]+ *", c) for r in self.sheet.first_rows for c in r
-        )
+    def _point_in_doubt(self) -> bool:
+        sheet = self.sheet
+        return numbers.point_in_doubt(self.source.decimal, sheet.delimiter, sheet.first_rows)
 
     @functools.cached_property
     def _marks_in_file(self) -> set[str | None]:
@@ -120,8 +119,7 @@ class ColumnReader:
         return _whole_if_possible(np.where(np.isnan(exact), parsed, exact))
 
     def _parsed(self, name: str, cells: pa.Array) -> Floats | None:
-        doubt = self.source.decimal == "," or self.sheet.delimiter == ";" or self._comma_in_sample
-        if (values := numbers.plain_numbers(cells, decimal_point=not doubt)) is not None:
+        if (values := numbers.plain_numbers(cells, not self._point_in_doubt)) is not None:
             return values
         missing = _missing_codes(self.source, name, self.sheet)
         if not numbers.possible_marks(numbers.spellings(pc.unique(cells.slice(0, 100)), missing)):

@@ -1,5 +1,6 @@
 """Numbers as people write them: decimal commas, thousands separators, missing codes."""
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -22,6 +23,16 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 # ICES rectangles such as 37E9, and identifiers too long for a float, only look like numbers.
 _RECTANGLE = r"^[0-9][0-9]e[0-9]$"
 _LONG_CODE = r"^[0-9]{16,}$"
+
+
+def point_in_doubt(decimal: str | None, delimiter: str | None, sample: list[list[str]]) -> bool:
+    """Whether a point might separate thousands in this file."""
+    cells = (cell for row in sample for cell in row)
+    return (
+        decimal == ","
+        or delimiter == ";"
+        or any(re.fullmatch(r" *-?[0-9.]+,[0-9]+ *", cell) for cell in cells)
+    )
 
 
 def plain_numbers(cells: pa.Array, decimal_point: bool) -> Floats | None:

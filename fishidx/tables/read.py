@@ -1,6 +1,6 @@
 """Read a table from one file, from several, or from a DataFrame."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -39,6 +39,7 @@ _KEYS: dict[str, tuple[Reader, ...]] = {
     **dict.fromkeys(("decimal", "header", "footer"), (read_delimited, read_workbook)),
 }
 _MOST_LOOSE_COLUMNS = 50  # pandas complains of a frame in a hundred pieces
+_MOST_BYTES_WHOLE = 50_000_000  # of a wide table that stays on the shelf with all its species
 
 
 def read_table(
@@ -82,10 +83,16 @@ class _Shelf:
                 break
         else:
             planned = wanted | self.wanted if source == self.source else wanted
+            first = all(own != source for own, _, _ in self.kept)
+            apart = planned.apart if first and planned.apart and _is_large(source) else ()
             with messages.recorded() as said:
-                sheets = _load(source, replace(planned, others=True, apart=()))
+                sheets = _load(source, replace(planned, others=True, apart=apart))
             self.kept.append((source, sheets, said))
         return [sheet.only(wanted) for sheet in sheets]
+
+
+def _is_large(source: Source) -> bool:
+    return sum(path.stat().st_size for path in table_files(source.path)) > _MOST_BYTES_WHOLE
 
 
 _shelf: ContextVar[_Shelf | None] = ContextVar("shelf", default=None)
@@ -100,6 +107,13 @@ def reading_once(source: Source | None, wanted: Wanted) -> AbstractContextManage
 def with_labels_of(wanted: Wanted) -> AbstractContextManager[None]:
     """Within this, the trips' labels are labels in the tables that are joined to them too."""
     return messages.setting(_labels, wanted)
+
+
+def text_files(source: Source) -> Iterator[File | None]:
+    """Each of a table's files, unpacked; None for one that is not delimited text."""
+    for path, name in table_files(source.path).items():
+        for file in unpack(File(name, path, sheet=source.sheet)):
+            yield file if _reader(file) is read_delimited else None
 
 
 def _load(source: Source, wanted: Wanted) -> list[Sheet]:

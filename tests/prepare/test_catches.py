@@ -4,7 +4,7 @@ import pytest
 
 import fishidx
 from fishidx import DataError, SpecError
-from fishidx.prepare import catches
+from fishidx.tables import many_columns
 from helpers import NO_REFITS, prepared, said
 
 TRIPS = {"trip": ["012", "13", "14", "A"], "year": [1, 1, 2, 2]}
@@ -149,8 +149,8 @@ def test_length_tables():
 @pytest.mark.parametrize(("cells", "reads"), [(10_000, 1), (60, 3)])
 def test_a_wide_table_is_read_in_lots_bounded_by_its_cells(monkeypatch, cells, reads):
     wide, calls = pd.DataFrame(np.arange(150).reshape(3, 50)).add_prefix("c"), []
-    read = catches.read_table
-    monkeypatch.setattr(catches, "_CELLS_AT_ONCE", cells)
-    monkeypatch.setattr(catches, "read_table", lambda *own: (calls.append(1), read(*own))[1])
+    read = many_columns.read_table
+    monkeypatch.setattr(many_columns, "_CELLS_AT_ONCE", cells)
+    monkeypatch.setattr(many_columns, "read_table", lambda *own: (calls.append(1), read(*own))[1])
     result = fishidx.check({"catches": {"columns": "c*"}, "target": "c47"}, wide)
     assert result["trips"]["catch"].tolist() == [47, 97, 147] and len(calls) == reads

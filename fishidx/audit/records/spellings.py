@@ -68,7 +68,7 @@ def renamed_species(
             text = (
                 f"`{name}` has no catch{of} in {listing(years)}, which are the years "
                 f"of {species[other]!r}. They count as zero catches. If it is the same species, "
-                "give it one label in the table."
+                "list both labels as one stock in `complexes` under `catches`."
             )
             share = 100 * ratio(own, rows.sizes)
             drawn = rows.evidence(f"% of trips with {species[target]}", share)

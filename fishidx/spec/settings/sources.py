@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from fishidx.base.labels import label_keys
 from fishidx.spec.fields import Amount, Column, FilePath, Label, Listed, Positive, Section
 
 _DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|"}
@@ -96,6 +97,8 @@ class Catches(Source):
     """Trip-level columns that only this table holds."""
     ignore: Listed[Label] = []
     """Entries that are not species."""
+    complexes: dict[Label, Listed[Label]] = {}
+    """Stocks that have several labels in the table: each one's name, and its labels."""
     repeats: Literal["sum", "once"] = "sum"
     """`once` counts equal amounts of a species on a trip once, as where each row has the total."""
     length: Lengths | None = None
@@ -114,3 +117,15 @@ class Catches(Source):
                 "`repeats: once` does not go with `length`, where equal rows are different fish."
             )
         return self
+
+    @field_validator("complexes")
+    @classmethod
+    def _named_and_filled(cls, value: dict[str, list[str]]) -> dict[str, list[str]]:
+        for (name, labels), twin in zip(value.items(), label_keys(value).duplicated(), strict=True):
+            if not (name.strip() and labels):
+                raise ValueError(
+                    "give each complex a name and its labels, as `hakes: [red, white]`."
+                )
+            if twin:
+                raise ValueError(f"two complexes are called `{name}`. Rename one, or join them.")
+        return value

@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from fishidx.tables.formats.encoding import Text, open_text
 from fishidx.tables.formats.file import File
 from fishidx.tables.formats.layout import Row
 from fishidx.tables.formats.quoting import Quoting, with_null_for_na
+from fishidx.tables.numbers import point_in_doubt
 from fishidx.tables.sheet import Lines, Sheet, Wanted, column_names
 
 _DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space"}
@@ -41,6 +43,41 @@ def read_delimited(file: File, source: Source, wanted: Wanted) -> list[Sheet]:
     blocks = exchange.records(text, file)
     name = file.name if file.sheet is None else f"{file.name}, {file.sheet}"
     return [replace(_read_text(own, name, source, wanted), chosen=True) for own in blocks]
+
+
+class NotPlain(Exception):
+    """A file needs more of the rules for reading than `number_blocks` knows."""
+
+
+def number_blocks(
+    file: File, source: Source, wanted: Wanted, names: list[str], lines: Lines
+) -> Iterator[pa.RecordBatch]:
+    """Columns of plain numbers, a few rows at a time. `lines` are the rows that were read."""
+    text = open_text(file, source.encoding)
+    if exchange.is_exchange(text, file):
+        raise NotPlain
+    head = text.head(file.name, layout.SAMPLE_ROWS)
+    shape = _find_shape(head, file.name, source, wanted)
+    every_line = np.array_equal(lines.numbers, np.arange(shape.header_line, text.lines) + 1)
+    if not every_line or any(shape.header.count(name) != 1 for name in names):
+        raise NotPlain
+    columns = [str(shape.header.index(name)) for name in names]
+    doubt = point_in_doubt(source.decimal, shape.delimiter, [row for _, row in shape.first_rows])
+    conversion = arrow_csv.ConvertOptions(
+        include_columns=columns,
+        column_types=dict.fromkeys(columns, pa.int64() if doubt else pa.float64()),
+        null_values=[""] if "na" in map(str.casefold, source.not_missing) else ["", "NA"],
+    )
+    rows = 0
+    try:
+        with _below_header(text, head, shape) as stream:
+            for block in arrow_csv.open_csv(stream, *_options(shape), conversion):
+                rows += block.num_rows
+                yield block
+    except pa.ArrowInvalid:
+        raise NotPlain from None
+    if rows != len(lines.numbers):
+        raise NotPlain
 
 
 def _read_text(text: Text, name: str, source: Source, wanted: Wanted) -> Sheet:
@@ -152,16 +189,24 @@ def _parse(text: Text, head: list[str], shape: _Shape, columns: list[str]) -> pa
         quoted_strings_can_be_null=False,
         check_utf8=False,
     )
-    names = [str(i) for i in range(len(shape.header))]
+    with _below_header(text, head, shape) as stream:
+        return arrow_csv.read_csv(stream, *_options(shape), conversion)
+
+
+@contextmanager
+def _below_header(text: Text, head: list[str], shape: _Shape) -> Iterator[pa.NativeFile]:
     source = text.source
     with pa.BufferReader(source) if isinstance(source, bytes) else pa.OSFile(str(source)) as file:
         file.seek(len("".join(head[: shape.header_line]).encode("utf-8")))
-        return arrow_csv.read_csv(
-            file,
-            arrow_csv.ReadOptions(column_names=names, block_size=1 << 22),
-            arrow_csv.ParseOptions(delimiter=shape.delimiter),
-            conversion,
-        )
+        yield file
+
+
+def _options(shape: _Shape) -> tuple[arrow_csv.ReadOptions, arrow_csv.ParseOptions]:
+    names = [str(i) for i in range(len(shape.header))]
+    return (
+        arrow_csv.ReadOptions(column_names=names, block_size=1 << 22),
+        arrow_csv.ParseOptions(delimiter=shape.delimiter),
+    )
 
 
 def _read_irregular(text: Text, shape: _Shape, name: str, source: Source, wanted: Wanted) -> Sheet:

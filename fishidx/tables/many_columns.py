@@ -1,0 +1,98 @@
+"""The species' columns of a wide table, which is mostly zeros and too large to hold whole."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from fishidx.base.arrays import Floats, Ints
+from fishidx.base.errors import DataError
+from fishidx.base.labels import LARGEST_EXACT
+from fishidx.spec.settings.sources import Source
+from fishidx.tables.columns import declared_missing
+from fishidx.tables.formats.delimited import NotPlain, number_blocks
+from fishidx.tables.numbers import numbers_in
+from fishidx.tables.read import read_table, text_files
+from fishidx.tables.sheet import Wanted
+from fishidx.tables.table import Table
+
+_CELLS_AT_ONCE = 20_000_000
+_FEWEST_AT_ONCE = 20  # columns
+
+
+@dataclass(frozen=True)
+class Filled:
+    """The cells of a column that are not 0."""
+
+    rows: Ints
+    values: Floats
+    blanks: int  # how many cells are empty, whether or not they are among the values
+
+    @classmethod
+    def of(cls, values: Floats, blank_is_zero: bool, start: int = 0) -> "Filled":
+        blank = np.isnan(values)
+        rows = np.flatnonzero((values != 0) & ~blank if blank_is_zero else values != 0)
+        return cls((rows + start).astype(np.int32), values[rows], np.count_nonzero(blank))
+
+    @classmethod
+    def joined(cls, pieces: Sequence["Filled"]) -> "Filled":
+        return cls(
+            np.concatenate([own.rows for own in pieces]),
+            np.concatenate([own.values for own in pieces], dtype=float),
+            sum(own.blanks for own in pieces),
+        )
+
+
+def filled_cells(
+    table: Table, names: list[str], key: list[str], frame: pd.DataFrame | None, blank_is_zero: bool
+) -> Iterator[Filled]:
+    """More columns of a table that has been read, one by one. `frame` stands in for its file."""
+    anchor = list(table.frame.columns)[:1] + key  # keeps a row of blank catches a row
+    lot = max(_CELLS_AT_ONCE // len(table), _FEWEST_AT_ONCE)
+    if frame is None and len(names) > lot:
+        try:
+            pieces = _in_one_pass(table, anchor, names, blank_is_zero)
+        except NotPlain:
+            pass  # the lots are read by all the rules, and their errors name the line
+        else:
+            yield from (Filled.joined(pieces.pop(name)) for name in names)
+            return
+    for start in range(0, len(names), lot):
+        piece = read_table(table.source, Wanted([*anchor, *names[start : start + lot]]), frame)
+        if len(piece) != len(table):
+            raise DataError(f"{table.name}: some rows hold catches and nothing else. Remove them.")
+        for name in names[start : start + lot]:
+            yield Filled.of(piece.numbers(name), blank_is_zero)
+
+
+def _in_one_pass(
+    table: Table, anchor: list[str], names: list[str], blank_is_zero: bool
+) -> dict[str, list[Filled]]:
+    """A text file has to be parsed whole for any of its columns, so it is taken by rows."""
+    source = table.source
+    pieces: dict[str, list[Filled]] = {name: [] for name in names}
+    codes, start = {name: _missing_numbers(source, name) for name in names}, 0
+    for file, lines in zip_longest(text_files(source), table.files):
+        if file is None or lines is None or file.name != lines.name:
+            raise NotPlain
+        for block in number_blocks(file, source, Wanted([*anchor, *names]), names, lines):
+            for name, cells in zip(names, block.columns, strict=True):
+                found = Filled.of(_values(cells, codes[name]), blank_is_zero, start)
+                if (np.abs(found.values) >= LARGEST_EXACT).any():
+                    raise NotPlain
+                pieces[name].append(found)
+            start += block.num_rows
+    return pieces
+
+
+def _missing_numbers(source: Source, name: str) -> Floats:
+    declared = [code.replace(",", ".") for code in declared_missing(source, name)]
+    return numbers_in(declared) if declared else np.zeros(0)
+
+
+def _values(cells: pa.Array, missing: Floats) -> Floats:
+    values = cells.to_numpy(zero_copy_only=False)
+    return np.where(np.isin(values, missing), np.nan, values) if missing.size else values
