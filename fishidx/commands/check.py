@@ -7,6 +7,7 @@ from fishidx.commands.running.auditing import audit_prepared
 from fishidx.commands.running.batch import Batch, Keys, describe
 from fishidx.commands.running.job import Job, Outcome
 from fishidx.commands.running.source import TripSource, source_for, wanted_by
+from fishidx.commands.select_species import select_trips
 from fishidx.commands.simulate import command as simulate
 from fishidx.commands.standardize.tasks import tasks_of
 from fishidx.index.standardizing import check_estimable
@@ -36,6 +37,9 @@ def _prepared_trips(source: TripSource) -> Outcome:
             raise prepared
         species: Keys = keys and {"species": keys["target"]}
         audit_prepared(spec, species, prepared)
+        if spec.select_species and spec.select_species.is_targeting:
+            with messages.about(describe(keys)):  # the model needs the columns that it makes
+                prepared = select_trips(recipe, prepared)[0]
         if spec.standardize:
             _check_indices(recipe, species, prepared)
         with recipe.at("select_species"):
@@ -47,7 +51,7 @@ def _prepared_trips(source: TripSource) -> Outcome:
 
 
 def _check_indices(recipe: Recipe, keys: Keys, trips: Trips) -> None:
-    """On the trips before `select_species`, since that is itself a fit."""
+    """On the trips before a selection by association or regression, which is itself a fit."""
     for task in tasks_of(recipe, keys, trips):
         try:
             with messages.about(describe(task.keys)):

@@ -4,12 +4,14 @@ import numpy as np
 from scipy import sparse
 
 from fishidx.base import messages
+from fishidx.base.arrays import Mask
 from fishidx.base.errors import DataError, FishidxError
 from fishidx.base.text import plural
 from fishidx.commands.running.auditing import audit_prepared
 from fishidx.commands.running.batch import Batch, Tables, describe, each_group, stack_groups
 from fishidx.commands.running.job import Job, Outcome
 from fishidx.commands.running.source import source_for
+from fishidx.commands.running.targeting import SECTION, with_tactics
 from fishidx.prepare.trips import Trips
 from fishidx.spec.load import Recipe
 from fishidx.spec.settings.species import SelectSpecies
@@ -17,12 +19,10 @@ from fishidx.species.association import by_association
 from fishidx.species.occurrences import Occurrences, TripSelection, kept_by_year
 from fishidx.species.stephens_maccall import by_stephens_maccall
 
-SECTION = "select_species"
-
 
 def run(job: Job) -> Outcome:
     recipe = job.recipe
-    recipe.section(SECTION)
+    settings: SelectSpecies = recipe.section(SECTION)
     batch = Batch("species")
     # `species` is a column of the main table, so here a list of targets goes by `target`.
     for keys, prepared in source_for("select-species", job).each_target("target"):
@@ -32,7 +32,7 @@ def run(job: Job) -> Outcome:
             if isinstance(prepared, FishidxError):
                 raise prepared
             with messages.about(describe(keys)):
-                kept, tables = select_trips(recipe, prepared)
+                kept, tables = select_trips(recipe, prepared, in_full=True)
             frame = kept.table.frame.reset_index(drop=True)
             frame = frame.rename(columns={name: f"trip_{name}" for name in keys})
             batch.add(keys, tables | {"trips": frame, "data_log": kept.data_log()})
@@ -41,19 +41,24 @@ def run(job: Job) -> Outcome:
     tables, failed = batch.finish()
     columns = list(tables["classification"])
     by = columns[: columns.index("n")]
-    return Outcome(tables, failed, {"group_columns": by})
+    seed = settings.seed if settings.method == "clusters" else None
+    return Outcome(tables, failed, {"group_columns": by, "seed": seed})
 
 
 def year_column(recipe: Recipe) -> str:
     return recipe.section(SECTION).year or recipe.section("standardize").year
 
 
-def select_trips(recipe: Recipe, trips: Trips) -> tuple[Trips, Tables]:
+def select_trips(recipe: Recipe, trips: Trips, in_full: bool = False) -> tuple[Trips, Tables]:
+    """`in_full` is for those who want the tables too."""
     settings: SelectSpecies = recipe.section(SECTION)
     with recipe.at(SECTION):
         year = trips.table.resolve(year_column(recipe))
         trips = _judgeable(trips, settings.by)
         catches, target = trips.needs_catches(SECTION)
+    if settings.is_targeting:
+        _refuse_no_catch(trips.target_catch() > 0, f"`{target}`")
+        return with_tactics(recipe, trips, year, in_full)
     present = sparse.csr_array(1.0 * (catches.amounts > 0))[trips.positions]
     position, catch = catches.locate(target)[0], trips.target_catch()
     kept, probability, groups = np.zeros(len(catch), dtype=bool), np.full(len(catch), np.nan), []
@@ -89,12 +94,16 @@ def _judgeable(trips: Trips, by: list[str]) -> Trips:
     )
 
 
-def _select(found: Occurrences, settings: SelectSpecies, subject: str) -> TripSelection:
-    if not found.hit.any():
+def _refuse_no_catch(hit: Mask, subject: str) -> None:
+    if not hit.any():
         raise DataError(
             f"No trip caught {subject}, so there is nothing to select by. Leave those trips out "
             "with `keep`."
         )
+
+
+def _select(found: Occurrences, settings: SelectSpecies, subject: str) -> TripSelection:
+    _refuse_no_catch(found.hit, subject)
     if settings.method == "association":
         return by_association(found, settings.threshold, settings.min_trips)
     return by_stephens_maccall(found, settings)

@@ -1,1 +1,1 @@
-"""Which trips could have caught the target."""
+"""Which trips could have caught the target, and what each was after."""

@@ -1,4 +1,4 @@
-"""What both methods of selecting trips take and give."""
+"""What the methods that judge trips by the species present take and give."""
 
 from dataclasses import dataclass, field
 

@@ -1,11 +1,23 @@
-"""Figures of the selection of trips."""
+"""Figures of the selection of trips, and of targeting."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fishidx.reporting.figures.drawing import BLUE, GREY, ORANGE, Timeline, label, legend
+from fishidx.reporting.figures.drawing import (
+    BLUE,
+    COLOURS,
+    GREY,
+    ORANGE,
+    Timeline,
+    label,
+    legend,
+    panels,
+)
+
+PANELS_ACROSS = 4
 
 
 def species_figure(table: pd.DataFrame, column: str, threshold: float, figure: Any) -> None:
@@ -53,3 +65,36 @@ def kept_figure(table: pd.DataFrame, figure: Any) -> None:
     years.finish(axes, "Share of trips", from_zero=True)
     axes.set_xlabel("Year")
     legend(figure, axes)
+
+
+def species_panels(table: pd.DataFrame, panel: str, column: str, axis: str, figure: Any) -> None:
+    """A panel for each cluster or component, with a bar for each species."""
+    species, groups = table["species"].unique(), table.groupby(panel, sort=False)
+    every = panels(figure, len(groups), PANELS_ACROSS, sharex=True, sharey=True)
+    for number, (axes, (name, own)) in enumerate(zip(every, groups, strict=True)):
+        values = own.set_index("species")[column].reindex(species)
+        axes.barh(range(len(species)), values, color=COLOURS[number % len(COLOURS)])
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        axes.set_title(textwrap.fill(label(name, 66), 22), fontsize=8)
+    every[0].set_yticks(range(len(species)), [label(name) for name in species])
+    every[0].set_ylim(len(species) - 0.4, -0.6)
+    figure.supxlabel(axis, fontsize=9)
+
+
+def yearly_figure(table: pd.DataFrame, line: str, column: str, axis: str, figure: Any) -> None:
+    """A line for each cluster or component."""
+    axes, years = figure.subplots(), Timeline(table["year"])
+    for number, (name, own) in enumerate(table.groupby(line, sort=False)):
+        style = ("-", "--", ":")[number // len(COLOURS) % 3]
+        years.line(axes, own, column, number, label=label(name, 50), linestyle=style)
+    years.finish(axes, axis, from_zero=True)
+    axes.set_xlabel("Year")
+    legend(figure, axes, 2)
+
+
+def explained_figure(table: pd.DataFrame, noun: str, figure: Any) -> None:
+    axes, chosen = figure.subplots(), table[table["chosen"].astype(bool)]
+    axes.plot(table["number"], table["explained_pct"], "o-", color=BLUE)
+    axes.plot(chosen["number"], chosen["explained_pct"], "o", color=ORANGE, markersize=8)
+    axes.set(xlabel=f"Number of {noun}", ylabel="Variance explained (%)", ylim=(0, 102))
+    axes.xaxis.get_major_locator().set_params(integer=True)

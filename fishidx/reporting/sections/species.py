@@ -4,13 +4,19 @@ from fishidx.reporting.checklist import Check
 from fishidx.reporting.content import Block, Checks, Paragraph, Section, grid, plot
 from fishidx.reporting.figures import species as figures
 from fishidx.reporting.groups import Group
+from fishidx.reporting.sections.fleet_tactics import targeting_section
 from fishidx.reporting.sections.methods import species_methods
+from fishidx.spec.settings.report import Report
 from fishidx.spec.settings.species import SelectSpecies
 
 _MOST_SPECIES = 50
 
 
-def species_section(group: Group, settings: SelectSpecies, checks: list[Check]) -> Section:
+def species_section(
+    group: Group, settings: SelectSpecies, checks: list[Check], report: Report | None = None
+) -> Section:
+    if settings.is_targeting:
+        return targeting_section(group, settings, checks, report or Report())
     tables, tag = group.tables, group.tag
     column = "statistic" if settings.method == "association" else "coefficient"
     judged = tables["species"].dropna(subset=column)

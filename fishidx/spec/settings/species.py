@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, WrapValidator
 
-from fishidx.spec.fields import Column, Listed, Positive, Section, Share
+from fishidx.spec.fields import Column, Label, Listed, Positive, Section, Seed, Share
 
 
 def _one_error(value: Any, validate: Any) -> Any:
@@ -17,9 +17,9 @@ def _one_error(value: Any, validate: Any) -> Any:
 
 
 class SelectSpecies(Section):
-    """Which trips could have caught the target, judged by what else they caught."""
+    """Which trips could have caught the target, or what they were after, by what they caught."""
 
-    method: Literal["association", "stephens-maccall"]
+    method: Literal["association", "stephens-maccall", "clusters", "components"]
     year: Column | None = None
     """By default the year of `standardize`."""
     by: Listed[Column] = []
@@ -36,3 +36,28 @@ class SelectSpecies(Section):
     """stephens-maccall: keep as many trips as are positive, misclassify fewest, or a number."""
     keep_positive: bool = False
     """stephens-maccall: also keep every trip that caught the target."""
+    clusters: int = Field(4, ge=2, le=50)
+    """clusters: how many to find."""
+    keep_clusters: Listed[Label] = []
+    """clusters: keep only the trips of these, by name."""
+    seed: Seed = 1
+    """clusters: of the starts of the search."""
+    components: int = Field(2, ge=1, le=30)
+    """components: how many become columns."""
+    catch_share: float = Field(0.95, gt=0, le=1)
+    """clusters, components: use the species that make up this share of the catch."""
+    count_target: bool = False
+    """clusters, components: count the target's own share in the make-up."""
+    into: Annotated[Label, Field(pattern=r"\S")] | None = None
+    """The column of clusters (`cluster`), or the stem of those of components (`pc`)."""
+
+    @property
+    def is_targeting(self) -> bool:
+        return self.method in ("clusters", "components")
+
+    @property
+    def made(self) -> list[str]:
+        """The columns that the trips gain, for `standardize` to use."""
+        if self.method == "components":
+            return [f"{self.into or 'pc'}{i + 1}" for i in range(self.components)]
+        return [self.into or "cluster"] if self.method == "clusters" else []

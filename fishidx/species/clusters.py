@@ -1,0 +1,137 @@
+"""Tactics as k-means clusters of the roots of the shares (He, Bigelow and Boggs 1997).
+
+SciPy's k-means needs a dense table, so it searches a sample. Its best answers are then taken to
+convergence on all the trips, which stay sparse.
+"""
+
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from fishidx.base.arrays import Floats, Ints
+from fishidx.base.errors import DataError, ModelError
+from fishidx.base.text import plural
+from fishidx.species.make_up import MakeUp, group_means
+
+NO_MAKE_UP = "none"  # the level of the trips that caught none of the main species
+_SAMPLE, _STARTS, _STEPS_OF_A_START = 5_000, 30, 20
+_FINALISTS, _MOST_STEPS = 3, 300
+_SETTLED = 1e-4  # of a large table, at most this share of the trips still change cluster
+_ROWS_AT_ONCE = 100_000
+_MOST_IN_A_NAME = 3
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """From the largest down; last, if there are such trips, those with no make-up."""
+
+    codes: Ints  # of each trip, as they were given
+    names: list[str]
+    shares: Floats  # clusters by species: the mean of the trips' shares
+    explained: float  # the share of the roots' variance that lies between clusters
+
+
+def find_clusters(make_up: MakeUp, k: int, seed: int) -> Clusters:
+    roots, distinct = _roots(make_up)
+    if len(distinct) < k:
+        raise DataError(
+            f"The catches have {plural(len(distinct), 'different make-up')}, too few for {k} "
+            "clusters. Lower `clusters`, or raise `catch_share`."
+        )
+    rng = np.random.default_rng(seed)
+    sample = _sample(roots, distinct[:k], rng)
+    if not (found := _best(roots, _starts(sample, k, _STARTS, rng)[:_FINALISTS])):
+        raise ModelError(f"Some of the {k} clusters stay empty. Lower `clusters`.")
+    codes = np.full(len(make_up.trips), k)
+    codes[~make_up.empty] = np.argsort(np.argsort(-np.bincount(found[1]), kind="stable"))[found[1]]
+    shares = group_means(make_up.shares, codes, codes.max() + 1)
+    names = cluster_names(shares[:k], make_up.species) + [NO_MAKE_UP] * (len(shares) - k)
+    return Clusters(make_up.as_given(codes), names, shares, found[0])
+
+
+def explained_by_number(make_up: MakeUp, most: int, seed: int) -> dict[int, float]:
+    """What other numbers of clusters would explain, by a shorter search on a sample."""
+    (roots, distinct), rng = _roots(make_up), np.random.default_rng(seed)
+    sample = _sample(roots, distinct[:most], rng)
+    rows, explained = sparse.csr_array(sample), {1: 0.0}
+    for k in range(2, min(most, len(distinct)) + 1):
+        if found := _best(rows, _starts(sample, k, _STARTS // 5, rng)[:1]):
+            explained[k] = _explained(roots, _nearest(roots, group_means(rows, found[1], k)), k)
+    return explained
+
+
+def _roots(make_up: MakeUp) -> tuple[sparse.csr_array, Ints]:
+    """Of the trips that have a make-up, with the first row of each different one."""
+    filled = ~make_up.empty
+    return make_up.shares[filled].sqrt(), np.unique(make_up.kind[filled], return_index=True)[1]
+
+
+def _sample(roots: sparse.csr_array, distinct: Ints, rng: np.random.Generator) -> Floats:
+    """With the `distinct` rows, so that there are enough different ones to start from."""
+    n = roots.shape[0]
+    return roots[np.union1d(rng.choice(n, min(n, _SAMPLE), replace=False), distinct)].toarray()
+
+
+def _starts(sample: Floats, k: int, tries: int, rng: np.random.Generator) -> list[Floats]:
+    """Centres that SciPy finds from k-means++ starts, the best first."""
+    from scipy.cluster.vq import ClusterError, kmeans2, vq
+
+    found = []
+    for _ in range(tries):
+        with suppress(ClusterError):  # a start in which a cluster ran empty
+            centres = kmeans2(sample, k, _STEPS_OF_A_START, minit="++", missing="raise", seed=rng)[
+                0
+            ]
+            found.append((round(np.square(vq(sample, centres)[1]).sum(), 8), centres))
+    return list(dict(sorted(found, key=lambda own: own[0])).values())
+
+
+def _best(roots: sparse.csr_array, starts: list[Floats]) -> tuple[float, Ints] | None:
+    ends = [(len(centres), _converged(roots, centres)) for centres in starts]
+    full = [(_explained(roots, own, k), own) for k, own in ends if len(np.unique(own)) == k]
+    return max(full, key=lambda own: round(own[0], 12), default=None)
+
+
+def _converged(roots: sparse.csr_array, centres: Floats) -> Ints:
+    codes = _nearest(roots, centres)
+    for _ in range(_MOST_STEPS):
+        last, codes = codes, _nearest(roots, group_means(roots, codes, len(centres)))
+        if np.count_nonzero(codes != last) <= _SETTLED * len(codes):
+            break
+    return codes
+
+
+def _nearest(roots: sparse.csr_array, centres: Floats) -> Ints:
+    n, half = roots.shape[0], np.square(centres).sum(axis=1) / 2
+    lots = (roots[start : start + _ROWS_AT_ONCE] for start in range(0, n, _ROWS_AT_ONCE))
+    return np.concatenate([(lot @ centres.T - half).argmax(axis=1) for lot in lots])
+
+
+def _explained(roots: sparse.csr_array, codes: Ints, k: int) -> float:
+    """Each row has length 1, since its shares add up to 1."""
+    weights, centres = np.bincount(codes, minlength=k) / len(codes), group_means(roots, codes, k)
+    common = np.square(weights @ centres).sum()
+    return float((weights @ np.square(centres).sum(axis=1) - common) / (1 - common))
+
+
+def cluster_names(shares: Floats, species: list[str]) -> list[str]:
+    """The main species. Where clusters have the same one, the next ones are added."""
+    ranked = [
+        [species[at] for at in np.argsort(-own.round(12), kind="stable") if own[at] > 0]
+        for own in shares
+    ]
+    names = [own[0] for own in ranked]
+    for depth in range(2, _MOST_IN_A_NAME + 1):
+        taken = Counter([NO_MAKE_UP, *map(str.casefold, names)])
+        names = [
+            " + ".join(own[:depth]) if taken[name.casefold()] > 1 else name
+            for name, own in zip(names, ranked, strict=True)
+        ]
+    taken = Counter([NO_MAKE_UP, *map(str.casefold, names)])
+    return [
+        f"{name} ({number})" if taken[name.casefold()] > 1 else name
+        for number, name in enumerate(names, start=1)
+    ]

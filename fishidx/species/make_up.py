@@ -1,0 +1,85 @@
+"""The make-up of each trip's catch, which stands in for what the trip was after."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from fishidx.base.arrays import Floats, Ints, Mask, ratio, sum_by
+from fishidx.base.errors import DataError
+
+_MIX = np.uint64(0x9E3779B97F4A7C15)
+_FEWEST_SPECIES = 2
+
+
+@dataclass(frozen=True)
+class MakeUp:
+    """The trips stand in an order of their own, so that the table's order changes no result."""
+
+    shares: sparse.csr_array  # trips by species; a row adds up to 1, or is empty
+    species: list[str]
+    trips: Ints  # each row's place among the trips as they were given
+    kind: Ints  # equal for rows with the same shares, and rising
+
+    @property
+    def empty(self) -> Mask:
+        return np.diff(self.shares.indptr) == 0
+
+    def as_given(self, values: Floats) -> Floats:
+        restored = np.empty_like(values)
+        restored[self.trips] = values
+        return restored
+
+
+def main_species(
+    amounts: sparse.csc_array, species: list[str], left_out: int | None, catch_share: float
+) -> pd.DataFrame:
+    """From the largest catch down, `selected` up to the one that reaches `catch_share`."""
+    known = np.nan_to_num(amounts.data)
+    totals = np.array([math.fsum(known[start:end]) for start, end in pairwise(amounts.indptr)])
+    table = pd.DataFrame({"species": species, "catch_share": ratio(totals, math.fsum(totals))})
+    table = table[totals > 0].sort_values(["catch_share", "species"], ascending=[False, True])
+    counted = table["catch_share"].drop(index=[left_out], errors="ignore")
+    if len(counted) < _FEWEST_SPECIES:
+        besides = "" if left_out is None else " besides the target"
+        raise DataError(
+            f"The make-up of a catch needs two species{besides}, and these trips have "
+            f"{len(counted)}. Give `catches` the other species too."
+        )
+    needed = counted.cumsum() - counted < catch_share * counted.sum() * (1 - 1e-12)
+    n = len(counted) if catch_share == 1 else max(needed.sum(), _FEWEST_SPECIES)
+    selected = table.index.isin(counted.index[:n])
+    status = np.select([table.index == left_out, ~selected], ["target", "too_little_catch"], "ok")
+    return table.assign(selected=selected, status=status)
+
+
+def make_up_of(amounts: sparse.csr_array, species: list[str]) -> MakeUp:
+    """`amounts` are those of the main species, with none missing."""
+    shares = amounts.sorted_indices()
+    shares.eliminate_zeros()
+    shares.data /= np.repeat(shares.sum(axis=1), np.diff(shares.indptr))
+    kind = _fingerprints(shares)
+    order = np.argsort(kind, kind="stable")
+    return MakeUp(shares[order], species, order, kind[order])
+
+
+def _fingerprints(shares: sparse.csr_array) -> Ints:
+    """Of rounded shares, so that pounds and kilograms give the same order."""
+    cells = np.rint(shares.data * 1e9).astype(np.uint64) << np.uint64(32)
+    cells |= shares.indices.astype(np.uint64)
+    for _ in range(2):
+        cells ^= cells >> np.uint64(31)
+        cells *= _MIX
+    running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(cells)])  # which wraps round
+    return np.diff(running[shares.indptr])
+
+
+def group_means(rows: sparse.csr_array, group: Ints, size: int) -> Floats:
+    """The mean row of each group; 0 for a group with no rows."""
+    width = rows.shape[1]
+    cell = np.repeat(group.astype(np.intp) * width, np.diff(rows.indptr)) + rows.indices
+    totals = sum_by(cell, rows.data, size * width).reshape(size, width)
+    return totals / np.maximum(np.bincount(group, minlength=size), 1)[:, None]
