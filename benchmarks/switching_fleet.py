@@ -5,6 +5,7 @@ ground has three species of its own, which are a tenth as dense on the others.
 """
 
 import sys
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,6 +33,7 @@ SCENARIOS = {
     "It turns away from a steady stock": Scenario(left=1, on_ground=(0.7, 0.2)),
     "It does not switch": Scenario(on_ground=(0.45, 0.45)),
     "It turns to the target, and trips mix grounds": Scenario(mixed=True),
+    "No switch, and trips mix grounds": Scenario(on_ground=(0.45, 0.45), mixed=True),
     "No switch, mixed trips, and the target's companions fall by 80%": Scenario(
         on_ground=(0.45, 0.45), mixed=True, companions_left=0.2
     ),
@@ -81,6 +83,7 @@ def change_found(trips: pd.DataFrame, method: str) -> float:
 
 def main(fleets: int) -> None:
     print(f"| Scenario | Truth | {' | '.join(METHODS)} |\n|{' --- |' * (len(METHODS) + 2)}")
+    warnings.simplefilter("ignore", fishidx.FishidxWarning)
     errors = []
     for number, (name, own) in enumerate(SCENARIOS.items()):
         rng = np.random.default_rng(number)

@@ -6,7 +6,7 @@ from fishidx.base.arrays import Ints
 from fishidx.base.errors import SpecError
 from fishidx.base.labels import find_labels
 from fishidx.base.messages import note
-from fishidx.base.text import suggest
+from fishidx.base.text import suggest, ticked
 from fishidx.spec.settings.sources import Catches
 
 
@@ -42,3 +42,17 @@ def _positions(
         note(f"{where}: the label `{labels[own]}` counts toward the complex of that name.")
         found.append(own)
     return found
+
+
+def refuse_factors_by_label(name: str, members: list[str], with_factors: list[str]) -> None:
+    """A complex is converted as a whole, so by a factor that was found for the whole."""
+    others = [member for member in members if find_labels([member], [name])[0] < 0]
+    has_own = len(others) == len(members) and find_labels([name], with_factors)[0] >= 0
+    apart = [
+        own for own, at in zip(others, find_labels(others, with_factors), strict=True) if at >= 0
+    ]
+    if apart and not has_own:
+        raise SpecError(
+            f"the factors are for {ticked(apart)}, and the target `{name}` is a complex, whose "
+            "catch is converted as one. Give a factor under its name, in place of its labels'."
+        )

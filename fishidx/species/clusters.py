@@ -4,7 +4,6 @@ SciPy's k-means needs a dense table, so it searches a sample. Its best answers a
 convergence on all the trips, which stay sparse.
 """
 
-from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -57,9 +56,14 @@ def explained_by_number(make_up: MakeUp, most: int, seed: int) -> dict[int, floa
     (roots, distinct), rng = _roots(make_up), np.random.default_rng(seed)
     sample = _sample(roots, distinct[:most], rng)
     rows, explained = sparse.csr_array(sample), {1: 0.0}
+    centres = sample.mean(axis=0, keepdims=True)
     for k in range(2, min(most, len(distinct)) + 1):
-        if found := _best(rows, _starts(sample, k, _STARTS // 5, rng)[:1]):
-            explained[k] = _explained(roots, _nearest(roots, group_means(rows, found[1], k)), k)
+        # The last answer with one centre more is a start too, or more clusters could explain less.
+        grown = [np.vstack([centres, row]) for row in rng.choice(sample, _STARTS // 3)]
+        if not (found := _best(rows, [*_starts(sample, k, _STARTS // 10, rng), *grown])):
+            break
+        centres = group_means(rows, found[1], k)
+        explained[k] = _explained(roots, _nearest(roots, centres), k)
     return explained
 
 
@@ -118,20 +122,13 @@ def _explained(roots: sparse.csr_array, codes: Ints, k: int) -> float:
 
 
 def cluster_names(shares: Floats, species: list[str]) -> list[str]:
-    """The main species. Where clusters have the same one, the next ones are added."""
-    ranked = [
-        [species[at] for at in np.argsort(-own.round(12), kind="stable") if own[at] > 0]
-        for own in shares
-    ]
-    names = [own[0] for own in ranked]
-    for depth in range(2, _MOST_IN_A_NAME + 1):
-        taken = Counter([NO_MAKE_UP, *map(str.casefold, names)])
-        names = [
-            " + ".join(own[:depth]) if taken[name.casefold()] > 1 else name
-            for name, own in zip(names, ranked, strict=True)
-        ]
-    taken = Counter([NO_MAKE_UP, *map(str.casefold, names)])
-    return [
-        f"{name} ({number})" if taken[name.casefold()] > 1 else name
-        for number, name in enumerate(names, start=1)
-    ]
+    """The main species. Where several have the same one, all but the purest add their next."""
+    shares, names, taken = shares.round(12), [""] * len(shares), {NO_MAKE_UP}
+    for at in np.argsort(-shares.max(axis=1), kind="stable"):
+        main = np.argsort(-shares[at], kind="stable")[:_MOST_IN_A_NAME]
+        words = [species[own] for own in main if shares[at, own] > 0]
+        choices = [" + ".join(words[: n + 1]) for n in range(len(words))]
+        choices += [f"{choices[-1]} ({n + 2})" for n in range(len(shares))]
+        names[at] = next(name for name in choices if name.casefold() not in taken)
+        taken.add(names[at].casefold())
+    return names
