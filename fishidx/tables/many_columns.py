@@ -35,7 +35,7 @@ class Filled:
     def of(cls, values: Floats, blank_is_zero: bool, start: int = 0) -> "Filled":
         blank = np.isnan(values)
         rows = np.flatnonzero((values != 0) & ~blank if blank_is_zero else values != 0)
-        return cls((rows + start).astype(np.int32), values[rows], np.count_nonzero(blank))
+        return cls((rows + start).astype(np.int32), values[rows], int(np.count_nonzero(blank)))
 
     @classmethod
     def joined(cls, pieces: Sequence["Filled"]) -> "Filled":
