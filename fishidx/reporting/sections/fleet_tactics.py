@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from fishidx.base.text import listing
-from fishidx.reporting.checklist import Check, check
+from fishidx.reporting.checklist import Check
 from fishidx.reporting.content import Block, Checks, Paragraph, Section, grid, plot
 from fishidx.reporting.figures import species as figures
 from fishidx.reporting.groups import Group
@@ -13,7 +13,6 @@ from fishidx.spec.settings.report import Report
 from fishidx.spec.settings.species import SelectSpecies
 
 _MOST_SPECIES, _MOST_PANELS = 12, 12
-_MOST_WITHOUT_MAKE_UP = 0.2
 
 
 def targeting_methods(own: SelectSpecies) -> str:
@@ -33,13 +32,6 @@ def targeting_methods(own: SelectSpecies) -> str:
         f"{opening} K-means on their square roots (He, Bigelow and Boggs 1997; seed {own.seed}) "
         f"gave the {own.clusters} clusters of `{own.made[0]}`.{kept * bool(own.keep_clusters)}"
     )
-
-
-def make_up_check(counts: pd.Series) -> Check:
-    share = counts["n_without_make_up"] / counts["n"]
-    finding = f"{share:.0%} of the trips caught none of the species that show targeting."
-    step = "The catch says nothing of what those trips were after. Raise `catch_share`."
-    return check("Trips with no make-up", share > _MOST_WITHOUT_MAKE_UP, finding, finding, step)
 
 
 def targeting_section(
