@@ -65,7 +65,8 @@ class _Finder:
         self.catches, target = trips.needs_catches(SECTION)
         self.trips, self.year, self.in_full = trips, trips.table.factor(year), in_full
         self.target, self.catch = self.catches.locate(target)[0], trips.target_catch()
-        self.amounts, self.vessel = self.catches.amounts.tocsr(), _vessels(recipe, trips)
+        self.amounts = self.catches.amounts.tocsr()
+        self.vessel = _vessels(recipe, trips) if in_full else None
 
     def region(self, keys: Keys, rows: Ints) -> _Region:
         settings, amounts = self.settings, self.amounts[self.trips.positions[rows]].tocsc()
@@ -131,12 +132,15 @@ def _columns(settings: SelectSpecies, regions: list[_Region]) -> list[Floats | p
 
 
 def _vessels(recipe: Recipe, trips: Trips) -> Ints | None:
-    """The column that the spec calls so, or else one that is named like it."""
-    index, table = recipe.spec.standardize, trips.table
+    """The column that the spec calls so; else one named like it, in the spec or in the table."""
+    index, table, private = recipe.spec.standardize, trips.table, vessel_columns(recipe.spec)
     names = [index.vessel] if index and index.vessel else []
-    names += [name for name in table.frame if VESSEL_NAMES.match(name_key(name))]
-    name = next(filter(None, map(table.find, [*names, *sorted(vessel_columns(recipe.spec))])), None)
-    return codes_of(table.column(name))[0] if name else None
+    names += [step.core_vessels.vessel for step in recipe.spec.prepare if step.core_vessels]
+    names += [own for own in (*sorted(private), *table.frame) if VESSEL_NAMES.match(name_key(own))]
+    if not (name := next(filter(None, map(table.find, [*names, *sorted(private)])), None)):
+        return None
+    messages.note(f"`n_vessels` counts the values of `{name}`.")
+    return codes_of(table.column(name))[0]
 
 
 def _review(recipe: Recipe, settings: SelectSpecies, trips: Trips) -> None:
