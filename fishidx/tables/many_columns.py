@@ -33,8 +33,9 @@ class Filled:
 
     @classmethod
     def of(cls, values: Floats, blank_is_zero: bool, start: int = 0) -> "Filled":
-        blank = np.isnan(values)
-        rows = np.flatnonzero((values != 0) & ~blank if blank_is_zero else values != 0)
+        rows = np.flatnonzero(values != 0)
+        blank = np.isnan(values[rows])
+        rows = rows[~blank] if blank_is_zero else rows
         return cls((rows + start).astype(np.int32), values[rows], int(np.count_nonzero(blank)))
 
     @classmethod

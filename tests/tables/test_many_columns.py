@@ -9,6 +9,7 @@ import pytest
 import fishidx
 from fishidx.spec.settings.sources import Source
 from fishidx.tables import many_columns, read
+from fishidx.tables.formats import delimited
 from fishidx.tables.sheet import Wanted
 from helpers import cli, write_spec
 
@@ -49,6 +50,7 @@ CASES = {  # the text, its reading keys, and whether one pass is enough
 def outcome(monkeypatch, source, cells, blank_is_zero):
     """The columns or the error, and how many lots were read."""
     lots = []
+    monkeypatch.setattr(delimited, "_BYTES_AT_ONCE", 300)
     monkeypatch.setattr(many_columns, "_CELLS_AT_ONCE", cells)
     monkeypatch.setattr(
         many_columns, "read_table", lambda *own: (lots.append(1), read.read_table(*own))[1]

@@ -5,7 +5,6 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +24,7 @@ from fishidx.tables.numbers import point_in_doubt
 from fishidx.tables.sheet import Lines, Sheet, Wanted, column_names
 
 _DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space"}
+_BYTES_AT_ONCE = 1 << 25
 
 
 @dataclass(frozen=True)
@@ -69,15 +69,22 @@ def number_blocks(
         null_values=[""] if "na" in map(str.casefold, source.not_missing) else ["", "NA"],
     )
     rows = 0
-    try:
-        with _below_header(text, head, shape) as stream:
-            for block in arrow_csv.open_csv(stream, *_options(shape), conversion):
-                rows += block.num_rows
-                yield block
-    except pa.ArrowInvalid:
-        raise NotPlain from None
+    for piece in _whole_lines(text, _start_of_rows(head, shape)):
+        try:  # Arrow's own reader of streams would use only one core
+            table = arrow_csv.read_csv(pa.BufferReader(piece), *_options(shape), conversion)
+        except pa.ArrowInvalid:
+            raise NotPlain from None
+        rows += table.num_rows
+        yield from table.to_batches()
     if rows != len(lines.numbers):
         raise NotPlain
+
+
+def _whole_lines(text: Text, start: int) -> Iterator[bytes]:
+    with text.open() as file:
+        file.seek(start)
+        while piece := file.read(_BYTES_AT_ONCE):
+            yield piece + file.readline()
 
 
 def _read_text(text: Text, name: str, source: Source, wanted: Wanted) -> Sheet:
@@ -189,16 +196,14 @@ def _parse(text: Text, head: list[str], shape: _Shape, columns: list[str]) -> pa
         quoted_strings_can_be_null=False,
         check_utf8=False,
     )
-    with _below_header(text, head, shape) as stream:
-        return arrow_csv.read_csv(stream, *_options(shape), conversion)
-
-
-@contextmanager
-def _below_header(text: Text, head: list[str], shape: _Shape) -> Iterator[pa.NativeFile]:
     source = text.source
     with pa.BufferReader(source) if isinstance(source, bytes) else pa.OSFile(str(source)) as file:
-        file.seek(len("".join(head[: shape.header_line]).encode("utf-8")))
-        yield file
+        file.seek(_start_of_rows(head, shape))
+        return arrow_csv.read_csv(file, *_options(shape), conversion)
+
+
+def _start_of_rows(head: list[str], shape: _Shape) -> int:
+    return len("".join(head[: shape.header_line]).encode("utf-8"))
 
 
 def _options(shape: _Shape) -> tuple[arrow_csv.ReadOptions, arrow_csv.ParseOptions]:
