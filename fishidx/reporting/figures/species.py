@@ -87,7 +87,7 @@ def yearly_figure(table: pd.DataFrame, line: str, column: str, axis: str, figure
     for number, (name, own) in enumerate(table.groupby(line, sort=False)):
         style = ("-", "--", ":")[number // len(COLOURS) % 3]
         years.line(axes, own, column, number, label=label(name, 50), linestyle=style)
-    years.finish(axes, axis, from_zero=True)
+    years.finish(axes, axis, from_zero=not (table[column] < 0).any())
     axes.set_xlabel("Year")
     legend(figure, axes, 2)
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, WrapValidator
+from pydantic import AfterValidator, Field, WrapValidator
 
 from fishidx.spec.fields import Column, Label, Listed, Positive, Section, Seed, Share
 
@@ -14,6 +14,12 @@ def _one_error(value: Any, validate: Any) -> Any:
         raise ValueError(
             f"`{value}` is not `balance`, `min-error` or a probability from 0 to 1."
         ) from None
+
+
+def _named(name: str) -> str:
+    if not name.strip():
+        raise ValueError("give a name for the new column.")
+    return name
 
 
 class SelectSpecies(Section):
@@ -48,7 +54,7 @@ class SelectSpecies(Section):
     """clusters, components: use the species that make up this share of the catch."""
     count_target: bool = False
     """clusters, components: count the target's own share in the make-up."""
-    into: Annotated[Label, Field(pattern=r"\S")] | None = None
+    into: Annotated[Label, AfterValidator(_named)] | None = None
     """The column of clusters (`cluster`), or the stem of those of components (`pc`)."""
 
     @property
