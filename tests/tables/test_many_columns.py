@@ -27,6 +27,7 @@ def with_cell(text, **options):
 PLAIN = with_cell(1)
 CASES = {  # the text, its reading keys, and whether one pass is enough
     "whole numbers": (PLAIN, {}, True),
+    "a large count": (with_cell(70_001), {}, True),
     "decimals": (with_cell("1.250"), {}, True),
     "an empty cell": (with_cell(""), {}, True),
     "R's missing": (with_cell("NA"), {}, True),

@@ -24,7 +24,7 @@ from fishidx.tables.numbers import point_in_doubt
 from fishidx.tables.sheet import Lines, Sheet, Wanted, column_names
 
 _DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space"}
-_BYTES_AT_ONCE = 1 << 25
+_BYTES_AT_ONCE = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -63,21 +63,30 @@ def number_blocks(
         raise NotPlain
     columns = [str(shape.header.index(name)) for name in names]
     doubt = point_in_doubt(source.decimal, shape.delimiter, [row for _, row in shape.first_rows])
-    conversion = arrow_csv.ConvertOptions(
-        include_columns=columns,
-        column_types=dict.fromkeys(columns, pa.int64() if doubt else pa.float64()),
-        null_values=[""] if "na" in map(str.casefold, source.not_missing) else ["", "NA"],
-    )
+    kinds = [pa.int16(), pa.int64() if doubt else pa.float64()]  # small counts are much quicker
+    blanks = [""] if "na" in map(str.casefold, source.not_missing) else ["", "NA"]
     rows = 0
     for piece in _whole_lines(text, _start_of_rows(head, shape)):
-        try:  # Arrow's own reader of streams would use only one core
-            table = arrow_csv.read_csv(pa.BufferReader(piece), *_options(shape), conversion)
-        except pa.ArrowInvalid:
-            raise NotPlain from None
+        while (table := _as_numbers(piece, shape, columns, kinds[0], blanks)) is None:
+            if not (kinds := kinds[1:]):
+                raise NotPlain
         rows += table.num_rows
         yield from table.to_batches()
     if rows != len(lines.numbers):
         raise NotPlain
+
+
+def _as_numbers(
+    piece: bytes, shape: _Shape, columns: list[str], kind: pa.DataType, blanks: list[str]
+) -> pa.Table | None:
+    """Piece by piece, since Arrow's own reader of streams converts on one core."""
+    conversion = arrow_csv.ConvertOptions(
+        include_columns=columns, column_types=dict.fromkeys(columns, kind), null_values=blanks
+    )
+    try:
+        return arrow_csv.read_csv(pa.BufferReader(piece), *_options(shape), conversion)
+    except pa.ArrowInvalid:
+        return None
 
 
 def _whole_lines(text: Text, start: int) -> Iterator[bytes]:
