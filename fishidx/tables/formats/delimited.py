@@ -20,9 +20,11 @@ from fishidx.tables.formats.encoding import Text, open_text
 from fishidx.tables.formats.file import File
 from fishidx.tables.formats.layout import Row
 from fishidx.tables.formats.quoting import Quoting, with_null_for_na
+from fishidx.tables.numbers import point_in_doubt
 from fishidx.tables.sheet import Lines, Sheet, Wanted, column_names
 
 _DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space"}
+_BYTES_AT_ONCE = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,57 @@ def read_delimited(file: File, source: Source, wanted: Wanted) -> list[Sheet]:
     blocks = exchange.records(text, file)
     name = file.name if file.sheet is None else f"{file.name}, {file.sheet}"
     return [replace(_read_text(own, name, source, wanted), chosen=True) for own in blocks]
+
+
+class NotPlain(Exception):
+    """A file needs more of the rules for reading than `number_blocks` knows."""
+
+
+def number_blocks(
+    file: File, source: Source, wanted: Wanted, names: list[str], lines: Lines
+) -> Iterator[pa.RecordBatch]:
+    """Columns of plain numbers, a few rows at a time. `lines` are the rows that were read."""
+    text = open_text(file, source.encoding)
+    if exchange.is_exchange(text, file):
+        raise NotPlain
+    head = text.head(file.name, layout.SAMPLE_ROWS)
+    shape = _find_shape(head, file.name, source, wanted)
+    every_line = np.array_equal(lines.numbers, np.arange(shape.header_line, text.lines) + 1)
+    if not every_line or any(shape.header.count(name) != 1 for name in names):
+        raise NotPlain
+    columns = [str(shape.header.index(name)) for name in names]
+    doubt = point_in_doubt(source.decimal, shape.delimiter, [row for _, row in shape.first_rows])
+    kinds = [pa.int16(), pa.int64() if doubt else pa.float64()]  # small counts are much quicker
+    blanks = [""] if "na" in map(str.casefold, source.not_missing) else ["", "NA"]
+    rows = 0
+    for piece in _whole_lines(text, _start_of_rows(head, shape)):
+        while (table := _as_numbers(piece, shape, columns, kinds[0], blanks)) is None:
+            if not (kinds := kinds[1:]):
+                raise NotPlain
+        rows += table.num_rows
+        yield from table.to_batches()
+    if rows != len(lines.numbers):
+        raise NotPlain
+
+
+def _as_numbers(
+    piece: bytes, shape: _Shape, columns: list[str], kind: pa.DataType, blanks: list[str]
+) -> pa.Table | None:
+    """Piece by piece, since Arrow's own reader of streams converts on one core."""
+    conversion = arrow_csv.ConvertOptions(
+        include_columns=columns, column_types=dict.fromkeys(columns, kind), null_values=blanks
+    )
+    try:
+        return arrow_csv.read_csv(pa.BufferReader(piece), *_options(shape), conversion)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _whole_lines(text: Text, start: int) -> Iterator[bytes]:
+    with text.open() as file:
+        file.seek(start)
+        while piece := file.read(_BYTES_AT_ONCE):
+            yield piece + file.readline()
 
 
 def _read_text(text: Text, name: str, source: Source, wanted: Wanted) -> Sheet:
@@ -152,16 +205,22 @@ def _parse(text: Text, head: list[str], shape: _Shape, columns: list[str]) -> pa
         quoted_strings_can_be_null=False,
         check_utf8=False,
     )
-    names = [str(i) for i in range(len(shape.header))]
     source = text.source
     with pa.BufferReader(source) if isinstance(source, bytes) else pa.OSFile(str(source)) as file:
-        file.seek(len("".join(head[: shape.header_line]).encode("utf-8")))
-        return arrow_csv.read_csv(
-            file,
-            arrow_csv.ReadOptions(column_names=names, block_size=1 << 22),
-            arrow_csv.ParseOptions(delimiter=shape.delimiter),
-            conversion,
-        )
+        file.seek(_start_of_rows(head, shape))
+        return arrow_csv.read_csv(file, *_options(shape), conversion)
+
+
+def _start_of_rows(head: list[str], shape: _Shape) -> int:
+    return len("".join(head[: shape.header_line]).encode("utf-8"))
+
+
+def _options(shape: _Shape) -> tuple[arrow_csv.ReadOptions, arrow_csv.ParseOptions]:
+    names = [str(i) for i in range(len(shape.header))]
+    return (
+        arrow_csv.ReadOptions(column_names=names, block_size=1 << 22),
+        arrow_csv.ParseOptions(delimiter=shape.delimiter),
+    )
 
 
 def _read_irregular(text: Text, shape: _Shape, name: str, source: Source, wanted: Wanted) -> Sheet:
