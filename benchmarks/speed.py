@@ -181,6 +181,8 @@ class Bench:
             "mixed model, 240,000 trips", "standardize", {"data": str(small), "standardize": MIXED}
         )
         self.target("MB", mixed.megabytes, most=700)
+        page = self.ours("its report", "report", {"data": str(small), "standardize": MIXED})
+        self.target("times the time of standardize", page.seconds / mixed.seconds, most=1)
         self.against_r("lme4", small, mixed, 6)
         if self.options.glmmtmb and (exact := self.against_r("glmmTMB", small, mixed, 6)):
             self.target("% from its scaled index", self.apart(exact.output, "scaled"), most=0.3)

@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from rich import box
@@ -105,10 +106,9 @@ class Screen:
                 "", f"{name}: {plural(n, 'finding') + ' to review' if n else 'no faults found'}."
             )
         if result.folder:
-            self.say(
-                "",
-                f"Wrote {result.folder / 'report.html' if command == 'report' else result.folder}",
-            )
+            reports = [result.folder / f"report.{kind}" for kind in ("html", "docx")]
+            for path in filter(Path.exists, reports) if command == "report" else [result.folder]:
+                self.say("", f"Wrote {path}")
 
     def _table(self, frame: Any, name: str, wanted: list[str]) -> None:
         """One table for each group of a batch, as far as there is room."""

@@ -38,7 +38,7 @@ EXPORT |= {
 OTHERS = {"Spec.extends", "Spec.output", "IndexSettings.average", "Selection.type3_guard"}
 OTHERS |= {"KeepSingle.columns", "KeepSingle.key", "Step.keep_single", "Vessels.column"}
 OTHERS |= {"Convert.unmatched", "Convert.includes_effort", "LengthWeight.a", "Simulate.results"}
-OTHERS |= {"Calibrate.vessel", "Spec.report", "Report.exports"}
+OTHERS |= {"Calibrate.vessel", "Spec.report", "Report.exports", "Report.formats"}
 
 
 @pytest.fixture(scope="module")

@@ -57,7 +57,9 @@ def make_rule(command: str, job: Job) -> str:
     if command == "run":  # whose last product stands for all, and cannot depend on the others
         own = job.out.resolve()
         files = [path for path in files if not is_result(str(path), own)]
-        targets = [job.out / "report" / name for name in (RECORD, "report.html")]
+        formats = job.recipe.spec.report.formats if job.recipe.spec.report else ["html"]
+        names = [RECORD, *(f"report.{kind}" for kind in formats)]
+        targets = [job.out / "report" / name for name in names]
     needs = [_for_make(path) for path in files]
     target = " ".join(_for_make(path, as_given=not job.recipe.spec.output) for path in targets)
     return " \\\n  ".join([f"{target}:", *needs]) + "\n" + "".join(f"\n{need}:\n" for need in needs)
