@@ -218,27 +218,21 @@ class Bench:
             "catches": {"path": "catch.csv", "key": "trip", "species": "species", "amount": "n"},
         }
         wide = {"data": "wide.csv", "catches": {"columns": "s*"}}
-        for shape, tables, method in (
-            ("long", long, "association"),
-            ("long", long, "stephens-maccall"),
-            ("wide", wide, "stephens-maccall"),
+        seconds = {}
+        for method, own in (
+            ("association", {"threshold": 1.5}),
+            ("stephens-maccall", {"min_share": 0}),
+            ("clusters", {"catch_share": 1}),
+            ("components", {"catch_share": 1}),
         ):
-            spec = tables | {
-                "target": "s3",
-                "select_species": {
-                    "method": method,
-                    "year": "year",
-                    "min_share": 0,
-                    "threshold": 1.5,
-                },
-            }
-            self.target(
-                "MB",
-                self.ours(
-                    f"{method}, 1,000,000 x 300, {shape}", "select-species", spec, 1
-                ).megabytes,
-                most=2000,
-            )
+            selection = {"target": "s3", "select_species": {"method": method, "year": "year"} | own}
+            for shape, tables in (("long", long), ("wide", wide)):
+                name = f"{method}, 1,000,000 x 300, {shape}"
+                ours = self.ours(name, "select-species", tables | selection, 1)
+                self.target("MB", ours.megabytes, most=2000)
+                seconds[shape] = ours.seconds
+            if method == "stephens-maccall":
+                self.target("times the long table", seconds["wide"] / seconds["long"], most=1.3)
 
     def simulation(self) -> None:
         file = self.options.scenarios or self.folder / "scenarios.csv"

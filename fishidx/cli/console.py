@@ -28,7 +28,11 @@ _SHOWN = {
         "index": "year n n_positive nominal index cv cv_total lower upper scaled status",
         "families": "family k loglik aic delta_aic status",
     },
-    "select-species": {"trips_by_year": "year n n_positive n_kept n_kept_positive prop_kept"},
+    "select-species": {
+        "trips_by_year": "year n n_positive n_kept n_kept_positive prop_kept",
+        "clusters": "cluster n prop_positive target_share kept",
+        "explained": "number explained_pct chosen",
+    },
     "calibrate": {
         "factors": "species group both estimator count_rho count_se biomass_rho biomass_se status",
         "by_length": "species group length rho lower upper status",

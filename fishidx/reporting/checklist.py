@@ -229,8 +229,19 @@ def _retrospective(tables: Tables) -> Iterator[Check]:
         )
 
 
+def _make_up(counts: pd.Series) -> Check:
+    share = counts["n_without_make_up"] / counts["n"]
+    finding = f"{share:.0%} of the trips caught none of the species that show targeting."
+    step = "The catch says nothing of what those trips were after. Raise `catch_share`."
+    return check("Trips with no make-up", share > 0.2, finding, finding, step)
+
+
 def species_checks(tables: Tables) -> list[Check]:
     counts, years = tables["classification"].iloc[0], tables["trips_by_year"]
+    of_targeting = [_make_up(counts)] if "n_without_make_up" in counts else []
+    if of_targeting and (years["prop_kept"] == 1).all():
+        return of_targeting
+    wider = "more clusters kept" if of_targeting else "`keep_positive: true`"
     dropped = counts["dropped_positive"] / (counts["dropped_positive"] + counts["kept_positive"])
     low, high = years["prop_kept"].min(), years["prop_kept"].max()
     lost, kept = (
@@ -238,12 +249,13 @@ def species_checks(tables: Tables) -> list[Check]:
         f"From {low:.0%} to {high:.0%} of a year's trips are kept.",
     )
     return [
+        *of_targeting,
         check(
             "Positive trips dropped",
             dropped > 0.25,
             lost,
             lost,
-            "Compare with `keep_positive: true` as a sensitivity run.",
+            f"Compare with {wider} as a sensitivity run.",
         ),
         check(
             "Share of trips kept",

@@ -226,7 +226,7 @@ class Paper:
                 "select-species", group.name, checklist.species_checks(group.tables)
             )
             if group.name in shown:
-                section = species_section(group, run.spec.select_species, checks)
+                section = species_section(group, run.spec.select_species, checks, self.settings)
                 self.sections.append(_with_methods(section, group.name))
 
     def _calibration(self, run: StoredRun) -> None:

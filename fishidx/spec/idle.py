@@ -31,6 +31,8 @@ _OF_METHOD = {
     "aic": "criterion",
     "association": "threshold min_trips",
     "stephens-maccall": "min_share cutoff keep_positive",
+    "clusters": "clusters keep_clusters seed",
+    "components": "components",
 }
 
 
@@ -138,7 +140,11 @@ def _selection(own: Selection) -> Idle:
 
 
 def _select_species(own: SelectSpecies, spec: Spec) -> Idle:
-    yield from _other_methods(own.method, ("association", "stephens-maccall"))
+    yield from _other_methods(
+        own.method, ("association", "stephens-maccall", "clusters", "components")
+    )
+    if not own.is_targeting:
+        yield "catch_share count_target into", "it is for `clusters` and `components`"
 
 
 def _calibrate(own: Calibrate, spec: Spec) -> Idle:

@@ -119,3 +119,18 @@ def test_a_sum_of_columns_hides_no_code_and_no_false_zero():
 def test_what_cannot_be_meant_is_refused(settings, words):
     with pytest.raises(SpecError, match=words):
         checked(**settings)
+
+
+def test_convert_takes_the_factor_of_the_complex_and_never_of_a_label(tmp_path):
+    def converted(*species, name="hakes"):
+        pd.DataFrame({"species": species, "rho": 2}).to_csv(tmp_path / "f.csv", index=False)
+        step = {"factors": tmp_path / "f.csv", "count": "catch", "unmatched": "keep"}
+        step["vessel"] = {"column": "ship", "old": "old", "new": "new"}
+        spec = {"catches": LONG | {"complexes": {name: HAKES["hakes"]}}, "target": name}
+        spec["prepare"] = [{"convert": step}]
+        return fishidx.check(spec, TRIPS.assign(ship="new"), ROWS)["trips"]["catch"]
+
+    assert (2 * converted("hakes", "red hake")).tolist() == SUM
+    for name in ("hakes", "red hake"):
+        with pytest.raises(SpecError, match="is a complex"):
+            converted("red hake", "white hake", name=name)

@@ -110,6 +110,7 @@ _STRATA = {"standardize.family": "stratified-mean", "standardize.formula": None}
 _STRATA |= {"standardize.strata": {"column": "area", "area": "km"}, "standardize.diagnostics": None}
 _LOOSE = {f"{_S}.interactions": "year", f"{_S}.p_enter": 1, f"{_S}.min_reduction_pct": -99}
 _SM, _SIZES = {"select_species.method": "stephens-maccall"}, {"small": 1, "big": {"M": 40, "F": 60}}
+_CLUSTERS, _COMPONENTS = ({"select_species.method": own} for own in ("clusters", "components"))
 _PERIOD = {
     "date": "date",
     "periods": [{"start": "2001-03-01", "end": "2003-06-30", "region": "east"}],
@@ -288,7 +289,7 @@ GROUPS = [
         "select-species",
         WITH_CATCHES
         | {"select_species": {"method": "association", "year": "year", "threshold": 1.1}},
-        {"catches.ignore": "dab"}
+        {"catches.ignore": "dab", "catches.complexes": {"flat": ["dab", "ray"]}}
         | under(
             "select_species",
             {
@@ -305,6 +306,16 @@ GROUPS = [
                 "min_share": (0.2, _SM),
                 "cutoff": (0.01, _SM),
                 "keep_positive": (True, _SM | {"select_species.cutoff": 0.9}),
+                "clusters": (2, _CLUSTERS),
+                "keep_clusters": ("dab", _CLUSTERS),
+                "seed": (
+                    2,
+                    _CLUSTERS | under("select_species", {"clusters": 15, "count_target": True}),
+                ),
+                "components": (1, _COMPONENTS),
+                "catch_share": (1, _COMPONENTS),
+                "count_target": (True, _COMPONENTS),
+                "into": ("mix", _COMPONENTS),
             },
         ),
     ),

@@ -179,6 +179,8 @@ SELECT = WITH_CATCHES | {"select_species": {"method": "association", "year": "ye
         ),
         ("simulate", {"simulate": STUDY}, "audit.accept", {"one-year": "year"}),
         ("select-species", SELECT, "select_species.cutoff", 0.5),
+        ("select-species", SELECT, "select_species.keep_clusters", "dab"),
+        ("select-species", SELECT, "select_species.count_target", True),
         ("simulate", {"simulate": STUDY}, "simulate.grid.phi", 2),
         ("simulate", {"simulate": STUDY}, "simulate.operating.years", 3),
         (

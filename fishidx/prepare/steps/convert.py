@@ -11,6 +11,7 @@ from fishidx.base.errors import DataError, SpecError
 from fishidx.base.labels import codes_of, find_labels, label_keys, label_of
 from fishidx.base.messages import note, warn
 from fishidx.base.text import listing, name_key, suggest
+from fishidx.prepare.complexes import refuse_factors_by_label
 from fishidx.prepare.steps.factor_table import EVERY, read_factors
 from fishidx.prepare.trips import Conversion, Trips
 from fishidx.spec.settings.steps import Convert
@@ -93,7 +94,9 @@ def _wanted(trips: Trips, step: Convert, factors: pd.DataFrame) -> pd.DataFrame:
             raise SpecError("the factors are by species. Give the `species` column, or a `target`.")
         species = known[0] if len(known) else EVERY
     elif not step.species and trips.catches:
-        species = trips.catches.species[trips.catches.locate(str(species))[0]]
+        catches, at = trips.catches, trips.catches.locate(str(species))[0]
+        species, members = catches.species[at], [catches.labels[i] for i in catches.members(at)]
+        refuse_factors_by_label(catches.species[at], members, list(known))
     season = _texts(table.column(step.season), keyed=True) if step.season else ""
     return pd.DataFrame({"species": species, "season": season}, index=range(len(table)))
 

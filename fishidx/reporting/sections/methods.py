@@ -10,6 +10,7 @@ from fishidx.reporting.prose.markup import code, codes, joined
 from fishidx.reporting.prose.preparation import file_names
 from fishidx.reporting.prose.trend import METHOD as TREND
 from fishidx.reporting.prose.trend import trend_of
+from fishidx.reporting.sections.fleet_tactics import targeting_methods
 from fishidx.spec.settings.calibrate import Calibrate
 from fishidx.spec.settings.simulate import Simulate
 from fishidx.spec.settings.space import Space
@@ -216,6 +217,8 @@ def _limits(own: IndexSettings, index: pd.DataFrame) -> Iterator[str]:
 
 
 def species_methods(own: SelectSpecies) -> str:
+    if own.is_targeting:
+        return targeting_methods(own)
     where = f", in each `{', '.join(own.by)}` on its own" if own.by else ""
     if own.method == "association":
         return (
