@@ -11,7 +11,8 @@ from fishidx.calibration import stations, suite
 from fishidx.calibration.covariates import covariate_table
 from fishidx.calibration.estimators.count_factors import ESTIMATORS
 from fishidx.calibration.experiment import ALL, Experiment, estimate_columns
-from fishidx.calibration.length import LengthData, length_tables
+from fishidx.calibration.lengths.length_data import LengthData
+from fishidx.calibration.lengths.length_tables import length_tables
 from fishidx.calibration.panel import recommend
 from fishidx.calibration.pooling import FEWEST_SPECIES, pool_factors
 from fishidx.spec.settings.calibrate import Calibrate
@@ -57,7 +58,7 @@ def analyse(
     )
     tables = {"factors": factors.assign(includes_effort=settings.effort is None), **tables}
     if lengths:
-        groups = {name: experiment.groups()[name] for name in (ALL, *experiment.seasons)}
+        groups = experiment.groups()
         curves = (own.of_group(*group) for own in lengths for group in groups.items())
         total = len(lengths) * len(groups)
         tables |= _stacked(list(parallel.run(length_tables, curves, total, "Length curves")))

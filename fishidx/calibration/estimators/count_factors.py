@@ -17,7 +17,7 @@ from fishidx.models.formula import Formula, main_effect
 from fishidx.models.sample import Sample
 
 # Beyond this the Laplace approximation to a few binomial trials is far off, and has false modes.
-_LARGEST_STATION_SD = 5.0
+LARGEST_STATION_SD = 5.0
 _STATION_EFFECT = Formula((), (main_effect("station"),))
 
 
@@ -95,7 +95,7 @@ def _glmm(rows: Rows) -> tuple[float, float, str]:
         fit = fit_model(sample, _STATION_EFFECT, Logit())
     except FishidxError:
         return 0.0, np.nan, "not_converged"
-    if fit.estimates.random[0].sd > _LARGEST_STATION_SD:
+    if fit.estimates.random[0].sd > LARGEST_STATION_SD:
         return 0.0, np.nan, "unstable"
     return float(fit.beta[0]), float(np.sqrt(fit.covariance[0, 0])), "ok"
 

@@ -12,7 +12,7 @@ from fishidx.base.labels import as_factor, find_labels, natural_order
 from fishidx.base.messages import warn
 from fishidx.base.text import listing, name_key, plural, suggest
 from fishidx.calibration.experiment import ALL, Experiment, Partition
-from fishidx.calibration.length import LengthData
+from fishidx.calibration.lengths.length_data import LengthData
 from fishidx.calibration.raising.totals import Totals
 from fishidx.models.formula import Formula, columns_of, parse_formula
 from fishidx.prepare.tows import Tows
@@ -94,6 +94,7 @@ class Assembler:
             LengthData(
                 name,
                 *self.totals.at_length(i),
+                self.tows.names,
                 curves,
                 settings,
                 _weight(settings, name),

@@ -7,7 +7,7 @@ import pandas as pd
 from fishidx.audit import ledger
 from fishidx.calibration.calibrating import analyse
 from fishidx.calibration.experiment import Experiment
-from fishidx.calibration.length import LengthData
+from fishidx.calibration.lengths.length_data import LengthData
 from fishidx.commands.calibrate.assembler import Assembler
 from fishidx.commands.running.auditing import audit_prepared
 from fishidx.commands.running.job import Job, Outcome

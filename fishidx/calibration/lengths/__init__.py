@@ -1,0 +1,1 @@
+"""Factors by length: curves, their fits with and without station effects, and their tables."""
