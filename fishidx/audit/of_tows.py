@@ -1,5 +1,6 @@
 """The audit of paired tows: codes, and units that differ between the vessels or among the tows."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,18 +16,19 @@ _WEIGHT_STEP = 30  # in the weight of one fish
 
 def in_tows(tows: Tows) -> Iterator[Finding]:
     own, table = tows.settings, tows.table
-    rows = Dated.of(table)
-    pairs = [pair for pair in (own.count, own.weight, own.effort) if pair]
-    names = [*(name for pair in pairs for name in (pair.old, pair.new)), *own.covariates]
-    for name in dict.fromkeys(map(table.resolve, names)):
-        yield from codes.in_numbers(rows, name, table.numbers(name))
-    if own.weight:
-        yield from _fish_weights(tows, table.resolve(own.weight.new))
+    measures = itertools.product(("count", "weight", "effort"), ("old", "new"))
+    columns = [*filter(None, itertools.starmap(tows.column_of, measures))]
+    columns += [(table, table.resolve(name)) for name in own.covariates]
+    for source, name in {(source.name, name): (source, name) for source, name in columns}.values():
+        if source.find(name):  # and is no expression
+            yield from codes.in_numbers(Dated.of(source), name, source.numbers(name))
+    if weight := tows.column_of("weight", "new"):
+        yield from _fish_weights(tows, weight[0].name, weight[1])
     if own.effort:
         yield from _efforts(tows, table.resolve(own.effort.old), table.resolve(own.effort.new))
 
 
-def _fish_weights(tows: Tows, name: str) -> Iterator[Finding]:
+def _fish_weights(tows: Tows, file: str, name: str) -> Iterator[Finding]:
     rows = tows.rows[(tows.rows["count"] > 0) & (tows.rows["weight"] > 0)]
     each = np.log(rows["weight"] / rows["count"])
     usual = each.groupby([rows["species"], rows["vessel"]]).median().unstack()
@@ -34,11 +36,10 @@ def _fish_weights(tows: Tows, name: str) -> Iterator[Finding]:
     if len(steps) and abs(steps.median()) > np.log(_WEIGHT_STEP):
         text = (
             f"by `{name}`, a fish is about {units.times(np.exp(steps.median()))} on the new vessel "
-            "than on the old one. If the unit differs, convert it with `derive` under `prepare`."
+            "than on the old one. If the unit differs, convert it "
+            + ("in that table." if tows.joined else "with `derive` under `prepare`.")
         )
-        yield Finding(
-            "unit-change", tows.table.name, name, text, int((rows["vessel"] == NEW).sum())
-        )
+        yield Finding("unit-change", file, name, text, int((rows["vessel"] == NEW).sum()))
 
 
 def _efforts(tows: Tows, old: str, new: str) -> Iterator[Finding]:

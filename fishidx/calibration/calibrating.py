@@ -81,6 +81,7 @@ def _by_species(table: pd.DataFrame, species: list[str]) -> pd.DataFrame:
 
 def _each_species(experiment: Experiment, settings: Calibrate) -> Tables:
     estimates, models = suite.count_models(experiment, settings.z)
+    overall = estimates[0]["rho"].to_numpy()  # of M1,1
     estimates = _simple_estimates(experiment, settings) + estimates
     if experiment.weights:
         weights = suite.weight_models(experiment, settings.z)
@@ -90,7 +91,7 @@ def _each_species(experiment: Experiment, settings: Calibrate) -> Tables:
         "models": pd.concat(models),
         "stations": stations.station_table(experiment),
         "goodness_of_fit": stations.goodness_of_fit(experiment),
-        "shares": stations.share_table(experiment),
+        "shares": stations.share_table(experiment, overall),
     }
     return tables | ({"covariates": covariate_table(experiment)} if settings.covariates else {})
 

@@ -37,10 +37,10 @@ class Experiment:
             name: own for partition in self.partitions for name, own in partition.groups().items()
         }
 
-    def of(self, species: slice) -> "Experiment":
+    def of(self, species: slice | Ints) -> "Experiment":
         return replace(
             self,
-            species=self.species[species],
+            species=np.array(self.species, dtype=object)[species].tolist(),
             counts=self.counts.of(species),
             weights=pick(self.weights, species),
             sampled=(self.sampled[0][species], self.sampled[1][species]),

@@ -96,12 +96,15 @@ def goodness_of_fit(experiment: Experiment) -> pd.DataFrame:
     return pd.concat(tables)
 
 
-def share_table(experiment: Experiment) -> pd.DataFrame:
-    """Each station's share for the new vessel, and the share that the binomial model expects."""
-    rows = experiment.counts.rows
+def share_table(experiment: Experiment, beta_binomial_rho: Floats) -> pd.DataFrame:
+    """Each station's share for the new vessel, and the shares that two models expect."""
+    rows, finest = experiment.counts.rows, experiment.partitions[-1]
     total = rows.old + rows.new
     expected = fitted_shares(rows, binomial_estimate(experiment.counts).rho)
     species = np.array(experiment.species, dtype=object)[rows.set]
     return pd.DataFrame(
         {"species": species, "total": total, "share": rows.new / total, "expected": expected}
+    ).assign(
+        expected_beta_binomial=fitted_shares(rows, beta_binomial_rho),
+        group=np.array(finest.names, dtype=object)[finest.codes[rows.station]],
     )

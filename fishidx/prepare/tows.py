@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fishidx.base.arrays import NEW, OLD, Floats, Mask, representatives
+from fishidx.base.arrays import NEW, OLD, Floats, Ints, Mask, representatives
 from fishidx.base.errors import DataError
 from fishidx.base.labels import codes_of, find_labels, group_codes
 from fishidx.base.messages import warn
@@ -17,6 +17,9 @@ _SPECIES_OF_ALL = "all"
 class Tows:
     """`rows` has the columns row, station, vessel, species, length and the measures."""
 
+    joined = False  # whether the catches are in another table than the tows
+    wanted: Mask = slice(None)  # the species to give factors for
+
     def __init__(self, table: Table, settings: Calibrate) -> None:
         self.table, self.settings = table, settings
         table.require(settings.station, "so the row belongs to no pair of tows")
@@ -26,6 +29,10 @@ class Tows:
         self.names = np.array(
             ["/".join(own) for own in zip(*(c.iloc[self.first_rows] for c in columns), strict=True)]
         )
+        self.rows = self._read()
+
+    def _read(self) -> pd.DataFrame:
+        table, settings = self.table, self.settings
         species, self.species = np.zeros(len(table), int), [_SPECIES_OF_ALL]
         if settings.species:
             codes, labels = codes_of(table.factor(settings.species))
@@ -39,7 +46,9 @@ class Tows:
                 "length": length,
             }
         )
-        self.rows = self._long(shared) if settings.vessel else self._wide(shared)
+        if not settings.vessel:
+            return self._wide(shared)
+        return shared.assign(vessel=self.vessel_of_each_row(), **self._measures("old"))
 
     def _measures(self, side: str) -> dict[str, Floats | float]:
         def read(pair: Pair | None, default: float) -> Floats | float:
@@ -55,7 +64,7 @@ class Tows:
         ]
         return pd.concat(sides, ignore_index=True)
 
-    def _long(self, shared: pd.DataFrame) -> pd.DataFrame:
+    def vessel_of_each_row(self) -> Ints:
         vessels = self.settings.vessel
         assert vessels is not None
         codes, labels = codes_of(self.table.factor(vessels.column))
@@ -67,16 +76,28 @@ class Tows:
             "the rows out with `keep`."
         )
         self.table.refuse(side < 0, f"`{vessels.column}` is {others}", rest)
-        return shared.assign(vessel=side, **self._measures("old"))
+        return side
 
-    def refuse(self, bad: pd.Series | Mask, fault: str, remedy: str) -> None:
+    def column_of(self, measure: str, side: str = "old") -> tuple[Table, str] | None:
+        """The table that holds a measure such as `count`, and its name there."""
+        pair = getattr(self.settings, measure)
+        return pair and (self.table, self.table.resolve(getattr(pair, side)))
+
+    def lines_of(self, rows: pd.DataFrame, measure: str | None) -> tuple[Table, pd.Series]:
+        """Where these rows' values of the measure stood; without one, where their tows did."""
+        return self.table, rows["row"]
+
+    def refuse(
+        self, bad: pd.Series | Mask, fault: str, remedy: str, measure: str | None = None
+    ) -> None:
         """An error that lists the stations and lines of these rows, if there are any."""
         own = self.rows[np.asarray(bad)]
         if len(own):
             stations = self.names[np.unique(own["station"])]
-            lines = self.table.place(np.isin(np.arange(len(self.table)), own["row"]))
+            table, positions = self.lines_of(own, measure)
+            lines = table.place(np.isin(np.arange(len(table)), positions))
             raise DataError(
-                f"{self.table.name}: {fault} at {plural(len(stations), 'station')}: "
+                f"{table.name}: {fault} at {plural(len(stations), 'station')}: "
                 f"{listing(stations, 20)} ({lines}).\n{remedy}"
             )
 

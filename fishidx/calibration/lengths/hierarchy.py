@@ -147,13 +147,13 @@ class Hierarchy:
         by_column += self._by_station(score, layout.latent) * moved
         decided = (1 - np.einsum("sii->si", covariances)) * self.once
         by_column += np.divide(decided, scale, out=np.zeros_like(decided), where=abs(scale) > 1e-7)
-        gradient = [
+        gradient: list[Floats] = [
             np.bincount(self.at, by_eta, self.shape[1]) @ layout.fixed,
             np.bincount(layout.scale_of, by_column.sum(axis=0)),
         ]
         if has_phi:
             of_loglik, of_score, of_curvature = self.shares.phi_slopes(eta, log_phi)
-            gradient.append([leverage @ of_curvature / 2 + through @ of_score - of_loglik])
+            gradient.append(np.r_[leverage @ of_curvature / 2 + through @ of_score - of_loglik])
         return blocks.half_log_determinant - value, np.concatenate(gradient)
 
     def mean_curve(self, x: Floats) -> Floats:

@@ -107,6 +107,9 @@ def _maximise(data: LengthData, layout: Layout, binomial: bool) -> tuple[Hierarc
         return model, _Search(model).run(start)
 
     limit = search(start)
+    if layout.n_shared:  # a smooth's likelihood often has a second peak, near the straight line
+        start[layout.scales.start] = _LEAST_SD / 5
+        limit = min(limit, search(start), key=lambda own: own[1].value)
     if binomial:
         return limit
     inner = search(np.r_[_off_zero(layout, limit[1].x), _FIRST_LOG_PHI])

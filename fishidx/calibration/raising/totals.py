@@ -35,6 +35,12 @@ class Totals:
         weight = self.rows["weight"]
         return self.total(weight.mask(weight.isna() & (self.rows["count"] == 0), 0))
 
+    def whole(self, measured_only: bool = False, raised: bool = True) -> Floats:
+        """The fish of each catch, or those of them that have a length."""
+        rows = self.rows
+        fish = rows["count"] / (rows["sampled"] if raised else 1)
+        return self.total(fish.mask(rows["length"].isna() & measured_only, 0))
+
     def pairs(self) -> tuple[Pairs, Sides]:
         """The counts, and the share of each catch that was counted."""
         rows, counts = self.rows, self.total(self.rows["count"])
@@ -51,10 +57,18 @@ class Totals:
             sides = [(exposure[OLD], exposure[NEW]), (rates[OLD], rates[NEW])]
         return Pairs(counts[OLD], counts[NEW], counted, *sides), (shares[OLD], shares[NEW])
 
-    def at_length(self, species: int) -> tuple[Rows, Ints, Floats, Floats]:
-        """The rows with a catch, their places among the lengths, those, and the old one's rate."""
+    def at_length(
+        self, species: int, measured: Floats | None = None
+    ) -> tuple[Rows, Ints, Floats, Floats]:
+        """The rows with a catch, their places among the lengths, those, and the old one's rate.
+
+        `measured` is vessels by stations: the share of each catch that the lengths account for. A
+        station where that is not above 0 is left out.
+        """
         rows = self.rows[(self.rows["species"] == species) & self.rows["length"].notna()]
         lengths = np.unique(rows["length"])
+        if measured is not None:
+            rows = rows[(measured[:, rows["station"]] > 0).all(axis=0)]
         keys = rows["station"] * len(lengths) + np.searchsorted(lengths, rows["length"])
         cells, cell = np.unique(keys, return_inverse=True)
         station, at = np.divmod(cells, max(len(lengths), 1))
@@ -66,7 +80,9 @@ class Totals:
         for vessel, absent in enumerate(np.isnan(exposure)):
             sampled = self.sampling.at(vessel, every[absent], caught[absent])
             exposure[vessel, absent] = self.effort[vessel, station[absent]] * sampled
-        offset = np.log(exposure[NEW] / exposure[OLD]) if self.has_exposure else None
+        exposure *= 1.0 if measured is None else measured[:, station]
+        has_offset = self.has_exposure or measured is not None
+        offset = np.log(exposure[NEW] / exposure[OLD]) if has_offset else None
         own = Rows(
             1, np.zeros(len(cells), dtype=np.intp), station, counts[OLD], counts[NEW], offset
         )

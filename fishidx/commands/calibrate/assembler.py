@@ -6,32 +6,40 @@ import pandas as pd
 from fishidx.audit import pairing
 from fishidx.audit.ledger import record
 from fishidx.audit.of_tows import in_tows
-from fishidx.base.arrays import NEW, OLD
+from fishidx.base.arrays import NEW, OLD, Floats, ratio
 from fishidx.base.errors import DataError, SpecError
 from fishidx.base.labels import as_factor, find_labels, natural_order
 from fishidx.base.messages import warn
-from fishidx.base.text import listing, name_key, plural, suggest
+from fishidx.base.text import listing, plural, suggest
 from fishidx.calibration.experiment import ALL, Experiment, Partition
 from fishidx.calibration.lengths.length_data import LengthData
 from fishidx.calibration.raising.totals import Totals
-from fishidx.models.formula import Formula, columns_of, parse_formula
+from fishidx.commands.calibrate.curve_formulas import read_curves
+from fishidx.prepare.joined_tows import JoinedTows
 from fishidx.prepare.tows import Tows
 from fishidx.spec.settings.calibrate import Length, LengthWeight
 
-_CURVES = ("1", "`{}`", "ns(`{}`, 2)", "ns(`{}`, 3)", "ns(`{}`, 4)")
-
 
 class Assembler:
-    def __init__(self, tows: Tows) -> None:
-        self.tows, self.settings = tows, tows.settings
+    """`measured` holds the lengths, and may be the same as `tows`."""
+
+    def __init__(self, tows: Tows, measured: Tows) -> None:
+        self.tows, self.measured, self.settings = tows, measured, tows.settings
+        self.wanted = np.arange(len(tows.species))[tows.wanted]
+        self.totals = self._checked(tows)
+        self.at_length = self.totals if measured is tows else self._checked(measured)
+
+    def _checked(self, tows: Tows) -> Totals:
         pairing.check_values(tows)
-        if self.settings.length:
+        if self.settings.length and not tows.joined:
             tows.drop_blank_lengths()
         pairing.check_pairing(tows)
         pairing.check_exposure(tows)
         record(in_tows(tows))
+        if isinstance(tows, JoinedTows):
+            tows.sum_repeats()
         has_exposure = bool(self.settings.effort or self.settings.sampled)
-        self.totals = Totals(tows.rows, len(tows.species), has_exposure)
+        return Totals(tows.rows, len(tows.species), has_exposure)
 
     def experiment(self) -> Experiment:
         totals, weights = self.totals, None
@@ -42,7 +50,8 @@ class Assembler:
         pairs, sampled = totals.pairs()
         record(pairing.review_fractions(self.tows, totals.sampling.in_doubt))
         groups = self._partitions()
-        return Experiment(self.tows.species, pairs, weights, *groups, self._covariates(), sampled)
+        every = Experiment(self.tows.species, pairs, weights, *groups, self._covariates(), sampled)
+        return every.of(self.wanted) if len(self.wanted) < len(pairs) else every
 
     def _partitions(self) -> tuple[list[Partition], list[str]]:
         names = pd.Series([""] * self.tows.n_stations, dtype=object)
@@ -82,26 +91,38 @@ class Assembler:
         return frame
 
     def lengths(self, settings: Length) -> list[LengthData]:
-        curves = [
-            _curve(text, settings.column)
-            for text in settings.curves or [c.format(settings.column) for c in _CURVES]
-        ]
+        curves = read_curves(settings, self.at_length.rows["length"].dropna().unique())
         if isinstance(settings.weight, dict):
             found = find_labels(settings.weight, self.tows.species)
             if absent := [name for name, at in zip(settings.weight, found, strict=True) if at < 0]:
                 warn(f"`length.weight` does not apply to {listing(absent)}, which no tow has.")
-        return [
+        shares = self._measured_shares() if self.tows.joined else None
+        each = [
             LengthData(
-                name,
-                *self.totals.at_length(i),
+                self.tows.species[i],
+                *self.at_length.at_length(i, None if shares is None else shares[:, i]),
                 self.tows.names,
                 curves,
                 settings,
-                _weight(settings, name),
+                _weight(settings, self.tows.species[i]),
                 self.settings.z,
             )
-            for i, name in enumerate(self.tows.species)
+            for i in self.wanted
         ]
+        if self.measured is not self.tows:
+            record(pairing.review_fractions(self.measured, self.at_length.sampling.in_doubt))
+        return each
+
+    def _measured_shares(self) -> Floats:
+        """Vessels by species by stations: how much of each catch its lengths account for."""
+        whole, lengths = self.totals.whole(), self.at_length
+        excess = lengths.whole(measured_only=True, raised=False) > whole + 0.5
+        pairing.check_measured(self.measured, excess)
+        # A zero says as much as the part of the catch that was looked through.
+        of_zero = 1.0 if self.measured.column_of("sampled") else np.array(self.totals.pairs()[1])
+        shares = np.where(whole == 0, of_zero, ratio(lengths.whole(measured_only=True), whole))
+        record(pairing.review_unmeasured(self.measured, ~(shares > 0).all(axis=0)))
+        return shares
 
     def pools(self) -> dict[str, list[int]]:
         pools, species = {}, self.tows.species
@@ -117,21 +138,7 @@ class Assembler:
         every = [member for members in pools.values() for member in members]
         if twice := [species[member] for member in every if every.count(member) > 1]:
             raise SpecError(f"`{twice[0]}` is listed twice. Keep it in one pool.")
-        return pools
-
-
-def _curve(text: str, column: str) -> Formula:
-    curve = parse_formula(text)
-    others = [name for name in columns_of(curve.terms) if name_key(name) != name_key(column)]
-    if (
-        others
-        or curve.random
-        or any(v.basis == "factor" for term in curve.fixed for v in term.variables)
-    ):
-        raise SpecError(
-            f"the curve `{text}` must be a function of `{column}` alone, such as ns({column}, 3)."
-        )
-    return curve.renamed(lambda _: str(column))
+        return {name: np.searchsorted(self.wanted, own).tolist() for name, own in pools.items()}
 
 
 def _weight(settings: Length, species: str) -> LengthWeight | None:

@@ -9,12 +9,12 @@ from fishidx.calibration.calibrating import analyse
 from fishidx.calibration.experiment import Experiment
 from fishidx.calibration.lengths.length_data import LengthData
 from fishidx.commands.calibrate.assembler import Assembler
+from fishidx.commands.calibrate.tow_tables import read_tows
 from fishidx.commands.running.auditing import audit_prepared
 from fishidx.commands.running.job import Job, Outcome
 from fishidx.commands.running.source import TripSource, source_for
-from fishidx.prepare.tows import Tows
-from fishidx.spec.fields import columns_named
 from fishidx.spec.settings.calibrate import Calibrate
+from fishidx.tables.read import with_labels_of
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,8 @@ def read_inputs(source: TripSource) -> Inputs:
     settings: Calibrate = recipe.section("calibrate")
     trips = source.prepared(None, "row")
     audit_prepared(recipe.spec, {}, trips)
-    for key, value in settings:
-        with recipe.at("calibrate", key):
-            for name in columns_named(value.column if key == "length" and value else value):
-                trips.table.resolve(name)
-    assembler = Assembler(Tows(trips.table, settings))
+    with with_labels_of(source.wanted):
+        assembler = Assembler(*read_tows(recipe, trips))
     with recipe.at("calibrate", "pools"):
         pools = assembler.pools()
     with recipe.at("calibrate", "length", "curves"):
@@ -46,6 +43,7 @@ def vessel_ratio(settings: Calibrate) -> str:
     """Which vessel is over which, in the user's own labels."""
     if settings.vessel:
         return f"{'+'.join(settings.vessel.new)} / {'+'.join(settings.vessel.old)}"
+    assert settings.count is not None
     return f"{settings.count.new} / {settings.count.old}"
 
 

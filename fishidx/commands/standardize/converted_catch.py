@@ -11,6 +11,7 @@ from fishidx.base.text import name_key
 from fishidx.commands.running.batch import Keys
 from fishidx.index.inputs import IndexData, Model
 from fishidx.index.uncertainty.factor_error import FactorUse
+from fishidx.prepare.steps.convert import Converted
 from fishidx.prepare.trips import Conversion, Trips
 
 
@@ -59,11 +60,14 @@ def factor_uses(
             n = int(np.sum(data.at(conversion.factor) >= 0))
             record(as_findings(check_rounding(conversion, data), trips.table.name, catch, n), keys)
     for conversion in own:
-        factor, se_log = data.at(conversion.factor), data.at(conversion.se_log)
+        factor = data.at(conversion.factor)
         doubts = check_effort(
             conversion, data.recorded_effort if model.effort else None, factor >= 0
         )
         n = int(np.sum(factor >= 0))
         record(as_findings(doubts, trips.table.name, model.effort or catch, n), keys)
-        uses += [FactorUse(factor == n, se_log, counts) for n in np.unique(factor[factor >= 0])]
+        assert isinstance(conversion, Converted)
+        errors = [data.at(part) for _, part in conversion.errors.items()]
+        for n in np.unique(factor[factor >= 0]):
+            uses += [FactorUse(factor == n, part, counts) for part in errors]
     return uses

@@ -1,5 +1,6 @@
 """Carry the error of calibration factors into the index, by the delta method."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -17,7 +18,11 @@ _NUDGE = 0.01  # on the log scale: small enough to be linear, large against a fi
 
 @dataclass(frozen=True)
 class FactorUse:
-    """The trips that one factor converted, and the standard error of its log on each."""
+    """The trips that one factor converted, and the standard error of its log on each.
+
+    A length curve has several uses, one for each independent way in which it can err. A tilt
+    raises some catches and lowers others, so these have signs.
+    """
 
     rows: Mask
     se_log: Floats
@@ -29,6 +34,7 @@ def factor_errors(
 ) -> Floats:
     """A row for each factor: the slope of the log index in its log, times its standard error."""
     found, positive = np.zeros((len(uses), len(data.years))), data.by_year(data.catch > 0)
+    unmoved = functools.cache(lambda: estimate(data))
     for row, use in zip(found, uses, strict=True):
         caught = use.rows & (data.catch > 0)
         errors, own = use.se_log[caught], data.by_year(caught)
@@ -40,22 +46,27 @@ def factor_errors(
         elif errors.any() and np.ptp(errors) == 0 and ((own == 0) | (own == positive)).all():
             row[own > 0] = errors[0]  # whole years are in proportion to the factor
         elif errors.any():
-            row[:] = _by_refit(data, use, errors.max(), estimate)
+            step = _NUDGE / np.abs(errors).max()
+            with messages.muted():
+                row[:] = np.log(ratio(estimate(_moved(data, use, step)), unmoved())) / step
     return found
 
 
-def _by_refit(
-    data: IndexData, use: FactorUse, largest: float, estimate: Callable[[IndexData], Floats]
-) -> Floats:
-    """The factor is moved a little. Counts must stay whole, so for them it moves the effort."""
-    change = np.exp(np.where(use.rows, np.nan_to_num(use.se_log), 0) * _NUDGE / largest)
-    if use.of_counts:
-        power = (1.0 if data.power is None else data.power) / change
-        moved = replace(data, effort=data.effort / change, power=power, has_effort=True)
-    else:
-        moved = replace(data, catch=data.catch * change)
-    with messages.muted():
-        return np.log(ratio(estimate(moved), estimate(data))) / _NUDGE * largest
+def _moved(data: IndexData, use: FactorUse, step: float) -> IndexData:
+    """The factor is moved a little.
+
+    Counts must stay whole, so for them it moves the effort: that of empty tows too, and by as much
+    as the year's catch would move.
+    """
+    errors = np.where(use.rows, np.nan_to_num(use.se_log), 0)
+    if not use.of_counts:
+        return replace(data, catch=data.catch * np.exp(errors * step))
+    catch = np.where(use.rows, data.catch, 0)
+    yearly = ratio(data.by_year(catch * errors), data.by_year(catch))
+    yearly = np.nan_to_num(yearly, nan=catch @ errors / catch.sum())
+    change = np.exp(np.where(use.rows, yearly[data.year_codes], 0) * step)
+    power = (1.0 if data.power is None else data.power) / change
+    return replace(data, effort=data.effort / change, power=power, has_effort=True)
 
 
 def with_factor_error(table: pd.DataFrame, errors: Floats, settings: IndexSettings) -> pd.DataFrame:

@@ -11,10 +11,17 @@ from fishidx.base.errors import DataError, SpecError
 from fishidx.base.labels import codes_of, find_labels, label_keys, label_of
 from fishidx.base.messages import note, warn
 from fishidx.base.text import listing, name_key, suggest
-from fishidx.prepare.steps.factor_table import EVERY, read_factors
+from fishidx.prepare.steps.factor_table import EVERY, curve_errors, read_factors
 from fishidx.prepare.trips import Conversion, Trips
 from fishidx.spec.settings.steps import Convert
 from fishidx.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Converted(Conversion):
+    """`errors` splits `se_log` into independent parts, with their signs: a column for each."""
+
+    errors: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -22,14 +29,14 @@ class _Applied:
     """For each row: what its catch is multiplied by (NaN for no factor), and how surely."""
 
     multiplier: Floats
-    se_log: Floats
+    errors: Floats
     factor: Ints
 
 
 def convert(trips: Trips, step: Convert) -> Trips:
     factors, includes_effort, columns = read_factors(step)
     trips = replace(trips, factor_columns=(*trips.factor_columns, *columns))
-    if step.season and (factors["group"] == EVERY).all():
+    if step.season and (factors["season"] == EVERY).all():
         note("`season` of `convert` does not apply, since no factor is by season.")
     rows = _rows_to_convert(trips.table, step)
     wanted = _wanted(trips, step, factors)
@@ -38,6 +45,8 @@ def convert(trips: Trips, step: Convert) -> Trips:
             continue
         catch = trips.table.measurements(column)
         applied = _lookup(trips, step, factors, wanted[rows], "count" if step.length else kind)
+        # An empty tow has no lengths and needs none, but it is still one of the factor's tows.
+        applied.multiplier[(catch == 0) & (applied.factor >= 0) & np.isnan(applied.multiplier)] = 1
         lacking = rows & (catch > 0) & np.isnan(applied.multiplier)
         _report_unmatched(trips.table, step, column, lacking, wanted)
         done = rows & ~np.isnan(applied.multiplier)
@@ -48,10 +57,11 @@ def convert(trips: Trips, step: Convert) -> Trips:
         converted = np.where(done & rounded, np.round(catch * multiplier), catch * multiplier)
         trips = trips.assign(column, converted)
         own = functools.partial(pd.Series, index=trips.table.frame.index)
-        record = Conversion(
+        record = Converted(
             column=name_key(column),
             factor=own(np.where(done, applied.factor, -1)),
-            se_log=own(applied.se_log),
+            se_log=own(np.linalg.norm(applied.errors, axis=1)),
+            errors=pd.DataFrame(applied.errors, trips.table.frame.index),
             includes_effort=includes_effort,
             before=own(catch),
             after=own(converted),
@@ -101,8 +111,8 @@ def _wanted(trips: Trips, step: Convert, factors: pd.DataFrame) -> pd.DataFrame:
 def _lookup(
     trips: Trips, step: Convert, factors: pd.DataFrame, wanted: pd.DataFrame, kind: str
 ) -> _Applied:
-    n = len(trips.table)
-    applied = _Applied(np.full(n, np.nan), np.full(n, np.nan), np.full(n, -1))
+    n, width = len(trips.table), max(curve_errors(factors).shape[1], 1)
+    applied = _Applied(np.full(n, np.nan), np.zeros((n, width)), np.full(n, -1))
     usable = factors[factors[f"{kind}_rho"].notna()]
     keys = label_keys(usable["species"]).to_numpy()
     for (species, season), rows in wanted.groupby(["species", "season"]).groups.items():
@@ -112,18 +122,19 @@ def _lookup(
             at = np.asarray(rows)
             rho, se = own[f"{kind}_rho"].to_numpy(float), own[f"{kind}_se"].to_numpy(float)
             multiplier = 1 / rho if step.to == "old" else rho
+            errors = curve_errors(own).dropna(axis=1).to_numpy(float)
+            if not errors.size:  # a published curve is taken to err as a whole
+                errors = (se / rho)[:, None]
             if step.length:
-                multiplier, se_log = _by_length(
-                    trips, step, at, own["length"], multiplier, se / rho
-                )
+                multiplier, errors = _by_length(trips, step, at, own["length"], multiplier, errors)
             applied.multiplier[at] = multiplier
-            applied.se_log[at] = se_log if step.length else se / rho
+            applied.errors[at, : errors.shape[1]] = errors
             applied.factor[at] = own.index[0]
     return applied
 
 
 def _for_season(own: pd.DataFrame, season: str, step: Convert) -> pd.DataFrame:
-    seasonal = own["group"] != EVERY
+    seasonal = own["season"] != EVERY
     if seasonal.any() and not step.season and step.length and not seasonal.all():
         warn(
             f"{own['species'].iloc[0]} has a length curve for each season, but `convert` has no "
@@ -134,22 +145,39 @@ def _for_season(own: pd.DataFrame, season: str, step: Convert) -> pd.DataFrame:
             f"the factors of {own['species'].iloc[0]} are by season "
             f"({listing(own['group'].unique())}). Give the trips' column as `season`."
         )
-    own = own[own["group"] == season] if (own["group"] == season).any() else own[~seasonal]
+    found = _of_group(own, season)
+    several = found["group"].unique()
+    if len(several) != 1 and step.length and step.season and 0 < seasonal.sum() < len(own):
+        which = f"several curves ({listing(several)})" if len(several) else "no curve of its own"
+        warn(
+            f"{own['species'].iloc[0]} has {which} where `{step.season}` is "
+            f"{season or 'missing'}, so the curve of all stations is used. Its groups are "
+            f"{listing(own.loc[seasonal, 'group'].unique())}."
+        )
+        found = found[:0]
+    elif len(several) > 1:
+        raise SpecError(
+            f"the season {season} could be any of {listing(several)}. Give `season` a column that "
+            "has those names, which `derive` can make with `concat`."
+        )
+    own = found if len(found) else own[~seasonal]
     if own["length"].duplicated().any():
         raise DataError(f"The factors list {own['species'].iloc[0]} twice. Keep one of the rows.")
     return own
 
 
+def _of_group(own: pd.DataFrame, season: str) -> pd.DataFrame:
+    """`spring` means `survey/spring` before it means a group of the first grouping."""
+    nested = (own["season"] == season) & (own["group"] != season)
+    return own[nested if nested.any() else own["group"] == season]
+
+
 def _by_length(
-    trips: Trips, step: Convert, rows: Ints, at: pd.Series, multiplier: Floats, se_log: Floats
+    trips: Trips, step: Convert, rows: Ints, at: pd.Series, multiplier: Floats, errors: Floats
 ) -> tuple[Floats, Floats]:
     """Interpolated between the lengths of the table, and level beyond its ends."""
     order = np.argsort(at.to_numpy())
-    grid, log_multiplier, errors = (
-        at.to_numpy(float)[order],
-        np.log(multiplier[order]),
-        se_log[order],
-    )
+    grid, log_multiplier = at.to_numpy(float)[order], np.log(multiplier[order])
     row, length, amount = _measured(trips, step, rows)
     if beyond := int(((length < grid[0]) | (length > grid[-1])).sum()):
         warn(
@@ -158,8 +186,10 @@ def _by_length(
         )
     converted = amount * np.exp(np.interp(length, grid, log_multiplier))
     total = sum_by(row, converted, len(rows))
-    error = sum_by(row, converted * np.interp(length, grid, errors), len(rows))
-    return ratio(total, sum_by(row, amount, len(rows))), ratio(error, total)
+    parts = [
+        sum_by(row, converted * np.interp(length, grid, own), len(rows)) for own in errors[order].T
+    ]
+    return ratio(total, sum_by(row, amount, len(rows))), ratio(parts, total).T
 
 
 def _measured(trips: Trips, step: Convert, rows: Ints) -> tuple[Ints, Floats, Floats]:

@@ -27,17 +27,26 @@ def factor_run(step: Convert) -> Path | None:
 
 
 def read_factors(step: Convert) -> tuple[pd.DataFrame, bool | None, FactorColumns]:
-    """A row per species, season and length; whether they include effort; and where they stood."""
+    """A row per species, group and length; whether they include effort; and where they stood.
+
+    `season` is the last part of the `group`. The columns of `curve_errors` are numbered.
+    """
     run = factor_run(step)
     factors, columns = (_from_run(run, step), []) if run else _from_table(step)
-    factors = factors.reindex(columns=[*_COLUMNS, "includes_effort"])
+    factors = factors.reindex(columns=[*_COLUMNS, "includes_effort", *curve_errors(factors)])
     factors["species"] = [EVERY if pd.isna(name) else label_of(name) for name in factors["species"]]
-    seasons = [EVERY if pd.isna(g) else label_of(g).rpartition("/")[2] for g in factors["group"]]
-    factors["group"] = [EVERY if key == "both" else key for key in label_keys(seasons)]
+    groups = [EVERY if pd.isna(g) else label_of(g) for g in factors["group"]]
+    for name, labels in (("group", groups), ("season", [g.rpartition("/")[2] for g in groups])):
+        factors[name] = [EVERY if key == "both" else key for key in label_keys(labels)]
     recorded = factors.pop("includes_effort").dropna()
     stated = bool(recorded.any()) if len(recorded) else None
     includes_effort = stated if step.includes_effort is None else step.includes_effort
     return factors.reset_index(drop=True), includes_effort, columns
+
+
+def curve_errors(factors: pd.DataFrame) -> pd.DataFrame:
+    """A column for each independent way in which a length curve's log can err, where known."""
+    return factors[[name for name in factors if not isinstance(name, str)]]
 
 
 def _from_run(folder: Path, step: Convert) -> pd.DataFrame:
@@ -49,6 +58,9 @@ def _from_run(folder: Path, step: Convert) -> pd.DataFrame:
     if "by_length" not in tables:
         raise SpecError(f"{folder} has no factors by length. Calibrate with `length`.")
     curves = tables["by_length"].rename(columns={"rho": "count_rho", "se": "count_se"})
+    if (errors := tables.get("length_errors")) is not None:
+        keys = ["species", "group", "length"]
+        curves = curves.join(errors.pivot(index=keys, columns="component", values="error"), on=keys)
     return curves[curves["status"] == "ok"].assign(
         includes_effort=tables["factors"]["includes_effort"].any()
     )

@@ -9,6 +9,7 @@ from fishidx.reporting.figures.drawing import (
     BLUE,
     COLOURS,
     GREY,
+    MARKERS,
     ORANGE,
     label,
     legend,
@@ -22,6 +23,8 @@ _STYLES = {
     "pooled": (COLOURS[2], "D"),
     "not recommended": (GREY, "x"),
 }
+_GROUP_COLOURS = (BLUE, *COLOURS[2:])  # orange is the binomial model's
+_MOST_STATIONS = 100
 
 
 def factor_figure(table: pd.DataFrame, z: float, ratio: str, figure: Any) -> None:
@@ -41,7 +44,9 @@ def factor_figure(table: pd.DataFrame, z: float, ratio: str, figure: Any) -> Non
 def share_figure(table: pd.DataFrame, figure: Any) -> None:
     from scipy.stats import binom
 
-    species = list(table.groupby("species", sort=False))
+    species, groups = list(table.groupby("species", sort=False)), sorted(set(table["group"]))
+    if len(groups) > len(_GROUP_COLOURS):
+        species, groups = [(name, own.assign(group="all")) for name, own in species], ["all"]
     for axes, (name, own) in zip(
         panels(figure, len(species), 3, sharey=True), species, strict=True
     ):
@@ -56,17 +61,27 @@ def share_figure(table: pd.DataFrame, figure: Any) -> None:
             alpha=0.25,
             linewidth=0,
         )
-        axes.axhline(share, color=ORANGE, linewidth=1)
-        axes.plot(
-            own["total"], own["share"], ".", color=BLUE, markersize=3, alpha=0.6, rasterized=True
-        )
+        axes.axhline(0.5, color=GREY, linewidth=0.8, label="Equal counts")
+        axes.axhline(share, color=ORANGE, linewidth=1, label="Binomial")
+        if len(other := own["expected_beta_binomial"].dropna()):
+            axes.axhline(other.median(), color="black", lw=1, ls="--", label="Beta-binomial")
+        for group, colour, marker in zip(groups, _GROUP_COLOURS, MARKERS, strict=False):
+            points = own[own["group"] == group]
+            style = {"color": colour, "markersize": 2.2, "markeredgewidth": 0, "alpha": 0.7}
+            named = label(group) if len(groups) > 1 else None
+            axes.plot(
+                points["total"], points["share"], marker, label=named, rasterized=True, **style
+            )
         log_axis(axes, "x")
         axes.set_title(label(name))
     figure.supxlabel("Total catch at the station (fish)", fontsize=9)
     figure.supylabel("The new vessel's share", fontsize=9)
+    legend(figure, figure.axes[0], 6)
 
 
-def length_figure(table: pd.DataFrame, unit: str, ratio: str, figure: Any) -> None:
+def length_figure(
+    table: pd.DataFrame, stations: pd.DataFrame | None, unit: str, ratio: str, figure: Any
+) -> None:
     species = list(table.groupby("species", sort=False))
     for axes, (name, own) in zip(panels(figure, len(species), 2), species, strict=True):
         seen, fish = own[own["observed"] > 0], own["old_count"] + own["new_count"]
@@ -84,5 +99,16 @@ def length_figure(table: pd.DataFrame, unit: str, ratio: str, figure: Any) -> No
             linewidths=0.6,
         )
         log_axis(axes, "y")
+        if stations is not None:
+            _station_curves(axes, stations[stations["species"] == name])
         axes.set(title=label(name), xlabel=f"Length ({unit})" if unit else "Length")
     figure.supylabel(f"rho ({label(ratio, 40)})", fontsize=9)
+
+
+def _station_curves(axes: Any, table: pd.DataFrame) -> None:
+    """Those of the stations with the most lengths. They do not widen the axis."""
+    limits = axes.get_ylim()
+    shown = table["station"].value_counts().index[:_MOST_STATIONS]
+    for _, own in table[table["station"].isin(shown)].groupby("station"):
+        axes.plot(own["length"], own["rho"], color=GREY, linewidth=0.5, alpha=0.6, zorder=0)
+    axes.set_ylim(limits)

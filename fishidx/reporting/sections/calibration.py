@@ -12,6 +12,8 @@ from fishidx.spec.settings.report import Report
 
 _ROWS_A_FIGURE = 55
 _MOST_PANELS = 12
+_CURVES_A_FIGURE = 8
+_MOST_CURVES = 48
 
 
 def calibration_section(
@@ -32,6 +34,8 @@ def calibration_section(
     blocks += grid(f"The recommended factors, {ratio}.", tables["factors"], columns)
     commonest = stations.nlargest(_MOST_PANELS, "both")["species"]
     shares = tables["shares"][tables["shares"]["species"].isin(commonest)].dropna(subset="expected")
+    if "group" not in shares:  # of 1.0.0
+        shares = shares.assign(group="all", expected_beta_binomial=float("nan"))
     if len(shares):
         caption = (
             "The new vessel's share of each station's catch, for the commonest species. Under a "
@@ -48,24 +52,69 @@ def calibration_section(
                 caption,
                 figures.share_figure,
                 shares,
-                height=panels_height(shares["species"].nunique(), 3),
+                height=panels_height(shares["species"].nunique(), 3) + 0.2,
             )
         )
     blocks += _length_blocks(tables, settings.z, label(report.length_unit or ""), ratio)
-    blocks += grid(
-        "Stations by which vessel caught the species, and the tows' correlation.",
-        stations,
-        "species both old_only new_only neither old_mean_count new_mean_count tau tau_p",
-    )
-    blocks += grid(
-        "The best model of each species by AICc.",
-        tables["models"][tables["models"]["best"]],
-        "species quantity model k n loglik aicc",
-    )
+    blocks += _station_tables(tables["stations"]) + _model_tables(tables, settings.z)
     blocks += grid(
         "Tow covariates.", tables.get("covariates"), "species term n estimate se z p status"
     )
     return Section("Calibration", blocks)
+
+
+def _station_tables(table: pd.DataFrame) -> list[Block]:
+    """The groups have tables of their own, so that no species is cut from that of all stations."""
+    blocks: list[Block] = []
+    weights = "old_mean_biomass new_mean_biomass old_mean_weight new_mean_weight"
+    for group, own in table.groupby("group", sort=False):
+        of = "" if group == "all" else f" Group: {group}."
+        blocks += grid(
+            f"Stations by which vessel caught the species, and the tows' correlation.{of}",
+            own,
+            "species both old_only new_only neither old_mean_count new_mean_count tau tau_p",
+        )
+        blocks += grid(
+            f"Mean weights, of a tow's catch and of one fish.{of}",
+            own.dropna(subset=weights.split(), how="all"),
+            f"species {weights}",
+        )
+    return blocks
+
+
+def _across(table: pd.DataFrame, columns: str, values: str) -> pd.DataFrame:
+    """A row for each species that has any of the values."""
+    wide = table.pivot(index="species", columns=columns, values=values)
+    return (
+        wide.loc[table["species"].unique(), table[columns].unique()].dropna(how="all").reset_index()
+    )
+
+
+def _model_tables(tables: dict[str, pd.DataFrame], z: float) -> list[Block]:
+    models, estimates, tests = tables["models"], tables["estimates"], tables["lrt"]
+    best = models[models["best"]]
+    blocks = grid(
+        "Pearson's test of the binomial model, with a factor for each group of the partition.",
+        tables["goodness_of_fit"].dropna(subset="statistic"),
+        "species partition statistic df p",
+    )
+    blocks += grid(
+        "The best model of each species by AICc.", best, "species quantity model k n loglik aicc"
+    )
+    blocks += grid(
+        f"The factors of those models, with {confidence(z)} limits.",
+        estimates.merge(best[["species", "quantity", "model"]]),
+        "species quantity model group rho se lower upper phi status",
+    )
+    for quantity, own in models.groupby("quantity", sort=False):
+        if own["model"].nunique() > 1:
+            caption = f"AICc above the best, for each model of the {quantity.replace('_', ' ')}."
+            blocks += grid(caption, _across(own, "model", "delta_aicc"))
+    return blocks + grid(
+        "Likelihood ratio tests of one factor and one dispersion against each larger model.",
+        tests[tests["null"].isin(["M1,1", "M1"]) & (tests["status"] == "ok")],
+        "species quantity null alternative statistic df p",
+    )
 
 
 def _factor_plots(tables: dict[str, pd.DataFrame], z: float, ratio: str) -> list[Block]:
@@ -97,35 +146,50 @@ def _factor_plots(tables: dict[str, pd.DataFrame], z: float, ratio: str) -> list
     ]
 
 
+def _with_groups(table: pd.DataFrame) -> pd.DataFrame:
+    """With each group's name after that of its species."""
+    group = table.get("group", pd.Series("all", table.index))  # 1.0.0 had no such column
+    return table.assign(species=table["species"] + (", " + group).where(group != "all", ""))
+
+
 def _length_blocks(tables: dict[str, pd.DataFrame], z: float, unit: str, ratio: str) -> list[Block]:
     if "by_length" not in tables:
         return []
-    curves = tables["by_length"][tables["by_length"]["status"] == "ok"]
-    group = curves.get("group", pd.Series("all", curves.index))  # 1.0.0 had no such column
-    names = curves["species"] + (", " + group).where(group != "all", "")
-    curves = curves.assign(species=names)[names.isin(names.unique()[:_MOST_PANELS])]
+    curves = _with_groups(tables["by_length"][tables["by_length"]["status"] == "ok"])
+    stations = _with_groups(tables["length_stations"]) if "length_stations" in tables else None
+    names = curves["species"].unique()
+    caption = (
+        f"Factors by length, with {confidence(z)} limits. Circles are the observed ratios, sized "
+        "by the fish counted."
+    )
+    caption += "" if stations is None else " Grey lines are the curves of single stations."
+    if len(names) > _MOST_CURVES:
+        caption += f" The first {_MOST_CURVES} of {len(names):,} curves are drawn."
     blocks: list[Block] = []
-    if len(curves):
-        caption = (
-            f"Factors by length, with {confidence(z)} limits. Circles are the observed ratios, "
-            "sized by the fish counted."
-        )
+    for page, start in enumerate(range(0, min(len(names), _MOST_CURVES), _CURVES_A_FIGURE), 1):
+        shown = names[start : start + _CURVES_A_FIGURE]
         blocks.append(
             plot(
-                "by_length",
+                "by_length" if page == 1 else f"by_length_{page}",
                 caption,
                 figures.length_figure,
-                curves,
+                curves[curves["species"].isin(shown)],
+                None if stations is None else stations[stations["species"].isin(shown)],
                 unit,
                 ratio,
-                height=panels_height(curves["species"].nunique(), 2, 2.6),
+                height=panels_height(len(shown), 2, 2.6),
             )
         )
     if (models := tables.get("length_models")) is not None:
         blocks += grid(
-            "The length curve of each species, chosen by AICc.",
+            "The length curve of each species and group, chosen by AICc.",
             models[models["best"]],
-            "species group family curve k n phi aicc",
+            "species group family curve k n edf phi station_sd station_shape_sd aicc",
+        )
+        blocks += grid(
+            "The other length curves that were tried.",
+            models[~models["best"]],
+            "species group family curve k delta_aicc status",
         )
     return blocks + grid(
         "Biomass factors through the length-weight relationship.",

@@ -1,0 +1,92 @@
+"""Which tables hold the tows, their catches and their lengths."""
+
+import numpy as np
+
+from fishidx.audit import ledger
+from fishidx.audit.records import absent
+from fishidx.base.errors import SpecError
+from fishidx.base.labels import find_labels
+from fishidx.base.text import name_key
+from fishidx.prepare.catches import CatchMatrix, join_catches
+from fishidx.prepare.joined_tows import Joined, JoinedTows
+from fishidx.prepare.tows import Tows
+from fishidx.prepare.trips import Trips
+from fishidx.spec.fields import columns_named
+from fishidx.spec.load import Recipe
+from fishidx.spec.settings.calibrate import Calibrate, Length
+from fishidx.spec.settings.sources import Catches, Lengths, Source
+
+_OF_CATCHES = ("weight", "sampled", "length")
+
+
+def read_tows(recipe: Recipe, trips: Trips) -> tuple[Tows, Tows]:
+    """The catches, and the lengths. They are the same unless `length.table` is given."""
+    settings: Calibrate = recipe.section("calibrate")
+    for key, value in settings:
+        if settings.count or key not in _OF_CATCHES:
+            with recipe.at("calibrate", key):
+                for name in columns_named(value.column if key == "length" and value else value):
+                    trips.table.resolve(name)
+    if settings.count:
+        return (tows := Tows(trips.table, settings)), tows
+    with recipe.at("calibrate"):
+        if trips.catches is None:
+            raise SpecError("`count` is needed; or a table of `catches`, joined to the tows.")
+    species = trips.catches.species
+    with recipe.at("target"):
+        wanted = _wanted(trips.catches, recipe.spec.target, settings)
+    with recipe.at("calibrate"):
+        source = _of_catches(trips.catches, recipe.section("catches"), settings)
+        tows = JoinedTows(trips, settings, source, species, wanted)
+    if not (settings.length and settings.length.table):
+        return tows, tows
+    with recipe.at("calibrate", "length", "table"):
+        source = _of_lengths(trips, recipe.section("catches"), settings.length)
+        return tows, JoinedTows(trips, settings, source, species, wanted)
+
+
+def _wanted(catches: CatchMatrix, targets: list[str], settings: Calibrate) -> np.ndarray:
+    """The targets and the members of pools; or, without a target, every species."""
+    wanted = np.full(len(catches.species), not targets)
+    for target in targets:
+        position, size = catches.locate(target)
+        if size:
+            raise SpecError(
+                f"`calibrate` gives factors for whole species, and `{target}` is a size class. "
+                "Name the species, and use `length` for a factor at each length."
+            )
+        wanted[position] = True
+    pooled = find_labels([name for own in settings.pools.values() for name in own], catches.species)
+    wanted[pooled[pooled >= 0]] = True
+    return wanted
+
+
+def _of_catches(catches: CatchMatrix, own: Catches, settings: Calibrate) -> Joined:
+    weight, sampled = (pair.old if pair else None for pair in (settings.weight, settings.sampled))
+    # Even without curves, a fraction that differs by length is best raised by length.
+    length = own.length.column if own.length and sampled else None
+    if settings.length and not settings.length.table:
+        length = settings.length.column
+        if own.length and name_key(own.length.column) != name_key(length):
+            raise SpecError(
+                f"the lengths are `{length}` here, and `{own.length.column}` under `catches`. Name "
+                "the same column, or give `length.table`."
+            )
+    return Joined(catches, weight, sampled, length)
+
+
+def _of_lengths(trips: Trips, catches: Catches, length: Length) -> Joined:
+    own = length.table
+    assert own is not None and trips.origin is not None
+    if not (catches.key and (species := own.species or catches.species)):
+        raise SpecError(
+            "the lengths need the `key` of `catches`, and a `species` column here or there."
+        )
+    source = {key: getattr(own, key) for key in Source.model_fields}
+    fish = {"species": species, "amount": own.amount, "length": Lengths(column=length.column)}
+    plain: dict[str, object] = {"columns": [], "blank": None, "carry": [], "repeats": "sum"}
+    settings = catches.model_copy(update=source | fish | plain)
+    matrix = join_catches(trips.origin.table, settings, (None, None), [])[1]
+    assert matrix.rows is not None
+    ledger.record(absent.unmatched(matrix.rows, trips.table.name))
+    return Joined(matrix, sampled=own.sampled, length=length.column)

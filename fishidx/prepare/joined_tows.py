@@ -1,0 +1,194 @@
+"""Paired tows as surveys store them: a table of tows, joined to one of catches or of lengths."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fishidx.base import syntax
+from fishidx.base.arrays import Floats, Ints, Mask, ratio
+from fishidx.base.errors import DataError, SpecError
+from fishidx.base.labels import find_labels
+from fishidx.base.text import listing, name_key
+from fishidx.prepare.catch_rows import CatchRows
+from fishidx.prepare.catches import CatchMatrix
+from fishidx.prepare.expressions import column_from
+from fishidx.prepare.tows import Tows
+from fishidx.prepare.trips import Trips
+from fishidx.spec.fields import columns_named
+from fishidx.spec.settings.calibrate import Calibrate
+from fishidx.tables.read import read_table
+from fishidx.tables.sheet import Wanted
+from fishidx.tables.table import Table
+
+_CATCH = ["row", "station", "vessel", "species", "length"]
+
+
+@dataclass(frozen=True)
+class Joined:
+    """A joined table, and its columns beside the count. A measure may be an expression."""
+
+    catches: CatchMatrix
+    weight: str | None = None
+    sampled: str | None = None  # or else a column of the tows
+    length: str | None = None
+
+
+class JoinedTows(Tows):
+    """Every tow has a row with no species, so one with no catches is still a tow.
+
+    `line` is a row's position in the joined table. Species that are not `wanted` have no catch, and
+    only tell how a tow was subsampled.
+    """
+
+    joined = True
+
+    def __init__(
+        self, trips: Trips, settings: Calibrate, source: Joined, species: list[str], wanted: Mask
+    ) -> None:
+        self.trips, self.source, self.species, self.wanted = trips, source, species, wanted
+        self.columns: dict[str, tuple[Table, str]] = {}
+        super().__init__(trips.table, settings)
+
+    def _read(self) -> pd.DataFrame:
+        tows = self._tows()
+        own = self.source.catches.rows
+        caught = self._of_rows(own) if own and own.settings.species else self._of_matrix()
+        named = caught["species"] >= 0
+        if "sampled" in caught:  # an empty tow's row gives its own
+            empty = caught[~caught["row"].isin(caught.loc[named, "row"])].groupby("row")
+            tows["sampled"] = empty["sampled"].max()
+            tows["line"] = empty["line"].first().reindex(tows.index, fill_value=-1)
+        elif text := self.source.sampled:
+            tows["sampled"] = _numbers(self.table, text)
+            self.columns["sampled"] = self.table, self.table.find(text) or text
+        caught = caught[named].join(tows[tows.columns.difference(caught.columns)], on="row")
+        rows = pd.concat([tows, self._in_species(caught)], ignore_index=True)
+        if len(unused := rows.index[~np.append(self.wanted, True)[rows["species"]]]):
+            rows.loc[unused, ["count", "weight"]] = 0.0
+        return rows
+
+    def _tows(self) -> pd.DataFrame:
+        table, effort = self.table, self.settings.effort
+        if effort:
+            self.columns["effort"] = table, table.resolve(effort.old)
+        shared = {"row": np.arange(len(table)), "line": -1, "station": self.station, "species": -1}
+        blank = dict.fromkeys(("count", "weight"), np.nan)
+        return pd.DataFrame(shared | blank).assign(
+            length=np.nan if self.source.length else 0.0,
+            vessel=self.vessel_of_each_row(),
+            effort=table.numbers(effort.old) if effort else 1.0,
+            sampled=1.0,
+        )
+
+    def _of_matrix(self) -> pd.DataFrame:
+        if self.source.weight or self.source.length:
+            raise SpecError(
+                "`catches` has a column for each species, so it holds no weights or lengths. Give "
+                "it a row for each tow and species, or name the lengths in `length.table`."
+            )
+        cells = self.source.catches.amounts.tocsr()[self.trips.positions].tocoo()
+        rows = pd.DataFrame({"row": cells.row, "species": cells.col, "count": cells.data})
+        return rows.astype({"row": np.intp, "species": np.intp})
+
+    def _of_rows(self, own: CatchRows) -> pd.DataFrame:
+        source, table = self.source, _with_columns(own, self.source)
+        if source.weight and own.settings.repeats == "once":
+            raise SpecError("`repeats: once` does not say whether weights repeat too. Remove one.")
+        tow = np.full(len(own.first) + 1, -1)
+        tow[own.first[self.trips.positions]] = np.arange(len(self.table))
+        found = {"row": tow[own.trip], "line": np.arange(len(table)), "count": own.amount}
+        found["species"] = _species_of_rows(source.catches, own)
+        self.columns["count"] = table, own.amount_name
+        for measure, text in (("weight", source.weight), ("sampled", source.sampled)):
+            if text and (measure == "weight" or _is_in(table, text) or not self._of_tows(text)):
+                found[measure] = _numbers(table, text)
+                self.columns[measure] = table, table.find(text) or text
+        if source.length:
+            found["length"] = table.measurements(source.length)
+        return pd.DataFrame(found)[found["row"] >= 0]
+
+    def _of_tows(self, text: str) -> bool:
+        return any(map(self.table.find, _names_in(text)))
+
+    def _in_species(self, caught: pd.DataFrame) -> pd.DataFrame:
+        """A table of lengths has its own list of species, which may be shorter."""
+        labels = self.source.catches.species
+        species = find_labels(labels, self.species)[caught["species"]]
+        if (stray := (species < 0) & (caught["count"] > 0)).any():
+            names = listing(labels[i] for i in caught.loc[stray, "species"].unique())
+            raise DataError(
+                f"{self.source.catches.name} has fish of species that the catches lack: {names}.\n"
+                "Spell them as in the catches, or list them under `ignore` of `catches`."
+            )
+        return caught.assign(species=species)[species >= 0]
+
+    def column_of(self, measure: str, side: str = "old") -> tuple[Table, str] | None:
+        return self.columns.get(measure)
+
+    def lines_of(self, rows: pd.DataFrame, measure: str | None) -> tuple[Table, pd.Series]:
+        table = self.columns.get(measure or "", (self.table,))[0]
+        return table, rows["row" if table is self.table else "line"]
+
+    def sum_repeats(self) -> None:
+        """Sexes and size categories add up. The fraction is then that of all their fish."""
+        rows = self.rows
+        if not (twice := rows.duplicated(_CATCH, keep=False)).any():
+            return
+        parts = rows[twice]
+        weight = parts["weight"].mask(parts["weight"].isna() & (parts["count"] == 0), 0)
+        number, first = parts.groupby(_CATCH, dropna=False, sort=False).ngroup(), parts[_CATCH]
+
+        def total(values: pd.Series, raised: bool = False) -> Floats:
+            """NaN if any part is."""
+            values = values.where((values == 0) | (not raised), values / parts["sampled"])
+            return np.bincount(number, values)
+
+        count = total(parts["count"])
+        sampled = np.where(
+            count > 0,
+            ratio(count, total(parts["count"], raised=True)),
+            parts["sampled"].groupby(number).mean(),
+        )
+        weights = total(weight, raised=True)
+        sums = parts[~first.duplicated()].assign(
+            count=count, sampled=sampled, weight=np.where(weights == 0, 0, weights * sampled)
+        )
+        self.rows = pd.concat([rows[~twice], sums]).sort_index()
+
+
+def _species_of_rows(catches: CatchMatrix, own: CatchRows) -> Ints:
+    """Where several labels count as one stock, that stock."""
+    stock = getattr(catches, "stock", None)
+    return own.species if stock is None else np.append(stock, -1)[own.species]
+
+
+def _names_in(text: str) -> list[str]:
+    try:
+        return [text, *syntax.names(syntax.parse(text))]
+    except SpecError:
+        return [text]  # a column such as `Catch Weight`
+
+
+def _is_in(table: Table, text: str) -> bool:
+    return not set(map(name_key, _names_in(text))).isdisjoint(map(name_key, table.header))
+
+
+def _numbers(table: Table, text: str) -> Floats:
+    if table.find(text) or set(text).isdisjoint("-+*/(`"):
+        return table.numbers(text)
+    return table.assign(text, column_from(text, table)).numbers(text)
+
+
+def _with_columns(own: CatchRows, source: Joined) -> Table:
+    """The joined table again, with the columns that the join had no use for."""
+    texts = filter(None, (source.weight, source.sampled, source.length))
+    names = [name for text in texts for name in _names_in(text)]
+    if not any(_is_in(own.table, name) and not own.table.find(name) for name in names):
+        return own.table
+    wanted = Wanted([*columns_named(own.settings), *names], [str(own.settings.species)])
+    table = read_table(own.settings, wanted, own.origin.frame)
+    if len(table) != len(own.table):
+        table.require(own.settings.key, "so it is of no tow")
+        raise DataError(f"{table.name}: some rows hold no catch, only notes. Remove them.")
+    return table
