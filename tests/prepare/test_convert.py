@@ -4,6 +4,7 @@ import pytest
 
 import fishidx
 from fishidx import DataError, SpecError
+from fishidx.examples.fish_at_length import varying_stations
 from helpers import calibrate, index_spec, make_pairs, prepared, said
 
 PUBLISHED = "svspp,season,rho,se,rhoW\n012,both,2,0.2,4\n032,spring,5,0.5,10\n032,fall,4,0.4,8\n"
@@ -114,3 +115,50 @@ def test_tow_duration_is_not_corrected_twice(trips, tmp_path):
         series(trips, tmp_path, hours=0.67)
     index, factor = series(trips, tmp_path, hours=0.67, per_effort=True)
     assert not factor["includes_effort"] and index["index"].notna().all()
+
+
+def two_kinds(tmp_path, groups):
+    """Curves from stations of two kinds and two seasons, and the step that reads them."""
+    rows = varying_stations(np.random.default_rng(1), 24)
+    rows["kind"] = np.where(rows["station"] < 12, "a", "b")
+    rows["season"] = np.where(rows["station"] % 2, "fall", "spring")
+    length = {"column": "length", "family": "glmm", "curves": "poly(length, 2)", "replicates": 0}
+    own = {"species": None, "estimators": "ratio", "groups": groups, "length": length}
+    step = {"factors": str(tmp_path), "vessel": VESSELS, "season": "season", "length": "cm"}
+    return calibrate(rows, tmp_path, **own), step
+
+
+def test_each_group_has_its_own_curve_and_any_other_is_a_warning(tmp_path):
+    result, step = two_kinds(tmp_path, ["kind", "season"])
+    rho = result["by_length"].query("length == 30").set_index("group")["rho"]
+    seasons = ["a/fall", "B/Spring", "b", "fall", "winter", None]
+    fish = pd.DataFrame({"season": seasons, "vessel": "HB", "cm": 30, "n": 1})
+    frame, found = prepared(fish, {"convert": step | {"count": "n"}})
+    np.testing.assert_allclose(1 / frame["n"], rho[["a/fall", "b/spring", "b", *["all"] * 3]])
+    assert said(found, "several curves (a/fall, b/fall)") and len(found.warnings) == 3
+    assert said(found, "no curve of its own", "winter") and said(found, "is missing")
+
+
+@pytest.mark.parametrize("family", ["delta-gamma", "poisson"])
+def test_the_curves_covariance_goes_into_that_of_the_index(tmp_path, family):
+    """Each year has fish of one length, so the index errs as the curve does at that length."""
+    result, step = two_kinds(tmp_path, "season")
+    years = {2001: ("AL", "fall", 20), 2002: ("HB", "fall", 12), 2003: ("HB", "fall", 46)}
+    years[2004] = ("HB", "spring", 12)
+    tows = pd.DataFrame(years, ["vessel", "season", "cm"]).T.rename_axis("year").reset_index()
+    tows = tows.loc[tows.index.repeat(8)].assign(tow=range(32), n=[0, 0, 0, 0, 30, 40, 50, 70] * 4)
+    fish = tows.loc[tows["n"] > 0, ["tow", "cm", "n"]].assign(name="all").astype({"cm": float})
+    spec = index_spec(family=family, formula="year", effort=None) | {"target": "all"}
+    spec["catches"] = {"key": "tow", "species": "name", "amount": "n", "length": "cm"}
+    spec["prepare"] = [{"convert": step | {"count": "catch", "round": family == "poisson"}}]
+    tows = tows.drop(columns=["cm", "n"])
+    found = fishidx.standardize(spec, tows, fish)
+    parts = result["length_errors"].pivot(index=["group", "length"], columns="component")["error"]
+    small, large, spring = (parts.loc[years[year][1:]].to_numpy(float) for year in list(years)[1:])
+    np.testing.assert_allclose(
+        found["index"]["cv_calibration"], [0, *np.linalg.norm([small, large, spring], axis=1)], 0.01
+    )
+    between = found["covariance"].set_index(["year", "other_year"])["covariance"]
+    assert between[2002, 2003] == pytest.approx(small @ large, abs=3e-4)
+    assert between[2002, 2004] == pytest.approx(0, abs=1e-6)
+    assert small @ large < 0.8 * np.linalg.norm(small) * np.linalg.norm(large)

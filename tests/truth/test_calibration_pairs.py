@@ -1,5 +1,8 @@
 """Every pair of settings of `calibrate` finds the true factors within their limits."""
 
+import tempfile
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,23 +11,51 @@ import fishidx
 from helpers import said
 from truth.covering import covering_array
 from truth.judging import Z, runs_to_test, size_of
-from truth.paired_tows import FLAT, SEASONS, SPECIES, as_table, draw_tows, spec_for, subsampled
+from truth.paired_tows import (
+    FLAT,
+    SEASONS,
+    SPECIES,
+    as_joined,
+    as_survey,
+    as_table,
+    draw_tows,
+    spec_for,
+    subsampled,
+)
 
+_WALD = {"replicates": 0}
+CURVES = {
+    "plain": True,
+    "smooth": {"family": "beta-binomial", "curves": "s(cm)"} | _WALD,
+    "glmm": {"family": ["glmm", "beta-binomial-glmm"], "curves": "cm"} | _WALD,
+    "random-curves": {"family": "random-curves", "curves": "s(cm, k = 4)", "replicates": 20},
+}
 SETTINGS = {
-    "layout": ["long", "wide"],
+    "layout": ["long", "wide", "catches", "survey"],
     "effort": [False, True],
     "sampled": [None, "every", "tow", "species", "large", "length"],
     "groups": [False, True],
-    "length": [False, True],
+    "length": [False, *CURVES],
     "pools": [False, True],
 }
-RUNS = covering_array(SETTINGS, lambda run: run["length"] or run["sampled"] != "length")
+# A fraction that goes by length needs the lengths beside it.
+RUNS = covering_array(
+    SETTINGS,
+    lambda run: run["sampled"] != "length" or (run["length"] and run["layout"] != "survey"),
+)
 
 
 def calibrated(rows, layout, length=False, **settings):
-    return fishidx.calibrate(
-        spec_for(layout, length=length, **settings), as_table(rows, layout, length), jobs=1
-    )
+    spec = spec_for(layout, length=length, **settings)
+    if layout in ("long", "wide"):
+        return fishidx.calibrate(spec, as_table(rows, layout, length), jobs=1)
+    if layout == "catches" or not length:
+        return fishidx.calibrate(spec, *as_joined(rows, length), jobs=1)
+    tows, catches, lengths = as_survey(rows)
+    with tempfile.TemporaryDirectory() as folder:
+        lengths.to_csv(path := Path(folder, "lengths.csv"), index=False)
+        spec["calibrate"]["length"]["table"] = {"path": path, "amount": "measured"}
+        return fishidx.calibrate(spec, tows, catches, jobs=1)
 
 
 def worst(table, rho, se, truth):
@@ -33,7 +64,7 @@ def worst(table, rho, se, truth):
     return np.abs(np.log(table[rho] / truth(table)) * table[rho] / table[se]).max()
 
 
-@pytest.mark.parametrize(("run", "seed"), runs_to_test(RUNS, every=2))
+@pytest.mark.parametrize(("run", "seed"), runs_to_test(RUNS, every=4))
 def test_the_true_factors_are_found(run, seed, record_property):
     seasons = SEASONS if run["groups"] else FLAT
     rows = subsampled(
@@ -41,7 +72,7 @@ def test_the_true_factors_are_found(run, seed, record_property):
     )
     more = {"groups": "season"} if run["groups"] else {}
     more |= {"pools": {"every": list(SPECIES)}} if run["pools"] else {}
-    used = {key: run[key] for key in ("effort", "sampled", "length")}
+    used = {key: run[key] for key in ("effort", "sampled")} | {"length": CURVES.get(run["length"])}
     result = calibrated(rows, run["layout"], **used, **more)
 
     def truth(table):
@@ -65,15 +96,16 @@ def test_the_true_factors_are_found(run, seed, record_property):
 
 
 @pytest.mark.parametrize("sampled", [None, "every", "tow", "species", "large", "length"])
-def test_a_wide_and_a_long_table_agree(sampled):
+def test_a_wide_a_long_and_a_joined_table_agree(sampled):
     rows = subsampled(draw_tows(1, 60, effort=True), sampled, 1)
     settings = {"effort": True, "sampled": sampled, "length": sampled == "length"}
-    wide, long = (calibrated(rows, layout, **settings) for layout in ("wide", "long"))
+    every = [calibrated(rows, layout, **settings) for layout in ("wide", "long", "catches")]
     for name in ("estimates", "by_length" if sampled == "length" else "factors"):
-        common = [own[name].query("species != 'witch'") for own in (wide, long)]
-        pd.testing.assert_frame_equal(
-            *(own.drop(columns="new_over_old") for own in common), rtol=1e-4
+        wide, *others = (
+            own[name].query("species != 'witch'").drop(columns="new_over_old") for own in every
         )
+        for other in others:
+            pd.testing.assert_frame_equal(wide, other, rtol=1e-4)
 
 
 @pytest.mark.parametrize("sampled", [None, "tow", "length"])
