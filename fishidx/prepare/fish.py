@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishidx.base.arrays import Floats, Ints, Mask
+from fishidx.base.bins import round_width
 from fishidx.base.errors import SpecError
 from fishidx.base.labels import codes_of, find_labels, level_values
 from fishidx.base.messages import warn
@@ -76,7 +77,7 @@ def length_tables(fish: Fish, rows: Mask, years: pd.Series) -> dict[str, pd.Data
     frame["year"] = years.reindex(fish.trip[rows]).array
     frame = frame.dropna(subset=["year", "n"])
     measured = frame.dropna()
-    width = fish.width or _round_width(measured["length"])
+    width = fish.width or round_width(measured["length"].max() - measured["length"].min())
     bins = measured.assign(lower=np.floor(measured["length"] / width + 1e-9) * width)
     frequency = bins.groupby(["year", "lower"], observed=True)["n"].sum().reset_index()
     frequency.insert(2, "upper", frequency["lower"] + width)
@@ -87,12 +88,6 @@ def length_tables(fish: Fish, rows: Mask, years: pd.Series) -> dict[str, pd.Data
     summary.insert(0, "year", list(labels.values()))
     frequency["year"] = [labels[year] for year in frequency["year"]]
     return {"length_frequency": frequency, "length_summary": summary}
-
-
-def _round_width(lengths: pd.Series) -> float:
-    rough = (lengths.max() - lengths.min()) / 20 if lengths.nunique() > 1 else 1.0
-    unit = 10.0 ** math.floor(math.log10(rough))
-    return next(step * unit for step in (1, 2, 5, 10) if step * unit >= rough)
 
 
 def _summary(fish: pd.DataFrame) -> dict[str, float]:

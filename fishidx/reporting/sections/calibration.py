@@ -7,7 +7,7 @@ from fishidx.reporting.content import Block, Checks, Paragraph, Section, grid, p
 from fishidx.reporting.figures import calibration as figures
 from fishidx.reporting.figures.drawing import label, panels_height
 from fishidx.reporting.sections.methods import calibration_methods, confidence
-from fishidx.spec.settings.calibrate import Calibrate
+from fishidx.spec.settings.calibrate import LENGTH_FAMILIES, Calibrate
 from fishidx.spec.settings.report import Report
 
 _ROWS_A_FIGURE = 55
@@ -25,7 +25,7 @@ def calibration_section(
     blocks: list[Block] = [
         *_factor_plots(tables, settings.z, ratio),
         Checks(checks),
-        Paragraph(calibration_methods(settings, ratio, n)),
+        Paragraph(calibration_methods(settings, ratio, n) + _length_methods(settings)),
     ]
     columns = (
         "species group both estimator count_rho count_se mean_weight_rho mean_weight_se "
@@ -61,6 +61,20 @@ def calibration_section(
         "Tow covariates.", tables.get("covariates"), "species term n estimate se z p status"
     )
     return Section("Calibration", blocks)
+
+
+def _length_methods(settings: Calibrate) -> str:
+    if (own := settings.length) is None:
+        return ""
+    effects = {LENGTH_FAMILIES[name].stations for name in own.family}
+    varying = " or ".join(name for name in ("level", "curve") if name in effects)
+    sentences = {
+        f" Some candidates had a random {varying} for each station, and were compared by their "
+        "marginal likelihood (Miller 2013).": varying,
+        " Each group's curve is from its own stations.": settings.groups,
+        " The measured fish were raised to each tow's catch.": not settings.count,
+    }
+    return "".join(text for text, holds in sentences.items() if holds)
 
 
 def _station_tables(table: pd.DataFrame) -> list[Block]:
