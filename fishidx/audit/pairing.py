@@ -9,6 +9,7 @@ from fishidx.base.arrays import Floats, Mask
 from fishidx.base.labels import label_of
 from fishidx.base.text import listing, plural
 from fishidx.calibration.estimators.mean_weight import weighed
+from fishidx.prepare.catch_rows import CatchRows
 from fishidx.prepare.tows import Tows
 from fishidx.spec.settings.audit import CheckName
 
@@ -109,6 +110,16 @@ def check_measured(lengths: Tows, excess: Mask) -> None:
         "Correct either table, or leave the stations out with `keep`.",
         "count",
     )
+
+
+def review_stray_lengths(lengths: CatchRows, tows_file: str) -> Iterator[Finding]:
+    table, key = lengths.table, lengths.settings.key
+    if (stray := lengths.trip < 0).any():
+        text = (
+            f"no tow in {tows_file} goes with {table.describe(stray)}; not used. If their "
+            f"`{', '.join(key)}` is blank or miswritten, correct it."
+        )
+        yield Finding("unmatched-rows", table.name, table.resolve(key[0]), text, int(stray.sum()))
 
 
 def review_unmeasured(lengths: Tows, lacking: Mask) -> Iterator[Finding]:

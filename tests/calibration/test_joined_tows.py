@@ -62,7 +62,9 @@ def test_unmeasured_fish_among_the_catches_raise_the_rest(run):
     rest = CATCHES.set_index(["tow", "species"])["fish"]
     rest = (rest - measured.groupby(["tow", "species"])["fish"].sum()).reset_index()
     one = {"calibrate.length.table": None, "calibrate.weight": None}
-    same(run(), run(one, catches=pd.concat([measured, rest])), "by_length")
+    found = run(one, catches=pd.concat([measured, rest]))
+    same(run(), found, "by_length")
+    assert said(found, "catches.csv", "have no length")
 
 
 def test_size_categories_are_raised_each_by_its_own_fraction(run):
@@ -111,7 +113,7 @@ def test_a_catch_that_was_not_measured_is_no_zero(run):
 
 def test_lengths_of_no_tow_are_a_finding(run):
     stray = pd.concat([LENGTHS, LENGTHS[:1].assign(tow="new99")])
-    assert said(run(lengths=stray), "lengths.csv", "no trip in tows.csv")
+    assert said(run(lengths=stray), "lengths.csv", "no tow in tows.csv")
 
 
 def changed(table, column, value):

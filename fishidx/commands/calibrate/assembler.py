@@ -9,7 +9,7 @@ from fishidx.audit.of_tows import in_tows
 from fishidx.base.arrays import NEW, OLD, Floats, ratio
 from fishidx.base.errors import DataError, SpecError
 from fishidx.base.labels import as_factor, find_labels, natural_order
-from fishidx.base.messages import warn
+from fishidx.base.messages import note, warn
 from fishidx.base.text import listing, plural, suggest
 from fishidx.calibration.experiment import ALL, Experiment, Partition
 from fishidx.calibration.lengths.length_data import LengthData
@@ -118,6 +118,12 @@ class Assembler:
         whole, lengths = self.totals.whole(), self.at_length
         excess = lengths.whole(measured_only=True, raised=False) > whole + 0.5
         pairing.check_measured(self.measured, excess)
+        rows = self.measured.rows
+        if len(blank := rows[rows["length"].isna() & (rows["count"] > 0)]):
+            note(
+                f"{self.measured.lines_of(blank, 'count')[0].name}: {blank['count'].sum():,g} fish "
+                "have no length. The measured fish of their catches are raised to stand for them."
+            )
         # A zero says as much as the part of the catch that was looked through.
         of_zero = 1.0 if self.measured.column_of("sampled") else np.array(self.totals.pairs()[1])
         shares = np.where(whole == 0, of_zero, ratio(lengths.whole(measured_only=True), whole))

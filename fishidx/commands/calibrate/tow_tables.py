@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from fishidx.audit import ledger
-from fishidx.audit.records import absent
+from fishidx.audit import ledger, pairing
 from fishidx.base.errors import SpecError
 from fishidx.base.labels import find_labels
 from fishidx.base.text import name_key
@@ -88,5 +87,5 @@ def _of_lengths(trips: Trips, catches: Catches, length: Length) -> Joined:
     settings = catches.model_copy(update=source | fish | plain)
     matrix = join_catches(trips.origin.table, settings, (None, None), [])[1]
     assert matrix.rows is not None
-    ledger.record(absent.unmatched(matrix.rows, trips.table.name))
+    ledger.record(pairing.review_stray_lengths(matrix.rows, trips.table.name))
     return Joined(matrix, sampled=own.sampled, length=length.column)
