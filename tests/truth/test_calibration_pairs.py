@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import fishidx
-from helpers import said
+from helpers import said, write_spec
 from truth.covering import covering_array
 from truth.judging import Z, runs_to_test, size_of
 from truth.paired_tows import (
@@ -49,13 +49,13 @@ def calibrated(rows, layout, length=False, **settings):
     spec = spec_for(layout, length=length, **settings)
     if layout in ("long", "wide"):
         return fishidx.calibrate(spec, as_table(rows, layout, length), jobs=1)
-    if layout == "catches" or not length:
-        return fishidx.calibrate(spec, *as_joined(rows, length), jobs=1)
-    tows, catches, lengths = as_survey(rows)
+    if apart := layout == "survey" and length:
+        spec["calibrate"]["length"]["table"] = {"path": "lengths.csv", "amount": "measured"}
+    tows, *others = as_survey(rows) if apart else as_joined(rows, length)
+    spec["catches"]["path"] = "catches.csv"
     with tempfile.TemporaryDirectory() as folder:
-        lengths.to_csv(path := Path(folder, "lengths.csv"), index=False)
-        spec["calibrate"]["length"]["table"] = {"path": path, "amount": "measured"}
-        return fishidx.calibrate(spec, tows, catches, jobs=1)
+        tables = dict(zip(("catches", "lengths"), others, strict=False))
+        return fishidx.calibrate(write_spec(Path(folder), spec, **tables), tows, jobs=1)
 
 
 def worst(table, rho, se, truth):
