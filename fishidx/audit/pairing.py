@@ -13,6 +13,7 @@ from fishidx.prepare.catch_rows import CatchRows
 from fishidx.prepare.tows import Tows
 from fishidx.spec.settings.audit import CheckName
 
+_FEWEST_REPEATS = 10  # rows
 _DERIVE = "`derive` 1 / the factor under `prepare`"
 
 
@@ -97,6 +98,22 @@ def check_exposure(tows: Tows) -> None:
     tows.refuse(
         lacking, "a sampled fraction is 0 or missing", "Write 1 where all was counted.", "sampled"
     )
+
+
+def check_weights_add_up(tows: Tows) -> None:
+    """Tables at length often repeat the weight of the whole catch on each of its rows."""
+    rows = tows.rows[(tows.rows["weight"] > 0) & (tows.rows["count"] > 0)]
+    catches = rows.groupby(["row", "species"])
+    unlike = catches["count"].transform("nunique") > 1
+    repeated = unlike & (catches["weight"].transform("nunique") == 1)
+    if repeated.sum() >= max(_FEWEST_REPEATS, unlike.sum() / 2):
+        tows.refuse(
+            repeated.reindex(tows.rows.index, fill_value=False),
+            "the rows of one catch have different counts and the same weight",
+            "That looks like the whole catch's weight, which would be added up several times. Give "
+            "each row the weight of its own fish, or remove `weight`.",
+            "weight",
+        )
 
 
 def check_measured(lengths: Tows, excess: Mask) -> None:

@@ -111,9 +111,10 @@ def test_a_catch_that_was_not_measured_is_no_zero(run):
         np.testing.assert_allclose(*rho)
 
 
-def test_lengths_of_no_tow_are_a_finding(run):
-    stray = pd.concat([LENGTHS, LENGTHS[:1].assign(tow="new99")])
-    assert said(run(lengths=stray), "lengths.csv", "no tow in tows.csv")
+def test_lengths_of_no_tow_and_a_species_with_none(run):
+    found = run(lengths=LENGTHS.assign(tow=LENGTHS["tow"].mask(LENGTHS["species"] == "cod", "x")))
+    assert said(found, "lengths.csv", "no tow in tows.csv")
+    assert found["by_length"].query("species == 'cod'")["status"].tolist() == ["no_lengths"]
 
 
 def changed(table, column, value):
@@ -128,6 +129,7 @@ def changed(table, column, value):
         ({"tows": pd.concat([TOWS, TOWS[:1]])}, "`tow` is duplicated"),
         ({"catches": changed(CATCHES, "kg", -1)}, r"catches.csv: the weight is -1 .*line 4"),
         ({"catches": changed(CATCHES.assign(kg=0), "fish", None)}, "catches.csv: .*count is miss"),
+        ({"catches": pd.concat([CATCHES, CATCHES.assign(fish=1)])}, "whole catch's weight"),
         ({"lengths": changed(LENGTHS, "measured", 900)}, "lengths.csv: more fish of cod"),
         ({"lengths": changed(LENGTHS, "measured", None)}, "lengths.csv: .*count is miss.*line 4"),
         ({"lengths": changed(LENGTHS, "species", "eel")}, "lengths.csv has .* lack: eel"),

@@ -26,6 +26,8 @@ def length_tables(data: LengthData) -> dict[str, pd.DataFrame]:
     tables = {"by_length": pd.DataFrame({"length": data.lengths, "status": status})}
     if status == "ok":
         tables = _analyse(data)
+    elif not len(data.lengths):
+        tables = {"by_length": pd.DataFrame({"length": [np.nan], "status": "no_lengths"})}
     labels = {"species": data.species, "group": data.group}
     return {
         name: table.assign(**labels)[list(dict.fromkeys([*labels, *table]))]

@@ -37,6 +37,7 @@ class Assembler:
         pairing.check_exposure(tows)
         record(in_tows(tows))
         if isinstance(tows, JoinedTows):
+            pairing.check_weights_add_up(tows)
             tows.sum_repeats()
         has_exposure = bool(self.settings.effort or self.settings.sampled)
         return Totals(tows.rows, len(tows.species), has_exposure)
