@@ -17,7 +17,7 @@ import fishidx
 
 # The cases of the features that fishidx has.
 CASES = ("reference/*", "faults/model-*", "faults/quiet-*", "smooths/*", "spatial/*")
-CASES += ("faults/data-*", "faults/file-*", "surveys/canonical", "surveys/quarters")
+CASES += ("faults/data-*", "faults/file-*", "surveys/*")
 # It expects no yearly fields, at a log-likelihood of -4656.212. That is a saddle: sdmTMB itself
 # finds -4655.965 with an SD of 0.177, and `collapsing_field` holds fishidx to both.
 WRONG = ("counts-collapsing-field",)

@@ -89,6 +89,7 @@ def select_species(
 def calibrate(
     spec: SpecLike,
     data: DataFrame | None = None,
+    catches: DataFrame | None = None,
     *,
     out: PathLike | None = None,
     overrides: Overrides = None,
@@ -97,7 +98,7 @@ def calibrate(
     strict: bool = False,
 ) -> Result:
     """Factors between two vessels from paired tows: `result["factors"]`, `result["estimates"]`."""
-    return _run("calibrate", spec, (data, None), out, overrides, strict, jobs, scheduler)
+    return _run("calibrate", spec, (data, catches), out, overrides, strict, jobs, scheduler)
 
 
 def simulate(

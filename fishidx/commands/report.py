@@ -1,6 +1,6 @@
 """`fishidx report`"""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
@@ -16,6 +16,7 @@ from fishidx.reporting.groups import Group, split_groups
 from fishidx.reporting.page import PAGE, group_files, page_files
 from fishidx.reporting.paper import Paper
 from fishidx.reporting.revision import Earlier, spec_changes
+from fishidx.reporting.years import by_time_step, part_column, step_labels
 from fishidx.spec.idle import is_changed
 from fishidx.spec.load import Recipe, load_spec
 from fishidx.spec.settings.report import Report
@@ -27,6 +28,7 @@ from fishidx.tables.sheet import Wanted
 
 SECTION = "report"
 _COMMANDS = ("standardize", "select-species", "calibrate", "simulate")
+_COUNT_VESSELS = {"map", "fields", "smooths", "clusters"}
 _SINGLE_TRIPS = ("trips", "residuals", "random_effects")  # never shown, so never loaded
 
 
@@ -79,7 +81,7 @@ def _review_keys(recipe: Recipe, settings: Report, runs: dict[str, StoredRun]) -
     needs = {
         "catch_unit effort_unit compare max_revision_pct sensitivity": ("index" in tables, "index"),
         "length_unit": (bool(tables & {"by_length", "length_frequency"}), "lengths"),
-        "min_vessels": ("map" in tables or not settings.confidential, "map"),
+        "min_vessels": (bool(tables & _COUNT_VESSELS) or not settings.confidential, "map"),
         "groups": (grouped, "groups"),
     }
     for keys, (there, what) in needs.items():
@@ -96,9 +98,13 @@ class _Results:
     out: Path
     settings: Report
     aliases: dict[str, str] = field(default_factory=dict)
+    index_as_stored: pd.DataFrame | None = None  # of the run that the page is about
 
     def open(self, folder: Path, command: str) -> StoredRun:
         stored = open_run(folder, command, _SINGLE_TRIPS)
+        if command == "standardize" and self.index_as_stored is None:
+            self.index_as_stored = stored.tables["index"]
+        stored = replace(stored, tables=by_time_step(stored.tables))
         of_trips = command in ("standardize", "select-species")
         return (
             Censor(stored.spec, self.aliases).run(stored)
@@ -116,7 +122,9 @@ class _Results:
             return self._replaced()
         path = Path(self.settings.compare)
         with self.job.recipe.at(SECTION, "compare"):
-            return self.index(path) if path.is_dir() else _published(path, index.group_columns)
+            if path.is_dir():
+                return self.index(path)
+            return _published(path, index.group_columns, self.index_as_stored)
 
     def _replaced(self) -> Earlier | None:
         """Nobody asked for this run by name, so damage to it does not stop the report."""
@@ -145,10 +153,11 @@ class _Results:
         return [self.index(folder, name) for folder, name in folders.items()]
 
 
-def _published(path: Path, groups: list[str]) -> Earlier:
-    table = read_table(Source(path=[str(path)]), Wanted(["year", "index", "scaled"], groups))
+def _published(path: Path, groups: list[str], index: pd.DataFrame) -> Earlier:
+    part = list(filter(None, [part_column(index)]))
+    table = read_table(Source(path=[str(path)]), Wanted(["year", "index", "scaled", *part], groups))
     value = "scaled" if table.find("scaled") and not table.find("index") else "index"
-    columns = {name: table.factor(name) for name in ("year", *groups)}
+    columns = {name: table.factor(name) for name in ("year", *part, *groups)}
     table = table.keep(columns["year"].notna().to_numpy())
     frame = pd.DataFrame(
         {name: own.dropna().astype(str) for name, own in columns.items()}, index=table.frame.index
@@ -159,6 +168,8 @@ def _published(path: Path, groups: list[str]) -> Earlier:
     frame = frame.assign(
         year=level_values(frame["year"].tolist()), index=table.measurements(value), status="ok"
     )
+    if part:
+        frame["year"] = step_labels(index, frame["year"], frame.pop(part[0]))
     pieces = frame.groupby(groups, sort=False) if groups else [((), frame)]
     return Earlier(
         path.name,

@@ -54,7 +54,7 @@ def select_trips(recipe: Recipe, trips: Trips, in_full: bool = False) -> tuple[T
     settings: SelectSpecies = recipe.section(SECTION)
     with recipe.at(SECTION):
         year = trips.table.resolve(year_column(recipe))
-        trips = _judgeable(trips, settings.by)
+        trips = judgeable(trips, settings.by)
         catches, target = trips.needs_catches(SECTION)
     if settings.is_targeting:
         _refuse_no_catch(trips.target_catch() > 0, f"`{target}`")
@@ -65,7 +65,7 @@ def select_trips(recipe: Recipe, trips: Trips, in_full: bool = False) -> tuple[T
     for keys, rows in each_group(trips, settings.by):
         found = Occurrences(present[rows].tocsc(), catches.species, catch[rows] > 0, position)
         with messages.about(describe(keys)):
-            chosen = _select(
+            chosen = select_from(
                 found, settings, f"`{target}`" + (f" in {describe(keys)}" if keys else "")
             )
         kept[rows] = chosen.kept
@@ -79,7 +79,7 @@ def select_trips(recipe: Recipe, trips: Trips, in_full: bool = False) -> tuple[T
     return trips.keep(kept).logged(SECTION, settings.method), stack_groups(groups)
 
 
-def _judgeable(trips: Trips, by: list[str]) -> Trips:
+def judgeable(trips: Trips, by: list[str]) -> Trips:
     """Without the trips whose region, or whose catch of the target, is not known."""
     unknown = np.isnan(trips.target_catch())
     for name in by:
@@ -102,7 +102,7 @@ def _refuse_no_catch(hit: Mask, subject: str) -> None:
         )
 
 
-def _select(found: Occurrences, settings: SelectSpecies, subject: str) -> TripSelection:
+def select_from(found: Occurrences, settings: SelectSpecies, subject: str) -> TripSelection:
     _refuse_no_catch(found.hit, subject)
     if settings.method == "association":
         return by_association(found, settings.threshold, settings.min_trips)

@@ -10,6 +10,7 @@ from fishidx.base.arrays import Floats, ratio
 from fishidx.index.adapt import fit_adapted
 from fishidx.index.diagnostics import model_diagnostics
 from fishidx.index.diagnostics.link_scale import review_link_scale
+from fishidx.index.diagnostics.observed_catch import observed_tables
 from fishidx.index.diagnostics.sampling import fingerprint_table, sampling_tables
 from fishidx.index.effort import review_effort
 from fishidx.index.estimate import IndexFit, fit_index, require_catch, require_cells
@@ -111,6 +112,7 @@ def analyse(
         tables |= model_diagnostics(data, found.model, found.fitted)
     data = replace(data, frame=data.frame.drop(columns=[X, Y])) if model.place else data
     shown = [_strata(data)[0]] if settings.strata else list(data.frame.columns)
+    tables |= observed_tables(data)
     return tables | sampling_tables(data, shown) | {"fingerprints": fingerprint_table(data)}
 
 

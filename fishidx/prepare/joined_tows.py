@@ -159,7 +159,7 @@ class JoinedTows(Tows):
 
 def _species_of_rows(catches: CatchMatrix, own: CatchRows) -> Ints:
     """Where several labels count as one stock, that stock."""
-    stock = getattr(catches, "stock", None)
+    stock = catches.stock
     return own.species if stock is None else np.append(stock, -1)[own.species]
 
 

@@ -20,7 +20,7 @@ class Conversion:
 
     column: str
     factor: pd.Series  # a number for each factor; -1 where the row was not converted
-    se_log: pd.Series
+    errors: pd.DataFrame  # of the factor's log: a column for each independent part, with its sign
     includes_effort: bool | None
     before: pd.Series
     after: pd.Series

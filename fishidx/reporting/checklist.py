@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fishidx.base.text import listing, plural
+from fishidx.base.text import listing, plural, ticked
+from fishidx.base.year_parts import missing_parts
 from fishidx.reporting.years import year_positions
+from fishidx.spec.settings.alternatives import MAIN
 
 Check = dict[str, Any]
 Tables = dict[str, pd.DataFrame]
@@ -42,7 +44,7 @@ def check(name: str, queried: object, finding: str, fine: str, step: str) -> Che
 
 def index_checks(tables: Tables) -> list[Check]:
     sources = [_sampling, _residuals, _simulated, _dispersion, _smooths, _standardization]
-    sources += [_retrospective]
+    sources += [_retrospective, _choice]
     return [found for source in sources for found in source(tables)]
 
 
@@ -60,11 +62,12 @@ def _sampling(tables: Tables) -> Iterator[Check]:
         "Decide whether the assessment should use these years.",
     )
     position, numbered = year_positions(index["year"])
-    gaps = (
+    gaps: list = (
         sorted(set(range(min(position.values()), max(position.values()))) - set(position.values()))
         if numbered
         else []
     )
+    gaps = missing_parts(index["year"].tolist()) if "time_step" in index else gaps
     yield check(
         "Unsampled years",
         gaps,
@@ -234,6 +237,23 @@ def _make_up(counts: pd.Series) -> Check:
     finding = f"{share:.0%} of the trips caught none of the species that show targeting."
     step = "The catch says nothing of what those trips were after. Raise `catch_share`."
     return check("Trips with no make-up", share > 0.2, finding, finding, step)
+
+
+def _choice(tables: Tables) -> Iterator[Check]:
+    if (table := tables.get("cross_validation")) is None:
+        return
+    main, best = table[table["alternative"] == MAIN].iloc[0], table["alternative"].iloc[0]
+    failed = table["alternative"][table["rank"].isna()].tolist()
+    beaten = main["difference"] < -2 * main["difference_se"]
+    findings = [f"`{best}` predicts the held-out catches clearly better."] * bool(beaten)
+    findings += [f"Not ranked: {ticked(failed)}."] * bool(failed)
+    yield check(
+        "Cross-validation",
+        findings,
+        " ".join(findings),
+        "No alternative predicts the held-out catches clearly better.",
+        "See under Comparisons whether the trend depends on the choice.",
+    )
 
 
 def species_checks(tables: Tables) -> list[Check]:

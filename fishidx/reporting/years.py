@@ -4,12 +4,14 @@ import itertools
 import re
 from collections.abc import Iterable
 
-from fishidx.base.labels import natural_order
+import numpy as np
+import pandas as pd
+
+from fishidx.base.labels import find_labels, label_of, natural_order
+from fishidx.base.year_parts import YearPart, year_part
 
 _CALENDAR = range(1500, 2700)  # with the Buddhist era
 _LONGEST_GAP = 30  # among years that are only counted, as 1, 2, 3
-_QUARTER = r"(?:q|qtr|quarter)[ _]?(?P<quarter>[1-4])"
-_YEAR = r"(?P<year>[12][0-9]{3})"
 
 
 def year_positions(years: Iterable[object]) -> tuple[dict[str, int], bool]:
@@ -33,9 +35,36 @@ def _are_years(numbers: list[int]) -> bool:
     return max(gaps) <= _LONGEST_GAP if gaps else numbers[0] < 100
 
 
-def year_and_quarter(label: object) -> tuple[int, int] | None:
-    """Of a label such as `2003-Q1` or `Q1 2003`."""
-    for pattern in (rf"{_YEAR}[-_/. ]*{_QUARTER}", rf"{_QUARTER}[-_/. ]+{_YEAR}"):
-        if found := re.fullmatch(pattern, str(label), re.I):
-            return int(found["year"]), int(found["quarter"])
-    return None
+def parts_of(years: Iterable[object]) -> dict[str, YearPart] | None:
+    """If every label is a part of a year, and all are of one kind."""
+    found = {str(year): year_part(year) for year in years}
+    known = {label: own for label, own in found.items() if own}
+    alike = len({own.parts for own in known.values()}) == 1
+    return known if alike and len(set(known.values())) == len(found) else None
+
+
+def part_column(index: pd.DataFrame) -> str | None:
+    """That of `within_year`, in the table as it is stored."""
+    return index.columns[index.columns.get_loc("time_step") - 1] if "time_step" in index else None
+
+
+def step_labels(index: pd.DataFrame, years: pd.Series, parts: pd.Series) -> list[str | None]:
+    def keys(*columns: pd.Series) -> list[str]:
+        return [" ".join(map(label_of, own)) for own in zip(*columns, strict=True)]
+
+    wanted = keys(years, parts)
+    at = find_labels(wanted, keys(index["year"], index[part_column(index)]))
+    labels = np.where(at < 0, np.array(wanted, object), index["time_step"].to_numpy(object)[at])
+    return [own if known else None for own, known in zip(labels, years.notna(), strict=True)]
+
+
+def by_time_step(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """With a year and its part as one label in `year`, which is how the report shows them."""
+    if (index := tables.get("index")) is None or (name := part_column(index)) is None:
+        return tables
+    return {
+        key: own.assign(year=step_labels(index, own["year"], own[name])).drop(columns=name)
+        if {"year", name} <= set(own)
+        else own
+        for key, own in tables.items()
+    }

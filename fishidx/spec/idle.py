@@ -153,7 +153,7 @@ def _calibrate(own: Calibrate, spec: Spec) -> Idle:
 
 
 def _target(own: list[str], spec: Spec) -> Idle:
-    if spec.calibrate and not (spec.standardize or spec.select_species):
+    if spec.calibrate and spec.calibrate.count and not (spec.standardize or spec.select_species):
         yield ".", "`calibrate` gives a factor for every species. Choose among them with `keep`"
 
 
@@ -181,8 +181,11 @@ def _audit(own: Audit, spec: Spec) -> Idle:
 
 
 def _catches(own: Catches, spec: Spec) -> Idle:
-    if spec.calibrate and not (spec.standardize or spec.select_species or own.carry):
-        yield ".", "`calibrate` reads its catches from `data`"
+    if spec.calibrate and not (spec.standardize or spec.select_species):
+        if spec.calibrate.count and not own.carry:
+            yield ".", "`calibrate` has a `count`, and so reads its catches from `data`"
+        elif own.length:
+            yield "length.classes length.width", "`calibrate` takes the lengths as they are"
     if own.species:
         yield "blank", "it is for a table with a column for each species"
     elif not own.path and spec.data:

@@ -46,6 +46,11 @@ class Spec(Section):
             raise ValueError("`target` lists a species twice.")
         if self.standardize and "trips" in self.standardize.index.bootstrap.reselect:
             self.require("select_species", because="for `reselect: trips`")
+            if self.select_species and self.select_species.is_targeting:
+                raise ValueError(
+                    f"`reselect: trips` does not go with `{self.select_species.method}`, which "
+                    "cannot be matched from one replicate to the next. Remove it."
+                )
         if self.target and self.standardize:
             self._check_target_is_used(self.standardize)
         return self

@@ -35,7 +35,8 @@ def test_three_tables_give_what_the_long_ones_do(run):
     found = run()
     long = fishidx.calibrate(spec_for("long", **QUICK), as_table(ROWS, "long", False))
     same(found, long, "factors", "stations", "estimates")
-    assert found["stations"]["neither"].min() > 0
+    same(fishidx.calibrate(spec_for("catches", **QUICK), TOWS, CATCHES), long, "factors")
+    assert found["stations"]["neither"].min() > 0 and not said(found, "does not apply")
     rows = ROWS.assign(tow=ROWS["ship"] + ROWS["station"].astype(str)).merge(LENGTHS, how="left")
     catch = rows.groupby(["tow", "species"])[["measured", "fish"]].transform("sum")
     rows["fraction"] = (catch["measured"] / catch["fish"]).fillna(1)

@@ -6,6 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fishidx
+from fishidx.reporting.figures.drawing import Timeline
+from fishidx.reporting.prose.trend import trend_of
 from helpers import index_spec, make_shelf, make_trips, said, standardize, with_fields
 
 VALUES = ["n", "index", "cv", "scaled", "canonical_cv"]
@@ -132,3 +134,58 @@ def test_a_study_keeps_both_columns(trips):
 def test_parts_that_make_no_sense_are_refused(trips, own, words):
     with pytest.raises(fishidx.FishidxError, match=words):
         standardize(trips.assign(n=trips["quarter"]), **own)
+
+
+def reported(trips, folder, report, **own):
+    spec = index_spec(**{"within_year": "quarter"} | own)
+    fishidx.standardize(spec, trips, out=folder)
+    return fishidx.report(spec | {"report": report}, out=folder)
+
+
+def test_exports_know_the_part_of_the_year(trips, tmp_path):
+    formats = ["stock-synthesis", "r4ss", "spict", "jabba", "wham"]
+    found = reported(trips, tmp_path, {"exports": formats})
+    rows = np.loadtxt(found.folder / "stock_synthesis.dat")
+    assert rows[:5, :2].tolist() == [
+        [2001, 2.5],
+        [2001, 5.5],
+        [2001, 8.5],
+        [2001, 11.5],
+        [2002, 2.5],
+    ]
+    assert pd.read_csv(found.folder / "r4ss.csv")["month"].tolist() == rows[:, 1].tolist()
+    assert_allclose(
+        pd.read_csv(found.folder / "spict.csv")["timeI"][4:7], [2002.125, 2002.375, 2002.875]
+    )
+    assert said(found, "jabba", "one row a year") and said(found, "wham", "one row a year")
+    gaps = found["checklist"].set_index("check")["finding"]["Unsampled years"]
+    assert gaps == "No trips in 2002-Q3."
+
+
+def test_one_month_of_each_year_keeps_its_month(trips, tmp_path):
+    found = reported(
+        trips.assign(month=11), tmp_path, {"exports": ["r4ss", "wham"]}, within_year="month"
+    )
+    assert set(pd.read_csv(found.folder / "r4ss.csv")["month"]) == {11.5}
+    assert len(pd.read_csv(found.folder / "wham_index.csv")) == 5
+
+
+def test_the_yearly_comparison_is_by_step(trips, tmp_path):
+    before = standardize(trips.query("year < 2005"), within_year="quarter")["index"]
+    before.loc[5, "index"] /= 2
+    before[["quarter", "year", "index"]].to_csv(tmp_path / "before.csv", index=False)
+    found = reported(trips, tmp_path, {"compare": tmp_path / "before.csv"})
+    revision = found["revision"].set_index("year")
+    assert (
+        revision["revision_pct"].idxmax() == "2002-Q2"
+        and (revision["status"] == "new_year").sum() == 4
+    )
+
+
+def test_a_season_is_no_trend():
+    years = [f"{year}-Q{quarter}" for year in (2001, 2002, 2003) for quarter in (1, 2, 3, 4)]
+    index = pd.DataFrame(
+        {"year": years, "n": 9, "scaled": np.tile([1, 2, 3, 4], 3) * np.repeat([1, 0.9, 0.81], 4)}
+    )
+    assert trend_of(index).change == pytest.approx(-10)
+    assert Timeline(years[:2] + years[3:]).x.size == 12

@@ -1,5 +1,6 @@
 """Curves and maps are drawn, and show no place that few vessels fished."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -62,3 +63,12 @@ def test_the_ground_of_one_vessel_is_blank(stored, monkeypatch, confidential):
 
 def test_no_map_is_drawn_where_too_few_vessels_are_known(stored, monkeypatch):
     assert FIGURES & set(plots(stored, monkeypatch, min_vessels=50)) == {"smooths"}
+
+
+def test_no_vertex_at_a_trip_is_drawn_in_confidence(stored, monkeypatch):
+    real = pd.read_csv(stored[1] / "standardize/mesh_vertices.csv")[["x", "y"]].round(3)
+    for confidential in (True, False):
+        for name in ("mesh", "map_field"):
+            vertices, corners = plots(stored, monkeypatch, confidential=confidential)[name][:2]
+            drawn = vertices.iloc[np.unique(corners)][["x", "y"]].round(3).query("10 < x < 50")
+            assert len(drawn) > 9 and (len(drawn.merge(real)) < 2) == confidential

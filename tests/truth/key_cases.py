@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from helpers import NO_REFITS, make_shelf, make_trips
-from truth.paired_tows import as_table, draw_tows, subsampled
+from truth.paired_tows import as_survey, as_table, draw_tows, subsampled
 
 
 def write_tables(folder):
@@ -42,7 +42,14 @@ def write_tables(folder):
         "season": ["fall", "spring", "all"],
         "rho": [2, 3, 4],
     }
+    hauls, hauled, measured = as_survey(tows.query("station < 20 and species in ['cod', 'dab']"), 9)
+    measured = measured.assign(
+        part=measured["cm"] / 50, name=measured["species"].mask(measured.index < 99, "weed")
+    )
     tables = {
+        "hauls": hauls,
+        "hauled": hauled,
+        "measured": measured,
         "trips": trips.assign(
             other=(trips["trip"] + 7) % n, kg_a=caught["cod"].mask(trips.index < 9)
         ),
@@ -499,6 +506,24 @@ GROUPS = [
             {"column": "inches", "family": "binomial", "curves": "cm", "replicates": 0, "seed": 2},
         )
         | {"calibrate.length.weight.b": (1, _WEIGHT | {"calibrate.length.curves": "cm"})},
+    ),
+    (
+        "calibrate",
+        {
+            "data": "hauls.csv",
+            "catches": {"path": "hauled.csv", "key": "tow", "species": "species", "amount": "fish"}
+            | {"ignore": "weed"},
+            "calibrate": {
+                "station": "station",
+                "vessel": {"column": "ship", "old": "old", "new": "new"},
+                "estimators": "ratio",
+                "length": {"column": "cm", "curves": "cm", "replicates": 0}
+                | {"table": {"path": "measured.csv"}},
+            },
+        },
+        under(
+            "calibrate.length.table", {"species": "name", "amount": "measured", "sampled": "part"}
+        ),
     ),
     (
         "simulate",

@@ -80,6 +80,7 @@ def test_every_key_of_the_schema_has_a_case():
         path = case.id.split(".")
         tried |= {f"{section_at(path[:i]).__name__}.{path[i]}" for i in range(len(path))}
     tried |= {f"Report.{key}" for key in REPORT} | {f"Export.{key}" for key in EXPORT}
+    tried |= {f"LengthTable.{key}" for key in Source.model_fields}
     tried |= {f"Catches.{key}" for key in Source.model_fields}  # read by the same function
     assert every - tried == set()
 

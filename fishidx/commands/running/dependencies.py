@@ -15,11 +15,11 @@ _TRIPS = ("data", "catches", "prepare")
 _SECTIONS = {
     "standardize": (*_TRIPS, "standardize"),
     "select-species": _TRIPS,
-    "calibrate": _TRIPS,
+    "calibrate": (*_TRIPS, "calibrate"),
     "simulate": (*_TRIPS, "standardize", "simulate"),
     "report": ("report",),
-    "check": (*_TRIPS, "standardize", "simulate"),
-    "run": (*_TRIPS, "standardize", "simulate", "report"),
+    "check": (*_TRIPS, "calibrate", "standardize", "simulate"),
+    "run": (*_TRIPS, "calibrate", "standardize", "simulate", "report"),
 }
 
 

@@ -60,8 +60,15 @@ def _roles_in_model(settings: Standardize) -> Roles:
     strata = settings.strata.column if settings.strata else None
     labels = [*settings.factors, *filter(None, [settings.vessel, strata])]
     numbers, classes = list[str](), set(map(name_key, settings.factors))
-    candidates = settings.selection.candidates if settings.selection else None
-    texts = leaves([settings.formula, settings.presence, settings.positive, candidates])
+    labels += [settings.index.areas.column] if settings.index.areas else []
+    others = settings.cross_validation
+    labels += [others.block] if others and others.block else []
+    texts = leaves(
+        [
+            (own.formula, own.presence, own.positive, own.selection and own.selection.candidates)
+            for own in (settings, *(others.alternatives.values() if others else ()))
+        ]
+    )
     for formula in map(parse_formula, filter(None, texts)):
         labels += columns_of(formula.random)
         for variable in variables_of(formula.fixed):

@@ -11,7 +11,6 @@ from fishidx.base.text import name_key
 from fishidx.commands.running.batch import Keys
 from fishidx.index.inputs import IndexData, Model
 from fishidx.index.uncertainty.factor_error import FactorUse
-from fishidx.prepare.steps.convert import Converted
 from fishidx.prepare.trips import Conversion, Trips
 
 
@@ -66,7 +65,6 @@ def factor_uses(
         )
         n = int(np.sum(factor >= 0))
         record(as_findings(doubts, trips.table.name, model.effort or catch, n), keys)
-        assert isinstance(conversion, Converted)
         errors = [data.at(part) for _, part in conversion.errors.items()]
         for n in np.unique(factor[factor >= 0]):
             uses += [FactorUse(factor == n, part, counts) for part in errors]

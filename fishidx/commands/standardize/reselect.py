@@ -9,8 +9,7 @@ from fishidx.base import messages
 from fishidx.base.arrays import Ints, Mask
 from fishidx.base.labels import group_codes
 from fishidx.commands.running.batch import Keys
-from fishidx.commands.select_species import _judgeable as judgeable
-from fishidx.commands.select_species import _select as select_from
+from fishidx.commands.select_species import judgeable, select_from
 from fishidx.commands.standardize.places import rows_of_group
 from fishidx.commands.standardize.resolved import Resolved
 from fishidx.commands.standardize.rows import drop_missing, index_data

@@ -129,6 +129,6 @@ def _vessels(table: Table, columns: Columns, model: Model) -> Ints | None:
         if len(term) == 1
     )
     name = columns.vessel or next(lone, None)
-    if name and (model.settings.space or any(term.smooth for term in model.terms)):
+    if name:
         return codes_of(table.column(name))[0]
     return None

@@ -24,7 +24,7 @@ def model_tables(fitted: IndexFit) -> dict[str, pd.DataFrame]:
         row = {"n": test.n, "r": test.r, "t": test.t, "df": max(test.n - 2, 0), "p": test.p}
         status = "not_estimable" if np.isnan(test.r) else "ok"
         tables["correlation"] = pd.DataFrame(
-            [row | {"variance": fitted.variance_rule, "status": status}]
+            [row | test.by_fisher_z() | {"variance": fitted.variance_rule, "status": status}]
         )
     return tables
 

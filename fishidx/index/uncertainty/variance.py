@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
-from fishidx.base.arrays import Floats
+from fishidx.base.arrays import Z_95, Floats
 from fishidx.base.messages import warn
 from fishidx.base.text import listing
 from fishidx.models.special import product_variance, two_sided_t
@@ -18,6 +19,14 @@ class Correlation:
     r: float = np.nan
     t: float = np.nan
     p: float = np.nan
+
+    def by_fisher_z(self) -> dict[str, float]:
+        """95% limits and a test. As in SAS, the limits allow for the bias of z, and p does not."""
+        if self.n < 4 or not abs(self.r) < 1:
+            return dict.fromkeys(("lower", "upper", "p_fisher"), np.nan)
+        z, se = np.arctanh(self.r), (self.n - 3) ** -0.5
+        lower, upper = np.tanh(z - self.r / (2 * (self.n - 1)) + Z_95 * se * np.array([-1, 1]))
+        return {"lower": lower, "upper": upper, "p_fisher": 2 * special.ndtr(-abs(z) / se)}
 
 
 def correlate(presence: Floats, positive: Floats) -> Correlation:

@@ -19,13 +19,6 @@ from fishidx.tables.table import Table
 
 
 @dataclass(frozen=True)
-class Converted(Conversion):
-    """`errors` splits `se_log` into independent parts, with their signs: a column for each."""
-
-    errors: pd.DataFrame
-
-
-@dataclass(frozen=True)
 class _Applied:
     """For each row: what its catch is multiplied by (NaN for no factor), and how surely."""
 
@@ -58,10 +51,9 @@ def convert(trips: Trips, step: Convert) -> Trips:
         converted = np.where(done & rounded, np.round(catch * multiplier), catch * multiplier)
         trips = trips.assign(column, converted)
         own = functools.partial(pd.Series, index=trips.table.frame.index)
-        record = Converted(
+        record = Conversion(
             column=name_key(column),
             factor=own(np.where(done, applied.factor, -1)),
-            se_log=own(np.linalg.norm(applied.errors, axis=1)),
             errors=pd.DataFrame(applied.errors, trips.table.frame.index),
             includes_effort=includes_effort,
             before=own(catch),

@@ -20,8 +20,7 @@ for module in pkgutil.iter_modules(__path__):
 def export_files(groups: list[Group], settings: Export) -> Files:
     """A group that failed keeps its fleet number, so that the others' never shift."""
     fitted = [group for group in groups if not group.failure("index")]
-    labels = [list(map(str, group.tables["index"]["year"])) for group in fitted]
-    found = [times(own, settings) for own in labels]
+    found = [times(group.tables["index"], settings) for group in fitted]
     rows = [
         usable(group, settings, when) for group, when in zip(fitted, found, strict=True) if when
     ]

@@ -11,7 +11,7 @@ from fishidx.base.errors import DataError
 from fishidx.base.messages import note, warn
 from fishidx.base.text import listing
 from fishidx.reporting.groups import Group
-from fishidx.reporting.years import year_and_quarter, year_positions
+from fishidx.reporting.years import parts_of, year_positions
 from fishidx.spec.settings.report import Export
 from fishidx.tables.runs.write import csv_bytes, to_arrow
 
@@ -35,34 +35,43 @@ def export_format(name: str, *keys: str) -> Callable[[Writer], Writer]:
     return register
 
 
-def times(labels: list[str], settings: Export) -> dict[str, tuple[int, float]] | None:
+def times(index: pd.DataFrame, settings: Export) -> dict[str, tuple[int, float]] | None:
     """The year and month that each label is written as; None, with a warning, if there are none."""
-    quarters = {label: own for label in labels if (own := year_and_quarter(label))}
-    position, numbered = year_positions(labels)
-    if numbered:
+    labels, in_parts = list(map(str, index["year"])), "time_step" in index
+    (position, numbered), steps = year_positions(labels), parts_of(labels)
+    has_month = "month" in FORMATS[settings.format].keys
+    if numbered and not (in_parts and steps and has_month):
         _say_which_year(position)
         return {label: (year, settings.month) for label, year in position.items()}
-    if len(set(quarters.values())) < len(labels):
-        warn(
-            f"No exports are written, since {listing(labels, 3)} are not calendar years. Give each "
-            f"its year with a step such as `recode: {{column: ..., map: {{'{labels[0]}': 2003, "
-            "...}}`. With several in a year, put the year `into` a new column, and index each "
-            "season apart with `by`."
-        )
+    if steps is None:
+        warn(f"No exports are written, since {listing(labels, 3)} {_not_years(labels, in_parts)}")
         return None
-    if "month" not in FORMATS[settings.format].keys:
+    if not has_month:
         warn(
             f"The {settings.format} export is not written, since it has one row a year, and the "
-            f"index has {listing(labels, 3)}. Make a column of years and one of quarters, each by "
-            "a `recode` with `into`. Then use the first as `year` and the second as `by`."
+            f"index has {listing(labels, 3)}. Index each part of the year apart, with its column "
+            "as `by`, or index whole years."
         )
         return None
-    say = warn if "month" in settings.model_fields_set else note
-    say(
-        "The exports take the quarters for those of the calendar year, and put them at the months "
-        "2.5, 5.5, 8.5 and 11.5, in place of `month`."
+    when = {
+        label: (own.year, 1 + 12 * (own.number - 0.5) / own.parts) for label, own in steps.items()
+    }
+    months = [f"{month:.4g}" for month in sorted({month for _, month in when.values()})]
+    (warn if settings.month != Export.model_fields["month"].default else note)(
+        f"The exports put the parts of a year at their middles, the months {listing(months, 12)}, "
+        "in place of `month`."
     )
-    return {label: (year, 3 * quarter - 0.5) for label, (year, quarter) in quarters.items()}
+    return when
+
+
+def _not_years(labels: list[str], in_parts: bool) -> str:
+    if in_parts:
+        return "have no place in time. Give years and their parts as numbers, with `recode`."
+    return (
+        "are not calendar years. Give each its year with a step such as `recode: {column: ..., "
+        f"map: {{'{labels[0]}': 2003, ...}}}}`. With several in a year, put the year `into` a new "
+        "column, and name the season as `within_year`."
+    )
 
 
 def _say_which_year(position: dict[str, int]) -> None:

@@ -17,7 +17,7 @@ from fishidx.reporting.content import Plot
 from fishidx.reporting.sketch.arrangement import Sketch
 from fishidx.reporting.sketch.marks import Mark
 from fishidx.reporting.sketch.output import DPI, as_pixels, as_png, as_svg
-from fishidx.reporting.years import year_positions
+from fishidx.reporting.years import parts_of, year_positions
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -119,7 +119,12 @@ class Timeline:
     """The x axis of years. A year that was not sampled is a gap."""
 
     def __init__(self, years: Iterable[object]) -> None:
-        self.position, self.numbered = year_positions(_listed(years))
+        years = list(_listed(years))
+        self.position, self.numbered = year_positions(years)
+        self.parts = 0  # of a year, where those are the steps
+        if not self.numbered and (steps := parts_of(years)):
+            self.position = {label: own.rank for label, own in steps.items()}
+            self.parts = next(iter(steps.values())).parts
         self.x = np.arange(min(self.position.values()), max(self.position.values()) + 1)
 
     def at(self, years: Iterable[object]) -> np.ndarray:
@@ -154,6 +159,11 @@ class Timeline:
     ) -> None:
         if self.numbered:
             axes.locator_params("x", nbins=ticks, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+        elif self.parts and len(starts := self.x[self.x % self.parts == 0]) > 1:
+            starts = starts[:: math.ceil(len(starts) / ticks)]
+            axes.set_xticks(starts - 0.5, [str(own // self.parts) for own in starts])
+        elif self.parts:
+            axes.set_xticks(list(self.position.values()), list(self.position), fontsize=7)
         else:
             name_ticks(axes, list(self.position))
         axes.set(xlim=(self.x[0] - 0.5, self.x[-1] + 0.5), ylabel=y_label)

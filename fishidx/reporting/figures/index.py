@@ -7,7 +7,9 @@ import pandas as pd
 
 from fishidx.reporting.figures.drawing import (
     BLUE,
+    COLOURS,
     GREY,
+    MARKERS,
     ORANGE,
     Timeline,
     label,
@@ -98,6 +100,20 @@ def series_figure(table: pd.DataFrame, by: str, column: str, figure: Any) -> Non
     years.finish(axes, SCALED, from_zero=True)
     axes.set_xlabel("Year")
     legend(figure, axes, 3)
+
+
+def ranking_figure(ranking: pd.DataFrame, scaled: pd.DataFrame, figure: Any) -> None:
+    """`scaled` has a column for each alternative."""
+    (left, right), years = figure.subplots(1, 2, width_ratios=[1, 2]), Timeline(scaled["year"])
+    for i, row in enumerate(ranking.to_dict("records")):
+        style = {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i % len(MARKERS)]}
+        left.errorbar(row["difference"], i, xerr=2 * row["difference_se"], **style)
+        years.line(right, scaled, row["alternative"], i, zorder=3 - (i > 0))
+    left.axvline(0, color=GREY, linewidth=0.8)
+    left.set_yticks(range(len(ranking)), [label(name, 24) for name in ranking["alternative"]])
+    left.set(ylim=(len(ranking) - 0.5, -0.5), xlabel="Log density, less the best")
+    years.finish(right, SCALED, from_zero=True, ticks=6)
+    right.set_xlabel("Year")
 
 
 @quick

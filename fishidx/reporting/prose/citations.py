@@ -39,6 +39,11 @@ _WORKS = {
         "fish spotter data based on delta-lognormal models. Canadian Journal of Fisheries and "
         "Aquatic Sciences 49: 2515–2526."
     ),
+    ("Miller", 2013): (
+        "Miller, T. J. 2013. A comparison of hierarchical models for relative catch efficiency "
+        "based on paired-gear data for US Northwest Atlantic fish stocks. Canadian Journal of "
+        "Fisheries and Aquatic Sciences 70: 1306–1316."
+    ),
     ("Miller et al.", 2010): (
         "Miller, T. J., Das, C., Politis, P. J., Miller, A. S., Lucey, S. M., Legault, C. M., "
         "Brown, R. W. and Rago, P. J. (editors) 2010. Estimation of Albatross IV to Henry B. "

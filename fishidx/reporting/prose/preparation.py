@@ -79,6 +79,8 @@ def _catches(own: Catches, target: object, private: set[str]) -> Iterator[str]:
     else:
         blank = f", where an empty cell is {own.blank}" if own.blank else ""
         yield f"The species are the columns {codes(own.columns)}{blank}."
+    for name, members in own.complexes.items():
+        yield f"{joined(members)} were taken together as {name}."
     if own.ignore:
         yield f"Entries of {joined(own.ignore, 'or')} were ignored."
     if own.length and own.length.classes:
@@ -111,6 +113,8 @@ def _other(action: str, rule: str) -> str:
         return f"Only the trips of {'this vessel' if rule == WITHHELD else rule} were taken."
     if action == "select_species" and rule in _SELECTIONS:
         return f"Trips were selected from the species that they caught, by {_SELECTIONS[rule]}."
+    if action == "select_species":
+        return f"What each trip was after was judged from the make-up of its catch ({rule})."
     return f"The step {code(action)} was applied ({rule})."
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from fishidx.reporting.prose.markup import signed
-from fishidx.reporting.years import year_positions
+from fishidx.reporting.years import parts_of, year_positions
 
 METHOD = (
     "The trend is the least-squares line through the log index in the years with a catch. Its 95% "
@@ -48,13 +48,20 @@ def _times(scaled: float) -> str:
 
 def trend_of(index: pd.DataFrame) -> Trend | None:
     """None for under three years, or for labels that do not say how far apart they are."""
-    position, numbered = year_positions(index["year"].tolist())
-    if not numbered or len(rows := _with_a_catch(index)) < 3:
+    years, rows = index["year"].tolist(), _with_a_catch(index)
+    position, numbered = year_positions(years)
+    steps = {} if numbered else parts_of(years) or {}
+    if not (numbered or steps) or len(rows) < 3:
         return None
-    x = np.array([position[str(year)] for year in rows["year"].tolist()], dtype=float)
+    labels = list(map(str, rows["year"].tolist()))
+    x = np.array([steps[own].time if steps else position[own] for own in labels], dtype=float)
     y = np.log(rows["scaled"].to_numpy(float))
-    x, y = x - x.mean(), y - y.mean()
-    slope, df = x @ y / (x @ x), len(x) - 2
+    # Each part of the year has its own level, or the season would be read as a trend.
+    part = np.unique([steps[own].number if steps else 0 for own in labels], return_inverse=True)[1]
+    x, y = (own - (np.bincount(part, own) / np.bincount(part))[part] for own in (x, y))
+    if (df := len(x) - part.max() - 2) < 1 or np.ptp(x) < 1.5:
+        return None
+    slope = x @ y / (x @ x)
     error = np.sqrt(((y - slope * x) ** 2).sum() / df / (x @ x))
     reach = special.stdtrit(df, 0.975) * error + 1e-9  # so that rounding is no trend
     return Trend(*(100 * np.expm1([slope, slope - reach, slope + reach])))

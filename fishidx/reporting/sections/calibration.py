@@ -6,7 +6,7 @@ from fishidx.reporting.checklist import Check
 from fishidx.reporting.content import Block, Checks, Paragraph, Section, grid, plot
 from fishidx.reporting.figures import calibration as figures
 from fishidx.reporting.figures.drawing import label, panels_height
-from fishidx.reporting.sections.methods import calibration_methods, confidence
+from fishidx.reporting.prose.methods import calibration_methods, confidence
 from fishidx.spec.settings.calibrate import LENGTH_FAMILIES, Calibrate
 from fishidx.spec.settings.report import Report
 

@@ -4,41 +4,22 @@ import math
 
 import pandas as pd
 
-from fishidx.base.text import listing
 from fishidx.reporting.checklist import Check
 from fishidx.reporting.content import Block, Checks, Paragraph, Section, grid, plot
 from fishidx.reporting.figures import species as figures
 from fishidx.reporting.groups import Group
+from fishidx.reporting.prose.methods import species_methods
 from fishidx.spec.settings.report import Report
 from fishidx.spec.settings.species import SelectSpecies
 
 _MOST_SPECIES, _MOST_PANELS = 12, 12
 
 
-def targeting_methods(own: SelectSpecies) -> str:
-    where = f", in each `{', '.join(own.by)}` on its own" if own.by else ""
-    opening = (
-        "Targeting was judged by each trip's shares of the species that make up "
-        f"{100 * own.catch_share:g}% of the catch, {'with' if own.count_target else 'without'} "
-        f"the target{where}."
-    )
-    if own.method == "components":
-        return (
-            f"{opening} The principal components of their fourth roots (Winker, Kerwath and "
-            f"Attwood 2013) gave `{'`, `'.join(own.made)}`."
-        )
-    kept = f" Only the trips of {listing(own.keep_clusters, 50)} were kept."
-    return (
-        f"{opening} K-means on their square roots (He, Bigelow and Boggs 1997; seed {own.seed}) "
-        f"gave the {own.clusters} clusters of `{own.made[0]}`.{kept * bool(own.keep_clusters)}"
-    )
-
-
 def targeting_section(
     group: Group, settings: SelectSpecies, checks: list[Check], report: Report
 ) -> Section:
     least = report.min_vessels if report.confidential else 0
-    blocks: list[Block] = [Paragraph(targeting_methods(settings)), Checks(checks)]
+    blocks: list[Block] = [Paragraph(species_methods(settings)), Checks(checks)]
     if _too_few(group.tables["classification"], least).any():
         blocks.append(Paragraph(f"The rest is withheld: it is of fewer than {least} vessels."))
     else:

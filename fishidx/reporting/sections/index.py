@@ -22,10 +22,12 @@ from fishidx.reporting.figures import index as figures
 from fishidx.reporting.figures.drawing import label, panels_height
 from fishidx.reporting.groups import Group
 from fishidx.reporting.prose.markup import code
+from fishidx.reporting.prose.methods import confidence, index_methods
 from fishidx.reporting.prose.preparation import data_methods, log_in_words
 from fishidx.reporting.prose.trend import range_sentence, trend_of, trend_sentence
+from fishidx.reporting.sections.comparisons import choice_blocks, reselection_blocks
 from fishidx.reporting.sections.diagnostics import diagnostic_blocks
-from fishidx.reporting.sections.methods import confidence, index_methods
+from fishidx.reporting.sections.observed import observed_blocks
 from fishidx.reporting.sections.sampled import log_table, sample_size_blocks
 from fishidx.reporting.sections.smooths import smooth_blocks
 from fishidx.reporting.sections.space import SpaceBlocks
@@ -105,8 +107,9 @@ class IndexPage:
     def _results(self) -> Paragraph:
         index = self.tables["index"]
         n, positive, cv = index["n"].sum(), index["n_positive"].sum(), index["cv"].dropna()
+        unit = "time step" if "time_step" in index else "year"
         sentences = [
-            f"The index rests on {plural(n, 'trip')} in {plural((index['n'] > 0).sum(), 'year')}, "
+            f"The index rests on {plural(n, 'trip')} in {plural((index['n'] > 0).sum(), unit)}, "
             f"of which {positive:,} ({positive / n:.0%}) had a catch.",
             range_sentence(index, self.mean) if trend_of(index) else "",  # else it is the lead
             f"Its CV ranges from {cv.min():.2f} to {cv.max():.2f}." if len(cv) > 1 else "",
@@ -185,28 +188,13 @@ class IndexPage:
                     "scaled",
                 )
             )
-        blocks += grid(
-            "Families compared by the likelihood of the catch.",
-            self.tables.get("families"),
-            headers=_TRIPS,
-        )
-        if (indices := self.tables.get("family_indices")) is not None and len(indices):
-            blocks.append(
-                plot(
-                    f"families{self.tag}",
-                    "The index under each family.",
-                    figures.series_figure,
-                    indices,
-                    "family",
-                    "scaled",
-                )
-            )
-        return blocks
+        return blocks + choice_blocks(self.tables, self.tag, self.settings)
 
     def _data(self) -> list[Block]:
         tables = self.tables
         blocks = grid("Missing values by column and year.", tables.get("missing"), headers=_TRIPS)
         blocks += sample_size_blocks(tables.get("sample_sizes"), self.tag)
+        blocks += observed_blocks(tables, self.tag, self.catch_unit, self.rate_unit, self.least)
         if (rates := first_terms(tables.get("catch_by_level"))) is not None:
             height = panels_height(rates["term"].nunique(), 3)
             blocks.append(
@@ -287,6 +275,7 @@ class IndexPage:
             columns = f"step term {_SELECTION_COLUMNS[selection.method]} chosen reason"
             for part, own in by_part(tables["selection"]):
                 blocks += grid(f"The selection of terms in the {part} part.", own, columns)
+        blocks += reselection_blocks(tables.get("reselection"))
         blocks += grid(
             "Type III tests.",
             tables.get("type3"),

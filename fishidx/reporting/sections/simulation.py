@@ -6,7 +6,7 @@ from fishidx.reporting.checklist import Check
 from fishidx.reporting.content import Block, Checks, Folded, Methods, Section, file_tag, grid, plot
 from fishidx.reporting.figures import simulation as figures
 from fishidx.reporting.groups import in_full
-from fishidx.reporting.sections.methods import simulation_methods
+from fishidx.reporting.prose.methods import simulation_methods
 from fishidx.spec.settings.simulate import Simulate
 
 _PARAMETERS = ("mean", "r", "stations", "rho", "phi", "phi_mean")

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from fishidx.base.arrays import Ints
 from fishidx.reporting.content import Block, Paragraph, grid, plot
 from fishidx.reporting.figures import surfaces
 from fishidx.reporting.figures.index import series_figure
 from fishidx.reporting.sections.smooths import NO_MAPS
+from fishidx.space.lattices import mesh_around
+from fishidx.space.mesh import Mesh
 
 _MOST_YEARS = 30  # in one figure
 
@@ -93,12 +96,17 @@ class SpaceBlocks:
     def _on_the_mesh(self, cells: pd.DataFrame) -> list[Block]:
         vertices, triangles = self.tables["mesh_vertices"], self.tables["mesh_triangles"]
         corners = triangles[list("abc")].to_numpy(int)
-        corners = corners[self._may_show(vertices).to_numpy()[corners].all(axis=1)]
+        caption = f"The mesh of {len(vertices):,} vertices, over the grid."
+        if self.least:
+            caption = (
+                f"A regular mesh as fine as the fit's own, over the grid. That has "
+                f"{len(vertices):,} vertices, which give away where trips were."
+            )
+            vertices, corners = self._stand_in(vertices, corners)
         if not len(corners):
             return []
         columns = vertices.dropna(axis=1, how="all").columns
         parts = [own for own in self.tables["fields"]["part"] if f"{own}_field" in columns]
-        caption = f"The mesh of {len(vertices):,} vertices, over the grid."
         mesh = plot(
             f"mesh{self.tag}", caption, surfaces.mesh_figure, vertices, corners, cells, height=4.5
         )
@@ -109,6 +117,24 @@ class SpaceBlocks:
             plot(f"map_field{self.tag}", caption, figure, vertices, corners, parts, height=4),
             mesh,
         ]
+
+    def _stand_in(self, vertices: pd.DataFrame, corners: Ints) -> tuple[pd.DataFrame, Ints]:
+        """A lattice with the fields' values, and its triangles among cells that may be shown."""
+        from scipy import spatial
+
+        own, cells = Mesh(vertices[["x", "y"]].to_numpy(), corners), self.tables["grid"]
+        places = cells[["x", "y"]].to_numpy()
+        lattice = mesh_around(places, own.typical_edge)
+        gap, nearest = spatial.KDTree(places).query(lattice.vertices)
+        shown = self._may_show(cells).to_numpy()[nearest] & (gap <= own.typical_edge)
+        shown &= own.holds(lattice.vertices)
+        at, weights = own.locate(lattice.vertices)
+        fields = vertices.filter(regex="_field$").items()
+        table = pd.DataFrame(lattice.vertices, columns=["x", "y"])
+        table = table.assign(
+            **{k: (v.to_numpy(float)[at] * weights).sum(axis=1) for k, v in fields}
+        )
+        return table, lattice.triangles[shown[lattice.triangles].all(axis=1)]
 
     def _residuals(self) -> list[Block]:
         squares = self.tables["residual_map"]

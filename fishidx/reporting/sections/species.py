@@ -4,8 +4,8 @@ from fishidx.reporting.checklist import Check
 from fishidx.reporting.content import Block, Checks, Paragraph, Section, grid, plot
 from fishidx.reporting.figures import species as figures
 from fishidx.reporting.groups import Group
+from fishidx.reporting.prose.methods import species_methods
 from fishidx.reporting.sections.fleet_tactics import targeting_section
-from fishidx.reporting.sections.methods import species_methods
 from fishidx.spec.settings.report import Report
 from fishidx.spec.settings.species import SelectSpecies
 

@@ -65,10 +65,8 @@ class CrossValidation(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if MAIN in self.alternatives:
-            raise ValueError(
-                f"`{MAIN}` names the spec's own model. Call the alternative otherwise."
-            )
+        if taken := {MAIN, "year"} & set(self.alternatives):
+            raise ValueError(f"the results use `{min(taken)}` themselves. Choose another name.")
         if self.block and self.block_km:
             raise ValueError("give `block` or `block_km`, not both.")
         if (self.block or self.block_km) and self.hold_out != "blocks":

@@ -10,8 +10,7 @@ from fishidx.reporting.prose.markup import code, codes, joined
 from fishidx.reporting.prose.preparation import file_names
 from fishidx.reporting.prose.trend import METHOD as TREND
 from fishidx.reporting.prose.trend import trend_of
-from fishidx.reporting.sections.fleet_tactics import targeting_methods
-from fishidx.spec.settings.calibrate import Calibrate
+from fishidx.spec.settings.calibrate import Calibrate, Length
 from fishidx.spec.settings.simulate import Simulate
 from fishidx.spec.settings.space import Space
 from fishidx.spec.settings.species import SelectSpecies
@@ -45,13 +44,20 @@ def index_methods(
     """All that follows the preparation of the data."""
     index = tables["index"]
     rate = code(settings.catch) + f" per unit of {code(settings.effort)}" * bool(settings.effort)
-    opening = f"The index is of {rate} by {code(settings.year)}."
+    within = settings.within_year
+    steps = f" and {code(within.column)}, for which the year stands as a term" if within else ""
+    opening = f"The index is of {rate} by {code(settings.year)}{steps}."
     estimates = [] if settings.strata else _estimates(settings, tables)
-    trend = [TREND] if trend_of(index) else []
+    trend = (
+        [TREND + " Each part of the year has its own level." * bool(within)]
+        if trend_of(index)
+        else []
+    )
     topics = {
         "Selection of trips": [species_methods(selection)] if selection else [],
         "Model": [opening, *(_design(settings) if settings.strata else _model(settings, tables))],
         "Index": [*estimates, *_limits(settings.index, index), *trend],
+        "Choice of model": list(_validation(settings)),
     }
     return [Methods(topic, " ".join(own)) for topic, own in topics.items() if own]
 
@@ -69,6 +75,12 @@ def _model(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterator[s
     yield f"The family is {settings.family}."
     if family.poisson_link:
         yield "Its parts, groups of fish and their weight, are fitted together (Thorson 2018)."
+    if settings.tweedie_power and family.distribution == "tweedie":
+        yield f"Its power was held at {settings.tweedie_power:g}."
+    if (weights := settings.weights) and weights.sets:
+        yield f"Each row is the sum of {code(weights.sets)} independent sets."
+    elif weights:
+        yield f"Rows have the sampling weights {code(weights.sampling)}, and sandwich errors."
     if settings.factors:
         yield f"The values of {codes(settings.factors)} were taken as classes."
     for column, (start, end) in settings.cycles.items():
@@ -88,6 +100,9 @@ def _estimates(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterat
     family, own = FAMILIES[settings.family], settings.index
     if own.average == "response":
         cells = f"the cells of {file_names(own.grid)}" if own.grid else "a grid of the area sampled"
+        if areas := own.areas:
+            sizes = joined(f"{name} {size:g}" for name, size in areas.table.items())
+            cells = f"each {code(areas.column)}, by its size ({sizes or code(areas.area)})"
         yield (
             f"Each year's estimate is the {'total' if own.total else 'mean'} over {cells}"
             f"{f', weighted by `{own.weight}`' if own.weight else ''}, on the scale of the "
@@ -120,6 +135,8 @@ def _estimates(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterat
             f"{own.bootstrap.resample} (seed {own.bootstrap.seed})"
             + (", with the random effects drawn anew." if "random_effects" in tables else ".")
         )
+        if own.bootstrap.reselect:
+            yield f"Each selected its own {joined(own.bootstrap.reselect)}."
     else:
         rule = tables["correlation"]["variance"].iloc[0] if family.delta else "delta"
         tested = (
@@ -208,17 +225,39 @@ def _selection(own: Selection) -> str:
 
 def _limits(own: IndexSettings, index: pd.DataFrame) -> Iterator[str]:
     base = f"over {joined(own.base_years)}" if own.base_years else "over the years with a catch"
+    kind = "from each year's own likelihood" if own.interval == "likelihood" else own.interval
     yield (
-        f"Limits are {own.interval}, at {confidence(own.z)}, and the scaled index has a mean of 1 "
-        f"{base}."
+        f"Limits are {kind}, at {confidence(own.z)}, and the scaled index has a mean of 1 {base}."
     )
     if "cv_total" in index:
         yield ("The total CV includes the error of the factors that converted the catches.")
 
 
+def _validation(settings: Standardize) -> Iterator[str]:
+    if (own := settings.cross_validation) is None:
+        return
+    side = f"squares of {own.block_km:g} km" if own.block_km else "squares"
+    blocks = f"the trips of each {code(own.block)}" if own.block else side
+    yield (
+        f"Models were ranked by the log density of held-out catches, in {own.folds} folds of "
+        f"{blocks if own.hold_out == 'blocks' else own.hold_out} within each year "
+        f"(seed {own.seed})."
+    )
+    for name, changes in own.alternatives.items():
+        keys = changes.model_dump(exclude_none=True, exclude_defaults=True)
+        yield f"{code(name)} has {joined(_change(*each) for each in keys.items())}."
+
+
+def _change(key: str, value: object) -> str:
+    if isinstance(value, dict):
+        return f"{key} with {joined(_change(*each) for each in value.items())}"
+    name = {"space": "fields"}.get(key, key.replace("_", " "))
+    return f"{'no ' * (not value)}{name}" if isinstance(value, bool) else f"{name} {code(value)}"
+
+
 def species_methods(own: SelectSpecies) -> str:
     if own.is_targeting:
-        return targeting_methods(own)
+        return _targeting(own)
     where = f", in each `{', '.join(own.by)}` on its own" if own.by else ""
     if own.method == "association":
         return (
@@ -242,6 +281,25 @@ def species_methods(own: SelectSpecies) -> str:
     )
 
 
+def _targeting(own: SelectSpecies) -> str:
+    where = f", in each `{', '.join(own.by)}` on its own" if own.by else ""
+    opening = (
+        "Targeting was judged by each trip's shares of the species that make up "
+        f"{100 * own.catch_share:g}% of the catch, {'with' if own.count_target else 'without'} "
+        f"the target{where}."
+    )
+    if own.method == "components":
+        return (
+            f"{opening} The principal components of their fourth roots (Winker, Kerwath and "
+            f"Attwood 2013) gave `{'`, `'.join(own.made)}`."
+        )
+    kept = f" Only the trips of {joined(own.keep_clusters)} were kept."
+    return (
+        f"{opening} K-means on their square roots (He, Bigelow and Boggs 1997; seed {own.seed}) "
+        f"gave the {own.clusters} clusters of `{own.made[0]}`.{kept * bool(own.keep_clusters)}"
+    )
+
+
 def calibration_methods(own: Calibrate, ratio: str, stations: int) -> str:
     sentences = [
         f"rho is {ratio}: the new vessel's catch over the old one's, from {stations:,} paired "
@@ -257,12 +315,16 @@ def calibration_methods(own: Calibrate, ratio: str, stations: int) -> str:
         if own.weight
         else "",
         "Rare species in a pool have partially pooled factors." if own.pools else "",
-        f"Length curves were chosen by AICc, with limits from {own.length.replicates} resamples "
-        "of stations."
-        if own.length
-        else "",
+        *(_length_curves(own.length) if own.length else ()),
     ]
     return " ".join(filter(None, sentences))
+
+
+def _length_curves(own: Length) -> Iterator[str]:
+    limits = f"{own.replicates} resamples of stations" if own.replicates else "the model"
+    yield f"Length curves were chosen by AICc, with limits from {limits}."
+    if any(name.endswith("random-curves") for name in own.family):
+        yield "Stations may have random curves of their own (Miller 2013)."
 
 
 def simulation_methods(own: Simulate) -> str:
