@@ -5,11 +5,12 @@ thread everywhere, so the numbers do not depend on where the work was done.
 """
 
 import functools
+import os
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -24,6 +25,7 @@ Answer = TypeVar("Answer")
 Outcome = tuple[Any, list[messages.Message]]
 
 _WORTH_PROCESSES = 6.0  # seconds of work left; starting processes costs about two
+_WORTH_THREADS = range(30_000, 1_000_001)  # rows: fewer hold the interpreter, more the memory
 
 
 @dataclass(frozen=True)
@@ -94,12 +96,35 @@ def run(
         yield from map(function, tasks)  # which leaves the workers to the task itself
         return
     outcomes = _outcomes(functools.partial(_perform, function), iter(tasks), total)
-    for answer, said in messages.track(outcomes, label, total):
-        for message in said:
-            messages.send(message)
-        if isinstance(answer, _Raised):
-            raise answer.error
-        yield answer
+    for outcome in messages.track(outcomes, label, total):
+        yield _delivered(*outcome)
+
+
+def side_by_side(calls: Sequence[Callable[[], Answer]], rows: int) -> list[Answer]:
+    """The answers of calls that share their data, from two threads where that pays.
+
+    Messages and the first error come in the calls' order, as they would from one thread.
+    """
+    jobs = _workers.get().jobs or os.cpu_count() or 1
+    if jobs < 2 or len(calls) < 2 or rows not in _WORTH_THREADS:
+        return [call() for call in calls]
+    from concurrent.futures import ThreadPoolExecutor
+
+    pool, answers = ThreadPoolExecutor(2), []
+    try:
+        for own in [pool.submit(copy_context().run, _quietly, call) for call in calls]:
+            answers.append(_delivered(*own.result()))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+    return answers
+
+
+def _delivered(answer: Any, said: list[messages.Message]) -> Any:
+    for message in said:
+        messages.send(message)
+    if isinstance(answer, _Raised):
+        raise answer.error
+    return answer
 
 
 @dataclass(frozen=True)
@@ -108,9 +133,14 @@ class _Raised:
 
 
 def _perform(function: Callable[[Any], Any], task: Any) -> Outcome:
-    with _using(_ALONE), messages.muted(), messages.recorded() as said:
+    with _using(_ALONE):
+        return _quietly(functools.partial(function, task))
+
+
+def _quietly(call: Callable[[], Any]) -> Outcome:
+    with messages.muted(), messages.recorded() as said:
         try:
-            return function(task), said
+            return call(), said
         except FishidxError as error:  # returned, so that its messages arrive with it
             return _Raised(error), said
 

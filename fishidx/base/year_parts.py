@@ -1,4 +1,4 @@
-"""The labels of parts of years, such as 2003-Q1."""
+"""The labels of parts of years, such as `2003-Q1` or `Cycle 2003-M07`."""
 
 import re
 from typing import NamedTuple
@@ -39,7 +39,7 @@ def part_label(year: object, number: int, parts: int) -> str:
 
 def year_part(label: object) -> YearPart | None:
     for pattern, parts in _PATTERNS:
-        if found := re.fullmatch(pattern, str(label), re.I):
+        if found := re.fullmatch(rf"(?:[^0-9]* )?{pattern}", str(label), re.I):
             return YearPart(int(found["year"]), int(found["number"]), parts or int(found["parts"]))
     return None
 

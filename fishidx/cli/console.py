@@ -27,6 +27,8 @@ _SHOWN = {
     "standardize": {
         "index": "year n n_positive nominal index cv cv_total lower upper scaled status",
         "families": "family k loglik aic delta_aic status",
+        "cross_validation": "alternative log_density difference difference_se rank status",
+        "reselection": "part term chosen share",
     },
     "select-species": {
         "trips_by_year": "year n n_positive n_kept n_kept_positive prop_kept",
@@ -122,6 +124,7 @@ class Screen:
         )
         frame = frame[frame["status"] != "ok"] if name == "checklist" else frame
         shown = frame.head(_MOST_ROWS)
+        shown = shown.assign(year=shown["time_step"]) if "time_step" in shown else shown
         pieces = shown.groupby(groups, sort=False, dropna=False) if groups else [((), shown)]
         for keys, own in pieces:
             cells = {c: format_column(c, own[c].tolist()) for c in wanted if c in own}

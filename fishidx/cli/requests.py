@@ -1,5 +1,7 @@
 """Carry out what the command line asks for, and turn any failure into one message."""
 
+import atexit
+import gc
 import sys
 import traceback
 from collections.abc import Callable
@@ -112,6 +114,10 @@ class Session:
 
 
 def carry_out(request: Request) -> None:
+    # Collecting garbage among the libraries' own objects, at the start and at the end, would be a
+    # tenth of a short run.
+    gc.set_threshold(50_000, 20)
+    atexit.register(gc.freeze)
     session = Session(request, open_screen(request.quiet))
     for spec in request.specs:
         if not session.attempt(partial(_load, session, spec)):

@@ -1,10 +1,12 @@
 """From a model and its trips to an index by year."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from fishidx.base import parallel
 from fishidx.base.arrays import Floats, Mask
 from fishidx.base.errors import DataError
 from fishidx.base.labels import codes_of, find_labels
@@ -56,7 +58,10 @@ def fit_parts(
     starts = start.parts if start else {}
     if model.is_joint:
         return fit_jointly(data, model, starts, precise)
-    return {name: fit_part(data, model, name, starts.get(name), precise) for name in model.formulas}
+    calls = [
+        partial(fit_part, data, model, name, starts.get(name), precise) for name in model.formulas
+    ]
+    return dict(zip(model.formulas, parallel.side_by_side(calls, len(data)), strict=True))
 
 
 def fit_index(

@@ -134,7 +134,7 @@ def with_both_columns(
         for column, part in (("year", name), ("other_year", f"other_{name}")):
             if column not in table:
                 continue
-            if part in table or (key == "index" and part == "time_step"):
+            if part in table or part == "time_step":
                 raise SpecError(
                     f"The table `{key}` has a column `{part}` of its own, so `within_year` cannot "
                     "be called that. Use `rename` under `prepare`."
@@ -142,7 +142,7 @@ def with_both_columns(
             labels, at = table[column].astype(str), list(table).index(column) + 1
             table[column] = labels.map({k: own[0] for k, own in steps.items()})
             table.insert(at, part, labels.map({k: own[1] for k, own in steps.items()}))
-            if key == "index":
+            if key in ("index", "summary"):
                 table.insert(at + 1, "time_step", labels)
         split[key] = table
     return split

@@ -172,7 +172,8 @@ class _Part:
         shifts = _SCORES / information**0.5
         if information < _NEARLY_NORMAL:
             shifts = _shifts(self.family, eta, response, weight)
-            if self.model.family.poisson_link and np.ptp(response):  # each part pulls the other
+            # Latent terms, or the other part of a joint fit, pull the estimate off this peak.
+            if fit.estimates.method != "firth" and (response != self.family.ceiling).any():
                 shifts -= weight @ self.family.derivatives(eta, response).score / information
         if fit.dispersion_estimated:
             shifts = shifts * _student(fit.df_residual, self.model.settings.index.z)

@@ -4,6 +4,7 @@ The parameters are the fixed effects, those of the latent terms, and the family'
 latent terms it is the likelihood itself.
 """
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -291,17 +292,20 @@ class Laplace:
 
     def differences(self, x: Floats, gradient: Floats, hessian: Floats, columns: Ints) -> Floats:
         """Replace columns of the Hessian by differences, each taken from the present mode."""
-        here, b = (self.mode, self.u, self.factor, self.x, self.shift, self.tolerance), self.b
+        b = self.b
 
         def nearby(moved: Floats) -> tuple[float, Floats]:
-            self.tolerance = min(10 * self.tolerance, 1e-5)  # well below the difference itself
-            answer, j = self.evaluate(moved), int(np.argmax(moved - x))
-            if self.by_x is not None and j >= self.matrix.width and here[-1] <= 1e-6:
-                self.by_x[:, j] = (self.b - b) / DIFFERENCE
-            self.mode, self.u, self.factor, self.x, self.shift, self.tolerance = here
+            own = copy.copy(self)
+            own.tolerance = min(10 * self.tolerance, 1e-5)  # well below the difference itself
+            answer, j = own.evaluate(moved), int(np.argmax(moved - x))
+            if self.by_x is not None and j >= self.matrix.width and self.tolerance <= 1e-6:
+                self.by_x[:, j] = (own.b - b) / DIFFERENCE
             return answer
 
-        return difference_columns(nearby, x, gradient, hessian, columns)
+        is_light = self.factor is not None and self.factor.prior.precision is None  # no fields
+        return difference_columns(
+            nearby, x, gradient, hessian, columns, len(self.mode.eta) * is_light
+        )
 
 
 def _in_pieces(family: Family, eta: Floats, y: Floats) -> Derivatives:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 from scipy import linalg
 
+from fishidx.base import parallel
 from fishidx.base.arrays import Floats, Ints, Mask
 from fishidx.base.errors import ModelError
 
@@ -71,14 +73,16 @@ def invert_positive(matrix: Floats) -> Floats:
 
 
 def difference_columns(
-    evaluate: Evaluate, x: Floats, gradient: Floats, hessian: Floats, columns: Ints
+    evaluate: Evaluate, x: Floats, gradient: Floats, hessian: Floats, columns: Ints, rows: int = 0
 ) -> Floats:
-    """The Hessian with these rows and columns taken from differences of the gradient."""
-    hessian = hessian.copy()
-    for j in columns:
-        moved = x.copy()
-        moved[j] += DIFFERENCE
-        hessian[:, j] = (evaluate(moved)[1] - gradient) / DIFFERENCE
+    """The Hessian with these rows and columns taken from differences of the gradient.
+
+    `rows` is the size of an evaluation that may run beside another.
+    """
+    hessian, steps = hessian.copy(), DIFFERENCE * np.eye(len(x))
+    found = parallel.side_by_side([partial(evaluate, x + steps[j]) for j in columns], rows)
+    for j, (_, slope) in zip(columns, found, strict=True):
+        hessian[:, j] = (slope - gradient) / DIFFERENCE
     others = np.setdiff1d(np.arange(len(x)), columns)
     hessian[np.ix_(columns, others)] = hessian[np.ix_(others, columns)].T
     return (hessian + hessian.T) / 2

@@ -7,7 +7,6 @@ leaves a small dense system.
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -150,6 +149,7 @@ class Crossed:
 class CrossedFactor:
     def __init__(self, crossed: Crossed, products: Products, prior: Prior) -> None:
         self.crossed, self.prior, self.n_first = crossed, prior, len(products.first)
+        self._inverted: tuple[Floats, Floats, Floats, Floats] | None = None
         self.first_sd, self.rest_sd = np.split(prior.scale, [self.n_first])
         self.diagonal = 1 + self.first_sd**2 * products.first
         if not (self.diagonal > 0).all():
@@ -179,8 +179,13 @@ class CrossedFactor:
             first = first - self.half @ (sd * rest)
         return np.concatenate([first / root, rest])
 
-    @cached_property
+    @property
     def _inverse(self) -> tuple[Floats, Floats, Floats, Floats]:
+        if self._inverted is None:  # `cached_property` would make threads wait for each other
+            self._inverted = self._invert()
+        return self._inverted
+
+    def _invert(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The diagonal of F^-1; then the parts of s F^-1 s that observations touch."""
         if not len(self.rest_sd):
             none = np.zeros((0, 0))
