@@ -43,6 +43,23 @@ def community(folder: Path, rng: np.random.Generator) -> None:
     write(folder / "catch.csv", pd.concat(rows, ignore_index=True))
 
 
+def survey(folder: Path, rng: np.random.Generator) -> None:
+    """A hundred tows a year for 20 years, and species that are in a tenth to two thirds of them."""
+    n = 2000
+    tows = {"tow": np.arange(n), "year": np.repeat(np.arange(2005, 2025), n // 20)}
+    tows |= {name: rng.integers(k, size=n) for name, k in (("stratum", 6), ("season", 2))}
+    tows["depth"] = rng.lognormal(4, 0.5, n).round()
+    rows = []
+    for i in range(SPECIES):
+        eta = rng.normal(0, 0.3, 20)[tows["year"] - 2005] + rng.normal(0, 0.5, 6)[tows["stratum"]]
+        eta += rng.normal(0, 0.5) * (np.log(tows["depth"]) - 4)
+        caught = np.flatnonzero(rng.logistic(size=n) < rng.uniform(-2.2, 0.7) + eta)
+        kg = rng.lognormal(eta[caught], 1).round(3) + 0.001
+        rows.append(pd.DataFrame({"tow": caught, "species": f"s{i}", "kg": kg}))
+    write(folder / "survey_tows.csv", tows)
+    write(folder / "survey_catch.csv", pd.concat(rows, ignore_index=True))
+
+
 def scenarios(rng: np.random.Generator) -> pd.DataFrame:
     logs = rng.normal([1.5, 0.9, -2.7, 0.5], [1.8, 0.45, 0.6, 0.6], (19, 4))
     table = pd.DataFrame(np.exp(logs).round(4), columns=["mean", "rho", "r", "phi"])
@@ -64,6 +81,7 @@ def main(folder: Path) -> None:
         write(folder / f"logbook_{trips}.csv", large_logbook(trips, np.random.default_rng(1)))
     calibration(np.random.default_rng(2)).to_csv(folder / "tows.csv", index=False)
     community(folder, np.random.default_rng(3))
+    survey(folder, np.random.default_rng(6))
     scenarios(np.random.default_rng(4)).to_csv(folder / "scenarios.csv", index=False)
 
 

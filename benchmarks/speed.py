@@ -5,6 +5,8 @@ it lie smooth_peer.R, which takes the trips, and spatial_peer.R, which takes the
 """
 
 import argparse
+import compileall
+import contextlib
 import csv
 import io
 import json
@@ -12,6 +14,7 @@ import os
 import statistics
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from dataclasses import dataclass
@@ -38,6 +41,17 @@ CALIBRATE = {
     "groups": ["station_type", "season"],
     "covariates": ["distance", "net_opening"],
 }
+BATCH = {
+    "data": "survey_tows.csv",
+    "catches": {"path": "survey_catch.csv", "key": "tow", "species": "species", "amount": "kg"},
+    "target": [f"s{i}" for i in range(300)],
+    "standardize": {
+        "year": "year",
+        "factors": ["stratum", "season"],
+        "formula": "year + stratum + season + log(depth)",
+    },
+}
+FIRST_RELEASE = "e0c4c0c"
 SMOOTHS = {
     "year": "year",
     "effort": "effort",
@@ -183,8 +197,8 @@ class Bench:
         self.target("MB", mixed.megabytes, most=700)
         page = self.ours("its report", "report", {"data": str(small), "standardize": MIXED})
         self.target("times the time of standardize", page.seconds / mixed.seconds, most=1)
-        self.against_r("lme4", small, mixed, 6)
-        if self.options.glmmtmb and (exact := self.against_r("glmmTMB", small, mixed, 6)):
+        self.against_r("lme4", small, mixed, 12)
+        if self.options.glmmtmb and (exact := self.against_r("glmmTMB", small, mixed, 12)):
             self.target("% from its scaled index", self.apart(exact.output, "scaled"), most=0.3)
         tenfold = self.ours(
             "mixed model, 2,400,000 trips",
@@ -200,6 +214,29 @@ class Bench:
             {"data": str(small), "standardize": FORWARD},
         )
         self.against_r("forward", small, forward, 15)
+
+    def batch(self) -> None:
+        ours = self.ours("300 small indices", "standardize", BATCH, 1)
+        index, old = self.folder / "out/spec/standardize/index.csv", self.folder / "release"
+        found = index.read_text(encoding="utf-8")
+        archive = ["git", "-C", Path(__file__).parent.parent, "archive", FIRST_RELEASE, "fishidx"]
+        if (source := subprocess.run(archive, capture_output=True, check=False)).returncode:
+            return print("    1.0.0 is not in this checkout's history, so it is not timed.")
+        with tarfile.open(fileobj=io.BytesIO(source.stdout)) as files:
+            files.extractall(old, filter="data")
+        compileall.compile_dir(old, quiet=1)
+        command = [
+            sys.executable,
+            "-m",
+            "fishidx",
+            "standardize",
+            self.folder / "spec.yaml",
+            "--quiet",
+        ]
+        with contextlib.chdir(old):  # where Python, and its workers, look first
+            theirs = self.timed("the same in 1.0.0", command, 1)
+        self.target("times faster", theirs.seconds / ours.seconds, least=3)
+        return self.target("% from its index", self.apart(found, "index"), most=0.001)
 
     def calibration(self) -> None:
         imports = self.timed(
@@ -238,7 +275,7 @@ class Bench:
         file = self.options.scenarios or self.folder / "scenarios.csv"
         study = {"model": "beta-negative-multinomial", "scenarios": str(file), "replicates": 1000}
         ours = self.ours("simulate, 19 x 1,000", "simulate", {"simulate": study})
-        self.against_r("simulate", file, ours, 5)
+        self.against_r("simulate", file, ours, 12)
         more = self.ours(
             "simulate, 19 x 20,000", "simulate", {"simulate": study | {"replicates": 20_000}}, 1
         )
@@ -249,7 +286,7 @@ def main() -> int:
     def path(text: str) -> Path:
         return Path(text).resolve()
 
-    jobs = ["indices", "smooths", "fields", "calibration", "species", "simulation"]
+    jobs = ["indices", "smooths", "fields", "batch", "calibration", "species", "simulation"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=jobs, action="append")
     parser.add_argument("--peer", type=path, help="the R script to compare with")

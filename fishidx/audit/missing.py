@@ -16,11 +16,15 @@ _MOST_LOST = 0.2  # of a year's trips, before a finding
 
 def missing_table(table: Table, gaps: pd.DataFrame, year: str) -> pd.DataFrame:
     """The missing values by column and year."""
-    codes, years = codes_of(table.factor(year))
-    labels = np.array([*level_values(years), None], dtype=object)
-    counts = gaps.groupby(codes).sum()
-    rows = [(name, labels[i], n) for name, own in counts.items() for i, n in own.items() if n]
-    return pd.DataFrame(rows, columns=["column", "year", "n"], dtype=object).astype({"n": int})
+    rows = []
+    if gaps.to_numpy().any():
+        codes, years = codes_of(table.factor(year))
+        labels = np.array([*level_values(years), None], dtype=object)
+        counts = gaps.groupby(codes).sum()
+        rows = [(name, labels[i], n) for name, own in counts.items() for i, n in own.items() if n]
+    column, years, n = np.array(rows, dtype=object).reshape(-1, 3).T
+    texts = {"column": pd.Series(column, dtype=object), "year": pd.Series(years, dtype=object)}
+    return pd.DataFrame(texts | {"n": n.astype(int)})
 
 
 def thinned_years(rows: Dated, gaps: pd.DataFrame) -> Iterator[Finding]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import spatial
+import scipy  # loads `spatial` only when it is used
 
 from fishidx.base.arrays import Floats, Ints
 from fishidx.base.errors import DataError
@@ -65,7 +65,7 @@ def check_spread(trips: Table, points: Floats, projected: bool) -> None:
             "a factor."
         )
     low, high = np.quantile(places, [0.05, 0.95], axis=0)
-    gap = spatial.KDTree(places).query(places, min(6, len(places) // 5 + 1))[0][:, -1]
+    gap = scipy.spatial.KDTree(places).query(places, min(6, len(places) // 5 + 1))[0][:, -1]
     lonely = gap > max(float(np.hypot(*(high - low))) / 2, 5 * float(np.quantile(gap, 0.9)))
     if lonely.any():
         warn(
@@ -78,7 +78,7 @@ def check_spread(trips: Table, points: Floats, projected: bool) -> None:
 def check_grid(table: Table, cells: Floats, trips: Floats) -> None:
     if not len(cells):
         return
-    tree, extent = spatial.KDTree(trips), extent_of(trips)
+    tree, extent = scipy.spatial.KDTree(trips), extent_of(trips)
     gap = tree.query(np.nan_to_num(cells, posinf=1e9))[0]
     if np.median(gap) > extent:
         swapped = np.median(tree.query(np.nan_to_num(cells[:, ::-1], posinf=1e9))[0]) < extent

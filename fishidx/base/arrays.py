@@ -65,5 +65,6 @@ def sum_by(codes: Ints, values: Floats | None, size: int) -> Floats:
 
 def ratio(top: Any, bottom: Any) -> Floats:
     """top / bottom, and NaN where bottom is 0."""
-    top, bottom = np.broadcast_arrays(np.asarray(top, float), np.asarray(bottom, float))
-    return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom != 0)
+    top, bottom = np.asarray(top, float), np.asarray(bottom, float)
+    undefined = np.full(np.broadcast(top, bottom).shape, np.nan)
+    return np.divide(top, bottom, out=undefined, where=bottom != 0)

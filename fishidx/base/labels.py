@@ -1,5 +1,7 @@
 """When two labels are the same label, and in what order labels stand."""
 
+import functools
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 
@@ -12,6 +14,7 @@ from fishidx.base.arrays import Ints, combine
 from fishidx.base.errors import DataError
 
 LARGEST_EXACT = 2**53  # from here on, a float stands for several whole numbers
+_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _NUMBER = re.compile(r"(^-[0-9]+(?:\.[0-9]+)?|[0-9]+(?:\.[0-9]+)?)")
 
 
@@ -84,29 +87,37 @@ def codes_of(column: pd.Series) -> tuple[Ints, list[object]]:
     if is_numeric(column):
         codes, values = pd.factorize(column.to_numpy(), sort=True)
         return codes, values.tolist()
-    return column.array.codes, column.cat.categories.tolist()
+    return column.array.codes, column.dtype.categories.tolist()
 
 
-def drop_unused(column: pd.Series) -> pd.Series:
-    """A factor without the levels that no row has."""
-    codes, levels = column.array.codes, column.cat.categories
+def used_codes(column: pd.Series) -> tuple[Ints, list[object]]:
+    """As `codes_of`, without the levels that no row has."""
+    codes, levels = codes_of(column)
     seen = np.zeros(len(levels) + 1, dtype=bool)
     seen[codes[:2000]] = True  # which usually shows that all are used
     if not seen[:-1].all():
         seen[codes.astype(np.intp)] = True
     if seen[:-1].all():
-        return column
+        return codes, levels
     number = np.append(np.cumsum(seen[:-1]) - 1, -1).astype(codes.dtype)
-    values = pd.Categorical.from_codes(number.take(codes), levels[seen[:-1]], column.cat.ordered)
-    return pd.Series(values, column.index)
+    return number.take(codes), list(itertools.compress(levels, seen))
+
+
+def drop_unused(column: pd.Series) -> pd.Series:
+    """A factor without the levels that no row has."""
+    (codes, levels), kind = used_codes(column), column.dtype
+    if len(levels) == len(kind.categories):
+        return column
+    kept = pd.CategoricalDtype(pd.Index(levels, kind.categories.dtype), kind.ordered)
+    return pd.Series(pd.Categorical.from_codes(codes, dtype=kept, validate=False), column.index)
 
 
 def as_factor(column: pd.Series) -> pd.Series:
     """A column as text levels in their order: numeric, that of the bins, or natural."""
     if is_numeric(column):
         codes, values = codes_of(column)
-        levels = [label_of(value) for value in values]
-        return pd.Series(pd.Categorical.from_codes(codes, levels, ordered=True), column.index)
+        kind = _ordered([label_of(value) for value in values])
+        return pd.Series(pd.Categorical.from_codes(codes, dtype=kind, validate=False), column.index)
     column = drop_unused(column)
     if column.cat.ordered:
         return column
@@ -114,9 +125,20 @@ def as_factor(column: pd.Series) -> pd.Series:
     return column.cat.reorder_categories(order, ordered=True)
 
 
+def _ordered(levels: list[str]) -> pd.CategoricalDtype:
+    """Each target of a batch has the same few."""
+    few = len(levels) <= 1000
+    return _remembered(tuple(levels)) if few else pd.CategoricalDtype(levels, ordered=True)
+
+
+@functools.lru_cache(64)
+def _remembered(levels: tuple[str, ...]) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(list(levels), ordered=True)
+
+
 def level_values(levels: Sequence[object]) -> list[object]:
     """Levels for a result table: whole numbers, such as years, go back to being numbers."""
-    whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", str(level)) for level in levels)
+    whole = all(_WHOLE.fullmatch(str(level)) for level in levels)
     return [int(str(level)) for level in levels] if whole else list(levels)
 
 

@@ -9,6 +9,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ Answer = TypeVar("Answer")
 Outcome = tuple[Any, list[messages.Message]]
 
 _WORTH_PROCESSES = 6.0  # seconds of work left; starting processes costs about two
+_FEW_TASKS = 60  # of a fifth of a second; two threads finish them before processes would
 _WORTH_THREADS = range(30_000, 1_000_001)  # rows: fewer hold the interpreter, more the memory
 
 
@@ -89,13 +91,24 @@ def workers(jobs: int | None, scheduler: str | None) -> Iterator[None]:
 
 
 def run(
-    function: Callable[[Task], Answer], tasks: Iterable[Task], total: int, label: str
+    function: Callable[[Task], Answer],
+    tasks: Iterable[Task],
+    total: int,
+    label: str,
+    vectorised: bool = False,
 ) -> Iterator[Answer]:
-    """The answer to each task, in order. Only a few tasks are in memory at a time."""
+    """The answer to each task, in order. Only a few tasks are in memory at a time.
+
+    A `vectorised` task spends its time inside NumPy, where threads do not wait for each other.
+    """
     if total == 1 and not _workers.get().cluster:
         yield from map(function, tasks)  # which leaves the workers to the task itself
         return
-    outcomes = _outcomes(functools.partial(_perform, function), iter(tasks), total)
+    perform = functools.partial(_perform, function)
+    if vectorised and total <= _FEW_TASKS and _workers.get() == _Workers():
+        outcomes = _in_threads(perform, tasks)
+    else:
+        outcomes = _outcomes(perform, iter(tasks), total)
     for outcome in messages.track(outcomes, label, total):
         yield _delivered(*outcome)
 
@@ -108,15 +121,16 @@ def side_by_side(calls: Sequence[Callable[[], Answer]], rows: int) -> list[Answe
     jobs = _workers.get().jobs or os.cpu_count() or 1
     if jobs < 2 or len(calls) < 2 or rows not in _WORTH_THREADS:
         return [call() for call in calls]
-    from concurrent.futures import ThreadPoolExecutor
+    return [_delivered(*outcome) for outcome in _in_threads(_quietly, calls)]
 
-    pool, answers = ThreadPoolExecutor(2), []
+
+def _in_threads(perform: Callable[[Any], Outcome], tasks: Iterable[Any]) -> Iterator[Outcome]:
+    pool = ThreadPoolExecutor(2)
     try:
-        for own in [pool.submit(copy_context().run, _quietly, call) for call in calls]:
-            answers.append(_delivered(*own.result()))
+        for own in [pool.submit(copy_context().run, perform, task) for task in tasks]:
+            yield own.result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-    return answers
 
 
 def _delivered(answer: Any, said: list[messages.Message]) -> Any:

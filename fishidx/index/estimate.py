@@ -1,7 +1,7 @@
 """From a model and its trips to an index by year."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -20,13 +20,14 @@ from fishidx.index.parts.jointly import fit_jointly
 from fishidx.index.predict import predict, reference_effort
 from fishidx.index.uncertainty.variance import Correlation, correlate, index_variance, variance_rule
 
+Columns = dict[str, np.ndarray]
 PART_COLUMNS = ["presence", "presence_variance", "positive", "positive_variance"]
 
 
 @dataclass(frozen=True)
 class IndexFit:
     parts: dict[str, PartFit]
-    by_year: pd.DataFrame  # index, variance, unsampled_variance, status, and PART_COLUMNS
+    columns: Columns  # by year: index, variance, unsampled_variance, status, and PART_COLUMNS
     correlation: Correlation | None = None
     variance_rule: str = "delta"
     averages: Averages | None = None  # where the index is over a grid
@@ -34,7 +35,15 @@ class IndexFit:
 
     @property
     def index(self) -> np.ndarray:
-        return self.by_year["index"].to_numpy()
+        return self.columns["index"]
+
+    @cached_property
+    def by_year(self) -> pd.DataFrame:
+        return pd.DataFrame(self.columns)
+
+
+def columns_of(table: pd.DataFrame) -> Columns:
+    return {str(name): own.to_numpy() for name, own in table.items()}
 
 
 def require_catch(data: IndexData) -> None:
@@ -78,47 +87,47 @@ def combine_parts(
         average_over_grid(parts, data, model, in_full) if model.grid or model.is_joint else None
     )
     years, covariance = (
-        (averages.by_year, averages.covariance) if averages else _means(parts, data, model, in_full)
+        (columns_of(averages.by_year), averages.covariance)
+        if averages
+        else _means(parts, data, model, in_full)
     )
-    columns = ["index", "variance", "unsampled_variance", *PART_COLUMNS]
-    years = years.reindex(columns=columns + ["index_uncorrected"] * bool(model.place))
+    names = ["index", "variance", "unsampled_variance", *PART_COLUMNS]
+    names += ["index_uncorrected"] * bool(model.place)
+    years = {name: years.get(name, np.full(len(data.years), np.nan)) for name in names}
     if model.spread_by_vessel:
-        years, added = with_own_spread(years, [*parts.values()][-1], data)
-        covariance = None if covariance is None else covariance + added
+        table, added = with_own_spread(pd.DataFrame(years), [*parts.values()][-1], data)
+        years, covariance = columns_of(table), None if covariance is None else covariance + added
     years = _with_status(years, data, model)
     if "catch" in parts:
         return IndexFit(parts, years, averages=averages, covariance=covariance)
-    p, vp, c, vc = (years[name].to_numpy() for name in PART_COLUMNS)
+    p, vp, c, vc = (years[name] for name in PART_COLUMNS)
     correlation = correlate(p, c)
     if averages:
         return IndexFit(parts, years, correlation, averages=averages, covariance=covariance)
     rule = variance_rule(model.settings.index.variance, correlation)
     r = correlation.r if rule == "correlated" else None
     variance = index_variance(p, vp, c, vc, r, data.years)
-    return IndexFit(
-        parts, years.assign(variance=variance), correlation, rule, covariance=covariance
-    )
+    return IndexFit(parts, years | {"variance": variance}, correlation, rule, covariance=covariance)
 
 
 def _means(
     parts: dict[str, PartFit], data: IndexData, model: Model, in_full: bool
-) -> tuple[pd.DataFrame, Floats | None]:
+) -> tuple[Columns, Floats | None]:
     cells, effort = data.year_cells, reference_effort(data, model)
     found = {name: predict(part, cells, effort, model) for name, part in parts.items()}
     covariance = np.sum([own.log_covariance() for own in found.values()], 0) if in_full else None
     if "catch" in found:
-        own = {"index": found["catch"].mean, "variance": found["catch"].variance}
-        return pd.DataFrame(own), covariance
-    years = pd.DataFrame({name: own.mean for name, own in found.items()})
-    years = years.assign(**{f"{name}_variance": own.variance for name, own in found.items()})
-    return years.assign(index=years["presence"] * years["positive"]), covariance
+        return {"index": found["catch"].mean, "variance": found["catch"].variance}, covariance
+    years = {name: own.mean for name, own in found.items()}
+    years |= {f"{name}_variance": own.variance for name, own in found.items()}
+    return years | {"index": years["presence"] * years["positive"]}, covariance
 
 
-def _with_status(years: pd.DataFrame, data: IndexData, model: Model) -> pd.DataFrame:
+def _with_status(years: Columns, data: IndexData, model: Model) -> Columns:
     # Without the year as a term, the fields give an estimate even where nothing was caught.
     by_fields = not any(data.year_term in formula.fixed for formula in model.formulas.values())
     none, extra = (data.by_year(data.catch > 0) == 0) & (not by_fields), data.by_year() == 0
-    lost = ~none & ~((years["index"] > 0) & np.isfinite(years["index"])).to_numpy()
+    lost = ~none & ~((years["index"] > 0) & np.isfinite(years["index"]))
     # The audit has named the years that a grid lacks.
     if (unexplained := lost & _on_grid(data, model)).any():
         warn(
@@ -126,11 +135,11 @@ def _with_status(years: pd.DataFrame, data: IndexData, model: Model) -> pd.DataF
             "though there were catches: too few trips are left in the levels that the model or "
             "the grid uses. Merge levels with `recode`, or simplify the model."
         )
-    years.loc[none | lost] = np.nan
-    years.loc[none, "index"] = 0.0
+    years = {name: np.where(none | lost, np.nan, own) for name, own in years.items()}
+    years["index"][none] = 0.0
     at_limit = ((years["presence"] >= 1 - 1e-15), (years["positive_variance"] == 0))
     names = ["no_positives", "not_estimable", "all_positive", "all_ones", "no_trips"]
-    return years.assign(status=np.select([none, lost, *at_limit, extra], names, "ok"))
+    return years | {"status": np.select([none, lost, *at_limit, extra], names, "ok")}
 
 
 def _on_grid(data: IndexData, model: Model) -> Mask:

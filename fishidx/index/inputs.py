@@ -81,15 +81,15 @@ class IndexData:
     def year_codes(self) -> Ints:
         return self.year_column.array.codes.astype(np.intp)
 
-    @property
+    @cached_property
     def years(self) -> list[str]:
-        return list(self.year_column.cat.categories)
+        return self.year_column.dtype.categories.tolist()
 
-    @property
+    @cached_property
     def year_values(self) -> list[Any]:
         """The years as result tables have them."""
-        values = level_values(self.frame[self.year].cat.categories)
-        known = dict(zip(self.frame[self.year].cat.categories, values, strict=True))
+        levels = self.frame[self.year].dtype.categories.tolist()
+        known = dict(zip(levels, level_values(levels), strict=True))
         return [known[year] for year in self.years]
 
     @property
@@ -101,12 +101,13 @@ class IndexData:
     @cached_property
     def year_cells(self) -> pd.DataFrame:
         """A row for each year, with whatever follows from the year alone."""
-        own = {}
+        own, levels = {}, self.year_column.dtype.categories
+        years = pd.Categorical.from_codes(np.arange(len(levels)), levels, validate=False)
         if self.by_step:  # from a trip in the same part of any year, since a step may have none
             part = pd.factorize(pd.Series([self.time_steps[step][1] for step in self.years]))[0]
             rows = representatives(part[self.year_codes], len(part))[part]
             own = {name: self.frame[name].array[rows] for name in self.by_step}
-        return pd.DataFrame({self.year: pd.Categorical(self.years, self.years), **own})
+        return pd.DataFrame({self.year: years, **own})
 
     @property
     def year_term(self) -> Term:

@@ -1,5 +1,6 @@
 """A part's mean on the scale of the catch, for years or for the cells of a grid."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,7 +70,7 @@ def predict(part: PartFit, cells: pd.DataFrame, effort: Floats, model: Model) ->
         known, own = design_rows(fit.design, fit.aliasing, part, cells, model)
         rows = np.zeros((n, fit.design.width))
         rows[known] = own
-        latent = LatentRows.of(fit, rows, cells if model.grid else cells[[]])
+        latent = LatentRows.of(fit, rows, cells if model.grid else _no_columns(n))
         mean, variance, slope, bend, by_shape = _back_transform(
             fit, part.name, latent, effort, model
         )
@@ -79,6 +80,11 @@ def predict(part: PartFit, cells: pd.DataFrame, effort: Floats, model: Model) ->
         mean[at] = limit.response / (1.0 if part.name == "presence" else effort[at])
         variance[at], by_shape[at], slope[at], bend[at] = 0.0, 0.0, 0.0, 0.0
     return Prediction(mean, variance, slope, bend, by_shape, latent)
+
+
+@functools.lru_cache(64)
+def _no_columns(n: int) -> pd.DataFrame:
+    return pd.DataFrame(index=range(n))
 
 
 def _given(sample: Sample, part: PartFit, cells: pd.DataFrame) -> tuple[Mask, dict[str, Floats]]:

@@ -13,7 +13,7 @@ from fishidx.index.diagnostics.link_scale import review_link_scale
 from fishidx.index.diagnostics.observed_catch import observed_tables
 from fishidx.index.diagnostics.sampling import fingerprint_table, sampling_tables
 from fishidx.index.effort import review_effort
-from fishidx.index.estimate import IndexFit, fit_index, require_catch, require_cells
+from fishidx.index.estimate import IndexFit, columns_of, fit_index, require_catch, require_cells
 from fishidx.index.inputs import IndexData, Model, X, Y
 from fishidx.index.means.stratified import strata_table, stratified_mean
 from fishidx.index.parts.fitting import PartFit, informative, part_rows
@@ -49,7 +49,7 @@ def estimate(data: IndexData, model: Model, pool: Pool | None = None) -> Estimat
     if model.settings.strata:
         years = stratified_mean(data, *_strata(data))
         independent = np.diag(ratio(years["variance"], years["index"] ** 2))
-        return Estimated(model, IndexFit({}, years, covariance=independent))
+        return Estimated(model, IndexFit({}, columns_of(years), covariance=independent))
     asked, tables = model, {}
     if model.settings.selection:
         model, tables["selection"] = select_terms(data, model)

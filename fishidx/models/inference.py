@@ -42,7 +42,7 @@ def coefficient_table(fit: Fit) -> pd.DataFrame:
             "level": [":".join(filter(None, levels)) or None for _, levels in fit.design.names],
             "estimate": estimate,
             "se": se,
-            "df": df,
+            "df": pd.array(df, "Int64"),
             "t": t,
             "p": two_sided_t(t, df),
             "lower": estimate - margin,
@@ -51,7 +51,8 @@ def coefficient_table(fit: Fit) -> pd.DataFrame:
         }
     )
     # A smooth's own coefficients mean nothing apart from its basis.
-    return table[[not term.smooth for term, _ in fit.design.names]].reset_index(drop=True)
+    shown = [not term.smooth for term, _ in fit.design.names]
+    return table if all(shown) else table[shown].reset_index(drop=True)
 
 
 def type3_table(fit: Fit) -> pd.DataFrame:

@@ -47,10 +47,10 @@ def _term_rows(
 def _axis_rows(design: Design, axis: Axis, given: Mapping[str, Floats]) -> Floats:
     if isinstance(axis, FactorAxis):
         return axis.rows(given[axis.variable.name])
-    frame, variable, weights = design.sample.frame, axis.variable, design.sample.weights
+    column, variable, weights = design.sample.column, axis.variable, design.sample.weights
     weight = weights.values if weights else None
     raw = {
-        c: given[c] if c in given else np.average(frame[c], weights=weight)
+        c: given[c] if c in given else np.average(column(c).to_numpy(), weights=weight)
         for c in variable.columns
     }
     if isinstance(axis, SmoothAxis):

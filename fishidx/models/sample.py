@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fishidx.base.arrays import Floats, Ints, Mask, combine, representatives, sum_by
-from fishidx.base.labels import codes_of, drop_unused, is_numeric, label_of
+from fishidx.base.labels import is_numeric, label_of, used_codes
 from fishidx.models.formula import Term, Variable
 from fishidx.models.matrices.bases import Basis, covariate_values, make_basis
 from fishidx.models.matrices.smooths.coding import Cycles, SmoothCoding, code_smooth
@@ -108,21 +108,26 @@ class Sample:
     def with_shift(self, shift: Floats, idle: int) -> "Sample":
         return replace(self, shift=shift, idle=idle, _cells={})
 
+    def column(self, name: str) -> pd.Series:
+        """Kept, since a small fit asks for it a hundred times."""
+        if name not in self._codings:
+            self._codings[name] = self.frame[name]
+        return self._codings[name]
+
     def is_factor(self, variable: Variable) -> bool:
-        return variable.column is not None and not is_numeric(self.frame[variable.column])
+        return (name := variable.column) is not None and not is_numeric(self.column(name))
 
     def factor(self, variable: Variable) -> FactorCoding:
         """A column as levels, whether or not it is a covariate elsewhere in the model."""
         key = ("factor", variable)
         if key not in self._codings:
-            column = self.frame[variable.column]
-            codes, values = codes_of(column if is_numeric(column) else drop_unused(column))
+            codes, values = used_codes(self.column(str(variable.column)))
             self._codings[key] = FactorCoding(codes, len(values), tuple(map(label_of, values)))
         return self._codings[key]
 
     def covariate(self, variable: Variable) -> CovariateCoding:
         if variable not in self._codings:
-            values = covariate_values(variable.value, self.frame)
+            values = covariate_values(variable.value, {c: self.column(c) for c in variable.columns})
             distinct, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
             basis = make_basis(variable.basis, variable.size, values)
             columns = basis(distinct)

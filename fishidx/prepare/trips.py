@@ -56,14 +56,18 @@ class Trips:
     def logged(self, step: str, rule: str) -> "Trips":
         name = self.table.find(self.catch_column)
         counted = name is not None and is_numeric(self.table.frame[name])
-        positive = int((self.table.frame[name] > 0).sum()) if counted else None
+        positive = int((self.table.frame[name].to_numpy() > 0).sum()) if counted else None
         return replace(self, log=(*self.log, (step, rule, len(self.table), positive)))
 
     def data_log(self) -> pd.DataFrame:
-        log = pd.DataFrame(self.log, columns=["action", "rule", "n", "n_positive"])
-        log["rule"] = log.pop("action") + ": " + log["rule"]
-        log.insert(0, "step", np.arange(len(log)))
-        return log.astype({"n_positive": "Int64"})
+        return pd.DataFrame(
+            {
+                "step": np.arange(len(self.log)),
+                "rule": [f"{action}: {rule}" for action, rule, _, _ in self.log],
+                "n": [n for _, _, n, _ in self.log],
+                "n_positive": pd.array([positive for *_, positive in self.log], "Int64"),
+            }
+        )
 
     def needs_catches(self, step: str) -> tuple[CatchMatrix, str]:
         if self.catches is None or self.target is None:

@@ -34,6 +34,10 @@ class PairedExperiment:
     def batch_size(self) -> int:
         return min(max(_STATIONS_AT_ONCE // self.scenario.stations, 1), 1000)
 
+    @property
+    def is_vectorised(self) -> bool:
+        return "glmm" not in self.estimators
+
     def sums(self, seed: int, batch: int, replicates: int) -> Floats:
         pairs = draw_pairs(self.scenario, replicates, stream(seed, repr(self.scenario), batch))
         rows = []

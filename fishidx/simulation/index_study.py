@@ -63,6 +63,10 @@ class IndexExperiment:
         relative = scaled(index, self.base)
         return np.concatenate([np.where(index > 0, index, np.nan), relative, relative])
 
+    @property
+    def is_vectorised(self) -> bool:
+        return False
+
     def sums(self, seed: int, batch: int, replicates: int) -> Floats:
         rng = stream(seed, self.name, batch)
         draws = np.array([self._replicate(rng) for _ in range(replicates)]).transpose(1, 0, 2)

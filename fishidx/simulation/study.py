@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -24,6 +24,9 @@ class Experiment(Protocol):
     @property
     def batch_size(self) -> int: ...
 
+    @property
+    def is_vectorised(self) -> bool: ...
+
     def sums(self, seed: int, batch: int, replicates: int) -> Floats: ...
 
 
@@ -33,13 +36,22 @@ class Study:
     replicates: int
     load: Callable[[str], Any] = lambda key: None
     save: Callable[[str, Any], None] = lambda key, content: None
+    _done: dict[str, Floats] = field(default_factory=dict, init=False)  # planning repeats some
 
     def run(self, experiments: Sequence[Experiment], label: str = "Simulating") -> list[Floats]:
         """Each experiment's sums. Batches are added in order, so workers do not change them."""
         keys = [self._key(experiment) for experiment in experiments]
-        done = {key: np.array(found) for key in keys if (found := self.load(key)) is not None}
-        if done:
-            messages.note(f"Resuming: {plural(len(done), 'scenario')} of {len(keys)} had finished.")
+        done = self._done
+        stored = {
+            key: np.array(found)
+            for key in keys
+            if key not in done and (found := self.load(key)) is not None
+        }
+        if stored:
+            messages.note(
+                f"Resuming: {plural(len(stored), 'scenario')} of {len(keys)} had finished."
+            )
+        done |= stored
         todo = {key: own for key, own in zip(keys, experiments, strict=True) if key not in done}
         starts = {key: range(0, self.replicates, own.batch_size) for key, own in todo.items()}
         tasks = (
@@ -47,7 +59,11 @@ class Study:
             for key, own in todo.items()
             for batch, start in enumerate(starts[key])
         )
-        answers = parallel.run(_batch, tasks, sum(map(len, starts.values())), label)
+        total, vectorised = (
+            sum(map(len, starts.values())),
+            all(e.is_vectorised for e in experiments),
+        )
+        answers = parallel.run(_batch, tasks, total, label, vectorised)
         for key in todo:
             done[key] = np.asarray(sum(itertools.islice(answers, len(starts[key]))))
             self.save(key, done[key].tolist())

@@ -5,7 +5,7 @@ catches: a plane through a large catch in the middle of a triangle rises far abo
 """
 
 import numpy as np
-from scipy import spatial
+import scipy  # loads `spatial` only when it is used
 
 from fishidx.base.arrays import Floats, sum_by
 from fishidx.space.mesh import Mesh, areas_of, sides_of
@@ -26,7 +26,7 @@ def _near(points: Floats, edge: float, reach: float) -> Floats:
     around = np.mgrid[-n : n + 1, -n : n + 1].reshape(2, -1).T
     nearest = np.unique(np.round(points @ np.linalg.inv(_STEPS) / edge).astype(np.intp), axis=0)
     every = np.unique((nearest[:, None] + around).reshape(-1, 2), axis=0)
-    return every[spatial.KDTree(points).query(every @ _STEPS * edge)[0] <= reach]
+    return every[scipy.spatial.KDTree(points).query(every @ _STEPS * edge)[0] <= reach]
 
 
 def _vertices(points: Floats, edge: float) -> Floats:
@@ -60,7 +60,7 @@ def mesh_around(
             rates / rates.mean() + 0.1 if rates is not None and rates.any() else np.ones(len(trips))
         )
         vertices = _drawn_to(trips, pulls, vertices, edge)
-    triangles = spatial.Delaunay(vertices).simplices
+    triangles = scipy.spatial.Delaunay(vertices).simplices
     longest = np.linalg.norm(sides_of(vertices, triangles), axis=2).max(axis=1)
     kept = (longest < 7.1 * edge) & (areas_of(vertices, triangles) > 1e-4 * edge**2)
     return Mesh.of(vertices, triangles[kept])
@@ -70,11 +70,11 @@ def _drawn_to(trips: Floats, pulls: Floats, vertices: Floats, edge: float) -> Fl
     """Each goes to the weighted centre of the trips that it is nearest to (Lloyd 1982)."""
     vertices, unit = vertices.copy(), edge / 1024  # rounded, so that no sum's order matters
     for _ in range(3):
-        nearest = spatial.KDTree(vertices).query(trips)[1]
+        nearest = scipy.spatial.KDTree(vertices).query(trips)[1]
         total, x, y = (sum_by(nearest, pulls * own, len(vertices)) for own in (1, *trips.T))
         moved = total > 0
         vertices[moved] = np.round(np.c_[x, y][moved] / total[moved, None] / unit) * unit
-    pairs = spatial.KDTree(vertices).query_pairs(_CLOSEST * edge, output_type="ndarray")
+    pairs = scipy.spatial.KDTree(vertices).query_pairs(_CLOSEST * edge, output_type="ndarray")
     weaker = pairs[np.arange(len(pairs)), total[pairs].argmin(axis=1)]
     return np.delete(vertices, weaker, axis=0)
 
@@ -91,7 +91,7 @@ def edge_for(points: Floats, vertices: int) -> float:
 def cells_over(points: Floats, size: float) -> Floats:
     """The centres of the squares that are as near to a trip as trips are to each other."""
     points = _thinned(np.unique(points, axis=0))
-    tree = spatial.KDTree(points)
+    tree = scipy.spatial.KDTree(points)
     gaps = tree.query(points, min(4, len(points)))[0].reshape(len(points), -1)[:, -1]
     reach = min(max(float(np.quantile(gaps, 0.75)), 0.75 * size), 20 * size)
     n = int(np.ceil(reach / size))

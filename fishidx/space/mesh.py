@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse, spatial
-from scipy.sparse import csgraph
+import scipy  # loads `spatial` only when it is used
+from scipy import sparse
 
 from fishidx.base.arrays import Floats, Ints, Mask, sum_by
 
@@ -37,7 +37,7 @@ class Mesh:
             centred @ np.linalg.svd(centred, full_matrices=False)[2][0], kind="stable"
         )
         links = sparse.csr_matrix(mesh._assemble(np.ones((len(triangles), 3, 3))))
-        orders = (along, csgraph.reverse_cuthill_mckee(links, symmetric_mode=True))
+        orders = (along, sparse.csgraph.reverse_cuthill_mckee(links, symmetric_mode=True))
         order = min(orders, key=lambda own: np.ptp(np.argsort(own)[mesh.triangles], axis=1).max())
         return cls(mesh.vertices[order], np.argsort(order)[mesh.triangles])
 
@@ -100,8 +100,8 @@ class Mesh:
         return np.concatenate([1 - last.sum(axis=2, keepdims=True), last], axis=2)
 
     @cached_property
-    def _centres(self) -> spatial.KDTree:
-        return spatial.KDTree(self.vertices[self.triangles].mean(axis=1))
+    def _centres(self) -> "scipy.spatial.KDTree":
+        return scipy.spatial.KDTree(self.vertices[self.triangles].mean(axis=1))
 
     @cached_property
     def _to_weights(self) -> Floats:

@@ -108,7 +108,7 @@ def test_an_interrupted_study_resumes_from_its_finished_scenarios(tmp_path, monk
 
     def interrupted(task):
         calls.append(task[0].scenario.mean)
-        if len(calls) == 2:
+        if calls[-1] == 3 and calls.count(3) == 1:
             raise KeyboardInterrupt
         return real(task)
 
@@ -118,7 +118,9 @@ def test_an_interrupted_study_resumes_from_its_finished_scenarios(tmp_path, monk
         simulate(tmp_path)
     result = simulate(tmp_path)
     assert (
-        calls == [0.5, 3, 3] and said(result, "Resuming") and not list(tmp_path.glob(".fishidx-*"))
+        sorted(calls) == [0.5, 3, 3]
+        and said(result, "Resuming")
+        and not list(tmp_path.glob(".fishidx-*"))
     )
     pd.testing.assert_frame_equal(result["summary"], expected, check_exact=True)
 
@@ -166,3 +168,8 @@ def test_draws_from_a_stored_run_with_another_analysis(tmp_path, trips):
     trips[1:].to_csv(tmp_path / "trips.csv", index=False)
     with pytest.raises(DataError, match="has changed"):
         fishidx.simulate(spec)
+
+
+def test_a_fresh_study_that_meets_a_scenario_again_does_not_say_that_it_resumes(tmp_path):
+    result = simulate(tmp_path, wanted_cv=5)  # so loose that every round tries the fewest stations
+    assert set(result["planning"]["stations"]) == {5} and not said(result, "Resuming")

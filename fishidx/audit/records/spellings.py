@@ -1,5 +1,6 @@
 """One species or level under two labels."""
 
+import functools
 import re
 from collections.abc import Iterator, Sequence
 
@@ -14,6 +15,7 @@ from fishidx.base.text import listing
 _EXPECTED = 10  # trips with the target, for none to be no accident
 
 
+@functools.lru_cache(10_000)  # each target of a batch is held against every label
 def _bare(label: str) -> str:
     """Without punctuation and spaces, but for what parts or signs numbers, as in 12.1 and `0+`."""
     return re.sub(r"(?<!\d)[^\w<>=+≤≥](?!\d)|_", "", label)

@@ -11,10 +11,7 @@ from fishidx.base.errors import FishidxError
 from fishidx.calibration.estimators.beta_binomial import ShareFit, fit_shares
 from fishidx.calibration.estimators.negative_binomial import fit_size
 from fishidx.calibration.pairs import Estimate, Pairs, Rows, estimate_from
-from fishidx.models.engine import fit_model
-from fishidx.models.families.binomial import Logit
 from fishidx.models.formula import Formula, main_effect
-from fishidx.models.sample import Sample
 
 # Beyond this the Laplace approximation to a few binomial trials is far off, and has false modes.
 LARGEST_STATION_SD = 5.0
@@ -87,6 +84,10 @@ def glmm_estimate(pairs: Pairs) -> Estimate:
 
 
 def _glmm(rows: Rows) -> tuple[float, float, str]:
+    from fishidx.models.engine import fit_model  # slow to load, and no other estimator needs it
+    from fishidx.models.families.binomial import Logit
+    from fishidx.models.sample import Sample
+
     if len(rows.set) < 2:
         return 0.0, np.nan, "too_few_stations"
     total = rows.old + rows.new

@@ -37,25 +37,27 @@ def each_group(trips: Trips, by: Sequence[str]) -> Iterator[tuple[Keys, Mask]]:
 
 def stack_groups(groups: Sequence[tuple[Keys, Tables]]) -> Tables:
     """Each table of all the groups, with the grouping columns first."""
-    columns = list(dict.fromkeys(name for keys, _ in groups for name in keys))
-    stacked = {}
+    keys, stacked = _below_each_other([pd.DataFrame(own, [0]) for own, _ in groups]), {}
     for name in dict.fromkeys(name for _, tables in groups for name in tables):
-        own = [(keys, tables[name]) for keys, tables in groups if name in tables]
-        if clash := next((column for column in columns for _, t in own if column in t), None):
+        own = {i: tables[name] for i, (_, tables) in enumerate(groups) if name in tables}
+        table = _below_each_other(list(own.values()))
+        if clash := next((column for column in keys if column in table), None):
             raise SpecError(
                 f"The table `{name}` has a column `{clash}` of its own, so the groups cannot be "
                 f"called that. Use `rename` under `prepare`, and name the new column in `by`."
             )
-        order = [
-            *columns,
-            *max((table for _, table in own), key=lambda table: table.shape[1]).columns,
-        ]
-        table = pd.concat(
-            [_nullable(t.assign(**keys)) if len(own) > 1 else t.assign(**keys) for keys, t in own],
-            ignore_index=True,
-        )
-        stacked[name] = _plain(table.reindex(columns=list(dict.fromkeys([*order, *table.columns]))))
+        beside = keys.take(np.repeat(list(own), [len(piece) for piece in own.values()]))
+        stacked[name] = _plain(pd.concat([beside.reset_index(drop=True), table], axis=1))
     return stacked
+
+
+def _below_each_other(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """In the order of the columns of the widest."""
+    widest = max(tables, key=lambda table: table.shape[1]).columns
+    table = pd.concat(tables, ignore_index=True)
+    if any(own.shape[1] < table.shape[1] for own in tables):
+        table = pd.concat(map(_nullable, tables), ignore_index=True)
+    return table[list(dict.fromkeys([*widest, *table.columns]))]
 
 
 def _nullable(table: pd.DataFrame) -> pd.DataFrame:
@@ -64,8 +66,9 @@ def _nullable(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _plain(table: pd.DataFrame) -> pd.DataFrame:
-    full = [name for name in table.select_dtypes("Int64") if table[name].notna().all()]
-    return table.astype(dict.fromkeys(full, "int64"))
+    kinds = table.dtypes.items()
+    full = [name for name, kind in kinds if kind == "Int64" and table[name].notna().all()]
+    return table.astype(dict.fromkeys(full, "int64")) if full else table
 
 
 @dataclass

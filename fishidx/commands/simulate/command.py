@@ -1,42 +1,15 @@
 """`fishidx simulate`"""
 
 import functools
-from collections.abc import Iterator
-from dataclasses import replace
-from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-from fishidx.audit import ledger
-from fishidx.base import messages
-from fishidx.base.errors import DataError, FishidxError, ModelError, SpecError
-from fishidx.base.labels import find_labels
-from fishidx.commands.running.batch import describe
 from fishidx.commands.running.job import Job, Outcome
-from fishidx.commands.simulate.scenarios import check_size, read_scenarios
-from fishidx.commands.standardize.tasks import IndexTask, selected_trips, tasks_of
-from fishidx.commands.standardize.within_year import with_both_columns
-from fishidx.index.standardizing import estimate
-from fishidx.prepare.trips import Trips
+from fishidx.commands.simulate.scenarios import read_scenarios
 from fishidx.simulation.calibration_study import planning_table, summary_table
-from fishidx.simulation.fitted import truth_of
-from fishidx.simulation.index_study import IndexExperiment, index_summary
-from fishidx.simulation.operating import operating_model
-from fishidx.simulation.study import Study, stream
-from fishidx.simulation.truth import Truth
-from fishidx.spec.fields import columns_named
-from fishidx.spec.load import Recipe, load_spec
+from fishidx.simulation.study import Study
 from fishidx.spec.settings.simulate import Simulate
-from fishidx.spec.settings.sources import Source
-from fishidx.tables.read import read_table
 from fishidx.tables.runs import checkpoints
-from fishidx.tables.runs.folder import digest
-from fishidx.tables.runs.stored import open_run
-from fishidx.tables.sheet import Wanted
 
 SECTION = "simulate"
-_FEWEST_ESTIMABLE = 0.9
 
 
 def run(job: Job) -> Outcome:
@@ -44,9 +17,11 @@ def run(job: Job) -> Outcome:
     store = (functools.partial(own, job.out) for own in (checkpoints.load, checkpoints.save))
     study = Study(settings.seed, settings.replicates, *store)
     if settings.of_index:
-        return Outcome(
-            {"summary": _index_study(job, settings, study)}, facts={"seed": settings.seed}
-        )
+        # The models take longer to load than many a study of paired tows takes to run.
+        from fishidx.commands.simulate.of_index import index_study
+
+        summary = index_study(job, settings, study)
+        return Outcome({"summary": summary}, facts={"seed": settings.seed})
     with job.recipe.at(SECTION):
         scenarios = read_scenarios(settings)
     estimators = list(dict.fromkeys(settings.estimators))
@@ -58,118 +33,10 @@ def run(job: Job) -> Outcome:
 
 def check(job: Job) -> None:
     settings: Simulate = job.recipe.section(SECTION)
-    if settings.model == ["operating"]:
-        _of_operating_model(job.recipe, settings)
-    elif settings.of_index:
-        _source(job, settings).recipe.section("standardize")
+    if settings.of_index:
+        from fishidx.commands.simulate.of_index import check_index_study
+
+        check_index_study(job, settings)
     else:
         with job.recipe.at(SECTION):
             read_scenarios(settings)
-
-
-def _index_study(job: Job, settings: Simulate, study: Study) -> pd.DataFrame:
-    stated = settings.model == ["operating"]
-    experiments = (
-        [_of_operating_model(job.recipe, settings)] if stated else list(_of_fits(job, settings))
-    )
-    ledger.current().settle()
-    with job.recipe.at(SECTION):
-        check_size(
-            len(experiments), sum(len(own.data) for own in experiments) * settings.replicates
-        )
-    summary = index_summary(study, experiments)
-    shares = summary[summary["truth"].notna()].groupby("scenario")["estimable"].max()
-    if not shares.any():
-        raise ModelError(
-            "The analysis failed on every draw. Check that its family suits the catches drawn."
-        )
-    for name, share in shares[shares < _FEWEST_ESTIMABLE].items():
-        messages.warn(
-            f"{name}: the analysis failed on {1 - share:.0%} of the draws; the measures are of "
-            "the rest."
-        )
-    steps = {label: own for each in experiments for label, own in each.data.time_steps.items()}
-    name = experiments[0].within_year
-    return with_both_columns({"summary": summary}, steps, name)["summary"]
-
-
-def _of_operating_model(recipe: Recipe, settings: Simulate) -> IndexExperiment:
-    spec = recipe.spec
-    if spec.data or spec.prepare or recipe.section("standardize").by:
-        with recipe.at(SECTION, "model"):
-            raise SpecError(
-                "an operating model makes its own trips. Remove `data`, `prepare` and `by`."
-            )
-    frame, truth = operating_model(settings.operating, stream(settings.seed, "trips", 0))
-    table = read_table(Source(), Wanted(others=True), frame, "trip")
-    table = replace(table, files=(replace(table.files[0], name="the operating model"),))
-    if recipe.section("standardize").within_year:
-        with recipe.at("standardize", "within_year"):
-            raise SpecError("an operating model has whole years. Remove it.")
-    (task,) = tasks_of(recipe, {}, Trips(table))
-    return IndexExperiment(
-        "operating",
-        truth,
-        task.data,
-        np.arange(len(frame)),
-        np.arange(len(truth.index)),
-        task.model,
-    )
-
-
-def _source(job: Job, settings: Simulate) -> Job:
-    """The analysis whose fit is the truth: that of a stored run, or else this spec's own."""
-    if settings.results is None:
-        return job
-    stored = open_run(Path(settings.results), "standardize", skip=["residuals"])
-    for entry in stored.record["inputs"]:
-        path = Path(entry["path"] or "")
-        if (
-            entry["path"]
-            and path.suffix not in (".yaml", ".yml")
-            and (not path.is_file() or digest(path) != entry["sha256"])
-        ):
-            raise DataError(
-                f"{path} has changed since {stored.folder} was written. Run `standardize` again."
-            )
-    return replace(job, recipe=load_spec(stored.folder / "spec.yaml"))
-
-
-def _of_fits(job: Job, settings: Simulate) -> Iterator[IndexExperiment]:
-    source = _source(job, settings)
-    analysis = job.recipe if job.recipe.spec.standardize else source.recipe
-    if "trips" in analysis.section("standardize").index.bootstrap.reselect:
-        with analysis.at("standardize", "index", "bootstrap", "reselect"):
-            raise SpecError("the other species are not drawn, so trips cannot be selected again.")
-    for keys, trips, _ in selected_trips(
-        source, more_columns=columns_named(analysis.spec.standardize)
-    ):
-        if isinstance(trips, FishidxError):
-            raise trips
-        truths, analysed = tasks_of(source.recipe, keys, trips), tasks_of(analysis, keys, trips)
-        if [task.keys for task in truths] != [task.keys for task in analysed]:
-            raise SpecError(
-                f"{analysis.name}: `by` must be the same as in the run that is drawn from."
-            )
-        for true, own in zip(truths, analysed, strict=True):
-            with messages.about(describe(true.keys)):
-                found = (
-                    estimate(true.data, true.model.with_index(variance="goodman"))
-                    if true.model.formulas
-                    else None
-                )
-            if found is None:
-                raise SpecError(
-                    "A stratified mean has no model to draw catches from. Draw from a fitted "
-                    "family."
-                )
-            yield _paired(true, truth_of(found.fitted, true.data, found.model), own)
-
-
-def _paired(true: IndexTask, truth: Truth, own: IndexTask) -> IndexExperiment:
-    """The analysis, on those of its trips that the truth can give a catch."""
-    rows = true.data.frame.index.get_indexer(own.data.frame.index)
-    data = own.data.take(rows >= 0)
-    years = find_labels(data.years, true.data.years)
-    name = ", ".join(map(str, true.keys.values())) or "fitted"
-    return IndexExperiment(name, truth, data, rows[rows >= 0], years, own.model, own.within_year)

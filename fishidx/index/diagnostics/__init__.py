@@ -1,7 +1,5 @@
 """The tables that reviewers ask for. They are stored, so that the report refits nothing."""
 
-from functools import partial
-
 import pandas as pd
 
 from fishidx.base import parallel

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishidx.base.arrays import Floats, Ints, ratio, sum_by
+from fishidx.base.pieces import Piece, joined, rows_of
 from fishidx.index.diagnostics.tenths import MOST_LEVELS, Classes, tenths
 from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import IndexData
@@ -22,14 +23,8 @@ def influence_tables(data: IndexData, fitted: IndexFit) -> dict[str, pd.DataFram
             cells = _Cells(fit, data.year_codes[part.rows][fit.cells.rows], data.year_values)
             for term, effect, own in _effects(fit, data.year_term):
                 for table, rows in cells.tables(term, effect, own).items():
-                    pieces[table].append(rows.assign(part=name, term=term.name))
-    return {
-        table: _part_first(pd.concat(rows, ignore_index=True)) for table, rows in pieces.items()
-    }
-
-
-def _part_first(table: pd.DataFrame) -> pd.DataFrame:
-    return table[["part", "term", *table.columns[:-2]]]
+                    pieces[table].append({"part": name, "term": term.name, **rows})
+    return {table: joined(rows) for table, rows in pieces.items()}
 
 
 def _effects(
@@ -59,7 +54,7 @@ class _Cells:
 
     def tables(
         self, term: Term, effect: Floats, own: tuple[BlockMatrix, Ints] | None
-    ) -> dict[str, pd.DataFrame]:
+    ) -> dict[str, Piece]:
         effect = effect - np.average(effect, weights=self.weight)
         influence = self.mean_by(self.year, len(self.years), effect)
         classes = self.classes(term, effect, fixed=own is not None)
@@ -74,18 +69,15 @@ class _Cells:
             "effect": self.mean_by(classes.codes, len(classes), effect),
             "se": self.errors(classes, own) if own else np.nan,
         }
+        by_year = {"year": self.years, "influence": np.exp(influence)}
         return {
-            "influence": pd.DataFrame(
-                {"year": self.years, "influence": np.exp(influence)}
-            ).dropna(),
-            "effects": pd.DataFrame(effects).dropna(subset="effect"),
-            "effect_distribution": pd.DataFrame(
-                {
-                    "level": labels[level],
-                    "year": self.years[year],
-                    "n": np.round(counts[level, year]).astype(int),
-                }
-            ),
+            "influence": rows_of(by_year, ~np.isnan(influence)),
+            "effects": rows_of(effects, ~np.isnan(effects["effect"])),
+            "effect_distribution": {
+                "level": labels[level],
+                "year": self.years[year],
+                "n": np.round(counts[level, year]).astype(int),
+            },
         }
 
     def classes(self, term: Term, effect: Floats, fixed: bool) -> Classes:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from fishidx.base.arrays import Floats, ratio
 from fishidx.base.bins import round_width
+from fishidx.base.pieces import Piece, joined
 from fishidx.index.inputs import IndexData
 
 _SHOWN = 0.99  # of the catches; the largest share one open bin, or they would squeeze the rest
@@ -23,13 +24,11 @@ def observed_tables(data: IndexData) -> dict[str, pd.DataFrame]:
         "nominal_positive": ratio(data.by_year(rate), n_positive),
     }
     catch, log_rate = catch[positive], np.log(rate[positive])
-    histograms = [
-        _histogram(catch, np.quantile(catch, _SHOWN), not (catch % 1).any()).assign(
-            quantity="catch"
-        ),
-        _histogram(log_rate, log_rate.max(), False).assign(quantity="log_rate"),
-    ]
-    bins = pd.concat(histograms, ignore_index=True)[["quantity", "lower", "upper", "n"]]
+    histograms = {
+        "catch": _histogram(catch, np.quantile(catch, _SHOWN), not (catch % 1).any()),
+        "log_rate": _histogram(log_rate, log_rate.max(), False),
+    }
+    bins = joined({"quantity": name, **own} for name, own in histograms.items())
     return {"catch_by_year": pd.DataFrame(by_year), "catch_histogram": bins}
 
 
@@ -41,10 +40,10 @@ def _vessels(data: IndexData) -> Floats | float:
     return np.bincount(pairs // space, minlength=len(data.years)).astype(float)
 
 
-def _histogram(values: Floats, top: float, whole: bool) -> pd.DataFrame:
+def _histogram(values: Floats, top: float, whole: bool) -> Piece:
     width = max(round_width(top - values.min()), 1.0 if whole else 0.0)
     first, last = (int(np.floor(end / width + 1e-9)) for end in (values.min(), top))
     n = np.bincount(np.minimum(np.floor(values / width + 1e-9), last + 1).astype(int) - first)
     number = np.arange(first, first + len(n))
     upper = np.where(number > last, np.inf, (number + 1) * width)
-    return pd.DataFrame({"lower": number * width, "upper": upper, "n": n})
+    return {"lower": number * width, "upper": upper, "n": n}

@@ -8,6 +8,7 @@ import pandas as pd
 from fishidx.base import messages
 from fishidx.base.arrays import Floats
 from fishidx.base.errors import FishidxError
+from fishidx.base.pieces import Piece, joined, rows_of
 from fishidx.index.estimate import IndexFit, combine_parts, fit_index
 from fishidx.index.inputs import IndexData, Model
 from fishidx.index.parts.fitting import PartFit, fit_part
@@ -36,8 +37,13 @@ def step_table(data: IndexData, model: Model, fitted: IndexFit) -> pd.DataFrame:
         }
         index = _step_index(data, replace(model, formulas=own), done, fitted)
         term = str(Formula((), random[-1:]) if random else Formula(fixed[-1:]))
-        rows.append(series_beside(data, index, index, index > 0).assign(step=step, term=term))
-    return pd.concat(rows, ignore_index=True)[["step", "term", "year", "scaled", "status"]]
+        rows.append({"step": step, "term": term, **_scaled(data, index, index)})
+    return joined(rows)
+
+
+def _scaled(data: IndexData, index: Floats, main: Floats) -> Piece:
+    series = series_beside(data, index, main, main > 0)
+    return {name: series[name] for name in ("year", "scaled", "status")}
 
 
 def _step_index(
@@ -66,7 +72,8 @@ def retrospective_tables(
         1, min(model.settings.diagnostics.retrospective, years[-1] + 1 - _FEWEST_YEARS) + 1
     )
     full = scaled(fitted.index, base)
-    series, ends = [series_beside(data, fitted.index, fitted.index, base).assign(peel=0)], []
+    series: list[Piece] = [{"peel": 0, **_scaled(data, fitted.index, fitted.index)}]
+    ends = []
     for peel in messages.track(peels, "Retrospective", len(peels)):
         last = int(np.sum(years <= years[-1] - peel)) - 1
         extra = tuple(year for year in data.extra_years if year in data.years[: last + 1])
@@ -77,19 +84,12 @@ def retrospective_tables(
         except FishidxError:
             index = np.full(last + 1, np.nan)
         index = np.r_[index, np.full(len(full) - len(index), np.nan)]
-        own = series_beside(data, index, fitted.index, base)[: last + 1].assign(peel=peel)
+        own = rows_of({"peel": peel, **_scaled(data, index, fitted.index)}, slice(last + 1))
         series.append(own)
-        ends.append(
-            {
-                "peel": peel,
-                "year": data.year_values[last],
-                "relative_difference": own["scaled"].iloc[-1] / full[last] - 1,
-            }
-        )
+        ends.append((peel, data.year_values[last], own["scaled"][-1] / full[last] - 1))
     if not ends:
         return {}
-    mohn = pd.DataFrame(ends)
-    return {
-        "retrospective": pd.concat(series, ignore_index=True)[["peel", "year", "scaled", "status"]],
-        "mohn": mohn.assign(mohn_rho=mohn["relative_difference"].mean()),
-    }
+    mohn = dict(zip(("peel", "year", "relative_difference"), zip(*ends, strict=True), strict=True))
+    known = [difference for _, _, difference in ends if not np.isnan(difference)]
+    rho = np.mean(known) if known else np.nan
+    return {"retrospective": joined(series), "mohn": joined([mohn | {"mohn_rho": rho}])}

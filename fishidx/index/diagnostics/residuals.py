@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from fishidx.base.arrays import Floats
+from fishidx.base.pieces import Piece, joined
 from fishidx.index.diagnostics.tenths import Classes, classes_of, tenths
 from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import IndexData
@@ -37,7 +38,7 @@ def residual_tables(
     data: IndexData, fitted: IndexFit, settings: Diagnostics
 ) -> dict[str, pd.DataFrame]:
     rng = np.random.default_rng(settings.seed)
-    pieces = defaultdict(dict[str, pd.DataFrame])  # type: ignore[var-annotated]
+    pieces = defaultdict(dict[str, Piece])  # type: ignore[var-annotated]
     for name, part in fitted.parts.items():
         if fit := part.fit:
             eta = drawn_eta(fit, rng)
@@ -47,35 +48,33 @@ def residual_tables(
                 rng.choice(len(order), min(settings.residual_rows, len(order)), replace=False)
             )
             years = np.array(data.year_values)[data.year_codes[part.rows][shown]]
-            pieces["residuals"][name] = _single(fit, shown, residuals).assign(year=years)
+            pieces["residuals"][name] = _single(fit, shown, years, residuals)
             pieces["residuals_by_level"][name] = _by_level(fit, eta, order, residuals[order])
             pieces["residual_quantiles"][name] = _against_normal(residuals[order])
             pieces["residual_histogram"][name] = _histogram(residuals)
     return {
-        table: pd.concat(parts, names=["part"]).reset_index(0).reset_index(drop=True)
+        table: joined({"part": name, **own} for name, own in parts.items())
         for table, parts in pieces.items()
     }
 
 
-def _single(fit: Fit, rows: Floats, residuals: Floats) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "row": fit.sample.frame.index.to_numpy()[rows] + 1,
-            "year": None,
-            "observed": fit.sample.response[rows],
-            "fitted": fit.family.mean(fit.eta[rows]),
-            "residual": residuals[rows],
-        }
-    )
+def _single(fit: Fit, rows: Floats, years: np.ndarray, residuals: Floats) -> Piece:
+    return {
+        "row": fit.sample.frame.index.to_numpy()[rows] + 1,
+        "year": years,
+        "observed": fit.sample.response[rows],
+        "fitted": fit.family.mean(fit.eta[rows]),
+        "residual": residuals[rows],
+    }
 
 
-def _by_level(fit: Fit, eta: Floats, order: Floats, ordered: Floats) -> pd.DataFrame:
+def _by_level(fit: Fit, eta: Floats, order: Floats, ordered: Floats) -> Piece:
     groupings = {name: classes_of(fit.sample.frame[name]) for name in columns_of(fit.formula.terms)}
     groupings["(fitted)"] = tenths(fit.family.mean(eta))
     rows = [
         row for term, own in groupings.items() if own for row in _spread(term, own, order, ordered)
     ]
-    return pd.DataFrame(rows)
+    return {name: [row[name] for row in rows] for name in rows[0]}
 
 
 def _spread(term: str, classes: Classes, order: Floats, ordered: Floats) -> list[dict[str, object]]:
@@ -89,21 +88,19 @@ def _spread(term: str, classes: Classes, order: Floats, ordered: Floats) -> list
     ]
 
 
-def _against_normal(ordered: Floats) -> pd.DataFrame:
+def _against_normal(ordered: Floats) -> Piece:
     """Up to 200 order statistics, evenly spaced on the normal scale so that the tails show."""
     n = len(ordered)
     reach = special.ndtri(0.5 / n)
     ranks = np.unique(
         np.clip(np.round(special.ndtr(np.linspace(reach, -reach, 200)) * n - 0.5), 0, n - 1)
     )
-    return pd.DataFrame(
-        {"expected": special.ndtri((ranks + 0.5) / n), "observed": ordered[ranks.astype(int)]}
-    )
+    return {"expected": special.ndtri((ranks + 0.5) / n), "observed": ordered[ranks.astype(int)]}
 
 
-def _histogram(residuals: Floats) -> pd.DataFrame:
+def _histogram(residuals: Floats) -> Piece:
     edges = np.arange(np.floor(4 * residuals.min()), np.floor(4 * residuals.max()) + 2) / 4
     counts = np.bincount(
         (np.floor(4 * residuals) - 4 * edges[0]).astype(int), minlength=len(edges) - 1
     )
-    return pd.DataFrame({"lower": edges[:-1], "upper": edges[1:], "n": counts})
+    return {"lower": edges[:-1], "upper": edges[1:], "n": counts}

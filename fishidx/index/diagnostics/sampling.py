@@ -1,5 +1,6 @@
 """What was sampled: sizes by year and level, catch against covariates, the map, a fingerprint."""
 
+import functools
 import hashlib
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from fishidx.base.arrays import Floats, ratio, sum_by
 from fishidx.base.labels import codes_of, is_numeric, label_keys
+from fishidx.base.pieces import Piece, joined
 from fishidx.index.diagnostics.tenths import Classes, classes_of
 from fishidx.index.inputs import IndexData
 
@@ -18,38 +20,34 @@ def sampling_tables(data: IndexData, columns: list[str]) -> dict[str, pd.DataFra
             sizes.append(_sizes(data, name, classes))
             rates.append(_rates(data, name, classes))
     tables = {"sample_sizes": sizes, "catch_by_level": rates}
-    return {name: pd.concat(rows, ignore_index=True) for name, rows in tables.items() if rows}
+    return {name: joined(rows) for name, rows in tables.items() if rows}
 
 
-def _sizes(data: IndexData, term: str, classes: Classes) -> pd.DataFrame:
+def _sizes(data: IndexData, term: str, classes: Classes) -> Piece:
     n_years = len(data.years)
     pairs = classes.codes.astype(np.intp) * n_years + data.year_codes
     n, positive = (
         sum_by(pairs, own, len(classes) * n_years).astype(int) for own in (None, data.catch > 0)
     )
     levels, years = np.repeat(classes.labels, n_years), np.tile(data.year_values, len(classes))
-    return pd.DataFrame(
-        {"term": term, "level": levels, "year": years, "n": n, "n_positive": positive}
-    )
+    return {"term": term, "level": levels, "year": years, "n": n, "n_positive": positive}
 
 
-def _rates(data: IndexData, term: str, classes: Classes) -> pd.DataFrame:
+def _rates(data: IndexData, term: str, classes: Classes) -> Piece:
     codes, column = classes.codes.astype(np.intp), data.frame[term]
     n = sum_by(codes, None, len(classes))
 
     def mean(values: Floats) -> Floats:
         return ratio(sum_by(codes, values, len(classes)), n)
 
-    return pd.DataFrame(
-        {
-            "term": term,
-            "level": classes.labels,
-            "value": mean(column.to_numpy()) if is_numeric(column) else np.nan,
-            "n": n.astype(int),
-            "prop_positive": mean(data.catch > 0),
-            "nominal": mean(data.catch / data.effort),
-        }
-    )
+    return {
+        "term": term,
+        "level": classes.labels,
+        "value": mean(column.to_numpy()) if is_numeric(column) else np.nan,
+        "n": n.astype(int),
+        "prop_positive": mean(data.catch > 0),
+        "nominal": mean(data.catch / data.effort),
+    }
 
 
 def map_table(
@@ -86,8 +84,13 @@ def _bits(column: pd.Series) -> Floats:
         with np.errstate(over="ignore"):
             return (column.to_numpy() + 0.0).astype(np.float32).view(np.uint32).astype(np.uint64)
     codes, labels = codes_of(column)
+    return _digests(tuple(labels))[codes]
+
+
+@functools.lru_cache(16)  # the groups of a batch have the same levels
+def _digests(labels: tuple[object, ...]) -> Floats:
     digests = [hashlib.sha256(key.encode()).digest()[:8] for key in label_keys(map(str, labels))]
-    return np.frombuffer(b"".join(digests), dtype="<u8")[codes]
+    return np.frombuffer(b"".join(digests), dtype="<u8")
 
 
 def fingerprint_table(data: IndexData) -> pd.DataFrame:
@@ -100,8 +103,6 @@ def fingerprint_table(data: IndexData) -> pd.DataFrame:
     for name, column in (dict(data.frame.items()) | weights).items():
         totals = np.zeros(len(data.years), dtype=np.uint64)
         np.add.at(totals, data.year_codes, _scramble(amounts ^ _bits(column)))
-        digests = [f"x{total:016x}" for total in totals]
-        tables.append(
-            pd.DataFrame({"year": data.year_values, "column": name, "fingerprint": digests})
-        )
-    return pd.concat(tables, ignore_index=True)
+        digests = [f"x{total:016x}" for total in totals.tolist()]
+        tables.append({"year": data.year_values, "column": name, "fingerprint": digests})
+    return joined(tables)

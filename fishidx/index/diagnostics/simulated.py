@@ -32,8 +32,8 @@ def simulation_checks(
             ]
     if not rows:
         return {}
-    table = pd.DataFrame(rows).sort_values("statistic", ascending=False, kind="stable")
-    return {"simulation_checks": table.reset_index(drop=True)}
+    rows.sort(key=lambda row: row["statistic"] != "zeros")
+    return {"simulation_checks": pd.DataFrame(rows)}
 
 
 def _may_be_zero(part: PartFit) -> bool:
@@ -71,8 +71,8 @@ def _top_share(rates: Floats) -> Floats:
 
 
 def _compared(observed: float, draws: Floats) -> dict[str, float]:
-    draws = draws[np.isfinite(draws)]
-    lower, upper = np.quantile(draws, [0.025, 0.975])
+    draws = np.sort(draws[np.isfinite(draws)])
+    lower, upper = np.interp([0.025, 0.975], np.linspace(0, 1, len(draws)), draws)
     below = ((draws < observed).sum() + (draws == observed).sum() / 2 + 0.5) / (len(draws) + 1)
     own = {"observed": observed, "expected": draws.mean(), "lower": lower, "upper": upper}
     return own | {"percentile": 100 * below}

@@ -35,7 +35,7 @@ def spatial_tables(data: IndexData, model: Model, fitted: IndexFit) -> dict[str,
 
 def _series(data: IndexData, model: Model, index: Floats, fitted: IndexFit) -> pd.DataFrame:
     base = scaling_years(fitted.index, data.years, model.settings.index.base_years)
-    return series_beside(data, index, fitted.index, base)
+    return pd.DataFrame(series_beside(data, index, fitted.index, base))
 
 
 def _without_fields(data: IndexData, model: Model, fitted: IndexFit) -> pd.DataFrame:

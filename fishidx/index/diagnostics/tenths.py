@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishidx.base.arrays import Floats, Ints
-from fishidx.base.labels import codes_of, drop_unused, is_numeric, label_of
+from fishidx.base.labels import is_numeric, label_of, used_codes
 
 MOST_LEVELS = 60  # more would not be legible in a figure
 
@@ -41,5 +41,5 @@ def classes_of(column: pd.Series) -> Classes | None:
     """None for a factor with too many levels to show."""
     if is_numeric(column):
         return tenths(column.to_numpy())
-    codes, labels = codes_of(drop_unused(column))
+    codes, labels = used_codes(column)
     return Classes(codes, [str(label) for label in labels]) if len(labels) <= MOST_LEVELS else None

@@ -1,5 +1,7 @@
 """The `index` table: nominal rates, limits and scaling."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -80,37 +82,36 @@ def error_columns(
 
 
 def index_table(by_year: pd.DataFrame, data: IndexData, settings: IndexSettings) -> pd.DataFrame:
-    table = by_year.reindex(columns=INDEX_COLUMNS)
     n, positive = data.by_year(), data.by_year(data.catch > 0)
     weight = np.ones(len(data)) if data.weights is None else data.weights
     nominal = ratio(data.by_year(weight * data.catch / data.effort), data.by_year(weight))
+    names = INDEX_COLUMNS.copy()
     if "index_uncorrected" in by_year:
-        table.insert(
-            INDEX_COLUMNS.index("index") + 1, "index_uncorrected", by_year["index_uncorrected"]
-        )
+        names.insert(names.index("index") + 1, "index_uncorrected")
     index = by_year["index"].to_numpy()
     base = scaling_years(index, data.years, settings.base_years)
     if not base.any():
         raise DataError("The index cannot be estimated in any year. Simplify the model.")
+    columns = {name: by_year[name].to_numpy() for name in names if name in by_year}
     for part in (name for name in ("presence", "positive") if name in by_year):
-        table[f"{part}_se"] = np.sqrt(by_year[f"{part}_variance"])
-    return table.assign(
-        year=data.year_values,
-        n=n.astype(int),
-        n_positive=positive.astype(int),
-        prop_positive=ratio(positive, n),
-        nominal=nominal,
-        nominal_scaled=ratio(
-            nominal, nominal[base & (n > 0)].mean() if (base & (n > 0)).any() else 0
-        ),
+        columns[f"{part}_se"] = np.sqrt(by_year[f"{part}_variance"].to_numpy())
+    sampled = base & (n > 0)
+    columns |= {
+        "year": data.year_values,
+        "n": n.astype(int),
+        "n_positive": positive.astype(int),
+        "prop_positive": ratio(positive, n),
+        "nominal": nominal,
+        "nominal_scaled": ratio(nominal, nominal[sampled].mean() if sampled.any() else 0),
         **error_columns(index, by_year["variance"].to_numpy(), base, settings),
-    )
+    }
+    return pd.DataFrame({name: columns.get(name, np.nan) for name in names})
 
 
-def series_beside(data: IndexData, index: Floats, main: Floats, base: Mask) -> pd.DataFrame:
+def series_beside(data: IndexData, index: Floats, main: Floats, base: Mask) -> dict[str, Any]:
     """Another index on the scale of the main one, over the base years that both have."""
     shared = base & (index > 0)
     level = scaled(main, base)[shared].mean() if shared.any() else np.nan
     status = np.select([index > 0, index == 0], ["ok", "no_positives"], "not_estimable")
     own = {"index": index, "scaled": scaled(index, shared) * level, "status": status}
-    return pd.DataFrame({"year": data.year_values, **own})
+    return {"year": data.year_values, **own}

@@ -22,7 +22,7 @@ def _of_scaled(table: pd.DataFrame, covariance: Floats, settings: IndexSettings)
 
 
 def _known(table: pd.DataFrame, covariance: Floats) -> Floats:
-    known = ((table["index"] > 0) & table["cv"].notna()).to_numpy()
+    known = (table["index"].to_numpy() > 0) & ~np.isnan(table["cv"].to_numpy())
     return np.where(np.outer(known, known), covariance, np.nan)
 
 
@@ -37,7 +37,7 @@ def with_canonical(
         1 + reach if settings.interval == "normal" else np.exp(reach)
     )
     added = pd.DataFrame({"canonical_cv": cv, "canonical_lower": lower, "canonical_upper": upper})
-    pairs = pd.MultiIndex.from_product([table["year"]] * 2, names=["year", "other_year"])
-    return table.join(added), pairs.to_frame(index=False).assign(
-        log_index=_known(table, covariance).ravel(), log_scaled=of_scaled.ravel()
-    )
+    years = table["year"].to_numpy()
+    pairs = {"year": years.repeat(len(years)), "other_year": np.tile(years, len(years))}
+    pairs |= {"log_index": _known(table, covariance).ravel(), "log_scaled": of_scaled.ravel()}
+    return pd.concat([table, added], axis=1), pd.DataFrame(pairs)

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from scipy import spatial, special
+import scipy  # loads `spatial` only when it is used
+from scipy import special
 
 from fishidx.base import syntax
 from fishidx.base.arrays import Floats, Ints, combine, ratio, sum_by
@@ -124,7 +125,7 @@ def _review_reach(fit: Fit, term: Term, grid: Grid, part: str) -> None:
         return
     seen, cells = fit.sample.smooth(variable).points, points_of(variable, grid.cells)
     span: Floats = np.where(np.array(variable.smooth.kinds) == "cc", np.inf, np.ptp(seen, axis=0))
-    gap = spatial.KDTree(seen / span).query(cells / span)[0]
+    gap = scipy.spatial.KDTree(seen / span).query(cells / span)[0]
     outside = ((cells < seen.min(axis=0)) | (cells > seen.max(axis=0))) & np.isfinite(span)
     beyond = (gap > _BEYOND) if len(span) > 1 else outside[:, 0] & (gap > _BEYOND / 5)
     share = grid.weights[beyond].sum() / grid.weights.sum()

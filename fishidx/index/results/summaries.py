@@ -34,12 +34,14 @@ def _by_part(fitted: IndexFit, table: Callable[[PartFit, Fit], pd.DataFrame]) ->
     filled = {name: own for name, own in tables.items() if len(own)}
     if not filled:
         return pd.DataFrame(columns=["part", "term"])
-    return pd.concat(filled, names=["part"]).reset_index(0).reset_index(drop=True)
+    stacked = pd.concat(filled.values(), ignore_index=True)
+    stacked.insert(0, "part", [name for name, own in filled.items() for _ in range(len(own))])
+    return stacked
 
 
 def _coefficients(part: PartFit, fit: Fit) -> pd.DataFrame:
     aside = [{"term": x.column, "level": x.level, "status": "set_aside"} for x in part.limits]
-    table = coefficient_table(fit).astype({"df": "Int64"})
+    table = coefficient_table(fit)
     return pd.concat([table, pd.DataFrame(aside)], ignore_index=True) if aside else table
 
 

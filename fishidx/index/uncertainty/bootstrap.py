@@ -111,11 +111,11 @@ def _with_variance(fitted: IndexFit, draws: Floats) -> IndexFit:
         messages.warn(f"{failed} of {total} bootstrap refits failed, and are left out.")
     # No resample can show the error of a cell that was never sampled.
     variance = pd.DataFrame(draws).var() + fitted.by_year["unsampled_variance"].fillna(0)
-    by_year = fitted.by_year.assign(variance=np.where(fitted.index > 0, variance, np.nan))
+    columns = fitted.columns | {"variance": np.where(fitted.index > 0, variance, np.nan)}
     covariance = pd.DataFrame(draws).cov().to_numpy(copy=True)
     np.fill_diagonal(covariance, variance)
     covariance = ratio(covariance, np.outer(fitted.index, fitted.index))
-    return replace(fitted, by_year=by_year, variance_rule="bootstrap", covariance=covariance)
+    return replace(fitted, columns=columns, variance_rule="bootstrap", covariance=covariance)
 
 
 def _to_redraw(part: PartFit, trips: IndexData, model: Model) -> list[_Redrawn]:

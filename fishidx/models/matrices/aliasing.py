@@ -25,7 +25,7 @@ class Aliasing:
         null = np.zeros((width, len(self.dropped)))
         null[columns] = self.null
         dropped = columns[self.dropped]
-        return Aliasing(np.setdiff1d(np.arange(width), dropped), dropped, null)
+        return Aliasing(np.delete(np.arange(width), dropped), dropped, null)
 
     def offending(self, rows: Floats) -> Mask:
         return np.abs(rows @ self.null) > 1e-6
@@ -37,7 +37,7 @@ def find_aliasing(gram: Floats) -> Aliasing:
     norms = np.where(norms > 0, norms, 1.0)
     unit = gram / np.outer(norms, norms)
     kept = _independent(unit)
-    dropped = np.setdiff1d(np.arange(len(gram)), kept)
+    dropped = np.delete(np.arange(len(gram)), kept)
     null = np.zeros((len(gram), len(dropped)))
     if dropped.size:
         factor = linalg.cho_factor(unit[np.ix_(kept, kept)])

@@ -3,6 +3,7 @@
 import datetime
 import platform
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -33,9 +34,14 @@ def write_run(
 ) -> Path:
     """`facts` go into run.json beside the versions and the messages."""
     files = {"spec.yaml": as_yaml(spec).encode("utf-8"), **other_files}
-    for name, frame in result.items():
-        table = to_arrow(frame)
-        files |= {f"{name}.parquet": parquet_bytes(table), f"{name}.csv": csv_bytes(table)}
+    with ThreadPoolExecutor(2) as pool:  # Arrow works outside the interpreter
+        tables = {name: to_arrow(frame) for name, frame in result.items()}
+        contents = {
+            f"{name}.{suffix}": pool.submit(as_bytes, table)
+            for name, table in tables.items()
+            for suffix, as_bytes in (("parquet", parquet_bytes), ("csv", csv_bytes))
+        }
+        files |= {name: content.result() for name, content in contents.items()}
     versions = {"fishidx": __version__, "python": platform.python_version()}
     record = {
         "format_version": FORMAT_VERSION,

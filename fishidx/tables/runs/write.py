@@ -39,10 +39,11 @@ def csv_bytes(table: pa.Table) -> bytes:
     """UTF-8, with a byte-order mark only where Excel needs one to show accents."""
     header = _cells(pa.array(table.column_names, pa.string())).to_pylist()
     chunks = [",".join(header).encode("utf-8")]
-    for batch in table.to_batches(100_000):
+    for batch in table.combine_chunks().to_batches(100_000):
         if batch.num_rows:
             rows = pc.binary_join_element_wise(*map(_cells, batch.columns), ",")
-            chunks.append("\n".join(rows.to_pylist()).encode("utf-8"))
+            lines = pa.ListArray.from_arrays([0, len(rows)], rows.cast(pa.binary()))
+            chunks.append(pc.binary_join(lines, b"\n")[0].as_py())
     content = b"\n".join(chunks) + b"\n"
     return content if content.isascii() else codecs.BOM_UTF8 + content
 
@@ -50,7 +51,11 @@ def csv_bytes(table: pa.Table) -> bytes:
 def _cells(values: pa.Array) -> pa.Array:
     if not pa.types.is_string(values.type):
         return values.cast(pa.string()).fill_null("")
-    values = values.fill_null("")
+    coded = values.fill_null("").dictionary_encode()  # most columns of text repeat a few labels
+    return _texts(coded.dictionary).take(coded.indices)
+
+
+def _texts(values: pa.Array) -> pa.Array:
     risky = pc.and_not(*(pc.match_substring_regex(values, p) for p in (_FORMULA, _SIGNED_NUMBER)))
     values = pc.if_else(risky, pc.binary_join_element_wise("'", values, ""), values)
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(values, '"', '""'), '"', "")

@@ -1,0 +1,31 @@
+"""Tables that are put together from pieces.
+
+A DataFrame costs more to make than a small model costs to fit, so the pieces are plain mappings.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+Piece = Mapping[str, Any]  # each column's values, or one value for all its rows
+
+
+def joined(pieces: Iterable[Piece]) -> pd.DataFrame:
+    """The pieces, which have the same columns, one below the other."""
+    filled = [_filled(piece) for piece in pieces]
+    columns = {name: np.concatenate([own[name] for own in filled]) for name in filled[0]}
+    return pd.DataFrame(columns, copy=False)
+
+
+def rows_of(piece: Piece, rows: Any) -> dict[str, np.ndarray]:
+    return {name: values[rows] for name, values in _filled(piece).items()}
+
+
+def _filled(piece: Piece) -> dict[str, np.ndarray]:
+    arrays = {name: np.asarray(values) for name, values in piece.items()}
+    # Fixed-width text would be as wide as its longest label, in every row.
+    arrays |= {name: own.astype(object) for name, own in arrays.items() if own.dtype.kind == "U"}
+    n = max(len(own) for own in arrays.values() if own.ndim)
+    return {name: own if own.ndim else own.repeat(n) for name, own in arrays.items()}
