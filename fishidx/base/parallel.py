@@ -113,15 +113,23 @@ def run(
         yield _delivered(*outcome)
 
 
-def side_by_side(calls: Sequence[Callable[[], Answer]], rows: int) -> list[Answer]:
+def side_by_side(calls: Sequence[Callable[[], Answer]], rows: int, label: str = "") -> list[Answer]:
     """The answers of calls that share their data, from two threads where that pays.
 
     Messages and the first error come in the calls' order, as they would from one thread.
     """
     jobs = _workers.get().jobs or os.cpu_count() or 1
     if jobs < 2 or len(calls) < 2 or rows not in _WORTH_THREADS:
-        return [call() for call in calls]
-    return [_delivered(*outcome) for outcome in _in_threads(_quietly, calls)]
+        answers = (call() for call in calls)
+    else:  # many calls keep both cores busy, so each then works alone
+        perform = _alone if len(calls) > 2 else _quietly
+        answers = (_delivered(*outcome) for outcome in _in_threads(perform, calls))
+    return list(messages.track(answers, label, len(calls)) if label else answers)
+
+
+def _alone(call: Callable[[], Any]) -> Outcome:
+    with messages.setting(_workers, _ALONE):
+        return _quietly(call)
 
 
 def _in_threads(perform: Callable[[Any], Outcome], tasks: Iterable[Any]) -> Iterator[Outcome]:

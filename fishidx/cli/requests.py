@@ -1,7 +1,5 @@
 """Carry out what the command line asks for, and turn any failure into one message."""
 
-import atexit
-import gc
 import sys
 import traceback
 from collections.abc import Callable
@@ -12,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from fishidx.base import messages
 from fishidx.base.errors import FishidxError, SpecError
+from fishidx.cli.tuning import tune_process
 
 if TYPE_CHECKING:
     from fishidx.base.result import Result
@@ -114,10 +113,7 @@ class Session:
 
 
 def carry_out(request: Request) -> None:
-    # Collecting garbage among the libraries' own objects, at the start and at the end, would be a
-    # tenth of a short run.
-    gc.set_threshold(50_000, 20)
-    atexit.register(gc.freeze)
+    tune_process()
     session = Session(request, open_screen(request.quiet))
     for spec in request.specs:
         if not session.attempt(partial(_load, session, spec)):

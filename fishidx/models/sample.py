@@ -158,10 +158,14 @@ class Sample:
         return self._codings[term]
 
     def group_labels(self, term: Term) -> list[str]:
-        groups = self.groups(term)
-        rows = representatives(groups.codes, groups.size)
-        factors = [self.factor(variable) for variable in term.variables]
-        return [":".join(f.levels[f.codes[row]] for f in factors) for row in rows]
+        key = ("labels", term.variables)
+        if key not in self._codings:
+            groups = self.groups(term)
+            rows = representatives(groups.codes, groups.size)
+            factors = [self.factor(variable) for variable in term.variables]
+            labels = ([f.levels[code] for code in f.codes[rows].tolist()] for f in factors)
+            self._codings[key] = [":".join(own) for own in zip(*labels, strict=True)]
+        return list(self._codings[key])
 
     @cached_property
     def _offset_coding(self) -> list[Coding]:

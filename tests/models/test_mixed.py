@@ -11,6 +11,7 @@ from fishidx.models.engine import Options, fit_model
 from fishidx.models.formula import parse_formula
 from fishidx.models.inference import coefficient_table
 from fishidx.models.sample import Sample
+from fishidx.models.solvers.minimize import minimize
 from helpers import DISTRIBUTIONS
 
 
@@ -131,3 +132,36 @@ def test_known_variances_and_a_known_dispersion_are_recovered():
     )
     assert [own.sd for own in found.estimates.random] == pytest.approx([0.6, 0.3], rel=0.12)
     assert found.estimates.dispersion == pytest.approx(3, rel=0.03)
+
+
+@pytest.mark.parametrize("random", ["(1 | a)", "(1 | a) + (1 | b)", "(1 | a) + (1 | b) + (1 | c)"])
+@pytest.mark.parametrize("name", ["logit", "gamma", "truncated-negative-binomial"])
+def test_the_exact_hessian_is_that_by_differences(name, random, monkeypatch):
+    sample, family = crossed(name, n=200), DISTRIBUTIONS[name]
+    sample.frame["c"] = sample.frame["a"] % 2 * 8 + sample.frame["b"]
+    exact = fit_model(sample, parse_formula(f"x + {random}"), family)
+    monkeypatch.setattr("fishidx.models.solvers.determinant._MOST_NUMBERS", -1)
+    differenced = fit_model(sample, parse_formula(f"x + {random}"), family)
+    assert (exact.covariance != differenced.covariance).any()
+    np.testing.assert_allclose(exact.covariance, differenced.covariance, rtol=3e-4, atol=5e-6)
+
+
+class Flat:
+    """As a negative binomial's size on Poisson counts, where the curvature is rounding."""
+
+    def __init__(self, rounding):
+        self.rounding = rounding
+
+    def evaluate(self, x):
+        tail = 1e-6 * np.exp(12 - x[1])
+        return (x[0] - 1) ** 2 + tail, np.array([2 * (x[0] - 1), -tail])
+
+    def hessian(self, x, gradient, exact):
+        return np.diag([2, self.rounding])
+
+
+@pytest.mark.parametrize("rounding", [-2e-4, -4e-5, -1e-5])
+def test_a_parameter_that_levels_off_towards_its_bound_is_held_there(rounding):
+    bounds = np.array([[-np.inf, -9], [np.inf, 14]])
+    found = minimize(Flat(rounding), np.array([0.0, 12.0]), *bounds, 1e-5)
+    assert found.x.tolist() == pytest.approx([1, 14]) and found.free.tolist() == [True, False]

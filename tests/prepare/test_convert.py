@@ -158,7 +158,7 @@ def test_the_curves_covariance_goes_into_that_of_the_index(tmp_path, family):
     np.testing.assert_allclose(
         found["index"]["cv_calibration"], [0, *np.linalg.norm([small, large, spring], axis=1)], 0.01
     )
-    between = found["covariance"].set_index(["year", "other_year"])["covariance"]
+    between = found["covariance"].set_index(["year", "other_year"])["log_index"]
     assert between[2002, 2003] == pytest.approx(small @ large, abs=3e-4)
     assert between[2002, 2004] == pytest.approx(0, abs=1e-6)
     assert small @ large < 0.8 * np.linalg.norm(small) * np.linalg.norm(large)

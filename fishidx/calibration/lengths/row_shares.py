@@ -46,7 +46,7 @@ class RowShares:
 
     def curvature_slope(self, eta: Floats, log_phi: float, curvature: Floats) -> Floats:
         if np.isinf(log_phi):
-            return Logit().curvature_slope(eta + self.offset, self.rows.new, curvature)
+            return curvature * np.tanh(-0.5 * (eta + self.offset))
         up, down = (self._derivatives(eta + step, log_phi)[1] for step in (_STEP, -_STEP))
         return (up - down)[:, 0, 0] / (2 * _STEP)
 

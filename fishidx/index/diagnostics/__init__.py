@@ -1,10 +1,19 @@
 """The tables that reviewers ask for. They are stored, so that the report refits nothing."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import pandas as pd
 
 from fishidx.base import parallel
 from fishidx.index.diagnostics.influence import influence_tables
-from fishidx.index.diagnostics.refits import retrospective_tables, step_table
+from fishidx.index.diagnostics.refits import (
+    peeled_index,
+    peels_of,
+    retrospective_tables,
+    step_table,
+)
 from fishidx.index.diagnostics.residuals import residual_tables
 from fishidx.index.diagnostics.simulated import simulation_checks
 from fishidx.index.diagnostics.spatial import spatial_tables
@@ -19,12 +28,17 @@ def model_diagnostics(data: IndexData, model: Model, fitted: IndexFit) -> Tables
 
     def of_this_fit() -> Tables:
         tables = residual_tables(data, fitted, settings) | influence_tables(data, fitted)
-        tables |= simulation_checks(data, fitted, settings)
-        return tables | ({"steps": step_table(data, model, fitted)} if settings.steps else {})
+        return tables | simulation_checks(data, fitted, settings)
 
-    def peel() -> Tables:
-        return retrospective_tables(data, model, fitted)
+    def steps() -> Tables:
+        return {"steps": step_table(data, model, fitted)} if settings.steps else {}
 
-    # A refit with fields is large, and shows its own progress.
-    first, peeled = parallel.side_by_side([of_this_fit, peel], 0 if model.place else len(data))
-    return first | spatial_tables(data, model, fitted) | peeled
+    peels = peels_of(data, model)
+    calls: list[Callable[[], Any]] = [of_this_fit, steps]
+    calls += [partial(peeled_index, data, model, fitted, peel) for peel in peels]
+    # Refits with fields are too large to hold two at once.
+    own, stepped, *peeled = parallel.side_by_side(
+        calls, 0 if model.place else len(data), "Diagnostics"
+    )
+    own |= stepped | spatial_tables(data, model, fitted)
+    return own | retrospective_tables(data, fitted, peeled)

@@ -27,7 +27,7 @@ def step_table(data: IndexData, model: Model, fitted: IndexFit) -> pd.DataFrame:
     )
     done = {(name, part.asked): part for name, part in fitted.parts.items()}
     rows = []
-    for step in messages.track(range(1, len(whole.terms) + 1), "Step plot", len(whole.terms)):
+    for step in range(1, len(whole.terms) + 1):
         fixed, random = whole.fixed[:step], whole.random[: max(step - len(whole.fixed), 0)]
         own = {
             part: Formula(
@@ -63,27 +63,32 @@ def _step_index(
         return np.full(len(data.years), np.nan)
 
 
+def peels_of(data: IndexData, model: Model) -> range:
+    most = data.whole_years[-1] + 1 - _FEWEST_YEARS
+    return range(1, min(model.settings.diagnostics.retrospective, most) + 1)
+
+
+def peeled_index(data: IndexData, model: Model, fitted: IndexFit, peel: int) -> Floats:
+    """The index without this many of the last years."""
+    kept = int(np.sum(data.whole_years <= data.whole_years[-1] - peel))
+    extra = tuple(year for year in data.extra_years if year in data.years[:kept])
+    earlier = replace(data.take(data.year_codes < kept), extra_years=extra)
+    try:
+        with messages.muted():
+            return fit_index(earlier, model, fitted, precise=False).index
+    except FishidxError:
+        return np.full(kept, np.nan)
+
+
 def retrospective_tables(
-    data: IndexData, model: Model, fitted: IndexFit
+    data: IndexData, fitted: IndexFit, peeled: list[Floats]
 ) -> dict[str, pd.DataFrame]:
     """Each peel is put on the full series' scale over the years that they share."""
-    years, base = data.whole_years, fitted.index > 0
-    peels = range(
-        1, min(model.settings.diagnostics.retrospective, years[-1] + 1 - _FEWEST_YEARS) + 1
-    )
-    full = scaled(fitted.index, base)
+    full = scaled(fitted.index, fitted.index > 0)
     series: list[Piece] = [{"peel": 0, **_scaled(data, fitted.index, fitted.index)}]
     ends = []
-    for peel in messages.track(peels, "Retrospective", len(peels)):
-        last = int(np.sum(years <= years[-1] - peel)) - 1
-        extra = tuple(year for year in data.extra_years if year in data.years[: last + 1])
-        earlier = replace(data.take(data.year_codes <= last), extra_years=extra)
-        try:
-            with messages.muted():
-                index = fit_index(earlier, model, fitted, precise=False).index
-        except FishidxError:
-            index = np.full(last + 1, np.nan)
-        index = np.r_[index, np.full(len(full) - len(index), np.nan)]
+    for peel, short in enumerate(peeled, start=1):
+        last, index = len(short) - 1, np.r_[short, np.full(len(full) - len(short), np.nan)]
         own = rows_of({"peel": peel, **_scaled(data, index, fitted.index)}, slice(last + 1))
         series.append(own)
         ends.append((peel, data.year_values[last], own["scaled"][-1] / full[last] - 1))

@@ -49,7 +49,8 @@ class Logit(Binomial):
         return Derivatives(kernel, np.subtract(y, p, out=p), q)
 
     def curvature_slope(self, eta: Floats, y: Floats, curvature: Floats) -> Floats:
-        return curvature * np.tanh(-0.5 * eta)
+        gap = np.sqrt(np.maximum(1 - 4 * curvature, 0))  # |1 - 2p|, far quicker than by tanh
+        return curvature * np.copysign(gap, -eta, out=gap)
 
     def mean(self, eta: Floats) -> Floats:
         return 1 / (1 + bounded_exp(-eta))

@@ -21,6 +21,11 @@ class Intercepts(LatentTerm):
     def named_by(self) -> list[str]:
         return [variable.name for variable in self.term.variables]
 
+    def carried(self, earlier: LatentTerm, b: Floats) -> Floats:
+        assert isinstance(earlier, Intercepts)
+        known = dict(zip(earlier.sample.group_labels(earlier.term), b.tolist(), strict=True))
+        return np.array([known.get(label, 0.0) for label in self.sample.group_labels(self.term)])
+
     def new_rows(self, cells: pd.DataFrame, design_rows: Floats) -> Lookup | None:
         """Where the cells name the level. One that no trip has gets a weight of 0."""
         if not all(variable.name in cells for variable in self.term.variables):

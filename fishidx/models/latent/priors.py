@@ -70,6 +70,10 @@ class LatentTerm(ABC):
         """The columns whose other levels would each have a coefficient that no row bears on."""
         return []
 
+    def carried(self, earlier: "LatentTerm", b: Floats) -> Floats:
+        """Coefficients to set out from, given those of the same term on nearly the same rows."""
+        return b if self.is_curve else np.zeros(self.size)
+
     def scale(self, theta: Floats) -> tuple[Floats, Floats]:
         """s, and its slope in each parameter."""
         return np.full(self.size, theta[0]), np.ones((self.size, 1))

@@ -113,6 +113,11 @@ def minimize(
         if -gradient @ step < tolerance:
             if (age == 0 or trust(x)) and (not free.any() or is_positive_definite(inner)):
                 return Minimum(x, value, gradient, hessian, free, iteration)
+            if not age and (level := _level_to_bound(objective, x, value, hessian, lower, upper)):
+                held, x, value, gradient = level
+                lower, upper = np.where(held, x, lower), np.where(held, x, upper)
+                hessian, age = objective.hessian(x, gradient, exact), 0
+                continue
             if age > 0 or not exact:  # the approximation itself may be what shows a saddle
                 exact = exact or age == 0
                 hessian, age = objective.hessian(x, gradient, exact), 0
@@ -129,6 +134,24 @@ def minimize(
             hessian, age = _bfgs(_positive(hessian), moved - x, slope - gradient), age + 1
         x, value, gradient = moved, new_value, slope
     raise ModelError(f"the fit did not converge in {_MAX_ITERATIONS} iterations")
+
+
+def _level_to_bound(
+    objective: Objective, x: Floats, value: float, hessian: Floats, lower: Floats, upper: Floats
+) -> tuple[Mask, Floats, float, Floats] | None:
+    """Parameters to hold at a bound, where the way there is so flat that its curvature is rounding.
+
+    The size of a negative binomial is one, on Poisson counts.
+    """
+    nearest = np.where(x - lower < upper - x, lower, upper)
+    held = (np.diag(hessian) <= 0) & (np.abs(nearest - x) < 4) & (lower < upper)
+    if not held.any():
+        return None
+    trial, slope = objective.evaluate(moved := np.where(held, nearest, x))
+    if trial < value + 1e-3:
+        return held, moved, trial, slope
+    objective.evaluate(x)  # which it remembers
+    return None
 
 
 def _off_the_saddle(hessian: Floats, gradient: Floats) -> Floats:

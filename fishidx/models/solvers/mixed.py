@@ -15,6 +15,7 @@ from fishidx.models.matrices.blocks import Block, BlockMatrix
 from fishidx.models.posterior import Modes, Parameters, Posterior
 from fishidx.models.sample import Cells, Sample
 from fishidx.models.setup import Setup
+from fishidx.models.solvers.determinant import exact_block
 from fishidx.models.solvers.gaussian import Reml
 from fishidx.models.solvers.laplace import Laplace
 from fishidx.models.solvers.minimize import Minimum, invert_positive, minimize
@@ -142,8 +143,8 @@ class LaplaceSearch:
         objective = kind(setup.matrix, latent, setup.cells, family, sample.response, sample.weights)
         theta = first_theta(latent.terms, start) if latent else np.zeros(0)
         x = np.concatenate([beta, theta, family.shape])
-        if start and setup.formula.smooths:
-            objective.u = _carried_curves(objective, start, theta)
+        if start and latent:
+            objective.u = _carried_modes(objective, start, theta)
         best = self._minimize(
             objective, x if start and not setup.formula.smooths else objective.warm_up(x)
         )
@@ -207,6 +208,9 @@ class LaplaceSearch:
             ) & objective.family.shape_moves_mean
         elif not self.precise:
             return np.zeros_like(hessian)
+        elif (block := exact_block(objective)) is not None:
+            hessian = hessian.copy()
+            hessian[:p, :p] = block
         elif objective.latent:
             hessian = objective.differences(best.x, best.gradient, hessian, np.arange(p))
         return invert_free(hessian, free)
@@ -229,14 +233,16 @@ class LaplaceSearch:
         raise ModelError("the Pearson dispersion and the random effects do not settle together")
 
 
-def _carried_curves(objective: Laplace, start: Fit, theta: Floats) -> Floats:
-    """The earlier fit's curves, which have the same bases."""
+def _carried_modes(objective: Laplace, start: Fit, theta: Floats) -> Floats:
+    """The earlier fit's curves, which have the same bases, and its intercepts."""
     assert objective.latent is not None
     terms, before = objective.latent.terms, start.estimates.posterior
     if before is None or before.modes is None:
         return objective.u
-    known = {
-        tuple(term.parameters): before.modes.b[at] for term, at in before.terms if term.is_curve
-    }
-    b = [known.get(tuple(term.parameters), np.zeros(term.size)) for term in terms.terms]
+    known = {tuple(term.parameters): (term, before.modes.b[at]) for term, at in before.terms}
+    b = [
+        term.carried(*known[key]) if key in known else np.zeros(term.size)
+        for term in terms.terms
+        for key in [tuple(term.parameters)]
+    ]
     return np.concatenate(b) / terms.at(theta).scale

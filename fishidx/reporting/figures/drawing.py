@@ -161,7 +161,7 @@ class Timeline:
             axes.locator_params("x", nbins=ticks, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
         elif self.parts and len(starts := self.x[self.x % self.parts == 0]) > 1:
             starts = starts[:: math.ceil(len(starts) / ticks)]
-            axes.set_xticks(starts - 0.5, [str(own // self.parts) for own in starts])
+            axes.set_xticks(starts - 0.5, [str(own // self.parts) for own in starts], fontsize=9)
         elif self.parts:
             axes.set_xticks(list(self.position.values()), list(self.position), fontsize=7)
         else:
