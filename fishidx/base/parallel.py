@@ -5,11 +5,13 @@ thread everywhere, so the numbers do not depend on where the work was done.
 """
 
 import functools
+import gc
 import os
+import pickle
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
@@ -26,6 +28,8 @@ Answer = TypeVar("Answer")
 Outcome = tuple[Any, list[messages.Message]]
 
 _WORTH_PROCESSES = 6.0  # seconds of work left; starting processes costs about two
+_MANY_TASKS = 40  # even of small indices, that is about as much
+_RARE_COLLECTION = (50_000, 20)  # of garbage, which is otherwise a tenth of the time
 _FEW_TASKS = 60  # of a fifth of a second; two threads finish them before processes would
 _WORTH_THREADS = range(30_000, 1_000_001)  # rows: fewer hold the interpreter, more the memory
 
@@ -113,6 +117,53 @@ def run(
         yield _delivered(*outcome)
 
 
+class Queue:
+    """Tasks that are slow to make. Once there are many, processes begin while the rest are made."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self.function = function
+        self._pool: Any = None
+        self._waiting: list[Any] = []
+        self._begun: list[Future[bytes]] = []
+
+    def add(self, task: Any) -> None:
+        self._waiting.append(task)
+        if self._pool is None and len(self._waiting) == _MANY_TASKS:
+            self._pool = _processes(_workers.get())
+        while self._pool and self._waiting:  # packed here, before anything can change it
+            packed = pickle.dumps((self.function, self._waiting.pop(0)), 5)
+            with _blaming_memory():
+                self._begun.append(self._pool.submit(_perform_packed, packed))
+
+    def answers(self, label: str) -> list[Any]:
+        """To the tasks added since the last time, in order. Their messages come only now."""
+        waiting, begun, self._waiting, self._begun = self._waiting, self._begun, [], []
+        if not begun:
+            return list(run(self.function, waiting, len(waiting), label))
+        with _blaming_memory():
+            outcomes = messages.track(
+                (pickle.loads(own.result()) for own in begun), label, len(begun)
+            )
+            return [_delivered(*outcome) for outcome in outcomes]
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(kill_workers=True)
+
+
+def _processes(chosen: _Workers) -> Any:
+    from joblib.externals import loky
+
+    jobs = chosen.jobs or loky.cpu_count()
+    if chosen.cluster or jobs < 2:
+        return None
+    return loky.ProcessPoolExecutor(jobs, initializer=gc.set_threshold, initargs=_RARE_COLLECTION)
+
+
+def _perform_packed(packed: bytes) -> bytes:
+    return pickle.dumps(_perform(*pickle.loads(packed)), 5)
+
+
 def side_by_side(calls: Sequence[Callable[[], Answer]], rows: int, label: str = "") -> list[Answer]:
     """The answers of calls that share their data, from two threads where that pays.
 
@@ -197,14 +248,18 @@ def _here_while_quick(
 def _in_processes(
     perform: Callable[[Any], Outcome], tasks: Iterator[Any], jobs: int
 ) -> Iterator[Outcome]:
-    from concurrent.futures.process import BrokenProcessPool
-
     import joblib
 
     pool = joblib.Parallel(n_jobs=jobs, return_as="generator", max_nbytes=None)
-    try:
+    with _blaming_memory():
         yield from pool(joblib.delayed(perform)(task) for task in tasks)
-    except BrokenProcessPool as error:
+
+
+@contextmanager
+def _blaming_memory() -> Iterator[None]:
+    try:
+        yield
+    except BrokenExecutor as error:
         raise RunError(
             "A worker process died, most likely for lack of memory. Try a smaller `--jobs`."
         ) from error

@@ -11,9 +11,7 @@ _ARENA_MAX = -8  # glibc's number for that setting
 
 
 def tune_process() -> None:
-    # Collecting garbage among the libraries' own objects, at the start and at the end, would be a
-    # tenth of a short run.
-    gc.set_threshold(50_000, 20)
+    gc.set_threshold(50_000, 20)  # collecting garbage would be a tenth of a short run
     atexit.register(gc.freeze)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # more are started only to be idle
     sys.setswitchinterval(2e-4)  # or a thread waits 5 ms for its turn after each array operation

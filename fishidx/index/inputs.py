@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishidx.base.arrays import Floats, Ints, Mask, representatives, sum_by
-from fishidx.base.labels import drop_unused, level_values
+from fishidx.base.labels import codes_of, drop_unused, level_values, used_codes
 from fishidx.models.families.tweedie import TweedieOfPower
 from fishidx.models.formula import Formula, Term, main_effect
 from fishidx.models.weights import Weights
@@ -78,12 +78,16 @@ class IndexData:
         return column.cat.set_categories([own for own in column.cat.categories if own in kept])
 
     @cached_property
-    def year_codes(self) -> Ints:
-        return self.year_column.array.codes.astype(np.intp)
+    def _coded_years(self) -> tuple[Ints, list[Any]]:
+        return codes_of(self.year_column) if self.extra_years else used_codes(self.frame[self.year])
 
     @cached_property
+    def year_codes(self) -> Ints:
+        return self._coded_years[0].astype(np.intp)
+
+    @property
     def years(self) -> list[str]:
-        return self.year_column.dtype.categories.tolist()
+        return self._coded_years[1]
 
     @cached_property
     def year_values(self) -> list[Any]:
@@ -92,7 +96,7 @@ class IndexData:
         known = dict(zip(levels, level_values(levels), strict=True))
         return [known[year] for year in self.years]
 
-    @property
+    @cached_property
     def whole_years(self) -> Ints:
         """For each level of the year, the number of the year that it is, or is a part of."""
         own = [self.time_steps.get(label, [label])[0] for label in self.years]
@@ -101,13 +105,13 @@ class IndexData:
     @cached_property
     def year_cells(self) -> pd.DataFrame:
         """A row for each year, with whatever follows from the year alone."""
-        own, levels = {}, self.year_column.dtype.categories
-        years = pd.Categorical.from_codes(np.arange(len(levels)), levels, validate=False)
+        own = {}
         if self.by_step:  # from a trip in the same part of any year, since a step may have none
             part = pd.factorize(pd.Series([self.time_steps[step][1] for step in self.years]))[0]
             rows = representatives(part[self.year_codes], len(part))[part]
             own = {name: self.frame[name].array[rows] for name in self.by_step}
-        return pd.DataFrame({self.year: years, **own})
+        cells = _cells_of(self.year, tuple(self.years))
+        return cells.assign(**own) if own else cells
 
     @property
     def year_term(self) -> Term:
@@ -120,6 +124,11 @@ class IndexData:
     def by_year(self, values: Floats | None = None) -> Floats:
         """The total of the values, or the number of trips, in each year."""
         return sum_by(self.year_codes, values, len(self.years))
+
+
+@lru_cache(64)  # the peels and groups of a batch have the same few
+def _cells_of(year: str, years: tuple[str, ...]) -> pd.DataFrame:
+    return pd.DataFrame({year: pd.Categorical(years, years)})
 
 
 @dataclass(frozen=True)

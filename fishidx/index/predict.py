@@ -89,11 +89,11 @@ def _no_columns(n: int) -> pd.DataFrame:
 
 def _given(sample: Sample, part: PartFit, cells: pd.DataFrame) -> tuple[Mask, dict[str, Floats]]:
     given: dict[str, Floats] = {}
-    known = np.ones(len(cells), dtype=bool)
+    known, names = np.ones(len(cells), dtype=bool), set(cells.columns.tolist())
     for variable in variables_of(part.asked.fixed):
         if not sample.is_factor(variable):
-            given |= {name: cells[name].to_numpy() for name in variable.columns if name in cells}
-        elif variable.name in cells:
+            given |= {name: cells[name].to_numpy() for name in variable.columns if name in names}
+        elif variable.name in names:
             codes, labels = codes_of(cells[variable.name])
             given[variable.name] = find_labels(labels, sample.factor(variable).levels)[codes]
             known &= given[variable.name] >= 0

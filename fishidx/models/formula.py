@@ -2,7 +2,8 @@
 
 import itertools
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NoReturn
 
 from fishidx.base import limits, syntax
@@ -31,7 +32,10 @@ class Variable:
             self.value.arguments if self.smooth and isinstance(self.value, Apply) else (self.value,)
         )
 
-    @property
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    @cached_property
     def name(self) -> str:
         inner = syntax.show(self.value)
         if self.smooth:
@@ -42,11 +46,11 @@ class Variable:
             return f"I({inner})"
         return f"factor({inner})" if self.basis else inner
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
         return syntax.names(self.value)
 
-    @property
+    @cached_property
     def column(self) -> str | None:
         """The column's name, if the variable is that column as it stands."""
         return self.value.value if isinstance(self.value, Name) and not self.basis else None
@@ -57,12 +61,16 @@ class Term:
     """A main effect or an interaction. `a:b` and `b:a` are the same term."""
 
     variables: tuple[Variable, ...]
+    _members: frozenset[Variable] = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_members", frozenset(self.variables))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Term) and set(self.variables) == set(other.variables)
+        return isinstance(other, Term) and self._members == other._members
 
     def __hash__(self) -> int:
-        return hash(frozenset(self.variables))
+        return hash(self._members)
 
     def __len__(self) -> int:
         return len(self.variables)
@@ -79,7 +87,7 @@ class Term:
         return self.variables[0].smooth if self.variables else None
 
     def contains(self, other: "Term") -> bool:
-        return set(other.variables) <= set(self.variables)
+        return other._members <= self._members
 
     def cross(self, other: "Term") -> "Term":
         return Term(tuple(dict.fromkeys(self.variables + other.variables)))

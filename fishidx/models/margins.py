@@ -19,21 +19,29 @@ def marginal_rows(design: Design, given: Mapping[str, Floats], margins: str = "e
     or by their joint frequencies, so the grid of all combinations is never formed.
     """
     n = len(next(iter(given.values()))) if given else 1
-    return np.hstack([_term_rows(design, layout, given, margins, n) for layout in design.layouts])
+    nests = _nests(design, given)
+    return np.hstack([_term_rows(design, own, given, margins, nests, n) for own in design.layouts])
 
 
 def _term_rows(
-    design: Design, layout: TermLayout, given: Mapping[str, Floats], margins: str, n: int
+    design: Design,
+    layout: TermLayout,
+    given: Mapping[str, Floats],
+    margins: str,
+    nests: list[list[FactorAxis]],
+    n: int,
 ) -> Floats:
     averaged = [
         a for a in layout.axes if isinstance(a, FactorAxis) and a.variable.name not in given
     ]
+    if len(layout.axes) == 1 and not averaged:
+        return np.broadcast_to(_axis_rows(design, layout.axes[0], given), (n, layout.width))
     names = {id(axis) for axis in averaged}
     shape = [
         width if id(a) in names else 1 for a, width in zip(layout.axes, layout.shape, strict=True)
     ]
     rows = np.broadcast_to(
-        _average(averaged, margins, _nests(design, given), design.sample.weights).reshape(shape),
+        _average(averaged, margins, nests, design.sample.weights).reshape(shape),
         (n, *shape),
     )
     for position, axis in enumerate(layout.axes):

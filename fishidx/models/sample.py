@@ -115,7 +115,9 @@ class Sample:
         return self._codings[name]
 
     def is_factor(self, variable: Variable) -> bool:
-        return (name := variable.column) is not None and not is_numeric(self.column(name))
+        if (key := ("is a factor", name := variable.column)) not in self._codings:
+            self._codings[key] = name is not None and not is_numeric(self.column(name))
+        return bool(self._codings[key])
 
     def factor(self, variable: Variable) -> FactorCoding:
         """A column as levels, whether or not it is a covariate elsewhere in the model."""
@@ -131,8 +133,8 @@ class Sample:
             distinct, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
             basis = make_basis(variable.basis, variable.size, values)
             columns = basis(distinct)
-            centre = np.average(columns, axis=0, weights=counts)
-            spread = np.sqrt(np.average((columns - centre) ** 2, axis=0, weights=counts))
+            centre = counts @ columns / len(values)
+            spread = np.sqrt(counts @ (columns - centre) ** 2 / len(values))
             scale = np.where(spread > 1e-12 * np.abs(centre), spread, np.inf)  # constant: no column
             coding = CovariateCoding(codes, len(distinct), columns, basis, centre, scale)
             self._codings[variable] = coding

@@ -43,7 +43,7 @@ def hyp0f1(b: float, x: Floats) -> Floats:
         for k in range(1, 2000):
             term = term * x / ((b + k - 1) * k)
             total, size = total + term, size + np.abs(term)
-            if not (np.abs(term) > 1e-17 * np.abs(total)).any():
+            if k % 4 == 0 and not (np.abs(term) > 1e-17 * np.abs(total)).any():
                 break
         cancelled = (x < 0) & ~(size / _MOST_CANCELLED < np.abs(total))
     if cancelled.any():

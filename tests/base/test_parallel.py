@@ -136,3 +136,23 @@ def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, monkeypatch):
             f"127.0.0.1:{ours.getsockname()[1]}",
         )
     assert run.exit_code == 2 and "Cannot reach a Dask scheduler" in run.stderr
+
+
+def test_a_long_batch_that_begins_early_says_and_gives_the_same(trips, monkeypatch):
+    monkeypatch.setattr("fishidx.base.parallel._MANY_TASKS", 2)
+    trips.loc[(trips["year"] == 2002) | (trips["area"] == trips["area"].min()), "catch"] = 0
+    spec = index_spec(by="area", formula="year + depth")
+    alone, early = (fishidx.standardize(spec, trips, jobs=jobs) for jobs in (1, 2))
+    same(alone, early)
+    assert alone.failed == early.failed != [] and alone.warnings
+    with pytest.raises(fishidx.DataError, match="--strict"):
+        fishidx.standardize(spec, pd.concat([trips, trips]), jobs=2, strict=True)
+
+
+def test_threads_change_no_number_and_no_message(trips, monkeypatch):
+    monkeypatch.setattr("fishidx.base.parallel._WORTH_THREADS", range(10**6))
+    trips.loc[trips["year"] == 2002, "catch"] = 0
+    own = {"formula": "year + depth + (1 | vessel) + (1 | year:area)", "diagnostics": {}}
+    same(*(fishidx.standardize(index_spec(**own), trips, jobs=jobs) for jobs in (1, 2)))
+    few = {"simulate": STUDY["simulate"] | {"replicates": 50}}
+    same(fishidx.simulate(few, jobs=1), fishidx.simulate(few))

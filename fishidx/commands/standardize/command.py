@@ -1,6 +1,7 @@
 """`fishidx standardize`"""
 
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from dataclasses import replace
 
 from fishidx.audit import ledger
@@ -19,14 +20,13 @@ Pending = IndexTask | tuple[Keys, FishidxError]
 
 def run(job: Job) -> Outcome:
     batch = Batch("index")
-    for tasks in _in_lots(index_tasks(job)):
-        ledger.current().settle()
-        alone = (replace(own, contest=None) if isinstance(own, IndexTask) else own for own in tasks)
-        answers = list(parallel.run(_answer, alone, len(tasks), "Indices"))
-        for task, (keys, answer) in zip(tasks, answers, strict=True):
-            if isinstance(task, IndexTask) and isinstance(answer, dict):
-                answer = _completed(answer, task)
-            batch.add(keys, answer)
+    with closing(parallel.Queue(_answer)) as queue:
+        for tasks in _in_lots(index_tasks(job), queue):
+            ledger.current().settle()
+            for task, (keys, answer) in zip(tasks, queue.answers("Indices"), strict=True):
+                if isinstance(task, IndexTask) and isinstance(answer, dict):
+                    answer = _completed(answer, task)
+                batch.add(keys, answer)
     tables, failed = batch.finish()
     settings = job.recipe.section("standardize")
     seed = (
@@ -44,11 +44,12 @@ def _completed(tables: Tables, task: IndexTask) -> Tables:
     return with_both_columns(tables, task.data.time_steps, task.within_year) | task.tables
 
 
-def _in_lots(tasks: Iterable[Pending]) -> Iterator[list[Pending]]:
+def _in_lots(tasks: Iterable[Pending], queue: parallel.Queue) -> Iterator[list[Pending]]:
     lot: list[Pending] = []
     rows = 0
     for task in tasks:
         lot.append(task)
+        queue.add(replace(task, contest=None) if isinstance(task, IndexTask) else task)
         rows += len(task.data) if isinstance(task, IndexTask) else 0
         if rows > _ROWS_AT_ONCE:
             yield lot

@@ -52,7 +52,7 @@ class Review:
 
     def _gaps(self, group: Keys, trips: Trips, gaps: pd.DataFrame) -> bool:
         """Says whether blank catches may be zeros."""
-        if not gaps.any(axis=None):
+        if not gaps.to_numpy().any():
             return False
         catch, rows = self.columns.catch, Dated.of(trips.table, self.columns.year)
         # In a catch table a blank is declared, or stands on the row of a species that was caught.

@@ -64,9 +64,10 @@ def drop_missing(
         columns.weight,
         *columns.by,
     ]
-    gaps = trips.table.frame[list(dict.fromkeys(filter(None, used)))].isna()
-    gaps = gaps.loc[:, gaps.any()]
-    complete = ~gaps.any(axis=1).to_numpy()
+    frame = trips.table.frame
+    absent = {name: pd.isna(frame[name].array) for name in filter(None, used)}
+    gaps = pd.DataFrame({name: own for name, own in absent.items() if own.any()}, frame.index)
+    complete = ~np.any([*absent.values()], axis=0)
     if not complete.any():
         counts = listing(f"`{name}` in {int(own.sum()):,}" for name, own in gaps.items())
         raise DataError(

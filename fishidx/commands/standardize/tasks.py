@@ -112,17 +112,17 @@ class _Target:
         trips, columns = self.trips, self.columns
         complete, rows, gaps = drop_missing(trips, columns, list(self.main.kinds))
         data = index_data(complete, columns, self.main.model, self.main.kinds)
-        named = ~trips.table.frame[columns.by].isna().any(axis=1).to_numpy()
-        if not named.all():
-            rule = missing_rule(gaps[[c for c in columns.by if c in gaps]])
+        if unnamed := [c for c in columns.by if c in gaps]:
+            rule, named = missing_rule(gaps[unnamed]), ~gaps[unnamed].any(axis=1).to_numpy()
             trips, rows, gaps = trips.keep(named).logged("missing", rule), rows[named], gaps[named]
         for keys, group in each_group(trips, columns.by):
             own = trips.keep(group).logged("by", describe(keys)) if keys else trips
-            used = own.keep(rows[group]).logged("missing", missing_rule(gaps[group]))
+            own_gaps = gaps[group] if keys else gaps
+            used = own.keep(rows[group]).logged("missing", missing_rule(own_gaps))
             own_data = data.take(group[rows]) if keys else data
             try:
                 with messages.about(describe(self.keys | keys)):
-                    task: TaskOrError = self._task(keys, own, gaps[group], used, own_data)
+                    task: TaskOrError = self._task(keys, own, own_gaps, used, own_data)
             except DataError as error:
                 if not keys:
                     raise

@@ -52,9 +52,7 @@ def _rates_by_year(
     responses, found = Responses.of(part), {}
     for year in np.unique(years):
         own = _some(years == year, _MOST_TRIPS // len(data.years) + 1, rng)
-        drawn = responses.draw(rng, np.tile(eta[own], draws), np.tile(sets[own], draws)).reshape(
-            draws, -1
-        )
+        drawn = responses.draws(rng, eta[own], sets[own], draws)
         found[int(year)] = np.vstack([catch[own] / effort[own], drawn / per[own]])
     return found
 

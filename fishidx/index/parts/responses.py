@@ -38,6 +38,13 @@ class Responses:
         drawn = self.family.of_sets(sets).draw(rng, eta)
         return np.exp(drawn) if self.family.name == "normal" else drawn
 
+    def draws(self, rng: np.random.Generator, eta: Floats, sets: Floats, times: int) -> Floats:
+        """A row for each time."""
+        if self.family.name == "binomial":  # whose chances need be found only once
+            return 1.0 * (rng.random((times, len(eta))) < self.family.mean(eta))
+        tiled = 1.0 if (sets == 1).all() else np.tile(sets, times)
+        return self.draw(rng, np.tile(eta, times), tiled).reshape(times, -1)
+
     def mean(self, eta: Floats) -> Floats:
         if self.family.name == "normal":
             return np.exp(eta + np.exp(self.family.shape[0]) / 2)

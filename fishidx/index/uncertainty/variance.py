@@ -34,7 +34,8 @@ def correlate(presence: Floats, positive: Floats) -> Correlation:
     x, y, n = presence[both], positive[both], int(both.sum())
     if n < 3 or np.ptp(x) < 1e-12 or np.ptp(y) < 1e-12 * y.max():
         return Correlation(n)
-    r = float(np.corrcoef(x, y)[0, 1])
+    x, y = x - x.mean(), y - y.mean()
+    r = float(np.clip(x @ y / np.sqrt((x @ x) * (y @ y)), -1, 1))
     t = r * np.sqrt((n - 2) / max(1 - r * r, 1e-300))
     return Correlation(n, r, t, float(two_sided_t(t, n - 2)))
 

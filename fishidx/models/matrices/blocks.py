@@ -25,6 +25,10 @@ class Block:
     def size(self) -> int:
         return int(self.table.shape[0])
 
+    def is_whole(self, width: int) -> bool:
+        """Whether it is a plain table of all the columns, in order."""
+        return isinstance(self.table, np.ndarray) and np.array_equal(self.columns, np.arange(width))
+
     @cached_property
     def runs(self) -> tuple[Ints, Ints]:
         """The observations in the order of their codes, and where each code starts."""
@@ -90,6 +94,8 @@ class BlockMatrix:
 
     def gram(self, weights: Floats) -> Floats:
         """X' diag(weights) X"""
+        if len(self.blocks) == 1 and (only := self.blocks[0]).is_whole(self.width):
+            return only.table.T * sum_by(only.codes, weights, only.size) @ only.table
         result = np.zeros((self.width, self.width))
         totals: dict[int, Floats] = {}
         for (i, a), (j, b) in itertools.combinations(enumerate(self.blocks), 2):

@@ -17,6 +17,7 @@ from fishidx.models.matrices.blocks import Block, BlockMatrix
 from fishidx.models.matrices.smooths.coding import SmoothCoding
 from fishidx.models.sample import CovariateCoding, FactorCoding, Sample
 
+_PLAIN_CELLS = 60_000  # up to which one plain table is quicker than several small ones
 _BLOCK_ROWS = 256  # joint values that one table may have; its cross-totals then stay in cache
 
 
@@ -28,7 +29,7 @@ class FactorAxis:
     coding: FactorCoding
     reference: int | None  # the level without a column; None where the term needs them all
 
-    @property
+    @cached_property
     def labels(self) -> list[str]:
         return [level for i, level in enumerate(self.coding.levels) if i != self.reference]
 
@@ -103,7 +104,7 @@ class TermLayout:
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis.labels) for axis in self.axes)
 
-    @property
+    @cached_property
     def width(self) -> int:
         return math.prod(self.shape)
 
@@ -187,11 +188,20 @@ class Design:
         return list(dict.fromkeys(self.names[column][0] for column in columns))
 
     def matrix(self, rows: Ints) -> BlockMatrix:
+        if len(rows) * self.width <= _PLAIN_CELLS and not any(term.smooth for term in self.terms):
+            return BlockMatrix([self._plain(rows)], self.width)
         return BlockMatrix([self._block(pack, rows) for pack in self._packs()], self.width)
 
+    def _plain(self, rows: Ints) -> Block:
+        table, every = np.zeros((len(rows), self.width)), np.arange(len(rows))
+        for layout in (layout for layout in self.layouts if layout.width):
+            columns, values = layout.entries(rows)
+            table[every[:, None], layout.start + columns] = values
+        return Block(every, table, np.arange(self.width))
+
     def _joint_values(self, layouts: Sequence[TermLayout]) -> int:
-        variables = variables_of(layout.term for layout in layouts)
-        return math.prod(self.sample.coding(variable).size for variable in variables)
+        sizes = {axis.variable: axis.coding.size for layout in layouts for axis in layout.axes}
+        return math.prod(sizes.values())
 
     def _packs(self) -> list[list[TermLayout]]:
         """Terms that share a table. Those with many-valued covariates share one more."""

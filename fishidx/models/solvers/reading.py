@@ -72,7 +72,8 @@ def _of_fixed(
     estimates = replace(estimates, beta=beta[setup.aliasing.kept], posterior=posterior)
     if not with_errors:
         return estimates
-    joint = np.pad(posterior.parameters.covariance, (0, 1))  # -1 is then a row of zeros
+    joint = np.zeros((len(posterior.parameters.covariance) + 1,) * 2)  # -1 is a row of zeros
+    joint[:-1, :-1] = posterior.parameters.covariance
     where, shape = (
         posterior.of_columns[setup.aliasing.kept],
         posterior.of_shape[posterior.of_shape >= 0],
