@@ -5,13 +5,11 @@ thread everywhere, so the numbers do not depend on where the work was done.
 """
 
 import functools
-import gc
 import os
-import pickle
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
@@ -28,8 +26,6 @@ Answer = TypeVar("Answer")
 Outcome = tuple[Any, list[messages.Message]]
 
 _WORTH_PROCESSES = 6.0  # seconds of work left; starting processes costs about two
-_MANY_TASKS = 40  # even of small indices, that is about as much
-_RARE_COLLECTION = (50_000, 20)  # of garbage, which is otherwise a tenth of the time
 _FEW_TASKS = 60  # of a fifth of a second; two threads finish them before processes would
 _WORTH_THREADS = range(30_000, 1_000_001)  # rows: fewer hold the interpreter, more the memory
 
@@ -108,60 +104,21 @@ def run(
     if total == 1 and not _workers.get().cluster:
         yield from map(function, tasks)  # which leaves the workers to the task itself
         return
-    perform = functools.partial(_perform, function)
+    perform = functools.partial(perform_alone, function)
     if vectorised and total <= _FEW_TASKS and _workers.get() == _Workers():
         outcomes = _in_threads(perform, tasks)
     else:
         outcomes = _outcomes(perform, iter(tasks), total)
     for outcome in messages.track(outcomes, label, total):
-        yield _delivered(*outcome)
+        yield delivered(*outcome)
 
 
-class Queue:
-    """Tasks that are slow to make. Once there are many, processes begin while the rest are made."""
+def local_jobs() -> int:
+    """How many processes may work on this machine: one, where a cluster does the work."""
+    import joblib
 
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self.function = function
-        self._pool: Any = None
-        self._waiting: list[Any] = []
-        self._begun: list[Future[bytes]] = []
-
-    def add(self, task: Any) -> None:
-        self._waiting.append(task)
-        if self._pool is None and len(self._waiting) == _MANY_TASKS:
-            self._pool = _processes(_workers.get())
-        while self._pool and self._waiting:  # packed here, before anything can change it
-            packed = pickle.dumps((self.function, self._waiting.pop(0)), 5)
-            with _blaming_memory():
-                self._begun.append(self._pool.submit(_perform_packed, packed))
-
-    def answers(self, label: str) -> list[Any]:
-        """To the tasks added since the last time, in order. Their messages come only now."""
-        waiting, begun, self._waiting, self._begun = self._waiting, self._begun, [], []
-        if not begun:
-            return list(run(self.function, waiting, len(waiting), label))
-        with _blaming_memory():
-            outcomes = messages.track(
-                (pickle.loads(own.result()) for own in begun), label, len(begun)
-            )
-            return [_delivered(*outcome) for outcome in outcomes]
-
-    def close(self) -> None:
-        if self._pool:
-            self._pool.shutdown(kill_workers=True)
-
-
-def _processes(chosen: _Workers) -> Any:
-    from joblib.externals import loky
-
-    jobs = chosen.jobs or loky.cpu_count()
-    if chosen.cluster or jobs < 2:
-        return None
-    return loky.ProcessPoolExecutor(jobs, initializer=gc.set_threshold, initargs=_RARE_COLLECTION)
-
-
-def _perform_packed(packed: bytes) -> bytes:
-    return pickle.dumps(_perform(*pickle.loads(packed)), 5)
+    chosen = _workers.get()
+    return 1 if chosen.cluster else chosen.jobs or joblib.cpu_count()
 
 
 def side_by_side(calls: Sequence[Callable[[], Answer]], rows: int, label: str = "") -> list[Answer]:
@@ -174,7 +131,7 @@ def side_by_side(calls: Sequence[Callable[[], Answer]], rows: int, label: str = 
         answers = (call() for call in calls)
     else:  # many calls keep both cores busy, so each then works alone
         perform = _alone if len(calls) > 2 else _quietly
-        answers = (_delivered(*outcome) for outcome in _in_threads(perform, calls))
+        answers = (delivered(*outcome) for outcome in _in_threads(perform, calls))
     return list(messages.track(answers, label, len(calls)) if label else answers)
 
 
@@ -192,7 +149,7 @@ def _in_threads(perform: Callable[[Any], Outcome], tasks: Iterable[Any]) -> Iter
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _delivered(answer: Any, said: list[messages.Message]) -> Any:
+def delivered(answer: Any, said: list[messages.Message]) -> Any:
     for message in said:
         messages.send(message)
     if isinstance(answer, _Raised):
@@ -205,7 +162,7 @@ class _Raised:
     error: FishidxError
 
 
-def _perform(function: Callable[[Any], Any], task: Any) -> Outcome:
+def perform_alone(function: Callable[[Any], Any], task: Any) -> Outcome:
     with _using(_ALONE):
         return _quietly(functools.partial(function, task))
 
@@ -251,12 +208,12 @@ def _in_processes(
     import joblib
 
     pool = joblib.Parallel(n_jobs=jobs, return_as="generator", max_nbytes=None)
-    with _blaming_memory():
+    with blaming_memory():
         yield from pool(joblib.delayed(perform)(task) for task in tasks)
 
 
 @contextmanager
-def _blaming_memory() -> Iterator[None]:
+def blaming_memory() -> Iterator[None]:
     try:
         yield
     except BrokenExecutor as error:

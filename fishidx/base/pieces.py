@@ -12,11 +12,19 @@ import pandas as pd
 Piece = Mapping[str, Any]  # each column's values, or one value for all its rows
 
 
-def joined(pieces: Iterable[Piece]) -> pd.DataFrame:
+def joined(pieces: Iterable[Piece]) -> Piece:
     """The pieces, which have the same columns, one below the other."""
     filled = [_filled(piece) for piece in pieces]
-    columns = {name: np.concatenate([own[name] for own in filled]) for name in filled[0]}
-    return pd.DataFrame(columns, copy=False)
+    return {name: np.concatenate([own[name] for own in filled]) for name in filled[0]}
+
+
+def as_frame(table: pd.DataFrame | Piece) -> pd.DataFrame:
+    return table if isinstance(table, pd.DataFrame) else pd.DataFrame(table, copy=False)
+
+
+def size_of(table: pd.DataFrame | Piece) -> int:
+    """Of a table, or of pieces that are joined."""
+    return len(table if isinstance(table, pd.DataFrame) else next(iter(table.values())))
 
 
 def rows_of(piece: Piece, rows: Any) -> dict[str, np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishidx.base.arrays import Floats, ratio
+from fishidx.base.pieces import Piece
 from fishidx.index.adapt import fit_adapted
 from fishidx.index.diagnostics import model_diagnostics
 from fishidx.index.diagnostics.link_scale import review_link_scale
@@ -95,7 +96,7 @@ def analyse(
     model: Model,
     factors: Sequence[FactorUse] | None = None,
     pool: Pool | None = None,
-) -> Tables:
+) -> dict[str, pd.DataFrame | Piece]:
     found, settings = estimate(data, model, pool), model.settings
     tables = index_tables(data, found, factors)
     warn_of_thin_years(data, model)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fishidx.base.arrays import Floats, Ints, Mask
 from fishidx.base.errors import FishidxError
+from fishidx.base.pieces import as_frame
 from fishidx.index.diagnostics.sampling import fingerprint_table
 from fishidx.index.inputs import IndexData, Model
 from fishidx.index.results.by_year import scaled, scaling_years
@@ -37,7 +38,7 @@ class IndexExperiment:
 
     @property
     def identity(self) -> str:
-        digest = hashlib.sha256(fingerprint_table(self.data).to_csv().encode("utf-8"))
+        digest = hashlib.sha256(as_frame(fingerprint_table(self.data)).to_csv().encode("utf-8"))
         arrays = [
             self.rows,
             self.index,

@@ -139,7 +139,7 @@ def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, monkeypatch):
 
 
 def test_a_long_batch_that_begins_early_says_and_gives_the_same(trips, monkeypatch):
-    monkeypatch.setattr("fishidx.base.parallel._MANY_TASKS", 2)
+    monkeypatch.setattr("fishidx.commands.running.queue._MANY_TASKS", 2)
     trips.loc[(trips["year"] == 2002) | (trips["area"] == trips["area"].min()), "catch"] = 0
     spec = index_spec(by="area", formula="year + depth")
     alone, early = (fishidx.standardize(spec, trips, jobs=jobs) for jobs in (1, 2))

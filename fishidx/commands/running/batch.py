@@ -1,6 +1,6 @@
 """Many results in one run: a list of targets, `by`, and what happens when some of them fail."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,11 +11,13 @@ from fishidx.base import limits, messages
 from fishidx.base.arrays import Mask, representatives
 from fishidx.base.errors import DataError, FishidxError, SpecError, failure_status
 from fishidx.base.labels import codes_of, group_codes, level_values
+from fishidx.base.pieces import Piece, as_frame, joined, size_of
 from fishidx.base.text import ticked
 from fishidx.prepare.trips import Trips
 
 Keys = dict[str, object]  # a group's columns and their values
 Tables = dict[str, pd.DataFrame]
+Unstacked = Mapping[str, pd.DataFrame | Piece]  # one group's tables
 
 
 def each_group(trips: Trips, by: Sequence[str]) -> Iterator[tuple[Keys, Mask]]:
@@ -35,7 +37,7 @@ def each_group(trips: Trips, by: Sequence[str]) -> Iterator[tuple[Keys, Mask]]:
         yield {name: own[row] for name, own in values.items()}, codes == code
 
 
-def stack_groups(groups: Sequence[tuple[Keys, Tables]]) -> Tables:
+def stack_groups(groups: Sequence[tuple[Keys, Unstacked]]) -> Tables:
     """Each table of all the groups, with the grouping columns first."""
     keys, stacked = _below_each_other([pd.DataFrame(own, [0]) for own, _ in groups]), {}
     for name in dict.fromkeys(name for _, tables in groups for name in tables):
@@ -46,13 +48,17 @@ def stack_groups(groups: Sequence[tuple[Keys, Tables]]) -> Tables:
                 f"The table `{name}` has a column `{clash}` of its own, so the groups cannot be "
                 f"called that. Use `rename` under `prepare`, and name the new column in `by`."
             )
-        beside = keys.take(np.repeat(list(own), [len(piece) for piece in own.values()]))
+        sizes = [size_of(piece) for piece in own.values()]
+        beside = keys.take(np.repeat(list(own), sizes))
         stacked[name] = _plain(pd.concat([beside.reset_index(drop=True), table], axis=1))
     return stacked
 
 
-def _below_each_other(tables: list[pd.DataFrame]) -> pd.DataFrame:
+def _below_each_other(pieces: list[pd.DataFrame | Piece]) -> pd.DataFrame:
     """In the order of the columns of the widest."""
+    if not any(isinstance(own, pd.DataFrame) for own in pieces):
+        return as_frame(joined(pieces))
+    tables = [as_frame(own) for own in pieces]
     widest = max(tables, key=lambda table: table.shape[1]).columns
     table = pd.concat(tables, ignore_index=True)
     if any(own.shape[1] < table.shape[1] for own in tables):
@@ -76,10 +82,10 @@ class Batch:
     """Gathers the groups' tables. A group that failed gets a row in `main` that says why."""
 
     main: str
-    groups: list[tuple[Keys, Tables]] = field(default_factory=list)
+    groups: list[tuple[Keys, Unstacked]] = field(default_factory=list)
     errors: list[tuple[Keys, FishidxError]] = field(default_factory=list)
 
-    def add(self, keys: Keys, answer: Tables | FishidxError) -> None:
+    def add(self, keys: Keys, answer: Unstacked | FishidxError) -> None:
         if isinstance(answer, FishidxError):
             self.errors.append((keys, answer))
             answer = {self.main: pd.DataFrame({"status": [failure_status(answer)]})}

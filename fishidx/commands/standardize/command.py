@@ -5,10 +5,12 @@ from contextlib import closing
 from dataclasses import replace
 
 from fishidx.audit import ledger
-from fishidx.base import messages, parallel
+from fishidx.base import messages
 from fishidx.base.errors import FishidxError
-from fishidx.commands.running.batch import Batch, Keys, Tables, describe
+from fishidx.base.pieces import as_frame
+from fishidx.commands.running.batch import Batch, Keys, Unstacked, describe
 from fishidx.commands.running.job import Job, Outcome
+from fishidx.commands.running.queue import Queue
 from fishidx.commands.standardize.tasks import IndexTask, index_tasks
 from fishidx.commands.standardize.within_year import with_both_columns
 from fishidx.index.standardizing import analyse
@@ -20,7 +22,7 @@ Pending = IndexTask | tuple[Keys, FishidxError]
 
 def run(job: Job) -> Outcome:
     batch = Batch("index")
-    with closing(parallel.Queue(_answer)) as queue:
+    with closing(Queue(_answer)) as queue:
         for tasks in _in_lots(index_tasks(job), queue):
             ledger.current().settle()
             for task, (keys, answer) in zip(tasks, queue.answers("Indices"), strict=True):
@@ -37,14 +39,17 @@ def run(job: Job) -> Outcome:
     return Outcome(tables, failed, {"seed": seed, "group_columns": batch.group_columns})
 
 
-def _completed(tables: Tables, task: IndexTask) -> Tables:
+def _completed(tables: Unstacked, task: IndexTask) -> Unstacked:
     if task.contest:  # from here, so that the folds of even one index spread over a cluster
         with messages.about(describe(task.keys)):
-            tables = tables | cross_validate(task.contest)
-    return with_both_columns(tables, task.data.time_steps, task.within_year) | task.tables
+            tables = {**tables, **cross_validate(task.contest)}
+    if task.within_year:
+        frames = {name: as_frame(own) for name, own in tables.items()}
+        tables = with_both_columns(frames, task.data.time_steps, task.within_year)
+    return {**tables, **task.tables}
 
 
-def _in_lots(tasks: Iterable[Pending], queue: parallel.Queue) -> Iterator[list[Pending]]:
+def _in_lots(tasks: Iterable[Pending], queue: Queue) -> Iterator[list[Pending]]:
     lot: list[Pending] = []
     rows = 0
     for task in tasks:
@@ -58,7 +63,7 @@ def _in_lots(tasks: Iterable[Pending], queue: parallel.Queue) -> Iterator[list[P
         yield lot
 
 
-def _answer(task: Pending) -> tuple[Keys, Tables | FishidxError]:
+def _answer(task: Pending) -> tuple[Keys, Unstacked | FishidxError]:
     if not isinstance(task, IndexTask):
         return task
     try:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from fishidx.base import parallel
+from fishidx.base.pieces import Piece
 from fishidx.index.diagnostics.influence import influence_tables
 from fishidx.index.diagnostics.refits import (
     peeled_index,
@@ -20,7 +21,7 @@ from fishidx.index.diagnostics.spatial import spatial_tables
 from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import IndexData, Model
 
-Tables = dict[str, pd.DataFrame]
+Tables = dict[str, pd.DataFrame | Piece]
 
 
 def model_diagnostics(data: IndexData, model: Model, fitted: IndexFit) -> Tables:

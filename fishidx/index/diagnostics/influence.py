@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from fishidx.base.arrays import Floats, Ints, ratio, sum_by
 from fishidx.base.pieces import Piece, joined, rows_of
@@ -16,7 +15,7 @@ from fishidx.models.formula import Term
 from fishidx.models.matrices.blocks import BlockMatrix
 
 
-def influence_tables(data: IndexData, fitted: IndexFit) -> dict[str, pd.DataFrame]:
+def influence_tables(data: IndexData, fitted: IndexFit) -> dict[str, Piece]:
     pieces = defaultdict(list)
     for name, part in fitted.parts.items():
         if fit := part.fit:

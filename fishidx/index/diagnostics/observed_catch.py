@@ -11,7 +11,7 @@ from fishidx.index.inputs import IndexData
 _SHOWN = 0.99  # of the catches; the largest share one open bin, or they would squeeze the rest
 
 
-def observed_tables(data: IndexData) -> dict[str, pd.DataFrame]:
+def observed_tables(data: IndexData) -> dict[str, Piece]:
     catch, rate, positive = data.converted_catch, data.catch / data.effort, data.catch > 0
     n_positive = data.by_year(positive)
     by_year = {
@@ -29,7 +29,7 @@ def observed_tables(data: IndexData) -> dict[str, pd.DataFrame]:
         "log_rate": _histogram(log_rate, log_rate.max(), False),
     }
     bins = joined({"quantity": name, **own} for name, own in histograms.items())
-    return {"catch_by_year": pd.DataFrame(by_year), "catch_histogram": bins}
+    return {"catch_by_year": joined([by_year]), "catch_histogram": bins}
 
 
 def _vessels(data: IndexData) -> Floats | float:

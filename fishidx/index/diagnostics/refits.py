@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from fishidx.base import messages
 from fishidx.base.arrays import Floats
@@ -18,7 +17,7 @@ from fishidx.models.formula import Formula
 _FEWEST_YEARS = 3
 
 
-def step_table(data: IndexData, model: Model, fitted: IndexFit) -> pd.DataFrame:
+def step_table(data: IndexData, model: Model, fitted: IndexFit) -> Piece:
     """The index with the year alone, then with each further term, the random ones last."""
     formulas = model.formulas.values()
     whole = Formula.of(
@@ -82,7 +81,7 @@ def peeled_index(data: IndexData, model: Model, fitted: IndexFit, peel: int) -> 
 
 def retrospective_tables(
     data: IndexData, fitted: IndexFit, peeled: list[Floats]
-) -> dict[str, pd.DataFrame]:
+) -> dict[str, Piece]:
     """Each peel is put on the full series' scale over the years that they share."""
     full = scaled(fitted.index, fitted.index > 0)
     series: list[Piece] = [{"peel": 0, **_scaled(data, fitted.index, fitted.index)}]

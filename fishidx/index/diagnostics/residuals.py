@@ -3,7 +3,6 @@
 from collections import defaultdict
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from fishidx.base.arrays import Floats
@@ -34,9 +33,7 @@ def quantile_residuals(fit: Fit, rng: np.random.Generator, eta: Floats | None = 
     return special.ndtri(np.clip(level, 1e-15, 1 - 1e-15))
 
 
-def residual_tables(
-    data: IndexData, fitted: IndexFit, settings: Diagnostics
-) -> dict[str, pd.DataFrame]:
+def residual_tables(data: IndexData, fitted: IndexFit, settings: Diagnostics) -> dict[str, Piece]:
     rng = np.random.default_rng(settings.seed)
     pieces = defaultdict(dict[str, Piece])  # type: ignore[var-annotated]
     for name, part in fitted.parts.items():

@@ -13,7 +13,7 @@ from fishidx.index.diagnostics.tenths import Classes, classes_of
 from fishidx.index.inputs import IndexData
 
 
-def sampling_tables(data: IndexData, columns: list[str]) -> dict[str, pd.DataFrame]:
+def sampling_tables(data: IndexData, columns: list[str]) -> dict[str, Piece]:
     sizes, rates = [], []
     for name in (name for name in columns if name != data.year):
         if classes := classes_of(data.frame[name]):
@@ -93,7 +93,7 @@ def _digests(labels: tuple[object, ...]) -> Floats:
     return np.frombuffer(b"".join(digests), dtype="<u8")
 
 
-def fingerprint_table(data: IndexData) -> pd.DataFrame:
+def fingerprint_table(data: IndexData) -> Piece:
     """For each year and column, a digest of the rows that does not depend on their order."""
     amounts = _scramble(
         _scramble(_bits(pd.Series(data.catch))) + _bits(pd.Series(data.effort)) + np.uint64(1)

@@ -1,9 +1,9 @@
 """Each year's zeros and largest catches, against those of draws from the fit."""
 
 import numpy as np
-import pandas as pd
 
 from fishidx.base.arrays import Floats, Mask, ratio
+from fishidx.base.pieces import Piece, joined
 from fishidx.index.diagnostics.residuals import drawn_eta
 from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import IndexData
@@ -13,12 +13,11 @@ from fishidx.models.weights import sets_of
 from fishidx.spec.settings.standardize import Diagnostics
 
 _MOST_TRIPS = 10_000  # of a part; more would show only departures too small to matter
+_LIMITS = np.array([0.025, 0.975])
 _TOP = 0.05  # of a year's positive trips
 
 
-def simulation_checks(
-    data: IndexData, fitted: IndexFit, settings: Diagnostics
-) -> dict[str, pd.DataFrame]:
+def simulation_checks(data: IndexData, fitted: IndexFit, settings: Diagnostics) -> dict[str, Piece]:
     rng, rows = np.random.default_rng([settings.seed, 1]), []
     for part in (part for part in fitted.parts.values() if part.fit and settings.draws):
         for year, rates in _rates_by_year(data, part, settings.draws, rng).items():
@@ -33,7 +32,7 @@ def simulation_checks(
     if not rows:
         return {}
     rows.sort(key=lambda row: row["statistic"] != "zeros")
-    return {"simulation_checks": pd.DataFrame(rows)}
+    return {"simulation_checks": joined([{name: [row[name] for row in rows] for name in rows[0]}])}
 
 
 def _may_be_zero(part: PartFit) -> bool:
@@ -70,7 +69,7 @@ def _top_share(rates: Floats) -> Floats:
 
 def _compared(observed: float, draws: Floats) -> dict[str, float]:
     draws = np.sort(draws[np.isfinite(draws)])
-    lower, upper = np.interp([0.025, 0.975], np.linspace(0, 1, len(draws)), draws)
+    lower, upper = np.interp(_LIMITS * (len(draws) - 1), np.arange(len(draws)), draws)
     below = ((draws < observed).sum() + (draws == observed).sum() / 2 + 0.5) / (len(draws) + 1)
     own = {"observed": observed, "expected": draws.mean(), "lower": lower, "upper": upper}
     return own | {"percentile": 100 * below}

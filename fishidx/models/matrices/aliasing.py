@@ -22,6 +22,8 @@ class Aliasing:
 
     def among(self, columns: Ints, width: int) -> "Aliasing":
         """As part of a wider matrix, whose other columns are all kept."""
+        if len(columns) == width:
+            return self
         null = np.zeros((width, len(self.dropped)))
         null[columns] = self.null
         dropped = columns[self.dropped]

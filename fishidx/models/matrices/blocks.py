@@ -95,7 +95,7 @@ class BlockMatrix:
     def gram(self, weights: Floats) -> Floats:
         """X' diag(weights) X"""
         if len(self.blocks) == 1 and (only := self.blocks[0]).is_whole(self.width):
-            return only.table.T * sum_by(only.codes, weights, only.size) @ only.table
+            return only.table.T @ (only.table * sum_by(only.codes, weights, only.size)[:, None])
         result = np.zeros((self.width, self.width))
         totals: dict[int, Floats] = {}
         for (i, a), (j, b) in itertools.combinations(enumerate(self.blocks), 2):

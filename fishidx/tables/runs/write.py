@@ -31,7 +31,8 @@ def _array(column: pd.Series) -> pa.Array:
 
 def parquet_bytes(table: pa.Table) -> bytes:
     buffer = io.BytesIO()
-    pq.write_table(table, buffer)
+    repeating = [own.name for own in table.schema if not pa.types.is_floating(own.type)]
+    pq.write_table(table, buffer, use_dictionary=repeating)
     return buffer.getvalue()
 
 
