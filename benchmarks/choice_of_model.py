@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 import fishidx
+from fishidx.reporting.checklist import clearly_worse
 
 FAMILIES = ("delta-lognormal", "delta-gamma", "tweedie")
 PLAIN = {"year": "year", "diagnostics": {"steps": False, "retrospective": 0, "draws": 0}}
@@ -51,7 +52,7 @@ def field_draw(sd: float, seed: int, n: int = 600) -> pd.DataFrame:
 
 def show(truth: str, tables: list[pd.DataFrame]) -> None:
     first = np.array([own.index[0] == "main" for own in tables])
-    clear = np.array([(own["difference"] < -2 * own["difference_se"]).iloc[1] for own in tables])
+    clear = np.array([clearly_worse(own).iloc[1] for own in tables])
     print(
         f"| {truth} | {first.sum()} | {(first & clear).sum()} | {(~first & clear).sum()} |",
         flush=True,
@@ -59,7 +60,7 @@ def show(truth: str, tables: list[pd.DataFrame]) -> None:
 
 
 def main(draws: int) -> None:
-    print("| Truth, and model | Ranked first | By over 2 SE | Beaten by over 2 SE |")
+    print("| Truth, and model | Ranked first | Clearly | Clearly beaten |")
     print("| --- " * 4 + "|")
     for family in FAMILIES:
         show(f"`{family}`", [family_draw(family, seed) for seed in range(draws)])

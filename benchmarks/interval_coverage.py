@@ -18,6 +18,7 @@ DEFAULTS = {
     "standardize.index.interval": "lognormal",
     "standardize.index.z": None,
 }
+THIN = DEFAULTS | {"standardize.index.interval": "likelihood"}
 EXAMPLES = ["demo", "red_snapper", "red_snapper_regions", "blacktip", "blacktip_negative_binomial"]
 EXAMPLES += ["king_mackerel", "sandbar_dusky", "datras_cod", "survey_series"]
 EXAMPLES += ["shelf_smooths", "shelf_fields"]
@@ -42,12 +43,14 @@ def main(replicates: int, names: list[str]) -> None:
     print("| Example | Settings | Bias | Coverage of `index` | Of `scaled` | Canonical |")
     print("| --- " * 6 + "|")
     cases = [(name, DEFAULTS) for name in names or EXAMPLES]
+    cases += [(name, THIN) for name, _ in cases if name == "red_snapper_regions"]
     for name, settings in cases + [(name, {}) for name in AS_PUBLISHED if not names]:
+        kind = "`likelihood`" if settings == THIN else "defaults" if settings else "its paper"
         summary = study(name, settings, replicates // (4 if name.startswith("shelf") else 1))
         means = summary.groupby("quantity")[["relative_bias", "coverage"]].mean()
         (bias, index), (_, scaled) = means.to_numpy()
         print(
-            f"| {name} | {'defaults' if settings else 'its paper'} | {bias:+.1%} | {index:.1%} | "
+            f"| {name} | {kind} | {bias:+.1%} | {index:.1%} | "
             f"{scaled:.1%} | {summary['canonical_coverage'].mean():.1%} |",
             flush=True,
         )

@@ -239,12 +239,17 @@ def _make_up(counts: pd.Series) -> Check:
     return check("Trips with no make-up", share > 0.2, finding, finding, step)
 
 
+def clearly_worse(ranking: pd.DataFrame) -> pd.Series:
+    """Than the best. Two fits that are all but the same differ by little, with less error still."""
+    return ranking["difference"] < -(2 * ranking["difference_se"]).clip(lower=4)
+
+
 def _choice(tables: Tables) -> Iterator[Check]:
     if (table := tables.get("cross_validation")) is None:
         return
-    main, best = table[table["alternative"] == MAIN].iloc[0], table["alternative"].iloc[0]
+    best = table["alternative"].iloc[0]
     failed = table["alternative"][table["rank"].isna()].tolist()
-    beaten = main["difference"] < -2 * main["difference_se"]
+    beaten = clearly_worse(table)[table["alternative"] == MAIN].any()
     findings = [f"`{best}` predicts the held-out catches clearly better."] * bool(beaten)
     findings += [f"Not ranked: {ticked(failed)}."] * bool(failed)
     yield check(

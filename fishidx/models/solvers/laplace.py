@@ -65,6 +65,7 @@ class Laplace:
         self.x = np.zeros(0)  # where the last mode was found
         self.by_x: Floats | None = None  # how the coefficients b move with it
         self.shift = self.u  # from the mode of b to its mean
+        self.likely: Floats | None = None  # the first Hessian, but for the fixed effects
 
     def split(self, x: Floats) -> tuple[Floats, Floats, Family]:
         p, end = self.matrix.width, self.matrix.width + len(self.parameters)
@@ -283,6 +284,9 @@ class Laplace:
         p = self.matrix.width
         hessian = np.zeros((len(x), len(x)))
         hessian[:p, :p] = self.fixed_block(len(x))
+        if self.likely is not None:
+            hessian[p:, p:], self.likely = self.likely, None
+            return hessian
         hessian = self.differences(
             x, gradient, hessian, np.arange(0 if exact and self.latent else p, len(x))
         )

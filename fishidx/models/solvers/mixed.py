@@ -145,6 +145,8 @@ class LaplaceSearch:
         x = np.concatenate([beta, theta, family.shape])
         if start and latent:
             objective.u = _carried_modes(objective, start, theta)
+        if start and not (self.precise or setup.formula.smooths or quasi):
+            objective.likely = _carried_curvature(objective, start)
         best = self._minimize(
             objective, x if start and not setup.formula.smooths else objective.warm_up(x)
         )
@@ -246,3 +248,16 @@ def _carried_modes(objective: Laplace, start: Fit, theta: Floats) -> Floats:
         for key in [tuple(term.parameters)]
     ]
     return np.concatenate(b) / terms.at(theta).scale
+
+
+def _carried_curvature(objective: Laplace, start: Fit) -> Floats | None:
+    """That of the earlier fit in the same variances and shape, if it is well away from a limit."""
+    theta, before = start.estimates.theta, start.estimates.posterior
+    if before is None or list(theta) != [own.name for own in objective.parameters]:
+        return None
+    n = len(theta) + len(objective.family.shape)
+    covariance = before.parameters.covariance[-n:, -n:]
+    errors = np.sqrt(np.diag(covariance))
+    if not (errors > 0).all() or (5 * errors[: len(theta)] > np.abs([*theta.values()])).any():
+        return None
+    return invert_positive(covariance)

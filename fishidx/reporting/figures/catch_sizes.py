@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from fishidx.reporting.figures.drawing import BLUE, GREY, panels
+from fishidx.reporting.sketch.arrangement import quick
 
 
+@quick
 def catch_size_figure(table: pd.DataFrame, catch_unit: str, rate_unit: str, figure: Any) -> None:
     names = {"catch": f"Catch ({catch_unit})", "log_rate": f"Natural log of {rate_unit}"}
     for axes, (quantity, name) in zip(panels(figure, 2, 2), names.items(), strict=True):
@@ -15,7 +17,5 @@ def catch_size_figure(table: pd.DataFrame, catch_unit: str, rate_unit: str, figu
         width, is_open = (own["upper"] - own["lower"]).iloc[0], np.isinf(own["upper"])
         for bins, colour in ((own[~is_open], BLUE), (own[is_open], GREY)):
             if len(bins):
-                axes.bar(
-                    bins["lower"], bins["n"], width, align="edge", color=colour, edgecolor="white"
-                )
+                axes.bar(bins["lower"] + width / 2, bins["n"], 0.92 * width, color=colour)
         axes.set(xlabel=name, ylabel="Positive trips")

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from fishidx.reporting.checklist import clearly_worse
 from fishidx.reporting.content import Block, Paragraph, grid, plot
 from fishidx.reporting.figures.index import ranking_figure, series_figure
 from fishidx.reporting.prose.markup import code, codes
@@ -47,7 +48,7 @@ def _cross_validation(tables: Tables, tag: str) -> list[Block]:
 
 def _verdict(ranked: pd.DataFrame, scaled: pd.DataFrame) -> str:
     best, rest = ranked["alternative"].iloc[0], ranked.iloc[1:]
-    close = rest["alternative"][rest["difference"] > -2 * rest["difference_se"]].tolist()
+    close = rest["alternative"][~clearly_worse(rest)].tolist()
     moved = scaled.div(scaled[best].where(scaled[best] > 0), axis=0).sub(1).abs().max()
     ties = f", though not clearly better than {codes(close)}" if close else ""
     return (
