@@ -219,7 +219,7 @@ def _retrospective(tables: Tables) -> Iterator[Check]:
     if (mohn := tables.get("mohn")) is not None:
         rho = mohn["mohn_rho"].iloc[0]
         text = (
-            f"Mohn's rho is {rho:.3f} over {plural(len(mohn), 'peel')}."
+            f"Mohn's rho is {round(rho, 3) + 0:.3f} over {plural(len(mohn), 'peel')}."
             if pd.notna(rho)
             else "No peel could be fitted."
         )
@@ -302,14 +302,14 @@ def calibration_checks(tables: Tables) -> list[Check]:
         check(
             "Species without a factor",
             none,
-            f"{plural(len(none), 'species')}: {listing(none)}.",
+            _named(none),
             "Every species has a factor.",
             "Pool them with similar species (`pools`), or keep the two vessels' series apart.",
         ),
         check(
             "Factors to use with caution",
             weak,
-            f"{plural(len(weak), 'species')}: {listing(weak)}.",
+            _named(weak),
             "No factor is marked `caution` or `pooled`.",
             "Pass `cv_total`, which has the factor's error, to the assessment.",
         ),
@@ -334,3 +334,9 @@ def simulation_checks(tables: Tables) -> list[Check]:
             "Prefer an estimator that covers, or widen its errors in the assessment.",
         )
     ]
+
+
+def _named(species: list[str]) -> str:
+    if species == ["all"]:  # which stands for the one species of a table that names none
+        return "The one species of the data."
+    return f"{plural(len(species), 'species')}: {listing(species)}."

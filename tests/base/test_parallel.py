@@ -116,12 +116,9 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(cluster, tmp
     assert (tmp_path / "far/simulate/summary.csv").read_bytes() == (
         tmp_path / "near/simulate/summary.csv"
     ).read_bytes()
-    same(
-        *(
-            fishidx.standardize(index_spec(by="gear"), trips, scheduler=own)
-            for own in (address, None)
-        )
-    )
+    contest = {"alternatives": {"gamma": {"family": "delta-gamma"}}, "folds": 3}
+    for spec in (index_spec(by="gear"), index_spec(cross_validation=contest)):
+        same(*(fishidx.standardize(spec, trips, scheduler=own) for own in (address, None)))
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, monkeypatch):

@@ -14,7 +14,7 @@ from fishidx.commands.standardize import command
 from fishidx.index.estimate import fit_parts
 from fishidx.index.validation.density import score_trips
 from fishidx.index.validation.folds import deal, units_within_years
-from fishidx.reporting.checklist import index_checks
+from fishidx.reporting.checklist import clearly_worse, index_checks
 from fishidx.spec.settings.index_families import FAMILIES
 from helpers import index_spec, make_shelf, make_trips, said, standardize, with_fields
 
@@ -265,3 +265,15 @@ def test_trips_are_selected_again_from_all_that_the_selection_saw(resample):
 def test_there_must_be_a_choice_to_repeat(index, words):
     with pytest.raises(fishidx.SpecError, match=words):
         standardize(make_trips(100), index=index)
+
+
+def test_the_report_ranks_the_alternatives_and_calls_only_a_real_gap_clear(tmp_path):
+    alternatives = {"bare": {"formula": "year"}, "twin": {"presence_link": "cloglog"}}
+    spec = index_spec(cross_validation={"alternatives": alternatives, "folds": 3})
+    table = ranking(fishidx.standardize(spec, make_trips(1500), out=tmp_path))
+    assert clearly_worse(table).to_dict() == {"main": False, "twin": False, "bare": True}
+    assert not clearly_worse(table[["difference", "difference_se"]] / 1000).any()
+    folder = fishidx.report(spec, out=tmp_path).folder
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert "predicts best, though not clearly better than" in page
+    assert list(folder.glob("**/cross_validation*.png"))

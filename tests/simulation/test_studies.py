@@ -7,7 +7,7 @@ from fishidx import DataError
 from fishidx.simulation import study
 from fishidx.simulation.moments import summarise, sums_of
 from fishidx.simulation.paired_tows import PARAMETERS, Scenario, draw_pairs
-from helpers import calibrate, index_spec, make_pairs, make_trips, said, write_spec
+from helpers import calibrate, index_spec, make_pairs, make_shelf, make_trips, said, write_spec
 
 GRID = {"mean": [0.5, 3], "rho": 1.5, "r": 1, "stations": 60, "phi": 2}
 
@@ -143,6 +143,16 @@ def test_draws_from_a_fit_are_unbiased_and_covered(settings):
     spec = index_spec(**settings) | {"simulate": {"model": "fitted", "replicates": 100}}
     rows = index_rows(fishidx.simulate(spec, make_trips(800, vessel_sd=0.4)))
     assert abs(rows["relative_bias"].mean()) < 0.035 and 0.89 < rows["coverage"].mean() < 0.99
+
+
+def test_each_draw_of_a_field_is_held_against_its_own_index():
+    space = {"x": "x", "y": "y", "mesh": {"vertices": 40}, "cell": 10}
+    own = {"family": "poisson", "catch": "count", "formula": "year", "space": space}
+    spec = index_spec(**own, index={"average": "response"})
+    spec["simulate"] = {"model": "fitted", "replicates": 12}
+    rows = index_rows(fishidx.simulate(spec, make_shelf(400)[0], jobs=1))
+    # The draws' own indices differ by far more than the limits allow.
+    assert abs(rows["relative_bias"].mean()) < 0.1 and rows["coverage"].mean() > 0.8
 
 
 def test_an_operating_model_shows_the_cost_of_a_wrong_analysis():

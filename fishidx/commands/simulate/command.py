@@ -18,7 +18,7 @@ def run(job: Job) -> Outcome:
     study = Study(settings.seed, settings.replicates, *store)
     if settings.of_index:
         # The models take longer to load than many a study of paired tows takes to run.
-        from fishidx.commands.simulate.of_index import index_study
+        from fishidx.commands.simulate.index_studies import index_study
 
         summary = index_study(job, settings, study)
         return Outcome({"summary": summary}, facts={"seed": settings.seed})
@@ -34,7 +34,7 @@ def run(job: Job) -> Outcome:
 def check(job: Job) -> None:
     settings: Simulate = job.recipe.section(SECTION)
     if settings.of_index:
-        from fishidx.commands.simulate.of_index import check_index_study
+        from fishidx.commands.simulate.index_studies import check_index_study
 
         check_index_study(job, settings)
     else:

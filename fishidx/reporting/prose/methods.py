@@ -100,13 +100,14 @@ def _estimates(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterat
     family, own = FAMILIES[settings.family], settings.index
     if own.average == "response":
         cells = f"the cells of {file_names(own.grid)}" if own.grid else "a grid of the area sampled"
+        named = ", with the random effects of the levels that the cells name"
         if areas := own.areas:
             sizes = joined(f"{name} {size:g}" for name, size in areas.table.items())
             cells = f"each {code(areas.column)}, by its size ({sizes or code(areas.area)})"
         yield (
             f"Each year's estimate is the {'total' if own.total else 'mean'} over {cells}"
             f"{f', weighted by `{own.weight}`' if own.weight else ''}, on the scale of the "
-            "catch, with the random effects of the levels that the cells name."
+            f"catch{named * ('variance_components' in tables)}."
         )
     else:
         margins = {part: own.margins.of(part) or "equal" for part in tables["fit"]["part"]}

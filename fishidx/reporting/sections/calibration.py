@@ -14,6 +14,7 @@ _ROWS_A_FIGURE = 55
 _MOST_PANELS = 12
 _CURVES_A_FIGURE = 8
 _MOST_CURVES = 48
+_WEIGHTS = [f"Per {of}, {own} vessel" for of in ("tow", "fish") for own in ("old", "new")]
 
 
 def calibration_section(
@@ -56,9 +57,14 @@ def calibration_section(
             )
         )
     blocks += _length_blocks(tables, settings.z, label(report.length_unit or ""), ratio)
-    blocks += _station_tables(tables["stations"]) + _model_tables(tables, settings.z)
+    blocks += _station_tables(tables["stations"], _weight_unit(settings, report)) + _model_tables(
+        tables, settings.z
+    )
     blocks += grid(
-        "Tow covariates.", tables.get("covariates"), "species term n estimate se z p status"
+        "Tow covariates.",
+        tables.get("covariates"),
+        "species term n estimate se z p status",
+        {"n": "Stations"},
     )
     return Section("Calibration", blocks)
 
@@ -77,7 +83,12 @@ def _length_methods(settings: Calibrate) -> str:
     return "".join(text for text, holds in sentences.items() if holds)
 
 
-def _station_tables(table: pd.DataFrame) -> list[Block]:
+def _weight_unit(settings: Calibrate, report: Report) -> str:
+    named = settings.weight if isinstance(settings.weight, str) else "the data's unit"
+    return label(report.catch_unit or named)
+
+
+def _station_tables(table: pd.DataFrame, unit: str) -> list[Block]:
     """The groups have tables of their own, so that no species is cut from that of all stations."""
     blocks: list[Block] = []
     weights = "old_mean_biomass new_mean_biomass old_mean_weight new_mean_weight"
@@ -89,9 +100,10 @@ def _station_tables(table: pd.DataFrame) -> list[Block]:
             "species both old_only new_only neither old_mean_count new_mean_count tau tau_p",
         )
         blocks += grid(
-            f"Mean weights, of a tow's catch and of one fish.{of}",
+            f"Mean weights, of a tow's catch and of one fish, in {unit}.{of}",
             own.dropna(subset=weights.split(), how="all"),
             f"species {weights}",
+            dict(zip(weights.split(), _WEIGHTS, strict=True)),
         )
     return blocks
 
@@ -113,7 +125,10 @@ def _model_tables(tables: dict[str, pd.DataFrame], z: float) -> list[Block]:
         "species partition statistic df p",
     )
     blocks += grid(
-        "The best model of each species by AICc.", best, "species quantity model k n loglik aicc"
+        "The best model of each species by AICc.",
+        best,
+        "species quantity model k n loglik aicc",
+        {"n": "Stations, or weighed tows"},
     )
     blocks += grid(
         f"The factors of those models, with {confidence(z)} limits.",
@@ -199,6 +214,7 @@ def _length_blocks(tables: dict[str, pd.DataFrame], z: float, unit: str, ratio: 
             "The length curve of each species and group, chosen by AICc.",
             models[models["best"]],
             "species group family curve k n edf phi station_sd station_shape_sd aicc",
+            {"n": "Pairs of station and length"},
         )
         blocks += grid(
             "The other length curves that were tried.",

@@ -70,9 +70,9 @@ class IndexPage:
             f"{self.catch_unit} per {self.effort_unit}" if has_effort else self.catch_unit
         )
         self.least = self.report.min_vessels if self.report.confidential else 0
-        weights = label(
-            self.settings.index.weight or ("km²" if not self.settings.index.grid else "cells")
-        )
+        own = self.settings.index
+        sizes = (own.areas.area or "area") if own.areas else "cells" if own.grid else "km²"
+        weights = label(own.weight or sizes)
         self.index_unit = self.rate_unit + f", times {weights}" * self.settings.index.total
 
     def lead(self) -> list[Block]:

@@ -16,8 +16,10 @@ def observed_blocks(
     if (few := totals["n_vessels"] < least).any():
         totals = totals.assign(**{name: totals[name].mask(few) for name in ("effort", "catch")})
         caption += f" The totals of years with fewer than {least} known vessels are left blank."
+    headers = {"n": "Trips", "catch": f"Catch ({catch_unit})"}
+    headers["nominal_positive"] = "Mean rate of positive trips"
     return [
-        *grid(caption, totals, "year n n_positive effort catch nominal_positive"),
+        *grid(caption, totals, "year n n_positive effort catch nominal_positive", headers),
         plot(
             f"catch_sizes{tag}",
             "The positive trips by their catch, and by the log of their rate. A grey bar holds all "
