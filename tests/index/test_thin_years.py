@@ -38,7 +38,7 @@ def with_thin_years(seed=1):
 
 def test_a_poisson_mean_has_jeffreys_limits():
     index = by_year([0, 0, 0, 0], [0, 2, 0, 0, 1], [3, 1, 4, 1, 5], family="poisson")
-    exact = stats.gamma.ppf([[0.025, 0.975]], [[0.5], [3.5], [14.5]]) / [[4], [5], [5]]
+    exact = stats.gamma.ppf([[0.025, 0.975]], [[1], [3.5], [14.5]]) / [[4], [5], [5]]
     exact[0, 0] = 0
     assert_allclose(index[LIMITS], exact, rtol=0.01)
 
@@ -59,7 +59,7 @@ def test_presence_has_its_error_in_a_year_with_no_zeros():
     """The positive catches hardly vary, so the limits are those of the proportion."""
     ones = 1 + 1e-3 * np.random.default_rng(1).normal(size=40)
     index = by_year(ones[:5], np.r_[ones[5:7], np.zeros(18)], np.r_[ones[7:], np.zeros(9)])
-    exact = stats.beta.ppf([[0.025, 0.975]], [[5.5], [2.5], [33.5]], [[0.5], [18.5], [9.5]])
+    exact = stats.beta.ppf([[0.025, 0.975]], [[6], [2.5], [33.5]], [[1], [18.5], [9.5]])
     assert_allclose(index[LIMITS], exact, rtol=0.012)
 
 
@@ -68,7 +68,7 @@ def test_a_year_with_no_catch_has_an_upper_limit_that_falls_with_its_trips():
     others = [rng.lognormal(0, 0.3, 200) * (rng.random(200) < 0.5) for _ in range(8)]
     index = by_year(np.zeros(10), np.zeros(100), *others)
     assert (index["lower"][:2] == 0).all() and (index["index"][:2] == 0).all()
-    exact = stats.beta.ppf(0.975, 0.5, [10.5, 100.5]) * index["positive"].mean()
+    exact = stats.beta.ppf(0.975, 1, [11, 101]) * index["positive"].mean()
     assert_allclose(index["upper"][:2], exact, rtol=0.03)
     assert_allclose(index["scaled_upper"], index["upper"] / index["index"][2:].mean())
 

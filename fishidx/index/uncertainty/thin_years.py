@@ -250,7 +250,12 @@ def _information(family: Family, eta: Floats) -> Floats:
 
 
 def _shifts(family: Family, eta: Floats, response: Floats, weight: Floats) -> Floats:
-    """The quantiles of a change in all these predictors, under Jeffreys' prior."""
+    """The quantiles of a change in all these predictors, under Jeffreys' prior.
+
+    With no zeros, or no catch, that gives limits that are too near. The prior is then the
+    information itself, and not its root: flat in a chance, or in a Poisson mean.
+    """
+    at_end = any(np.all(response == end) for end in (family.floor, family.ceiling))
     size = min((weight @ _information(family, eta)) ** -0.5, 0.5)
     steps = np.linspace(-1, 1, 301) * np.arcsinh(_FARTHEST / size)
     shifts = size * np.sinh(steps)  # close together near the estimate
@@ -260,7 +265,7 @@ def _shifts(family: Family, eta: Floats, response: Floats, weight: Floats) -> Fl
         kernel = family.derivatives(moved, every).kernel.reshape(len(lot), len(eta))
         information = family.information(moved).reshape(kernel.shape) @ weight
         log_density[lot] += kernel @ weight
-        log_density[lot] += 0.5 * np.log(np.maximum(information, 1e-300))
+        log_density[lot] += (1 if at_end else 0.5) * np.log(np.maximum(information, 1e-300))
     chance = special.softmax(log_density)
     below = np.clip(np.cumsum(chance) - chance / 2, 1e-12, 1 - 1e-12)
     return np.interp(_SCORES, special.ndtri(below), shifts)
