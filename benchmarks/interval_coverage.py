@@ -18,7 +18,8 @@ DEFAULTS = {
     "standardize.index.interval": "lognormal",
     "standardize.index.z": None,
 }
-THIN = DEFAULTS | {"standardize.index.interval": "likelihood"}
+HELD = DEFAULTS | {"standardize.selection": None}
+HELD["standardize.formula"] = "year + state + mode + season + rec_season"
 EXAMPLES = ["demo", "red_snapper", "red_snapper_regions", "blacktip", "blacktip_negative_binomial"]
 EXAMPLES += ["king_mackerel", "sandbar_dusky", "datras_cod", "survey_series"]
 EXAMPLES += ["shelf_smooths", "shelf_fields"]
@@ -43,9 +44,15 @@ def main(replicates: int, names: list[str]) -> None:
     print("| Example | Settings | Bias | Coverage of `index` | Of `scaled` | Canonical |")
     print("| --- " * 6 + "|")
     cases = [(name, DEFAULTS) for name in names or EXAMPLES]
-    cases += [(name, THIN) for name, _ in cases if name == "red_snapper_regions"]
+    cases += [(name, HELD) for name, _ in cases if name == "red_snapper_regions"]
     for name, settings in cases + [(name, {}) for name in AS_PUBLISHED if not names]:
-        kind = "`likelihood`" if settings == THIN else "defaults" if settings else "its paper"
+        kind = (
+            "all terms, no selection"
+            if settings == HELD
+            else "defaults"
+            if settings
+            else "its paper"
+        )
         summary = study(name, settings, replicates // (4 if name.startswith("shelf") else 1))
         means = summary.groupby("quantity")[["relative_bias", "coverage"]].mean()
         (bias, index), (_, scaled) = means.to_numpy()
