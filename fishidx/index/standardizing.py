@@ -12,6 +12,7 @@ from fishidx.index.adapt import fit_adapted
 from fishidx.index.diagnostics import model_diagnostics
 from fishidx.index.diagnostics.link_scale import review_link_scale
 from fishidx.index.diagnostics.observed_catch import observed_tables
+from fishidx.index.diagnostics.rich_trips import review_rich_trips
 from fishidx.index.diagnostics.sampling import fingerprint_table, sampling_tables
 from fishidx.index.effort import review_effort
 from fishidx.index.estimate import IndexFit, columns_of, fit_index, require_catch, require_cells
@@ -106,6 +107,7 @@ def analyse(
     else:
         review_effort(data, found.model, found.fitted)
         review_link_scale(data, found.model, found.fitted)
+        review_rich_trips(data, found.model, found.fitted)
         tables |= model_tables(found.fitted) | smooth_tables(data, found.model, found.fitted)
         tables |= map_tables(data, found.model, found.fitted)
         tables |= found.tables

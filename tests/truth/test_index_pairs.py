@@ -35,7 +35,10 @@ SETTINGS = {
     "validated": [False, True],
 }
 # Warnings that name a cause of a wrong trend. No other excuses a miss.
-CAUSES = "bends the trend|does not follow effort|errors cancel|had to skip|cannot be estimated in"
+CAUSES = (
+    "bends the trend|does not follow effort|errors cancel|had to skip|cannot be estimated in"
+    "|a trend of their own|though the trends differ"
+)
 REFUSALS = "empty cells|Separation|bootstrap refits failed"
 BY_LIKELIHOOD = ("smooth", "fields", "firth", "selection", "validated")
 
@@ -66,6 +69,10 @@ _RARE = [_SAMPLED, _ONE_PART, _SAMPLED | _ONE_PART, _FIRTH, *[_PLAIN | {"firth":
 RUNS = covering_array(SETTINGS, allowed, rare=_RARE)
 
 
+def no_zeros(run):
+    return run["family"] in ("lognormal", "gamma")
+
+
 def fishery_for(run, seed):
     family = FAMILIES[run["family"]]
     return draw_fishery(
@@ -76,7 +83,7 @@ def fishery_for(run, seed):
         regions=run["by"],
         local=bool(run["year_area"]),
         converted=run["convert"],
-        other_trips=bool(run["trips"]) and run["family"] not in ("lognormal", "gamma"),
+        other_trips=bool(run["trips"]) and not no_zeros(run),
         curved=bool(run["smooth"]),
         mapped=bool(run["fields"]),
         n=size_of(seed)
@@ -93,7 +100,7 @@ def spec_for(run, fishery, folder):
     index = {"margins": run["margins"], "variance": run["variance"]}
     index["interval"] = run["interval"]
     if run["variance"] in RESAMPLED:
-        own = {"reselect": ["terms", *["trips"] * bool(run["trips"])]}
+        own = {"reselect": ["terms", *["trips"] * bool(run["trips"] and not no_zeros(run))]}
         own = own if run["variance"] == "reselected" else {"resample": run["variance"]}
         index |= {"variance": "bootstrap", "bootstrap": {"replicates": 40} | own}
     if run["average"] == "areas":
@@ -163,7 +170,7 @@ def true_index(run, fishery, region):
 def outcome(run, seed, folder):
     """The largest error of any year, in standard errors; and the causes that the run named."""
     fishery = fishery_for(run, seed)
-    if run["trips"] and run["family"] in ("lognormal", "gamma"):  # there are no zeros to explain
+    if run["trips"] and no_zeros(run):  # there are no zeros to explain
         fishery.trips.loc[len(fishery.trips)] = fishery.trips.iloc[0].to_dict() | {"trip": 0}
     try:
         result = fishidx.standardize(
@@ -220,3 +227,17 @@ def test_the_nominal_rate_would_be_a_miss(tmp_path):
         np.abs(trend_errors(index["index"], true_index(run, fishery, "north"), index["cv"])).max()
         > Z
     )
+
+
+@pytest.mark.parametrize(("family", "hours"), [("gamma", 5.0), ("delta-gamma", 0.0)])
+def test_a_fault_in_a_trip_that_only_a_replicate_could_select_is_explained(family, hours, tmp_path):
+    run = {name: values[0] for name, values in SETTINGS.items()}
+    run |= {"family": family, "trips": "association"}
+    fishery = fishery_for(run, 1)
+    stray = fishery.trips.iloc[0].to_dict() | {"trip": 0, "hours": hours}
+    fishery.trips.loc[len(fishery.trips)] = stray
+    spec = spec_for(run, fishery, tmp_path)
+    assert (fishidx.standardize(spec, fishery.trips, fishery.catches)["index"]["cv"] > 0).all()
+    spec["standardize"]["index"] |= {"variance": "bootstrap", "bootstrap": {"reselect": "trips"}}
+    with pytest.raises(fishidx.DataError, match=r"(?s)is 0 in 1 trip.*`reselect: trips`"):
+        fishidx.standardize(spec, fishery.trips, fishery.catches)

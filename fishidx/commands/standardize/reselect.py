@@ -7,6 +7,7 @@ from scipy import sparse
 
 from fishidx.base import messages
 from fishidx.base.arrays import Ints, Mask
+from fishidx.base.errors import DataError
 from fishidx.base.labels import group_codes
 from fishidx.commands.running.batch import Keys
 from fishidx.commands.select_species import judgeable, select_from
@@ -15,6 +16,7 @@ from fishidx.commands.standardize.resolved import Resolved
 from fishidx.commands.standardize.rows import drop_missing, index_data
 from fishidx.commands.standardize.terms import Columns
 from fishidx.commands.standardize.within_year import TimeSteps
+from fishidx.index.inputs import IndexData
 from fishidx.index.uncertainty.resampling import Choice, Pool, by_vessel
 from fishidx.prepare.trips import Trips
 from fishidx.spec.settings.species import SelectSpecies
@@ -43,6 +45,17 @@ class _Selector:
         return kept, chosen
 
 
+def _pool_data(trips: Trips, columns: Columns, main: Resolved) -> IndexData:
+    """The selected trips have passed, so a fault lies among the others."""
+    try:
+        return index_data(trips, columns, main.model, main.kinds)
+    except DataError as error:
+        raise DataError(
+            f"{error}\n`select_species` left that out, but with `reselect: trips` a replicate may "
+            "select it. Without that key it does no harm."
+        ) from None
+
+
 class Pools:
     """`trips` are as they were before `select_species`."""
 
@@ -53,7 +66,7 @@ class Pools:
             trips = judgeable(trips, settings.by)
             columns = Columns(recipe, trips.table)
             complete, self.complete, _ = drop_missing(trips, columns, list(main.kinds))
-            self.data = index_data(complete, columns, model, main.kinds)
+            self.data = _pool_data(complete, columns, main)
             if steps := TimeSteps.of(columns):
                 steps = replace(steps, parts=main.steps.parts) if main.steps else steps
                 self.data = steps.data(self.data, complete.table, model)

@@ -13,9 +13,10 @@ from fishidx.index.selection.forward import forward
 from fishidx.index.selection.search import SELECTION_COLUMNS, Search
 from fishidx.index.selection.sequential import sequential
 from fishidx.index.selection.trials import Trials
-from fishidx.models.formula import Formula
+from fishidx.models.formula import Formula, columns_of
 
 _METHODS = {"forward": forward, "backward": backward, "sequential": sequential, "aic": by_criterion}
+_CLEAR = 0.01  # the p below which areas clearly differ in trend
 
 
 def select_terms(data: IndexData, model: Model) -> tuple[Model, pd.DataFrame]:
@@ -35,6 +36,7 @@ def select_terms(data: IndexData, model: Model) -> tuple[Model, pd.DataFrame]:
         random = [term for term in added if trials.turns_random(term)]
         fixed = [term for term in added if term not in random]
         formulas[part] = Formula.of([*formula.fixed, *fixed], [*formula.random, *random])
+        _warn_of_one_trend(search, formulas[part], model, part)
         rows += [{"part": part} | row for row in search.rows]
     table = pd.DataFrame(rows).reindex(columns=SELECTION_COLUMNS)
     # Smooths count by their effective degrees of freedom, which are not whole.
@@ -54,3 +56,19 @@ def _warn_of_missed(search: Search, part: str) -> None:
             f"standardized for it, so any change in it over the years is read as abundance. "
             f"{remedy}."
         )
+
+
+def _warn_of_one_trend(search: Search, chosen: Formula, model: Model, part: str) -> None:
+    """With one trend for all, areas count by their trips, whatever their weights on the grid."""
+    if model.grid is None:
+        return
+    last_p = {row["term"]: row.get("p", 1.0) for row in search.rows}
+    for term in search.interactions(chosen.fixed):
+        others = set(columns_of([term])) - set(columns_of([search.year]))
+        by_area = term.contains(search.year) and others <= set(model.grid.cells.columns)
+        if by_area and term not in chosen.terms and last_p.get(term.name, 1.0) < _CLEAR:
+            warn(
+                f"Selection in the {part} part left out `{term.name}`, though the trends differ "
+                f"(p = {last_p[term.name]:.1g}). The part then follows the areas with most trips, "
+                f"and not those with most weight. Put `(1 | {term.name})` in the formula."
+            )
