@@ -108,7 +108,7 @@ class Bench:
         print(f"{name:48} {found.seconds:7.2f} s {found.megabytes:6.0f} MB", flush=True)
         return found
 
-    def ours(self, name: str, command: str, spec: dict[str, Any], repeats: int = 3) -> Timing:
+    def ours(self, name: str, command: str, spec: dict[str, Any], repeats: int = 5) -> Timing:
         (self.folder / "spec.yaml").write_text(json.dumps(spec), encoding="utf-8")
         return self.timed(
             name,
@@ -133,7 +133,8 @@ class Bench:
         """The largest difference of the last index from theirs, in percent."""
         index = (self.folder / "out/spec/standardize/index.csv").read_text(encoding="utf-8")
         pairs = zip(*(csv.DictReader(io.StringIO(own)) for own in (index, theirs)), strict=True)
-        return 100 * max(abs(float(a[column]) / float(b[column]) - 1) for a, b in pairs)
+        differing = ((a[column], b[column]) for a, b in pairs if a[column] != b[column])
+        return 100 * max((abs(float(a) / float(b) - 1) for a, b in differing), default=0.0)
 
     def smooths(self) -> None:
         def ours(n: int, refits: bool, repeats: int) -> Timing:
@@ -304,6 +305,7 @@ def main() -> int:
         subprocess.run(
             [sys.executable, Path(__file__).with_name("make_data.py"), folder], check=True
         )
+        os.sync()  # or the first job shares the machine with the writing of those files
         bench = Bench(Path(folder), options)
         for job in options.only or jobs:
             getattr(bench, job)()

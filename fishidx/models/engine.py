@@ -16,7 +16,7 @@ from fishidx.models.sample import Cells, Sample
 from fishidx.models.setup import Setup
 from fishidx.models.solvers import mixed
 from fishidx.models.solvers.minimize import invert_positive
-from fishidx.models.solvers.newton import Solution, fit_glm
+from fishidx.models.solvers.newton import Solution, fit_glm, has_maximum
 from fishidx.models.solvers.reading import describe
 from fishidx.models.solvers.sandwich import with_sandwich
 from fishidx.models.weights import guess_shape
@@ -119,6 +119,12 @@ class _Problem:
 
     def maximise(self, family: Family, beta: Floats | None, start: Fit | None) -> Estimates:
         setup, options, sample = self.setup, self.options, self.setup.design.sample
+        search = mixed.LaplaceSearch(setup, options.precise, options.fixed_shape)
+        resumed = beta is not None and start is not None and start.estimates.theta
+        # A fit that is resumed needs the fixed terms' own only for a scale, or to see a separation.
+        may_skip = resumed and setup.terms and not family.has_scale
+        if may_skip and beta is not None and has_maximum(setup.matrix, setup.cells, family, beta):
+            return search.run(family, beta, start, options.pearson)
         solution = self._solve(family, beta)
         searched = bool(family.shape) and not (family.has_scale or options.fixed_shape)
         if family.has_scale or (searched and not start):
@@ -131,9 +137,7 @@ class _Problem:
             return self._glm(family, self._solve(family, None), separation)
         if separation or not (setup.terms or searched):
             return self._glm(family, solution, separation)
-        resumed = beta is not None and start is not None and start.estimates.theta
         first = beta if resumed and beta is not None else solution.beta
-        search = mixed.LaplaceSearch(setup, options.precise, options.fixed_shape)
         return search.run(family, first, start if resumed else None, options.pearson)
 
     def _solve(self, family: Family, beta: Floats | None) -> Solution:

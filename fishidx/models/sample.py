@@ -127,6 +127,13 @@ class Sample:
             self._codings[key] = FactorCoding(codes, len(values), tuple(map(label_of, values)))
         return self._codings[key]
 
+    def totals(self, variable: Variable) -> Floats:
+        """Of the response, in each level."""
+        if (key := ("totals", variable)) not in self._codings:
+            coding = self.factor(variable)
+            self._codings[key] = sum_by(coding.codes, self.response, coding.size)
+        return self._codings[key]
+
     def covariate(self, variable: Variable) -> CovariateCoding:
         if variable not in self._codings:
             values = covariate_values(variable.value, {c: self.column(c) for c in variable.columns})

@@ -27,19 +27,20 @@ Tables = dict[str, pd.DataFrame | Piece]
 def model_diagnostics(data: IndexData, model: Model, fitted: IndexFit) -> Tables:
     settings = model.settings.diagnostics
 
-    def of_this_fit() -> Tables:
-        tables = residual_tables(data, fitted, settings) | influence_tables(data, fitted)
-        return tables | simulation_checks(data, fitted, settings)
-
     def steps() -> Tables:
         return {"steps": step_table(data, model, fitted)} if settings.steps else {}
 
-    peels = peels_of(data, model)
-    calls: list[Callable[[], Any]] = [of_this_fit, steps]
-    calls += [partial(peeled_index, data, model, fitted, peel) for peel in peels]
+    # The long calls come first, so that the short ones even out the two threads.
+    calls: list[Callable[[], Any]] = [
+        steps,
+        *(partial(peeled_index, data, model, fitted, peel) for peel in peels_of(data, model)),
+        partial(residual_tables, data, fitted, settings),
+        partial(influence_tables, data, fitted),
+        partial(simulation_checks, data, fitted, settings),
+    ]
     # Refits with fields are too large to hold two at once.
-    own, stepped, *peeled = parallel.side_by_side(
+    stepped, *peeled, residuals, influence, checks = parallel.side_by_side(
         calls, 0 if model.place else len(data), "Diagnostics"
     )
-    own |= stepped | spatial_tables(data, model, fitted)
-    return own | retrospective_tables(data, fitted, peeled)
+    tables = residuals | influence | checks | stepped | spatial_tables(data, model, fitted)
+    return tables | retrospective_tables(data, fitted, peeled)

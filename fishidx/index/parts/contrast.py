@@ -65,11 +65,15 @@ def _pure_levels(
     sample: Sample, terms: tuple[Term, ...], family: Family, kept: Mask
 ) -> Iterator[_Pure]:
     ends = [end for end in (family.floor, family.ceiling) if end is not None]
-    whole, response = kept.all(), sample.response * kept
+    whole = kept.all()
     for variable in (v for v in variables_of(terms) if ends and _has_levels(sample, v)):
         coding = sample.factor(variable)
-        n = coding.counts if whole else sum_by(coding.codes, kept, coding.size)
-        total = sum_by(coding.codes, response, coding.size)
+        if whole:
+            n, total = coding.counts, sample.totals(variable)
+        else:
+            n, total = (
+                sum_by(coding.codes, own, coding.size) for own in (kept, sample.response * kept)
+            )
         for end in ends:
             if (pure := (n > 0) & (total == end * n)).any():
                 yield _Pure(variable, coding, end, n * pure)

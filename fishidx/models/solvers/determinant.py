@@ -39,7 +39,7 @@ def exact_block(objective: Laplace) -> Floats | None:
     trace = _Trace(factor)
 
     def row(j: int) -> Floats:
-        along = matrix.times(1.0 * (np.arange(matrix.width) == j)) + groups.times(follow[:, j])
+        along = matrix.keep(np.array([j])).times(np.ones(1)) + groups.times(follow[:, j])
         return trace.row(groups.products(slope * along))
 
     rows = np.array(parallel.side_by_side([partial(row, j) for j in range(len(block))], len(slope)))

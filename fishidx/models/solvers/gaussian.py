@@ -59,7 +59,12 @@ class _Linear:
 
     def evaluate(self, x: Floats) -> tuple[float, Floats]:
         profile = self.profile(x)
+        self._last = x.copy(), profile
         return -profile.loglik, profile.gradient
+
+    def at_best(self, x: Floats) -> Profile:
+        """A search has most often just evaluated the point where it ends."""
+        return self._last[1] if np.array_equal(x, self._last[0]) else self.profile(x)
 
     def hessian(self, x: Floats, gradient: Floats, exact: bool) -> Floats:
         empty = np.zeros((len(x), len(x)))

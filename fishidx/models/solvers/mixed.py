@@ -72,7 +72,7 @@ def fit_reml(setup: Setup, start: Fit | None, precise: bool) -> Estimates:
         lambda x: not precise and no_saddle(terms, x),
     )
     ratios = settled(terms, best.x, np.diag(best.hessian))
-    found = objective.profile(ratios)
+    found = objective.at_best(ratios)
     scale, unit = found.factor.prior.scale, found.variance**0.5
     b = scale * found.u
     modes = Modes(found.factor, scale * unit, b, scale[:, None] * found.by_beta, 0 * b)

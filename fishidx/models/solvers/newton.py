@@ -10,7 +10,7 @@ from fishidx.base.errors import ModelError
 from fishidx.models.families.family import Family
 from fishidx.models.matrices.blocks import BlockMatrix
 from fishidx.models.sample import Cells
-from fishidx.models.solvers.minimize import solve_positive
+from fishidx.models.solvers.minimize import is_positive_definite, solve_positive
 
 _MAX_ITERATIONS = 200
 _LONGEST_STEP = 10.0  # on the linear predictor
@@ -61,6 +61,22 @@ def fit_glm(
         reach = np.abs(change[np.abs(point.eta) < 20]).max(initial=1.0)
         point = problem.improve(point, step * min(1.0, _LONGEST_STEP / reach))
     raise ModelError(f"the fit did not converge in {_MAX_ITERATIONS} iterations")
+
+
+def has_maximum(matrix: BlockMatrix, cells: Cells, family: Family, beta: Floats) -> bool:
+    """Whether one Newton step from these coefficients proves that nothing separates.
+
+    The scores that the step predicts are orthogonal to the design. If each cell at an end of the
+    range keeps its sign, no direction moves them all outwards (Stiemke's lemma).
+    """
+    point = _Problem(matrix, cells, family, False).at(beta)
+    if not is_positive_definite(gram := matrix.gram(point.curvature)):
+        return False
+    lost = point.curvature * matrix.times(solve_positive(gram, matrix.transpose_times(point.score)))
+    at_end = (cells.response == family.floor) | (cells.response == family.ceiling)
+    # With room for rounding, which far out in a tail is all that is left of a score.
+    kept = (np.abs(lost) < 0.8 * np.abs(point.score)) & (np.abs(point.score) > 1e-6 * cells.weight)
+    return bool((kept | ~at_end).all())
 
 
 @dataclass(frozen=True)
