@@ -6,7 +6,6 @@ it lie smooth_peer.R, which takes the trips, and spatial_peer.R, which takes the
 
 import argparse
 import compileall
-import contextlib
 import csv
 import io
 import json
@@ -94,27 +93,32 @@ def run_once(command: list[Any]) -> Timing:
         )
 
 
+def summary(name: str, runs: list[Timing]) -> Timing:
+    seconds = sorted(own.seconds for own in runs)
+    found = Timing(statistics.median(seconds), max(own.megabytes for own in runs), runs[0].output)
+    spread = f"  ({seconds[0]:.2f} to {seconds[-1]:.2f} s)" * (len(runs) > 1)
+    print(f"{name:48} {found.seconds:7.2f} s {found.megabytes:6.0f} MB{spread}", flush=True)
+    return found
+
+
 class Bench:
     def __init__(self, folder: Path, options: argparse.Namespace) -> None:
         self.folder, self.options, self.missed = folder, options, 0
 
     def timed(self, name: str, command: list[Any], repeats: int) -> Timing:
-        runs = [run_once(command) for _ in range(repeats)]
-        found = Timing(
-            statistics.median(r.seconds for r in runs),
-            max(r.megabytes for r in runs),
-            runs[0].output,
-        )
-        print(f"{name:48} {found.seconds:7.2f} s {found.megabytes:6.0f} MB", flush=True)
-        return found
+        return summary(name, [run_once(command) for _ in range(repeats)])
 
-    def ours(self, name: str, command: str, spec: dict[str, Any], repeats: int = 5) -> Timing:
-        (self.folder / "spec.yaml").write_text(json.dumps(spec), encoding="utf-8")
-        return self.timed(
-            name,
-            [sys.executable, "-m", "fishidx", command, self.folder / "spec.yaml", "--quiet"],
-            repeats,
-        )
+    def command(self, subcommand: str, spec: dict[str, Any], name: str = "spec") -> list[Any]:
+        (file := self.folder / f"{name}.yaml").write_text(json.dumps(spec), encoding="utf-8")
+        return [sys.executable, "-m", "fishidx", subcommand, file, "--quiet"]
+
+    def ours(self, name: str, command: str, spec: dict[str, Any], repeats: int = 3) -> Timing:
+        return self.timed(name, self.command(command, spec), repeats)
+
+    def in_turns(self, commands: dict[str, list[Any]]) -> list[Timing]:
+        """Three runs of each, in turns, since a shared machine's speed drifts by the minute."""
+        rounds = [[run_once(own) for own in commands.values()] for _ in range(3)]
+        return [summary(name, [own[i] for own in rounds]) for i, name in enumerate(commands)]
 
     def against_r(self, job: str, file: Path, ours: Timing, least: float) -> Timing | None:
         if not self.options.peer:
@@ -122,6 +126,15 @@ class Bench:
         theirs = self.timed(f"R, {job}", ["Rscript", self.options.peer, job, file], 1)
         self.target("times faster", theirs.seconds / ours.seconds, least=least)
         return theirs
+
+    def beside_r(self, name: str, ours: list[Any], job: str, file: Path, least: float) -> Timing:
+        """For a job that R does quickly enough to be repeated."""
+        if not self.options.peer:
+            return self.timed(name, ours, 3)
+        peer = ["Rscript", self.options.peer, job, file]
+        found, theirs = self.in_turns({name: ours, f"R, {job}": peer})
+        self.target("times faster", theirs.seconds / found.seconds, least=least)
+        return found
 
     def target(self, what: str, value: float, least: float = 0, most: float = float("inf")) -> None:
         met = least <= value <= most
@@ -192,13 +205,11 @@ class Bench:
         small, large = self.options.logbooks or [
             self.folder / f"logbook_{n}.csv" for n in (240_000, 2_400_000)
         ]
-        mixed = self.ours(
-            "mixed model, 240,000 trips", "standardize", {"data": str(small), "standardize": MIXED}
-        )
+        command = self.command("standardize", {"data": str(small), "standardize": MIXED})
+        mixed = self.beside_r("mixed model, 240,000 trips", command, "lme4", small, 12)
         self.target("MB", mixed.megabytes, most=700)
         page = self.ours("its report", "report", {"data": str(small), "standardize": MIXED})
         self.target("times the time of standardize", page.seconds / mixed.seconds, most=1)
-        self.against_r("lme4", small, mixed, 12)
         if self.options.glmmtmb and (exact := self.against_r("glmmTMB", small, mixed, 12)):
             self.target("% from its scaled index", self.apart(exact.output, "scaled"), most=0.3)
         tenfold = self.ours(
@@ -217,27 +228,30 @@ class Bench:
         self.against_r("forward", small, forward, 15)
 
     def batch(self) -> None:
-        ours = self.ours("300 small indices", "standardize", BATCH, 1)
-        index, old = self.folder / "out/spec/standardize/index.csv", self.folder / "release"
-        found = index.read_text(encoding="utf-8")
+        name, ours, old = (
+            "300 small indices",
+            self.command("standardize", BATCH),
+            self.folder / "old",
+        )
         archive = ["git", "-C", Path(__file__).parent.parent, "archive", FIRST_RELEASE, "fishidx"]
         if (source := subprocess.run(archive, capture_output=True, check=False)).returncode:
+            self.timed(name, ours, 1)
             return print("    1.0.0 is not in this checkout's history, so it is not timed.")
         with tarfile.open(fileobj=io.BytesIO(source.stdout)) as files:
             files.extractall(old, filter="data")
         compileall.compile_dir(old, quiet=1)
-        command = [
-            sys.executable,
-            "-m",
-            "fishidx",
-            "standardize",
-            self.folder / "spec.yaml",
-            "--quiet",
+        # Python, and its workers, look first in the folder where they start.
+        theirs = [
+            "sh",
+            "-c",
+            'cd "$0" && exec "$@"',
+            old,
+            *self.command("standardize", BATCH, "old"),
         ]
-        with contextlib.chdir(old):  # where Python, and its workers, look first
-            theirs = self.timed("the same in 1.0.0", command, 1)
-        self.target("times faster", theirs.seconds / ours.seconds, least=3)
-        return self.target("% from its index", self.apart(found, "index"), most=0.001)
+        now, then = self.in_turns({name: ours, "the same in 1.0.0": theirs})
+        self.target("times faster", then.seconds / now.seconds, least=3)
+        index = (self.folder / "out/old/standardize/index.csv").read_text(encoding="utf-8")
+        return self.target("% from its index", self.apart(index, "index"), most=0.001)
 
     def calibration(self) -> None:
         imports = self.timed(
@@ -256,7 +270,6 @@ class Bench:
             "catches": {"path": "catch.csv", "key": "trip", "species": "species", "amount": "n"},
         }
         wide = {"data": "wide.csv", "catches": {"columns": "s*"}}
-        seconds = {}
         for method, own in (
             ("association", {"threshold": 1.5}),
             ("stephens-maccall", {"min_share": 0}),
@@ -264,19 +277,24 @@ class Bench:
             ("components", {"catch_share": 1}),
         ):
             selection = {"target": "s3", "select_species": {"method": method, "year": "year"} | own}
-            for shape, tables in (("long", long), ("wide", wide)):
-                name = f"{method}, 1,000,000 x 300, {shape}"
-                ours = self.ours(name, "select-species", tables | selection, 1)
-                self.target("MB", ours.megabytes, most=2000)
-                seconds[shape] = ours.seconds
+            commands = {
+                f"{method}, 1,000,000 x 300, {shape}": self.command(
+                    "select-species", tables | selection, shape
+                )
+                for shape, tables in (("long", long), ("wide", wide))
+            }
             if method == "stephens-maccall":
-                self.target("times the long table", seconds["wide"] / seconds["long"], most=1.3)
+                runs = self.in_turns(commands)
+                self.target("times the long table", runs[1].seconds / runs[0].seconds, most=1.3)
+            else:
+                runs = [self.timed(name, command, 1) for name, command in commands.items()]
+            self.target("MB", max(run.megabytes for run in runs), most=2000)
 
     def simulation(self) -> None:
         file = self.options.scenarios or self.folder / "scenarios.csv"
         study = {"model": "beta-negative-multinomial", "scenarios": str(file), "replicates": 1000}
-        ours = self.ours("simulate, 19 x 1,000", "simulate", {"simulate": study})
-        self.against_r("simulate", file, ours, 12)
+        command = self.command("simulate", {"simulate": study})
+        ours = self.beside_r("simulate, 19 x 1,000", command, "simulate", file, 12)
         more = self.ours(
             "simulate, 19 x 20,000", "simulate", {"simulate": study | {"replicates": 20_000}}, 1
         )

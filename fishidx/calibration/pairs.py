@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fishidx.base.arrays import Floats, Ints, Mask
+from fishidx.base.arrays import Floats, Ints, Mask, places_of
 
 Sides = tuple[Floats, Floats]  # the old vessel's, and the new one's
 
@@ -79,7 +79,7 @@ class Pairs:
 
     @cached_property
     def rows(self) -> Rows:
-        at = np.nonzero(self.old + self.new)
+        at = places_of(self.old + self.new != 0)
         offset = (
             None if self.exposure is None else np.log(self.exposure[1][at] / self.exposure[0][at])
         )

@@ -26,14 +26,17 @@ def trigamma(x: Floats) -> Floats:
     """By the recurrence and the asymptotic series: on long arrays, far quicker than SciPy."""
     if x.size < 100:
         return special.zeta(2, x)
-    total = 1 / (x * x)
-    for step in range(1, 6):
-        shifted = x + step
-        total += 1 / (shifted * shifted)
+    total, own = np.zeros(x.shape), np.empty(x.shape)
+    for step in range(6):
+        np.add(x, step, out=own)
+        total += np.reciprocal(np.square(own, out=own), out=own)
     r = 1 / (x + 6)
     s = r * r
-    tail = 1 / 6 - s * (1 / 30 - s * (1 / 42 - s * (1 / 30 - s * (5 / 66 - s * 691 / 2730))))
-    return total + r + s * (0.5 + r * tail)
+    own.fill(-691 / 2730)
+    for bernoulli in (5 / 66, -1 / 30, 1 / 42, -1 / 30, 1 / 6):
+        own *= s
+        own += bernoulli
+    return total + r + s * (0.5 + r * own)
 
 
 def hyp0f1(b: float, x: Floats) -> Floats:

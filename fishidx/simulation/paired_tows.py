@@ -34,8 +34,8 @@ def draw_pairs(scenario: Scenario, replicates: int, rng: np.random.Generator) ->
         old, new = (_counts(scenario.mean * k, scenario.r, shape, rng) for k in (1, scenario.rho))
     else:
         total = _counts(scenario.mean * (1 + scenario.rho), scenario.r, shape, rng)
-        caught, new = total > 0, np.zeros_like(total)
-        new[caught] = rng.binomial(total[caught], _shares(scenario, int(caught.sum()), rng))
+        caught, new = np.flatnonzero(total > 0), np.zeros_like(total)
+        new.ravel()[caught] = rng.binomial(total.take(caught), _shares(scenario, len(caught), rng))
         old = total - new
     return Pairs(1.0 * old, 1.0 * new, np.ones(shape, dtype=bool))
 

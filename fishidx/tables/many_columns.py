@@ -1,6 +1,7 @@
 """The species' columns of a wide table, which is mostly zeros and too large to hold whole."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import zip_longest
 
@@ -79,7 +80,7 @@ def _in_one_pass(
     for file, lines in zip_longest(text_files(source), table.files):
         if file is None or lines is None or file.name != lines.name:
             raise NotPlain
-        for block in number_blocks(file, source, Wanted([*anchor, *names]), names, lines):
+        for block in _ahead(number_blocks(file, source, Wanted([*anchor, *names]), names, lines)):
             for name, cells in zip(names, block.columns, strict=True):
                 found = Filled.of(_values(cells, codes[name]), blank_is_zero, start)
                 if (np.abs(found.values) >= LARGEST_EXACT).any():
@@ -87,6 +88,16 @@ def _in_one_pass(
                 pieces[name].append(found)
             start += block.num_rows
     return pieces
+
+
+def _ahead(blocks: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Arrow parses the next block while this one is taken apart."""
+    block = next(blocks, None)  # here, since finding the file's shape may have something to say
+    with ThreadPoolExecutor(1) as pool:
+        while block is not None:
+            coming = pool.submit(next, blocks, None)
+            yield block
+            block = coming.result()
 
 
 def _missing_numbers(source: Source, name: str) -> Floats:

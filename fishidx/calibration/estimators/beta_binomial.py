@@ -83,7 +83,7 @@ def _maximise(likelihood: Likelihood, x: Floats) -> tuple[Floats, Floats, Mask]:
     """Sets leave the search as they converge, so a slow one costs the others nothing."""
     p, x = likelihood.design.shape[1], x.copy()
     largest = np.ones(len(x))
-    np.maximum.at(largest, likelihood.set[likelihood.total.cell], likelihood.total.count)
+    np.maximum.at(largest, likelihood.total.spread(likelihood.set), likelihood.total.count)
     binomial_above = np.log(1e3 * np.maximum(largest, 100))  # it then adds 0.1% to no variance
     loglik, converged = likelihood.value(x), np.zeros(len(x), dtype=bool)
     active = np.arange(len(x))

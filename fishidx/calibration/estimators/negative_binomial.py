@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fishidx.base.arrays import Floats, Mask, ratio
+from fishidx.base.arrays import Floats, Mask, places_of, ratio
 from fishidx.calibration.estimators.tally import Tally
 
 _LOG_RANGE = (-15.0, 12.0)
@@ -13,7 +13,7 @@ def fit_size(
 ) -> tuple[Floats, list[Floats], list[Floats]]:
     """A common r, and each vessel's rate and the information on its log. r may be infinite."""
     n_sets = len(counted)
-    places = [np.nonzero(own) for own in catches]
+    places = [places_of(own != 0) for own in catches]
     counts = np.concatenate([own[at] for own, at in zip(catches, places, strict=True)])
     tally = Tally.of(np.concatenate([at[0] for at in places]), n_sets, counts)
     weight: Floats = 1.0 * counted

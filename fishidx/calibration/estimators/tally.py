@@ -1,7 +1,6 @@
 """Sums of log Gamma(a + k) - log Gamma(a) over counts k, with each distinct count taken once."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -12,60 +11,51 @@ from fishidx.models.special import LARGE, log_rising, trigamma
 
 @dataclass(frozen=True)
 class Tally:
-    cell: Ints
+    """Each cell's counts stand together."""
+
+    lengths: Ints  # how many distinct counts each cell has
     count: Floats
     times: Floats
-    size: int  # the number of cells
+    stations: Floats  # how many of each cell's counts are above 0
+    fish: Floats  # and their sum
 
     @classmethod
     def of(cls, cell: Ints, size: int, counts: Floats, weight: Floats | None = None) -> "Tally":
-        some = counts > 0
+        some = np.flatnonzero(counts > 0)
         cell, counts = cell[some], counts[some]
         codes = counts.astype(np.intp)
         if (codes != counts).any():
             codes = np.unique(counts, return_inverse=True)[1]
         entry, n = combine([(cell, size), (codes, int(codes.max(initial=0)) + 1)], len(cell))
         rows = representatives(entry, n)
-        return cls(
-            cell[rows],
-            counts[rows],
-            sum_by(entry, None if weight is None else weight[some], n),
-            size,
-        )
+        times = sum_by(entry, None if weight is None else weight[some], n)
+        bare = cls(np.bincount(cell[rows], minlength=size), counts[rows], times, times, times)
+        return replace(bare, stations=bare.total(1.0), fish=bare.total(bare.count))
 
     def keep(self, cells: Mask) -> "Tally":
-        own = cells[self.cell]
-        number = np.cumsum(cells) - 1
-        return Tally(number[self.cell[own]], self.count[own], self.times[own], int(cells.sum()))
+        own = self.spread(cells)
+        counts = (self.count[own], self.times[own])
+        return Tally(self.lengths[cells], *counts, self.stations[cells], self.fish[cells])
 
-    def total(self, values: Floats) -> Floats:
-        """Over each cell's counts, which stand together."""
-        totals = np.zeros(self.size)
-        totals[self.cell[self._starts]] = np.add.reduceat(self.times * values, self._starts)
+    def spread(self, of_cells: Floats) -> Floats:
+        """Each cell's value, beside each of its counts."""
+        return of_cells.repeat(self.lengths)
+
+    def total(self, values: Floats | float) -> Floats:
+        totals, filled = np.zeros(len(self.lengths)), self.lengths > 0
+        starts = self.lengths.cumsum() - self.lengths
+        totals[filled] = np.add.reduceat(self.times * values, starts[filled])
         return totals
-
-    @cached_property
-    def _starts(self) -> Ints:
-        return np.flatnonzero(np.diff(self.cell, prepend=-1))
-
-    @cached_property
-    def stations(self) -> Floats:
-        """How many of each cell's counts are above 0."""
-        return self.total(np.ones(len(self.cell)))
-
-    @cached_property
-    def fish(self) -> Floats:
-        return self.total(self.count)
 
     def rising(self, a: Floats) -> Floats:
         if a.max(initial=0) > LARGE:
-            return self.total(log_rising(a[self.cell], self.count))
+            return self.total(log_rising(self.spread(a), self.count))
         return self.total(
-            special.gammaln(a[self.cell] + self.count)
+            special.gammaln(self.spread(a) + self.count)
         ) - self.stations * special.gammaln(a)
 
     def slopes(self, a: Floats) -> tuple[Floats, Floats]:
         """The first two derivatives of `rising`."""
-        shifted, n = a[self.cell] + self.count, self.stations
+        shifted, n = self.spread(a) + self.count, self.stations
         first = self.total(special.digamma(shifted)) - n * special.digamma(a)
         return first, self.total(trigamma(shifted)) - n * trigamma(a)

@@ -12,15 +12,18 @@ _MANY_TASKS = 40  # even of small indices, that pays for starting the processes
 
 
 class Queue:
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[[Any], Any], expected: int = 0) -> None:
+        """`expected` is how many tasks are known to be coming."""
+        self.function, self.expected = function, expected
         self._pool: Any = None
         self._tasks: list[Any] = []
         self._sent: list[Future[bytes]] = []
 
     def add(self, task: Any) -> None:
         self._tasks.append(task)
-        if not self._pool and len(self._tasks) == _MANY_TASKS:
+        if not self._pool and len(self._tasks) == (
+            1 if self.expected >= _MANY_TASKS else _MANY_TASKS
+        ):
             self._pool = _helpers(parallel.local_jobs() - 1)
         for own in self._tasks[len(self._sent) :] if self._pool else ():
             packed = pickle.dumps((self.function, own), 5)  # here, before anything can change it

@@ -22,7 +22,7 @@ Pending = IndexTask | tuple[Keys, FishidxError]
 
 def run(job: Job) -> Outcome:
     batch = Batch("index")
-    with closing(Queue(_answer)) as queue:
+    with closing(Queue(_answer, len(job.recipe.spec.target))) as queue:
         for tasks in _in_lots(index_tasks(job), queue):
             ledger.current().settle()
             for task, (keys, answer) in zip(tasks, queue.answers("Indices"), strict=True):

@@ -159,6 +159,7 @@ def _paired(left: Floats, of_left: Ints, right: Any, of_right: Ints) -> Floats:
     """The product of one row of each table, for each observation."""
     if not _is_sparse(len(left), right.shape[0], len(of_left)):
         return (right @ left.T)[of_right, of_left]
+    left = np.ascontiguousarray(left)  # or each `take` would copy all of it
     step, result = max(50_000 // left.shape[1], 1), np.empty(len(of_left))
     for at in (slice(start, start + step) for start in range(0, len(of_left), step)):
         own = dense(right[of_right[at]]) if sparse.issparse(right) else right.take(of_right[at], 0)

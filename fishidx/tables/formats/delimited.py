@@ -71,7 +71,7 @@ def number_blocks(
             if not (kinds := kinds[1:]):
                 raise NotPlain
         rows += table.num_rows
-        yield from table.to_batches()
+        yield from table.combine_chunks().to_batches()
     if rows != len(lines.numbers):
         raise NotPlain
 

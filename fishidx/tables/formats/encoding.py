@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
 from fishidx.base import limits
 from fishidx.base.errors import DataError
 from fishidx.base.messages import note
@@ -80,10 +82,14 @@ def _clean_lines(file: File) -> int | None:
                     decoder.decode(chunk)
             except UnicodeDecodeError:
                 return None
-            feeds, last = feeds + chunk.count(b"\n"), chunk
+            feeds, last = feeds + _line_feeds(chunk), chunk
     if decoder.getstate()[0]:
         return None
     return feeds + 1 - last[len(last.rstrip(b"\r\n")) :].count(b"\n")
+
+
+def _line_feeds(chunk: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == 10))  # quicker than `count`
 
 
 def _decode(content: bytes, name: str, declared: str | None) -> str:

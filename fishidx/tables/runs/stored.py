@@ -35,10 +35,10 @@ def write_run(
     """`facts` go into run.json beside the versions and the messages."""
     files = {"spec.yaml": as_yaml(spec).encode("utf-8"), **other_files}
     with ThreadPoolExecutor(2) as pool:  # Arrow works outside the interpreter
-        tables = {name: to_arrow(frame) for name, frame in result.items()}
+        tables = ((name, to_arrow(frame)) for name, frame in result.items())
         contents = {
             f"{name}.{suffix}": pool.submit(as_bytes, table)
-            for name, table in tables.items()
+            for name, table in tables
             for suffix, as_bytes in (("parquet", parquet_bytes), ("csv", csv_bytes))
         }
         files |= {name: content.result() for name, content in contents.items()}
