@@ -3,6 +3,7 @@
 import functools
 import itertools
 import re
+import weakref
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -15,6 +16,7 @@ from fishidx.base.errors import DataError
 
 LARGEST_EXACT = 2**53  # from here on, a float stands for several whole numbers
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_LISTED: dict[int, list[object]] = {}
 _NUMBER = re.compile(r"(^-[0-9]+(?:\.[0-9]+)?|[0-9]+(?:\.[0-9]+)?)")
 
 
@@ -87,7 +89,15 @@ def codes_of(column: pd.Series) -> tuple[Ints, list[object]]:
     if is_numeric(column):
         codes, values = pd.factorize(column.to_numpy(), sort=True)
         return codes, values.tolist()
-    return column.array.codes, column.dtype.categories.tolist()
+    return column.array.codes, _levels(column.dtype.categories)
+
+
+def _levels(categories: pd.Index) -> list[object]:
+    """Kept while the index lives: a small fit asks a hundred times, and Arrow is slow."""
+    if (key := id(categories)) not in _LISTED:
+        _LISTED[key] = categories.tolist()
+        weakref.finalize(categories, _LISTED.pop, key, None)
+    return list(_LISTED[key])
 
 
 def used_codes(column: pd.Series) -> tuple[Ints, list[object]]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from fishidx.base import messages
 from fishidx.base.errors import FishidxError, SpecError
-from fishidx.cli.tuning import tune_process
+from fishidx.cli.tuning import importing, tune_process
 
 if TYPE_CHECKING:
     from fishidx.base.result import Result
@@ -131,8 +131,9 @@ def carry_out(request: Request) -> None:
 
 
 def _load(session: Session, spec: Path) -> None:
-    from fishidx.commands.running.job import Job
-    from fishidx.spec.load import load_spec, parse_override
+    with importing():
+        from fishidx.commands.running.job import Job
+        from fishidx.spec.load import load_spec, parse_override
 
     request = session.request
     recipe = load_spec(spec, [parse_override(option) for option in request.overrides])

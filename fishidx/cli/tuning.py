@@ -6,8 +6,23 @@ import ctypes
 import gc
 import os
 import sys
+from collections.abc import Iterator
 
 _ARENA_MAX = -8  # glibc's number for that setting
+
+
+@contextlib.contextmanager
+def importing() -> Iterator[None]:
+    """Modules last, so the first that are loaded need never be searched for garbage."""
+    if "pandas" in sys.modules:
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def tune_process() -> None:

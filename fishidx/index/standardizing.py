@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fishidx.base import parallel
 from fishidx.base.arrays import Floats, ratio
 from fishidx.base.pieces import Piece
 from fishidx.index.adapt import fit_adapted
@@ -115,8 +118,13 @@ def analyse(
         tables |= model_diagnostics(data, found.model, found.fitted)
     data = replace(data, frame=data.frame.drop(columns=[X, Y])) if model.place else data
     shown = [_strata(data)[0]] if settings.strata else list(data.frame.columns)
-    tables |= observed_tables(data)
-    return tables | sampling_tables(data, shown) | {"fingerprints": fingerprint_table(data)}
+    calls: list[Callable[[], Any]] = [
+        partial(observed_tables, data),
+        partial(sampling_tables, data, shown),
+        partial(fingerprint_table, data),
+    ]
+    observed, sampling, fingerprints = parallel.side_by_side(calls, len(data))
+    return tables | observed | sampling | {"fingerprints": fingerprints}
 
 
 def _strata(data: IndexData) -> tuple[str, str]:

@@ -24,7 +24,7 @@ class Queue:
         if not self._pool and len(self._tasks) == (
             1 if self.expected >= _MANY_TASKS else _MANY_TASKS
         ):
-            self._pool = _helpers(parallel.local_jobs() - 1)
+            self._pool = _helpers(parallel.local_jobs() - 1, self.function)
         for own in self._tasks[len(self._sent) :] if self._pool else ():
             packed = pickle.dumps((self.function, own), 5)  # here, before anything can change it
             with parallel.blaming_memory():
@@ -54,12 +54,20 @@ class Queue:
             self._pool.shutdown()
 
 
-def _helpers(count: int) -> Any:
+def _helpers(count: int, function: Callable[[Any], Any]) -> Any:
     from joblib.externals.loky import ProcessPoolExecutor
 
     if count < 1:
         return None
-    return ProcessPoolExecutor(count, initializer=gc.set_threshold, initargs=gc.get_threshold())
+    return ProcessPoolExecutor(
+        count, initializer=_settle_in, initargs=(function, gc.get_threshold())
+    )
+
+
+def _settle_in(function: Callable[[Any], Any], thresholds: tuple[int, ...]) -> None:
+    """The function has brought its modules, which need never be searched for garbage."""
+    gc.freeze()
+    gc.set_threshold(*thresholds)
 
 
 def _perform_packed(packed: bytes) -> bytes:

@@ -95,7 +95,7 @@ class BlockMatrix:
     def gram(self, weights: Floats) -> Floats:
         """X' diag(weights) X"""
         if len(self.blocks) == 1 and (only := self.blocks[0]).is_whole(self.width):
-            return only.table.T @ (only.table * sum_by(only.codes, weights, only.size)[:, None])
+            return _weighted_gram(only.table, sum_by(only.codes, weights, only.size))
         result = np.zeros((self.width, self.width))
         totals: dict[int, Floats] = {}
         for (i, a), (j, b) in itertools.combinations(enumerate(self.blocks), 2):
@@ -153,6 +153,13 @@ class BlockMatrix:
         return np.sum(
             [_paired(table[:, b.columns], codes, b.table, b.codes) for b in self.blocks], axis=0
         )
+
+
+def _weighted_gram(table: Floats, weights: Floats) -> Floats:
+    if not weights.min(initial=0) >= 0:
+        return table.T @ (table * weights[:, None])
+    half = table * np.sqrt(weights)[:, None]
+    return half.T @ half  # of which BLAS computes one triangle
 
 
 def _paired(left: Floats, of_left: Ints, right: Any, of_right: Ints) -> Floats:

@@ -13,6 +13,7 @@ import shutil
 import time
 import uuid
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -129,12 +130,17 @@ def publish(out: Path, command: str, files: Mapping[str, bytes], record: dict[st
     """Write a result folder. The caller holds the lock."""
     folder, new, old = out / command, _staged(out, command, "new"), _staged(out, command, "old")
     check_target(folder)
-    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
-    text = json.dumps(record | {"files": hashes}, indent=2, ensure_ascii=False) + "\n"
     shutil.rmtree(new, ignore_errors=True)
+
+    def store(name: str) -> str:
+        write_durably(new / name, files[name])
+        return hashlib.sha256(files[name]).hexdigest()
+
     try:
-        for name, content in {**files, RECORD: text.encode("utf-8", "replace")}.items():
-            write_durably(new / name, content)
+        with ThreadPoolExecutor(4) as pool:  # most of the time is spent waiting for the disk
+            hashes = dict(zip(files, pool.map(store, files), strict=True))
+        text = json.dumps(record | {"files": hashes}, indent=2, ensure_ascii=False) + "\n"
+        write_durably(new / RECORD, text.encode("utf-8", "replace"))
         if folder.exists():
             _rename(folder, old)
         _rename(new, folder)
