@@ -86,10 +86,10 @@ def is_numeric(column: pd.Series) -> bool:
 
 def codes_of(column: pd.Series) -> tuple[Ints, list[object]]:
     """Each row's number (-1 if missing), and the values that the numbers stand for."""
-    if is_numeric(column):
-        codes, values = pd.factorize(column.to_numpy(), sort=True)
-        return codes, values.tolist()
-    return column.array.codes, _levels(column.dtype.categories)
+    if isinstance(own := column.array, pd.Categorical):
+        return own.codes, _levels(own.categories)
+    codes, values = pd.factorize(column.to_numpy(), sort=True)
+    return codes, values.tolist()
 
 
 def _levels(categories: pd.Index) -> list[object]:
@@ -104,8 +104,8 @@ def used_codes(column: pd.Series) -> tuple[Ints, list[object]]:
     """As `codes_of`, without the levels that no row has."""
     codes, levels = codes_of(column)
     seen = np.zeros(len(levels) + 1, dtype=bool)
-    seen[codes[:2000]] = True  # which usually shows that all are used
-    if not seen[:-1].all():
+    seen[codes[:2000].astype(np.intp)] = True  # which usually shows that all are used
+    if len(codes) > 2000 and not seen[:-1].all():
         seen[codes.astype(np.intp)] = True
     if seen[:-1].all():
         return codes, levels

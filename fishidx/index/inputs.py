@@ -48,7 +48,7 @@ class IndexData:
         return {name: getattr(self, name) for name in self.__dataclass_fields__} | {"samples": {}}
 
     def take(self, rows: Mask | Ints) -> "IndexData":
-        frame = self.frame[rows] if rows.dtype == bool else self.frame.iloc[rows]
+        frame = self.frame.take(np.flatnonzero(rows) if rows.dtype == bool else rows)
         return replace(
             self,
             frame=frame,

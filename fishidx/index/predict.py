@@ -161,7 +161,7 @@ def lognormal_mean(
     if correction != "lo":
         mean = np.exp(z + (s2 / 2 if correction == "half-variance" else 0))
         return mean, mean**2 * v
-    g1, g2 = hyp0f1(m / 2, m * (s2 - v) / 4), hyp0f1(m / 2, m * (s2 - 2 * v) / 2)
+    g1, g2 = hyp0f1(m / 2, np.array([m * (s2 - v) / 4, m * (s2 - 2 * v) / 2]))
     valid = (g1 > 0) & (g1**2 > g2)  # which fails only when v dwarfs s2 on very few rows
     return np.where(valid, np.exp(z) * g1, np.nan), np.where(
         valid, np.exp(2 * z) * (g1**2 - g2), np.nan

@@ -48,7 +48,8 @@ def coefficient_table(fit: Fit) -> pd.DataFrame:
             "lower": estimate - margin,
             "upper": estimate + margin,
             "status": np.where(aliased, "aliased", "ok"),
-        }
+        },
+        copy=False,
     )
     # A smooth's own coefficients mean nothing apart from its basis.
     shown = [not term.smooth for term, _ in fit.design.names]

@@ -21,7 +21,9 @@ def simulation_checks(data: IndexData, fitted: IndexFit, settings: Diagnostics) 
     rng, rows = np.random.default_rng([settings.seed, 1]), []
     for part in (part for part in fitted.parts.values() if part.fit and settings.draws):
         for year, rates in _rates_by_year(data, part, settings.draws, rng).items():
-            found = {"zeros": (rates == 0).mean(axis=1)} if _may_be_zero(part) else {}
+            found = (
+                {"zeros": (rates == 0).sum(axis=1) / rates.shape[1]} if _may_be_zero(part) else {}
+            )
             if part.name != "presence" and (rates[0] > 0).sum() > 1:
                 found["upper_tail"] = _top_share(rates)
             rows += [
@@ -52,7 +54,9 @@ def _rates_by_year(
     for year in np.unique(years):
         own = _some(years == year, _MOST_TRIPS // len(data.years) + 1, rng)
         drawn = responses.draws(rng, eta[own], sets[own], draws)
-        found[int(year)] = np.vstack([catch[own] / effort[own], drawn / per[own]])
+        found[int(year)] = rates = np.empty((draws + 1, len(own)))
+        rates[0] = catch[own] / effort[own]
+        np.divide(drawn, per[own], out=rates[1:])
     return found
 
 
@@ -70,6 +74,12 @@ def _top_share(rates: Floats) -> Floats:
 def _compared(observed: float, draws: Floats) -> dict[str, float]:
     draws = np.sort(draws[np.isfinite(draws)])
     lower, upper = np.interp(_LIMITS * (len(draws) - 1), np.arange(len(draws)), draws)
-    below = ((draws < observed).sum() + (draws == observed).sum() / 2 + 0.5) / (len(draws) + 1)
-    own = {"observed": observed, "expected": draws.mean(), "lower": lower, "upper": upper}
+    rank = np.count_nonzero(draws < observed) + np.count_nonzero(draws == observed) / 2
+    below = (rank + 0.5) / (len(draws) + 1)
+    own = {
+        "observed": observed,
+        "expected": draws.sum() / len(draws),
+        "lower": lower,
+        "upper": upper,
+    }
     return own | {"percentile": 100 * below}

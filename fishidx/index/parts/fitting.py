@@ -73,7 +73,7 @@ def part_rows(data: IndexData, model: Model, part: str) -> PartRows:
             response = response - more[rows]
         elif more is not None:
             offset = more[rows] + (0 if offset is None else offset)
-        frame = data.frame if rows.all() else data.frame[rows]
+        frame = data.frame if rows.all() else data.frame.take(np.flatnonzero(rows))
         sample = Sample(frame, response, offset, None, model.reference, model.cycles, exposure)
         data.samples[key] = rows, replace(sample, weights=weights)
     pearson = settings.dispersion.of(part) == "pearson" and family.name in OPEN_DISPERSION

@@ -42,6 +42,10 @@ class Responses:
         """A row for each time."""
         if self.family.name == "binomial":  # whose chances need be found only once
             return 1.0 * (rng.random((times, len(eta))) < self.family.mean(eta))
+        if self.family.name == "normal" and (sets == 1).all():
+            drawn = rng.standard_normal((times, len(eta)))
+            drawn *= np.exp(self.family.shape[0]) ** 0.5
+            return np.exp(np.add(drawn, eta, out=drawn), out=drawn)
         tiled = 1.0 if (sets == 1).all() else np.tile(sets, times)
         return self.draw(rng, np.tile(eta, times), tiled).reshape(times, -1)
 

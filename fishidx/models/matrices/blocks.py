@@ -5,7 +5,7 @@ of each pair of table rows, and no product with one row per observation is ever 
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -64,6 +64,7 @@ def cross_totals(rows: Ints, n_rows: int, columns: Ints, n_columns: int, weights
 class BlockMatrix:
     blocks: list[Block]
     width: int
+    _last: list[tuple[Floats, Floats]] = field(default_factory=list, init=False, compare=False)
 
     def keep(self, columns: Ints) -> "BlockMatrix":
         if len(columns) == self.width:
@@ -95,7 +96,12 @@ class BlockMatrix:
     def gram(self, weights: Floats) -> Floats:
         """X' diag(weights) X"""
         if len(self.blocks) == 1 and (only := self.blocks[0]).is_whole(self.width):
-            return _weighted_gram(only.table, sum_by(only.codes, weights, only.size))
+            for known, gram in self._last[:]:  # a normal fit asks four times for the same
+                if np.array_equal(known, weights):
+                    return gram.copy()
+            gram = _weighted_gram(only.table, sum_by(only.codes, weights, only.size))
+            self._last[:] = [(weights.copy(), gram.copy())] if len(weights) == only.size else []
+            return gram
         result = np.zeros((self.width, self.width))
         totals: dict[int, Floats] = {}
         for (i, a), (j, b) in itertools.combinations(enumerate(self.blocks), 2):

@@ -41,8 +41,8 @@ class FactorAxis:
         return np.maximum(codes - (codes >= self.reference), 0), 1.0 * (codes != self.reference)
 
     def rows(self, codes: Ints) -> Floats:
-        every = codes[:, None] == np.arange(self.coding.size)
-        return 1.0 * (every if self.reference is None else np.delete(every, self.reference, 1))
+        levels = np.arange(self.coding.size)
+        return 1.0 * (codes[:, None] == levels[levels != self.reference])
 
 
 @dataclass(frozen=True)
@@ -196,7 +196,7 @@ class Design:
         table, every = np.zeros((len(rows), self.width)), np.arange(len(rows))
         for layout in (layout for layout in self.layouts if layout.width):
             columns, values = layout.entries(rows)
-            table[every[:, None], layout.start + columns] = values
+            table.ravel()[(every * self.width + layout.start)[:, None] + columns] = values
         return Block(every, table, np.arange(self.width))
 
     def _joint_values(self, layouts: Sequence[TermLayout]) -> int:
