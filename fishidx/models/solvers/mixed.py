@@ -123,6 +123,16 @@ def invert_free(hessian: Floats, free: Floats) -> Floats:
     return joint
 
 
+def _with_block(hessian: Floats, block: Floats) -> Floats:
+    """With another block for the first parameters, which still follow the others as they did.
+
+    Replacing the block alone would turn a ridge of the likelihood, or make it a saddle.
+    """
+    own = hessian[: len(block), : len(block)]
+    follow = np.linalg.solve(own, hessian[: len(block)])
+    return hessian + follow.T @ (block - own) @ follow
+
+
 def modes_of(objective: Laplace, theta: Floats, by_parameters: Floats) -> Modes:
     assert objective.factor is not None and objective.latent is not None
     is_zero = objective.latent.terms.at(theta).scale == 0
@@ -203,8 +213,7 @@ class LaplaceSearch:
         """
         hessian, free, p = best.hessian, best.free.copy(), objective.matrix.width
         if isinstance(objective, SmoothLaplace):
-            hessian = hessian.copy()
-            hessian[:p, :p] = objective.expected_block(len(best.x))
+            hessian = _with_block(hessian, objective.expected_block(len(best.x)))
             free[p:] &= (
                 np.arange(p, len(free)) >= p + len(objective.parameters)
             ) & objective.family.shape_moves_mean
