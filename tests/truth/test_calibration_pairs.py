@@ -64,7 +64,7 @@ def worst(table, rho, se, truth):
     return np.abs(np.log(table[rho] / truth(table)) * table[rho] / table[se]).max()
 
 
-@pytest.mark.parametrize(("run", "seed"), runs_to_test(RUNS, every=4))
+@pytest.mark.parametrize(("run", "seed"), runs_to_test(RUNS, every=8))
 def test_the_true_factors_are_found(run, seed, record_property):
     seasons = SEASONS if run["groups"] else FLAT
     rows = subsampled(

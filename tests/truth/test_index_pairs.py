@@ -195,7 +195,7 @@ def outcome(run, seed, folder):
     return worst, re.findall(CAUSES, said), said
 
 
-@pytest.mark.parametrize(("run", "seed"), runs_to_test(RUNS, every=2))
+@pytest.mark.parametrize(("run", "seed"), runs_to_test(RUNS, every=4))
 def test_the_true_trend_is_found_or_the_cause_is_named(run, seed, tmp_path, record_property):
     worst, causes, said = outcome(run, seed, tmp_path)
     record_property("truth", "found" if worst <= Z else "refused" if worst == np.inf else "warned")

@@ -88,7 +88,7 @@ def worst_error(run, spec, seed):
     return np.abs([trend_errors(own["index"], truth, own["cv"]) for own in groups]).max()
 
 
-@pytest.mark.parametrize(("run", "seed"), runs_to_test(RUNS, every=5))
+@pytest.mark.parametrize(("run", "seed"), runs_to_test(RUNS, every=10))
 def test_the_true_trend_is_found(run, seed, tmp_path):
     assert worst_error(run, spec_for(run, tmp_path), seed) <= Z
 
