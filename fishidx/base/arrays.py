@@ -59,7 +59,7 @@ def representatives(codes: Ints, size: int) -> Ints:
 
 
 def places_of(marked: Mask) -> tuple[Ints, Ints]:
-    """The rows and columns that are marked. It is `np.nonzero`, in a third of the time."""
+    """The rows and columns that are marked, in the order of `np.nonzero`."""
     counts = marked.sum(axis=1)
     rows = np.arange(len(marked)).repeat(counts)
     return rows, np.flatnonzero(marked) - rows * marked.shape[1]

@@ -16,7 +16,6 @@ _EXPECTED = 10  # trips with the target, for none to be no accident
 
 
 @functools.lru_cache(10_000)  # each target of a batch is held against every label
-@functools.lru_cache(4096)  # each target of a batch has the same labels
 def _bare(label: str) -> str:
     """Without punctuation and spaces, but for what parts or signs numbers, as in 12.1 and `0+`."""
     return re.sub(r"(?<!\d)[^\w<>=+≤≥](?!\d)|_", "", label)
