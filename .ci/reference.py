@@ -18,29 +18,14 @@ import fishidx
 # The cases of the features that fishidx has.
 CASES = ("reference/*", "faults/model-*", "faults/quiet-*", "smooths/*", "spatial/*")
 CASES += ("faults/data-*", "faults/file-*", "surveys/*")
-# It expects no yearly fields, at a log-likelihood of -4656.212. That is a saddle: sdmTMB itself
-# finds -4655.965 with an SD of 0.177, and `collapsing_field` holds fishidx to both.
-WRONG = ("counts-collapsing-field",)
 
 
 def cases(shared: Path, command: str) -> int:
     """In two processes at a time."""
     folders = sorted(path.parent for own in CASES for path in shared.glob(f"{own}/expect.yaml"))
-    folders = [own for own in folders if own.name not in WRONG]
     check = [sys.executable, shared / "reference/check.py", "--fishidx", command]
     halves = [subprocess.Popen([*check, *folders[start::2]]) for start in (0, 1)]
     return max([half.wait() for half in halves])
-
-
-def collapsing_field(shared: Path) -> None:
-    spec = shared / "spatial/counts-collapsing-field/spec.yaml"
-    found = fishidx.standardize(spec)
-    assert_allclose(found["fit"]["loglik"], -4655.965, atol=1e-3)
-    assert_allclose(found["fields"]["sd_spatiotemporal"], 0.177, atol=1e-3)
-    without = fishidx.standardize(spec, overrides={"standardize.space.spatiotemporal": "none"})
-    expected = pd.read_csv(spec.with_name("index.csv"))
-    assert_allclose(without["index"]["index"], expected["index"], rtol=2e-3)
-    assert_allclose(without["index"]["se_log"], expected["se_log"], rtol=0.02)
 
 
 def sas_mixed(shared: Path) -> None:
@@ -100,7 +85,6 @@ def main(shared: Path, command: str) -> int:
         sas_genmod,
         converted_survey,
         simulated_variances,
-        collapsing_field,
     ]
     for check in checks:
         check(shared)
