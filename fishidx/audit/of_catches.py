@@ -16,6 +16,7 @@ from fishidx.base.labels import codes_of, is_numeric
 from fishidx.prepare.catch_rows import CatchRows
 from fishidx.prepare.catches import CatchMatrix
 from fishidx.prepare.trips import Trips
+from fishidx.tables import datras_columns
 
 
 class CatchAudit:
@@ -41,7 +42,10 @@ class CatchAudit:
 
     def of_trips(self, factors: list[str]) -> Iterator[Finding]:
         if own := self.catches.rows:
-            n_rows = own.rows_per_trip[self.trips.positions]
+            n_rows = own.rows_per_trip
+            if survey := self.catches.survey:  # these hauls say themselves why they have none
+                n_rows = n_rows + np.isin(datras_columns.codes(survey.hauls, "HaulVal"), ["N", "I"])
+            n_rows = n_rows[self.trips.positions]
             yield from absent.without_rows(self.dated, own, n_rows, self.year, factors)
 
     def of_target(self, target: str) -> Iterator[Finding]:

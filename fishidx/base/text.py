@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import math
+import re
 from collections.abc import Iterable, Sequence
 
 
@@ -35,6 +36,16 @@ def suggest(word: str, options: Iterable[object]) -> str:
     if nearest:
         return f"Did you mean `{names[nearest[0]]}`?"
     return f"Choose from {ticked(names.values(), 25)}." if names else ""
+
+
+def suggest_spelling(word: str, options: Iterable[str]) -> str:
+    """As `suggest`, for choices among which a near one is another model. It mends typos alone."""
+    options, words = list(options), len(re.split(r"[-_ ]", word))
+    alike = [option for option in options if len(re.split(r"[-_ ]", option)) == words]
+    nearest = difflib.get_close_matches(word.casefold()[:100], alike, n=1, cutoff=0.8)
+    if nearest and (len(word) > 4 or nearest[0] == word.casefold()):
+        return f"Did you mean `{nearest[0]}`?"
+    return f"Choose from {ticked(options, 40)}."
 
 
 def name_key(name: str) -> str:

@@ -62,9 +62,26 @@ def fit_model(
             estimates = _Problem(setup, options).maximise(family, beta, start)
     except np.linalg.LinAlgError as error:
         raise ModelError("the Hessian is singular") from error
+    if family.name == "gamma" and estimates.curves and not formula.random:
+        estimates = _with_pearson_dispersion(estimates, setup)
     if sample.weights and not sample.weights.of_sets:
         estimates = with_sandwich(estimates, setup)
     return as_fit(setup, estimates, options.pearson or family.has_scale)
+
+
+def _with_pearson_dispersion(estimates: Estimates, setup: Setup) -> Estimates:
+    """The likelihood has chosen the smoothing. Its dispersion is too small for heavy tails."""
+    fit, posterior = as_fit(setup, estimates, True), estimates.posterior
+    assert posterior is not None and posterior.modes is not None
+    dispersion = fit.pearson / fit.df_residual
+    times = dispersion / estimates.dispersion
+    posterior = replace(
+        posterior,
+        parameters=Parameters(posterior.parameters.covariance * times),
+        modes=replace(posterior.modes, scale=posterior.modes.scale * times**0.5),
+    )
+    covariance = None if estimates.covariance is None else estimates.covariance * times
+    return replace(estimates, dispersion=dispersion, covariance=covariance, posterior=posterior)
 
 
 def as_fit(setup: Setup, estimates: Estimates, dispersion_estimated: bool) -> Fit:

@@ -9,11 +9,12 @@ from typing import NoReturn
 from fishidx.base import limits, syntax
 from fishidx.base.errors import SpecError
 from fishidx.base.syntax import Apply, Name, Node, Number
-from fishidx.base.text import shorten, suggest
+from fishidx.base.text import shorten, suggest_spelling
 from fishidx.models.matrices.smooths.options import SMOOTHS, Smooth, read_smooth
 
 TRANSFORMS = ("log", "log10", "log1p", "sqrt", "exp", "abs", "sin", "cos")
 _ARITHMETIC = ("+", "-", "*", "/", "^")
+_NO_INTERCEPT = (Number(0), Apply("-", (Number(1),)))
 _SIZE_ARGUMENTS = {"poly": "degree", "ns": "df"}
 
 
@@ -153,10 +154,20 @@ def _renamed(node: Node, rename: Callable[[str], str]) -> Node:
     return Name(rename(node.value)) if isinstance(node, Name) else node
 
 
+def right_hand_side(source: str) -> Node:
+    return syntax.parse(source.strip().removeprefix("~"))
+
+
+def drops_intercept(source: str) -> bool:
+    """Whether it has R's `0 +` or `- 1`. Beside a factor, such as the year, they change nothing."""
+    return any(node in _NO_INTERCEPT for node in _summands(right_hand_side(source)))
+
+
 def parse_formula(source: str) -> Formula:
-    tree = syntax.parse(source.strip().removeprefix("~"))
     fixed, random = [], []
-    for node in _summands(tree):
+    for node in _summands(right_hand_side(source)):
+        if node in _NO_INTERCEPT:
+            continue
         if isinstance(node, Apply) and node.head == "|":
             random += _groupings(node)
         elif isinstance(node, Apply) and node.head in SMOOTHS:
@@ -180,6 +191,8 @@ def _few(terms: list[Term]) -> list[Term]:
 def _summands(node: Node) -> list[Node]:
     if isinstance(node, Apply) and node.head == "+":
         return [summand for argument in node.arguments for summand in _summands(argument)]
+    if isinstance(node, Apply) and node.head == "-" and node.arguments[1:] == (Number(1),):
+        return [*_summands(node.arguments[0]), Number(0)]
     return [node]
 
 
@@ -219,7 +232,7 @@ def _terms(node: Node) -> list[Term]:
     if node.head == "|":
         _fail(node, "must be added to the formula on its own.")
     if node.head == "-" and (len(node.arguments) == 1 or node.arguments[1] == Number(1)):
-        _fail(node, "removes the intercept, which always stays: year means do not depend on it.")
+        _fail(node, "is not a term. Remove it: the year means do not depend on the intercept.")
     left = _terms(node.arguments[0])
     if node.head == "^":
         return _power(left, node)
@@ -288,7 +301,7 @@ def _check_arithmetic(node: Node) -> None:
         _fail(node, "takes one argument.")
     if node.head not in (*TRANSFORMS, *_ARITHMETIC):
         known = (*TRANSFORMS, *_SIZE_ARGUMENTS, "factor")
-        hint = suggest(node.head, [name for name in known if name != node.head])
+        hint = suggest_spelling(node.head, [name for name in known if name != node.head])
         _fail(node, f"cannot stand here in a formula. {hint}")
     for argument in node.arguments:
         _check_arithmetic(argument)

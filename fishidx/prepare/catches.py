@@ -1,6 +1,7 @@
 """Join catches to trips, as a sparse matrix of trips by species."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -16,10 +17,11 @@ from fishidx.base.messages import note
 from fishidx.base.text import listing, name_key, plural, suggest
 from fishidx.prepare.catch_rows import CatchRows, first_of_equals
 from fishidx.prepare.complexes import stocks_of
+from fishidx.prepare.datras_catches import DatrasCatches
 from fishidx.prepare.expressions import column_from
-from fishidx.prepare.fish import Fish, read_fish
+from fishidx.prepare.fish import Fish, FishRows, fish_measured, read_fish
 from fishidx.prepare.origin import Origin
-from fishidx.spec.fields import columns_named
+from fishidx.spec.fields import columns_named, leaves
 from fishidx.spec.settings.sources import Catches
 from fishidx.tables.many_columns import Filled, filled_cells
 from fishidx.tables.read import read_table
@@ -40,6 +42,7 @@ class CatchMatrix:
     # With complexes: the catches under the table's own labels, and each label's species here.
     by_label: "CatchMatrix | None" = None
     stock: Ints | None = None
+    survey: DatrasCatches | None = None
 
     @property
     def labels(self) -> list[str]:
@@ -74,11 +77,30 @@ class CatchMatrix:
 
     def of(self, target: str) -> Floats:
         position, size = self.locate(target)
+        if self.fish:
+            self.fish.refuse_impossible(position)
         if self.fish and size:
             rows = self.fish.rows_of(position, size)
-            self.fish.warn_of_unclassified(position, target)
-            return sum_by(self.fish.trip[rows], self.fish.amount[rows], self.amounts.shape[0])
-        return self.amounts[:, [position]].toarray().ravel()
+            self.fish.warn_of_small(position)
+            if not self.survey:  # whose hauls with such fish are unknown
+                self.fish.warn_of_unclassified(position, target)
+            catch = sum_by(self.fish.trip[rows], self.fish.amount[rows], self.amounts.shape[0])
+        else:
+            catch = self.amounts[:, [position]].toarray().ravel()
+        for trips in self.unknown(target).values():
+            catch[trips] = np.nan
+        return catch
+
+    def records_of(self, target: str) -> Mask:
+        assert self.rows is not None
+        return np.isin(self.rows.species, self.members(self.locate(target)[0]))
+
+    def unknown(self, target: str) -> dict[str, Mask]:
+        """The hauls of a DATRAS survey that do not give the target's catch, by the reason."""
+        if not (self.survey and self.rows):
+            return {}
+        by_length = self.locate(target)[1] is not None
+        return self.survey.unknown(self.records_of(target), self.rows.amount, by_length)
 
 
 def refuse_duplicates(trips: Table, key: list[str], noun: str = "trip") -> None:
@@ -98,6 +120,7 @@ def join_catches(
     settings: Catches,
     frames: tuple[pd.DataFrame | None, pd.DataFrame | None],
     singled: list[str],
+    targets: Sequence[str] = (),
 ) -> tuple[Table, CatchMatrix]:
     """The trips with the carried columns, and their catches. `frames` stand in for the files.
 
@@ -117,15 +140,18 @@ def join_catches(
         refuse_duplicates(trips, settings.key)
     trip = _trip_of_each_row(table, trips, settings.key)
     trips, several = _carry(trips, table, trip, first, settings.carry, singled)
+    if survey := DatrasCatches.of(trips, table, trip, settings):
+        named = [*(own.partition("/")[0] for own in targets), *leaves(settings.complexes)]
+        table = survey.tidy_records([*named, *settings.ignore])
     if settings.columns:
         matrix, amount = _wide(table, trip, trips, settings, frames[1])
         species = np.zeros(len(table), dtype=np.int8)
     else:
-        matrix, species, amount = _long(table, trip, len(trips), settings)
+        matrix, species, amount = _long(table, trip, len(trips), settings, survey)
     origin = Origin(table, frames[1], tuple(settings.columns))
     rows = CatchRows(origin, settings, trip, species, amount, first)
     amounts = matrix.amounts.tocsr()[first].tocsc() if singled else matrix.amounts
-    matrix = replace(matrix, amounts=amounts, several=several, rows=rows)
+    matrix = replace(matrix, amounts=amounts, several=several, rows=rows, survey=survey)
     return trips, _with_complexes(matrix, settings)
 
 
@@ -198,14 +224,16 @@ def _amounts(table: Table, settings: Catches) -> Floats:
 
 
 def _long(
-    table: Table, trip: Ints, n_trips: int, settings: Catches
+    table: Table, trip: Ints, n_trips: int, settings: Catches, survey: DatrasCatches | None
 ) -> tuple[CatchMatrix, Ints, Floats]:
     """With each row's column in the matrix, and its amount."""
     assert settings.species is not None
     codes, labels = codes_of(table.factor(settings.species))
     species = [str(label) for label in labels]
     ignored = _ignored(species, settings.ignore, table.name)
-    amounts = _amounts(table, settings)
+    # The product of the two is empty for a species that was counted and not measured.
+    is_product = survey and survey.amount_reads("HLNoAtLngt", "SubFactor")
+    amounts = survey.reported_numbers() if survey and is_product else _amounts(table, settings)
     table.refuse(
         (codes < 0) & (trip >= 0) & (amounts > 0) & (settings.amount is not None),
         f"`{settings.species}` is missing",
@@ -214,19 +242,25 @@ def _long(
     used = (trip >= 0) & (codes >= 0) & ~ignored[codes]
     _check_amounts(table, str(settings.amount), amounts, used)
     if settings.repeats == "once":
-        used = _once(table, used, first_of_equals(trip, codes, amounts))
+        sample = survey.samples()[0] if survey else trip  # each sex and category has its total
+        used = _once(table, used, first_of_equals(sample, codes, amounts))
     position = np.where(used, np.append(np.cumsum(~ignored) - 1, -1)[codes], -1)
     column = position[used]
     shape = (n_trips, int((~ignored).sum()))
     matrix = sparse.csc_array((amounts[used], (trip[used], column)), shape)
-    if matrix.nnz < used.sum() and not settings.length:
+    if matrix.nnz < used.sum() and not (settings.length or survey):
         note(
             f"{table.name}: {plural(used.sum() - matrix.nnz, 'row')} repeat a species on a trip; "
             "summed."
         )
     fish = None
     if settings.length:
-        fish = read_fish(table.keep(used), settings.length, trip[used], column, amounts[used])
+        if survey and not settings.length.measured:
+            measured = survey.measured_numbers()
+        else:
+            measured = fish_measured(table, settings, amounts, [trip, codes])
+        rows = FishRows(trip[used], column, amounts[used], measured[used])
+        fish = read_fish(table.keep(used), settings.length, rows, zero_is_a_class=bool(survey))
     names = [name for name, gone in zip(species, ignored, strict=True) if not gone]
     return CatchMatrix(matrix, names, table.name, fish), position, amounts
 

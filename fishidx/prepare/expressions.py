@@ -14,7 +14,7 @@ from fishidx.base.errors import SpecError
 from fishidx.base.labels import codes_of, find_labels, is_numeric, label_keys, label_of
 from fishidx.base.messages import warn
 from fishidx.base.syntax import Apply, Name, Node, Number, Text
-from fishidx.base.text import shorten, suggest
+from fishidx.base.text import shorten, suggest, suggest_spelling
 from fishidx.models.formula import TRANSFORMS
 from fishidx.models.matrices.bases import OPERATORS
 from fishidx.tables.columns import stack
@@ -176,10 +176,8 @@ class _Evaluator:
                 "|": "Write `or`.",
                 "[]": "A list follows `in`.",
             }
-            _fail(
-                node,
-                f"cannot stand in an expression. {hints.get(name) or suggest(name, FUNCTIONS)}",
-            )
+            hint = hints.get(name) or suggest_spelling(name, FUNCTIONS)
+            _fail(node, f"cannot stand in an expression. {hint}")
         if not FUNCTIONS[name][0] <= len(arguments) <= FUNCTIONS[name][1]:
             _fail(node, f"has the wrong number of arguments: `{name}` takes {FUNCTIONS[name][0]}.")
         if name in _MATH:

@@ -6,31 +6,51 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fishidx.base import syntax
 from fishidx.base.arrays import Floats, Ints, Mask
 from fishidx.base.bins import round_width
 from fishidx.base.errors import SpecError
-from fishidx.base.labels import codes_of, find_labels, level_values
+from fishidx.base.labels import codes_of, find_labels, is_numeric, level_values
 from fishidx.base.messages import warn
-from fishidx.base.text import plural, ticked
-from fishidx.spec.settings.sources import Lengths
+from fishidx.base.text import ticked
+from fishidx.spec.settings.sources import Catches, Lengths
 from fishidx.tables.table import Table
 
 _UNKNOWN, _TOO_SMALL = -2, -1
 
 
 @dataclass(frozen=True)
-class Fish:
+class FishRows:
     trip: Ints
     species: Ints
     amount: Floats
+    measured: Floats  # the fish that were measured, of which `amount` may be a multiple
+
+
+@dataclass(frozen=True)
+class Fish(FishRows):
     length: Floats
     size: Ints  # the position of the size class
     classes: list[str]
     width: float | None
+    table: Table
+    column: str
+    impossible: Mask
+
+    def refuse_impossible(self, species: int) -> None:
+        """Only the target's lengths matter."""
+        rows = self.impossible & (self.species == species)
+        self.table.refuse(rows, f"`{self.column}` is not positive", ". Correct the lengths.")
 
     def rows_of(self, species: int, size: str | None) -> Mask:
         own = self.species == species
         return own & (self.size == self.classes.index(size)) if size else own
+
+    def warn_of_small(self, species: int) -> None:
+        if (rows := (self.species == species) & (self.size == _TOO_SMALL)).any():
+            warn(
+                f"{self.table.name}: {self.table.describe(rows)} lie below the smallest size class."
+            )
 
     def warn_of_unclassified(self, species: int, target: str) -> None:
         if count := np.nansum(self.amount[(self.species == species) & (self.size == _UNKNOWN)]):
@@ -40,11 +60,38 @@ class Fish:
             )
 
 
-def read_fish(table: Table, settings: Lengths, trip: Ints, species: Ints, amount: Floats) -> Fish:
+def read_fish(table: Table, settings: Lengths, rows: FishRows, zero_is_a_class: bool) -> Fish:
     length = table.measurements(settings.column)
-    table.refuse(length <= 0, f"`{settings.column}` is not positive", ". Correct the lengths.")
     size = _size_classes(table, settings, length) if settings.classes else np.zeros(len(table), int)
-    return Fish(trip, species, amount, length, size, list(settings.classes), settings.width)
+    return Fish(
+        **vars(rows),
+        length=length,
+        size=size,
+        classes=list(settings.classes),
+        width=settings.width,
+        table=table,
+        column=settings.column,
+        impossible=length < 0 if zero_is_a_class else length <= 0,
+    )
+
+
+def fish_measured(table: Table, settings: Catches, amounts: Floats, catch: list[Ints]) -> Floats:
+    """Each row's measured fish, or NaN. `catch` tells the species of each trip apart.
+
+    In `count * factor` the count is whole, and differs between the lengths of one catch.
+    """
+    assert settings.length is not None
+    if settings.length.measured:
+        return table.measurements(settings.length.measured)
+    options = [amounts]
+    if settings.amount and not table.find(settings.amount):
+        tree = syntax.parse(settings.amount)
+        if isinstance(tree, syntax.Apply) and tree.head in "*/":
+            names = syntax.names(tree)
+            options = [table.numbers(name) for name in names if is_numeric(table.column(name))]
+    whole = [values for values in options if not np.nan_to_num(values % 1).any()]
+    spreads = [pd.Series(values).groupby(catch).nunique().mean() for values in whole]
+    return whole[int(np.argmax(spreads))] if whole else np.full(len(table), np.nan)
 
 
 def _size_classes(table: Table, settings: Lengths, length: Floats) -> Ints:
@@ -66,17 +113,15 @@ def _size_classes(table: Table, settings: Lengths, length: Floats) -> Ints:
             raise SpecError(f"`{settings.sex}` holds {ticked(labels)}, and not {ticked(sexes)}.")
         sex = np.append(find_labels(labels, sexes), -1)[codes]
         size = np.where(sex >= 0, options[sex, np.arange(len(sex))], size)
-    if small := int((size == _TOO_SMALL).sum()):
-        warn(f"{table.name}: {plural(small, 'row')} lie below the smallest size class.")
     return np.where(np.isnan(length), _UNKNOWN, size)
 
 
 def length_tables(fish: Fish, rows: Mask, years: pd.Series) -> dict[str, pd.DataFrame]:
     """Length frequencies and a summary by year. `years` is indexed by the trips in use."""
     frame = pd.DataFrame({"length": fish.length[rows], "n": fish.amount[rows]})
-    frame["year"] = years.reindex(fish.trip[rows]).array
+    frame = frame.assign(measured=fish.measured[rows], year=years.reindex(fish.trip[rows]).array)
     frame = frame.dropna(subset=["year", "n"])
-    measured = frame.dropna()
+    measured = frame.dropna(subset="length")
     width = fish.width or round_width(measured["length"].max() - measured["length"].min())
     bins = measured.assign(lower=np.floor(measured["length"] / width + 1e-9) * width)
     frequency = bins.groupby(["year", "lower"], observed=True)["n"].sum().reset_index()
@@ -97,4 +142,5 @@ def _summary(fish: pd.DataFrame) -> dict[str, float]:
     mean = length @ weight / n if n else np.nan
     sd = math.sqrt((length - mean) ** 2 @ weight / (n - 1)) if n > 1 else np.nan
     extremes = {"min": length.min(), "max": length.max()}
-    return {"n_fish": fish["n"].sum(), "n_measured": n, **extremes, "mean": mean, "sd": sd}
+    counts = {"n_fish": fish["n"].sum(), "n_measured": measured["measured"].sum(skipna=False)}
+    return {**counts, **extremes, "mean": mean, "sd": sd}

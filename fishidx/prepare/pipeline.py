@@ -15,6 +15,7 @@ from fishidx.prepare.origin import Origin
 from fishidx.prepare.steps import STEPS
 from fishidx.prepare.trips import Trips
 from fishidx.spec.fields import InputPath, columns_named, leaves
+from fishidx.spec.lineage import derivations
 from fishidx.spec.load import Recipe
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.read import read_table
@@ -33,12 +34,17 @@ def read_trips(recipe: Recipe, frames: Frames, wanted: Wanted) -> Trips:
         table = read_table(
             source, replace(wanted, names=names, labels=[*wanted.labels, *key]), frames[0], "trip"
         )
+    # A tidy column of a DATRAS file gives way to one that a step makes under its name.
+    new = [own for own in derivations(spec.prepare) if own.column not in own.sources]
+    made = {name_key(own.column) for own in new} - set(map(name_key, table.header))
+    offered = [name for name in table.frame if name_key(name) in made and name not in key]
+    table = replace(table, frame=table.frame.drop(columns=offered)) if offered else table
     wide = tuple(catches.columns) if catches and not catches.path else ()
     trips = Trips(table, key=tuple(key), origin=Origin(table, frames[0], wide))
     if catches:
         singled = [c for step in spec.prepare if step.keep_single for c in step.keep_single.columns]
         with recipe.at("catches"):
-            table, matrix = join_catches(table, catches, frames, singled)
+            table, matrix = join_catches(table, catches, frames, singled, spec.target)
         trips = replace(trips, table=table, catches=matrix)
     elif frames[1] is not None:
         raise SpecError("A table of catches was given, so the spec needs a `catches` section.")

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from fishidx.base.text import shorten, suggest
+from fishidx.base.text import shorten, suggest, suggest_spelling
 from fishidx.spec.document import Written
 from fishidx.spec.root import Spec
 
@@ -57,7 +57,7 @@ def _problem(fault: Any) -> str:
         return f"the key `{keys[-1]}` is missing. Add it."
     if kind == "literal_error":
         choices = fault["ctx"]["expected"].replace(" or ", ", ").strip("'").split("', '")
-        return f"{shown} is not one of the choices. {suggest(str(value), choices)}"
+        return f"{shown} is not one of the choices. {suggest_spelling(str(value), choices)}"
     if kind == "value_error":
         return str(fault["ctx"]["error"])
     if kind in _WANTED:

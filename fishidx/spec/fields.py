@@ -17,7 +17,7 @@ from pydantic import (
 
 from fishidx.base import syntax
 from fishidx.base.errors import SpecError
-from fishidx.models.formula import parse_formula
+from fishidx.models.formula import parse_formula, right_hand_side
 from fishidx.spec.document import Written
 
 T = TypeVar("T")
@@ -71,7 +71,7 @@ class NamesColumns(str):
 class _Calculation(NamesColumns):
     def columns(self) -> list[str]:
         try:
-            return [str(self), *syntax.names(syntax.parse(self))]
+            return [str(self), *syntax.names(right_hand_side(self))]
         except SpecError:
             return [str(self)]  # a column such as `Number Observed`
 

@@ -14,6 +14,7 @@ from fishidx.base.labels import is_numeric
 from fishidx.base.messages import warn
 from fishidx.base.text import listing, name_key, suggest, ticked
 from fishidx.spec.settings.sources import EVERY_COLUMN, Catches, Source
+from fishidx.tables import datras, datras_columns
 from fishidx.tables.columns import ColumnReader, merge_spellings, stack
 from fishidx.tables.flaws import review_flaws
 from fishidx.tables.formats import layout
@@ -61,10 +62,11 @@ def read_table(
     else:
         stored = shelf.sheets(source, wanted) if (shelf := _shelf.get()) else _load(source, wanted)
         sheets = [_data_rows(sheet, source, wanted) for sheet in stored]
-    table = _combine([s for s in sheets if len(s.lines.numbers)] or sheets, source, wanted)
+    sheets = datras_columns.respelled([s for s in sheets if len(s.lines.numbers)] or sheets, wanted)
+    table = _combine(sheets, source, wanted)
     if not len(table):
         raise DataError(f"{table.name}: the table has no rows below its header.")
-    return replace(table, noun=noun)
+    return datras_columns.with_tidy_columns(replace(table, noun=noun), wanted)
 
 
 @dataclass
@@ -131,8 +133,9 @@ def _review_keys(source: Source, readers: set[Reader], sheets: list[Sheet]) -> N
     for key in idle:
         if getattr(source, key) is not None:
             warn(f"{name}: `{key}` does not apply to this kind of file. Remove it.")
-    known = {name_key(column) for sheet in sheets for column in (*sheet.header, EVERY_COLUMN)}
-    if absent := [column for column in source.missing if name_key(column) not in known]:
+    key_of = datras.field_of if datras.record_type(sheets[0].header) else name_key
+    known = {key_of(column) for sheet in sheets for column in (*sheet.header, EVERY_COLUMN)}
+    if absent := [column for column in source.missing if key_of(column) not in known]:
         warn(f"{name}: `missing` does not apply to {ticked(absent)}, as there is no such column.")
 
 

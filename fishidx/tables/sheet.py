@@ -12,6 +12,7 @@ import pyarrow as pa
 from fishidx.base.arrays import Ints, Mask
 from fishidx.base.errors import DataError
 from fishidx.base.text import listing, name_key, ticked
+from fishidx.tables import datras
 
 UNCALCULATED = "="  # in place of an error's text, for a formula with no stored result
 Flaws = dict[str, dict[int, str]]  # by column and row number
@@ -33,6 +34,7 @@ class Wanted:
     apart: Sequence[str] = ()  # but not those that match these patterns
     calculated: Sequence[str] = ()  # codes that are calculated with too, so that 12.10 is 12.1
     zero_if_blank: Sequence[str] = ()  # patterns of columns in which an empty cell is no catch
+    tested: Sequence[str] = ()  # by an `if_else`, which may look for a format's code for missing
 
     def __or__(self, other: "Wanted") -> "Wanted":
         lists = [own.name for own in fields(self) if own.name != "others"]
@@ -59,7 +61,10 @@ class Wanted:
 
     def positions(self, header: Sequence[str], where: str) -> list[int]:
         """Where the columns to load stand in a header."""
-        used = [i for i, name in enumerate(header) if name and self.uses(name)]
+        of_format = datras.columns_to_read(header, (*self.names, *self.labels))
+        used = [
+            i for i, name in enumerate(header) if name and (self.uses(name) or name in of_format)
+        ]
         if twice := [name for name, n in Counter(header[i] for i in used).items() if n > 1]:
             raise DataError(f"{where}: more than one column is called {ticked(twice)}. Rename one.")
         if self.others:

@@ -18,6 +18,7 @@ CODE_NAMES = re.compile(
     r"vessel$|vessel.?id|boat$|mode|wave|block|grid",
     re.I,
 )
+_CODE_WITH_AN_E = re.compile(r"[0-9]+[eE][0-9]+")  # such as the ICES rectangle 37E9
 _FEW_VALUES = 12
 _STRAYS = 0.005  # of the trips may lie in a gap, on each side of the mean
 
@@ -82,6 +83,7 @@ def numbers_as_labels(table: Table, name: str) -> Iterator[Finding]:
         return
     codes, labels = codes_of(table.factor(name))
     numeric = np.isfinite(numbers_in([str(label).replace(",", ".") for label in labels]))
+    numeric &= [not _CODE_WITH_AN_E.fullmatch(str(label)) for label in labels]
     if numeric.sum() <= max(len(labels) / 2, 2) or (
         numeric.all() and len(labels) <= 5 * _FEW_VALUES
     ):

@@ -1,59 +1,65 @@
-"""A starter spec for a DATRAS exchange file, whose columns the format itself defines."""
+"""A starter spec for DATRAS records, whose columns the format itself defines."""
 
 from typing import Any
 
-from fishidx.commands.init import column_roles as roles
 from fishidx.commands.init.catch_section import write_target
-from fishidx.commands.init.draft import Draft, as_value
+from fishidx.commands.init.draft import Draft
+from fishidx.prepare.datras_catches import RAISED
+from fishidx.tables import datras
+from fishidx.tables.datras_columns import HAUL_ID, HOURS, SPECIES, VALID, codes
 from fishidx.tables.table import Table
-
-_KEY = ("Survey", "Year", "Quarter", "Country", "Ship", "Gear", "StNo", "HaulNo")
-_OF_HAULS = ("Year", "HaulNo", "HaulVal", "HaulDur", "DataType")
-_OF_LENGTHS = ("Year", "HaulNo", "SpecCode", "HLNoAtLngt", "SubFactor")
-_MISSING = -9  # and never for every column: it is also a longitude, and may be part of a key
 
 
 def is_hauls(table: Table) -> bool:
-    return all(map(table.find, _OF_HAULS))
+    return datras.record_type(table.header) == "HH"
 
 
 def is_lengths(table: Table) -> bool:
-    return all(map(table.find, _OF_LENGTHS))
+    return datras.record_type(table.header) == "HL"
 
 
 def write_survey(
     draft: Draft, hauls: Table, lengths: Table, data: dict[str, Any], catches: dict[str, Any]
 ) -> None:
-    """The lengths of a haul sum to its catch, in the unit that its `DataType` gives."""
-    coded = {name: [_MISSING] for name in ("HaulDur", "Depth") if hauls.find(name)}
-    draft.put("data", data | {"missing": data.get("missing", coded)})
+    draft.put("data", data)
     draft.put("catches")
-    counts = {name: [_MISSING] for name in ("HLNoAtLngt", "SubFactor")}
-    for name, value in (catches | {"missing": catches.get("missing", counts)}).items():
+    for name, value in catches.items():
         draft.put(f"catches.{name}", value)
-    draft.put("catches.key", [name for name in _KEY if hauls.find(name) and lengths.find(name)])
-    species = next(filter(lengths.find, ("Valid_Aphia", "ValidAphiaID", "SpecCode")))
-    draft.put("catches.species", species)
-    draft.put("catches.amount", "HLNoAtLngt * SubFactor", "Raised from the sample to the haul.")
-    write_target(draft, lengths.factor(species))
-    types = [own for own in hauls.factor("DataType").cat.categories if own in ("C", "R", "S")]
-    hours = "if_else(DataType == 'C', 1, HaulDur / 60)" if "C" in types else "HaulDur / 60"
-    draft.put("prepare", None, "Valid hauls. Type C is per hour already; R and S are per haul.")
-    draft.lines += [
-        f"  - keep: {as_value(rule)}" for rule in ("HaulVal == 'V'", f"DataType in {types}")
-    ]
-    draft.lines.append(f"  - derive: {as_value({'hours': hours})}")
-    draft.comment(
-        "Where `StdSpecRecCode` is not 1, a species with no row may not have been counted."
-    )
+    draft.put("catches.key", _key(hauls, lengths))
+    draft.put("catches.species", SPECIES, "The WoRMS AphiaID, whichever code the record has.")
+    draft.put("catches.amount", RAISED, "The fish in the haul, raised from the sample.")
+    write_target(draft, lengths.factor(SPECIES))
+    _keep_valid(draft, hauls)
     draft.put("standardize")
-    draft.put("standardize.year", "Year")
-    draft.put("standardize.effort", "hours")
+    draft.put("standardize.year", hauls.resolve("Year"))
+    draft.put("standardize.effort", HOURS)
     draft.put("standardize.family", "delta-lognormal")
     series = [n for n in ("Survey", "Quarter") if hauls.find(n) and hauls.column(n).nunique() > 1]
     if series:
         draft.put("standardize.by", series, "Each is a series of its own.")
-    if ship := roles.guess_vessel(hauls):
-        draft.put("standardize.vessel", ship, "The report does not name these.")
-    meaning = "With the year alone, nothing is standardized yet. Add terms such as ns(Depth, 3)."
-    draft.put("standardize.formula", "Year", meaning)
+    depth = datras.spelling("Depth", hauls.header) or "Depth"
+    meaning = f"With the year alone, nothing is standardized yet. Add terms such as ns({depth}, 3)."
+    draft.put("standardize.formula", hauls.resolve("Year"), meaning)
+    draft.put(
+        "report", {"confidential": "false"}, "Survey data are public, so nothing is withheld."
+    )
+
+
+def _key(hauls: Table, lengths: Table) -> str | list[str]:
+    """`haul_id` joins all the fields that name a haul, so both tables must have the same ones."""
+    names = [
+        [datras.spelling(field, own.header) for field in datras.KEY] for own in (hauls, lengths)
+    ]
+    shared = [ours for ours, theirs in zip(*names, strict=True) if ours and theirs]
+    return HAUL_ID if all(len(shared) == sum(map(bool, own)) for own in names) else shared
+
+
+def _keep_valid(draft: Draft, hauls: Table) -> None:
+    found, name = set(codes(hauls, "HaulVal")), datras.spelling("HaulVal", hauls.header)
+    meaning = "The valid hauls."
+    if "N" in found:
+        meaning += f" A station with no oxygen (`{name}` N) is among them, as a zero catch."
+    if others := sorted(found - {"V", "S", "N", "I", ""}):
+        meaning += f" To use more, write `{VALID} or {name} in {others}`."
+    draft.put("prepare", None, meaning)
+    draft.lines.append(f"  - keep: {VALID}")

@@ -1,13 +1,17 @@
 """Where a run's spec meets the audit of its catches and factors, whatever the subcommand."""
 
+import numpy as np
+
 from fishidx.audit import ledger, of_lookups
 from fishidx.audit.of_catches import CatchAudit
+from fishidx.audit.of_datras import DatrasAudit
 from fishidx.base.labels import is_numeric
 from fishidx.base.text import name_key
 from fishidx.commands.running.batch import Keys
 from fishidx.prepare.trips import Trips
 from fishidx.reporting.confidential import vessel_columns
 from fishidx.spec.fields import columns_named
+from fishidx.spec.lineage import sources_of
 from fishidx.spec.root import Spec
 
 
@@ -30,6 +34,24 @@ def audit_prepared(spec: Spec, keys: Keys, trips: Trips) -> None:
         ledger.record(audit.of_trips([name for name in _factors(spec, trips) if name != year]))
     if trips.target is not None:
         ledger.record(audit.of_target(trips.target), keys)
+    if trips.catches.survey:
+        _audit_survey(
+            spec,
+            keys,
+            trips,
+            DatrasAudit(trips.catches.survey, trips.catches, audit.dated, trips.positions),
+        )
+
+
+def _audit_survey(spec: Spec, keys: Keys, trips: Trips, audit: DatrasAudit) -> None:
+    if trips.target is not None and trips.table.find("catch"):
+        ledger.record(audit.of_target(trips.target, np.isnan(trips.table.numbers("catch"))), keys)
+    if settings := spec.standardize:
+        amounts = filter(None, [settings.effort, settings.catch])
+        made_from = sources_of(spec.prepare, amounts) - {name_key(settings.catch)}
+        ledger.record(audit.of_effort(made_from))
+    filters = columns_named([step.keep for step in spec.prepare])
+    ledger.record(audit.of_validity(sources_of(spec.prepare, filters)))
 
 
 def _factors(spec: Spec, trips: Trips) -> list[str]:

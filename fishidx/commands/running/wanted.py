@@ -48,7 +48,22 @@ def _of_trips(spec: Spec, labels: list[str], numbers: list[str]) -> Wanted:
         labels=[name for name in labels if name_key(name) not in counted],
         calculated=[name for name in labels if name_key(name) in counted],
         zero_if_blank=catches.columns if catches and is_wide else [],
+        tested=[
+            name
+            for step in spec.prepare
+            for text in (step.derive or {}).values()
+            for name in _tested(syntax.parse(text))
+        ],
     )
+
+
+def _tested(node: Node) -> Iterator[str]:
+    """The columns that the conditions of an expression's `if_else` read."""
+    if isinstance(node, Apply):
+        if node.head == "if_else" and node.arguments:
+            yield from syntax.names(node.arguments[0])
+        for argument in node.arguments:
+            yield from _tested(argument)
 
 
 def _years(spec: Spec) -> list[str]:

@@ -12,7 +12,7 @@ from fishidx.base.errors import DataError, SpecError
 from fishidx.base.labels import codes_of, find_labels, is_numeric, natural_order
 from fishidx.base.messages import note, warn
 from fishidx.base.text import listing, ticked
-from fishidx.base.year_parts import missing_parts
+from fishidx.base.year_parts import missing_parts, year_part
 from fishidx.commands.running.batch import Keys
 from fishidx.commands.standardize.terms import SECTION, Columns
 from fishidx.index.inputs import Grid, IndexData, Model, Place, X, Y
@@ -214,14 +214,29 @@ def with_extra_years(data: IndexData, model: Model, columns: Columns) -> IndexDa
         every = levels if data.time_steps else sorted({*levels, *extra}, key=natural_order)
         years = data.frame[data.year].cat.set_categories(every)
         data = replace(data, frame=data.frame.assign(**{data.year: years}), extra_years=extra)
-    numbers = [int(year) for year in data.years if year.isdecimal()]
-    chained = {space.fields_of(part)[1] for part in model.formulas} & {"ar1", "random-walk"}
-    gaps: list = missing_parts(data.years)
-    if numbers and len(set(np.diff(numbers))) > 1:
-        gaps = sorted(set(range(min(numbers), max(numbers))) - set(numbers))
-    if chained and gaps:
-        warn(
-            f"There are no trips in {listing(gaps, 20)}, and `{min(chained)}` takes each gap for a "
-            "single step. List those years as `extra_years`."
-        )
+    if chained := {space.fields_of(part)[1] for part in model.formulas} & {"ar1", "random-walk"}:
+        _review_time_steps(data.years, min(chained))
     return data
+
+
+def _review_time_steps(labels: list[str], kind: str) -> None:
+    """The fields take one step from each year to the next, however far apart they are."""
+    parts = [own for own in map(year_part, labels) if own]
+    times = [own.rank for own in parts] or [int(year) for year in labels if year.isdecimal()]
+    if len(times) < len(labels) or len(set(np.diff(times))) < 2:
+        return
+    gaps: list = sorted(set(range(min(times), max(times))) - set(times))
+    if parts:
+        sampled = {own.number for own in parts}
+        gaps = [gap for gap in missing_parts(labels) if year_part(gap).number in sampled]  # type: ignore[union-attr]
+    if gaps:
+        warn(
+            f"There are no trips in {listing(gaps, 20)}, and `{kind}` takes each gap for a single "
+            "step. List those years as `extra_years`."
+        )
+    else:
+        warn(
+            f"The time steps {listing(labels, 4)} are not evenly spaced, and `{kind}` takes each "
+            "for a single step. Use `spatiotemporal: iid`, or index each part of the year apart, "
+            "with its column as `by`."
+        )

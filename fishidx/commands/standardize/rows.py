@@ -116,8 +116,6 @@ def _weights(table: Table, columns: Columns) -> Floats | None:
     name, values = columns.weight, table.measurements(columns.weight)
     remedy = ".\nCorrect them, or leave them out with `keep` under `prepare`."
     table.refuse(~(np.isfinite(values) & (values > 0)), f"`{name}` is not above 0", remedy)
-    if columns.settings.weights.sets:
-        table.refuse(values % 1 != 0, f"`{name}` is not a whole number of sets", remedy)
     return values
 
 

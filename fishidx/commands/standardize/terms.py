@@ -13,6 +13,7 @@ from fishidx.models.formula import (
     Term,
     Variable,
     columns_of,
+    drops_intercept,
     main_effect,
     parse_formula,
     variables_of,
@@ -102,6 +103,12 @@ def resolve_model(columns: Columns) -> Model:
         if year not in formulas[part].fixed and (settings.selection or not has_yearly_fields):
             with columns.recipe.at(SECTION, key):
                 raise SpecError(f"the year must be a term of its own. Add `{columns.year}`.")
+        if year not in formulas[part].fixed and drops_intercept(text):
+            with columns.recipe.at(SECTION, key):
+                raise SpecError(
+                    f"without `{columns.year}` as a term, the model needs its intercept. Remove "
+                    "`0 +` or `- 1`."
+                )
     candidates = {part: _candidates(columns, part) for part in formulas}
     model = Model(
         settings, formulas, candidates, _reference(columns), None, columns.vessel, columns.effort

@@ -18,8 +18,8 @@ from fishidx.index.inputs import Grid, IndexData, Model
 from fishidx.models.formula import columns_of
 from fishidx.tables.table import Table
 
-_BY_NAME = {r"quarter|qtr|trimest|quartal|^q$": 4, r"month|^mon?$|^mois$|^mes$|monat": 12}
-_BY_NAME |= {r"half|semest": 2}
+_BY_NAME = {r"quarter|qtr|trimestre|quartal|q": 4, r"month|mon?|mois|mes|monat": 12}
+_BY_NAME |= {r"half|semest(er|re)|half_?year": 2}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
@@ -41,11 +41,11 @@ class TimeSteps:
         codes, found = codes_of(table.factor(name))
         levels = list(map(str, found))
         numbers, parts = _numbers(levels)
-        parts = settings.parts or parts or _by_name(name)
+        parts = settings.parts or parts
         if numbers is None:
             _review_unnumbered(columns, name, levels)
             return cls(columns, name, levels, None, len(levels))
-        parts = parts or _guess(name, numbers)
+        parts = parts or _by_name(name, numbers) or _guess(name, numbers)
         outside = np.array([not 1 <= number <= parts for number in numbers] + [False])[codes]
         remedy = ".\nNumber the parts from 1, and give `within_year` their number as `parts`."
         table.refuse(outside, f"`{name}` is not from 1 to {parts}", remedy)
@@ -155,16 +155,40 @@ def _numbers(levels: list[str]) -> tuple[list[int] | None, int | None]:
         numbers = [int(own[1]) for key in keys if (own := re.fullmatch(pattern, key))]
         if len(set(numbers)) == len(keys):
             return numbers, parts
-    months = [_MONTHS.index(key[:3]) + 1 for key in keys if key[:3] in _MONTHS]
-    return (months, 12) if len(set(months)) == len(keys) else (None, None)
+    spans = [_months_of(key) for key in keys]
+    if None in spans or len(set(spans)) < len(spans) or len({own[1] for own in spans if own}) > 1:
+        return None, None
+    firsts, length = [own[0] for own in spans if own], spans[0][1] if spans[0] else 1
+    if 12 % length or any(first % length for first in firsts):
+        return None, None  # they do not divide a calendar year evenly
+    return [first // length + 1 for first in firsts], 12 // length
 
 
-def _by_name(name: str) -> int | None:
-    return next((n for pattern, n in _BY_NAME.items() if re.search(pattern, name.casefold())), None)
+def _months_of(label: str) -> tuple[int, int] | None:
+    """The first month, counted from 0, and the number of months of `Jan` or `Jan-Mar`."""
+    words = [word for word in re.findall(r"[^\W\d_]+|\d+", label) if word not in ("to", "and")]
+    months = [_MONTHS.index(word[:3]) for word in words if word[:3] in _MONTHS]
+    run_together = any(month in word[3:] for word in words for month in _MONTHS)
+    if not months or len(months) < len(words) or run_together:
+        return None
+    return months[0], (months[-1] - months[0]) % 12 + 1
+
+
+def _by_name(name: str, numbers: list[int]) -> int | None:
+    """A name such as `month_pair` only mentions months, so its numbers must bear that out."""
+    for pattern, parts in _BY_NAME.items():
+        if re.fullmatch(pattern, name.casefold()):
+            return parts
+    for pattern, parts in _BY_NAME.items():
+        long_words = "|".join(word for word in pattern.split("|") if len(word) > 2)
+        if re.search(long_words, name.casefold()) and parts / 2 < max(numbers) <= parts:
+            return parts
+    return None
 
 
 def _guess(name: str, numbers: list[int]) -> int:
-    parts = next((own for own in (2, 4, 12) if max(numbers) <= own), max(numbers))
+    usual = (6, 24) if re.search(r"(bi|two|2)[-_ ]?m|wave", name, re.I) else (2, 4, 12)
+    parts = next((own for own in usual if max(numbers) <= own), max(numbers))
     warn(
         f"`{name}` is taken to number {parts} equal parts of a year, which places them in figures "
         f"and exports. To confirm or change that, write `within_year: {{column: {name}, "

@@ -7,22 +7,27 @@ import numpy as np
 import pandas as pd
 
 from fishidx.base import messages
-from fishidx.base.arrays import Floats
+from fishidx.base.arrays import Floats, Mask
 from fishidx.index.results.by_year import scaling_years
 from fishidx.spec.settings.standardize import IndexSettings
 
 
-def _of_scaled(table: pd.DataFrame, covariance: Floats, settings: IndexSettings) -> Floats:
-    """From the covariance of the log index to that of the log of `scaled`."""
-    index, years = table["index"].to_numpy(), list(map(str, table["year"]))
-    with messages.muted():  # the index has said which base years are left out
-        base = scaling_years(index, years, settings.base_years)
-    centring = np.eye(len(index)) - np.where(base, index, 0) / index[base].sum()
-    return _known(table, centring @ np.nan_to_num(covariance) @ centring.T)
+def centred(covariance: Floats, weights: Floats, known: Mask) -> Floats:
+    """(I - 1 w') S (I - 1 w')': the covariance S of the log index, about its weighted mean."""
+    centring = np.eye(len(weights)) - weights / max(weights.sum(), 1e-300)
+    return _where_known(known, centring @ np.nan_to_num(covariance) @ centring.T)
 
 
-def _known(table: pd.DataFrame, covariance: Floats) -> Floats:
-    known = (table["index"].to_numpy() > 0) & ~np.isnan(table["cv"].to_numpy())
+def canonical_cv(covariance: Floats, known: Mask) -> Floats:
+    """Francis centres with equal weights, so that a peak year does not outweigh the others."""
+    return _errors(centred(covariance, 1.0 * known, known))
+
+
+def _errors(covariance: Floats) -> Floats:
+    return np.sqrt(np.maximum(np.diag(covariance), 0))
+
+
+def _where_known(known: Mask, covariance: Floats) -> Floats:
     return np.where(np.outer(known, known), covariance, np.nan)
 
 
@@ -30,14 +35,29 @@ def with_canonical(
     table: pd.DataFrame, covariance: Floats, settings: IndexSettings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The index with its canonical errors, and the table `covariance`."""
-    of_scaled = _of_scaled(table, covariance, settings)
-    cv = np.sqrt(np.maximum(np.diag(of_scaled), 0))
-    reach = settings.z * np.array([-cv, cv])
+    index, years = table["index"].to_numpy(), table["year"].to_numpy()
+    known = (index > 0) & ~np.isnan(table["cv"].to_numpy())
+    with messages.muted():  # the index has said which base years are left out
+        base = scaling_years(index, list(map(str, years)), settings.base_years)
+    of_scaled = centred(covariance, np.where(base, index, 0), known)
+    reach = settings.z * np.outer([-1, 1], _errors(of_scaled))
     lower, upper = table["scaled"].to_numpy() * (
         1 + reach if settings.interval == "normal" else np.exp(reach)
     )
-    added = pd.DataFrame({"canonical_cv": cv, "canonical_lower": lower, "canonical_upper": upper})
-    years = table["year"].to_numpy()
+    added = {"canonical_cv": canonical_cv(covariance, known), "scaled_cv": _errors(of_scaled)}
+    added |= {"canonical_lower": lower, "canonical_upper": upper}
     pairs = {"year": years.repeat(len(years)), "other_year": np.tile(years, len(years))}
-    pairs |= {"log_index": _known(table, covariance).ravel(), "log_scaled": of_scaled.ravel()}
-    return pd.concat([table, added], axis=1), pd.DataFrame(pairs)
+    pairs |= {"log_index": _where_known(known, covariance).ravel(), "log_scaled": of_scaled.ravel()}
+    return pd.concat([table, pd.DataFrame(added)], axis=1), pd.DataFrame(pairs)
+
+
+def with_scaled_cv(index: pd.DataFrame, pairs: pd.DataFrame, groups: list[str]) -> pd.DataFrame:
+    """Both errors, for an `index` that release 1.1.0 stored. Its `canonical_cv` was `scaled_cv`."""
+    errors = []
+    for _, rows in pairs.groupby(groups, sort=False, dropna=False) if groups else [((), pairs)]:
+        n = round(len(rows) ** 0.5)
+        whole, of_scaled = (rows[c].to_numpy(float).reshape(n, n) for c in pairs.columns[-2:])
+        errors.append([canonical_cv(whole, ~np.isnan(np.diag(whole))), _errors(of_scaled)])
+    both = np.full((2, len(index)), np.nan)
+    both[:, index["year"].notna()] = np.hstack(errors)  # a group that failed has no year
+    return index.assign(canonical_cv=both[0], scaled_cv=both[1])

@@ -123,8 +123,8 @@ class Limits:
         if "cv_calibration" in table:
             total = self.around(index, variances + table["cv_calibration"].to_numpy() ** 2)
             own |= {"lower_total": total[0], "upper_total": total[1]}
-        if "canonical_cv" in table:
-            about_mean = self.around(index * unit, table["canonical_cv"].to_numpy() ** 2, False)
+        if "scaled_cv" in table:
+            about_mean = self.around(index * unit, table["scaled_cv"].to_numpy() ** 2, False)
             own |= {"canonical_lower": about_mean[0], "canonical_upper": about_mean[1]}
         return table.assign(**own)
 

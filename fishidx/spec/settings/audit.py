@@ -30,6 +30,18 @@ CheckName = Literal[
     "no-overlap",
     "conversion",
     "unknown-fraction",
+    "exchange-codes",
+    "logarithm",
+    "outlier",
+    "stacked-measures",
+    "degrees-as-km",
+    "wrong-sign",
+    "date-line",
+    "repeated-cells",
+    "grid-lacks",
+    "grid-coverage",
+    "grid-weights",
+    "extrapolation",
 ]
 
 

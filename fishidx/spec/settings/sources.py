@@ -68,6 +68,8 @@ class Lengths(Section):
     shorthand = ("column",)
     column: Column
     sex: Column | None = None
+    measured: Column | None = None
+    """The number of fish measured, where `amount` is a column that has been raised already."""
     classes: dict[str, float | dict[str, float]] = {}
     """The least length of each size class, smallest first; one for each sex where they differ."""
     width: Positive | None = None

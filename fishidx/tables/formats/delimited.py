@@ -262,6 +262,13 @@ def _full_row(row: Row, shape: _Shape, name: str) -> Row:
         return line, (cells + [""] * width)[:width]
     if len(cells) < width and layout.TOTAL.fullmatch(cells[0].strip()):
         return line, cells + [""] * (width - len(cells))
+    widths = [len(own) for _, own in shape.first_rows[:-1]]  # the last may be cut off
+    if len(widths) > 2 and set(widths) == {len(cells)} and len(cells) < width:
+        raise DataError(
+            f"{name}: the header names {plural(width, 'column')}, but every row has "
+            f"{plural(len(cells), 'field')}, so the values cannot be matched to their names. "
+            "Correct the header: it must have one name for each field."
+        )
     remedy = (
         f"Put quotes around a value that holds `{shape.delimiter}`"
         if len(cells) > width

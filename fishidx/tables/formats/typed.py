@@ -1,6 +1,7 @@
 """Columns that have a type of their own: those of DataFrames, Parquet, SAS and R."""
 
 from collections.abc import Callable
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 
 from fishidx.base.errors import DataError
 from fishidx.base.labels import LARGEST_EXACT, label_of
+from fishidx.base.messages import warn
 from fishidx.tables.sheet import Lines, Sheet, Wanted, column_names
 
 
@@ -22,7 +24,10 @@ def typed_sheet(stored: list, name: str, wanted: Wanted, load: Callable[[list], 
     header = column_names(stored)
     positions = wanted.positions(header, name)
     columns = load([stored[i] for i in positions])
-    cells = {header[i]: _number_or_text(c) for i, c in zip(positions, columns, strict=True)}
+    cells = {
+        header[i]: _number_or_text(_on_the_clock(column, header[i], name, wanted))
+        for i, column in zip(positions, columns, strict=True)
+    }
     lines = Lines(name, np.arange(1, len(columns[0]) + 1 if columns else 0), "row")
     single = [name for name, own in zip(cells, columns, strict=True) if own.type == pa.float32()]
     return Sheet(header, cells, lines, typed=True, single_precision=single)
@@ -33,6 +38,34 @@ def _arrow(column: pd.Series) -> pa.Array:
         return pa.Array.from_pandas(column)
     except (pa.ArrowException, OverflowError):  # numbers and text mixed, or very long numbers
         return pa.array([None if pd.isna(value) else label_of(value) for value in column])
+
+
+def local_times(times: pa.Array, zone: str | None) -> pa.Array | None:
+    """The times as the clock showed them in this zone, or None if the zone is not known.
+
+    Python's database of zones is used, since Arrow has none on Windows.
+    """
+    utc = times.cast(pa.timestamp(times.type.unit)).to_pandas().dt.tz_localize("UTC")
+    try:
+        is_offset = zone and zone[0] in "+-"
+        local = utc.dt.tz_convert(zone if is_offset else ZoneInfo(zone or "no zone"))
+    except (KeyError, ValueError, OSError):
+        return None
+    return pa.Array.from_pandas(local.dt.tz_localize(None))
+
+
+def _on_the_clock(values: pa.Array, column: str, file: str, wanted: Wanted) -> pa.Array:
+    if not (pa.types.is_timestamp(values.type) and values.type.tz):
+        return values
+    if (local := local_times(values, values.type.tz)) is not None:
+        return local
+    if wanted.uses(column):
+        warn(
+            f"{file}: the times in `{column}` have the time zone `{values.type.tz}`, which is not "
+            "a known one. They are read as UTC, so a date may be a day off. Save the column with "
+            "a zone such as `Europe/Oslo`, or save dates."
+        )
+    return values.cast(pa.timestamp(values.type.unit))
 
 
 def _number_or_text(values: pa.Array) -> pa.Array:
@@ -47,8 +80,6 @@ def _number_or_text(values: pa.Array) -> pa.Array:
         return values.cast(pa.string()).cast(pa.float64())  # 0.1 stays 0.1, at a bin's edge too
     if pa.types.is_floating(kind) or pa.types.is_null(kind):
         return values.cast(pa.float64())
-    if pa.types.is_timestamp(kind) and kind.tz:
-        values = pc.local_timestamp(values)
     try:
         return values.cast(pa.string())
     except pa.ArrowException:

@@ -11,13 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from fishidx.base.errors import DataError
+from fishidx.base.labels import label_of
 from fishidx.base.messages import note, warn
+from fishidx.base.text import listing, plural
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.formats.file import File, choose
 from fishidx.tables.formats.r.objects import Unreadable, Vectors, attributes, kind_of, pairs
-from fishidx.tables.formats.typed import typed_sheet
+from fishidx.tables.formats.typed import local_times, typed_sheet
 from fishidx.tables.sheet import Sheet, Wanted
 
 R_START = re.compile(
@@ -25,7 +28,13 @@ R_START = re.compile(
 )
 _RECURSION = 20_000  # the parser goes one level down for each object of a workspace
 _LIST_DEPTH = 3
+_DECLARED = ("na_values", "na_range")
 _LAST_DAY = 2_932_896  # of the year 9999
+# The parts of a lubridate Period that are attributes, in seconds as R's as.numeric() counts them.
+_PERIOD = {"year": 31_557_600, "month": 2_629_800, "day": 86_400, "hour": 3_600, "minute": 60}
+# The classes whose stored numbers are the values that R shows.
+_PLAIN = {"AsIs", "labelled", "haven_labelled", "numeric", "integer", "double", "ts", "table"}
+_PLAIN |= {"difftime", "Duration", "Interval", "ITime", "units", "yearmon", "yearqtr"}
 
 
 def read_r(file: File, source: Source, wanted: Wanted) -> list[Sheet]:
@@ -135,7 +144,7 @@ class _Frame:
                     f"{self.name}: `{name}` holds {error}. In R, make it a plain column."
                 ) from None
             return pa.nulls(rows)
-        return column
+        return self._without_declared_missing(name, node, column)
 
     def _converted(self, name: str, node: Any) -> pa.Array:
         own, values = attributes(node), self.vectors.values(node)
@@ -156,9 +165,40 @@ class _Frame:
             return _whole(values, _LAST_DAY).cast(pa.int32()).cast(pa.date32())
         if "POSIXct" in classes:
             return self._times(name, values, [*self.vectors.values(own.get("tzone")), ""][0])
-        if "difftime" in classes and self.wanted.uses(name):
-            note(f"{self.name}: `{name}` is in {self.vectors.values(own['units'])[0]}.")
+        if self.wanted.uses(name):
+            self._describe(name, classes, own)
+        if "Period" in classes:
+            parts = (size * self.vectors.values(own[part]) for part, size in _PERIOD.items())
+            return _array(sum(parts, values))
         return _array(values)
+
+    def _describe(self, name: str, classes: list[str], attributes: dict[str, Any]) -> None:
+        """Say what the numbers of a column with a class stand for, or that it is not known."""
+        if "difftime" in classes:
+            note(f"{self.name}: `{name}` is in {self.vectors.values(attributes['units'])[0]}.")
+        elif {"Period", "Duration", "Interval"} & set(classes):
+            note(f"{self.name}: `{name}` is in seconds.")
+        elif classes and _PLAIN.isdisjoint(classes):
+            warn(
+                f"{self.name}: `{name}` has the R class `{classes[0]}`, which fishidx does not "
+                "know. It is read as the numbers that R stores, and they may not be those that R "
+                "shows. In R, convert the column with as.numeric() or as.character()."
+            )
+
+    def _without_declared_missing(self, name: str, node: Any, column: pa.Array) -> pa.Array:
+        """A column that came from SPSS lists its codes for a missing value in attributes."""
+        codes, ends = (self.vectors.values(attributes(node).get(key)) for key in _DECLARED)
+        if not (len(codes) or len(ends)):
+            return column
+        values = column.to_pandas()
+        declared = values.isin(list(codes)) | (len(ends) == 2 and values.between(*ends))
+        if declared.any() and self.wanted.uses(name):
+            found = listing(map(label_of, values[declared].unique()))
+            note(
+                f"{self.name}: `{name}` declares {found} as missing, so it has no value in "
+                f"{plural(declared.sum(), 'row')}."
+            )
+        return pc.if_else(pa.array(declared), None, column)
 
     def _broken_down(self, parts: dict[str, Any]) -> pa.Array:
         year, month, day = (
@@ -173,9 +213,7 @@ class _Frame:
     def _times(self, name: str, seconds: Any, zone: str | None) -> pa.Array:
         """As the clock stood in the column's own time zone."""
         utc = _whole(seconds, _LAST_DAY * 86_400).cast(pa.timestamp("s", "UTC"))
-        try:
-            local = pd.Series(utc.to_pandas()).dt.tz_convert(zone or "no zone")
-        except (KeyError, ValueError, OSError):
+        if (local := local_times(utc, zone)) is None:
             if self.wanted.uses(name):
                 warn(
                     f"{self.name}: the times in `{name}` have no known time zone, so they are read "
@@ -183,7 +221,7 @@ class _Frame:
                     "attribute, or save dates."
                 )
             return utc.cast(pa.timestamp("s"))
-        return pa.Array.from_pandas(local.dt.tz_localize(None))
+        return local
 
 
 def _array(values: Any) -> pa.Array:

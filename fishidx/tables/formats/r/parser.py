@@ -11,7 +11,9 @@ _STRING, _RAW = 9, 24
 # Fitted models hold these, which `rdata` lacks. Each is stored just as one that it has: the unbound
 # value and the base namespace as the global environment, and a package as a namespace.
 _ALIKE = {252: 253, 250: 253, 248: 249}
-_IN_BYTECODE = {2, 6, 21, 239, 240, 243, 244}  # whose type has been read already
+# The types within compiled code: more code, a shared cell and a reference to it, and the cells of
+# lists and calls, without attributes and with them.
+_CODE, _SHARED, _REFERENCE, _CELLS = 21, 244, 243, {2: 1, 6: 1, 239: 2, 240: 2}
 _HEADER = struct.Struct(">ii")  # the flags and the length
 
 
@@ -37,13 +39,28 @@ def _parser_class() -> Any:
         def parse_R_object(  # type: ignore[override]
             self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None
         ) -> RObject:
-            if info_int not in _IN_BYTECODE:
-                with self.file.getbuffer() as view:
-                    kind = view[at := self.file.tell() + 3]
-                    view[at] = _ALIKE.get(kind, kind)
-                if kind == _RAW:
-                    return self._raw(reference_list, bytecode_rep_list)
-            return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
+            with self.file.getbuffer() as view:
+                kind = view[at := self.file.tell() + 3]
+                view[at] = _ALIKE.get(kind, kind)
+            if kind == _RAW:
+                return self._raw(reference_list, None)
+            return super().parse_R_object(reference_list)
+
+        def _parse_bytecode(self, references: Any, _: Any = None) -> Any:  # type: ignore[override]
+            """Passed over: `rdata` loses its place in a function that holds another."""
+            self.parse_int()
+            self._skip(_CODE, references)
+
+        def _skip(self, kind: int, references: Any) -> None:
+            if kind in (_SHARED, _REFERENCE):
+                self.parse_int()
+                if kind == _SHARED:
+                    self._skip(self.parse_int(), references)
+                return
+            for _ in range(_CELLS.get(kind, 1)):  # a cell's attributes and tag, or a plain object
+                self.parse_R_object(references)
+            for _ in range(self.parse_int() if kind == _CODE else 2 * (kind in _CELLS)):
+                self._skip(self.parse_int(), references)
 
         def _raw(self, *lists: Any) -> RObject:
             flags, length = _HEADER.unpack(self.file.read(_HEADER.size))
