@@ -1,23 +1,20 @@
 # Cod per hour from a synthetic ICES DATRAS exchange file. `sheet` picks a kind of record.
+# The columns in lower case are the tidy ones that fishidx makes from the file's own.
 data:
   path: ../sample_data/synthetic_exchange.csv
-  sheet: HH                                  # a row per haul
-  missing: {Depth: [-9], HaulDur: [-9]}      # by column, since -9 can be a real longitude
+  sheet: HH                 # a row per haul
 catches:
   path: ../sample_data/synthetic_exchange.csv
-  sheet: HL                                  # a row per haul, species and length
-  missing: {HLNoAtLngt: [-9], SubFactor: [-9]}
-  key: [Year, Quarter, Country, Ship, Gear, StNo, HaulNo]
-  species: SpecCode
-  amount: HLNoAtLngt * SubFactor             # raised from the sample to the haul
-target: 126436                               # cod
+  sheet: HL                 # a row per haul, species and length
+  key: haul_id
+  species: species_id
+  amount: raised_number     # the fish in the haul, raised from the sample
+target: 126436              # cod
 prepare:
-  - keep: HaulVal == 'V'
-  # Numbers of type C are per hour already. Those of types R and S are per haul.
-  - derive: {hours: "if_else(DataType == 'C', 1, HaulDur / 60)"}
+  - keep: haul_valid
 standardize:
   year: Year
-  effort: hours
+  effort: haul_hours
   family: tweedie
   formula: Year + log(Depth)
 report:

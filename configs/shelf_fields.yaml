@@ -8,6 +8,10 @@ standardize:
   formula: year + factor(month) + s(log(depth)) + temperature + (1 | vessel)
   # The default mesh is finer. This one is quick.
   space: {x: X, y: Y, mesh: {vertices: 200}}
-  index: {average: response, grid: ../sample_data/synthetic_shelf_grid.csv, weight: area}
+  index:
+    average: response
+    grid: ../sample_data/synthetic_shelf_grid.csv
+    weight: area
+    at: {month: margin, temperature: margin}   # the grid has neither, and that is meant
 report:
   title: A spatiotemporal index (synthetic data)

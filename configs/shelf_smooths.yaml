@@ -8,6 +8,10 @@ standardize:
   cycles: {month: [0.5, 12.5]}
   formula: >
     year + s(month, bs = "cc", k = 6) + s(log(depth)) + s(temperature) + s(X, Y) + (1 | vessel)
-  index: {average: response, grid: ../sample_data/synthetic_shelf_grid.csv, weight: area}
+  index:
+    average: response
+    grid: ../sample_data/synthetic_shelf_grid.csv
+    weight: area
+    at: {month: margin, temperature: margin}   # the grid has neither, and that is meant
 report:
   title: An index with smooths (synthetic data)

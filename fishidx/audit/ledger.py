@@ -131,7 +131,8 @@ def refuse_findings(messages: list[str]) -> None:
         shown = messages[:_MOST_IN_ERROR] + ([f"And {more:,} more."] if more > 0 else [])
         raise DataError(
             f"The audit has {plural(len(messages), 'finding')} that the spec does not accept, so "
-            "`--strict` stops the run. Earlier results are as they were.\n" + "\n".join(shown)
+            "`--strict` stops this subcommand. Its earlier results are as they were.\n"
+            + "\n".join(shown)
         )
 
 

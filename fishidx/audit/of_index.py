@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from fishidx.audit import column_names, positions
 from fishidx.audit.coverage import holes, overlap, survey_area, time_steps
 from fishidx.audit.findings import Dated, Finding
 from fishidx.audit.records import copies, spellings, zeros
-from fishidx.audit.values import codes, slopes, units
+from fishidx.audit.values import amounts, codes, slopes, units
 from fishidx.audit.values.units import Measure
 from fishidx.base.arrays import Floats
 from fishidx.base.labels import codes_of, is_numeric
@@ -29,6 +30,7 @@ class Roles:
     covariates: list[str]
     vessels: dict[str, bool]  # each with whether it is surely of vessels, and not just random
     inputs: list[str]  # the numbers that `prepare` made any of these from
+    position: list[str]  # the two coordinates of the fields, or of a smooth surface
 
 
 class IndexAudit:
@@ -49,6 +51,7 @@ class IndexAudit:
         if self.roles.effort:
             name = self.roles.effort
             yield from self._codes(name, self._numbers(name))
+            yield from self._logarithm(name)
             yield from units.changes(
                 self.rows, Measure(name, "effort", self._plain(name), self._all_caught)
             )
@@ -57,6 +60,7 @@ class IndexAudit:
         for name in self.roles.factors:
             yield from self._of_factor(name)
         yield from self._of_design()
+        yield from self._of_positions()
         if (origin := self.trips.origin) and not self.trips.key:  # a key tells the trips apart
             yield from copies.in_trips(self.rows, origin, self.data)
 
@@ -71,11 +75,36 @@ class IndexAudit:
         measure = Measure(name, "catch", self._plain(self.roles.catch), effort, others)
         for finding in units.changes(self.rows, measure):
             yield replace(finding, file=catches.name) if catches and not finding.sign else finding
+        rates = self._plain(self.roles.catch) / (1 if effort is None else effort)
+        yield from amounts.outlier(self.rows, name, rates)
+        if self.trips.origin and not catches:
+            yield from self._logarithm(self.roles.catch)
+            yield from amounts.stacked(self.rows, name, self.catch, self.trips.origin)
         if not (catches and catches.rows):  # a table of its own is audited on its own lines
             every = np.ones(len(self.catch), dtype=bool)
             for other in self._other_measures(name):
                 own = other.iloc[self.trips.positions]
                 yield from zeros.contradicted(self.rows, name, self.catch, own, every)
+
+    def _logarithm(self, name: str) -> Iterator[Finding]:
+        if self.trips.origin:
+            yield from amounts.logarithm(
+                self.rows, name, self.table.numbers(name), self.trips.origin
+            )
+
+    def _of_positions(self) -> Iterator[Finding]:
+        names, space = self.roles.position[:2], self.model.settings.space
+        if not (space or column_names.coordinates(names)):
+            return
+        points = np.column_stack([self.table.numbers(name) for name in names])
+        if space and space.x:
+            yield from positions.degrees_as_km(self.rows, names, points)
+        in_degrees = bool(space.longitude) if space else column_names.is_longitude(names[0])
+        found = [*positions.mirrored(self.rows, names[0], points[:, 0], in_degrees)]
+        found += positions.mirrored(self.rows, names[1], points[:, 1], False)
+        if in_degrees:
+            points[:, 0] = (points[:, 0] - points[0, 0] + 180) % 360
+        yield from found or positions.stray_years(self.rows, names[0], points)
 
     def _other_measures(self, name: str) -> Iterator[pd.Series]:
         """The same catch as a count or a weight, for all the trips as they were read."""
@@ -129,9 +158,13 @@ class IndexAudit:
     def _of_covariate(self, name: str) -> Iterator[Finding]:
         found = list(self._codes(name, self._numbers(name)))
         found += units.changes(self.rows, Measure(name, "covariate", self._plain(name)))
-        yield from found
         values, model = self.table.numbers(name), self.model
-        at_mean = name in columns_of(model.terms) and not (model.grid and name in model.grid.cells)
+        is_longitude = column_names.is_longitude(name) or name in self.roles.position[:1]
+        if is_longitude and name in columns_of(model.terms):
+            found += positions.across_the_date_line(self.rows, name, values)
+        yield from found
+        cells = model.grid.cells if model.grid else model.at
+        at_mean = name in columns_of(model.terms) and (cells is None or name not in cells)
         if at_mean and not found:
             yield from slopes.mean_in_gap(self.rows, name, values)
         if any(variable.column == name for variable in variables_of(model.terms)):

@@ -70,6 +70,15 @@ def sum_by(codes: Ints, values: Floats | None, size: int) -> Floats:
     return np.bincount(codes, values, size).astype(float, copy=False)
 
 
+def count_distinct(codes: Ints, members: Ints, size: int) -> Ints:
+    """For each code, the number of different members that it has. A member of -1 is not known."""
+    known = members >= 0
+    pairs = combine(
+        [(codes[known], size), (members[known], int(members.max(initial=0)) + 1)], known.sum()
+    )
+    return np.bincount(codes[known][representatives(*pairs)], minlength=size)
+
+
 def ratio(top: Any, bottom: Any) -> Floats:
     """top / bottom, and NaN where bottom is 0."""
     top, bottom = np.asarray(top, float), np.asarray(bottom, float)

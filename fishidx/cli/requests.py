@@ -2,7 +2,7 @@
 
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from fishidx.base import messages
 from fishidx.base.errors import FishidxError, SpecError
+from fishidx.base.text import listing
 from fishidx.cli.tuning import importing, tune_process
 
 if TYPE_CHECKING:
@@ -44,13 +45,16 @@ def open_screen(quiet: bool) -> "Screen":
     return Screen(quiet)
 
 
-def guard(work: Callable[[], int], screen: "Screen", verbose: bool) -> int:
+def guard(
+    work: Callable[[], int], screen: "Screen", verbose: bool, written: Sequence[Path] = ()
+) -> int:
     """The exit status of some work, with any failure as one message."""
     try:
         with screen.attached():
             return work()
     except KeyboardInterrupt:
-        screen.error("Interrupted. Earlier results are as they were.")
+        new = f"This run had written {listing(written)}. All other" if written else "Earlier"
+        screen.error(f"Interrupted. {new} results are as they were.")
         sys.exit(_INTERRUPTED)
     except BrokenPipeError:
         raise  # the reader of the output has gone, which click deals with
@@ -86,6 +90,7 @@ class Session:
     unloaded: list[Path] = field(default_factory=list)
     rules: list[str] = field(default_factory=list)
     statuses: list[int] = field(default_factory=list)
+    written: list[Path] = field(default_factory=list)
 
     def attempt(self, work: Callable[[], object], job: "Job | None" = None) -> bool:
         """Whether the work succeeded. Of several specs, its messages name the job's."""
@@ -104,10 +109,11 @@ class Session:
             succeeded = True
             return 0
 
-        self.statuses.append(guard(named, self.screen, self.request.verbose))
+        self.statuses.append(guard(named, self.screen, self.request.verbose, self.written))
         return succeeded
 
     def show(self, command: str, job: "Job", result: "Result") -> None:
+        self.written += filter(None, [result.folder])
         self.screen.result(command, job.recipe.name, result)
         self.statuses.append(_SOME_FAILED if result.failed else 0)
 

@@ -132,14 +132,24 @@ def check(**options: Any) -> None:
     metavar="KEY=VALUE",
     help="How to read a file, as in data.encoding=cp1251 or catches.sheet=landings.",
 )
-def init(file: Path, catches: Path | None, sheet: str | None, overrides: tuple[str, ...]) -> None:
+@click.option("--out", type=_PATH, metavar="FILE", help="Write the spec to this new file.")
+def init(
+    file: Path,
+    catches: Path | None,
+    sheet: str | None,
+    overrides: tuple[str, ...],
+    out: Path | None,
+) -> None:
     """Print a starter spec for a table of trips, and one of CATCHES if there is one."""
 
     def work() -> int:
-        from fishidx.commands.init.command import starter_spec
+        from fishidx.commands.init.command import save_spec, starter_spec
 
-        # As bytes, so that a redirected spec is UTF-8 on Windows too.
-        click.echo(starter_spec(file, catches, sheet, overrides).encode("utf-8"), nl=False)
+        text = starter_spec(file, catches, sheet, overrides, out)
+        if out:
+            save_spec(text, out)
+        else:
+            click.echo(text, nl=False)
         return 0
 
     finish([guard(work, open_screen(quiet=False), verbose=False)])

@@ -1,6 +1,6 @@
 """`fishidx report`"""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -8,9 +8,10 @@ import pandas as pd
 from fishidx.base.errors import DataError, SpecError
 from fishidx.base.labels import level_values
 from fishidx.base.messages import note, warn
-from fishidx.base.text import ticked
+from fishidx.base.text import listing, plural, ticked
 from fishidx.commands.running.job import Job, Outcome
-from fishidx.reporting.confidential import Censor
+from fishidx.index.results.canonical import with_scaled_cv
+from fishidx.reporting.confidential import Censor, thin_groups
 from fishidx.reporting.exports import export_files
 from fishidx.reporting.groups import Group, split_groups
 from fishidx.reporting.page import PAGE, group_files, page_files
@@ -19,8 +20,10 @@ from fishidx.reporting.revision import Earlier, spec_changes
 from fishidx.reporting.years import by_time_step, part_column, step_labels
 from fishidx.spec.idle import is_changed
 from fishidx.spec.load import Recipe, load_spec
+from fishidx.spec.root import Spec
 from fishidx.spec.settings.report import Report
 from fishidx.spec.settings.sources import Source
+from fishidx.tables import checksums
 from fishidx.tables.read import read_table
 from fishidx.tables.runs.folder import history
 from fishidx.tables.runs.stored import StoredRun, find_run, open_run
@@ -28,7 +31,7 @@ from fishidx.tables.sheet import Wanted
 
 SECTION = "report"
 _COMMANDS = ("standardize", "select-species", "calibrate", "simulate")
-_COUNT_VESSELS = {"map", "fields", "smooths", "clusters"}
+_COUNT_VESSELS = {"vessels", "map", "fields", "smooths", "clusters"}
 _SINGLE_TRIPS = ("trips", "residuals", "random_effects")  # never shown, so never loaded
 
 
@@ -36,29 +39,80 @@ def run(job: Job) -> Outcome:
     assert job.out is not None
     recipe, settings = job.recipe, job.recipe.spec.report or Report()
     results = _Results(job, job.out, settings)
-    runs = {
-        name: results.open(job.out / name, name)
-        for name in _COMMANDS
-        if find_run(job.out / name, name)
-    }
-    if not runs:
-        raise DataError(
-            f"{job.out} holds no results. Run `fishidx standardize`, or another subcommand, "
-            "with the same `--out` first."
-        )
-    index = runs.get("standardize")
-    if index and recipe.spec.standardize and (changed := spec_changes(index.spec, recipe.spec)):
-        note(f"The spec now differs in {ticked(changed)}. The report is of the run as it was.")
+    stored = _runs_of_spec(recipe, job.out)
+    changed = _changed_inputs(stored)
+    runs = {command: results.shown(run) for command, run in stored.items()}
+    index = stored.get("standardize")
+    if index and recipe.spec.standardize and (keys := spec_changes(index.spec, recipe.spec)):
+        note(f"The spec now differs in {ticked(keys)}. The report is of the run as it was.")
     _review_keys(recipe, settings, runs)
     name = recipe.files[0].stem if recipe.files else "fishidx"
-    paper = Paper(
-        settings, name, results.earlier(index) if index else None, results.others() if index else []
-    )
+    earlier, others = (results.earlier(index), results.others(index)) if index else (None, [])
+    paper = Paper(settings, name, earlier, others)
+    if index and settings.confidential:
+        paper.censored = Censor(index, settings.min_vessels).text
     with recipe.at(SECTION, "groups"):
         paper.write(runs)
     with recipe.at(SECTION, "exports"):
-        exports = _exports(index, settings)
-    return Outcome(paper.tables, files=_documents(settings.title or name, paper) | exports)
+        files = _exports(index, settings) | _documents(settings.title or name, paper)
+    return Outcome(paper.tables, files=files, changed_inputs=changed)
+
+
+def _open(folder: Path, command: str) -> StoredRun:
+    run = open_run(folder, command, _SINGLE_TRIPS)
+    if "covariance" in run.tables and "scaled_cv" not in run.tables["index"]:
+        index = with_scaled_cv(run.tables["index"], run.tables["covariance"], run.group_columns)
+        return replace(run, tables=run.tables | {"index": index})
+    return run
+
+
+def _runs_of_spec(recipe: Recipe, out: Path) -> dict[str, StoredRun]:
+    """The folder's results, but for those that an earlier form of the analysis left there."""
+    found = [command for command in _COMMANDS if find_run(out / command, command)]
+    asked = [command for command in _COMMANDS if getattr(recipe.spec, command.replace("-", "_"))]
+    for command in (own for own in found if asked and own not in asked):
+        note(f"{out / command} is not in the report, since the spec has no such section now.")
+    runs = {own: _open(out / own, own) for own in found if own in asked or not asked}
+    if not runs:
+        raise DataError(
+            f"{out} holds no results{' of this spec' * bool(found)}. Run `fishidx standardize`, or "
+            "another subcommand, with the same `--out` first."
+        )
+    (first, main), *rest = runs.items()
+    for command, run in rest:
+        keys = spec_changes(main.spec, run.spec) if command == "select-species" else []
+        differences = _other_data(main, run) + [
+            f"`{key}`" for key in keys if not key.startswith("standardize")
+        ]
+        if differences:
+            warn(
+                f"{out / command} is not in the report, since it differs from the run of `{first}` "
+                f"in {listing(differences)}. `fishidx run` brings all of them up to date."
+            )
+            del runs[command]
+    return runs
+
+
+def _data_files(run: StoredRun) -> dict[Path, str]:
+    """The checksums of the tables that a run read. Its spec is compared key by key instead."""
+    files = run.checksums.items()
+    return {path: own for path, own in files if path.suffix not in (".yaml", ".yml", ".json")}
+
+
+def _other_data(run: StoredRun, other: StoredRun) -> list[str]:
+    """The files that both runs read, and that changed between them."""
+    theirs = _data_files(other)
+    return [path.name for path, own in _data_files(run).items() if theirs.get(path, own) != own]
+
+
+def _changed_inputs(runs: dict[str, StoredRun]) -> list[Path]:
+    files = {path: own for run in runs.values() for path, own in _data_files(run).items()}
+    if changed := [path for path, own in files.items() if checksums.differs(path, own)]:
+        warn(
+            f"{listing(path.name for path in changed)} has changed since these results were made. "
+            "The report is of the data as they were. `fishidx run` brings it up to date."
+        )
+    return changed
 
 
 def _documents(title: str, paper: Paper) -> dict[str, bytes]:
@@ -97,25 +151,17 @@ class _Results:
     job: Job
     out: Path
     settings: Report
-    aliases: dict[str, str] = field(default_factory=dict)
-    index_as_stored: pd.DataFrame | None = None  # of the run that the page is about
 
-    def open(self, folder: Path, command: str) -> StoredRun:
-        stored = open_run(folder, command, _SINGLE_TRIPS)
-        if command == "standardize" and self.index_as_stored is None:
-            self.index_as_stored = stored.tables["index"]
-        stored = replace(stored, tables=by_time_step(stored.tables))
-        of_trips = command in ("standardize", "select-species")
-        return (
-            Censor(stored.spec, self.aliases).run(stored)
-            if self.settings.confidential and of_trips
-            else stored
-        )
+    def shown(self, run: StoredRun) -> StoredRun:
+        run = replace(run, tables=by_time_step(run.tables))
+        of_trips = run.record["command"] in ("standardize", "select-species")
+        if self.settings.confidential and of_trips:
+            return Censor(run, self.settings.min_vessels).run()
+        return run
 
-    def index(self, folder: Path, name: str | None = None) -> Earlier:
-        stored = self.open(folder, "standardize")
+    def index(self, stored: StoredRun, name: str | None = None) -> Earlier:
         name = name or f"the run of {stored.record['finished'][:10]}"
-        return Earlier(name, split_groups(stored, "index"), stored.spec, stored.version)
+        return Earlier(name, split_groups(self.shown(stored), "index"), stored.spec, stored.version)
 
     def earlier(self, index: StoredRun) -> Earlier | None:
         if self.settings.compare is None:
@@ -123,15 +169,15 @@ class _Results:
         path = Path(self.settings.compare)
         with self.job.recipe.at(SECTION, "compare"):
             if path.is_dir():
-                return self.index(path)
-            return _published(path, index.group_columns, self.index_as_stored)
+                return self.index(_open(path, "standardize"))
+            return _published(path, index.group_columns, index.tables["index"])
 
     def _replaced(self) -> Earlier | None:
         """Nobody asked for this run by name, so damage to it does not stop the report."""
         if not (runs := history(self.out, "standardize")):
             return None
         try:
-            return self.index(runs[-1])
+            return self.index(_open(runs[-1], "standardize"))
         except (DataError, SpecError):
             warn(
                 f"The replaced run in {runs[-1]} cannot be opened, so the index is not compared "
@@ -139,18 +185,50 @@ class _Results:
             )
             return None
 
-    def others(self) -> list[Earlier]:
-        """The sensitivity runs."""
-        siblings = [(own.out, Path(own.recipe.name).stem) for own in self.job.siblings if own.out]
-        folders = {out.resolve(): name for out, name in siblings if find_run(out, "standardize")}
+    def others(self, index: StoredRun) -> list[Earlier]:
+        """The sensitivity runs. A spec on the same command line has its results where that put
+        them.
+        """
+        jobs = {
+            job.recipe.files[0].resolve(): job
+            for job in (self.job, *self.job.siblings)
+            if job.recipe.files
+        }
+        found = {
+            job.out.resolve(): (path.stem, job.recipe.spec)
+            for path, job in jobs.items()
+            if job.out and find_run(job.out, "standardize")
+        }
+        listed: dict[Path, tuple[str, Spec | None]] = {}
         with self.job.recipe.at(SECTION, "sensitivity"):
             for path in map(Path, self.settings.sensitivity):
-                folder, name = (
-                    (path, path.name) if path.is_dir() else (load_spec(path).output, path.stem)
-                )
-                folders[folder.resolve()] = name
-        folders.pop(self.out.resolve(), None)  # a run inherits its base's list, with itself in it
-        return [self.index(folder, name) for folder, name in folders.items()]
+                if path.is_dir():
+                    listed[path.resolve()] = path.name, None
+                elif path.resolve() not in jobs:
+                    recipe = load_spec(path)
+                    listed[recipe.output.resolve()] = path.stem, recipe.spec
+        moved = {job.recipe.output.resolve() for job in jobs.values()}
+        runs = {folder: own for folder, own in listed.items() if folder not in moved} | found
+        runs.pop(self.out.resolve(), None)
+        return [
+            self._overlay(index, _open(folder, "standardize"), *own) for folder, own in runs.items()
+        ]
+
+    def _overlay(self, index: StoredRun, run: StoredRun, name: str, spec: Spec | None) -> Earlier:
+        """`spec` is the one that it should be of, if that is known."""
+        if files := _other_data(index, run):
+            warn(
+                f"The sensitivity run {name} was made from other data: {listing(files)} has "
+                "changed between the two runs. It is marked in the figure. Run it again."
+            )
+            name += " (other data)"
+        elif spec and not self.job.siblings and (keys := spec_changes(run.spec, spec)):
+            warn(
+                f"The spec of the sensitivity run {name} has changed in {ticked(keys)} since it "
+                "was run. It is marked in the figure. Run it again."
+            )
+            name += " (earlier spec)"
+        return self.index(run, name)
 
 
 def _published(path: Path, groups: list[str], index: pd.DataFrame) -> Earlier:
@@ -183,9 +261,27 @@ def _exports(index: StoredRun | None, settings: Report) -> dict[str, bytes]:
         raise SpecError("a format is listed twice. Keep one.")
     if formats and index is None:
         raise SpecError("there is no index to export. Run `fishidx standardize` first.")
-    groups = split_groups(index, "index") if index and formats else []
+    groups = _exported_groups(index, settings) if index and formats else []
     return {
         name: content
         for export in settings.exports
         for name, content in export_files(groups, export).items()
     }
+
+
+def _exported_groups(index: StoredRun, settings: Report) -> list[Group]:
+    """An assessment needs every group, so a confidential one is exported too, under a number."""
+    groups = split_groups(replace(index, tables=by_time_step(index.tables)), "index")
+    thin = thin_groups(index, settings.min_vessels) if settings.confidential else []
+    if thin:
+        warn(
+            f"The exports hold {plural(len(thin), 'group')} from fewer than {settings.min_vessels} "
+            "vessels, which the confidential report withholds. Do not pass them on with it."
+        )
+    numbers = {group.number for group in thin}
+    return [
+        replace(group, keys={"group": f"group {group.number}"})
+        if group.number in numbers
+        else group
+        for group in groups
+    ]

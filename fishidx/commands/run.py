@@ -9,6 +9,7 @@ from fishidx.commands.running.execute import execute
 from fishidx.commands.running.job import Job
 from fishidx.commands.running.order import analyses_of
 from fishidx.commands.running.wanted import wanted_by
+from fishidx.tables import checksums
 from fishidx.tables.read import reading_once
 from fishidx.tables.sheet import Wanted
 
@@ -17,6 +18,6 @@ def run_analyses(job: Job, jobs: int | None, scheduler: str | None) -> Iterator[
     """Each subcommand's result, once it is written. An error leaves the later ones unrun."""
     spec, commands = job.recipe.spec, analyses_of(job)
     wanted = functools.reduce(operator.or_, (wanted_by(own, spec) for own in commands), Wanted())
-    with reading_once(spec.data, wanted):
+    with reading_once(spec.data, wanted), checksums.remembering():
         for command in commands:
             yield command, execute(command, job, jobs, scheduler)

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from fishidx.base import messages
-from fishidx.base.arrays import Mask
+from fishidx.base.arrays import Ints, Mask
 from fishidx.base.errors import DataError, FishidxError
 from fishidx.base.text import plural
-from fishidx.commands.running.auditing import audit_prepared
+from fishidx.commands.running.auditing import audit_prepared, vessel_codes
 from fishidx.commands.running.batch import Batch, Tables, describe, each_group, stack_groups
 from fishidx.commands.running.job import Job, Outcome
 from fishidx.commands.running.source import source_for
@@ -61,6 +61,7 @@ def select_trips(recipe: Recipe, trips: Trips, in_full: bool = False) -> tuple[T
         return with_tactics(recipe, trips, year, in_full)
     present = sparse.csr_array(1.0 * (catches.amounts > 0))[trips.positions]
     position, catch = catches.locate(target)[0], trips.target_catch()
+    vessels = vessel_codes(trips.table, recipe.spec)
     kept, probability, groups = np.zeros(len(catch), dtype=bool), np.full(len(catch), np.nan), []
     for keys, rows in each_group(trips, settings.by):
         found = Occurrences(present[rows].tocsc(), catches.species, catch[rows] > 0, position)
@@ -71,12 +72,17 @@ def select_trips(recipe: Recipe, trips: Trips, in_full: bool = False) -> tuple[T
         kept[rows] = chosen.kept
         probability[rows] = np.nan if chosen.probability is None else chosen.probability
         by_year = kept_by_year(trips.keep(rows).table.factor(year), chosen.kept, found.hit)
-        groups.append((keys, chosen.tables | {"trips_by_year": by_year}))
+        counts = chosen.tables["classification"].assign(n_vessels=_count(vessels, rows))
+        groups.append((keys, chosen.tables | {"classification": counts, "trips_by_year": by_year}))
     if settings.method == "stephens-maccall" and not trips.table.find("probability"):
         trips = trips.assign("probability", probability)
     if not kept.any():
         raise DataError("The selection keeps no trips. Lower `cutoff`.")
     return trips.keep(kept).logged(SECTION, settings.method), stack_groups(groups)
+
+
+def _count(vessels: Ints | None, rows: Mask) -> float:
+    return np.nan if vessels is None else len(set(np.unique(vessels[rows])) - {-1})
 
 
 def judgeable(trips: Trips, by: list[str]) -> Trips:

@@ -113,7 +113,7 @@ def combine_parts(
 def _means(
     parts: dict[str, PartFit], data: IndexData, model: Model, in_full: bool
 ) -> tuple[Columns, Floats | None]:
-    cells, effort = data.year_cells, reference_effort(data, model)
+    cells, effort = model.year_cells(data), reference_effort(data, model)
     found = {name: predict(part, cells, effort, model) for name, part in parts.items()}
     covariance = np.sum([own.log_covariance() for own in found.values()], 0) if in_full else None
     if "catch" in found:

@@ -165,6 +165,7 @@ class Model:
     effort: str | None = None
     cycles: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     place: Place | None = None
+    at: pd.DataFrame | None = None  # a row of the values that `index.at` sets, if there is no grid
     # Set where the data call for it, with a warning: see `effort.py` and `converted.py`.
     effort_by_year: bool = False
     spread_by_vessel: bool = False
@@ -197,6 +198,18 @@ class Model:
         """Every term that a fit, or a trial in selection, could have."""
         chosen = [term for formula in self.formulas.values() for term in formula.terms]
         return chosen + [term for terms in self.candidates.values() for term in terms]
+
+    @property
+    def fixed_terms(self) -> list[Term]:
+        chosen = [term for formula in self.formulas.values() for term in formula.fixed]
+        return chosen + [term for terms in self.candidates.values() for term in terms]
+
+    def year_cells(self, data: IndexData) -> pd.DataFrame:
+        """A row for each year, with the values at which it is predicted."""
+        if self.at is None:
+            return data.year_cells
+        values = self.at.iloc[np.zeros(len(data.years), dtype=int)]
+        return data.year_cells.assign(**{name: own.array for name, own in values.items()})
 
     def with_index(self, **changes: object) -> "Model":
         index = self.settings.index.model_copy(update=changes)

@@ -70,7 +70,9 @@ def predict(part: PartFit, cells: pd.DataFrame, effort: Floats, model: Model) ->
         known, own = design_rows(fit.design, fit.aliasing, part, cells, model)
         rows = np.zeros((n, fit.design.width))
         rows[known] = own
-        latent = LatentRows.of(fit, rows, cells if model.grid else _no_columns(n))
+        latent = LatentRows.of(
+            fit, rows, cells if model.grid or model.at is not None else _no_columns(n)
+        )
         mean, variance, slope, bend, by_shape = _back_transform(
             fit, part.name, latent, effort, model
         )

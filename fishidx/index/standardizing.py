@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishidx.base import parallel
+from fishidx.base import messages, parallel
 from fishidx.base.arrays import Floats, ratio
 from fishidx.base.pieces import Piece
 from fishidx.index.adapt import fit_adapted
@@ -23,13 +23,14 @@ from fishidx.index.inputs import IndexData, Model, X, Y
 from fishidx.index.means.stratified import strata_table, stratified_mean
 from fishidx.index.parts.fitting import PartFit, informative, part_rows
 from fishidx.index.predict import design_rows
-from fishidx.index.results.by_year import index_table
+from fishidx.index.results.by_year import flag_implausible, index_table
 from fishidx.index.results.canonical import with_canonical
 from fishidx.index.results.family_comparison import compare_families
 from fishidx.index.results.maps import map_tables
 from fishidx.index.results.regions import region_tables
 from fishidx.index.results.smooths import smooth_tables
 from fishidx.index.results.summaries import model_tables
+from fishidx.index.results.vessels import vessel_table
 from fishidx.index.selection import select_terms
 from fishidx.index.uncertainty.bootstrap import with_bootstrap
 from fishidx.index.uncertainty.factor_error import FactorUse, factor_errors, with_factor_error
@@ -82,7 +83,18 @@ def index_tables(
         limits = Limits.of(fitted, data, model)
         index = limits.into(index, np.diag(fitted.covariance))
         regions = {name: limits.into(own, _of_logs(own, model)) for name, own in regions.items()}
+    averages = fitted.averages
+    index = flag_implausible(
+        index, data, averages.by_year["extent"].to_numpy() if averages else 1.0
+    )
+    for name, region in regions.items():
+        assert averages is not None
+        extent = averages.regions[name]["extent"].to_numpy()
+        with messages.about(f"`{settings.regions}` {name}"):
+            regions[name] = flag_implausible(region, data, extent, lowest=False)
     tables = {"index": index.assign(thin=thin_years(data, model)), "covariance": pairs}
+    if averages and averages.extrapolation is not None:
+        tables["extrapolation"] = averages.extrapolation
     if regions:
         tables["regions"] = (
             pd.concat(regions, names=["region"]).reset_index(0).reset_index(drop=True)
@@ -116,6 +128,7 @@ def analyse(
         tables |= found.tables
         tables |= compare_families(data, found.model) if settings.compare_families else {}
         tables |= model_diagnostics(data, found.model, found.fitted)
+    vessels = {} if data.vessels is None else {"vessels": vessel_table(data, found.model)}
     data = replace(data, frame=data.frame.drop(columns=[X, Y])) if model.place else data
     shown = [_strata(data)[0]] if settings.strata else list(data.frame.columns)
     calls: list[Callable[[], Any]] = [
@@ -124,7 +137,7 @@ def analyse(
         partial(fingerprint_table, data),
     ]
     observed, sampling, fingerprints = parallel.side_by_side(calls, len(data))
-    return tables | observed | sampling | {"fingerprints": fingerprints}
+    return tables | observed | sampling | vessels | {"fingerprints": fingerprints}
 
 
 def _strata(data: IndexData) -> tuple[str, str]:
@@ -152,4 +165,4 @@ def check_estimable(data: IndexData, model: Model) -> None:
         if len(sample := found.sample):
             setup = Setup.of(sample, usable)
             part = PartFit(name, formula, rows.family, found.kept, found.aside, None)
-            design_rows(setup.design, setup.aliasing, part, data.year_cells, model)
+            design_rows(setup.design, setup.aliasing, part, model.year_cells(data), model)

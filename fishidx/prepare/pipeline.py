@@ -18,6 +18,7 @@ from fishidx.spec.fields import InputPath, columns_named, leaves
 from fishidx.spec.lineage import derivations
 from fishidx.spec.load import Recipe
 from fishidx.spec.settings.sources import Source
+from fishidx.spec.settings.steps import Step
 from fishidx.tables.read import read_table
 from fishidx.tables.sheet import Wanted
 
@@ -59,13 +60,19 @@ def prepare(recipe: Recipe, trips: Trips, target: str | None) -> Trips:
         if trips.table.find("catch") and name_key(target) != "catch":
             note(f"The column `catch` of {trips.table.name} gives way to the target's catch.")
         trips = trips.assign("catch", catch)
+    return run_steps(recipe, trips, recipe.spec.prepare, ("prepare",))
+
+
+def run_steps(recipe: Recipe, trips: Trips, steps: list[Step], keys: tuple[str, ...]) -> Trips:
+    """`keys` say where in the spec the steps stand. The rows may be the cells of a grid."""
     trips = trips.logged("read", trips.table.name)
-    for number, step in enumerate(recipe.spec.prepare):
+    for number, step in enumerate(steps):
         name, settings = step.action
-        with recipe.at("prepare", number, name):
+        with recipe.at(*keys, number, name):
             trips = STEPS[name](trips, settings).logged(name, _rule(settings))
             if not len(trips.table):
-                raise DataError(f"No trips are left after `{name}: {_rule(settings)}`. Loosen it.")
+                rows = "cells" if trips.table.noun == "cell" else "trips"
+                raise DataError(f"No {rows} are left after `{name}: {_rule(settings)}`. Loosen it.")
     return trips
 
 

@@ -1,30 +1,28 @@
-"""Keep vessels' identities off the page."""
+"""Keep single vessels off the page. Result tables stay complete: this filters what a report shows.
+
+Every table passes through one filter, which goes by its columns and its values. So a new table is
+filtered without being named here.
+"""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from fishidx.base.labels import label_of
 from fishidx.base.text import name_key
-from fishidx.models.formula import parse_formula
+from fishidx.index.results.vessels import ALL_TRIPS
+from fishidx.reporting.groups import Group, split_groups
 from fishidx.spec.fields import columns_named, leaves
-from fishidx.spec.root import Spec
+from fishidx.spec.lineage import made_from
+from fishidx.spec.vessels import vessel_columns
 from fishidx.tables.runs.stored import StoredRun
 
-VESSEL_NAMES = re.compile(
-    r"^(?!.*(len|size|class|type|tonn|power|age$|loa$|speed))"
-    r"(.*(vessel|boat|ship|skipper|captain|permit|licen[cs]e|hull|fisherm[ae]n).*|vess?(id|no)?|cfr|imo|mmsi)$"
-)
 WITHHELD = "withheld, since it concerns single vessels; see the result folder"
-_BY_LEVEL = (
-    "coefficients",
-    "sample_sizes",
-    "catch_by_level",
-    "residuals_by_level",
-    "smooths",
-    "smooth_curves",
-)
+_SENTENCES = ("rule", "reason", "status", "message")  # the columns that hold text, and not labels
+_NOT_LEVELS = ("year", "other_year", "time_step", "part", "term", "column", "formula", "species")
 _STEPS_WITH_LEVELS = (
     "keep",
     "derive",
@@ -34,29 +32,6 @@ _STEPS_WITH_LEVELS = (
     "exclude_periods",
     "mark_periods",
 )
-
-
-def vessel_columns(spec: Spec) -> set[str]:
-    """Those that the spec calls vessels, those named like them, and any lone random grouping."""
-    own = spec.standardize
-    named = columns_named(own, spec.prepare, spec.select_species)
-    found = {
-        name
-        for name in named
-        if VESSEL_NAMES.match(name_key(name)) and not set("()+|=<>") & set(name)
-    }
-    found |= {step.core_vessels.vessel for step in spec.prepare if step.core_vessels}
-    if own:
-        formulas = [
-            parse_formula(text) for text in (own.formula, own.presence, own.positive) if text
-        ]
-        found |= {term.name for formula in formulas for term in formula.random if len(term) == 1}
-        found |= {own.vessel} if own.vessel else set()
-    keys = set(map(name_key, found))
-    for step in spec.prepare * 2:  # the same column under its other names
-        for pair in (step.rename or {}).items():
-            keys |= set(map(name_key, pair)) if keys & set(map(name_key, pair)) else set()
-    return keys
 
 
 def names_vessels(settings: object, keys: set[str], action: str = "keep") -> bool:
@@ -81,63 +56,192 @@ def without_private_findings(run: StoredRun) -> StoredRun:
     return replace(run, record=run.record | {"warnings": warnings}, tables=tables)
 
 
+def thin_groups(run: StoredRun, least: int) -> list[Group]:
+    """The groups of a batch with too few vessels. One that has all of them is not among those."""
+    main = "index" if "index" in run.tables else "classification"
+    groups = split_groups(run, main) if run.group_columns and main in run.tables else []
+    counts = [_vessels_of(group) for group in groups]
+    fleet = run.record.get("n_vessels") or np.nanmax([0, *counts])
+    by_vessel = not vessel_columns(run.spec).isdisjoint(map(name_key, run.group_columns))
+    return [
+        group
+        for group, n in zip(groups, counts, strict=True)
+        if n < min(least, fleet) or (by_vessel and not n >= least)
+    ]
+
+
+def _vessels_of(group: Group) -> float:
+    """Older results have only each year's number, of which the largest is a lower bound."""
+    if (table := group.tables.get("vessels")) is not None:
+        return table.loc[table["term"] == ALL_TRIPS, "n_vessels"].max()
+    table = group.tables.get("catch_by_year", group.tables.get("classification", pd.DataFrame()))
+    return table["n_vessels"].astype(float).max() if "n_vessels" in table else np.nan
+
+
+def _pattern(words: Iterable[str], flags: int = 0) -> re.Pattern[str]:
+    return re.compile(rf"(?<!\w)(?:{'|'.join(words) or '(?!)'})(?!\w)", flags)
+
+
+def _of_columns(names: Iterable[str]) -> re.Pattern[str]:
+    return _pattern(("[ _]*".join(map(re.escape, name_key(name))) for name in sorted(names)), re.I)
+
+
 class Censor:
-    def __init__(self, spec: Spec, aliases: dict[str, str]) -> None:
-        self.aliases = aliases  # shared by the runs of one page, so that they can be compared
-        self.keys = vessel_columns(spec)
-        spelled = ("[ _]*".join(map(re.escape, key)) for key in sorted(self.keys))
-        self.pattern = re.compile(rf"(?<!\w)(?:{'|'.join(spelled) or '(?!)'})(?!\w)", re.I)
+    """Of one stored run. A level is thin if fewer than `least` vessels have it, over all years."""
 
-    def mentions(self, text: object) -> bool:
-        return bool(self.pattern.search(str(text)))
+    def __init__(self, run: StoredRun, least: int) -> None:
+        self.source, self.groups = run, thin_groups(run, least)
+        self.private = vessel_columns(run.spec)
+        counts = run.tables.get("vessels")
+        if counts is None:  # with nothing to go by, all that is made from a vessel is private
+            self.private = made_from(run.spec.prepare, self.private)
+            counts = pd.DataFrame(columns=[*run.group_columns, "term", "level", "n_vessels"])
+        counts = self._of_shown_groups(counts[counts["term"] != ALL_TRIPS])
+        self.thin = counts[counts["n_vessels"] < least]
+        self.shown_levels = set(counts.loc[counts["n_vessels"] >= least, "level"])
+        self.of_vessels = _of_columns(self.private)
+        # A label that is no ordinary number gives itself away anywhere. Others need their column.
+        labels = {*self.thin["level"], *(group.name for group in self.groups)} - self.shown_levels
+        labels -= {
+            label_of(value) for group in self._shown_groups() for value in group.keys.values()
+        }
+        named = (
+            own for own in labels if len(own) > 2 and not re.fullmatch(r"[-+.\de]+( to .*)?", own)
+        )
+        self.of_labels = _pattern(map(re.escape, sorted(named, key=len, reverse=True)))
 
-    def message(self, text: str) -> str:
-        """Messages put columns in backticks, which sets them apart from the plain word."""
-        names = re.findall(r"`([^`]*)`", text)
-        return f"A message is {WITHHELD}." if any(map(self.mentions, names)) else text
+    def _shown_groups(self) -> list[Group]:
+        main = "index" if "index" in self.source.tables else "classification"
+        groups = split_groups(self.source, main) if self.groups else []
+        return [own for own in groups if all(own.keys != thin.keys for thin in self.groups)]
 
-    def run(self, run: StoredRun) -> StoredRun:
-        messages = {
+    def run(self) -> StoredRun:
+        run = self.source
+        said = {
             key: list(dict.fromkeys(map(self.message, run.record[key])))
             for key in ("warnings", "notes", "failed")
         }
-        tables = {name: self._table(name, table) for name, table in run.tables.items()}
-        for column in filter(self.mentions, run.group_columns):
-            tables = {
-                name: own.assign(**{column: own[column].map(self._alias, "ignore")})
-                if column in own
-                else own
-                for name, own in tables.items()
+        tables = {name: self._table(table) for name, table in run.tables.items() if name != "audit"}
+        if (found := run.tables.get("audit")) is not None:  # whose rows are referred to by number
+            private = found["confidential"] | found["message"].map(self._gives_away).astype(bool)
+            private |= ~found.index.isin(self._of_shown_groups(found).index)
+            groups = {
+                name: found[name].mask(private) for name in run.group_columns if name in found
             }
-        return replace(run, record=run.record | messages, tables=tables)
+            tables["audit"] = found.assign(confidential=private, **groups)
+        record = run.record | said | {"withheld_groups": len(self.groups)}
+        record["withheld_levels"] = int((~_matching(self.thin["term"], self.of_vessels)).sum())
+        return replace(run, record=record, tables=tables)
 
-    def _alias(self, vessel: object) -> str:
-        return self.aliases.setdefault(label_of(vessel), f"vessel {len(self.aliases) + 1}")
+    def text(self, text: str) -> str:
+        """A sentence that was written from the spec, without the names of thin levels."""
+        return self.of_labels.sub("(withheld)", text)
 
-    def _about_vessels(self, column: pd.Series) -> pd.Series:
-        return column.isin([value for value in column.unique() if self.mentions(value)])
+    def message(self, text: str) -> str:
+        return f"A message is {WITHHELD}." if self._gives_away(text) else text
 
-    def _table(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
-        if name in _BY_LEVEL:
-            return table[~self._about_vessels(table["term"])]
-        if name in ("effects", "effect_distribution"):
-            hidden = self._about_vessels(table["term"]) & ~table["level"].str.fullmatch(
-                r"group \d+"
-            )
-            return table[~hidden]
-        if name == "selection":
-            hidden = self._about_vessels(table["term"]) & table["reason"].astype(str).str.contains(
-                "empty cells"
-            )
-            return table.assign(reason=table["reason"].mask(hidden, "skipped: empty cells"))
-        if name == "data_log":
-            action = table["rule"].str.partition(":")[0]
-            hidden = action.isin(_STEPS_WITH_LEVELS) & self._about_vessels(table["rule"])
-            return table.assign(rule=table["rule"].mask(hidden, action + f": {WITHHELD}"))
-        if "status" in table:
-            return table.assign(
-                status=table["status"].map(
-                    {s: self.message(s) for s in table["status"].dropna().unique()}
-                )
-            )
+    def _gives_away(self, text: str) -> bool:
+        """Messages put columns in backticks, which sets them apart from the plain word."""
+        columns = " ".join(re.findall(r"`([^`]*)`", text))
+        if self.of_vessels.search(columns) or self.of_labels.search(text):
+            return True
+        return any(group.is_subject_of(text) for group in self.groups) or any(
+            _of_columns([term]).search(columns) and _pattern(map(re.escape, levels)).search(text)
+            for term, levels in self.thin.groupby("term")["level"]
+        )
+
+    def _of_shown_groups(self, table: pd.DataFrame) -> pd.DataFrame:
+        for group in self.groups:
+            if set(group.keys) <= set(table):
+                table = table[~_rows_of(table, group.keys)]
         return table
+
+    def _table(self, table: pd.DataFrame) -> pd.DataFrame:
+        table = self._of_shown_groups(table)
+        texts = [name for name in table if table[name].dtype.kind not in "iufb"]
+        labels = [
+            name
+            for name in texts
+            if name not in (*_SENTENCES, *_NOT_LEVELS, *self.source.group_columns)
+        ]
+        hidden = np.zeros(len(table), dtype=bool)
+        if "term" in table and "level" in table:
+            hidden |= self._thin_levels(table)
+        for name in (name for name in labels if name != "level" or "term" not in table):
+            hidden |= self._thin_labels(table, name)
+        table = table[~hidden]
+        sentences = {name: self._sentences(table, name) for name in texts if name in _SENTENCES}
+        return table.assign(**sentences)
+
+    def _thin_levels(self, table: pd.DataFrame) -> np.ndarray:
+        """Of a table by term and level. Vessels that are pooled by their effect may be shown."""
+        levels = table["level"].map(label_of, "ignore").fillna("").astype(str)
+        pooled = levels.str.fullmatch(r"group \d+").to_numpy()
+        hidden = _matching(table["term"], self.of_vessels) & ~pooled
+        for keys, rows in self._thin_by_group():
+            in_group = _rows_of(table, keys)
+            for name, thin in rows.groupby("term")["level"]:
+                of_term = np.all(
+                    [_matching(table["term"], _of_columns([own])) for own in name.split(":")],
+                    axis=0,
+                )
+                # A covariate's classes differ from table to table, so one thin class hides all.
+                is_covariate = thin.str.contains(" to ").any()
+                alike = re.compile(rf"(^|:)({'|'.join(map(re.escape, thin))})($|:)")
+                named = (
+                    levels.str.contains(" to ").to_numpy()
+                    if is_covariate
+                    else _matching(levels, alike)
+                )
+                hidden |= in_group & of_term & named
+        return hidden
+
+    def _thin_labels(self, table: pd.DataFrame, column: str) -> np.ndarray:
+        """Any other column of labels, such as `region`, whichever of the trips' columns it is
+        of.
+        """
+        regions = self.source.spec.standardize and self.source.spec.standardize.index.regions
+        if column == "region" and regions and name_key(regions) in self.private:
+            return np.ones(len(table), dtype=bool)
+        hidden, labels = np.zeros(len(table), dtype=bool), table[column].map(label_of, "ignore")
+        for keys, rows in self._thin_by_group():
+            known = self.source.tables["vessels"]["term"].eq(column).any()
+            thin = rows.loc[rows["term"] == column, "level"] if known else rows["level"]
+            hidden |= _rows_of(table, keys) & labels.isin(thin).to_numpy()
+        return hidden
+
+    def _thin_by_group(self) -> list[tuple[dict[str, object], pd.DataFrame]]:
+        columns = self.source.group_columns
+        if not (columns and len(self.thin)):
+            return [({}, self.thin)] if len(self.thin) else []
+        groups = self.thin.groupby(columns, dropna=False)
+        return [(dict(zip(columns, keys, strict=True)), rows) for keys, rows in groups]
+
+    def _sentences(self, table: pd.DataFrame, column: str) -> pd.Series:
+        texts = table[column]
+        if column == "rule":
+            action = texts.str.partition(":")[0] if len(texts) else texts
+            hidden = action.isin(_STEPS_WITH_LEVELS) & _matching(texts, self.of_vessels)
+            return texts.mask(hidden | _matching(texts, self.of_labels), action + f": {WITHHELD}")
+        if column == "reason" and "term" in table:
+            listed = _matching(texts, re.compile("empty cells"))
+            names = {name for term in self.thin["term"] for name in term.split(":")}
+            about = _matching(table["term"], _of_columns(self.private | names))
+            texts = texts.mask(listed & about, "skipped: empty cells")
+        return texts.map({text: self.message(text) for text in texts.dropna().unique()})
+
+
+def _matching(column: pd.Series, pattern: re.Pattern[str]) -> np.ndarray:
+    found = [value for value in column.dropna().unique() if pattern.search(str(value))]
+    return column.isin(found).to_numpy()
+
+
+def _rows_of(table: pd.DataFrame, keys: dict[str, object]) -> np.ndarray:
+    rows = np.ones(len(table), dtype=bool)
+    for name, value in keys.items():
+        if name in table:
+            same = [
+                own for own in table[name].dropna().unique() if label_of(own) == label_of(value)
+            ]
+            rows &= table[name].isin(same).to_numpy()
+    return rows

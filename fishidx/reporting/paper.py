@@ -1,6 +1,7 @@
 """The working paper: its sections and its own tables, from whatever results there are."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -11,7 +12,7 @@ from fishidx.base.messages import warn
 from fishidx.base.text import listing, plural, suggest
 from fishidx.reporting import checklist
 from fishidx.reporting.checklist import Check
-from fishidx.reporting.confidential import vessel_columns, without_private_findings
+from fishidx.reporting.confidential import without_private_findings
 from fishidx.reporting.content import Block, Methods, Paragraph, Section, plots_of
 from fishidx.reporting.groups import Group, in_full, split_groups
 from fishidx.reporting.page import GroupPage
@@ -45,6 +46,7 @@ from fishidx.reporting.sections.sampled import log_table
 from fishidx.reporting.sections.simulation import simulation_section
 from fishidx.reporting.sections.species import species_section
 from fishidx.spec.settings.report import Report
+from fishidx.spec.vessels import vessel_columns
 from fishidx.tables.runs.stored import StoredRun
 
 
@@ -54,6 +56,7 @@ class Paper:
     name: str  # of this analysis, among its sensitivity runs
     earlier: Earlier | None
     others: list[Earlier]
+    censored: Callable[[str], str] = str  # takes the names of thin levels out of a sentence
     sections: list[Section] = field(default_factory=list)
     pages: list[GroupPage] = field(default_factory=list)  # of a batch
     lead: list[Block] = field(default_factory=list)  # what opens the report
@@ -72,9 +75,32 @@ class Paper:
             "simulate": self._simulation,
         }
         for command, run in runs.items():
-            writers[command](run)
+            withheld = run.record.get("withheld_groups", 0)
+            if not withheld or len(
+                run.tables["index" if "index" in run.tables else "classification"]
+            ):
+                writers[command](run)
+            if levels := run.record.get("withheld_levels"):
+                text = (
+                    f"Tables and figures leave out {plural(levels, 'level')} of factors, classes "
+                    f"or regions that fewer than {self.settings.min_vessels} vessels have."
+                )
+                self.sections.append(Section("Confidentiality", [Paragraph(text)], "appendix"))
+            if withheld:
+                self._say_withheld(command, withheld)
         attention = open_findings(found) + queries_of_groups(self.tables["checklist"])
         self.sections = _whole(self.lead, attention + other_warnings(runs), self.sections, runs)
+
+    def _say_withheld(self, command: str, groups: int) -> None:
+        text = (
+            f"The results of {plural(groups, 'group')} are withheld, since they are from fewer "
+            f"than {self.settings.min_vessels} vessels. The result folder has them."
+        )
+        self.lead.append(Paragraph(text))
+        step = (
+            "Join the groups, or set `confidential: false` under `report` if the data are public."
+        )
+        self._checked(command, "", [checklist.check("Confidentiality", True, text, "", step)])
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -137,7 +163,7 @@ class Paper:
 
     def _index_page(self, run: StoredRun, group: Group, private: set[str]) -> IndexPage:
         checks = checklist.index_checks(group.tables)
-        page = IndexPage(group, run.spec, self.settings, private, checks)
+        page = IndexPage(group, run.spec, self.settings, private, checks, self.censored)
         self._compare(run, page)
         self._overlay(page)
         said = list(filter(group.is_subject_of, run.record["warnings"]))
@@ -242,6 +268,7 @@ class Paper:
         first = next(iter(run.spec.target), None)
         for target, own in log.groupby("target", sort=False) if "target" in log else [(first, log)]:
             own = log_in_words(own, run.spec, private)
+            own["rule"] = own["rule"].map(self.censored)
             blocks: list[Block] = [
                 Methods("Data", data_methods(own, run.spec, target, private, noun))
             ]

@@ -164,7 +164,11 @@ class _Builder:
         if event.style is None and text in ("", "~", "null"):
             return None
         source = self.text[event.start_mark.index + 1 : event.end_mark.index - 1]
-        if event.style == '"' and re.search(r"\w:?\\[^\\u\"x\n]", source) and "\\\\" not in source:
+        if (
+            event.style == '"'
+            and re.search(r"\w:?\\(?!U000)[^\\u\"x\n]", source)
+            and "\\\\" not in source
+        ):
             text = source  # "C:\new\trips.csv" holds no newline and no tab
         return written(text, _at_line(self.start, event.start_mark.line))
 

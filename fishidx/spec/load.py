@@ -1,5 +1,6 @@
 """Read a spec with its bases and overrides."""
 
+import hashlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -33,6 +34,7 @@ class Recipe:
     document: dict[str, Any]
     files: tuple[Path, ...]  # the spec, then its bases; none for a spec given in Python
     within: tuple[str, ...] = ()  # where any fault lies, as in an alternative to the main model
+    checksums: tuple[str, ...] = ()  # of the `files`, as they were read
 
     @property
     def name(self) -> str:
@@ -86,7 +88,10 @@ def load_spec(source: SpecSource, overrides: Sequence[tuple[str, Any]] = ()) -> 
             f"{locate(document, keys, name)}: replace {PLACEHOLDER} with a value."
         )
     try:
-        return Recipe(Spec.model_validate(document), document, files)
+        checksums = tuple(
+            hashlib.sha256(path.read_bytes()).hexdigest() for path in files if path.is_file()
+        )
+        return Recipe(Spec.model_validate(document), document, files, checksums=checksums)
     except ValidationError as error:
         raise PlacedSpecError(explain(error, document, name)) from None
 

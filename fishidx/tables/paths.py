@@ -47,6 +47,16 @@ def _glob(pattern: str) -> list[str]:
     return [str(root / name) for name in names if not is_hidden(Path(name))]
 
 
+def folders_searched(pattern: str) -> list[Path]:
+    """Where a new file or folder could add a match to a glob."""
+    folders: list[Path] = []
+    for parent in Path(pattern).parents:
+        if os.path.isdir(parent):  # noqa: PTH112
+            return [*folders, parent]
+        folders += filter(Path.is_dir, map(Path, sorted(_glob(str(parent)))))
+    return folders
+
+
 def is_hidden(path: PurePath) -> bool:
     """Whether a path within a folder or a zip file is a program's own."""
     return any(

@@ -14,7 +14,7 @@ from fishidx.base.labels import is_numeric
 from fishidx.base.messages import warn
 from fishidx.base.text import listing, name_key, suggest, ticked
 from fishidx.spec.settings.sources import EVERY_COLUMN, Catches, Source
-from fishidx.tables import datras, datras_columns
+from fishidx.tables import checksums, datras, datras_columns
 from fishidx.tables.columns import ColumnReader, merge_spellings, stack
 from fishidx.tables.flaws import review_flaws
 from fishidx.tables.formats import layout
@@ -114,8 +114,9 @@ def with_labels_of(wanted: Wanted) -> AbstractContextManager[None]:
 def text_files(source: Source) -> Iterator[File | None]:
     """Each of a table's files, unpacked; None for one that is not delimited text."""
     for path, name in table_files(source.path).items():
-        for file in unpack(File(name, path, sheet=source.sheet)):
-            yield file if _reader(file) is read_delimited else None
+        with checksums.reading(path):
+            for file in unpack(File(name, path, sheet=source.sheet)):
+                yield file if _reader(file) is read_delimited else None
 
 
 def _load(source: Source, wanted: Wanted) -> list[Sheet]:
@@ -140,22 +141,27 @@ def _review_keys(source: Source, readers: set[Reader], sheets: list[Sheet]) -> N
 
 
 def _read(path: Path, name: str, source: Source, wanted: Wanted) -> list[tuple[Reader, Sheet]]:
-    found = []
     try:
-        for file in unpack(File(name, path, sheet=source.sheet)):
-            reader, is_member = _reader(file), file.name != name
-            for sheet in reader(file, source, wanted):
-                if is_member and file.sheet is not None and not sheet.chosen:
-                    raise DataError(
-                        f"{name}: there is no member `{source.sheet}`. Its table is `{file.path}`."
-                    )
-                found.append((reader, replace(sheet, chosen=sheet.chosen or is_member)))
+        with checksums.reading(path):
+            return list(_sheets_in(path, name, source, wanted))
     except OSError as error:
         raise DataError(
             f"{path}: cannot read the file ({error.strerror or error}). "
             "If a spreadsheet has it open, close it."
         ) from error
-    return found
+
+
+def _sheets_in(
+    path: Path, name: str, source: Source, wanted: Wanted
+) -> Iterator[tuple[Reader, Sheet]]:
+    for file in unpack(File(name, path, sheet=source.sheet)):
+        reader, is_member = _reader(file), file.name != name
+        for sheet in reader(file, source, wanted):
+            if is_member and file.sheet is not None and not sheet.chosen:
+                raise DataError(
+                    f"{name}: there is no member `{source.sheet}`. Its table is `{file.path}`."
+                )
+            yield reader, replace(sheet, chosen=sheet.chosen or is_member)
 
 
 def _reader(file: File) -> Reader:

@@ -6,8 +6,8 @@ import pytest
 import yaml
 
 import fishidx
+from fishidx.audit import column_names
 from fishidx.base import limits
-from fishidx.commands.init import column_names
 from helpers import ROOT, cli, make_pairs
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishidx.audit import column_names as names
 from fishidx.base.labels import codes_of, group_codes, is_numeric, match_rows
 from fishidx.base.text import plural, ticked
-from fishidx.commands.init import column_names as names
 from fishidx.commands.init import column_roles as roles
 from fishidx.commands.init.draft import Draft, Guess
 from fishidx.tables.table import Table

@@ -6,19 +6,21 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
+from fishidx.audit import column_names as names
 from fishidx.base.arrays import Floats
 from fishidx.base.labels import codes_of, is_numeric, label_of
 from fishidx.base.text import name_key, ticked
-from fishidx.commands.init import column_names as names
 from fishidx.commands.init.draft import Guess
-from fishidx.reporting.confidential import VESSEL_NAMES
+from fishidx.spec.vessels import VESSEL_NAMES
 from fishidx.tables.numbers import numbers_in
 from fishidx.tables.table import Table
 
-_YEAR = r"\w*year|yr|yyyy|cycle|season|annee|année|jahr|jaar|ano|año|anno|aar|år"
+_YEAR = r"\w*year|yr|yy|yyyy|cycle|season|annee|année|jahr|jaar|ano|año|anno|aar|år"
 _NOT_THE_YEAR = r"built|build|birth|born|class|cohort|registered|since|day|entry|entered"
-_NOT_TERMS = re.compile(r"^present$|^presence$|rownumber|id$|key$|lon|^[xy]$|date")
-_CLASSES = r"month|area|zone|region|state|strat\w*|station|season|quarter|gear|code|port|block"
+_NOT_TERMS = re.compile(r"^present$|^presence$|rownumber|date")
+_CLASSES = (
+    r"month|area|zone|region|state|strat\w*|station|season|quarter|gear|code|cde|cd|id|port|block"
+)
 _NOT_EFFORT = (
     rf"{_CLASSES}|cruise\w*|x|y|day|hour|time|week|pass|present|presence|sst|age|sex|{_YEAR}"
 )
@@ -55,7 +57,7 @@ def guess_year(table: Table) -> Guess:
         return only(exact)
     if found := [name for name in named if _holds_years(table.frame[name])]:
         return only(found)
-    others = [name for name in named if "year" in name_key(name)]
+    others = [name for name in named if "year" in name_key(name) or name_key(name) == "yy"]
     return Guess(None, others or columns_where(table, lambda name: _holds_years(table.frame[name])))
 
 
@@ -90,7 +92,32 @@ def guess_catch(table: Table, skip: Iterable[str | None] = ()) -> Guess:
     has_effort = any(map(names.is_effort, table.frame.columns))
     if best := plain or (amounts if has_effort and len(amounts) == 1 else found):
         return only(best)
-    return Guess(None, [n for n in numeric if not (names.is_other(n) or names.may_be_effort(n))])
+    if by_values := [name for name in numeric if looks_like_a_catch(table, name)]:
+        return Guess(None, by_values)
+    return Guess(None, [name for name in numeric if _may_be_an_amount(table, name)])
+
+
+def looks_like_a_catch(table: Table, name: str) -> bool:
+    """By its values, whatever its name: often zero, and otherwise skewed."""
+    values = values_of(table, name)
+    positive, is_class = values[values > 0], names.is_other(name) or names.has_word(name, _CLASSES)
+    if is_class or (values < 0).any() or len(np.unique(positive)) < 3:
+        return False
+    return bool(
+        np.mean(~(values > 0)) > 0.05
+        and (values == 0).any()
+        and positive.mean() > 1.1 * np.median(positive)
+    )
+
+
+def _may_be_an_amount(table: Table, name: str) -> bool:
+    """Not a code, a year, an effort or a key."""
+    named = (
+        names.is_other(name)
+        or names.may_be_effort(name)
+        or names.has_word(name, f"{_CLASSES}|{_YEAR}")
+    )
+    return not (named or _numbers_the_rows(table, name) or _holds_years(table.frame[name]))
 
 
 def _numbers_the_rows(table: Table, name: str) -> bool:
@@ -102,7 +129,9 @@ def guess_effort(table: Table, taken: Iterable[str | None]) -> Guess:
     """Hours beside anglers may call for their product, so only a sole candidate is chosen."""
     skipped = set(taken)
     found = columns_where(table, lambda name: name not in skipped and names.may_be_effort(name))
-    found = sorted((n for n in found if table.frame[n].notna().any()), key=names.is_effort)[::-1]
+    found = [n for n in found if holds_numbers(table, n) or names.is_effort(n)]
+    found = [n for n in found if table.frame[n].notna().any() and not looks_like_a_catch(table, n)]
+    found = sorted(found, key=names.is_effort)[::-1]
     whole = [
         n for n in found if re.search(r"effort|swept|(hook|angler|line|trap)hours", name_key(n))
     ]
@@ -120,7 +149,8 @@ def _unexplained(table: Table, skipped: set[str | None]) -> list[str]:
         if known or name in skipped or names.is_species(name) or VESSEL_NAMES.match(name_key(name)):
             return False
         values = values_of(table, name)
-        return (values > 0).mean() > 0.8 and np.nanmin(values) < np.nanmax(values)
+        is_amount = _may_be_an_amount(table, name) and not looks_like_a_catch(table, name)
+        return is_amount and (values > 0).mean() > 0.8 and np.nanmin(values) < np.nanmax(values)
 
     return columns_where(table, could_be)
 
@@ -182,13 +212,27 @@ def possible_terms(table: Table, taken: list[str | None]) -> tuple[list[str], li
     text, codes, covariates = [], [], []
     for name, own in table.frame.iloc[:, :200].items():
         of_catch = names.is_catch(name) or names.is_effort(name) or names.is_identifier(name)
+        of_catch = of_catch or looks_like_a_catch(table, name) or _numbers_the_rows(table, name)
         unfit = name in taken or of_catch or _NOT_TERMS.search(name_key(name))
         if unfit or (distinct := own.nunique()) < 2 or own.isna().mean() > 0.05:
             continue
         if not is_numeric(own):
             text += [name] if distinct <= _MOST_LEVELS else []
-        elif not np.any(own.dropna() % 1) and (distinct <= 12 or names.has_word(name, _CLASSES)):
+        elif not np.any(own.dropna() % 1) and (
+            distinct <= 12 or names.has_word(name, f"{_CLASSES}|\\w+id|key")
+        ):
             codes += [name] if distinct <= _MOST_LEVELS else []
         else:
             covariates.append(name)
     return text, codes, covariates
+
+
+def is_subsample(trips: Table, other: Table) -> str | None:
+    """The trips' own catch, if they have one and the other table lists only some of the fish."""
+    of_fish = columns_where(other, names.is_class_of_fish)
+    counts = columns_where(
+        other, lambda name: names.has_word(name, "n|no|num|number|count|frequency")
+    )
+    catch = guess_catch(trips).options
+    is_count = any(names.is_catch(name) for name in counts)
+    return next(filter(names.is_catch, catch), None) if of_fish and not is_count else None

@@ -1,16 +1,18 @@
 """`fishidx init`: a commented spec that runs, or that marks what is left to fill in."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from fishidx.base import limits
-from fishidx.base.errors import DataError, SpecError
-from fishidx.base.messages import muted, note
+from fishidx.base.errors import DataError, RunError, SpecError
+from fishidx.base.messages import muted, note, warn
 from fishidx.base.text import listing, plural, suggest
+from fishidx.commands.init import column_roles as roles
 from fishidx.commands.init import exchange_section
 from fishidx.commands.init.catch_section import write_catches
-from fishidx.commands.init.draft import Draft
+from fishidx.commands.init.draft import Draft, as_ascii
 from fishidx.commands.init.index_section import IndexSection
 from fishidx.commands.init.paired_section import find_paired_tows, write_calibration
 from fishidx.commands.init.trial_check import add_findings
@@ -25,8 +27,13 @@ Reading = dict[str, Any]  # a table's keys, as they go into the spec
 
 
 def starter_spec(
-    file: Path, catches_file: Path | None, sheet: str | None, overrides: Sequence[str] = ()
+    file: Path,
+    catches_file: Path | None,
+    sheet: str | None,
+    overrides: Sequence[str] = (),
+    out: Path | None = None,
 ) -> str:
+    """The spec as text. Unless it is for the file `out`, it is ASCII, which any shell passes on."""
     paths = {"data": file} | ({"catches": catches_file} if catches_file else {})
     readings = _readings(paths, sheet, overrides)
     tables = {section: _read(section, reading) for section, reading in readings.items()}
@@ -37,14 +44,25 @@ def starter_spec(
         f"A starter spec for {trips.name} ({plural(len(trips), 'row')}). Its columns are guesses: "
         "read them over."
     )
-    draft.comment(
-        "Paths are relative to the spec, so save it where `init` ran. Then: fishidx run SPEC"
-    )
+    where = "" if out else ", so save it where `init` ran"
+    draft.comment(f"Paths are relative to the spec{where}. Then: fishidx run SPEC")
+    folder = out.absolute().parent if out else Path.cwd()
+    for reading in readings.values():
+        reading["path"] = _seen_from(folder, reading["path"])
     _write_sections(draft, tables, readings)
-    add_findings(draft)
+    add_findings(draft, folder)
     if draft.stand_ins:
         note(f"Replace {PLACEHOLDER} in the spec, at {listing(draft.stand_ins)}.")
-    return draft.text
+    return draft.text if out else as_ascii(draft.text)
+
+
+def _seen_from(folder: Path, path: str) -> str:
+    if Path(path).is_absolute() or folder == Path.cwd():
+        return path
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another drive
+        return Path(path).absolute().as_posix()
 
 
 def _write_sections(draft: Draft, tables: dict[str, Table], readings: dict[str, Reading]) -> None:
@@ -53,7 +71,15 @@ def _write_sections(draft: Draft, tables: dict[str, Table], readings: dict[str, 
         exchange_section.write_survey(draft, trips, catches, data, readings["catches"])
         return
     draft.put("data", data if len(data) > 1 else data["path"])
-    if catches:
+    if catches and (own := roles.is_subsample(trips, catches)):
+        text = (
+            f"{trips.name} has its own catch, `{own}`, and {catches.name} has a row for each fish "
+            "that was sampled. A subsample is not the catch, so that table is not used."
+        )
+        draft.comment(text)
+        warn(text)
+        IndexSection(draft, trips, None).write()
+    elif catches:
         IndexSection(draft, *write_catches(draft, trips, catches, readings["catches"])).write()
     elif tows := find_paired_tows(trips):
         write_calibration(draft, tows)
@@ -121,3 +147,13 @@ def _add_lengths(readings: dict[str, Reading], tables: dict[str, Table]) -> None
     if sheet.upper().endswith("HH"):
         reading = readings["data"] | {"sheet": f"{sheet[:-2]}HL"}
         tables["catches"], readings["catches"] = _read("catches", reading), reading
+
+
+def save_spec(text: str, path: Path) -> None:
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        raise RunError(f"{path} exists already. Remove it, or choose another `--out`.") from None
+    except OSError as error:
+        raise RunError(f"Cannot write {path} ({error.strerror}).") from error

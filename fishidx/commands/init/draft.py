@@ -27,7 +27,19 @@ def as_value(value: Any) -> str:
         return f"{{{', '.join(f'{as_value(k)}: {as_value(v)}' for k, v in value.items())}}}"
     text = str(value)
     plain = re.fullmatch(r"-?[\w/.]([\w ./()+>=-]*[\w)])?", text) and text.casefold() != "null"
-    return text if plain else json.dumps(text, ensure_ascii=not text.isprintable())
+    return (
+        text if plain and text.isascii() else json.dumps(text, ensure_ascii=not text.isprintable())
+    )
+
+
+def as_ascii(spec: str) -> str:
+    """With YAML's escapes. Text that is not ASCII stands in double quotes, or in a comment."""
+
+    def escape(found: re.Match[str]) -> str:
+        code = ord(found[0])
+        return f"\\u{code:04x}" if code <= 0xFFFF else f"\\U{code:08x}"
+
+    return re.sub(r"[^\x00-\x7f]", escape, spec)
 
 
 def as_name(column: str) -> str:

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fishidx.audit import column_names as names
 from fishidx.base.labels import codes_of
 from fishidx.base.text import plural, ticked
-from fishidx.commands.init import column_names as names
 from fishidx.commands.init import column_roles as roles
 from fishidx.commands.init.draft import Draft, Guess, as_name, as_value
 from fishidx.tables.table import Table

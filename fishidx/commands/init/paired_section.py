@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from fishidx.audit import column_names as names
 from fishidx.base.labels import is_numeric
 from fishidx.base.text import listing, name_key, ticked
-from fishidx.commands.init import column_names as names
 from fishidx.commands.init import column_roles as roles
 from fishidx.commands.init.draft import Draft, Guess
 from fishidx.tables.table import Table

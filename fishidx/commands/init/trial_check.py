@@ -16,14 +16,14 @@ _OPTIONAL = ("standardize.effort", "standardize.by", "calibrate.sampled")
 _MOST_FINDINGS = 30
 
 
-def add_findings(draft: Draft) -> None:
+def add_findings(draft: Draft, folder: Path) -> None:
     if lacking := [k for k, own in draft.stand_ins.items() if own is None and k not in _OPTIONAL]:
         draft.comment(f"The data are not audited until {listing(lacking)} is filled in.")
         return
     tried = [f"{key}: {own}" for key, own in draft.stand_ins.items() if own is not None]
     trial = f" (tried with {listing(tried)})" if tried else ""
     try:
-        findings = findings_of(_check(draft))
+        findings = findings_of(_check(draft, folder))
     except FishidxError as error:
         draft.comment(f"`fishidx check` stops{trial}: {error}")
         messages.warn(f"`fishidx check` stops on this spec{trial}: {error}")
@@ -37,8 +37,8 @@ def add_findings(draft: Draft) -> None:
         messages.note("The end of the spec says what was found in the data.")
 
 
-def _check(draft: Draft) -> Result:
-    document = parse_document(draft.text, Place("the spec", None, Path.cwd()))
+def _check(draft: Draft, folder: Path) -> Result:
+    document = parse_document(draft.text, Place("the spec", None, folder))
     with messages.muted():
         return execute("check", Job(load_spec(document, list(draft.stand_ins.items())), None), 1)
 

@@ -5,14 +5,16 @@ import numpy as np
 from fishidx.audit import ledger, of_lookups
 from fishidx.audit.of_catches import CatchAudit
 from fishidx.audit.of_datras import DatrasAudit
-from fishidx.base.labels import is_numeric
+from fishidx.base.arrays import Ints
+from fishidx.base.labels import codes_of, is_numeric
 from fishidx.base.text import name_key
 from fishidx.commands.running.batch import Keys
 from fishidx.prepare.trips import Trips
-from fishidx.reporting.confidential import vessel_columns
 from fishidx.spec.fields import columns_named
 from fishidx.spec.lineage import sources_of
 from fishidx.spec.root import Spec
+from fishidx.spec.vessels import vessel_columns, vessel_names
+from fishidx.tables.table import Table
 
 
 def audit_prepared(spec: Spec, keys: Keys, trips: Trips) -> None:
@@ -65,3 +67,9 @@ def _factors(spec: Spec, trips: Trips) -> list[str]:
         if name_key(name) in classed or not is_numeric(table.frame[name])
     ]
     return sorted(factors, key=lambda name: name_key(name) not in vessels)
+
+
+def vessel_codes(table: Table, spec: Spec) -> Ints | None:
+    """A number for each trip's vessel, or -1, so that the report gives no vessel away."""
+    name = next(filter(table.find, vessel_names(spec)), None)
+    return codes_of(table.column(name))[0] if name else None

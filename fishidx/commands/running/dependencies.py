@@ -1,5 +1,6 @@
 """The files that a run depends on, for run.json and for make."""
 
+import contextlib
 import os
 import re
 from pathlib import Path
@@ -8,7 +9,8 @@ from fishidx.base.errors import RunError, SpecError
 from fishidx.commands.running.job import Job
 from fishidx.commands.running.order import is_result
 from fishidx.spec.fields import InputPath, leaves
-from fishidx.tables.paths import contents, expand
+from fishidx.tables import checksums
+from fishidx.tables.paths import contents, expand, folders_searched
 from fishidx.tables.runs.folder import RECORD, read_record
 
 _TRIPS = ("data", "catches", "prepare")
@@ -36,11 +38,37 @@ def input_files(command: str, job: Job) -> list[Path]:
         except SpecError:
             continue  # of a section that this run had no use for
         if not Path(pattern).exists():
-            files += [path.parent for path in found]
+            files += [
+                own for own in folders_searched(pattern) if not _holds_results(own, job, found)
+            ]
         files += [file for path in found for file in _within(path)]
     if command == "report" and job.out:
         files += [path for path in _within(job.out) if path.parent.name != "report"]
     return list(dict.fromkeys(files))
+
+
+def _holds_results(folder: Path, job: Job, data: list[Path]) -> bool:
+    """A glob may pass through the output folder, which every run changes."""
+    out = (job.out or job.recipe.output).absolute()
+    related = out.is_relative_to(folder) or folder.is_relative_to(out)
+    return related and not any(path.is_relative_to(folder) for path in data)
+
+
+def inputs_as_read(command: str, job: Job) -> dict[Path, str]:
+    """Each file's checksum."""
+    specs = dict(
+        zip((path.absolute() for path in job.recipe.files), job.recipe.checksums, strict=False)
+    )
+    files = [path for path in input_files(command, job) if path.is_file()]
+    return {path: specs.get(path) or checksums.as_read(path) for path in files}
+
+
+def mark_out_of_date(folder: Path, changed: list[Path]) -> None:
+    """Make goes by the times of files, so results of an older input must look older than it."""
+    with contextlib.suppress(OSError, ValueError):
+        time = min(path.stat().st_mtime for path in changed) - 5
+        for path in (folder / RECORD, *folder.glob("report.*")):
+            os.utime(path, (time, time))
 
 
 def _within(path: Path) -> list[Path]:

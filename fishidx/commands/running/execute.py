@@ -8,13 +8,14 @@ from pathlib import Path
 from fishidx.audit.ledger import Ledger, keeping, refuse_findings
 from fishidx.base import messages, parallel
 from fishidx.base.result import Result
-from fishidx.commands.running.dependencies import input_files
+from fishidx.commands.running.dependencies import inputs_as_read, mark_out_of_date
 from fishidx.commands.running.job import Job, Outcome
 from fishidx.spec.idle import review_keys
 from fishidx.spec.settings.audit import Audit
+from fishidx.tables import checksums
 from fishidx.tables.runs import checkpoints
 from fishidx.tables.runs.folder import check_target, locked
-from fishidx.tables.runs.stored import describe_inputs, write_run
+from fishidx.tables.runs.stored import write_run
 
 _TRIPS = ("catches", "target", "prepare", "audit")
 _INDEX = (*_TRIPS, "select_species", "standardize")
@@ -38,14 +39,23 @@ def execute(
     # The report reads the folder, so it holds the lock throughout. The others need it to write.
     reads = command == "report"
     with (
+        checksums.remembering(),
         messages.recorded() as said,
         locked(job.out) if reads and job.out.exists() else nullcontext(),
     ):
         with parallel.workers(jobs, scheduler):
             outcome = _run(command, job)
+        inputs = inputs_as_read(command, job)
+        changed = [path for path, sha256 in inputs.items() if checksums.differs(path, sha256)]
+        if changed:
+            messages.warn(
+                f"{changed[0]} was changed during the run. The results are of the file as it was "
+                "before. Run again."
+            )
         result = _result(outcome, said)
         with nullcontext() if reads else locked(job.out):
-            result.folder = _write(command, job, job.out, outcome, result)
+            result.folder = _write(command, job, job.out, outcome, result, inputs)
+            mark_out_of_date(result.folder, [*changed, *outcome.changed_inputs])
     if command == "simulate":
         checkpoints.discard(job.out)
     return _result(outcome, said, result.folder)
@@ -87,8 +97,12 @@ def _result(outcome: Outcome, said: list[messages.Message], folder: Path | None 
     return Result(outcome.tables, warnings, notes, outcome.failed, folder)
 
 
-def _write(command: str, job: Job, out: Path, outcome: Outcome, result: Result) -> Path:
-    inputs = describe_inputs([path for path in input_files(command, job) if path.is_file()])
+def _write(
+    command: str, job: Job, out: Path, outcome: Outcome, result: Result, read: dict[Path, str]
+) -> Path:
+    inputs: list[dict[str, object]] = [
+        {"path": path.as_posix(), "sha256": sha256} for path, sha256 in read.items()
+    ]
     inputs += [
         {"path": None, "frame": name, "rows": len(frame)}
         for name, frame in zip(("data", "catches"), job.frames, strict=True)

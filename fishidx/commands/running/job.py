@@ -30,3 +30,4 @@ class Outcome:
     failed: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)  # for run.json
     files: dict[str, bytes] = field(default_factory=dict)  # other than tables
+    changed_inputs: list[Path] = field(default_factory=list)  # since the runs that a report shows

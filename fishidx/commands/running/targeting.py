@@ -13,10 +13,10 @@ from fishidx.base.labels import as_factor, codes_of, find_labels
 from fishidx.base.text import name_key, plural, ticked
 from fishidx.commands.running.batch import Keys, Tables, describe, each_group, stack_groups
 from fishidx.prepare.trips import Trips
-from fishidx.reporting.confidential import VESSEL_NAMES, vessel_columns
 from fishidx.spec.fields import columns_named
 from fishidx.spec.load import Recipe
 from fishidx.spec.settings.species import SelectSpecies
+from fishidx.spec.vessels import VESSEL_NAMES, vessel_columns
 from fishidx.species.make_up import main_species, make_up_of
 from fishidx.species.occurrences import Occurrences, kept_by_year, two_by_two
 from fishidx.species.tactics import Fleet, Tactics, by_clusters, by_components

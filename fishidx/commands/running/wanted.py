@@ -38,8 +38,7 @@ def wanted_by(command: str, spec: Spec) -> Wanted:
 
 def _of_trips(spec: Spec, labels: list[str], numbers: list[str]) -> Wanted:
     """The roles of the file's columns, from those of the columns that `prepare` makes of them."""
-    for step in reversed(spec.prepare):
-        labels, numbers = _before(step, labels, numbers)
+    labels, numbers = roles_before(spec.prepare, labels, numbers)
     catches = spec.catches
     labels = [*labels, *(catches.key if catches else [])]
     counted = {name_key(name) for name in (*numbers, *_years(spec))}
@@ -89,6 +88,12 @@ def _roles_in_model(settings: Standardize) -> Roles:
         for variable in variables_of(formula.fixed):
             listed = variable.column and name_key(variable.column) in classes
             (labels if listed or variable.basis == "factor" else numbers).extend(variable.columns)
+    return labels, numbers
+
+
+def roles_before(steps: list[Step], labels: list[str], numbers: list[str]) -> Roles:
+    for step in reversed(steps):
+        labels, numbers = _before(step, labels, numbers)
     return labels, numbers
 
 

@@ -62,12 +62,10 @@ def _require_one_value(table: Table, column: str, values: Floats, first: Ints, n
 
 def _of_area(data: IndexData, model: Model, columns: Columns, name: str, first: Ints) -> list[str]:
     """The area's own columns, and the fixed terms' that have one value in each area."""
-    fixed = [t for own in model.formulas.values() for t in own.fixed]
-    fixed += [t for own in model.candidates.values() for t in own]
     own = [column for column in columns_of(model.terms) if columns.made.get(column, column) == name]
     coded = {
         column: codes_of(data.frame[column])[0]
-        for column in columns_of(fixed)
+        for column in columns_of(model.fixed_terms)
         if column not in (*own, data.year, columns.within)
     }
     more = [column for column, codes in coded.items() if (codes == codes[first]).all()]

@@ -4,7 +4,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
 
-from fishidx.audit import ledger
+import numpy as np
+
+from fishidx.audit import ledger, of_grid
 from fishidx.base import messages
 from fishidx.base.errors import FishidxError
 from fishidx.base.pieces import as_frame
@@ -21,13 +23,14 @@ Pending = IndexTask | tuple[Keys, FishidxError]
 
 
 def run(job: Job) -> Outcome:
-    batch = Batch("index")
+    batch, fleet = Batch("index"), set[int]()
     with closing(Queue(_answer, len(job.recipe.spec.target))) as queue:
         for tasks in _in_lots(index_tasks(job), queue):
             ledger.current().settle()
             for task, (keys, answer) in zip(tasks, queue.answers("Indices"), strict=True):
                 if isinstance(task, IndexTask) and isinstance(answer, dict):
                     answer = _completed(answer, task)
+                    fleet.update(() if task.data.vessels is None else np.unique(task.data.vessels))
                 batch.add(keys, answer)
     tables, failed = batch.finish()
     settings = job.recipe.section("standardize")
@@ -36,13 +39,16 @@ def run(job: Job) -> Outcome:
         if settings.index.variance == "bootstrap"
         else settings.diagnostics.seed
     )
-    return Outcome(tables, failed, {"seed": seed, "group_columns": batch.group_columns})
+    facts = {"seed": seed, "group_columns": batch.group_columns, "n_vessels": len(fleet - {-1})}
+    return Outcome(tables, failed, facts)
 
 
 def _completed(tables: Unstacked, task: IndexTask) -> Unstacked:
     if task.contest:  # from here, so that the folds of even one index spread over a cluster
         with messages.about(describe(task.keys)):
             tables = {**tables, **cross_validate(task.contest)}
+    if (beyond := tables.get("extrapolation")) is not None:  # which only the fit can judge
+        ledger.record(of_grid.extrapolated(as_frame(beyond), task.model, task.data), task.keys)
     if task.within_year:
         frames = {name: as_frame(own) for name, own in tables.items()}
         tables = with_both_columns(frames, task.data.time_steps, task.within_year)

@@ -9,14 +9,13 @@ from fishidx.audit import positions
 from fishidx.base import limits
 from fishidx.base.arrays import Floats, Mask
 from fishidx.base.errors import DataError, SpecError
-from fishidx.base.labels import codes_of, find_labels, is_numeric, natural_order
+from fishidx.base.labels import codes_of, find_labels, natural_order
 from fishidx.base.messages import note, warn
-from fishidx.base.text import listing, ticked
+from fishidx.base.text import listing
 from fishidx.base.year_parts import missing_parts, year_part
 from fishidx.commands.running.batch import Keys
 from fishidx.commands.standardize.terms import SECTION, Columns
 from fishidx.index.inputs import Grid, IndexData, Model, Place, X, Y
-from fishidx.models.formula import columns_of
 from fishidx.space import lattices
 from fishidx.space.mesh import Mesh
 from fishidx.space.projection import Projection
@@ -77,6 +76,8 @@ def in_space(
     projection = None if _space(columns).x else Projection.about(given)
     points = _in_km(given, projection)
     positions.check_spread(trips, points, projection is not None)
+    if projection:
+        positions.review_distortion(trips, points)
     if cells is not None and model.grid:
         with columns.recipe.at(SECTION, "index", "grid"):
             centres = _in_km(_positions(cells, columns), projection)
@@ -124,20 +125,6 @@ def _made_grid(
         f"There is no `grid`, so the index is over the sampled area: {len(cells):,} cells of "
         f"{side:g} by {side:g} km."
     )
-    fixed = [
-        t
-        for own in (*(f.fixed for f in model.formulas.values()), *model.candidates.values())
-        for t in own
-    ]
-    if lacking := [
-        name for name in columns_of(fixed) if name not in cells and is_numeric(data.frame[name])
-    ]:
-        warn(
-            f"The grid that fishidx made has no {ticked(lacking)}, which stands at its mean in "
-            "every cell. That suits what affects the catching, but not the habitat, such as "
-            "depth. For that, add the column to grid.csv in the results, and name the file as "
-            "`grid` under `index`, with `weight: weight`."
-        )
     return Grid(cells, np.full(len(cells), side**2))
 
 

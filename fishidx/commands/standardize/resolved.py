@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from fishidx.commands.running.batch import Keys
 from fishidx.commands.standardize.areas import grid_of_areas
+from fishidx.commands.standardize.cells import Cells
 from fishidx.commands.standardize.grid import GridFile
 from fishidx.commands.standardize.places import in_space, with_extra_years
 from fishidx.commands.standardize.rows import frame_columns
@@ -18,6 +19,7 @@ class Resolved:
     columns: Columns
     model: Model
     kinds: dict[str, bool]  # the columns of the estimator's frame, and whether each is a factor
+    cells: Cells
     grid: GridFile | None
     steps: TimeSteps | None
 
@@ -26,8 +28,11 @@ class Resolved:
         """`groups` are a batch's columns."""
         model = resolve_model(columns)
         kinds = frame_columns(columns, model)
-        grid = GridFile(columns, model, kinds, groups) if model.settings.index.grid else None
-        return cls(columns, model, kinds, grid, TimeSteps.of(columns))
+        cells = Cells(columns, model, kinds)
+        grid = GridFile(cells, groups) if model.settings.index.grid else None
+        if model.settings.index.average == "link":
+            model = replace(model, at=cells.without_a_grid())
+        return cls(columns, model, kinds, cells, grid, TimeSteps.of(columns))
 
     def with_grid(self, keys: Keys) -> Model:
         return replace(self.model, grid=self.grid.of(keys)) if self.grid else self.model
@@ -41,6 +46,8 @@ class Resolved:
         if model.settings.space:
             cells = self.grid.table.keep(self.grid.rows_of(keys)) if self.grid else None
             data, model = in_space(data, model, self.columns, table, cells, keys)
+        if model.grid and not self.grid:
+            model = replace(model, grid=self.cells.complete(model.grid))
         if self.steps:
             data = self.steps.data(data, table, model)
             model = self.steps.model(model, data)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from fishidx.audit import ledger, of_lookups
+from fishidx.audit import ledger, of_grid, of_lookups
 from fishidx.audit.coverage import survey_area
 from fishidx.audit.findings import Dated
 from fishidx.audit.impossible import advise_on_zeros
@@ -14,21 +14,22 @@ from fishidx.base.labels import is_numeric
 from fishidx.base.text import name_key
 from fishidx.commands.running.batch import Keys
 from fishidx.commands.standardize.grid import GridFile
+from fishidx.commands.standardize.places import coordinates_of
+from fishidx.commands.standardize.resolved import Resolved
 from fishidx.commands.standardize.terms import Columns
 from fishidx.index.inputs import IndexData, Model
+from fishidx.models.formula import variables_of
 from fishidx.prepare.trips import Trips
-from fishidx.reporting.confidential import VESSEL_NAMES, vessel_columns
+from fishidx.spec.vessels import VESSEL_NAMES, vessel_columns
 
 
 class Review:
-    """`target` names the index in a list of targets; `kinds` says which columns are factors."""
+    """`target` names the index in a list of targets."""
 
-    def __init__(
-        self, columns: Columns, kinds: dict[str, bool], grid: GridFile | None, target: Keys
-    ) -> None:
-        self.columns, self.grid, self.target = columns, grid, target
-        self.roles = _roles(columns, kinds)
-        ledger.current().vessels |= vessel_columns(columns.recipe.spec)
+    def __init__(self, main: Resolved, target: Keys) -> None:
+        self.columns, self.cells, self.grid = main.columns, main.cells, main.grid
+        self.target, self.roles = target, _roles(main.columns, main.kinds, main.model)
+        ledger.current().vessels |= vessel_columns(self.columns.recipe.spec)
 
     def group(
         self,
@@ -69,14 +70,45 @@ class Review:
         assert cells is not None
         weight = table.resolve(grid.weight) if grid.weight else None
         found = survey_area.in_grid(audit.rows, audit.data.year, cells, table.name, weight)
-        ledger.record(found, (self.target if set(self.target) & set(grid.groups) else {}) | group)
+        keys = (self.target if set(self.target) & set(grid.groups) else {}) | group
+        ledger.record(found, keys)
         for name in (name for name in self.roles.covariates if name in grid.given):
             of_trips = self.columns.table.numbers(name)
             ledger.record(of_lookups.in_grid(table, table.resolve(name), of_trips))
         ledger.record(of_lookups.in_grid(table, weight) if weight else [])
+        given = [name for name in grid.given.values() if name not in self.cells.at]
+        rows = table.keep(grid.rows_of(self.target | group))
+        own = of_grid.GridAudit(
+            rows, audit.table, given, self.cells.times, weight, audit.model.settings
+        )
+        ledger.record(own.findings() if len(rows) else [], keys)
+
+    def prediction(self, data: IndexData, model: Model) -> None:
+        """The variables of the model that neither the grid nor `index.at` gives a value."""
+        name = self.grid.table.name if self.grid else ""
+        if model.grid is None:
+            values = {} if model.at is None else model.at.iloc[0].to_dict()
+            ledger.record(of_grid.set_beyond(values, data), self.target)
+            return
+        unused = list(self.grid.table.frame) if self.grid else []
+        unused = [
+            own
+            for own in unused
+            if not self.columns.table.find(own) and own != model.settings.index.weight
+        ]
+        for column in self.cells.fixed:
+            source = self.cells.sources[column]
+            known = (
+                *model.grid.cells,
+                *self.cells.times,
+                self.columns.effort,
+                *self.cells.at_margin,
+            )
+            if column not in known and source not in known:
+                ledger.record(of_grid.lacking(name, source, data.frame[column], unused, model))
 
 
-def _roles(columns: Columns, kinds: dict[str, bool]) -> Roles:
+def _roles(columns: Columns, kinds: dict[str, bool], model: Model) -> Roles:
     strata = columns.settings.strata
     apart = {columns.year, columns.one("strata", "area") if strata else None}
     names = [name for name in kinds if name not in apart]
@@ -89,9 +121,10 @@ def _roles(columns: Columns, kinds: dict[str, bool]) -> Roles:
         if name_key(name) in private
     }
     used = [*factors, *covariates, columns.catch, *filter(None, [columns.effort])]
-    return Roles(
-        columns.catch, columns.effort, factors, covariates, vessels, _inputs(columns, used)
-    )
+    surfaces = [own.columns for own in variables_of(model.terms) if own.smooth and own.columns[1:]]
+    place = coordinates_of(columns) if columns.settings.space else next(iter(surfaces), [])
+    inputs = _inputs(columns, used)
+    return Roles(columns.catch, columns.effort, factors, covariates, vessels, inputs, place)
 
 
 def _inputs(columns: Columns, used: list[str]) -> list[str]:

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from fishidx.audit import impossible
-from fishidx.base.arrays import Floats, Ints, Mask
+from fishidx.base.arrays import Floats, Mask
 from fishidx.base.errors import DataError
-from fishidx.base.labels import codes_of, is_numeric
+from fishidx.base.labels import is_numeric
 from fishidx.base.messages import note
 from fishidx.base.text import listing, plural, ticked
+from fishidx.commands.running.auditing import vessel_codes
 from fishidx.commands.standardize.converted_catch import with_conversions
 from fishidx.commands.standardize.places import coordinates_of
 from fishidx.commands.standardize.terms import Columns
@@ -103,7 +104,9 @@ def index_data(trips: Trips, columns: Columns, model: Model, kinds: dict[str, bo
     catch = table.numbers(columns.catch)
     effort = table.numbers(columns.effort) if columns.effort else np.ones(len(table))
     data = IndexData(frame, columns.year, catch, effort, columns.effort is not None)
-    data = replace(data, vessels=_vessels(table, columns, model), weights=_weights(table, columns))
+    data = replace(
+        data, vessels=vessel_codes(table, columns.recipe.spec), weights=_weights(table, columns)
+    )
     impossible.check_amounts(table, data, columns.catch, columns.effort)
     data = with_conversions(data, trips, columns.catch, model)
     impossible.check_values(table, data, columns.catch, {*columns.factors, *columns.made}, model)
@@ -117,17 +120,3 @@ def _weights(table: Table, columns: Columns) -> Floats | None:
     remedy = ".\nCorrect them, or leave them out with `keep` under `prepare`."
     table.refuse(~(np.isfinite(values) & (values > 0)), f"`{name}` is not above 0", remedy)
     return values
-
-
-def _vessels(table: Table, columns: Columns, model: Model) -> Ints | None:
-    """For figures that must not give one away. A random term on its own counts as vessels."""
-    lone = (
-        term.name
-        for formula in model.formulas.values()
-        for term in formula.random
-        if len(term) == 1
-    )
-    name = columns.vessel or next(lone, None)
-    if name:
-        return codes_of(table.column(name))[0]
-    return None

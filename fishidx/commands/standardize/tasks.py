@@ -101,9 +101,10 @@ class _Target:
         settings, groups = columns.settings, [*keys, *columns.by]
         self.main = main = Resolved.of(columns, groups)
         given = set(main.grid.given if main.grid else ())
+        given |= {name for name, source in main.cells.sources.items() if source in main.cells.at}
         given |= {columns.one("index", "areas", "column")} if settings.index.areas else set()
         review_terms(columns, main.model, main.kinds, given)
-        self.review = Review(columns, main.kinds, main.grid, keys)
+        self.review = Review(main, keys)
         self.contenders = Contenders(columns, groups) if settings.cross_validation else None
         again = "trips" in settings.index.bootstrap.reselect
         self.pools = Pools(unselected, main) if unselected and again else None
@@ -145,6 +146,7 @@ class _Target:
         tables |= _by_whole_years(used, data, columns)
         uses = factor_uses(used, data, columns.catch, model, keys)
         data, model = self.main.ready(data, model, used.table, keys)
+        self.review.prediction(data, model)
         pool = self.pools.of(group) if self.pools else None
         contest = self.contenders.contest(used, keys) if self.contenders else None
         return IndexTask(keys, data, model, tables, uses or None, pool, contest, columns.within)

@@ -179,8 +179,7 @@ def review_terms(columns: Columns, model: Model, kinds: dict[str, bool], given: 
     if not model.formulas:
         return
     settings, say = columns.settings, columns.recipe.does_not_apply
-    fixed = [t for f in model.formulas.values() for t in f.fixed]
-    fixed += [t for terms in model.candidates.values() for t in terms]
+    fixed = model.fixed_terms
     factors = {columns.made.get(name, name) for name in columns_of(fixed) if kinds[name]}
     used = {columns.within, *(columns.made.get(name, name) for name in kinds), *columns.by}
     if unused := sorted(columns.factors - used):

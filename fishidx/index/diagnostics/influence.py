@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fishidx.base.arrays import Floats, Ints, ratio, sum_by
+from fishidx.base.arrays import Floats, Ints, count_distinct, ratio, sum_by
 from fishidx.base.pieces import Piece, joined, rows_of
 from fishidx.index.diagnostics.tenths import MOST_LEVELS, Classes, tenths
 from fishidx.index.estimate import IndexFit
@@ -13,6 +13,8 @@ from fishidx.index.inputs import IndexData
 from fishidx.models.fit import Fit
 from fishidx.models.formula import Term
 from fishidx.models.matrices.blocks import BlockMatrix
+
+_FEWEST_LEVELS = 3
 
 
 def influence_tables(data: IndexData, fitted: IndexFit) -> dict[str, Piece]:
@@ -88,6 +90,8 @@ class _Cells:
         elif fixed and len(term) == len(columns := term.variables[0].columns) == 1:
             return tenths(sample.frame[columns[0]].to_numpy()[rows])
         classes = tenths(effect)
+        if all(map(sample.is_factor, term.variables)):
+            classes = _pooled(classes, sample.groups(term).codes[rows])
         return Classes(classes.codes, [f"group {i + 1}" for i in range(len(classes))])
 
     def errors(self, classes: Classes, own: tuple[BlockMatrix, Ints]) -> Floats:
@@ -97,3 +101,13 @@ class _Cells:
         rows = ratio(totals, sizes[:, None]) - totals.sum(axis=0) / sizes.sum()
         variance = np.einsum("ij,ij->i", rows @ self.fit.covariance[np.ix_(columns, columns)], rows)
         return np.sqrt(np.maximum(variance, 0))
+
+
+def _pooled(classes: Classes, levels: Ints) -> Classes:
+    """Neighbouring classes are joined until each has three levels, so that none is one vessel's."""
+    sizes, numbers, held = count_distinct(classes.codes, levels, len(classes)), list[int](), 0
+    for at, size in enumerate(sizes):
+        is_full = held >= _FEWEST_LEVELS and sizes[at:].sum() >= _FEWEST_LEVELS
+        numbers.append(numbers[-1] + is_full if numbers else 0)
+        held = size + held * (not is_full)
+    return Classes(np.array(numbers)[classes.codes], classes.labels[: numbers[-1] + 1])

@@ -1,9 +1,8 @@
 """The catch before any model: its totals by year, and how the positive trips are spread."""
 
 import numpy as np
-import pandas as pd
 
-from fishidx.base.arrays import Floats, ratio
+from fishidx.base.arrays import Floats, count_distinct, ratio
 from fishidx.base.bins import round_width
 from fishidx.base.pieces import Piece, joined
 from fishidx.index.inputs import IndexData
@@ -35,9 +34,7 @@ def observed_tables(data: IndexData) -> dict[str, Piece]:
 def _vessels(data: IndexData) -> Floats | float:
     if data.vessels is None:
         return np.nan
-    known, space = data.vessels >= 0, int(data.vessels.max()) + 2
-    pairs = pd.unique(data.year_codes[known] * space + data.vessels[known])
-    return np.bincount(pairs // space, minlength=len(data.years)).astype(float)
+    return 1.0 * count_distinct(data.year_codes, data.vessels, len(data.years))
 
 
 def _histogram(values: Floats, top: float, whole: bool) -> Piece:

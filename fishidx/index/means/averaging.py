@@ -9,6 +9,7 @@ import pandas as pd
 from fishidx.base.arrays import Floats, ratio
 from fishidx.base.labels import codes_of, find_labels
 from fishidx.index.inputs import Grid, IndexData, Model
+from fishidx.index.means.extrapolation import Extrapolation
 from fishidx.index.means.surface import Surface, spreads_by_year
 from fishidx.index.parts.fitting import PartFit
 from fishidx.index.predict import reference_effort
@@ -24,23 +25,30 @@ class Averages:
     covariance: Floats  # of the log index
     regions: dict[str, pd.DataFrame] = field(default_factory=dict)
     maps: list[pd.DataFrame] = field(default_factory=list)  # with fields: each year's cells
+    extrapolation: pd.DataFrame | None = None
 
 
 def average_over_grid(
     parts: dict[str, PartFit], data: IndexData, model: Model, in_full: bool
 ) -> Averages:
     """For each year: the index, and for a delta model its parts, each with its variance."""
-    grid = model.grid or ONE_CELL
+    grid = model.grid or (ONE_CELL if model.at is None else Grid(model.at, np.ones(1)))
+    beyond = Extrapolation(parts, grid) if in_full else None
+    grid = beyond.marked if beyond else grid
     names = list(grid.regions.categories) if grid.regions is not None and in_full else []
     whole, regions, maps = [], {name: list[dict]() for name in names}, []
     for number, own, surface in _surfaces(parts, grid, data, model):
         whole.append(_one_year(surface, own.weights, model))
         for name in names:
             regions[name].append(_one_year(surface, own.weights * (own.regions == name), model))
+        if beyond and surface:
+            beyond.add(data.year_values[number], own, surface.density)
         if in_full and model.place and surface:
             maps.append(surface.table().assign(year=number, weight=own.weights))
     by_region = {str(name): _by_year(own[::-1], model)[0] for name, own in regions.items()}
-    return Averages(*_by_year(whole[::-1], model), by_region, maps[::-1])
+    return Averages(
+        *_by_year(whole[::-1], model), by_region, maps[::-1], beyond.table() if beyond else None
+    )
 
 
 def _surfaces(
@@ -75,12 +83,17 @@ def cells_of(grid: Grid, data: IndexData, year: str) -> Grid:
 def _one_year(surface: Surface | None, weights: Floats, model: Model) -> dict:
     """The values, with slopes in place of their variances."""
     if surface is None or not weights.any():
-        return {"index": np.nan} | dict.fromkeys(_OF_SLOPES, Slopes())
+        return {"extent": np.nan, "index": np.nan} | dict.fromkeys(_OF_SLOPES, Slopes())
     share = weights / weights.sum()
     used = weights if model.settings.index.total else share
     surface = surface.within(weights > 0)
     index, slopes = float(used @ surface.density), surface.slopes(used)
-    row: dict = {"index": index, "variance": slopes, "unsampled_variance": slopes.of(Unsampled)}
+    row: dict = {
+        "extent": used.sum(),
+        "index": index,
+        "variance": slopes,
+        "unsampled_variance": slopes.of(Unsampled),
+    }
     if model.place:
         row |= {"index_uncorrected": index, "index": index + used @ surface.correction}
     if (presence := surface.presence) is None:

@@ -13,6 +13,9 @@ from fishidx.base.text import listing
 from fishidx.index.inputs import IndexData
 from fishidx.spec.settings.standardize import IndexSettings
 
+# Beyond these an estimate is absurd: against the largest rate of any trip, and the year's mean
+# rate.
+_MOST_TIMES, _LEAST_SHARE, _LARGEST_CV = 100, 1e-6, 1000
 INDEX_COLUMNS = [
     *("year", "n", "n_positive", "prop_positive", "nominal", "nominal_scaled"),
     *("presence", "presence_se", "positive", "positive_se", "index", "se", "cv", "se_log"),
@@ -106,6 +109,30 @@ def index_table(by_year: pd.DataFrame, data: IndexData, settings: IndexSettings)
         **error_columns(index, by_year["variance"].to_numpy(), base, settings),
     }
     return pd.DataFrame({name: columns.get(name, np.nan) for name in names})
+
+
+def flag_implausible(
+    table: pd.DataFrame, data: IndexData, extent: Floats | float, lowest: bool = True
+) -> pd.DataFrame:
+    """An estimate that no catches could give keeps its value, and gets a status that says so.
+
+    `extent` is what a total is summed over. A region may well be far below the `lowest` rate.
+    """
+    rates, mean = data.catch / data.effort, table["index"].to_numpy() / extent
+    too_low = (
+        lowest & (mean < _LEAST_SHARE * ratio(data.by_year(rates), data.by_year())) & (mean > 0)
+    )
+    absurd = (mean > _MOST_TIMES * rates.max()) | too_low | (table["cv"].to_numpy() > _LARGEST_CV)
+    if not absurd.any():
+        return table
+    first = table[absurd].iloc[0]
+    warn(
+        f"The index is implausible in {listing(table['year'][absurd], 20)}, and is left out of any "
+        f"exports there. In {first['year']} it is a catch rate of {mean[absurd][0]:.3g} with a CV "
+        f"of {first['cv']:.3g}, and no trip's rate is above {rates.max():.3g}. Look for values in "
+        "the grid or in `at` that lie beyond the data, and for terms that few trips inform."
+    )
+    return table.assign(status=table["status"].mask(absurd, "implausible"))
 
 
 def series_beside(data: IndexData, index: Floats, main: Floats, base: Mask) -> dict[str, Any]:

@@ -2,27 +2,22 @@
 
 import numpy as np
 import pandas as pd
-import scipy  # loads `spatial` only when it is used
 from scipy import special
 
 from fishidx.base import syntax
-from fishidx.base.arrays import Floats, Ints, combine, ratio, sum_by
+from fishidx.base.arrays import Ints, combine, ratio, sum_by
 from fishidx.base.messages import warn
 from fishidx.index.estimate import IndexFit
-from fishidx.index.inputs import Grid, IndexData, Model
+from fishidx.index.inputs import IndexData, Model
 from fishidx.index.parts.fitting import PartFit
 from fishidx.index.results.support import support
 from fishidx.models.fit import Curve, Fit
-from fishidx.models.formula import Term
 from fishidx.models.inference import curve_test
-from fishidx.models.matrices.smooths.coding import points_of
 from fishidx.models.special import chi_square_p
 
 _STEPS = {1: 100, 2: 30}  # along each covariate of a curve, and of a surface
 _NEARLY_ALL = 0.75  # of a smooth's columns
 _LEVEL = 0.001
-_BEYOND = 0.1  # of the covariates' range
-_SHARE_BEYOND = 0.01  # of a grid's weight
 
 
 def smooth_tables(data: IndexData, model: Model, fitted: IndexFit) -> dict[str, pd.DataFrame]:
@@ -35,9 +30,6 @@ def smooth_tables(data: IndexData, model: Model, fitted: IndexFit) -> dict[str, 
             rows.append(labels | _summary(fit, curve, name))
             values = _values(part, fit, curve, data, model.settings.index.z)
             curves.append(values.assign(**labels)[[*labels, *values]])
-        for term in fit.formula.smooths if model.grid else ():
-            assert model.grid is not None
-            _review_reach(fit, term, model.grid, name)
     if not rows:
         return {}
     return {"smooths": pd.DataFrame(rows), "smooth_curves": pd.concat(curves, ignore_index=True)}
@@ -117,21 +109,3 @@ def _values(part: PartFit, fit: Fit, curve: Curve, data: IndexData, z: float) ->
             "n_vessels": near["n_vessels"],
         }
     )
-
-
-def _review_reach(fit: Fit, term: Term, grid: Grid, part: str) -> None:
-    variable = term.variables[0]
-    if not all(name in grid.cells for name in variable.columns) or variable.smooth is None:
-        return
-    seen, cells = fit.sample.smooth(variable).points, points_of(variable, grid.cells)
-    span: Floats = np.where(np.array(variable.smooth.kinds) == "cc", np.inf, np.ptp(seen, axis=0))
-    gap = scipy.spatial.KDTree(seen / span).query(cells / span)[0]
-    outside = ((cells < seen.min(axis=0)) | (cells > seen.max(axis=0))) & np.isfinite(span)
-    beyond = (gap > _BEYOND) if len(span) > 1 else outside[:, 0] & (gap > _BEYOND / 5)
-    share = grid.weights[beyond].sum() / grid.weights.sum()
-    if share > _SHARE_BEYOND or (gap[beyond] > 2 * _BEYOND).any():
-        warn(
-            f"{int(beyond.sum()):,} cells of the grid ({share:.1%} of its weight) reach beyond "
-            f"the data of `{term.name}` in the {part} part, where the smooth is only "
-            "extrapolated. Leave them out, or check that they add little to the index."
-        )

@@ -188,7 +188,7 @@ class _Part:
         eta, z = np.zeros(len(sample)), 0.0
         if self.n.any():
             moved, z = (
-                self.data.year_cells.iloc[np.full(len(sample), other)],
+                self.model.year_cells(self.data).iloc[np.full(len(sample), other)],
                 self._predictor(other),
             )
             frame = sample.frame.assign(**{name: own.array for name, own in moved.items()})

@@ -109,7 +109,8 @@ def usable(group: Group, settings: Export, when: dict[str, tuple[int, float]]) -
             "se_log": np.sqrt(np.log1p(cv**2)),
         }
     )
-    usable = (table["value"] > 0) & (table["cv"] > 1e-8) & (index.get("status") != "no_trips")
+    refused = index["status"].isin(["no_trips", "implausible"])
+    usable = (table["value"] > 0) & (table["cv"] > 1e-8) & ~refused
     if not usable.all():
         warn(
             f"{group.name or 'The index'}: {listing(index.loc[~usable, 'year'])} have no usable "

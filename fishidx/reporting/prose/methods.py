@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 from scipy import special
 
+from fishidx.base.text import name_key
 from fishidx.reporting.content import Methods
 from fishidx.reporting.prose.markup import code, codes, joined
 from fishidx.reporting.prose.preparation import file_names
@@ -39,15 +40,18 @@ def confidence(z: float) -> str:
 
 
 def index_methods(
-    settings: Standardize, selection: SelectSpecies | None, tables: dict[str, pd.DataFrame]
+    settings: Standardize,
+    selection: SelectSpecies | None,
+    tables: dict[str, pd.DataFrame],
+    private: set[str],
 ) -> list[Methods]:
-    """All that follows the preparation of the data."""
+    """All that follows the preparation of the data. `private` are the vessels' columns."""
     index = tables["index"]
     rate = code(settings.catch) + f" per unit of {code(settings.effort)}" * bool(settings.effort)
     within = settings.within_year
     steps = f" and {code(within.column)}, for which the year stands as a term" if within else ""
     opening = f"The index is of {rate} by {code(settings.year)}{steps}."
-    estimates = [] if settings.strata else _estimates(settings, tables)
+    estimates = [] if settings.strata else _estimates(settings, tables, private)
     trend = (
         [TREND + " Each part of the year has its own level." * bool(within)]
         if trend_of(index)
@@ -96,14 +100,17 @@ def _model(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterator[s
         yield from _fields(settings.space, tables)
 
 
-def _estimates(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+def _estimates(
+    settings: Standardize, tables: dict[str, pd.DataFrame], private: set[str]
+) -> Iterator[str]:
     family, own = FAMILIES[settings.family], settings.index
     if own.average == "response":
         cells = f"the cells of {file_names(own.grid)}" if own.grid else "a grid of the area sampled"
         named = ", with the random effects of the levels that the cells name"
         if areas := own.areas:
             sizes = joined(f"{name} {size:g}" for name, size in areas.table.items())
-            cells = f"each {code(areas.column)}, by its size ({sizes or code(areas.area)})"
+            sizes = "" if name_key(areas.column) in private else f" ({sizes or code(areas.area)})"
+            cells = f"each {code(areas.column)}, by its size{sizes}"
         yield (
             f"Each year's estimate is the {'total' if own.total else 'mean'} over {cells}"
             f"{f', weighted by `{own.weight}`' if own.weight else ''}, on the scale of the "
@@ -119,6 +126,9 @@ def _estimates(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterat
             f"Year effects are least-squares means with {kinds}; covariates stand at their means, "
             "and random effects at zero."
         )
+    for name, value in own.at.items():
+        value = "one level" if name_key(name) in private and value != "margin" else value
+        yield f"{code(name)} stands at {'its margin' if value == 'margin' else value}."
     if own.at_effort:
         yield f"Terms that depend on the effort stand at an effort of {own.at_effort:g}."
     if settings.space:

@@ -1,5 +1,6 @@
 """The sections of the page about one index."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -54,6 +55,7 @@ class IndexPage:
     report: Report
     private: set[str]  # the columns whose levels must not be named
     checks: list[Check] = field(default_factory=list)
+    censored: Callable[[str], str] = str
     revision: pd.DataFrame | None = None
     earlier_name: str = ""
     sensitivity: pd.DataFrame | None = None
@@ -82,11 +84,13 @@ class IndexPage:
     def sections(self, with_lead: bool = False) -> list[Section]:
         level = confidence(self.settings.index.z)
         log = log_in_words(self.tables["data_log"], self.spec, self.private)
+        log["rule"] = log["rule"].map(self.censored)
+        methods = index_methods(self.settings, self.spec.select_species, self.tables, self.private)
         space = SpaceBlocks(self.tables, self.tag, self.rate_unit, self.index_unit, self.least)
         parts: dict[str, list[Block]] = {
             "Methods": [
                 Methods("Data", data_methods(log, self.spec, self._target(), self.private, "trip")),
-                *index_methods(self.settings, self.spec.select_species, self.tables),
+                *(Methods(own.topic, self.censored(own.text)) for own in methods),
             ],
             "Index": [*(self.lead() if with_lead else []), self._results(), *self._index_table()],
             "Checklist": [Checks(self.checks)],

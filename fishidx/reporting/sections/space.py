@@ -47,7 +47,7 @@ class SpaceBlocks:
         return blocks
 
     def _regions(self) -> list[Block]:
-        if (regions := self.tables.get("regions")) is None:
+        if (regions := self.tables.get("regions")) is None or regions.empty:
             return []
         figure = self._series("regions", "Each region's index over its mean.", regions, "region")
         columns = "region year index cv lower upper scaled status"

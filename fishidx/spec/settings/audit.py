@@ -35,7 +35,7 @@ CheckName = Literal[
     "outlier",
     "stacked-measures",
     "degrees-as-km",
-    "wrong-sign",
+    "stray-positions",
     "date-line",
     "repeated-cells",
     "grid-lacks",

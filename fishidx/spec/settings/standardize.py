@@ -28,6 +28,7 @@ from fishidx.spec.settings.index_families import (
 )
 from fishidx.spec.settings.sources import Source
 from fishidx.spec.settings.space import Space
+from fishidx.spec.settings.steps import Step
 from fishidx.spec.settings.term_selection import Selection
 from fishidx.spec.settings.weighting import Areas, RowWeights
 
@@ -50,14 +51,27 @@ class Bootstrap(Section):
     seed: Seed = 1
 
 
+class GridSource(Source):
+    """A row per cell, with the cell's factors and covariates."""
+
+    prepare: list[Step] = []
+    """Steps for the grid alone. What the trips derive from its columns is derived for it too."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for action, _ in (step.action for step in self.prepare):
+            if action in ("convert", "core_vessels", "keep_single", "target_share"):
+                raise ValueError(f"`{action}` is a step for trips, and not for a grid. Remove it.")
+        return self
+
+
 class IndexSettings(Section):
     """From the fitted parts to the index."""
 
     margins: Margins = Field("equal", validate_default=True)
     average: Literal["link", "response"] = "link"
     """`response` back-transforms each cell of `grid`, then averages."""
-    grid: Source | None = None
-    """A row per cell, with the cell's factors and covariates."""
+    grid: GridSource | None = None
     weight: str | None = None
     """The grid's column of weights, such as areas. By default the cells weigh the same."""
     areas: Areas | None = None
@@ -66,6 +80,8 @@ class IndexSettings(Section):
     """Sum over the grid, in place of the mean."""
     regions: Column | None = None
     """The column of regions, in the grid or with `areas` in the trips. Each gets an index too."""
+    at: dict[Column, Label] = {}
+    """The value of a variable in the prediction; or `margin`, to confirm that it stands there."""
     bias_correction: Literal["lo", "half-variance", "none"] = "lo"
     variance: Literal["goodman", "correlated", "tested", "bootstrap"] = "goodman"
     bootstrap: Bootstrap = Field({}, validate_default=True)
@@ -259,6 +275,8 @@ class Standardize(Section):
         self._refuse("cross_validation", "weights")
         if self.index.grid or self.index.areas or self.index.variance != "goodman":
             raise ValueError(f"`{STRATIFIED_MEAN}` has its own weights and variance.")
+        if self.index.at:
+            raise ValueError(f"`{STRATIFIED_MEAN}` predicts nothing. Remove `at` under `index`.")
         if self.index.interval == "likelihood":
             raise ValueError(f"`{STRATIFIED_MEAN}` has no likelihood. Remove `interval`.")
 

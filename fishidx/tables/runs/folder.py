@@ -20,17 +20,13 @@ from typing import Any
 
 from fishidx.base.errors import RunError
 from fishidx.base.messages import note, warn
+from fishidx.tables.checksums import digest
 
 RECORD = "run.json"
 _QUIET_SECONDS = 2  # of waiting for a lock, before saying so
 _WAIT_SECONDS = 600
 _MARKER = ".fishidx.busy"  # whose existence is the lock, where the file system has none
 _NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL)
-
-
-def digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def read_record(folder: Path) -> dict[str, Any] | None:

@@ -18,7 +18,7 @@ from fishidx.base.result import Result
 from fishidx.base.version import FORMAT_VERSION, __version__
 from fishidx.spec.load import as_yaml, load_spec
 from fishidx.spec.root import Spec
-from fishidx.tables.runs.folder import digest, publish, read_record
+from fishidx.tables.runs.folder import publish, read_record
 from fishidx.tables.runs.write import csv_bytes, parquet_bytes, to_arrow
 
 _PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "statsmodels")
@@ -57,10 +57,6 @@ def write_run(
     return publish(out, command, files, record)
 
 
-def describe_inputs(paths: Sequence[Path]) -> list[dict[str, Any]]:
-    return [{"path": path.as_posix(), "sha256": digest(path)} for path in paths]
-
-
 @dataclass(frozen=True)
 class StoredRun:
     folder: Path
@@ -72,6 +68,12 @@ class StoredRun:
     def version(self) -> str:
         """Of the fishidx that wrote it."""
         return str(self.record["versions"]["fishidx"])
+
+    @property
+    def checksums(self) -> dict[Path, str]:
+        """Of the files that it read."""
+        inputs = self.record.get("inputs", [])
+        return {Path(own["path"]): own["sha256"] for own in inputs if own["path"]}
 
     @property
     def group_columns(self) -> list[str]:

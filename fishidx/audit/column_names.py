@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Callable
 
 from fishidx.base.text import name_key
 
@@ -113,3 +114,43 @@ def is_subsampling(name: str) -> bool:
     return bool(
         re.search(r"subfactor|subsampl|raising|expansion|sampl(ed|ing)|fraction", name_key(name))
     )
+
+
+def is_longitude(name: str) -> bool:
+    return has_word(name, r"\w*lon|\w*long|longitude|lng|londd")
+
+
+def is_latitude(name: str) -> bool:
+    return has_word(name, r"\w*lat|latitude|latdd")
+
+
+def coordinates(columns: list[str], in_degrees: bool = False) -> list[str]:
+    """The two columns that are named like a position, if there are any."""
+    tests: list[tuple[Callable[[str], bool], ...]] = [(is_longitude, is_latitude)]
+    tests.insert(in_degrees, (_named(r"x|easting|utmx|xkm"), _named(r"y|northing|utmy|ykm")))
+    for pair in tests:
+        found = [next(filter(test, columns), "") for test in pair]
+        if all(found) and found[0] != found[1]:
+            return found
+    return []
+
+
+def _named(pattern: str) -> Callable[[str], bool]:
+    return lambda name: has_word(name, pattern)
+
+
+def is_size(name: str) -> bool:
+    """Of a grid's cell."""
+    return bool(
+        re.fullmatch(
+            r"(cell|grid)?(area|weight|size)(km2?|sqkm|ha|m2|nm2)?|km2|w|wt", name_key(name)
+        )
+    )
+
+
+def is_logarithm(name: str) -> bool:
+    return has_word(name, r"log|ln|log10|offset|(log|ln)(effort|area|hours|hooks|catch|cpue)")
+
+
+def is_kind_of_data(name: str) -> bool:
+    return has_word(name, r"(data)?type|kind|units?|measure(ment)?|metric|variable")

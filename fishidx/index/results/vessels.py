@@ -1,0 +1,68 @@
+"""The table `vessels`: how many lie behind each level, so that the report can withhold a few."""
+
+import numpy as np
+import pandas as pd
+import scipy  # loads `spatial` only when it is used
+
+from fishidx.base.arrays import Ints, count_distinct
+from fishidx.base.labels import codes_of, find_labels, is_numeric, used_codes
+from fishidx.base.pieces import Piece, joined
+from fishidx.index.diagnostics.tenths import tenths
+from fishidx.index.inputs import Grid, IndexData, Model, X, Y
+
+ALL_TRIPS = "(all)"
+_OTHER_LEVEL = 1e6  # the distance between the levels of a factor, as if it were a coordinate
+
+
+def vessel_table(data: IndexData, model: Model) -> Piece:
+    """Over all years: of each column's levels or classes, of fixed interactions, and of regions."""
+    assert data.vessels is not None
+    classes: dict[str, tuple[Ints, list]] = {ALL_TRIPS: (np.zeros(len(data), int), [ALL_TRIPS])}
+    for name, column in data.frame.drop(columns=[data.year, X, Y], errors="ignore").items():
+        deciles = tenths(column.to_numpy()) if is_numeric(column) else None
+        classes[name] = (deciles.codes, deciles.labels) if deciles else used_codes(column)
+    for term in (term for formula in model.formulas.values() for term in formula.fixed):
+        names = [
+            own.name
+            for own in term.variables
+            if own.name in classes and not is_numeric(data.frame[own.name])
+        ]
+        if len(names) > 1:
+            cell, levels = pd.MultiIndex.from_frame(data.frame[names]).factorize()
+            classes[":".join(names)] = cell, [":".join(level) for level in levels]
+    pieces: list[Piece] = [
+        {
+            "term": name,
+            "level": list(map(str, labels)),
+            "n_vessels": count_distinct(codes, data.vessels, len(labels)),
+        }
+        for name, (codes, labels) in classes.items()
+    ]
+    if model.grid and model.grid.regions is not None:
+        pieces.append(_of_regions(data, model.grid))
+    return joined(pieces)
+
+
+def _of_regions(data: IndexData, grid: Grid) -> Piece:
+    """A trip belongs to each region that has a cell nearest to it."""
+    assert grid.regions is not None and data.vessels is not None
+    names = [name for name in grid.cells if name in data.frame and name != data.year]
+    factors = [name for name in names if not is_numeric(data.frame[name])]
+    numbers = [X, Y] if X in names else [name for name in names if name not in factors]
+    trips, cells = np.zeros((len(data), 1)), np.zeros((len(grid.cells), 1))
+    for name in factors:
+        (ours, levels), (theirs, labels) = codes_of(data.frame[name]), codes_of(grid.cells[name])
+        if len(labels) > 1:
+            trips = np.c_[trips, _OTHER_LEVEL * ours]
+            cells = np.c_[cells, _OTHER_LEVEL * find_labels(labels, levels)[theirs]]
+    spread = 1 if X in names else data.frame[numbers].std().replace(0, 1)
+    trips, cells = (
+        np.c_[trips, data.frame[numbers] / spread],
+        np.c_[cells, grid.cells[numbers] / spread],
+    )
+    nearest = np.minimum(scipy.spatial.KDTree(cells).query(trips)[0], _OTHER_LEVEL / 2)
+    counts = []
+    for region in grid.regions.categories:
+        within = scipy.spatial.KDTree(cells[grid.regions == region]).query(trips)[0] <= nearest
+        counts.append(len(np.unique(data.vessels[within & (data.vessels >= 0)])))
+    return {"term": "region", "level": list(grid.regions.categories), "n_vessels": counts}
