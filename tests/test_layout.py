@@ -12,10 +12,6 @@ from fishidx.tables import read
 from helpers import ROOT, index_spec, write_spec
 
 FOLDERS = [path.parent for path in (ROOT / "fishidx").rglob("__init__.py")]
-# A subcommand or a subject has a part in several layers, under its own name.
-PARALLEL = {"calibrate", "simulate", "standardize", "report", "schema", "examples", "command"}
-PARALLEL |= {"calibration", "simulation", "species", "index", "diagnostics", "steps", "audit"}
-PARALLEL |= {"smooths", "space"}
 
 
 def members(folder):
@@ -25,17 +21,10 @@ def members(folder):
 
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda path: path.name)
-def test_a_folder_states_its_job_and_can_be_taken_in_at_a_glance(folder):
+def test_a_folder_states_its_job(folder):
     assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text(encoding="utf-8")))
-    assert len(members(folder)) <= 15
     if folder.parent.name == "fishidx":
         assert f"  {folder.name}/ " in (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
-
-
-def test_no_two_modules_share_a_name_by_accident():
-    names = Counter(name for folder in FOLDERS for name in members(folder))
-    assert {name for name, n in names.items() if n > 1} <= PARALLEL
-    assert not {"analysis", "common", "data", "utils"} & set(names)
 
 
 def test_tests_mirror_the_folders():

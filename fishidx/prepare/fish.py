@@ -37,9 +37,9 @@ class Fish(FishRows):
     column: str
     impossible: Mask
 
-    def refuse_impossible(self, species: int) -> None:
-        """Only the target's lengths matter."""
-        rows = self.impossible & (self.species == species)
+    def refuse_impossible(self, species: Ints | int) -> None:
+        """Only the lengths of the species in use matter."""
+        rows = self.impossible & np.isin(self.species, species)
         self.table.refuse(rows, f"`{self.column}` is not positive", ". Correct the lengths.")
 
     def rows_of(self, species: int, size: str | None) -> Mask:

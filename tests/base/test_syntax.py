@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import fishidx
 from fishidx import SpecError
 from fishidx.base import limits, syntax
 from fishidx.base.errors import FishidxError
@@ -14,7 +15,7 @@ from fishidx.prepare.expressions import FUNCTIONS, column_from, condition
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.read import read_table
 from fishidx.tables.sheet import Wanted
-from helpers import ROOT
+from helpers import ROOT, index_spec, write_spec
 
 WORDS = [
     "x",
@@ -144,7 +145,7 @@ def test_formulas_expand_as_in_r(text, terms):
     ("text", "advice"),
     [
         ("a + x^2", "poly"),
-        ("a - 1", "intercept"),
+        ("a + (b - 1):c", "intercept"),
         ("(x | v)", "random intercept"),
         ("y ~ a", "right-hand side"),
         ("a + offset(log(e))", "effort"),
@@ -155,3 +156,28 @@ def test_formulas_expand_as_in_r(text, terms):
 def test_a_wrong_formula_says_what_to_write(text, advice):
     with pytest.raises(SpecError, match=advice):
         parse_formula(text)
+
+
+@pytest.mark.parametrize(
+    "formula", ["~ year + area", "0 + factor(year) + area", "year + area - 1", "-1 + year + area"]
+)
+def test_a_formula_as_r_writes_it_gives_the_same_index(tmp_path, trips, formula):
+    spec = write_spec(tmp_path, {"data": "trips.csv", **index_spec(formula=formula)}, trips=trips)
+    assert fishidx.standardize(spec)["index"].equals(
+        fishidx.standardize(spec, overrides={"standardize.formula": "year + area"})["index"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "hint"),
+    [
+        ({"family": "truncated-poisson"}, False),
+        ({"family": "delta-negative-binomial"}, False),
+        ({"formula": "year + cs(depth)"}, False),
+        ({"family": "delta-lognromal"}, True),
+    ],
+)
+def test_a_hint_mends_a_typo_and_never_leads_to_another_model(trips, settings, hint):
+    with pytest.raises(fishidx.SpecError) as raised:
+        fishidx.check(index_spec(**settings), trips)
+    assert ("Did you mean" in str(raised.value)) == hint

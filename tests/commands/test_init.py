@@ -237,3 +237,42 @@ def test_the_audits_findings_are_written_once(tmp_path, propose, plain):
     assert [comments(tmp_path).count(" ".join(own.split())) for own in found["message"]] == [
         1
     ] * len(found)
+
+
+def started(tmp_path, *tables):
+    paths = [tmp_path / f"table{i}.csv" for i in range(len(tables))]
+    for table, path in zip(tables, paths, strict=True):
+        table.to_csv(path, index=False)
+    return " ".join(cli("init", *paths).stdout.replace("#", "").split())
+
+
+def test_the_catch_is_found_by_its_values(tmp_path, trips):
+    columns = {"...1": trips.index + 1, "yy": trips["year"], "Project_cde": trips.index % 3 + 400}
+    text = started(tmp_path, pd.DataFrame(columns | {"hooks_sablefish": trips["count"]}))
+    assert "with zeros. Perhaps one of: hooks_sablefish. catch" in text and "year: yy" in text
+    assert "effort: " not in text
+
+
+def test_other_species_are_no_covariates_and_flags_are(tmp_path, trips):
+    own = {"haddock": trips["count"], "DayNight": trips["gear"], "flag_id": trips.index % 4}
+    table = trips[["year", "catch", "hours"]].assign(**own, longitude=-trips["depth"] / 9)
+    offers = started(tmp_path, table).partition("offers: ")[2].partition(" formula")[0]
+    assert offers == "DayNight, factor(flag_id), ns(longitude, 3)"
+
+
+def test_sampled_fish_are_not_taken_for_the_catch(tmp_path, trips):
+    hauls = trips[["year", "catch", "hours"]].assign(haul_id=trips.index)
+    fish = pd.DataFrame({"haul_id": trips.index[trips["catch"] > 9].repeat(3), "species": "cod"})
+    text = started(tmp_path, hauls, fish.assign(length=40, weight=1.5))
+    assert "subsample" in text and "catches:" not in text
+
+
+def test_a_spec_survives_any_shell_and_can_be_written_to_a_file(tmp_path, trips, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    trips.rename(columns={"year": "år"}).drop(columns="count").to_csv("fångst 🐟.csv", index=False)
+    printed = cli("init", "fångst 🐟.csv").stdout
+    (tmp_path / "printed.yaml").write_text(printed, encoding="ascii")
+    (tmp_path / "specs").mkdir()
+    assert cli("init", "fångst 🐟.csv", "--out", "specs/own.yaml").exit_code == 0
+    assert cli("check", "printed.yaml", "specs/own.yaml").exit_code == 0
+    assert "exists already" in cli("init", "fångst 🐟.csv", "--out", "specs/own.yaml").stderr

@@ -189,3 +189,34 @@ def test_a_season_is_no_trend():
     )
     assert trend_of(index).change == pytest.approx(-10)
     assert Timeline(years[:2] + years[3:]).x.size == 12
+
+
+@pytest.mark.parametrize(
+    ("name", "levels", "last", "warns"),
+    [
+        ("bimonth", [1, 2, 3, 4, 5, 6], "2005-6 of 6", True),
+        ("month_group", [1, 2, 3], "2005-Q3", True),
+        ("month", [1, 2, 3], "2005-M03", False),
+        ("season", ["Jan-Mar", "Apr-Jun", "Jul-Sep", "Oct-Dec"], "2005-Q4", False),
+        ("season", ["Jan to Jun", "Jul to Dec"], "2005-H2", False),
+        ("season", ["Dec-Feb", "Mar-May"], "2005 Mar-May", False),
+    ],
+)
+def test_a_part_of_the_year_is_never_taken_for_a_month_in_silence(trips, name, levels, last, warns):
+    trips[name] = np.resize(levels, len(trips))
+    result = standardize(trips, within_year=name, formula="year", family="tweedie")
+    assert result["index"]["time_step"].iloc[-1] == last and said(result, "parts: ") == warns
+
+
+@pytest.mark.parametrize(("quarters", "advice"), [([1, 3], None), ([1, 2], "not evenly spaced")])
+def test_advice_on_gaps_between_seasons_can_be_followed(quarters, advice):
+    trips = make_shelf()[0].assign(quarter=np.resize(quarters, 600))
+    space = {"x": "x", "y": "y", "spatiotemporal": "ar1", "mesh": {"vertices": 30}}
+    own = {
+        "within_year": "quarter",
+        "formula": "1",
+        "space": space,
+        "index": {"average": "response"},
+    }
+    result = fishidx.check(index_spec(**own), trips)
+    assert not said(result, "extra_years") and said(result, "single step") == bool(advice)

@@ -17,7 +17,31 @@ def test_two_independent_years_have_the_error_of_their_ratio():
     own = {"family": "poisson", "catch": "count", "formula": "year"}
     index = standardize(trips, **own, index={"base_years": 2001})["index"]
     totals = trips.groupby("year")["count"].sum()
-    np.testing.assert_allclose(index["canonical_cv"], [0, np.sqrt((1 / totals).sum())], atol=1e-7)
+    of_ratio = np.sqrt((1 / totals).sum())
+    np.testing.assert_allclose(index["scaled_cv"], [0, of_ratio], atol=1e-7)
+    np.testing.assert_allclose(index["canonical_cv"], of_ratio / 2, atol=1e-7)
+
+
+def test_a_peak_year_does_not_outweigh_the_others():
+    trips = make_trips(1000).assign(year=np.arange(1000) % 5 + 2001, area="east")
+    trips["catch"] = np.random.default_rng(1).lognormal(size=1000) * (
+        1 + 14 * (trips["year"] == 2003)
+    )
+    result = standardize(trips, family="lognormal", formula="year", effort=None)
+    index, variance = result["index"], result["fit"]["dispersion"].item() / 200
+    np.testing.assert_allclose(index["canonical_cv"], (variance * 4 / 5) ** 0.5)
+    assert index["scaled_cv"][2] < index["scaled_cv"][0] / 3
+
+
+@pytest.mark.parametrize("by", [[], ["gear"]])
+def test_the_report_recomputes_the_errors_of_a_folder_without_scaled_cv(tmp_path, trips, by):
+    spec = index_spec(by=by) | {"report": {"exports": {"format": "r4ss", "error": "canonical"}}}
+    index = fishidx.standardize(spec, trips, out=tmp_path)["index"]
+    as_stored = index.assign(canonical_cv=index["scaled_cv"]).drop(columns="scaled_cv")
+    as_stored.to_parquet(tmp_path / "standardize/index.parquet")
+    fishidx.report(spec, out=tmp_path)
+    exported = pd.read_csv(tmp_path / "report/r4ss.csv")["se_log"]
+    np.testing.assert_allclose(exported, index["canonical_cv"], rtol=1e-9)
 
 
 @pytest.mark.parametrize(

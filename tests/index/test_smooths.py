@@ -131,7 +131,21 @@ def test_a_small_k_and_a_grid_beyond_the_data_are_named(tmp_path):
     index = {"average": "response", "grid": tmp_path / "grid.csv"}
     own = {"family": "gamma", "catch": "kg", "formula": "year + s(depth, k = 3)", "index": index}
     found = standardize(deepening(3000), **own)
-    assert said(found, "`k` looks too small") and said(found, "beyond the data")
+    assert said(found, "`k` looks too small")
+    assert found["extrapolation"]["n_cells"].eq(1).all()
+
+
+def test_a_smooth_leaves_a_gamma_with_pearsons_dispersion():
+    """The likelihood's own is far too small for a heavy tail."""
+    trips = deepening(2000)
+    trips["kg"] *= np.random.default_rng(1).lognormal(0, 1.3, len(trips))
+    smooth, spline = (
+        standardize(trips, family="gamma", catch="kg", formula=f"year + {term}")
+        for term in ("s(depth)", "ns(depth, 6)")
+    )
+    np.testing.assert_allclose(smooth["index"]["cv"], spline["index"]["cv"], rtol=0.12)
+    fit = smooth["fit"].iloc[0]
+    assert fit["dispersion"] == pytest.approx(fit["pearson"] / fit["df_residual"])
 
 
 @pytest.mark.parametrize(

@@ -156,7 +156,6 @@ def test_whole_sampling_weights_estimate_what_repeated_rows_do():
     [
         ({"weights": SETS}, "`delta-lognormal` does not go with `sets`"),
         ({"weights": SETS, "family": "tweedie", "effort": None}, "`effort` is needed"),
-        ({"weights": {"sets": "w"}, "family": "tweedie"}, "`w` is not a whole number of sets"),
         ({"weights": {"sampling": "catch"}}, "`catch` is not above 0"),
         ({"weights": SETS | SAMPLING}, "exactly one of"),
         ({"weights": SAMPLING, "formula": "year + (1 | vessel)"}, "random terms and smooths need"),
@@ -211,3 +210,11 @@ def test_a_given_power_is_held():
     assert found["fit"]["power"][0] == 1.3 and found["fit"]["k"][0] == free["fit"]["k"][0] - 1
     same = standardize(trips, family="tweedie", tweedie_power=free["fit"]["power"][0])
     assert_allclose(same["index"][["index", "cv"]], free["index"][["index", "cv"]], rtol=2e-3)
+
+
+def test_a_raised_number_of_sets_need_not_be_whole(trips):
+    trips["sets"] = np.random.default_rng(1).uniform(0.5, 9, len(trips))
+    own = {"family": "tweedie", "tweedie_power": 1.5, "effort": "sets", "formula": "year"}
+    index = standardize(trips, **own, weights={"sets": "sets"})["index"]
+    totals = trips.groupby("year")[["catch", "sets"]].sum()
+    np.testing.assert_allclose(index["index"], totals["catch"] / totals["sets"], rtol=1e-6)

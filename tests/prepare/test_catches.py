@@ -154,3 +154,30 @@ def test_a_wide_table_is_read_in_lots_bounded_by_its_cells(monkeypatch, cells, r
     monkeypatch.setattr(many_columns, "read_table", lambda *own: (calls.append(1), read(*own))[1])
     result = fishidx.check({"catches": {"columns": "c*"}, "target": "c47"}, wide)
     assert result["trips"]["catch"].tolist() == [47, 97, 147] and len(calls) == reads
+
+
+@pytest.mark.parametrize(
+    ("settings", "measured"),
+    [
+        ({"amount": "n * factor"}, 6),
+        ({"amount": "factor * n"}, 6),
+        ({"amount": "n / (1 / factor)"}, 6),
+        ({"amount": "raised", "length": {"column": "cm", "measured": "n"}}, 6),
+        ({"amount": "n"}, 6),
+    ],
+)
+def test_the_fish_measured_are_not_the_raised_number(settings, measured):
+    fish = pd.DataFrame(
+        {
+            "trip": [1, 1, 2, 2],
+            "sp": list("aaab"),
+            "cm": [20, 30, 20, 0],
+            "n": [1, 2, 3, 1],
+            "factor": [5, 5, 2, 1],
+        }
+    )
+    catches = {"key": "trip", "species": "sp", "length": "cm"} | settings
+    spec = {"catches": catches, "target": "a", "standardize": {"year": "year", "family": "poisson"}}
+    trips = pd.DataFrame({"trip": [1, 2], "year": [2001, 2002]})
+    result = fishidx.standardize(spec, trips, fish.assign(raised=fish["n"] * fish["factor"]))
+    assert result["length_summary"]["n_measured"].sum() == measured

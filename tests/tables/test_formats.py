@@ -7,6 +7,7 @@ import lzma
 import zipfile
 from decimal import Decimal
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -218,3 +219,31 @@ def test_other_tables_of_a_spec_may_lie_in_a_zip_file(tmp_path, trips):
 
     plain = saved(tmp_path, cells.to_csv(index=False), "cells.csv")
     assert index({"path": str(path), "sheet": "a"}) == index(str(plain))
+
+
+def test_columns_of_r_whose_meaning_is_in_their_attributes():
+    """The workspace also holds a compiled function with another inside it."""
+    steps = [{"derive": {"used": "coded + soak + odd"}}]
+    result = fishidx.check({"data": ROOT / "tests/fixtures/r/classed.RData", "prepare": steps})
+    np.testing.assert_array_equal(result["trips"]["coded"], [3, np.nan, 5, np.nan])
+    np.testing.assert_array_equal(result["trips"]["soak"], [9015, 3600, 86430, np.nan])
+    assert len(result.warnings) == 1 and "`odd` has the R class `packed`" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("zone", "year"), [("Europe/Oslo", 2002), ("+01:00", 2002), ("No/Zone", 2001)]
+)
+def test_time_zones_do_not_need_arrows_database(tmp_path, monkeypatch, zone, year):
+    monkeypatch.delattr(pa.compute, "local_timestamp")
+    times = pa.array([1_009_841_400], pa.timestamp("s", zone))  # 23:30 UTC on 31 December 2001
+    pq.write_table(pa.table({"t": times}), tmp_path / "t.parquet")
+    result = fishidx.check(
+        {"data": tmp_path / "t.parquet", "prepare": [{"derive": {"y": "year(t)"}}]}
+    )
+    assert result["trips"]["y"].tolist() == [year] and bool(result.warnings) == (year == 2001)
+
+
+def test_rows_that_are_all_short_point_to_the_header(tmp_path):
+    (tmp_path / "t.csv").write_text("a,b,c\n" + "1,2\n" * 9, encoding="utf-8")
+    with pytest.raises(fishidx.DataError, match="Correct the header"):
+        fishidx.check({"data": tmp_path / "t.csv"})

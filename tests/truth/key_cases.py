@@ -153,6 +153,8 @@ STANDARDIZE |= under("diagnostics.map", {"longitude": ("depth", _MAP), "latitude
 STANDARDIZE |= {"diagnostics.map.cell": (2, _MAP)}
 STANDARDIZE |= {"strata.column": ("gear", _STRATA | {"standardize.strata.area": "km2"})}
 STANDARDIZE |= {"strata.area": ("km2", _STRATA)}
+STANDARDIZE |= {"index.at": {"area": "west"}}
+STANDARDIZE |= {"index.grid.prepare": ([{"keep": "area != 'west'"}], _ON_GRID)}
 STANDARDIZE |= {"index.total": (True, _ON_GRID), "index.regions": ("half", _ON_GRID)}
 STANDARDIZE |= {
     "cycles": ({"month": [0, 12]}, {"standardize.formula": 'year + s(month, bs = "cc")'})
@@ -270,7 +272,10 @@ GROUPS = [
             "catches": CATCHES | {"length": {"column": "cm", "sex": "sex", "classes": _SIZES}},
             "target": "cod/big",
         },
-        under("catches.length", {"column": "mm", "sex": "gender", "classes": {"big": 30}}),
+        under(
+            "catches.length",
+            {"column": "mm", "sex": "gender", "classes": {"big": 30}},
+        ),
     ),
     (
         "standardize",

@@ -38,7 +38,13 @@ EXPORT |= {
 OTHERS = {"Spec.extends", "Spec.output", "IndexSettings.average", "Selection.type3_guard"}
 OTHERS |= {"KeepSingle.columns", "KeepSingle.key", "Step.keep_single", "Vessels.column"}
 OTHERS |= {"Convert.unmatched", "Convert.includes_effort", "LengthWeight.a", "Simulate.results"}
-OTHERS |= {"Calibrate.vessel", "Spec.report", "Report.exports", "Report.formats"}
+OTHERS |= {
+    "Lengths.measured",
+    "Calibrate.vessel",
+    "Spec.report",
+    "Report.exports",
+    "Report.formats",
+}
 
 
 @pytest.fixture(scope="module")
@@ -80,7 +86,9 @@ def test_every_key_of_the_schema_has_a_case():
         path = case.id.split(".")
         tried |= {f"{section_at(path[:i]).__name__}.{path[i]}" for i in range(len(path))}
     tried |= {f"Report.{key}" for key in REPORT} | {f"Export.{key}" for key in EXPORT}
-    tried |= {f"LengthTable.{key}" for key in Source.model_fields}
+    tried |= {
+        f"{name}.{key}" for name in ("LengthTable", "GridSource") for key in Source.model_fields
+    }
     tried |= {f"Catches.{key}" for key in Source.model_fields}  # read by the same function
     assert every - tried == set()
 

@@ -71,6 +71,7 @@ def _of_catches(catches: CatchMatrix, own: Catches, settings: Calibrate) -> Join
                 f"the lengths are `{length}` here, and `{own.length.column}` under `catches`. Name "
                 "the same column, or give `length.table`."
             )
+    _refuse_impossible_lengths(catches)
     return Joined(catches, weight, sampled, length)
 
 
@@ -87,5 +88,11 @@ def _of_lengths(trips: Trips, catches: Catches, length: Length) -> Joined:
     settings = catches.model_copy(update=source | fish | plain)
     matrix = join_catches(trips.origin.table, settings, (None, None), [])[1]
     assert matrix.rows is not None
+    _refuse_impossible_lengths(matrix)
     ledger.record(pairing.review_stray_lengths(matrix.rows, trips.table.name))
     return Joined(matrix, sampled=own.sampled, length=length.column)
+
+
+def _refuse_impossible_lengths(catches: CatchMatrix) -> None:
+    if catches.fish:
+        catches.fish.refuse_impossible(np.arange(len(catches.species)))

@@ -72,11 +72,13 @@ class Review:
         found = survey_area.in_grid(audit.rows, audit.data.year, cells, table.name, weight)
         keys = (self.target if set(self.target) & set(grid.groups) else {}) | group
         ledger.record(found, keys)
+        given = [name for name in grid.given.values() if name not in self.cells.at]
         for name in (name for name in self.roles.covariates if name in grid.given):
             of_trips = self.columns.table.numbers(name)
-            ledger.record(of_lookups.in_grid(table, table.resolve(name), of_trips))
+            if findings := list(of_lookups.in_grid(table, table.resolve(name), of_trips)):
+                ledger.record(findings)
+                given = [own for own in given if own != name]  # one fault is one finding
         ledger.record(of_lookups.in_grid(table, weight) if weight else [])
-        given = [name for name in grid.given.values() if name not in self.cells.at]
         rows = table.keep(grid.rows_of(self.target | group))
         own = of_grid.GridAudit(
             rows, audit.table, given, self.cells.times, weight, audit.model.settings

@@ -169,7 +169,8 @@ class _Frame:
             self._describe(name, classes, own)
         if "Period" in classes:
             parts = (size * self.vectors.values(own[part]) for part, size in _PERIOD.items())
-            return _array(sum(parts, values))
+            with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN
+                return _array(sum(parts, values))
         return _array(values)
 
     def _describe(self, name: str, classes: list[str], attributes: dict[str, Any]) -> None:
