@@ -54,7 +54,7 @@ coverage: $(VENV)/installed
 	$(BIN)/python benchmarks/choice_of_model.py
 	$(BIN)/python benchmarks/pooling.py
 	$(BIN)/python benchmarks/length_curves.py
-	$(BIN)/python benchmarks/no_contrast.py
+	$(BIN)/python benchmarks/separation.py
 	$(BIN)/python benchmarks/switching_fleet.py
 	$(BIN)/python benchmarks/known_shelf.py smooths 100
 	$(BIN)/python benchmarks/known_shelf.py fields 30

@@ -2,6 +2,7 @@ from collections import Counter
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+from threadpoolctl import threadpool_limits
 
 from helpers import index_spec, make_trips, write_spec
 
@@ -14,6 +15,7 @@ settings.register_profile(
     phases=(Phase.explicit, Phase.generate),  # shrinking refits a model hundreds of times
 )
 settings.load_profile("seeded")
+threadpool_limits(1)  # as the commands do; each core has a worker of pytest's already
 
 
 @pytest.fixture

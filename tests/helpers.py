@@ -12,11 +12,9 @@ from scipy.special import expit
 
 import fishidx
 from fishidx.cli import main
-from fishidx.spec.settings.index_families import FAMILIES, LINKS
 
 ROOT = Path(__file__).parents[1]
 FISHIDX = [sys.executable, "-m", "fishidx"]
-DISTRIBUTIONS = LINKS | {own.distribution: own.of_catch for own in FAMILIES.values()}
 NO_REFITS = {"steps": False, "retrospective": 0}
 
 

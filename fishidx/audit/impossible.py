@@ -11,10 +11,10 @@ from fishidx.base.errors import DataError
 from fishidx.base.labels import is_numeric, label_of
 from fishidx.base.messages import warn
 from fishidx.base.text import listing, plural, ticked
-from fishidx.index.inputs import IndexData, Model
-from fishidx.models.formula import variables_of
+from fishidx.index.inputs import IndexData, IndexModel
+from fishidx.models.families import FAMILIES
 from fishidx.models.matrices.smooths.coding import points_of
-from fishidx.spec.settings.index_families import FAMILIES
+from fishidx.models.variables import variables_of
 from fishidx.tables.formats.layout import TOTAL
 from fishidx.tables.numbers import numbers_in
 from fishidx.tables.table import Table
@@ -34,7 +34,7 @@ def check_amounts(table: Table, data: IndexData, catch: str, effort: str | None)
 
 
 def check_values(
-    table: Table, data: IndexData, catch: str, classed: set[str], model: Model
+    table: Table, data: IndexData, catch: str, classed: set[str], model: IndexModel
 ) -> None:
     """`classed` are the columns that the spec says are factors."""
     _check_years(table, data)
@@ -110,10 +110,10 @@ def _check_strata(table: Table, data: IndexData, stratum: str, area: str) -> Non
 
 def _check_family(table: Table, data: IndexData, catch: str, name: str) -> None:
     family, zeros = FAMILIES[name], data.catch == 0
-    if not family.delta and family.distribution in ("normal", "gamma"):
+    if not family.allows_zeros:
         rest = f", and `{name}` cannot fit zeros.\nUse `family: delta-{name}`, or `tweedie`."
         table.refuse(zeros, f"`{catch}` is 0", rest)
-    if family.counts:
+    if family.is_of_counts:
         rest = (
             f", and `{name}` is for counts.\nUse `family: delta-lognormal`, `delta-gamma` or "
             "`tweedie`."
@@ -127,17 +127,17 @@ def _check_family(table: Table, data: IndexData, catch: str, name: str) -> None:
 
 def advise_on_zeros(data: IndexData, family: str) -> None:
     zeros = int((data.catch == 0).sum())
-    if family in FAMILIES and FAMILIES[family].delta and zeros < _FEW_ZEROS * len(data):
-        others = "`negative-binomial`" if FAMILIES[family].counts else "`tweedie`"
-        others = others if zeros or FAMILIES[family].counts else "`lognormal` or `gamma`"
+    if family in FAMILIES and FAMILIES[family].has_presence and zeros < _FEW_ZEROS * len(data):
+        others = f"`{FAMILIES[family].one_part_alternative}`"
+        others = others if zeros or FAMILIES[family].is_of_counts else "`lognormal` or `gamma`"
         warn(
             f"{f'Only {zeros:,}' if zeros else 'None'} of {plural(len(data), 'trip')} have zero "
             f"catch, so the presence part has little to fit. Consider a one-part family: {others}."
         )
 
 
-def _check_covariates(table: Table, data: IndexData, classed: set[str], model: Model) -> None:
-    random = variables_of(term for formula in model.formulas.values() for term in formula.random)
+def _check_covariates(table: Table, data: IndexData, classed: set[str], model: IndexModel) -> None:
+    random = variables_of(term for formula in model.formulas.values() for term in formula.groupings)
     for variable in variables_of(model.terms):
         name = variable.column
         if name and not is_numeric(data.frame[name]):

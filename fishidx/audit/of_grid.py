@@ -14,7 +14,7 @@ from fishidx.audit.findings import Dated, Evidence, Finding
 from fishidx.base.arrays import Floats, Mask
 from fishidx.base.labels import codes_of, find_labels, group_codes, is_numeric
 from fishidx.base.text import listing, name_key, plural, ticked
-from fishidx.index.inputs import IndexData, Model
+from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.spec.settings.audit import CheckName
 from fishidx.spec.settings.standardize import Standardize
 from fishidx.tables.table import Table
@@ -175,7 +175,7 @@ class GridAudit:
 
 
 def lacking(
-    file: str, name: str, values: pd.Series, unused: list[str], model: Model
+    file: str, name: str, values: pd.Series, unused: list[str], model: IndexModel
 ) -> Iterator[Finding]:
     """A variable of the model that the grid lacks. `unused` are the grid's own other columns."""
     key = name_key(name)
@@ -226,7 +226,7 @@ def left_out(grid: Table, name: str, cells: Mask) -> Finding:
     return Dated.of(grid).finding("extrapolation", name, cells, text, sign="derived")
 
 
-def extrapolated(table: pd.DataFrame, model: Model, data: IndexData) -> Iterator[Finding]:
+def extrapolated(table: pd.DataFrame, model: IndexModel, data: IndexData) -> Iterator[Finding]:
     """From the table `extrapolation`. A real grid always has a few cells beyond the data."""
     source = model.settings.index.grid
     file = listing((path.rpartition("/")[2] for path in source.path), 2) if source else ""

@@ -15,8 +15,8 @@ from fishidx.audit.values import amounts, codes, slopes, units
 from fishidx.audit.values.units import Measure
 from fishidx.base.arrays import Floats
 from fishidx.base.labels import codes_of, is_numeric
-from fishidx.index.inputs import IndexData, Model
-from fishidx.models.formula import columns_of, variables_of
+from fishidx.index.inputs import IndexData, IndexModel
+from fishidx.models.variables import columns_of, variables_of
 from fishidx.prepare.trips import Trips
 
 
@@ -36,7 +36,7 @@ class Roles:
 class IndexAudit:
     """Of one group. The trips are the rows of the data, which have nothing missing."""
 
-    def __init__(self, trips: Trips, data: IndexData, model: Model, roles: Roles) -> None:
+    def __init__(self, trips: Trips, data: IndexData, model: IndexModel, roles: Roles) -> None:
         self.trips, self.data, self.model, self.roles = trips, data, model, roles
         self.table, self.rows = trips.table, Dated(trips.table, data.year_codes, data.years)
         self.catch = self.table.numbers(roles.catch)

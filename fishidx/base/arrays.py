@@ -1,6 +1,8 @@
 """Array types, and the grouping of rows that every estimator needs."""
 
-from collections.abc import Sequence
+import functools
+import itertools
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -84,3 +86,13 @@ def ratio(top: Any, bottom: Any) -> Floats:
     top, bottom = np.asarray(top, float), np.asarray(bottom, float)
     undefined = np.full(np.broadcast(top, bottom).shape, np.nan)
     return np.divide(top, bottom, out=undefined, where=bottom != 0)
+
+
+def slices_of(sizes: Sequence[int]) -> list[slice]:
+    """Where each of several pieces stands, when they are put end to end."""
+    return [slice(*ends) for ends in itertools.pairwise(itertools.accumulate(sizes, initial=0))]
+
+
+def added(arrays: Iterable[Floats]) -> Floats:
+    """The sum of at least one array."""
+    return functools.reduce(np.add, arrays)

@@ -28,7 +28,8 @@ def connect(address: str) -> Iterator["Cluster"]:
         raise RunError(
             "`--scheduler` needs Dask. Install fishidx with its extra: pip install '.[cluster]'"
         ) from error
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -1,6 +1,7 @@
 """Warnings, notes and progress. Any layer may send them; the caller decides where they go."""
 
-from collections.abc import Callable, Iterable, Iterator
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Literal, NamedTuple, TypeVar
@@ -91,3 +92,12 @@ def track(items: Iterable[T], label: str, total: int | None) -> Iterator[T]:
         for item in items:
             yield item
             advance()
+
+
+def track_if_slow(items: Iterable[T], label: str) -> Generator[T, None, None]:
+    """As `track`, for work that mostly takes no time. The bar comes only after two seconds."""
+    rest, start = iter(items), time.monotonic()
+    for item in rest:
+        yield item
+        if time.monotonic() - start > 2:
+            yield from track(rest, label, None)

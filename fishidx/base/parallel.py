@@ -13,7 +13,7 @@ from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -38,6 +38,19 @@ class _Workers:
 
 _ALONE = _Workers(jobs=1)
 _workers: ContextVar[_Workers] = ContextVar("workers", default=_ALONE)
+
+
+class cached(Generic[Answer]):
+    """As `functools.cached_property`, whose lock makes threads wait for each other in Python
+    3.11.
+    """
+
+    def __init__(self, method: Callable[[Any], Answer]) -> None:
+        self.method, self.__doc__ = method, method.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Answer:
+        answer = instance.__dict__[self.method.__name__] = self.method(instance)
+        return answer
 
 
 @functools.cache

@@ -38,7 +38,7 @@ Node: TypeAlias = Number | Text | Name | Apply
 _TOKEN = re.compile(
     r"""\s*(?:
       (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-    | (?P<operator>not\s+in\b|(?:and|or|not|in)(?![\w.])|\*\*|//|[<>=!]=|[-+*/%^<>=|:()\[\],])
+    | (?P<operator>not\s+in\b|(?:and|or|not|in)(?![\w.])|\*\*|//|\|\||[<>=!]=|[-+*/%^<>=|:()\[\],])
     | (?P<name>[^\W\d][\w.]*)
     | `(?P<quoted>[^`]+)`
     | '(?P<text>[^']*)' | "(?P<double>[^"]*)"
@@ -46,7 +46,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=", "in", "not in")
-_POWER = {"=": 1, "|": 2, "or": 3, "and": 4, **dict.fromkeys(COMPARISONS, 6)}
+_POWER = {"=": 1, "|": 2, "||": 2, "or": 3, "and": 4, **dict.fromkeys(COMPARISONS, 6)}
 _POWER |= {"+": 7, "-": 7, "*": 8, "/": 8, "//": 8, "%": 8, ":": 9, "^": 11}
 _PREFIX_POWER = {"not": 5, "-": 10, "+": 10}
 _HINTS = {

@@ -1,12 +1,14 @@
 """`fishidx check`: validate the spec and its data, and fit nothing."""
 
+from fishidx.audit.ledger import describe
 from fishidx.base import messages
 from fishidx.base.errors import FishidxError, SpecError
 from fishidx.commands.calibrate import command as calibrate
 from fishidx.commands.running.auditing import audit_prepared
-from fishidx.commands.running.batch import Batch, Keys, describe
+from fishidx.commands.running.batch import Batch, Keys
 from fishidx.commands.running.job import Job, Outcome
-from fishidx.commands.running.source import TripSource, source_for, wanted_by
+from fishidx.commands.running.source import TripSource, source_for
+from fishidx.commands.running.wanted import wanted_by
 from fishidx.commands.select_species import select_trips
 from fishidx.commands.simulate import command as simulate
 from fishidx.commands.standardize.tasks import tasks_of

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fishidx.reporting.exports import FORMATS
+from fishidx.reporting.exports.series import FORMATS
 from fishidx.spec import schema
 
 

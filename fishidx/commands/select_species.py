@@ -3,12 +3,13 @@
 import numpy as np
 from scipy import sparse
 
+from fishidx.audit.ledger import describe
 from fishidx.base import messages
 from fishidx.base.arrays import Ints, Mask
 from fishidx.base.errors import DataError, FishidxError
 from fishidx.base.text import plural
 from fishidx.commands.running.auditing import audit_prepared, vessel_codes
-from fishidx.commands.running.batch import Batch, Tables, describe, each_group, stack_groups
+from fishidx.commands.running.batch import Batch, Tables, each_group, stack_groups
 from fishidx.commands.running.job import Job, Outcome
 from fishidx.commands.running.source import source_for
 from fishidx.commands.running.targeting import SECTION, with_tactics

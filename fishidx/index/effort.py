@@ -7,14 +7,17 @@ import numpy as np
 from fishidx.base import messages
 from fishidx.base.arrays import Floats, ratio
 from fishidx.base.errors import FishidxError
-from fishidx.index.estimate import IndexFit, combine_parts, fit_index
-from fishidx.index.inputs import IndexData, Model
-from fishidx.index.parts.fitting import PartFit, fit_part
-from fishidx.index.predict import reference_effort
+from fishidx.index.estimate import IndexFit, index_values
+from fishidx.index.inputs import IndexData, IndexModel
+from fishidx.index.means.averaging import reference_effort
+from fishidx.index.parts.fitting import fit_parts
+from fishidx.index.parts.part import PartFit, Parts
 from fishidx.index.results.by_year import largest_difference
-from fishidx.models.fit import Fit
-from fishidx.models.formula import Formula, columns_of, main_effect
+from fishidx.models.differences import derivative
+from fishidx.models.fit import FittedPredictor
+from fishidx.models.formula import Formula
 from fishidx.models.special import chi_square_p
+from fishidx.models.variables import columns_of, main_effect
 
 _COLUMN = "(log effort)"
 _LEAST_CHANGE = 0.15  # between years, in the mean of log effort
@@ -23,7 +26,9 @@ _LEVEL = 0.001
 _LEAST_SLOPE = 0.1  # of the log catch rate in log effort
 
 
-def _with_effort_term(data: IndexData, model: Model, effort: Floats) -> tuple[IndexData, Model]:
+def _with_effort_term(
+    data: IndexData, model: IndexModel, effort: Floats
+) -> tuple[IndexData, IndexModel]:
     """The fixed terms and log effort, which then has a slope of its own in each part."""
     formulas = {
         part: Formula.of([*formula.fixed, main_effect(_COLUMN)])
@@ -33,106 +38,117 @@ def _with_effort_term(data: IndexData, model: Model, effort: Floats) -> tuple[In
     return replace(data, frame=frame), replace(model, formulas=formulas, effort_by_year=False)
 
 
-def _described(data: IndexData, model: Model) -> str:
+def _described(data: IndexData, model: IndexModel) -> str:
     """The change of effort, as the subject of a sentence."""
     means = (data.by_year(data.effort) / np.maximum(data.by_year(), 1))[data.by_year() > 0]
     name = f"`{model.effort}`" if model.effort else "effort"
-    name += "" if data.power is None else ", with the calibration factor,"
+    name += "" if data.calibration is None else ", with the calibration factor,"
     return f"The mean {name} ranges from {means.min():.3g} to {means.max():.3g} over the years"
 
 
-def _is_term(model: Model, part: str) -> bool:
+def _is_term(model: IndexModel, part: str) -> bool:
     return model.effort in columns_of(model.formulas[part].fixed)
 
 
-def needs_effort_by_year(data: IndexData, model: Model, parts: dict[str, PartFit]) -> bool:
+def needs_effort_by_year(data: IndexData, model: IndexModel, parts: Parts) -> bool:
     """With no offset, a year's presence is at that year's effort. So must a truncated mean be."""
     settings = model.settings
-    if not (data.has_effort and model.is_truncated):
+    if not (data.has_effort and model.family.is_truncated):
         return False
-    if settings.presence_offset or (_is_term(model, "presence") and data.power is None):
+    if settings.presence_offset or (_is_term(model, "presence") and data.calibration is None):
         return False
-    with messages.muted():
-        fitted = combine_parts(parts, data, model)
-        own = combine_parts(parts, data, replace(model, effort_by_year=True)).index
-    difference = largest_difference(fitted.index, own)
-    if difference <= _ADAPT_ABOVE or _presence_ignores_effort(data, model, fitted):
+    both = (
+        index_values(parts, data, replace(model, effort_by_year=flag)) for flag in (False, True)
+    )
+    difference = largest_difference(*both)
+    if difference <= _ADAPT_ABOVE or _presence_ignores_effort(data, model, parts):
         return False
-    found = f"{_described(data, model)}, and the presence part has no offset"
+    finding = f"{_described(data, model)}, and the presence part has no offset"
     if settings.index.at_effort:
         messages.warn(
-            f"{found}, so it is not at `at_effort`. That moves the index by up to "
+            f"{finding}, so it is not at `at_effort`. That moves the index by up to "
             f"{difference:.0%}. Set `presence_offset: true`."
         )
         return False
     messages.warn(
-        f"{found}. So the positive part too is taken at each year's own effort, which moves the "
+        f"{finding}. So the positive part too is taken at each year's own effort, which moves the "
         f"index by up to {difference:.0%}. For parts that are each comparable between years, set "
         "`presence_offset: true` and `presence_link: cloglog`."
     )
     return True
 
 
-def _presence_ignores_effort(data: IndexData, model: Model, fitted: IndexFit) -> bool:
+def _presence_ignores_effort(data: IndexData, model: IndexModel, parts: Parts) -> bool:
     """Whether, within years, presence clearly rises by less than half of what the counts imply."""
-    positive = fitted.parts["positive"].fit
+    data, model = _with_effort_term(data, model, data.effort)
     try:
         with messages.muted():
-            fit = fit_part(*_with_effort_term(data, model, data.effort), "presence").fit
+            alone = replace(model, formulas={"presence": model.formulas["presence"]})
+            presence, positive = (
+                fit_parts(data, alone)["presence"].predictor,
+                parts["positive"].predictor,
+            )
+            if not (presence and positive) or presence.aliasing.dropped.size:
+                return False
+            (slope, variance), implied = _effort_slope(presence), 1 - _elasticity(positive)
     except FishidxError:
         return False
-    if not (fit and positive) or fit.aliasing.dropped.size:
-        return False
-    (slope, variance), implied = _effort_slope(fit), 1 - _elasticity(positive)
     return bool(slope < implied / 2 and slope + 2 * variance**0.5 < implied)
 
 
-def _elasticity(fit: Fit) -> float:
-    """The slope of the log of the mean response in the linear predictor."""
-    if fit.family.name == "normal":
+def _elasticity(predictor: FittedPredictor) -> float:
+    """The derivative of the log of the mean response in the linear predictor."""
+    observed = predictor.observed
+    if observed is None or observed.family.is_log_linear:
         return 1.0
-    return float(fit.family.mean_slope(fit.eta).sum() / fit.family.mean(fit.eta).sum())
+    return float(
+        derivative(observed.family.mean, observed.eta, 0).sum()
+        / observed.family.mean(observed.eta).sum()
+    )
 
 
-def _effort_slope(fit: Fit) -> tuple[float, float]:
+def _effort_slope(predictor: FittedPredictor) -> tuple[float, float]:
     """What the term of log effort adds to the log of the mean, and the variance of that."""
-    columns = [i for i, (term, _) in enumerate(fit.design.names) if term.name == _COLUMN]
+    columns = [i for i, (term, _) in enumerate(predictor.design.names) if term.name == _COLUMN]
     if not columns:
         return 0.0, np.inf
-    row = fit.design.to_raw_units()[columns].toarray() * _elasticity(fit)
-    return float((row @ fit.beta)[0]), float(fit.variances(row)[0])
+    row = predictor.design.to_raw_units()[columns].toarray() * _elasticity(predictor)
+    return float((row @ predictor.beta)[0]), float(predictor.variances(row)[0])
 
 
-def _parts_make_up(freed: IndexFit, model: Model) -> bool:
+def _parts_compensate(freed: Parts, model: IndexModel) -> bool:
     """Longer trips are more often positive, at a lower rate. With no offset, those may cancel."""
-    fits = [part.fit for part in freed.parts.values() if part.fit]
-    if len(fits) < 2 or model.settings.has_offset:
+    predictors = [part.predictor for part in freed.values() if part.predictor]
+    if len(predictors) < 2 or model.settings.presence_family.has_offset:
         return False
-    slope, variance = np.sum([_effort_slope(fit) for fit in fits], axis=0)
-    slope += _elasticity(fits[1]) - 1
+    slope, variance = np.sum([_effort_slope(predictor) for predictor in predictors], axis=0)
+    slope += _elasticity(predictors[1]) - 1
     return bool(abs(slope) < max(_LEAST_SLOPE, 3 * variance**0.5))
 
 
-def review_effort(data: IndexData, model: Model, fitted: IndexFit) -> None:
+def review_effort(data: IndexData, model: IndexModel, fitted: IndexFit) -> None:
     """Warn where catch is not in proportion to effort, and the trend depends on that."""
     effort = data.recorded_effort
-    if not model.effort or model.place or all(_is_term(model, part) for part in model.formulas):
+    if not model.effort or model.domain or all(_is_term(model, part) for part in model.formulas):
         return
     if np.ptp(data.by_year(np.log(effort)) / data.by_year()) < _LEAST_CHANGE:
         return
     fixed = replace(model, formulas={p: Formula(f.fixed) for p, f in model.formulas.items()})
+    with_term = _with_effort_term(data, fixed, data.effort if model.effort_by_year else effort)
     try:
         with messages.muted():
-            plain = fit_index(data, fixed, precise=False)
-            term = data.effort if model.effort_by_year else effort
-            freed = fit_index(*_with_effort_term(data, fixed, term))
+            plain, freed = fit_parts(data, fixed, done=fitted.parts), fit_parts(*with_term)
+            difference = largest_difference(
+                index_values(plain, data, fixed), index_values(freed, *with_term)
+            )
+            gain = sum(_gain(plain[name], freed[name]) for name in model.formulas)
+            is_clear = chi_square_p(gain, len(model.formulas)) < _LEVEL and not _parts_compensate(
+                freed, model
+            )
     except FishidxError:
         _warn_if_parts_disagree(data, model, fitted)
         return
-    gain = sum(_gain(plain, freed, part) for part in model.formulas)
-    difference = largest_difference(plain.index, freed.index)
-    certain = chi_square_p(gain, len(model.formulas)) < _LEVEL and not _parts_make_up(freed, model)
-    if difference > _WARN_ABOVE and certain:
+    if difference > _WARN_ABOVE and is_clear:
         name = model.effort if model.effort.isidentifier() else f"`{model.effort}`"
         messages.warn(
             f"{_described(data, model)}, and the catch does not follow effort as the model "
@@ -141,24 +157,25 @@ def review_effort(data: IndexData, model: Model, fitted: IndexFit) -> None:
         )
 
 
-def _gain(plain: IndexFit, freed: IndexFit, part: str) -> float:
-    before, after = plain.parts[part].fit, freed.parts[part].fit
+def _gain(plain: PartFit, freed: PartFit) -> float:
+    before, after = plain.predictor, freed.predictor
     if not (before and after):
         return 0.0
-    dispersion = 1.0 if after.family.has_scale else after.estimates.dispersion
-    return 2 * (after.estimates.loglik - before.estimates.loglik) / dispersion
+    return (
+        2 * (after.loglik - before.loglik) / (after.dispersion if after.fit.method.pearson else 1)
+    )
 
 
-def _warn_if_parts_disagree(data: IndexData, model: Model, fitted: IndexFit) -> None:
+def _warn_if_parts_disagree(data: IndexData, model: IndexModel, fitted: IndexFit) -> None:
     """Effort varies only between years, so the data cannot tell what it does to a positive rate."""
-    if not model.settings.presence_offset or model.is_truncated:
+    if not model.settings.presence_offset or model.family.is_truncated:
         return
     family, p = fitted.parts["presence"].family, fitted.by_year["presence"].to_numpy()
     p = np.where((p > 0) & (p < 1), p, np.nan)
     change = ratio(
         data.by_year(data.recorded_effort), data.by_year() * reference_effort(data, model)
     )
-    difference = largest_difference(p, family.mean(family.link(p) + np.log(change)))
+    difference = largest_difference(p, family.mean([family.link(p) + np.log(change)]))
     if difference > _WARN_ABOVE:
         messages.warn(
             f"{_described(data, model)}. `presence_offset` corrects presence for that, but the "

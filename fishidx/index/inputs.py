@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,15 @@ import pandas as pd
 
 from fishidx.base.arrays import Floats, Ints, Mask, representatives, sum_by
 from fishidx.base.labels import codes_of, drop_unused, level_values, used_codes
-from fishidx.models.families.tweedie import TweedieOfPower
-from fishidx.models.formula import Formula, Term, main_effect
-from fishidx.models.weights import Weights
+from fishidx.models.families import FAMILIES
+from fishidx.models.families.delta import OnePart
+from fishidx.models.formula import Formula
+from fishidx.models.model import Method
+from fishidx.models.terms.fields import X, Y
+from fishidx.models.variables import Term, main_effect
 from fishidx.space.lattices import mesh_around
 from fishidx.space.mesh import Mesh
 from fishidx.space.projection import Projection
-from fishidx.spec.settings.index_families import FAMILIES, IndexFamily
 from fishidx.spec.settings.standardize import Standardize
 
 
@@ -31,7 +33,7 @@ class IndexData:
     has_effort: bool = True
     converted: Mask | None = None  # the trips that a calibration factor applies to
     # Where counts are left whole, the factor is in `effort` instead. This is that factor.
-    power: Floats | None = None
+    calibration: Floats | None = None
     offsets: Mapping[str, Floats] = field(default_factory=dict)  # further ones, by part
     vessels: Ints | None = None  # for the report's confidentiality; -1 where it is not known
     extra_years: tuple[str, ...] = ()  # levels of the year that have no trips, and are predicted
@@ -39,13 +41,10 @@ class IndexData:
     # With `within_year` the levels of the year are time steps. Each one's year, and its part of it.
     time_steps: Mapping[str, tuple[object, object]] = field(default_factory=dict)
     by_step: tuple[str, ...] = ()  # the columns that have one value in each step
-    samples: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)  # a cache
+    strata: tuple[str, str] | None = None  # of a stratified mean: the columns of strata and areas
 
     def __len__(self) -> int:
         return len(self.catch)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__} | {"samples": {}}
 
     def take(self, rows: Mask | Ints) -> "IndexData":
         frame = self.frame.take(np.flatnonzero(rows) if rows.dtype == bool else rows)
@@ -55,7 +54,7 @@ class IndexData:
             catch=self.catch[rows],
             effort=self.effort[rows],
             converted=None if self.converted is None else self.converted[rows],
-            power=None if self.power is None else self.power[rows],
+            calibration=None if self.calibration is None else self.calibration[rows],
             vessels=None if self.vessels is None else self.vessels[rows],
             weights=None if self.weights is None else self.weights[rows],
             offsets={part: own[rows] for part, own in self.offsets.items()},
@@ -63,11 +62,11 @@ class IndexData:
 
     @property
     def recorded_effort(self) -> Floats:
-        return self.effort if self.power is None else self.effort / self.power
+        return self.effort if self.calibration is None else self.effort / self.calibration
 
     @property
     def converted_catch(self) -> Floats:
-        return self.catch if self.power is None else self.catch / self.power
+        return self.catch if self.calibration is None else self.catch / self.calibration
 
     @cached_property
     def year_column(self) -> pd.Series:
@@ -110,8 +109,9 @@ class IndexData:
             part = pd.factorize(pd.Series([self.time_steps[step][1] for step in self.years]))[0]
             rows = representatives(part[self.year_codes], len(part))[part]
             own = {name: self.frame[name].array[rows] for name in self.by_step}
-        cells = _cells_of(self.year, tuple(self.years))
-        return cells.assign(**own) if own else cells
+        return pd.DataFrame(
+            {self.year: pd.Categorical.from_codes(range(len(self.years)), self.years), **own}
+        )
 
     @property
     def year_term(self) -> Term:
@@ -126,11 +126,6 @@ class IndexData:
         return sum_by(self.year_codes, values, len(self.years))
 
 
-@lru_cache(64)  # the peels and groups of a batch have the same few
-def _cells_of(year: str, years: tuple[str, ...]) -> pd.DataFrame:
-    return pd.DataFrame({year: pd.Categorical(years, years)})
-
-
 @dataclass(frozen=True)
 class Grid:
     """The cells that `average: response` averages over."""
@@ -140,11 +135,8 @@ class Grid:
     regions: pd.Categorical | None = None
 
 
-X, Y = "(x)", "(y)"  # the columns of positions in km, among the trips and the cells
-
-
 @dataclass(frozen=True)
-class Place:
+class Domain:
     """Where fields live."""
 
     mesh: Mesh
@@ -153,7 +145,7 @@ class Place:
 
 
 @dataclass(frozen=True)
-class Model:
+class IndexModel:
     """The settings, with each part's terms in the data's own column names."""
 
     settings: Standardize
@@ -164,34 +156,26 @@ class Model:
     vessel: str | None = None
     effort: str | None = None
     cycles: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    place: Place | None = None
+    domain: Domain | None = None
     at: pd.DataFrame | None = None  # a row of the values that `index.at` sets, if there is no grid
-    # Set where the data call for it, with a warning: see `effort.py` and `converted.py`.
+    # Set where the data call for it, with a warning: see `effort.py` and `means/smearing.py`.
     effort_by_year: bool = False
     spread_by_vessel: bool = False
 
     @property
-    def family(self) -> IndexFamily:
-        family, power = FAMILIES[self.settings.family], self.settings.tweedie_power
-        if power and family.distribution == "tweedie":
-            return family._replace(of_catch=TweedieOfPower(given=power))
-        return family
-
-    def weights_of(self, values: Floats | None) -> Weights | None:
-        """A sum of Poisson counts is Poisson, so its effort says all about its sets."""
-        own = self.settings.weights
-        if own is None or values is None or (own.sets and self.family.distribution == "poisson"):
-            return None
-        return Weights.of(values, bool(own.sets))
+    def family(self) -> OnePart:
+        return FAMILIES[self.settings.family]
 
     @property
-    def is_joint(self) -> bool:
-        """Whether the parts are fitted together, by maximum likelihood."""
-        return self.place is not None or self.family.poisson_link
+    def method(self) -> Method:
+        """Fields, and parts that share a likelihood, are fitted by plain maximum likelihood."""
+        return Method(classical=self.domain is None and self.family.is_separable)
 
     @property
-    def is_truncated(self) -> bool:
-        return self.family.distribution.startswith("truncated")
+    def bias_correction(self) -> str | None:
+        """The one that is made, if the family has any."""
+        applies = self.family.distribution.has_bias_correction and self.method.classical
+        return self.settings.index.bias_correction if applies else None
 
     @property
     def terms(self) -> list[Term]:
@@ -211,21 +195,17 @@ class Model:
         values = self.at.iloc[np.zeros(len(data.years), dtype=int)]
         return data.year_cells.assign(**{name: own.array for name, own in values.items()})
 
-    def with_index(self, **changes: object) -> "Model":
+    def with_index(self, **changes: object) -> "IndexModel":
         index = self.settings.index.model_copy(update=changes)
         return replace(self, settings=self.settings.model_copy(update={"index": index}))
 
-    def as_asked(self) -> "Model":
+    def as_asked(self) -> "IndexModel":
         return replace(self, effort_by_year=False, spread_by_vessel=False)
 
 
-def with_mesh(model: Model, data: IndexData, edge: float) -> Model:
+def with_mesh(model: IndexModel, data: IndexData, edge: float) -> IndexModel:
     """On a mesh that is built for these trips."""
-    assert model.place is not None and model.grid is not None
+    assert model.domain is not None and model.grid is not None
     trips, cells = (own[[X, Y]].to_numpy() for own in (data.frame, model.grid.cells))
     mesh = mesh_around(np.vstack([trips, cells]), edge, trips, data.catch / data.effort)
-    return replace(model, place=replace(model.place, mesh=mesh, edge=edge))
-
-
-def part_names(family: str) -> tuple[str, ...]:
-    return ("presence", "positive") if FAMILIES[family].delta else ("catch",)
+    return replace(model, domain=replace(model.domain, mesh=mesh, edge=edge))

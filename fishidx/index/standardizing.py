@@ -10,24 +10,27 @@ import pandas as pd
 
 from fishidx.base import messages, parallel
 from fishidx.base.arrays import Floats, ratio
+from fishidx.base.errors import DataError
 from fishidx.base.pieces import Piece
-from fishidx.index.adapt import fit_adapted
 from fishidx.index.diagnostics import model_diagnostics
+from fishidx.index.diagnostics.large_catches import review_large_catches
 from fishidx.index.diagnostics.link_scale import review_link_scale
 from fishidx.index.diagnostics.observed_catch import observed_tables
-from fishidx.index.diagnostics.rich_trips import review_rich_trips
 from fishidx.index.diagnostics.sampling import fingerprint_table, sampling_tables
-from fishidx.index.effort import review_effort
-from fishidx.index.estimate import IndexFit, columns_of, fit_index, require_catch, require_cells
-from fishidx.index.inputs import IndexData, Model, X, Y
+from fishidx.index.effort import needs_effort_by_year, review_effort
+from fishidx.index.estimate import IndexFit, estimate_index, index_values
+from fishidx.index.inputs import IndexData, IndexModel
+from fishidx.index.means.extrapolation import extrapolation_table
+from fishidx.index.means.smearing import needs_smearing, warn_of_lost_zeros
 from fishidx.index.means.stratified import strata_table, stratified_mean
-from fishidx.index.parts.fitting import PartFit, informative, part_rows
-from fishidx.index.predict import design_rows
-from fishidx.index.results.by_year import flag_implausible, index_table
+from fishidx.index.parts.fitting import fit_parts, prepare_part, require_catch
+from fishidx.index.parts.part import Part
+from fishidx.index.parts.predict import design_rows, require_estimable
+from fishidx.index.parts.review import review_dispersion
+from fishidx.index.results.by_year import flag_implausible, index_table, region_table
 from fishidx.index.results.canonical import with_canonical
 from fishidx.index.results.family_comparison import compare_families
 from fishidx.index.results.maps import map_tables
-from fishidx.index.results.regions import region_tables
 from fishidx.index.results.smooths import smooth_tables
 from fishidx.index.results.summaries import model_tables
 from fishidx.index.results.vessels import vessel_table
@@ -35,66 +38,83 @@ from fishidx.index.selection import select_terms
 from fishidx.index.uncertainty.bootstrap import with_bootstrap
 from fishidx.index.uncertainty.factor_error import FactorUse, factor_errors, with_factor_error
 from fishidx.index.uncertainty.resampling import Pool
-from fishidx.index.uncertainty.thin_years import Limits, thin_years, warn_of_thin_years
-from fishidx.models.setup import Setup
+from fishidx.index.uncertainty.thin_years import LikelihoodIntervals, thin_years, warn_of_thin_years
+from fishidx.models.likelihood import Likelihood
+from fishidx.models.terms.fields import X, Y
 
 Tables = dict[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
 class Estimated:
-    model: Model  # with the terms that selection chose
+    model: IndexModel  # with the terms that selection chose
     fitted: IndexFit
     tables: Tables = field(default_factory=dict)  # of the choices that were made
 
 
-def estimate(data: IndexData, model: Model, pool: Pool | None = None) -> Estimated:
+def require_cells(model: IndexModel) -> None:
+    if model.grid and not len(model.grid.cells):
+        raise DataError(
+            "The grid has no cell of this group. Add its cells, or leave its trips out."
+        )
+
+
+def estimate(data: IndexData, model: IndexModel, pool: Pool | None = None) -> Estimated:
     """Select the terms, fit them, and find the variance, all as the settings say."""
     require_catch(data)
     require_cells(model)
     if model.settings.strata:
-        years = stratified_mean(data, *_strata(data))
+        years = stratified_mean(data)
         independent = np.diag(ratio(years["variance"], years["index"] ** 2))
-        return Estimated(model, IndexFit({}, columns_of(years), covariance=independent))
+        return Estimated(model, IndexFit({}, years, independent))
     asked, tables = model, {}
     if model.settings.selection:
         model, tables["selection"] = select_terms(data, model)
-    model, fitted = fit_adapted(data, model)
+    model, fitted = fit_index(data, model)
     if model.settings.index.variance == "bootstrap":
         fitted, shares = with_bootstrap(fitted, data, model, asked, pool)
         tables |= {} if shares is None else {"reselection": shares}
     return Estimated(model, fitted, tables)
 
 
+def fit_index(data: IndexData, model: IndexModel) -> tuple[IndexModel, IndexFit]:
+    """The data may show that the index must be read off the fit in another way. The model comes
+    back with what was decided, so that every refit decides the same."""
+    parts = fit_parts(data, model)
+    for part in parts.values():
+        review_dispersion(part)
+    model = replace(
+        model,
+        effort_by_year=needs_effort_by_year(data, model, parts),
+        spread_by_vessel=needs_smearing(data, model, [*parts.values()][-1]),
+    )
+    warn_of_lost_zeros(data, model)
+    return model, estimate_index(parts, data, model)
+
+
 def index_tables(
-    data: IndexData, found: Estimated, factors: Sequence[FactorUse] | None = None
+    data: IndexData, estimated: Estimated, factors: Sequence[FactorUse] | None = None
 ) -> Tables:
-    """`index`, with all its errors and limits; `covariance`; and any `regions`."""
-    fitted, model, settings = found.fitted, found.model, found.model.settings.index
-    assert fitted.covariance is not None
-    index, covariance = index_table(fitted.by_year, data, settings), fitted.covariance
+    """`index`, with all its errors and intervals; `covariance`; and any `regions`."""
+    fitted, model, settings = estimated.fitted, estimated.model, estimated.model.settings.index
+    index, covariance = index_table(fitted.columns, data, settings), fitted.covariance
     if factors:
-        errors = factor_errors(data, factors, _refit(found))
+        errors = factor_errors(data, factors, _refit(estimated))
         index, known = with_factor_error(index, errors, settings), np.nan_to_num(errors)
         covariance = covariance + known.T @ known
     index, pairs = with_canonical(index, covariance, settings)
-    regions = region_tables(data, model, fitted)
-    if settings.interval == "likelihood":
-        limits = Limits.of(fitted, data, model)
-        index = limits.into(index, np.diag(fitted.covariance))
-        regions = {name: limits.into(own, _of_logs(own, model)) for name, own in regions.items()}
-    averages = fitted.averages
-    index = flag_implausible(
-        index, data, averages.by_year["extent"].to_numpy() if averages else 1.0
+    intervals = (
+        LikelihoodIntervals.of(fitted, data, model) if settings.interval == "likelihood" else None
     )
-    for name, region in regions.items():
-        assert averages is not None
-        extent = averages.regions[name]["extent"].to_numpy()
+    index = intervals.into(index, np.diag(fitted.covariance)) if intervals else index
+    index = flag_implausible(index, data, fitted.columns.get("extent", 1.0))
+    regions = {}
+    for name, region in (fitted.average.regions if fitted.average else {}).items():
+        table = region_table(region.columns, fitted.columns, data, settings)
+        table = intervals.into(table, np.diag(region.covariance)) if intervals else table
         with messages.about(f"`{settings.regions}` {name}"):
-            regions[name] = flag_implausible(region, data, extent, lowest=False)
+            regions[name] = flag_implausible(table, data, region.columns["extent"], lowest=False)
     tables = {"index": index.assign(thin=thin_years(data, model)), "covariance": pairs}
-    if averages and averages.extrapolation is not None:
-        tables["extrapolation"] = averages.extrapolation
     if regions:
         tables["regions"] = (
             pd.concat(regions, names=["region"]).reset_index(0).reset_index(drop=True)
@@ -102,35 +122,23 @@ def index_tables(
     return tables
 
 
-def _of_logs(region: pd.DataFrame, model: Model) -> Floats:
-    """The variance by the delta method. With fields it is that of the log already."""
-    return region["se_log" if model.place else "cv"].to_numpy() ** 2
-
-
 def analyse(
     data: IndexData,
-    model: Model,
+    model: IndexModel,
     factors: Sequence[FactorUse] | None = None,
     pool: Pool | None = None,
 ) -> dict[str, pd.DataFrame | Piece]:
-    found, settings = estimate(data, model, pool), model.settings
-    tables = index_tables(data, found, factors)
+    estimated, settings = estimate(data, model, pool), model.settings
+    tables = index_tables(data, estimated, factors)
     warn_of_thin_years(data, model)
     if settings.strata:
-        strata = strata_table(data, *_strata(data))
+        strata = strata_table(data)
         tables["strata"] = strata.assign(year=np.array(data.year_values)[strata["year"]])
     else:
-        review_effort(data, found.model, found.fitted)
-        review_link_scale(data, found.model, found.fitted)
-        review_rich_trips(data, found.model, found.fitted)
-        tables |= model_tables(found.fitted) | smooth_tables(data, found.model, found.fitted)
-        tables |= map_tables(data, found.model, found.fitted)
-        tables |= found.tables
-        tables |= compare_families(data, found.model) if settings.compare_families else {}
-        tables |= model_diagnostics(data, found.model, found.fitted)
-    vessels = {} if data.vessels is None else {"vessels": vessel_table(data, found.model)}
-    data = replace(data, frame=data.frame.drop(columns=[X, Y])) if model.place else data
-    shown = [_strata(data)[0]] if settings.strata else list(data.frame.columns)
+        tables |= _of_model(data, estimated)
+    vessels = {} if data.vessels is None else {"vessels": vessel_table(data, estimated.model)}
+    data = replace(data, frame=data.frame.drop(columns=[X, Y])) if model.domain else data
+    shown = [data.strata[0]] if data.strata else list(data.frame.columns)
     calls: list[Callable[[], Any]] = [
         partial(observed_tables, data),
         partial(sampling_tables, data, shown),
@@ -140,29 +148,42 @@ def analyse(
     return tables | observed | sampling | vessels | {"fingerprints": fingerprints}
 
 
-def _strata(data: IndexData) -> tuple[str, str]:
-    """The frame of a stratified mean holds the year, the stratum and its area."""
-    _, stratum, area = data.frame.columns
-    return stratum, area
+def _of_model(data: IndexData, estimated: Estimated) -> dict[str, pd.DataFrame | Piece]:
+    model, fitted, tables = estimated.model, estimated.fitted, dict[str, pd.DataFrame | Piece]()
+    if model.grid and fitted.average:
+        beyond = extrapolation_table(
+            fitted.parts, model.grid, fitted.average.by_cell, data.year_values
+        )
+        tables |= {"extrapolation": beyond} if len(beyond) else {}
+    review_effort(data, model, fitted)
+    review_link_scale(data, model, fitted)
+    review_large_catches(data, model, fitted)
+    tables |= (
+        model_tables(fitted) | smooth_tables(data, model, fitted) | map_tables(data, model, fitted)
+    )
+    tables |= estimated.tables
+    tables |= compare_families(data, model, fit_index) if model.settings.compare_families else {}
+    return tables | model_diagnostics(data, model, fitted)
 
 
-def _refit(found: Estimated) -> Callable[[IndexData], Floats]:
-    if found.model.settings.strata:
-        return lambda data: stratified_mean(data, *_strata(data))["index"].to_numpy()
+def _refit(estimated: Estimated) -> Callable[[IndexData], Floats]:
+    model, start = estimated.model, estimated.fitted.parts
+    if model.settings.strata:
+        return lambda data: stratified_mean(data)["index"]
     # Presence then stays as it is, and a truncated mean moves in step with the factor.
-    own_effort = found.model.is_truncated and not found.model.settings.presence_offset
-    model = replace(found.model, effort_by_year=own_effort)
-    return lambda data: fit_index(data, model, found.fitted).index
+    model = replace(
+        model, effort_by_year=model.family.is_truncated and not model.settings.presence_offset
+    )
+    return lambda data: index_values(fit_parts(data, model, start), data, model)
 
 
-def check_estimable(data: IndexData, model: Model) -> None:
+def check_estimable(data: IndexData, model: IndexModel) -> None:
     """Everything that can be found wrong with a model without fitting it."""
     require_catch(data)
     require_cells(model)
     for name, formula in model.formulas.items():
-        rows = part_rows(data, model, name)
-        found, usable = informative(rows, formula, data)
-        if len(sample := found.sample):
-            setup = Setup.of(sample, usable)
-            part = PartFit(name, formula, rows.family, found.kept, found.aside, None)
-            design_rows(setup.design, setup.aliasing, part, model.year_cells(data), model)
+        part = prepare_part(Part.of(data, model, name), formula, model)
+        if len(part.used):
+            layout = Likelihood(part.used.model(part.formula)).layouts[0]
+            rows, lacking = design_rows(part, layout, model.year_cells(data), model)
+            require_estimable(name, layout, rows[~lacking])

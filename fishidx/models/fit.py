@@ -1,30 +1,46 @@
-"""A fitted model."""
+"""A fitted model. Whatever is costly, such as its errors, is computed when it is first asked
+for.
+"""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fishidx.base.arrays import Floats, Ints, Mask, ratio
-from fishidx.models.families.family import Family
-from fishidx.models.formula import Formula, Term
-from fishidx.models.matrices.aliasing import Aliasing
-from fishidx.models.matrices.design import Design
-from fishidx.models.posterior import Posterior
-from fishidx.models.sample import Cells, Sample
+from fishidx.base.errors import ModelError
+from fishidx.base.parallel import cached
+from fishidx.models.covariance import Errors, Gradients, Parameters
+from fishidx.models.differences import Eta, take_rows
+from fishidx.models.families.exponential import DispersionFamily
+from fishidx.models.families.family import Family, Shape
+from fishidx.models.fitting.errors import sandwich_errors
+from fishidx.models.likelihood import Likelihood
+from fishidx.models.matrices.latent import Pattern
+from fishidx.models.model import Method, Model
+from fishidx.models.terms.random_effects import RandomEffects
+from fishidx.models.terms.smooths import PenalisedSmooth
+from fishidx.models.terms.term import LatentTerm, Parameter
+from fishidx.models.variables import Term
 
 
-@dataclass(frozen=True)
-class RandomEffects:
-    term: Term
-    sd: float
-    effects: Floats  # of each group, in the order of Sample.groups
-    se: Floats  # conditional on the other parameters
+class Separation(NamedTuple):
+    predictor: int
+    terms: list[Term]
+    rows: Mask
 
 
-@dataclass(frozen=True)
-class Curve:
+class FittedTerm(NamedTuple):
+    term: LatentTerm
+    theta: dict[str, float]
+    b: Floats  # its conditional modes
+    at: slice  # where they stand among all
+    at_bounds: list[Parameter]  # other than an SD of zero
+
+
+class Curve(NamedTuple):
     """A smooth, or one level's curve of a smooth with `by`."""
 
     term: Term
@@ -34,69 +50,262 @@ class Curve:
     test_df: float  # the trace of 2A - A A, which allows for the bias of smoothing
 
 
-@dataclass(frozen=True)
-class Separation:
-    terms: list[Term]
-    rows: Mask
-
-
-@dataclass(frozen=True)
-class Estimates:
-    """What a method of fitting finds, for the columns that are not aliased."""
+class Observed(NamedTuple):
+    """The responses that bear on one predictor, with their distribution under the fit."""
 
     family: Family
-    beta: Floats
-    covariance: Floats | None  # None where only the estimates were asked for
-    eta: Floats  # of each cell, with the random effects
-    loglik: float
-    dispersion: float
-    iterations: int
-    method: str
-    random: tuple[RandomEffects, ...] = ()
-    shape_at_bound: bool = False
-    separation: Separation | None = None
-    # Of the coefficients and then the shape, with the shape; where they were searched together.
-    shape_covariance: Floats | None = None
-    curves: tuple[Curve, ...] = ()
-    fields: Mapping[str, float] = field(default_factory=dict)  # their parameters, as searched
-    at_bounds: tuple[str, ...] = ()  # those of the latent terms' parameters
-    theta: Mapping[str, float] = field(
-        default_factory=dict
-    )  # all of them, to start another fit from
-    posterior: Posterior | None = None
-    eta_variance: Floats | None = None  # with fields: that of each cell, given the parameters
-    scores: Floats | None = None  # of each row, where they are not those of `family`
+    y: Floats
+    eta: Eta
 
 
-@dataclass(frozen=True)
+class Deferred:
+    """Errors that are found when they are first needed. The search's large arrays can then go."""
+
+    def __init__(self, function: Callable[..., Errors], *arguments: Any) -> None:
+        self._state: Callable[[], Errors] | Errors = partial(function, *arguments)
+
+    def result(self) -> Errors:
+        if not isinstance(state := self._state, Errors):
+            try:
+                state = self._state = state()
+            except np.linalg.LinAlgError as error:
+                raise ModelError("the Hessian is singular") from error
+        return state
+
+
+@dataclass(frozen=True, eq=False)
 class Fit:
-    formula: Formula
-    design: Design
-    aliasing: Aliasing
-    cells: Cells
-    estimates: Estimates
-    dispersion_estimated: bool
+    likelihood: Likelihood
+    method: Method
+    x: Floats
+    pattern_eta: Eta
+    b: Floats
+    maximum: float  # of the objective, which may have pseudo-observations and other units
+    iterations: int
+    at_bound: Mask
+    find_errors: Deferred
+    separation: Separation | None = None
+    shift: Floats | None = None  # from the conditional modes of b to its conditional means
+    covariances: Floats | None = None  # those of each pattern's predictors, given the parameters
 
     @property
-    def sample(self) -> Sample:
-        return self.design.sample
+    def model(self) -> Model:
+        return self.likelihood.model
 
     @property
     def family(self) -> Family:
-        return self.estimates.family
+        return self.likelihood.family
 
     @property
-    def rank(self) -> int:
-        return len(self.aliasing.kept)
+    def method_name(self) -> str:
+        if self.likelihood.terms:
+            return "reml" if self.likelihood.is_restricted else "laplace"
+        return "firth" if self.method.firth else "ml"
+
+    @property
+    def predictors(self) -> dict[int, "FittedPredictor"]:
+        return {k: FittedPredictor(self, k) for k in self.likelihood.layouts}
+
+    @property
+    def eta(self) -> Eta:
+        """Of each row."""
+        return take_rows(self.pattern_eta, self.likelihood.patterns.of_row)
+
+    @property
+    def theta(self) -> Floats:
+        latent, p = self.likelihood.latent, self.likelihood.fixed.width
+        return latent.terms.values(self.x[p:]) if latent else np.zeros(0)
+
+    def constant(self, k: int) -> float:
+        """A shape that has no predictor, on the scale of its link."""
+        held = self.model.held
+        return held[k] if k in held else float(self.x[self.likelihood.place_of(k)][0])
+
+    def _constant_shapes(self) -> list[tuple[int, Shape]]:
+        shapes = enumerate(self.family.shapes, self.family.n_predictors)
+        return [(k, shape) for k, shape in shapes if k not in self.likelihood.layouts]
+
+    @property
+    def shapes(self) -> dict[str, float]:
+        """The constant ones, in the terms that users know."""
+        return {s.name: float(s.inverse_link(self.constant(k))) for k, s in self._constant_shapes()}
+
+    @property
+    def shapes_at_bound(self) -> list[Shape]:
+        estimated = (pair for pair in self._constant_shapes() if pair[0] not in self.model.held)
+        return [shape for k, shape in estimated if self.at_bound[self.likelihood.place_of(k)][0]]
+
+    @cached
+    def loglik(self) -> float:
+        """Of the responses as they are. A quasi-likelihood has none."""
+        likelihood, observations, loglik = self.likelihood, self.model.observations, self.maximum
+        if likelihood.is_restricted:  # which depends on the covariates' units: give the user's
+            layout = likelihood.layouts[0]
+            loglik += np.log(layout.design.to_raw_units().diagonal()[layout.fixed]).sum()
+        if observations.pseudo is not None:
+            real, augmented = (
+                self.family.derivatives(y, self.eta).kernel
+                for y in (observations.y, observations.augmented)
+            )
+            loglik += observations.weighted(real - augmented).sum()
+        return float(loglik) if likelihood.dispersion == 1 else np.nan
+
+    @cached
+    def pearson_ratio(self) -> float:
+        """Pearson's dispersion over the likelihood's, where the classical errors rest on that."""
+        likelihood, predictor = self.likelihood, self.predictors[0]
+        has_scale = isinstance(self.family, DispersionFamily) and len(likelihood.layouts) == 1
+        has_only_smooths = all(isinstance(term, PenalisedSmooth) for _, term in likelihood.terms)
+        applies = (has_scale and has_only_smooths) or (self.method.pearson and not likelihood.terms)
+        if not (applies and self.method.classical):
+            return 1.0
+        df = predictor.df_residual - self.model.observations.pseudo_df
+        if (found := likelihood.pearson(self.pattern_eta) / df) < 1e-20:
+            raise ModelError("the model fits every row exactly, so it has no variance")
+        return found
+
+    @property
+    def overdispersion(self) -> float:
+        """How many times the family's variance the responses have, by the fit's own conventions."""
+        return self.likelihood.dispersion * self.pearson_ratio
+
+    @property
+    def likelihood_errors(self) -> Errors:
+        return self.find_errors.result()
+
+    @cached
+    def errors(self) -> Errors:
+        errors, times = self.likelihood_errors, self.pearson_ratio
+        if self.model.observations.is_weighted_sample:
+            return sandwich_errors(errors, self.likelihood, self.pattern_eta, times)
+        return replace(errors, inflation=times)
+
+
+class FittedPredictor:
+    """One linear predictor of a fit."""
+
+    def __init__(self, fit: Fit, k: int) -> None:
+        self.fit, self.k, self.layout = fit, k, fit.likelihood.layouts[k]
+        self.design, self.aliasing = self.layout.design, self.layout.aliasing
+        self.sample, self.formula = self.design.sample, self.layout.predictor.formula
+        self.rank, self.has_shapes = len(self.aliasing.kept), k == fit.family.n_predictors - 1
+
+    @cached
+    def terms(self) -> list[FittedTerm]:
+        fit, latent = self.fit, self.fit.likelihood.latent
+        if latent is None:
+            return []
+        terms, at_bound, fitted = latent.terms, fit.at_bound[fit.likelihood.fixed.width :], []
+        for i in (i for i, k in enumerate(terms.predictors) if k == self.k):
+            term, theta, at = terms.terms[i], terms.theta(i, fit.theta), terms.slices[i]
+            bounded = [
+                terms.parameters[j] for j in terms.numbers[i] if at_bound[j] and not terms.is_sd[j]
+            ]
+            fitted.append(
+                FittedTerm(term, theta, fit.b[at] * (term.scale(theta) > 1e-30), at, bounded)
+            )
+        return fitted
+
+    @property
+    def random(self) -> list[tuple[RandomEffects, FittedTerm]]:
+        return [(f.term, f) for f in self.terms if isinstance(f.term, RandomEffects)]
+
+    @cached
+    def beta(self) -> Floats:
+        """For every column of the design, with 0 for an aliased one."""
+        beta, likelihood = np.zeros(self.design.width), self.fit.likelihood
+        beta[likelihood.columns[self.k]] = self.fit.x[likelihood.place_of(self.k)]
+        for fitted in (fitted for fitted in self.terms if fitted.term.columns.size):
+            beta[fitted.term.columns] = fitted.b
+        return beta
+
+    def partial_derivatives(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Those of these rows of the design times the coefficients, in x and in b."""
+        fit = self.fit
+        by_x, by_b = np.zeros((len(rows), len(fit.x))), np.zeros((len(rows), len(fit.b)))
+        by_x[:, fit.likelihood.place_of(self.k)] = rows[:, fit.likelihood.columns[self.k]]
+        for fitted in (fitted for fitted in self.terms if fitted.term.columns.size):
+            by_b[:, fitted.at] = rows[:, fitted.term.columns]
+        return by_x, by_b
+
+    @property
+    def gradients(self) -> Gradients:
+        """Of `beta`."""
+        return self.fit.errors.gradients(*self.partial_derivatives(np.eye(self.design.width)))
+
+    @cached
+    def covariance(self) -> Floats:
+        return self.gradients.covariance(self.design.width)
+
+    def variances(self, rows: Floats) -> Floats:
+        return np.einsum("ij,ij->i", rows @ self.covariance, rows)
+
+    @cached
+    def regression(self) -> Floats:
+        """That of the latent coefficients on `beta`."""
+        errors, n = self.fit.errors, len(self.fit.b)
+        assert errors.modes is not None
+        by_source = self.gradients.by_source
+        by_parameters = errors.by_parameters(np.zeros((n, len(self.fit.x))), errors.follow)
+        cross = by_parameters @ errors.parameters.times(by_source[errors.parameters].T)
+        cross += errors.modes.times(by_source[errors.modes].T) * errors.inflation**0.5
+        unit = np.nan_to_num(ratio(1, np.sqrt(self.covariance.diagonal())))
+        return (
+            cross
+            * unit
+            @ np.linalg.pinv(self.covariance * np.outer(unit, unit), hermitian=True)
+            * unit
+        )
+
+    def conditional_covariances(self, term: RandomEffects, at: slice) -> Floats:
+        """Of each level's effects, given the fixed effects and the other parameters."""
+        modes, places = self.fit.errors.modes, np.r_[at].reshape(term.n_levels, -1)
+        assert modes is not None
+        rows, columns = np.broadcast_arrays(places[:, :, None], places[:, None, :])
+        entries = modes.cholesky.inverse_at(
+            Pattern(rows.ravel(), columns.ravel(), len(modes.scale))
+        )
+        covariances = entries.reshape(rows.shape) * modes.scale[rows] * modes.scale[columns]
+        if self.fit.likelihood.is_restricted:  # where the fixed effects are among b
+            fixed = np.eye(len(modes.scale), self.terms[-1].term.size, -self.terms[-1].at.start)
+            with_fixed = modes.times(fixed)
+            explained = np.linalg.solve(fixed.T @ with_fixed, with_fixed.T).T
+            covariances -= np.einsum("gip,gjp->gij", explained[places], with_fixed[places])
+        return covariances
+
+    @cached
+    def curves(self) -> list[Curve]:
+        """A column's share of the degrees of freedom is 1 less its variance over the prior's."""
+        smooths = [(f.term, f) for f in self.terms if isinstance(f.term, PenalisedSmooth)]
+        if not smooths:
+            return []
+        errors, width = _given_variances(self.fit), self.design.width
+        assert errors.modes is not None
+        covariance = errors.gradients(*self.partial_derivatives(np.eye(width))).covariance(width)
+        prior_sd = np.full(width, np.inf)
+        for term, fitted in smooths:
+            prior_sd[term.columns] = errors.modes.scale[fitted.at]
+        left, used = (
+            covariance / np.outer(prior_sd, prior_sd),
+            np.isin(np.arange(width), self.aliasing.kept),
+        )
+        for term, fitted in smooths:
+            vanished = term.columns[term.scale(fitted.theta) < 1e-30]
+            left[vanished], left[:, vanished], left[vanished, vanished] = 0, 0, 1
+        edf, test_df = used * (1 - np.diag(left)), used * (1 - np.sum(left**2, axis=1))
+        return [
+            Curve(term.term, level, at, max(float(edf[at].sum()), 0.0), float(test_df[at].sum()))
+            for term, _ in smooths
+            for level, at in zip(term.levels, term.by_level.T, strict=True)
+        ]
 
     @property
     def edf(self) -> float:
         """The rank, with each smooth counted by its effective degrees of freedom."""
-        curves = self.estimates.curves
-        in_curves = sum(np.isin(own.columns, self.aliasing.kept).sum() for own in curves)
-        if not curves:
-            return self.rank - int(self.design.penalised.sum())
-        return self.rank - int(in_curves) + sum(own.edf for own in curves)
+        if not self.curves:
+            return len(self.layout.fixed)
+        in_curves = sum(np.isin(curve.columns, self.aliasing.kept).sum() for curve in self.curves)
+        return self.rank - int(in_curves) + sum(curve.edf for curve in self.curves)
 
     @property
     def df_residual(self) -> float:
@@ -105,50 +314,91 @@ class Fit:
     @property
     def n_parameters(self) -> int:
         """Of the likelihood, from which the latent coefficients are integrated out."""
-        fixed = self.rank - int(self.design.penalised.sum())
-        return fixed + len(self.estimates.theta) + len(self.family.shape)
+        likelihood, names = (
+            self.fit.likelihood,
+            {name for fitted in self.terms for name in fitted.theta},
+        )
+        shapes = (likelihood.fixed.width - likelihood.means.width) * self.has_shapes
+        return len(self.layout.fixed) + len(names) + shapes
 
     @property
-    def aic(self) -> float:
-        return 2 * self.n_parameters - 2 * self.estimates.loglik
+    def patterns(self) -> Ints:
+        """That of each row of its sample."""
+        of_row, rows = self.fit.likelihood.patterns.of_row, self.layout.predictor.rows
+        return of_row if rows is None else of_row[rows]
 
-    @cached_property
-    def beta(self) -> Floats:
-        """On the design's own scale, with 0 for each aliased column."""
-        beta = np.zeros(self.design.width)
-        beta[self.aliasing.kept] = self.estimates.beta
-        return beta
-
-    @cached_property
-    def covariance(self) -> Floats:
-        covariance = np.zeros((self.design.width, self.design.width))
-        if self.estimates.covariance is not None:
-            covariance[np.ix_(self.aliasing.kept, self.aliasing.kept)] = self.estimates.covariance
-        return covariance
-
-    def variances(self, rows: Floats, by_shape: Floats | None = None) -> Floats:
-        """Of linear functions of the coefficients and, if it is given, the family's shape."""
-        total = np.einsum("ij,ij->i", rows @ self.covariance, rows)
-        if by_shape is None or (joint := self.estimates.shape_covariance) is None:
-            return total
-        both = np.hstack([2 * rows[:, self.aliasing.kept], by_shape])
-        return total + np.einsum("ij,ij->i", both @ joint, by_shape)
+    def observed_at(self, pattern_eta: Eta) -> Observed | None:
+        likelihood, rows = self.fit.likelihood, self.layout.predictor.rows
+        y = likelihood.model.observations.y
+        y, eta = y if rows is None else y[..., rows], take_rows(pattern_eta, self.patterns)
+        marginal = likelihood.family.marginal(self.k, y, eta)
+        return Observed(*marginal) if marginal else None
 
     @property
-    def eta(self) -> Floats:
-        """Each row's linear predictor."""
-        return self.estimates.eta[self.cells.of_row]
+    def observed(self) -> Observed | None:
+        return self.observed_at(self.fit.pattern_eta)
 
-    @cached_property
+    @property
+    def observed_family(self) -> Family | None:
+        likelihood = self.fit.likelihood
+        marginal = likelihood.family.marginal(
+            self.k, likelihood.y[..., :1], take_rows(self.fit.pattern_eta, slice(1))
+        )
+        return marginal[0] if marginal else None
+
+    @property
+    def estimates_dispersion(self) -> bool:
+        return self.fit.method.pearson or isinstance(self.observed_family, DispersionFamily)
+
+    @property
+    def scale(self) -> float:
+        """The likelihood's own dispersion, by which deviances and Pearson residuals are scaled."""
+        return self.fit.shapes.get("dispersion", 1.0) if self.has_shapes else 1.0
+
+    @property
+    def dispersion(self) -> float:
+        return self.scale * self.fit.overdispersion
+
+    def _total(self, each: Callable[[Family, Floats, Eta], Floats]) -> float:
+        observed = self.observed
+        if observed is None:
+            return np.nan
+        values = self.fit.model.observations.weighted(each(*observed))
+        return float(values.sum())
+
+    @cached
     def deviance(self) -> float:
-        return self.sample.total(self.family.deviances(self.eta, self.sample.response))
+        return self.scale * self._total(lambda family, y, eta: family.scaled_deviances(y, eta))
 
-    @cached_property
+    @cached
     def pearson(self) -> float:
-        return pearson(self.family, self.estimates.eta, self.cells, self.sample)
+        return self.scale * self._total(lambda family, y, eta: family.pearson_squares(y, eta))
+
+    @property
+    def conditional_loglik(self) -> float:
+        """With the latent terms at their modes."""
+        return self._total(lambda family, y, eta: family.logpdf(y, eta))
+
+    @property
+    def loglik(self) -> float:
+        """Its share of the fit's. The last predictor has all that the others' responses leave."""
+        if not self.has_shapes:
+            return self.conditional_loglik
+        others = [self.fit.predictors[k].conditional_loglik for k in range(self.k)]
+        return self.fit.loglik - float(np.nansum(others))
 
 
-def pearson(family: Family, eta: Floats, cells: Cells, sample: Sample) -> float:
-    """Pearson's statistic over the single rows."""
-    mean, variance = family.mean(eta)[cells.of_row], family.variance(eta)[cells.of_row]
-    return sample.total(ratio((sample.response - mean) ** 2, variance))
+def _given_variances(fit: Fit) -> Errors:
+    """The errors as they would be if all parameters but the fixed effects were known."""
+    errors = fit.likelihood_errors
+    covariance = errors.parameters.covariance
+    is_fixed = errors.free < fit.likelihood.means.width
+    fixed = np.isin(np.arange(len(covariance)), errors.places[is_fixed])
+    cross = covariance[np.ix_(fixed, ~fixed)]
+    given = covariance[np.ix_(fixed, fixed)] - cross @ np.linalg.solve(
+        covariance[np.ix_(~fixed, ~fixed)], cross.T
+    )
+    places = np.arange(is_fixed.sum())
+    return Errors(
+        Parameters(given), errors.free[is_fixed], places, errors.follow[:, is_fixed], errors.modes
+    )

@@ -8,25 +8,28 @@ import pandas as pd
 from scipy import linalg, special
 
 from fishidx.base.arrays import Floats, ratio
-from fishidx.models.fit import Curve, Fit
-from fishidx.models.formula import Term
+from fishidx.models.fit import Curve, FittedPredictor
 from fishidx.models.matrices.design import Axis, CovariateAxis, FactorAxis, TermLayout
 from fishidx.models.special import chi_square_p, two_sided_t
+from fishidx.models.variables import Term
 
 
-def denominator_df(fit: Fit, term: Term) -> int:
-    """By containment: a term inside a random term is tested against that term's levels."""
+def denominator_df(fit: FittedPredictor, term: Term) -> int:
+    """By containment, as in SAS: a term inside a random term is tested against that term's levels.
 
-    def own_df(random: Term) -> int:
-        names = (fit.design.names[column][0] for column in fit.aliasing.kept)
-        return fit.sample.groups(random).size - sum(map(random.contains, names))
+    Each random term has as many degrees of freedom as it adds to the rank of the fixed effects.
+    """
+    names = [fit.design.names[column][0] for column in fit.aliasing.kept]
+    spans = [t.groups.cross(effect) for t in fit.formula.random for effect in t.effects]
+    sizes = [fit.sample.groups(t.groups).size for t in fit.formula.random for _ in t.effects]
+    shares = [
+        size - sum(map(span.contains, names)) for span, size in zip(spans, sizes, strict=True)
+    ]
+    around = [df for span, df in zip(spans, shares, strict=True) if span.contains(term)]
+    return max(min(around) if around else round(fit.df_residual) - sum(shares), 1)
 
-    shares = {random: own_df(random) for random in fit.formula.random}
-    around = [df for random, df in shares.items() if random.contains(term)]
-    return max(min(around) if around else round(fit.df_residual) - sum(shares.values()), 1)
 
-
-def coefficient_table(fit: Fit) -> pd.DataFrame:
+def coefficient_table(fit: FittedPredictor) -> pd.DataFrame:
     """In the covariates' own units, each level against its factor's reference."""
     change = fit.design.to_raw_units()
     estimate = change @ fit.beta
@@ -56,7 +59,7 @@ def coefficient_table(fit: Fit) -> pd.DataFrame:
     return table if all(shown) else table[shown].reset_index(drop=True)
 
 
-def type3_table(fit: Fit) -> pd.DataFrame:
+def type3_table(fit: FittedPredictor) -> pd.DataFrame:
     """Wald tests. `p` is from F where a dispersion was estimated, else from chi-square."""
     layouts = fit.design.layouts[1:]
     tests = np.array([_wald(fit, layout) for layout in layouts]).reshape(-1, 2)
@@ -73,15 +76,15 @@ def type3_table(fit: Fit) -> pd.DataFrame:
             "f": f,
             "p_chi_square": p_chi_square,
             "p_f": p_f,
-            "p": p_f if fit.dispersion_estimated else p_chi_square,
+            "p": p_f if fit.estimates_dispersion else p_chi_square,
             "status": np.where(df > 0, "ok", "aliased"),
         }
     )
 
 
-def _wald(fit: Fit, layout: TermLayout) -> tuple[int, float]:
+def _wald(fit: FittedPredictor, layout: TermLayout) -> tuple[int, float]:
     if layout.term.smooth:
-        tests = [curve_test(fit, own) for own in fit.estimates.curves if own.term == layout.term]
+        tests = [curve_test(fit, own) for own in fit.curves if own.term == layout.term]
         return sum(df for df, _ in tests), sum(statistic for _, statistic in tests)
     rows = _hypothesis(fit, layout)
     if len(rows) and not fit.aliasing.estimable(rows).all():
@@ -93,7 +96,7 @@ def _wald(fit: Fit, layout: TermLayout) -> tuple[int, float]:
     return len(rows), float(estimate @ np.linalg.solve(rows @ fit.covariance @ rows.T, estimate))
 
 
-def curve_test(fit: Fit, curve: Curve) -> tuple[int, float]:
+def curve_test(fit: FittedPredictor, curve: Curve) -> tuple[int, float]:
     """Wald's test of a curve's values, in as many directions as the data decide (Wood 2013)."""
     layout = next(own for own in fit.design.layouts if own.term == curve.term)
     coding = fit.sample.smooth(curve.term.variables[0])
@@ -113,7 +116,7 @@ def curve_test(fit: Fit, curve: Curve) -> tuple[int, float]:
     return df, float(np.sum(values**2 / variances[kept]))
 
 
-def _hypothesis(fit: Fit, tested: TermLayout) -> Floats:
+def _hypothesis(fit: FittedPredictor, tested: TermLayout) -> Floats:
     """The term's effects, averaged equally over whatever it interacts with."""
     rows = np.zeros((tested.width, fit.design.width))
     own = {axis.variable: axis for axis in tested.axes}

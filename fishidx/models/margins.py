@@ -9,7 +9,6 @@ from fishidx.base.arrays import Floats, combine, representatives, sum_by
 from fishidx.models.matrices.bases import covariate_values
 from fishidx.models.matrices.design import Axis, Design, FactorAxis, SmoothAxis, TermLayout
 from fishidx.models.matrices.smooths.coding import points_of
-from fishidx.models.weights import Weights
 
 
 def marginal_rows(design: Design, given: Mapping[str, Floats], margins: str = "equal") -> Floats:
@@ -55,8 +54,7 @@ def _term_rows(
 def _axis_rows(design: Design, axis: Axis, given: Mapping[str, Floats]) -> Floats:
     if isinstance(axis, FactorAxis):
         return axis.rows(given[axis.variable.name])
-    column, variable, weights = design.sample.column, axis.variable, design.sample.weights
-    weight = weights.values if weights else None
+    column, variable, weight = design.sample.column, axis.variable, design.sample.weights
     raw = {
         c: given[c] if c in given else np.average(column(c).to_numpy(), weights=weight)
         for c in variable.columns
@@ -83,16 +81,16 @@ def _nests(design: Design, given: Mapping[str, Floats]) -> list[list[FactorAxis]
 
 
 def _average(
-    axes: list[FactorAxis], margins: str, nests: list[list[FactorAxis]], weights: Weights | None
+    axes: list[FactorAxis], margins: str, nests: list[list[FactorAxis]], weights: Floats | None
 ) -> Floats:
     """The share of each combination of these factors' levels that has a column."""
     sizes = [axis.coding.size for axis in axes]
     shares = np.ones(sizes)
-    if len(axes) == 1 and margins == "observed" and not weights:
+    if len(axes) == 1 and margins == "observed" and weights is None:
         shares = axes[0].coding.counts
     elif axes and margins == "observed":
         joint = np.ravel_multi_index([axis.coding.codes for axis in axes], sizes)
-        shares = sum_by(joint, weights.values if weights else None, shares.size).reshape(sizes)
+        shares = sum_by(joint, weights, shares.size).reshape(sizes)
     elif axes:
         for nest in nests:
             shares = shares * _existing(axes, nest)

@@ -15,8 +15,8 @@ from fishidx.base.labels import codes_of, find_labels, is_numeric, label_keys, l
 from fishidx.base.messages import warn
 from fishidx.base.syntax import Apply, Name, Node, Number, Text
 from fishidx.base.text import shorten, suggest, suggest_spelling
-from fishidx.models.formula import TRANSFORMS
 from fishidx.models.matrices.bases import OPERATORS
+from fishidx.models.variables import TRANSFORMS
 from fishidx.tables.columns import stack
 from fishidx.tables.dates import date_part
 from fishidx.tables.table import Table
@@ -173,7 +173,7 @@ class _Evaluator:
         if name not in FUNCTIONS:
             hints = {
                 "=": "Write `==` to compare.",
-                "|": "Write `or`.",
+                **dict.fromkeys(("|", "||"), "Write `or`."),
                 "[]": "A list follows `in`.",
             }
             hint = hints.get(name) or suggest_spelling(name, FUNCTIONS)

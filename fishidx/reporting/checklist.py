@@ -9,6 +9,7 @@ from scipy import special
 
 from fishidx.base.text import listing, plural, ticked
 from fishidx.base.year_parts import missing_parts
+from fishidx.models.families import FIXED_VARIANCE
 from fishidx.reporting.years import year_positions
 from fishidx.spec.settings.alternatives import MAIN
 
@@ -171,7 +172,7 @@ def _dispersion(tables: Tables) -> Iterator[Check]:
     if "fit" not in tables or "pearson" not in tables["fit"]:
         return
     fits = tables["fit"]
-    fits = fits[fits["family"].str.endswith("poisson") & (fits["dispersion"] == 1)]
+    fits = fits[fits["family"].isin(FIXED_VARIANCE) & (fits["dispersion"] == 1)]
     for found in fits["pearson"] / fits["df_residual"]:
         text = f"Pearson's statistic is {found:.2f} times its degrees of freedom."
         yield check(

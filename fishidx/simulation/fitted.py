@@ -1,51 +1,45 @@
 """The fitted parameters of an index, taken as true."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from fishidx.base import messages
-from fishidx.base.arrays import Floats, Ints
-from fishidx.base.labels import group_codes, is_numeric
-from fishidx.index.estimate import IndexFit, combine_parts
-from fishidx.index.inputs import Grid, IndexData, Model
-from fishidx.index.means.averaging import cells_of
-from fishidx.index.parts.fitting import PartFit
-from fishidx.index.parts.responses import Responses
-from fishidx.index.predict import design_rows, reference_effort
-from fishidx.models.fit import Fit
-from fishidx.models.formula import Term, columns_of
-from fishidx.models.latent.matern import Fields
-from fishidx.models.weights import sets_of
-from fishidx.simulation.truth import GridCells, PartTruth, Truth
-
-_ROWS_AT_ONCE = 20_000
+from fishidx.base.labels import is_numeric
+from fishidx.index.estimate import IndexFit, index_values
+from fishidx.index.inputs import Grid, IndexData, IndexModel
+from fishidx.index.means.averaging import cells_of, reference_effort
+from fishidx.index.parts.part import PartFit, by_likelihood, exposure_of
+from fishidx.index.parts.predict import in_lots, new_rows
+from fishidx.models.families.family import Exposure
+from fishidx.models.fit import FittedTerm
+from fishidx.models.terms.random_effects import RandomEffects
+from fishidx.models.variables import columns_of
+from fishidx.simulation.truth import GridCells, Redrawn, TrueLikelihood, Truth
 
 
-def truth_of(fitted: IndexFit, data: IndexData, model: Model) -> Truth:
+def truth_of(fitted: IndexFit, data: IndexData, model: IndexModel) -> Truth:
     exact = model.as_asked().with_index(bias_correction="half-variance")
-    with messages.muted():
-        by_year = combine_parts(fitted.parts, data, exact).index
-    frames, effort, cells = [data.frame], data.effort, None
+    frames, cells, effort = [data.frame], None, np.zeros(0)
     if model.grid and _is_in_index(fitted, model.grid, data, model):
-        grids = [cells_of(model.grid, data, year) for year in data.years]
-        years = np.repeat(np.arange(len(grids)), [len(own.cells) for own in grids])
-        shares = [
-            own.weights / (1 if model.settings.index.total else own.weights.sum()) for own in grids
-        ]
-        cells = GridCells(years, np.concatenate(shares))
-        frames.append(_stacked([own.cells for own in grids], list(grids[0].cells)))
-        effort = np.r_[effort, reference_effort(data, model)[years]]
-    parts = tuple(_part(own, frames, effort, model) for own in fitted.parts.values())
-    sets = sets_of(model.weights_of(data.weights))
-    return Truth(parts, effort, by_year, cells, model.family.poisson_link, sets)
+        frame, years, weights, _ = cells_of(model.grid, data, np.arange(len(data.years)))
+        shares = weights / (1 if model.settings.index.total else np.bincount(years, weights)[years])
+        effort = reference_effort(data, model)[years]
+        frames, cells = [data.frame, frame], GridCells(years, shares / effort)
+    likelihoods = []
+    for parts in by_likelihood(fitted.parts):
+        of_trips = np.broadcast_arrays(*exposure_of(data, model, parts[0].name))
+        exposure = Exposure(np.r_[of_trips[0], effort], np.r_[of_trips[1], np.ones(len(effort))])
+        likelihoods.append(_likelihood(parts, frames, exposure, model))
+    return Truth(tuple(likelihoods), len(data), index_values(fitted.parts, data, exact), cells)
 
 
-def _is_in_index(fitted: IndexFit, grid: Grid, data: IndexData, model: Model) -> bool:
+def _is_in_index(fitted: IndexFit, grid: Grid, data: IndexData, model: IndexModel) -> bool:
     """Fields are, and random effects whose level the cells name."""
-    terms = [term for own in fitted.parts.values() if own.fit for term in own.fit.formula.random]
+    groupings = [term for part in fitted.parts.values() for term in part.formula.groupings]
     named = {*grid.cells, data.year}
-    return model.place is not None or any(set(columns_of([term])) <= named for term in terms)
+    return model.domain is not None or any(set(columns_of([term])) <= named for term in groupings)
 
 
 def _stacked(frames: list[pd.DataFrame], names: list[str]) -> pd.DataFrame:
@@ -57,43 +51,40 @@ def _stacked(frames: list[pd.DataFrame], names: list[str]) -> pd.DataFrame:
     return pd.DataFrame({name: joined([own[name] for own in frames]) for name in names})
 
 
-def _part(part: PartFit, frames: list[pd.DataFrame], effort: Floats, model: Model) -> PartTruth:
-    """A trip of a level that the part never saw keeps a catch of 0."""
-    eta = np.concatenate([_predictor(part, own, model) for own in frames])
-    fixed, fit = np.zeros(len(eta)), part.fit
-    for limit in reversed(part.limits):
-        at = np.concatenate([limit.rows(own) for own in frames])
-        eta[at], fixed[at] = np.nan, limit.response
-    if fit is None:
-        return PartTruth(part.name, Responses.of(part), eta, fixed)
-    eta += 0 if fit.sample.offset is None else np.log(effort)
-    random = tuple((_groups(own.term, frames), own.sd) for own in fit.estimates.random)
-    return PartTruth(part.name, Responses.of(part), eta, fixed, random, _fields(fit, frames))
+def _likelihood(
+    parts: Sequence[PartFit], frames: list[pd.DataFrame], exposure: Exposure, model: IndexModel
+) -> TrueLikelihood:
+    """A trip of a level that the fit never saw keeps a catch of 0."""
+    fit, certain = parts[0].fit, np.zeros(len(exposure.effort))
+    family = fit.family if fit else parts[0].family
+    eta, redrawn = family.offsets(exposure), list[Redrawn]()
+    eta[0] = eta[0] + certain
+    if fit:
+        lots = (frame.iloc[lot] for frame in frames for lot in in_lots(len(frame), parts))
+        predicted = [new_rows(parts, lot, model, lot[[]]) for lot in lots]
+        certain[~np.concatenate([np.any(lacking, axis=0) for _, lacking in predicted])] = np.nan
+        for k in range(len(eta)):
+            values = [rows.eta[k] for rows, _ in predicted]
+            eta[k] = eta[k] + (np.concatenate(values) if k in fit.likelihood.layouts else values[0])
+        family, eta = family.overdispersed(eta, fit.overdispersion)  # type: ignore[assignment]
+        terms = [
+            (k, f) for k, p in fit.predictors.items() for f in p.terms if not f.term.columns.size
+        ]
+        redrawn = [_redrawn(k, fitted, frames) for k, fitted in terms]
+    for level in (level for part in parts for level in reversed(part.dropped)):
+        certain[np.concatenate([level.rows(frame) for frame in frames])] = level.response
+    return TrueLikelihood(family, eta, exposure, certain, redrawn)
 
 
-def _predictor(part: PartFit, frame: pd.DataFrame, model: Model) -> Floats:
-    eta, fit = np.full(len(frame), np.nan), part.fit
-    for start in range(0, len(frame) if fit else 0, _ROWS_AT_ONCE):
-        assert fit is not None
-        own = frame.iloc[start : start + _ROWS_AT_ONCE]
-        known, rows = design_rows(fit.design, fit.aliasing, part, own, model, strict=False)
-        eta[start + np.flatnonzero(known)] = rows @ fit.beta
-    return eta
-
-
-def _groups(term: Term, frames: list[pd.DataFrame]) -> Ints:
-    """Cells that do not name the level have none."""
-    names = [variable.name for variable in term.variables]
-    named = _stacked([own for own in frames if set(names) <= set(own)], names)
-    codes = group_codes([named[name] for name in names], len(named))[0]
-    return np.r_[codes, np.full(sum(map(len, frames)) - len(codes), -1)]
-
-
-def _fields(fit: Fit, frames: list[pd.DataFrame]) -> tuple | None:
-    posterior = fit.estimates.posterior
-    for term, _ in posterior.terms if posterior else ():
-        if isinstance(term, Fields):
-            theta = np.array([fit.estimates.fields[own.name] for own in term.parameters])
-            rows = _stacked(frames, list(term.settings.columns))
-            return term, theta, term.new_rows(rows, np.zeros(0))
-    return None
+def _redrawn(k: int, fitted: FittedTerm, frames: list[pd.DataFrame]) -> Redrawn:
+    """Random effects get a level for every trip. Cells that do not name the level have none."""
+    term, shared = fitted.term, [name for name in frames[-1] if name in frames[0]]
+    if not isinstance(term, RandomEffects):
+        return Redrawn(k, term, fitted.theta, term.design(_stacked(frames, shared)))
+    groups, effects = columns_of([term.term.groups]), columns_of(term.term.effects)
+    named = _stacked([frame for frame in frames if set(groups) <= set(frame)], groups)
+    term, levels = term.for_levels_of(named)
+    levels = np.r_[levels, np.full(sum(map(len, frames)) - len(levels), -1)]
+    means = {name: frames[0][name].mean() for name in effects if name not in frames[-1]}
+    rows = _stacked([frames[0], *(frame.assign(**means) for frame in frames[1:])], effects)
+    return Redrawn(k, term, fitted.theta, term.design_at(levels, rows))

@@ -11,7 +11,7 @@ from fishidx.base.arrays import Floats, Ints, Mask
 from fishidx.base.errors import FishidxError
 from fishidx.base.pieces import as_frame
 from fishidx.index.diagnostics.sampling import fingerprint_table
-from fishidx.index.inputs import IndexData, Model
+from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.index.results.by_year import scaled, scaling_years
 from fishidx.index.standardizing import estimate, index_tables
 from fishidx.simulation.moments import summarise, sums_of
@@ -28,7 +28,7 @@ class IndexExperiment:
     data: IndexData  # the trips that the analysis uses
     rows: Ints  # where they stand among those of the truth
     years: Ints  # and where their years do; -1 where it has none
-    model: Model
+    model: IndexModel
     within_year: str | None = None  # its column
     batch_size: int = 20
 
@@ -39,18 +39,15 @@ class IndexExperiment:
     @property
     def identity(self) -> str:
         digest = hashlib.sha256(as_frame(fingerprint_table(self.data)).to_csv().encode("utf-8"))
-        arrays = [
-            self.rows,
-            self.index,
-            *(own for part in self.truth.parts for own in (part.eta, part.fixed)),
-        ]
-        arrays += [codes * sd for part in self.truth.parts for codes, sd in part.random]
+        arrays, redrawn = [self.rows, self.index], []
+        for true in self.truth.likelihoods:
+            arrays += [*true.eta, true.certain, *(x.codes for r in true.redrawn for x in r.lookups)]
+            redrawn += [true.family, *(term.theta for term in true.redrawn)]
         if grid := self.model.grid:
             arrays += [grid.weights, pd.util.hash_pandas_object(grid.cells).to_numpy()]
         for array in arrays:
             digest.update(np.ascontiguousarray(array).tobytes())
-        shapes = [(part.responses, part.fields and part.fields[1]) for part in self.truth.parts]
-        return f"{self.name} {digest.hexdigest()} {shapes} {self.model.settings.model_dump_json()}"
+        return f"{self.name} {digest.hexdigest()} {redrawn} {self.model.settings.model_dump_json()}"
 
     @property
     def base(self) -> Mask:

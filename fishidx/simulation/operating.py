@@ -5,10 +5,15 @@ import pandas as pd
 from scipy import special
 
 from fishidx.base.arrays import Floats, Ints
-from fishidx.index.parts.responses import Responses
 from fishidx.models.families.binomial import Logit
-from fishidx.models.families.continuous import Normal
-from fishidx.simulation.truth import PartTruth, Truth
+from fishidx.models.families.family import Exposure
+from fishidx.models.families.lognormal import Lognormal
+from fishidx.models.matrices.latent import Lookup
+from fishidx.models.sample import Sample
+from fishidx.models.terms.intercepts import RandomIntercepts
+from fishidx.models.terms.random_effects import RandomTerm
+from fishidx.models.variables import main_effect
+from fishidx.simulation.truth import Redrawn, TrueLikelihood, Truth
 from fishidx.spec.settings.simulate import Operating
 
 
@@ -25,23 +30,22 @@ def operating_model(settings: Operating, rng: np.random.Generator) -> tuple[pd.D
     area = _areas(settings, quality, time[year], rng)
     vessel, entry = _fleet(settings, year, rng)
     power = settings.area_sd * quality[area] + settings.vessel_trend * (entry - entry.mean())
-    effort, none = np.round(rng.lognormal(1.5, 0.4, len(year)), 2) + 0.01, np.zeros(len(year))
-    random = ((vessel, settings.vessel_sd),)
-    parts = (
-        PartTruth("presence", Responses(Logit()), log_odds[year] + power, none, random),
-        PartTruth(
-            "positive",
-            Responses(Normal((2 * np.log(settings.sd),))),
-            log_rate[year] + power,
-            none,
-            random,
-        ),
-    )
-    truth = Truth(parts, effort, index)
+    effort = np.round(rng.lognormal(1.5, 0.4, len(year)), 2) + 0.01
     names = {
         "area": np.char.add("A", (area + 1).astype(str)),
         "vessel": np.char.add("V", (vessel + 1).astype(str)),
     }
+    term = RandomTerm(RandomIntercepts, main_effect("vessel"))
+    vessels = RandomIntercepts(term, Sample(pd.DataFrame({"vessel": vessel})))
+    redrawn = [Redrawn(0, vessels, {str(term): settings.vessel_sd}, [Lookup(vessel)])]
+    likelihoods = tuple(
+        TrueLikelihood(family, eta, Exposure(effort), np.full(len(year), np.nan), redrawn)
+        for family, eta in (
+            (Logit(), [log_odds[year] + power]),
+            (Lognormal(), [log_rate[year] + power, 2 * np.log(settings.sd)]),
+        )
+    )
+    truth = Truth(likelihoods, len(year), index)
     return pd.DataFrame(
         {"year": year + 1, **names, "effort": effort, "catch": truth.draw(rng)[0]}
     ), truth

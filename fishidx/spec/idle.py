@@ -8,12 +8,13 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from fishidx.models.families import FAMILIES
 from fishidx.spec.fields import PerPart
 from fishidx.spec.load import Recipe
 from fishidx.spec.root import Spec
+from fishidx.spec.settings.alternatives import STRATIFIED_MEAN
 from fishidx.spec.settings.audit import Audit
 from fishidx.spec.settings.calibrate import Calibrate
-from fishidx.spec.settings.index_families import FAMILIES, STRATIFIED_MEAN
 from fishidx.spec.settings.report import Report
 from fishidx.spec.settings.simulate import Simulate
 from fishidx.spec.settings.sources import Catches, Source
@@ -64,7 +65,8 @@ def _standardize(own: Standardize, spec: Spec) -> Idle:
     if not own.space:
         yield "diagnostics.mesh", "there is no `space`"
     others = own.cross_validation.alternatives if own.cross_validation else {}
-    if "tweedie" not in (own.family, *own.compare_families, *(x.family for x in others.values())):
+    names = (own.family, *own.compare_families, *(x.family for x in others.values()))
+    if not any(FAMILIES[name].has_shape("power") for name in names if name in FAMILIES):
         yield "tweedie_power", "no family is `tweedie`"
     if own.family == STRATIFIED_MEAN:
         keys = (
@@ -77,7 +79,10 @@ def _standardize(own: Standardize, spec: Spec) -> Idle:
         )
         return
     yield from _of_family(own)
-    if own.weights and own.weights.sets and {own.family, *own.compare_families} == {"poisson"}:
+    has_shapes = any(
+        FAMILIES[name].distribution.shapes for name in (own.family, *own.compare_families)
+    )
+    if own.weights and own.weights.sets and not has_shapes:
         yield "weights", "the effort says all that a Poisson fit needs to know of the sets"
     if own.weights and own.weights.sampling:
         yield "dispersion.presence dispersion.positive", "the errors are from the rows' own spread"
@@ -95,7 +100,10 @@ def _standardize(own: Standardize, spec: Spec) -> Idle:
 
 def _of_family(own: Standardize) -> Idle:
     families = [FAMILIES[name] for name in (own.family, *own.compare_families)]
-    kinds, delta = {family.distribution for family in families}, any(f.delta for f in families)
+    kinds, delta = (
+        [family.distribution for family in families],
+        any(f.has_presence for f in families),
+    )
     if not delta:
         one_part = f"`{own.family}` has no presence part"
         yield "presence_link", one_part
@@ -108,17 +116,17 @@ def _of_family(own: Standardize) -> Idle:
         for key, value in by_part.items():
             if value.presence != value.positive:
                 yield f"{key}.presence", one_part
-    elif all(family.poisson_link for family in families if family.delta):
+    elif all(not family.is_separable for family in families if family.has_presence):
         yield "presence_link presence_offset", "the Poisson link has its own, and an offset"
         if own.index.variance != "bootstrap" and own.index.average != "response":
             yield "index.variance", "the parts of the Poisson link are fitted together"
     both = delta and own.dispersion.presence == own.dispersion.positive
-    if not (both or any(kind.endswith("poisson") for kind in kinds)):
+    if not (both or any(not kind.shapes for kind in kinds)):
         yield "dispersion.positive", f"`{own.family}` has a dispersion of its own"
-    if "normal" not in kinds:
+    if not any(kind.has_bias_correction for kind in kinds):
         yield "index.bias_correction", "only a lognormal mean is corrected"
-    offset = own.presence_offset or any(family.poisson_link for family in families)
-    if not (offset or any(kind.startswith("truncated") for kind in kinds)):
+    offset = any(f.presence(own.presence_link, own.presence_offset).has_offset for f in families)
+    if not (offset or any(family.is_truncated for family in families)):
         yield "index.at_effort", "it is for truncated families and `presence_offset`"
 
 

@@ -22,7 +22,7 @@ def vessel_names(spec: Spec) -> list[str]:
     named = columns_named(index, spec.prepare, spec.select_species)
     found += [n for n in named if VESSEL_NAMES.match(name_key(n)) and not set("()+|=<>") & set(n)]
     for text in filter(None, (index.formula, index.presence, index.positive)) if index else ():
-        found += [term.name for term in parse_formula(text).random if len(term) == 1]
+        found += [term.name for term in parse_formula(text).groupings if len(term) == 1]
     return list(dict.fromkeys(found))
 
 

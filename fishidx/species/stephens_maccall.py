@@ -9,11 +9,10 @@ from fishidx.base.errors import DataError, ModelError
 from fishidx.base.messages import warn
 from fishidx.base.text import listing
 from fishidx.models.families.binomial import Logit
+from fishidx.models.fitting.irls import Glm
 from fishidx.models.matrices.aliasing import find_aliasing
-from fishidx.models.matrices.blocks import Block, BlockMatrix
-from fishidx.models.sample import Cells
-from fishidx.models.solvers.minimize import invert_positive
-from fishidx.models.solvers.newton import fit_glm
+from fishidx.models.matrices.blocks import BlockMatrix, Stack
+from fishidx.models.solvers.positive import invert_positive
 from fishidx.spec.settings.species import SelectSpecies
 from fishidx.species.cutoff import area_under_curve, choose_cutoff, error_curve, thinned
 from fishidx.species.occurrences import Occurrences, TripSelection, two_by_two
@@ -77,10 +76,7 @@ def _regress(present: sparse.csc_array, hit: Mask) -> tuple[Floats, float, pd.Da
     if left.any():
         n = int(left.sum())
         design = sparse.hstack([np.ones((n, 1)), present.tocsr()[left]], format="csr")
-        whole = BlockMatrix(
-            [Block(np.arange(n), sparse.csr_array(design), np.arange(len(estimates)))],
-            len(estimates),
-        )
+        whole = BlockMatrix.of(sparse.csr_array(design))
         aliasing = find_aliasing(whole.gram(np.ones(n)))
         probability[left], estimates[aliasing.kept] = _fit(whole.keep(aliasing.kept), hit[left])
         unexplained = (status == "ok") & np.isnan(estimates[1:, 0])
@@ -93,19 +89,20 @@ def _regress(present: sparse.csc_array, hit: Mask) -> tuple[Floats, float, pd.Da
 
 
 def _fit(matrix: BlockMatrix, hit: Mask) -> tuple[Floats, Floats]:
-    rows, family = np.arange(len(hit)), Logit()
+    glm = Glm(Stack([matrix]), Logit(), 1.0 * hit, np.ones(len(hit)), [0.0])
     try:
-        solution = fit_glm(matrix, Cells(rows, rows, np.ones(len(hit)), 1.0 * hit, 0.0), family)
-        information = matrix.gram(family.information(solution.eta))
-        if solution.direction is not None:
+        solution = glm.solve()
+        eta = glm.eta(solution.beta)
+        information = matrix.gram(glm.family.information(glm.y, eta))
+        if solution.diverging is not None:
             information += 1e-12 * np.diag(np.diag(information) + 1)
         estimates = np.column_stack([solution.beta, np.sqrt(np.diag(invert_positive(information)))])
     except ModelError as error:
         raise ModelError(
             f"The Stephens-MacCall regression failed: {error}. Raise `min_share`."
         ) from error
-    probability = family.mean(solution.eta)
-    if solution.direction is not None and solution.separated is not None:
-        estimates[np.abs(solution.direction) > 1e-3 * np.abs(solution.direction).max()] = np.nan
+    probability = glm.family.mean(eta)
+    if solution.diverging is not None and solution.separated is not None:
+        estimates[solution.diverging] = np.nan
         probability = np.where(solution.separated, hit, probability)
     return probability, estimates

@@ -146,7 +146,7 @@ def test_formulas_expand_as_in_r(text, terms):
     [
         ("a + x^2", "poly"),
         ("a + (b - 1):c", "intercept"),
-        ("(x | v)", "random intercept"),
+        ("(x | v)", "not a random term"),
         ("y ~ a", "right-hand side"),
         ("a + offset(log(e))", "effort"),
         ("a + sqr(x)", "sqrt"),

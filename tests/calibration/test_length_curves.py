@@ -11,10 +11,9 @@ from fishidx.calibration.lengths.hierarchy import Hierarchy, Layout
 from fishidx.calibration.lengths.row_shares import RowShares
 from fishidx.calibration.pairs import Rows
 from fishidx.examples.fish_at_length import humped_factor, varying_stations
-from fishidx.models.engine import fit_model
 from fishidx.models.families.binomial import Logit
-from fishidx.models.formula import parse_formula
-from fishidx.models.sample import Sample
+from fishidx.models.fitting.driver import fit_model
+from models.engine import model_of
 
 ROWS = varying_stations(np.random.default_rng(1), 25, phi=40).query("old + new > 0")
 
@@ -56,13 +55,11 @@ def test_the_likelihood_and_its_gradient_against_dense_algebra(log_phi):
 @pytest.mark.parametrize("curve", ["poly(length, 2)", "s(length)"])
 def test_a_station_effect_against_the_general_engine(curve):
     total = (ROWS["old"] + ROWS["new"]).to_numpy(float)
-    sample = Sample(ROWS[["station", "length"]], ROWS["new"].to_numpy() / total, None, total)
-    fit = fit_model(sample, parse_formula(f"{curve} + (1 | station)"), Logit())
+    frame, formula = ROWS[["station", "length"]], f"{curve} + (1 | station)"
+    fit = fit_model(model_of(frame, ROWS["new"] / total, formula, Logit(), weights=total))
     result = curves(family="glmm", curves=curve)
-    assert result["length_models"]["station_sd"][0] == pytest.approx(
-        fit.estimates.random[0].sd, 1e-3
-    )
-    np.testing.assert_allclose(np.log(result["length_stations"]["rho"]), fit.eta, atol=2e-3)
+    assert result["length_models"]["station_sd"][0] == pytest.approx(fit.theta[0], 1e-3)
+    np.testing.assert_allclose(np.log(result["length_stations"]["rho"]), fit.eta[0], atol=2e-3)
 
 
 @pytest.mark.parametrize(

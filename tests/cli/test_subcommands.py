@@ -88,7 +88,7 @@ def test_a_wrong_column_is_located_in_the_spec(spec_file):
 
 
 def test_check_fits_and_writes_nothing_unless_asked(spec_file, monkeypatch):
-    monkeypatch.setattr("fishidx.index.parts.fitting.fit_model", None)
+    monkeypatch.setattr("fishidx.index.parts.fitting.fit_together", None)
     assert cli("check", spec_file).exit_code == 0 and not (spec_file.parent / "out").exists()
     cli("check", spec_file, "--save")
     assert len(pd.read_csv(spec_file.parent / "out/spec/check/trips.csv")) == 600

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from fishidx import DataError, SpecError
-from fishidx.index.predict import lognormal_mean
 from fishidx.index.results.by_year import interval
 from fishidx.index.uncertainty.variance import index_variance
-from fishidx.spec.settings.index_families import FAMILIES
+from fishidx.models.families import FAMILIES
+from fishidx.models.families.lognormal import Lognormal
 from helpers import make_trips, said, standardize
 
 TERMS = "C(year) + area * gear + np.log(depth)"
@@ -102,7 +102,7 @@ def test_the_lo_estimator_and_its_variance_are_unbiased():
     logs = np.random.default_rng(1).normal(0.3, 1.0, (20_000, 8))
     found = np.array(
         [
-            lognormal_mean(
+            Lognormal().corrected_mean(
                 np.array([own.mean()]), np.array([own.var(ddof=1) / 8]), own.var(ddof=1), 7, "lo"
             )
             for own in logs
@@ -172,7 +172,7 @@ def test_row_order_reference_level_and_units_do_not_matter(
     trips = make_trips(300, seed, vessel_sd=0.5)
     own = FAMILIES[family]
     trips["catch"] = (
-        trips["count"] if own.counts else trips["catch"] + (family in ("lognormal", "gamma"))
+        trips["count"] if own.is_of_counts else trips["catch"] + (family in ("lognormal", "gamma"))
     )
     options = {
         "family": family,

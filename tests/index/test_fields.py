@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from models.test_latent_terms import dense_precision, dense_rows
-from scipy import optimize, stats
+from scipy import linalg, optimize, stats
 
 import fishidx
 from fishidx.index import standardizing
-from fishidx.models.solvers.structures.step_rows import as_sparse
+from fishidx.models.terms.fields import X, Y
 from helpers import make_shelf, said, standardize, with_fields
+from models.engine import dense_covariance, dense_design
 
 TRIPS, GRID, TRUTH = make_shelf(800)
 
@@ -45,20 +45,23 @@ def test_the_bias_correction_is_the_mean_over_the_fields_given_the_catches(on_gr
     seen, trips = [], make_shelf(160)[0]
     monkeypatch.setattr(standardizing, "review_effort", lambda *given: seen.append(given[2]))
     index = with_fields(trips, {}, on_grid)["index"].iloc[0]
-    fit = seen[0].parts["catch"].fit
-    modes, ((term, _),) = fit.estimates.posterior.modes, fit.estimates.posterior.terms
-    z, prior = (dense_rows(term) * modes.scale)[fit.cells.of_row], modes.factor.prior
-    precision, mode = dense_precision(prior), modes.b / np.where(modes.scale, modes.scale, 1)
+    predictor = seen[0].parts["catch"].predictor
+    terms, y, at_mode = predictor.terms, predictor.observed.y, predictor.observed.eta[0]
+    variances, axes = np.linalg.eigh(
+        linalg.block_diag(*(dense_covariance(f.term, f.theta) for f in terms))
+    )
+    white = (axes * np.sqrt(np.abs(variances)))[:, variances > 1e-12]
+    z = np.hstack([dense_design(fitted.term, predictor.layout) for fitted in terms]) @ white
+    mode = np.linalg.lstsq(white, predictor.fit.b)[0]
     # Importance sampling from the exact posterior, with the Laplace approximation as the proposal.
-    root = np.linalg.cholesky(np.linalg.inv(z.T * np.exp(fit.eta) @ z + precision))
+    root = np.linalg.cholesky(np.linalg.inv(z.T * np.exp(at_mode) @ z + np.eye(len(mode))))
     normal = np.random.default_rng(1).normal(size=(len(mode), 20_000))
     normal = np.hstack([normal, -normal])
-    u, eta = mode[:, None] + root @ normal, fit.eta[:, None] + z @ root @ normal
-    log_weight = fit.sample.response @ eta - np.exp(eta).sum(axis=0)
-    log_weight += 0.5 * ((normal**2).sum(axis=0) - (u * (precision @ u)).sum(axis=0))
-    cells = dict(zip(term.settings.columns, (GRID["x"], GRID["y"], "2001"), strict=True))
-    to_cells = as_sparse(term.new_rows(pd.DataFrame(cells), None), term.size)
-    totals = 100 * np.exp(fit.beta[0] + to_cells @ (modes.scale[:, None] * u)).sum(axis=0)
+    u, eta = mode[:, None] + root @ normal, at_mode[:, None] + z @ root @ normal
+    log_weight = y @ eta - np.exp(eta).sum(axis=0) + 0.5 * (normal**2 - u**2).sum(axis=0)
+    cells = pd.DataFrame({X: GRID["x"], Y: GRID["y"], "year": "2001"})
+    on_cells = sum(lookup.times(white[f.at]) for f in terms for lookup in f.term.design(cells))
+    totals = 100 * np.exp(predictor.beta[0] + on_cells @ u).sum(axis=0)
     mean = np.average(totals, weights=np.exp(log_weight - log_weight.max()))
     assert index["index"] == pytest.approx(mean, rel=0.006)
     assert index["index_uncorrected"] != pytest.approx(mean, rel=0.02)
@@ -153,8 +156,8 @@ def test_a_single_year_gets_one_field():
 
 
 def test_a_search_that_has_not_converged_gives_no_index(monkeypatch):
-    monkeypatch.setattr("fishidx.models.solvers.minimize._MAX_ITERATIONS", 1)
-    with pytest.raises(fishidx.ModelError, match=r"(?s)steepest in .*Try"):
+    monkeypatch.setattr("fishidx.models.fitting.minimize._MAX_ITERATIONS", 1)
+    with pytest.raises(fishidx.ModelError, match=r"(?s)did not converge.*Try"):
         with_fields(TRIPS)
 
 

@@ -8,7 +8,8 @@ import pytest
 
 import fishidx
 from fishidx import DataError, ModelError, SpecError
-from fishidx.models.solvers import minimize, newton
+from fishidx.models.fitting import irls, minimize
+from fishidx.models.solvers.positive import invert_positive
 from helpers import cli, index_spec, make_trips, said, standardize, write_spec
 
 
@@ -142,7 +143,7 @@ def test_a_variance_of_zero_is_a_note(trips):
 
 
 @pytest.mark.parametrize(
-    ("module", "formula"), [(newton, "year + depth"), (minimize, "year + (1 | vessel)")]
+    ("module", "formula"), [(irls, "year + depth"), (minimize, "year + (1 | vessel)")]
 )
 def test_non_convergence_is_never_a_result(spec_file, monkeypatch, module, formula):
     monkeypatch.setattr(module, "_MAX_ITERATIONS", 1)
@@ -153,7 +154,7 @@ def test_non_convergence_is_never_a_result(spec_file, monkeypatch, module, formu
 
 def test_a_singular_hessian_is_never_a_result():
     with pytest.raises(ModelError, match="singular"):
-        minimize.invert_positive(np.ones((2, 2)))
+        invert_positive(np.ones((2, 2)))
 
 
 def test_a_perfect_fit_has_no_variance_and_is_refused(trips):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import interpolate, optimize
 
 import fishidx
-from fishidx.spec.settings.index_families import FAMILIES
+from fishidx.models.families import FAMILIES
 from helpers import index_spec, make_trips, said, standardize
 
 
@@ -56,8 +56,11 @@ def test_with_a_knot_at_each_value_it_is_the_smoothing_spline_that_reml_chooses(
 @pytest.mark.parametrize("name", FAMILIES)
 def test_every_family_finds_the_flat_trend_that_a_line_misses(name):
     family = FAMILIES[name]
-    has_zeros = family.delta or name == "tweedie"
-    own = {"family": name, "catch": "count" if family.counts else "catch" if has_zeros else "kg"}
+    has_zeros = family.has_presence or name == "tweedie"
+    own = {
+        "family": name,
+        "catch": "count" if family.is_of_counts else "catch" if has_zeros else "kg",
+    }
     found = standardize(deepening(2500), formula="year + s(depth) + (1 | vessel)", **own)
     assert np.abs(np.log(found["index"]["scaled"]) / found["index"]["cv"]).max() < 3
     assert found["smooths"]["edf"].iloc[-1] > 2.5 and not said(found, "too small")

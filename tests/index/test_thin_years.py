@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import fishidx
-from fishidx.spec.settings.index_families import FAMILIES
+from fishidx.models.families import FAMILIES
 from helpers import make_trips, said, standardize
 
 LIKELIHOOD = {"interval": "likelihood"}
@@ -77,7 +77,7 @@ def test_a_year_with_no_catch_has_an_upper_limit_that_falls_with_its_trips():
     "family", [name for name in FAMILIES if name not in ("lognormal", "gamma")]
 )
 def test_only_the_limits_change_and_full_years_hardly(family):
-    own = {"family": family, "catch": "count" if FAMILIES[family].counts else "catch"}
+    own = {"family": family, "catch": "count" if FAMILIES[family].is_of_counts else "catch"}
     plain, found = (standardize(with_thin_years(), index=x, **own) for x in ({}, LIKELIHOOD))
     assert said(plain, "2001, 2002", "`interval: likelihood`") and not said(found, "too narrow in")
     plain, found = plain["index"], found["index"]

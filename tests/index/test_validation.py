@@ -11,11 +11,11 @@ from scipy import integrate, special, stats
 
 import fishidx
 from fishidx.commands.standardize import command
-from fishidx.index.estimate import fit_parts
+from fishidx.index.parts.fitting import fit_parts
 from fishidx.index.validation.density import score_trips
 from fishidx.index.validation.folds import deal, units_within_years
+from fishidx.models.families import FAMILIES
 from fishidx.reporting.checklist import clearly_worse, index_checks
-from fishidx.spec.settings.index_families import FAMILIES
 from helpers import index_spec, make_shelf, make_trips, said, standardize, with_fields
 
 
@@ -65,7 +65,7 @@ def test_a_lognormal_density_is_that_of_a_regression(fitted):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_spends_a_chance_of_one(family, fitted):
     """So they are all on one scale: as densities, and as chances of a count."""
-    counts, trips = FAMILIES[family].counts, make_trips(300, vessel_sd=0.5)
+    counts, trips = FAMILIES[family].is_of_counts, make_trips(300, vessel_sd=0.5)
     zeros = family not in ("lognormal", "gamma")
     own = {"family": family, "catch": "count" if counts else "catch"}
     data, score = fitted(

@@ -11,17 +11,15 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import fishidx
-from fishidx.models.families.continuous import Gamma
-from fishidx.models.families.counts import NegativeBinomial
-from fishidx.models.families.tweedie import Tweedie
+from fishidx.models.families import FAMILIES
 from fishidx.reporting.checklist import index_checks
 from helpers import index_spec, make_trips, said, standardize
 
 SETS, SAMPLING = {"sets": "n"}, {"sampling": "w"}
 OF_SUMS = {
-    "gamma": Gamma((0.3,)),
-    "negative-binomial": NegativeBinomial((-0.5,)),
-    "tweedie": Tweedie((1.0, 0.0)),
+    "gamma": [0.3],
+    "negative-binomial": [-0.5],
+    "tweedie": [1.0, 0.0],
 }
 LOG = sm.families.links.Log()
 
@@ -32,7 +30,10 @@ def summed(family, rows=400, seed=1):
     year, area = rng.integers(4, size=rows), rng.integers(2, size=rows)
     n = rng.integers(1, 4 + 9 * year)
     row = np.repeat(np.arange(rows), n)
-    catch = np.bincount(row, OF_SUMS[family].draw(rng, (0.5 * area - 0.2 * year)[row]))
+    catch = np.bincount(
+        row,
+        FAMILIES[family].distribution.draw(rng, [(0.5 * area - 0.2 * year)[row], *OF_SUMS[family]]),
+    )
     names = {"year": year + 2001, "area": np.array(["a", "b"])[area]}
     return pd.DataFrame(names | {"n": n, "hours": 1.0 * n, "catch": catch})
 
@@ -83,7 +84,8 @@ def test_sums_of_sets_give_back_the_sets_own_model(family, formula):
     found = standardize(rows, family=family, formula=formula, weights=SETS)
     index, fit = found["index"], found["fit"].iloc[0]
     assert (np.abs(np.log(index["index"]) - 0.25 + 0.2 * np.arange(4)) < 3 * index["se_log"]).all()
-    true = {"gamma": {"dispersion": np.exp(0.3)}}.get(family, OF_SUMS[family].parameters)
+    shapes = zip(FAMILIES[family].distribution.shapes, OF_SUMS[family], strict=True)
+    true = {shape.name: shape.inverse_link(value) for shape, value in shapes}
     assert_allclose(fit[list(true)].astype(float), list(true.values()), rtol=0.15)
     assert index["cv"][0] > 2 * index["cv"][3] or family != "gamma"
     queried = {own["check"] for own in index_checks(dict(found)) if own["status"] == "query"}

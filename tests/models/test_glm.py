@@ -1,5 +1,7 @@
 """The engine against statsmodels and closed forms."""
 
+from fractions import Fraction
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,12 +9,12 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy import optimize, special, stats
 
-from fishidx.models.engine import Options, fit_model
-from fishidx.models.formula import parse_formula
+from fishidx.models.fitting.starts import glm_of
 from fishidx.models.inference import coefficient_table, type3_table
-from fishidx.models.sample import Sample
+from fishidx.models.likelihood import Likelihood
 from fishidx.models.special import hyp0f1, log_rising, trigamma
-from helpers import DISTRIBUTIONS, make_trips
+from helpers import make_trips
+from models.engine import DISTRIBUTIONS, fitted, model_of
 
 LOG = sm.families.links.Log()
 TRIPS = make_trips(900).assign(
@@ -22,12 +24,9 @@ POSITIVE = TRIPS[TRIPS["catch"] > 0]
 TERMS = "area + gear + depth + area:depth"
 
 
-def fit(rows, response, terms, family, offset=True, **options):
-    frame = rows.astype(dict.fromkeys(("area", "gear", "vessel"), "category"))
-    sample = Sample(
-        frame, rows[response].to_numpy(float), rows["log_hours"].to_numpy() if offset else None
-    )
-    return fit_model(sample, parse_formula(terms), DISTRIBUTIONS[family], Options(**options))
+def fit(rows, response, terms, family, offset=True, **method):
+    offset = rows["log_hours"].to_numpy() if offset else 0.0
+    return fitted(rows, rows[response], terms, family, offset, **method)
 
 
 @pytest.mark.parametrize("pearson", [False, True])
@@ -52,7 +51,7 @@ def test_against_statsmodels(name, rows, response, family, pearson):
         (theirs.deviance, theirs.pearson_chi2, theirs.df_resid), rel=1e-6
     )
     if not pearson and name != "gamma":
-        assert ours.estimates.loglik == pytest.approx(
+        assert ours.loglik == pytest.approx(
             family.loglike(
                 theirs.model.endog,
                 theirs.mu,
@@ -63,11 +62,11 @@ def test_against_statsmodels(name, rows, response, family, pearson):
 
 def test_the_gamma_likelihood_is_at_its_best_shape():
     ours = fit(POSITIVE, "catch", TERMS, "gamma")
-    mean = np.exp(ours.eta)
+    mean = np.exp(ours.fit.eta[0])
     best = optimize.minimize_scalar(
         lambda a: -stats.gamma.logpdf(POSITIVE["catch"], a, scale=mean / a).sum(), bounds=(0.1, 50)
     )
-    assert ours.estimates.loglik == pytest.approx(-best.fun)
+    assert ours.loglik == pytest.approx(-best.fun)
 
 
 def test_negative_binomial():
@@ -76,10 +75,12 @@ def test_negative_binomial():
         method="newton", disp=0
     )
     table = coefficient_table(ours)
-    np.testing.assert_allclose([*table["estimate"], 1 / ours.family.size], theirs.params, atol=1e-5)
+    np.testing.assert_allclose(
+        [*table["estimate"], 1 / ours.fit.shapes["size"]], theirs.params, atol=1e-5
+    )
     np.testing.assert_allclose(table["se"], theirs.bse[:-1], rtol=1e-4)
-    assert ours.estimates.loglik == pytest.approx(theirs.llf)
-    family = sm.families.NegativeBinomial(alpha=1 / ours.family.size)
+    assert ours.loglik == pytest.approx(theirs.llf)
+    family = sm.families.NegativeBinomial(alpha=1 / ours.fit.shapes["size"])
     glm = smf.glm("count ~ area + gear", TRIPS, family=family, offset=TRIPS["log_hours"]).fit(
         tol=1e-12
     )
@@ -90,7 +91,7 @@ def test_negative_binomial():
 
 def test_tweedie():
     ours = fit(TRIPS, "catch", TERMS, "tweedie")
-    power, scale = ours.family.power, ours.family.scale
+    power, scale = ours.fit.shapes["power"], ours.fit.shapes["dispersion"]
     theirs = smf.glm(
         f"catch ~ {TERMS}", TRIPS, family=sm.families.Tweedie(LOG, power), offset=TRIPS["log_hours"]
     ).fit(tol=1e-13)
@@ -101,9 +102,9 @@ def test_tweedie():
             TRIPS["catch"].to_numpy(), theirs.mu, scale=scale
         )
 
-    assert ours.estimates.loglik == pytest.approx(loglik(power, scale))
+    assert ours.loglik == pytest.approx(loglik(power, scale))
     assert all(
-        loglik(power + a, scale * b) < ours.estimates.loglik
+        loglik(power + a, scale * b) < ours.loglik
         for a, b in [(0.005, 1), (-0.005, 1), (0, 1.01), (0, 0.99)]
     )
 
@@ -123,23 +124,9 @@ def test_truncated_counts_against_a_direct_search(name):
         return -np.sum(law.logpmf(rows["count"]) - law.logsf(0))
 
     ours = fit(rows, "count", "area", name)
-    best = optimize.minimize(minus_loglik, np.zeros(3 + len(ours.family.shape)))
-    np.testing.assert_allclose([*ours.beta, *ours.family.shape], best.x, atol=1e-4)
-    assert ours.estimates.loglik == pytest.approx(-best.fun)
-
-
-@pytest.mark.parametrize("name", DISTRIBUTIONS)
-def test_a_familys_draws_have_its_mean_variance_and_distribution(name):
-    family, rng, eta = DISTRIBUTIONS[name], np.random.default_rng(1), np.full(40_000, 0.4)
-    y = family.draw(rng, eta)
-    below, upto = family.cdf(eta, y)
-    assert (y.mean(), y.var()) == pytest.approx(
-        (family.mean(eta)[0], family.variance(eta)[0]), rel=0.05
-    )
-    assert stats.kstest(below + rng.random(len(y)) * (upto - below), "uniform").pvalue > 0.001
-    assert family.mean_slope(eta)[0] == pytest.approx(
-        (family.mean(eta + 1e-6) - family.mean(eta))[0] / 1e-6, rel=1e-4
-    )
+    best = optimize.minimize(minus_loglik, np.zeros(len(ours.fit.x)))
+    np.testing.assert_allclose(ours.fit.x, best.x, atol=1e-4)
+    assert ours.loglik == pytest.approx(-best.fun)
 
 
 def test_type3_with_interactions_is_that_of_sum_contrasts():
@@ -173,7 +160,7 @@ def test_type3_with_interactions_is_that_of_sum_contrasts():
 def test_a_formula_spans_what_it_does_elsewhere(ours, theirs):
     expected = smf.ols(f"catch ~ {theirs}", POSITIVE).fit()
     found = fit(POSITIVE, "catch", ours, "normal", offset=False)
-    np.testing.assert_allclose(found.eta, expected.fittedvalues, atol=1e-6)
+    np.testing.assert_allclose(found.fit.eta[0], expected.fittedvalues, atol=1e-6)
     assert found.df_residual == expected.df_resid
 
 
@@ -183,14 +170,16 @@ def test_firth_adds_a_half_to_each_cell_of_a_saturated_model():
         lambda own: (own.sum() + 0.5) / (len(own) + 1)
     )
     np.testing.assert_allclose(
-        special.expit(fit(rows, "present", "area", "logit", offset=False, firth=True).eta),
+        special.expit(fit(rows, "present", "area", "logit", offset=False, firth=True).fit.eta[0]),
         shares,
         rtol=1e-6,
     )
 
 
 def test_identical_rows_collapse():
-    assert len(fit(TRIPS, "present", "area + gear", "logit", offset=False).cells.weight) == 6
+    assert (
+        len(fit(TRIPS, "present", "area + gear", "logit", offset=False).fit.likelihood.weight) == 6
+    )
 
 
 def test_special_functions():
@@ -205,3 +194,35 @@ def test_special_functions():
         hyp0f1(4.5, np.array([-3.0, 0, 20])), special.hyp0f1(4.5, [-3.0, 0, 20])
     )
     assert hyp0f1(5e5, np.array([5e5 * 0.4]))[0] == pytest.approx(np.exp(0.4), rel=1e-6)
+
+
+@pytest.mark.parametrize("b", [1.5, 10, 500, 100_000])
+def test_the_series_agrees_with_exact_fractions_where_it_cancels(b):
+    arguments = [b * ratio for ratio in (2, -0.5, -5, -14, -20, -40, -80)]
+    exact = []
+    for x in arguments:
+        term = total = Fraction(1)
+        for k in range(400):
+            term *= Fraction(x) / ((Fraction(b) + k) * (k + 1))
+            total += term
+        exact.append(float(total))
+    assert hyp0f1(b, np.array(arguments, float)) == pytest.approx(exact, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("name", ["logit", "cloglog", "poisson"])
+def test_one_step_never_proves_a_maximum_that_is_not_there(name):
+    rng, seen = np.random.default_rng(1), []
+    for _ in range(150):
+        frame = pd.DataFrame({column: pd.Categorical(rng.permutation(12) % 3) for column in "ab"})
+        model = model_of(
+            frame.assign(x=rng.normal(size=12)),
+            rng.random(12) < 0.45,
+            "a + b + x",
+            DISTRIBUTIONS[name],
+        )
+        glm = glm_of(Likelihood(model), np.zeros(0))
+        solution = glm.solve()
+        proved = any(glm.has_maximum(share * solution.beta) for share in (0, 0.1, 0.5, 1))
+        seen.append((proved, solution.separated is not None))
+    assert (True, True) not in seen
+    assert min(seen.count((True, False)), seen.count((False, True))) > 15

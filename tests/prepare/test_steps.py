@@ -4,7 +4,7 @@ import pytest
 
 import fishidx
 from fishidx import DataError, SpecError
-from fishidx.prepare.pipeline import STEPS
+from fishidx.prepare.steps import STEPS
 from fishidx.spec.settings.steps import Step
 from helpers import prepared, said
 

@@ -49,7 +49,9 @@ def test_every_figure_is_drawn(stored):
         "distribution",
         "without_fields",
     }
-    assert "a lasting field and iid yearly fields" in (folder / "report.html").read_text("utf-8")
+    assert "a spatial field and iid spatiotemporal fields" in (folder / "report.html").read_text(
+        "utf-8"
+    )
 
 
 @pytest.mark.parametrize("confidential", [True, False])

@@ -78,7 +78,7 @@ def test_an_unsampled_year_is_a_gap(trips):
 def test_the_report_refits_nothing_and_needs_no_data(spec_file, monkeypatch, no_drawing):
     cli("standardize", spec_file)
     (spec_file.parent / "trips.csv").unlink()
-    monkeypatch.setattr("fishidx.index.parts.fitting.fit_model", None)
+    monkeypatch.setattr("fishidx.index.parts.fitting.fit_together", None)
     assert cli("report", spec_file).exit_code == 0
 
 

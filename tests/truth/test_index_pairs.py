@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fishidx
-from fishidx.spec.settings.index_families import FAMILIES, OF_SUMS
+from fishidx.models.families import FAMILIES
 from helpers import NO_REFITS
 from truth.covering import covering_array, pairs_of
 from truth.fishery import ADULT_SHARE, RHO, YEARS, draw_fishery
@@ -44,7 +44,7 @@ BY_LIKELIHOOD = ("smooth", "fields", "firth", "selection", "validated")
 
 
 def allowed(run):
-    delta = FAMILIES[run["family"]].delta
+    delta = FAMILIES[run["family"]].has_presence
     random = run["vessels"] == "random" or run["year_area"] in ("(1|year:area)", "selected")
     return not (
         (not delta and (run["presence"] or run["firth"]))
@@ -55,7 +55,7 @@ def allowed(run):
         or (run["fields"] and (run["average"] in (None, "areas") or run["variance"] in RESAMPLED))
         or (run["variance"] == "reselected" and not run["selection"])
         or (run["power"] and run["family"] != "tweedie")
-        or (run["weights"] == "sets" and run["family"] not in OF_SUMS)
+        or (run["weights"] == "sets" and not FAMILIES[run["family"]].is_closed_under_sums)
         or (run["weights"] == "sampling" and (random or any(run[own] for own in BY_LIKELIHOOD)))
         or (run["weights"] == "sampling" and "link" in run["family"])
     )
@@ -70,16 +70,16 @@ RUNS = covering_array(SETTINGS, allowed, rare=_RARE)
 
 
 def no_zeros(run):
-    return run["family"] in ("lognormal", "gamma")
+    return not FAMILIES[run["family"]].allows_zeros
 
 
 def fishery_for(run, seed):
     family = FAMILIES[run["family"]]
     return draw_fishery(
         seed,
-        counts=family.counts,
-        zeros=family.delta or family.distribution not in ("normal", "gamma"),
-        clumped=not family.distribution.endswith("poisson"),
+        counts=family.is_of_counts,
+        zeros=family.allows_zeros,
+        clumped=bool(family.distribution.shapes),
         regions=run["by"],
         local=bool(run["year_area"]),
         converted=run["convert"],

@@ -9,9 +9,9 @@ import pytest
 
 import fishidx
 from fishidx.commands.schema import json_schema
+from fishidx.models.families import FAMILIES
 from fishidx.spec.faults import section_at
 from fishidx.spec.load import load_spec
-from fishidx.spec.settings.index_families import FAMILIES
 from fishidx.spec.settings.sources import Source
 from fishidx.spec.settings.term_selection import Selection
 from helpers import make_trips, said, standardize
@@ -94,7 +94,9 @@ def test_every_key_of_the_schema_has_a_case():
 
 
 _SOME_ROWS = INDEX["diagnostics"] | {"residual_rows": 50}  # the seed picks them
-CONTEXTS = [{"family": family, "catch": "count"} for family in FAMILIES if FAMILIES[family].counts]
+CONTEXTS = [
+    {"family": family, "catch": "count"} for family in FAMILIES if FAMILIES[family].is_of_counts
+]
 CONTEXTS += [{"family": family} for family in ("delta-gamma", "tweedie", "poisson-link-gamma")]
 CONTEXTS += [
     {"family": family, "catch": "depth", "diagnostics": _SOME_ROWS}

@@ -16,7 +16,7 @@ _SAME_AREA = 0.02
 
 
 def in_strata(rows: Dated, data: IndexData, stratum: str, area: str) -> Iterator[Finding]:
-    areas = areas_by_year(data, stratum, area)
+    areas = areas_by_year(data)
     yield from _redrawn(rows, stratum, areas)
     yield from _resized(rows, area, areas)
     if (missed := unsampled_strata(areas)).any():

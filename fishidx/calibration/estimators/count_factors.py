@@ -11,11 +11,14 @@ from fishidx.base.errors import FishidxError
 from fishidx.calibration.estimators.beta_binomial import ShareFit, fit_shares
 from fishidx.calibration.estimators.negative_binomial import fit_size
 from fishidx.calibration.pairs import Estimate, Pairs, Rows, estimate_from
-from fishidx.models.formula import Formula, main_effect
+from fishidx.models.families.binomial import Logit
+from fishidx.models.formula import parse_formula
+from fishidx.models.model import Model, Observations, Predictor
+from fishidx.models.sample import Sample
 
 # Beyond this the Laplace approximation to a few binomial trials is far off, and has false modes.
 LARGEST_STATION_SD = 5.0
-_STATION_EFFECT = Formula((), (main_effect("station"),))
+_STATION_EFFECT = parse_formula("(1 | station)")
 
 
 def ratio_estimate(pairs: Pairs) -> Estimate:
@@ -84,21 +87,20 @@ def glmm_estimate(pairs: Pairs) -> Estimate:
 
 
 def _glmm(rows: Rows) -> tuple[float, float, str]:
-    from fishidx.models.engine import fit_model  # slow to load, and no other estimator needs it
-    from fishidx.models.families.binomial import Logit
-    from fishidx.models.sample import Sample
+    from fishidx.models.fitting.driver import fit_model  # no other estimator needs the engine
 
     if len(rows.set) < 2:
         return 0.0, np.nan, "too_few_stations"
-    total = rows.old + rows.new
-    sample = Sample(pd.DataFrame({"station": rows.station}), rows.new / total, rows.offset, total)
+    total, sample = rows.old + rows.new, Sample(pd.DataFrame({"station": rows.station}))
+    shares = Observations(rows.new / total, [0.0 if rows.offset is None else rows.offset], total)
     try:
-        fit = fit_model(sample, _STATION_EFFECT, Logit())
+        fit = fit_model(Model(Logit(), shares, {0: Predictor(sample, _STATION_EFFECT)}))
+        predictor = fit.predictors[0]
+        if fit.theta.max() > LARGEST_STATION_SD:
+            return 0.0, np.nan, "unstable"
+        return float(predictor.beta[0]), float(np.sqrt(predictor.covariance[0, 0])), "ok"
     except FishidxError:
         return 0.0, np.nan, "not_converged"
-    if fit.estimates.random[0].sd > LARGEST_STATION_SD:
-        return 0.0, np.nan, "unstable"
-    return float(fit.beta[0]), float(np.sqrt(fit.covariance[0, 0])), "ok"
 
 
 ESTIMATORS: dict[str, Callable[[Pairs], Estimate]] = {

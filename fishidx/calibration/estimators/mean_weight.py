@@ -8,7 +8,7 @@ from scipy import special
 from fishidx.base.arrays import Floats, Ints, Mask
 from fishidx.calibration.experiment import Experiment
 from fishidx.calibration.pairs import Estimate, catch_status
-from fishidx.models.families.continuous import gamma_shape
+from fishidx.models.families.gamma import gamma_shape
 
 
 @dataclass(frozen=True)

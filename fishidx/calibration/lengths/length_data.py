@@ -9,11 +9,12 @@ import pandas as pd
 from fishidx.base.arrays import Floats, Ints, Mask
 from fishidx.calibration.experiment import ALL
 from fishidx.calibration.pairs import Rows
-from fishidx.models.formula import Formula, Variable
+from fishidx.models.formula import Formula
 from fishidx.models.margins import marginal_rows
 from fishidx.models.matrices.aliasing import find_aliasing
 from fishidx.models.matrices.design import Design
 from fishidx.models.sample import Sample
+from fishidx.models.variables import Variable
 from fishidx.spec.settings.calibrate import Length, LengthWeight
 
 FEWEST_FOR_SMOOTH = 4  # lengths
@@ -62,7 +63,7 @@ class LengthData:
         name, distinct = self.settings.column, len(np.unique(self.at))
         if curve.smooths and distinct < FEWEST_FOR_SMOOTH:
             return None
-        sample = Sample(pd.DataFrame({name: self.lengths[self.at]}), self.rows.new)
+        sample = Sample(pd.DataFrame({name: self.lengths[self.at]}))
         design = Design(sample, curve.map(lambda own: _at_most(own, distinct)).fixed)
         every = marginal_rows(design, {name: self.lengths})
         fixed, bends = every[:, ~design.penalised], every[:, design.penalised]

@@ -37,7 +37,7 @@ class RowShares:
         """The log-likelihood, and each row's score and curvature."""
         if np.isinf(log_phi):
             kernel, score, curvature = Logit().derivatives(
-                eta + self.offset, self.rows.new / self.total
+                self.rows.new / self.total, [eta + self.offset]
             )
             return self.total @ kernel + self.constant, self.total * score, self.total * curvature
         loglik = self._likelihood.value(np.column_stack([eta, np.full(len(eta), log_phi)]))

@@ -6,8 +6,9 @@ from fishidx.base.arrays import Floats
 from fishidx.base.errors import SpecError
 from fishidx.base.labels import label_of
 from fishidx.base.text import listing, name_key
-from fishidx.models.formula import Formula, columns_of, parse_formula, variables_of
+from fishidx.models.formula import Formula, parse_formula
 from fishidx.models.matrices.bases import covariate_values
+from fishidx.models.variables import columns_of, variables_of
 from fishidx.spec.settings.calibrate import LENGTH_FAMILIES, Length
 
 _CURVES = ("1", "`{}`", "ns(`{}`, 2)", "ns(`{}`, 3)", "ns(`{}`, 4)")

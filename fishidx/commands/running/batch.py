@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from fishidx.audit.ledger import describe as describe
+from fishidx.audit.ledger import describe
 from fishidx.base import limits, messages
 from fishidx.base.arrays import Mask, representatives
 from fishidx.base.errors import DataError, FishidxError, SpecError, failure_status

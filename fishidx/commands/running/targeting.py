@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from fishidx.audit.ledger import describe
 from fishidx.base import messages
 from fishidx.base.arrays import Floats, Ints, Mask, ratio, sum_by
 from fishidx.base.errors import DataError, SpecError
 from fishidx.base.labels import as_factor, codes_of, find_labels
 from fishidx.base.text import name_key, plural, ticked
-from fishidx.commands.running.batch import Keys, Tables, describe, each_group, stack_groups
+from fishidx.commands.running.batch import Keys, Tables, each_group, stack_groups
 from fishidx.prepare.trips import Trips
 from fishidx.spec.fields import columns_named
 from fishidx.spec.load import Recipe

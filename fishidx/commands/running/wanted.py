@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from fishidx.base import syntax
 from fishidx.base.syntax import Apply, Name, Node, Text
 from fishidx.base.text import name_key
-from fishidx.models.formula import columns_of, parse_formula, variables_of
+from fishidx.models.formula import parse_formula
+from fishidx.models.variables import columns_of, variables_of
 from fishidx.spec.fields import columns_named, leaves
 from fishidx.spec.root import Spec
 from fishidx.spec.settings.standardize import Standardize
@@ -84,8 +85,8 @@ def _roles_in_model(settings: Standardize) -> Roles:
         ]
     )
     for formula in map(parse_formula, filter(None, texts)):
-        labels += columns_of(formula.random)
-        for variable in variables_of(formula.fixed):
+        labels += columns_of(formula.groupings)
+        for variable in variables_of(formula.predictors):
             listed = variable.column and name_key(variable.column) in classes
             (labels if listed or variable.basis == "factor" else numbers).extend(variable.columns)
     return labels, numbers

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from fishidx.audit import ledger
+from fishidx.audit.ledger import describe
 from fishidx.base import messages
 from fishidx.base.errors import DataError, FishidxError, ModelError, SpecError
 from fishidx.base.labels import find_labels
-from fishidx.commands.running.batch import describe
 from fishidx.commands.running.job import Job
 from fishidx.commands.simulate.scenarios import check_size
 from fishidx.commands.standardize.tasks import IndexTask, selected_trips, tasks_of
@@ -27,8 +27,8 @@ from fishidx.spec.fields import columns_named
 from fishidx.spec.load import Recipe, load_spec
 from fishidx.spec.settings.simulate import Simulate
 from fishidx.spec.settings.sources import Source
+from fishidx.tables.checksums import digest
 from fishidx.tables.read import read_table
-from fishidx.tables.runs.folder import digest
 from fishidx.tables.runs.stored import open_run
 from fishidx.tables.sheet import Wanted
 

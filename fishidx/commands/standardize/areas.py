@@ -8,14 +8,14 @@ from fishidx.base.labels import codes_of, drop_unused, find_labels
 from fishidx.base.messages import note, warn
 from fishidx.base.text import ticked
 from fishidx.commands.standardize.terms import SECTION, Columns
-from fishidx.index.inputs import Grid, IndexData, Model
-from fishidx.models.formula import columns_of
+from fishidx.index.inputs import Grid, IndexData, IndexModel
+from fishidx.models.variables import columns_of
 from fishidx.tables.table import Table
 
 _PLACE = (SECTION, "index", "areas")
 
 
-def grid_of_areas(table: Table, data: IndexData, model: Model, columns: Columns) -> Grid:
+def grid_of_areas(table: Table, data: IndexData, model: IndexModel, columns: Columns) -> Grid:
     """`table` has the same trips as `data`."""
     name, regions = columns.one(*_PLACE[1:], "column"), model.settings.index.regions
     codes, labels = codes_of(drop_unused(table.factor(name)))
@@ -60,7 +60,9 @@ def _require_one_value(table: Table, column: str, values: Floats, first: Ints, n
     table.refuse(values != values[first], f"`{column}` differs within one `{name}`", remedy)
 
 
-def _of_area(data: IndexData, model: Model, columns: Columns, name: str, first: Ints) -> list[str]:
+def _of_area(
+    data: IndexData, model: IndexModel, columns: Columns, name: str, first: Ints
+) -> list[str]:
     """The area's own columns, and the fixed terms' that have one value in each area."""
     own = [column for column in columns_of(model.terms) if columns.made.get(column, column) == name]
     coded = {

@@ -10,8 +10,8 @@ from fishidx.base.labels import codes_of, find_labels, is_numeric
 from fishidx.base.messages import note
 from fishidx.base.text import name_key, suggest, ticked
 from fishidx.commands.standardize.terms import SECTION, Columns
-from fishidx.index.inputs import Grid, Model
-from fishidx.models.formula import columns_of
+from fishidx.index.inputs import Grid, IndexModel
+from fishidx.models.variables import columns_of
 from fishidx.prepare.cells import with_derived
 from fishidx.spec.lineage import sources_of
 from fishidx.spec.settings.sources import Source
@@ -26,7 +26,7 @@ MARGIN = "margin"
 class Cells:
     """What any grid of one model needs. `kinds` says which of the model's columns are factors."""
 
-    def __init__(self, columns: Columns, model: Model, kinds: dict[str, bool]) -> None:
+    def __init__(self, columns: Columns, model: IndexModel, kinds: dict[str, bool]) -> None:
         self.columns, self.kinds = columns, kinds
         self.times = list(filter(None, [columns.year, columns.within]))
         self.fixed = columns_of(model.fixed_terms)

@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from fishidx.audit import ledger, of_grid
+from fishidx.audit.ledger import describe
 from fishidx.base import messages
 from fishidx.base.errors import FishidxError
 from fishidx.base.pieces import as_frame
-from fishidx.commands.running.batch import Batch, Keys, Unstacked, describe
+from fishidx.commands.running.batch import Batch, Keys, Unstacked
 from fishidx.commands.running.job import Job, Outcome
 from fishidx.commands.running.queue import Queue
 from fishidx.commands.standardize.tasks import IndexTask, index_tasks
@@ -77,5 +78,3 @@ def _answer(task: Pending) -> tuple[Keys, Unstacked | FishidxError]:
             return task.keys, analyse(task.data, task.model, task.factors, task.pool)
     except FishidxError as error:
         return task.keys, error
-    finally:
-        task.data.samples.clear()

@@ -15,13 +15,14 @@ from fishidx.commands.running.batch import Keys
 from fishidx.commands.standardize.resolved import Resolved
 from fishidx.commands.standardize.rows import index_data
 from fishidx.commands.standardize.terms import SECTION, Columns
-from fishidx.index.inputs import IndexData, X, Y
+from fishidx.index.inputs import IndexData
 from fishidx.index.validation.folds import deal, single_trips, units_within_years
 from fishidx.index.validation.ranking import Contest, Entry
+from fishidx.models.families import FAMILIES
+from fishidx.models.terms.fields import X, Y
 from fishidx.prepare.trips import Trips
 from fishidx.space.lattices import extent_of
 from fishidx.spec.settings.alternatives import MAIN, Alternative, CrossValidation
-from fishidx.spec.settings.index_families import FAMILIES
 from fishidx.spec.settings.standardize import Bootstrap, Standardize
 from fishidx.tables.table import Table
 
@@ -109,11 +110,11 @@ def _changed(main: Standardize, changes: Alternative | None) -> Standardize:
     given = {key: value for key, value in changes or () if value is not None}
     own: dict[str, Any] = dict(main) | {_KEY: None, "compare_families": []}
     family = FAMILIES[given.get("family", main.family)]
-    if "tweedie_power" in given and family.distribution != "tweedie":
+    if "tweedie_power" in given and not family.has_shape("power"):
         raise SpecError("`tweedie_power` goes with `family: tweedie`.")
     if "formula" in given:
         own |= {"presence": None, "positive": None}
-    if not family.delta:  # as in `compare_families`, it gets the terms of both parts
+    if not family.has_presence:  # as in `compare_families`, it gets the terms of both parts
         texts = [own[part] or own["formula"] for part in ("presence", "positive")]
         own["formula"] = " + ".join(dict.fromkeys(filter(None, texts))) or None
         own |= {"presence": None, "positive": None, "presence_offset": False, "firth": False}
@@ -121,7 +122,7 @@ def _changed(main: Standardize, changes: Alternative | None) -> Standardize:
         key: None if value is False and key != "presence_offset" else value
         for key, value in given.items()
     }
-    if own["space"] or family.poisson_link:
+    if own["space"] or not family.is_separable:
         own |= {"firth": False, "dispersion": "fixed"}
     index: dict[str, Any] = {
         "variance": "goodman",

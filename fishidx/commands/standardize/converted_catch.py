@@ -9,7 +9,7 @@ from fishidx.audit.ledger import record
 from fishidx.base.messages import note, warn
 from fishidx.base.text import name_key
 from fishidx.commands.running.batch import Keys
-from fishidx.index.inputs import IndexData, Model
+from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.index.uncertainty.factor_error import FactorUse
 from fishidx.prepare.trips import Conversion, Trips
 
@@ -18,12 +18,12 @@ def _of_catch(trips: Trips, catch: str) -> list[Conversion]:
     return [conversion for conversion in trips.conversions if conversion.column == name_key(catch)]
 
 
-def with_conversions(data: IndexData, trips: Trips, catch: str, model: Model) -> IndexData:
+def with_conversions(data: IndexData, trips: Trips, catch: str, model: IndexModel) -> IndexData:
     """The trips with the converted ones marked. A count family gets the counts as they were."""
     if not (own := _of_catch(trips, catch)):
         return data
     data = replace(data, converted=np.any([data.at(c.factor) >= 0 for c in own], axis=0))
-    if not (model.formulas and model.family.counts and _can_undo(own, data)):
+    if not (model.formulas and model.family.is_of_counts and _can_undo(own, data)):
         return data
     power = 1 / np.prod([data.at(conversion.multiplier) for conversion in own], axis=0)
     note(
@@ -32,7 +32,9 @@ def with_conversions(data: IndexData, trips: Trips, catch: str, model: Model) ->
         + (", so `round` does not apply to it." if any(c.rounded for c in own) else ".")
     )
     counted = data.at(own[0].before)
-    return replace(data, catch=counted, effort=data.effort * power, power=power, has_effort=True)
+    return replace(
+        data, catch=counted, effort=data.effort * power, calibration=power, has_effort=True
+    )
 
 
 def _can_undo(conversions: list[Conversion], data: IndexData) -> bool:
@@ -45,7 +47,7 @@ def _can_undo(conversions: list[Conversion], data: IndexData) -> bool:
 
 
 def factor_uses(
-    trips: Trips, data: IndexData, catch: str, model: Model, keys: Keys
+    trips: Trips, data: IndexData, catch: str, model: IndexModel, keys: Keys
 ) -> list[FactorUse]:
     own, uses = _of_catch(trips, catch), []
     if trips.conversions and not own:
@@ -53,9 +55,9 @@ def factor_uses(
             f"`convert` did not change `{catch}` itself, so the index does not carry the factors' "
             "error. Derive the column first, and then convert it."
         )
-    counts = bool(model.formulas) and model.family.counts
+    counts = bool(model.formulas) and model.family.is_of_counts
     for conversion in own or trips.conversions:
-        if conversion.rounded and data.power is None:
+        if conversion.rounded and data.calibration is None:
             n = int(np.sum(data.at(conversion.factor) >= 0))
             record(as_findings(check_rounding(conversion, data), trips.table.name, catch, n), keys)
     for conversion in own:

@@ -39,7 +39,12 @@ class GridFile:
             named = set(self.given) - set(cells.times)
             if not (named or places or recipe.within):  # an alternative may use none
                 terms = ticked(name for name in cells.sources if name not in cells.times)
-                raise SpecError(f"{table.name} has none of the model's columns, {terms}.")
+                problem = f"{table.name} has none of the model's columns, {terms}."
+                raise SpecError(
+                    problem
+                    if terms
+                    else "the cells cannot differ, since the year is the only term."
+                )
             self.groups = [name for name in groups if table.find(name)]
             needed = [*self.given.values(), *self.groups, *others]
             table.require(needed, "so the cell cannot be used")

@@ -15,7 +15,9 @@ from fishidx.base.text import listing
 from fishidx.base.year_parts import missing_parts, year_part
 from fishidx.commands.running.batch import Keys
 from fishidx.commands.standardize.terms import SECTION, Columns
-from fishidx.index.inputs import Grid, IndexData, Model, Place, X, Y
+from fishidx.index.inputs import Domain, Grid, IndexData, IndexModel
+from fishidx.models.families import FAMILIES
+from fishidx.models.terms.fields import X, Y
 from fishidx.space import lattices
 from fishidx.space.mesh import Mesh
 from fishidx.space.projection import Projection
@@ -69,8 +71,13 @@ def _positions(table: Table, columns: Columns) -> Floats:
 
 
 def in_space(
-    data: IndexData, model: Model, columns: Columns, trips: Table, cells: Table | None, keys: Keys
-) -> tuple[IndexData, Model]:
+    data: IndexData,
+    model: IndexModel,
+    columns: Columns,
+    trips: Table,
+    cells: Table | None,
+    keys: Keys,
+) -> tuple[IndexData, IndexModel]:
     """`cells` are the rows of the grid's file, if there is one."""
     given = _positions(trips, columns)
     projection = None if _space(columns).x else Projection.about(given)
@@ -96,7 +103,7 @@ def in_space(
         cells.refuse(~inside, "the cell is outside the mesh", remedy)
     grid = grid if inside.all() else Grid(grid.cells[inside], grid.weights[inside])
     data = replace(data, frame=data.frame.assign(**{X: points[:, 0], Y: points[:, 1]}))
-    return data, replace(model, grid=grid, place=place)
+    return data, replace(model, grid=grid, domain=place)
 
 
 def _in_km(points: Floats, projection: Projection | None) -> Floats:
@@ -104,7 +111,11 @@ def _in_km(points: Floats, projection: Projection | None) -> Floats:
 
 
 def _made_grid(
-    points: Floats, data: IndexData, model: Model, columns: Columns, projection: Projection | None
+    points: Floats,
+    data: IndexData,
+    model: IndexModel,
+    columns: Columns,
+    projection: Projection | None,
 ) -> Grid:
     extent, names = lattices.extent_of(points), coordinates_of(columns)
     side = _space(columns).cell or float(f"{extent / 100:.1g}")
@@ -135,15 +146,16 @@ def _place(
     grid: Grid,
     rates: Floats,
     projection: Projection | None,
-) -> Place:
+) -> Domain:
     settings, points = _space(columns).mesh, np.vstack([trips, grid.cells[[X, Y]].to_numpy()])
     n_places = len(np.unique(trips, axis=0))
     with columns.recipe.at(SECTION, "space", "mesh"):
         if isinstance(settings.vertices, Source) and settings.triangles:
             own = _read_mesh(settings.vertices, settings.triangles, columns, keys, projection)
-            return Place(own, projection)
-        # Under the Poisson link both parts' fields share each block, at eight times the work.
-        usual = _VERTICES // 2 if columns.settings.family.startswith("poisson-link") else _VERTICES
+            return Domain(own, projection)
+        # Where they share a likelihood, both parts' fields share each block, at eight times the
+        # work.
+        usual = _VERTICES if FAMILIES[columns.settings.family].is_separable else _VERTICES // 2
         wanted = (
             settings.vertices
             if isinstance(settings.vertices, int)
@@ -160,7 +172,7 @@ def _place(
             )
     mesh = lattices.mesh_around(points, edge, trips, rates)
     note(f"The mesh has {len(mesh.vertices):,} vertices, about {edge:g} km apart among the trips.")
-    return Place(mesh, projection, edge)
+    return Domain(mesh, projection, edge)
 
 
 def _read_mesh(
@@ -182,7 +194,7 @@ def _read_mesh(
     return Mesh.of(points, positions.checked_triangles(faces, numbers, points))
 
 
-def with_extra_years(data: IndexData, model: Model, columns: Columns) -> IndexData:
+def with_extra_years(data: IndexData, model: IndexModel, columns: Columns) -> IndexData:
     space, levels = model.settings.space, list(data.frame[data.year].cat.categories)
     assert space is not None
     at = find_labels(space.extra_years, levels)

@@ -10,14 +10,14 @@ from fishidx.commands.standardize.places import in_space, with_extra_years
 from fishidx.commands.standardize.rows import frame_columns
 from fishidx.commands.standardize.terms import Columns, resolve_model
 from fishidx.commands.standardize.within_year import TimeSteps
-from fishidx.index.inputs import IndexData, Model
+from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.tables.table import Table
 
 
 @dataclass(frozen=True)
 class Resolved:
     columns: Columns
-    model: Model
+    model: IndexModel
     kinds: dict[str, bool]  # the columns of the estimator's frame, and whether each is a factor
     cells: Cells
     grid: GridFile | None
@@ -34,12 +34,12 @@ class Resolved:
             model = replace(model, at=cells.without_a_grid())
         return cls(columns, model, kinds, cells, grid, TimeSteps.of(columns))
 
-    def with_grid(self, keys: Keys) -> Model:
+    def with_grid(self, keys: Keys) -> IndexModel:
         return replace(self.model, grid=self.grid.of(keys)) if self.grid else self.model
 
     def ready(
-        self, data: IndexData, model: Model, table: Table, keys: Keys
-    ) -> tuple[IndexData, Model]:
+        self, data: IndexData, model: IndexModel, table: Table, keys: Keys
+    ) -> tuple[IndexData, IndexModel]:
         """With its areas, its positions and its time steps. `table` has the trips of `data`."""
         if model.settings.index.areas:
             model = replace(model, grid=grid_of_areas(table, data, model, self.columns))
@@ -51,4 +51,4 @@ class Resolved:
         if self.steps:
             data = self.steps.data(data, table, model)
             model = self.steps.model(model, data)
-        return with_extra_years(data, model, self.columns) if model.place else data, model
+        return with_extra_years(data, model, self.columns) if model.domain else data, model

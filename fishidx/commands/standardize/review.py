@@ -17,8 +17,8 @@ from fishidx.commands.standardize.grid import GridFile
 from fishidx.commands.standardize.places import coordinates_of
 from fishidx.commands.standardize.resolved import Resolved
 from fishidx.commands.standardize.terms import Columns
-from fishidx.index.inputs import IndexData, Model
-from fishidx.models.formula import variables_of
+from fishidx.index.inputs import IndexData, IndexModel
+from fishidx.models.variables import variables_of
 from fishidx.prepare.trips import Trips
 from fishidx.spec.vessels import VESSEL_NAMES, vessel_columns
 
@@ -38,7 +38,7 @@ class Review:
         gaps: pd.DataFrame,
         used: Trips,
         data: IndexData,
-        model: Model,
+        model: IndexModel,
     ) -> None:
         """`gaps` are the missing values of all its `trips`; `used` and `data` are the rest."""
         blanks = self._gaps(keys, trips, gaps)
@@ -85,7 +85,7 @@ class Review:
         )
         ledger.record(own.findings() if len(rows) else [], keys)
 
-    def prediction(self, data: IndexData, model: Model) -> None:
+    def prediction(self, data: IndexData, model: IndexModel) -> None:
         """The variables of the model that neither the grid nor `index.at` gives a value."""
         name = self.grid.table.name if self.grid else ""
         if model.grid is None:
@@ -110,7 +110,7 @@ class Review:
                 ledger.record(of_grid.lacking(name, source, data.frame[column], unused, model))
 
 
-def _roles(columns: Columns, kinds: dict[str, bool], model: Model) -> Roles:
+def _roles(columns: Columns, kinds: dict[str, bool], model: IndexModel) -> Roles:
     strata = columns.settings.strata
     apart = {columns.year, columns.one("strata", "area") if strata else None}
     names = [name for name in kinds if name not in apart]

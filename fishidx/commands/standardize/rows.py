@@ -15,22 +15,17 @@ from fishidx.commands.running.auditing import vessel_codes
 from fishidx.commands.standardize.converted_catch import with_conversions
 from fishidx.commands.standardize.places import coordinates_of
 from fishidx.commands.standardize.terms import Columns
-from fishidx.index.inputs import IndexData, Model
-from fishidx.models.formula import columns_of, variables_of
+from fishidx.index.inputs import IndexData, IndexModel
+from fishidx.models.variables import columns_of, variables_of
 from fishidx.prepare.trips import Trips
 from fishidx.tables.table import Table
 
 
-def frame_columns(columns: Columns, model: Model) -> dict[str, bool]:
+def frame_columns(columns: Columns, model: IndexModel) -> dict[str, bool]:
     """The columns of the estimator's frame, and whether each is a factor."""
     settings, table = columns.settings, columns.table
     terms = model.terms
-    random = [term for formula in model.formulas.values() for term in formula.random]
-    fixed = [
-        term
-        for term in terms
-        if term not in random or any(term in f.fixed for f in model.formulas.values())
-    ]
+    fixed = [*model.fixed_terms, *(term for f in model.formulas.values() for term in f.predictors)]
     in_arithmetic = {name for v in variables_of(fixed) if not v.column for name in v.columns}
     kinds = {columns.year: True}
     for name in columns_of(terms):
@@ -88,7 +83,9 @@ def missing_rule(gaps: pd.DataFrame) -> str:
     return ", ".join(counts) or "none"
 
 
-def index_data(trips: Trips, columns: Columns, model: Model, kinds: dict[str, bool]) -> IndexData:
+def index_data(
+    trips: Trips, columns: Columns, model: IndexModel, kinds: dict[str, bool]
+) -> IndexData:
     """The trips have no missing values in these columns."""
     table = trips.table
     frame = pd.DataFrame(
@@ -107,6 +104,10 @@ def index_data(trips: Trips, columns: Columns, model: Model, kinds: dict[str, bo
     data = replace(
         data, vessels=vessel_codes(table, columns.recipe.spec), weights=_weights(table, columns)
     )
+    if columns.settings.strata:
+        data = replace(
+            data, strata=(columns.one("strata", "column"), columns.one("strata", "area"))
+        )
     impossible.check_amounts(table, data, columns.catch, columns.effort)
     data = with_conversions(data, trips, columns.catch, model)
     impossible.check_values(table, data, columns.catch, {*columns.factors, *columns.made}, model)

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from fishidx.audit.ledger import describe
 from fishidx.audit.missing import missing_table
 from fishidx.base import messages
 from fishidx.base.errors import DataError, FishidxError, SpecError
 from fishidx.base.labels import codes_of
 from fishidx.commands.running.auditing import audit_prepared
-from fishidx.commands.running.batch import Keys, Tables, describe, each_group
+from fishidx.commands.running.batch import Keys, Tables, each_group
 from fishidx.commands.running.job import Job
 from fishidx.commands.running.source import source_for
 from fishidx.commands.select_species import select_trips
@@ -22,7 +23,7 @@ from fishidx.commands.standardize.review import Review
 from fishidx.commands.standardize.rows import drop_missing, index_data, missing_rule
 from fishidx.commands.standardize.terms import Columns, review_terms
 from fishidx.index.diagnostics.sampling import map_table
-from fishidx.index.inputs import IndexData, Model
+from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.index.uncertainty.factor_error import FactorUse
 from fishidx.index.uncertainty.resampling import Pool
 from fishidx.index.validation.ranking import Contest
@@ -36,7 +37,7 @@ from fishidx.tables.sheet import Wanted
 class IndexTask:
     keys: Keys
     data: IndexData
-    model: Model
+    model: IndexModel
     tables: Tables = field(default_factory=dict)  # those that need no fit
     factors: Sequence[FactorUse] | None = None  # None where nothing was converted
     pool: Pool | None = None  # where the bootstrap selects the trips again

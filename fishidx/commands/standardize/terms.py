@@ -7,19 +7,12 @@ from fishidx.base.labels import codes_of, find_labels, is_numeric
 from fishidx.base.messages import warn
 from fishidx.base.syntax import Name, show
 from fishidx.base.text import suggest, ticked
-from fishidx.index.inputs import Model, part_names
-from fishidx.models.formula import (
-    Formula,
-    Term,
-    Variable,
-    columns_of,
-    drops_intercept,
-    main_effect,
-    parse_formula,
-    variables_of,
-)
+from fishidx.index.inputs import IndexModel
+from fishidx.models.families import FAMILIES
+from fishidx.models.formula import Formula, drops_intercept, parse_formula
+from fishidx.models.variables import Term, Variable, columns_of, main_effect, variables_of
 from fishidx.spec.load import Recipe
-from fishidx.spec.settings.index_families import STRATIFIED_MEAN
+from fishidx.spec.settings.alternatives import STRATIFIED_MEAN
 from fishidx.spec.settings.standardize import Standardize
 from fishidx.tables.table import Table
 
@@ -89,12 +82,12 @@ class Columns:
         return variable
 
 
-def resolve_model(columns: Columns) -> Model:
+def resolve_model(columns: Columns) -> IndexModel:
     settings, year = columns.settings, main_effect(columns.year)
     if settings.family == STRATIFIED_MEAN:
-        return Model(settings, {}, vessel=columns.vessel, effort=columns.effort)
+        return IndexModel(settings, {}, vessel=columns.vessel, effort=columns.effort)
     formulas = {}
-    for part in part_names(settings.family):
+    for part in FAMILIES[settings.family].parts:
         key = part if getattr(settings, part, None) and part != "catch" else "formula"
         text = getattr(settings, key)
         formulas[part] = columns.formula(text, key) if text else Formula((year,))
@@ -110,7 +103,7 @@ def resolve_model(columns: Columns) -> Model:
                     "`0 +` or `- 1`."
                 )
     candidates = {part: _candidates(columns, part) for part in formulas}
-    model = Model(
+    model = IndexModel(
         settings, formulas, candidates, _reference(columns), None, columns.vessel, columns.effort
     )
     return replace(model, cycles=_cycles(columns, model))
@@ -126,7 +119,7 @@ def _check_sampling(columns: Columns, formula: Formula, key: str) -> None:
             )
 
 
-def _cycles(columns: Columns, model: Model) -> dict[str, tuple[float, float]]:
+def _cycles(columns: Columns, model: IndexModel) -> dict[str, tuple[float, float]]:
     smooths = variables_of(model.terms)
     cyclic = [
         show(node)
@@ -174,7 +167,9 @@ def _reference(columns: Columns) -> dict[str, str]:
     return levels
 
 
-def review_terms(columns: Columns, model: Model, kinds: dict[str, bool], given: set[str]) -> None:
+def review_terms(
+    columns: Columns, model: IndexModel, kinds: dict[str, bool], given: set[str]
+) -> None:
     """Say which keys have nothing to act on. `given` are the columns that a grid supplies."""
     if not model.formulas:
         return

@@ -14,8 +14,8 @@ from fishidx.base.text import listing, name_key
 from fishidx.base.year_parts import part_label
 from fishidx.commands.running.batch import Tables
 from fishidx.commands.standardize.terms import SECTION, Columns
-from fishidx.index.inputs import Grid, IndexData, Model
-from fishidx.models.formula import columns_of
+from fishidx.index.inputs import Grid, IndexData, IndexModel
+from fishidx.models.variables import columns_of
 from fishidx.tables.table import Table
 
 _BY_NAME = {r"quarter|qtr|trimestre|quartal|q": 4, r"month|mon?|mois|mes|monat": 12}
@@ -61,7 +61,7 @@ class TimeSteps:
     def _labels(self, years: list[str]) -> list[str]:
         return [self.label(year, at) for year in years for at in range(len(self.levels))]
 
-    def data(self, data: IndexData, table: Table, model: Model) -> IndexData:
+    def data(self, data: IndexData, table: Table, model: IndexModel) -> IndexData:
         """`table` has the same trips."""
         extra = model.settings.space.extra_years if model.settings.space else []
         years = list(data.frame[data.year].cat.categories)
@@ -84,7 +84,7 @@ class TimeSteps:
         steps = dict(zip(labels, values, strict=True))
         return replace(data, frame=frame, time_steps=steps, by_step=terms)
 
-    def model(self, model: Model, data: IndexData) -> Model:
+    def model(self, model: IndexModel, data: IndexData) -> IndexModel:
         """Where the spec or the grid names a year, that is each of its steps."""
 
         def steps(years: list[str], among: list[str]) -> list[str]:

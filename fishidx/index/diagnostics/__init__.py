@@ -19,12 +19,12 @@ from fishidx.index.diagnostics.residuals import residual_tables
 from fishidx.index.diagnostics.simulated import simulation_checks
 from fishidx.index.diagnostics.spatial import spatial_tables
 from fishidx.index.estimate import IndexFit
-from fishidx.index.inputs import IndexData, Model
+from fishidx.index.inputs import IndexData, IndexModel
 
 Tables = dict[str, pd.DataFrame | Piece]
 
 
-def model_diagnostics(data: IndexData, model: Model, fitted: IndexFit) -> Tables:
+def model_diagnostics(data: IndexData, model: IndexModel, fitted: IndexFit) -> Tables:
     settings = model.settings.diagnostics
 
     def steps() -> Tables:
@@ -36,11 +36,11 @@ def model_diagnostics(data: IndexData, model: Model, fitted: IndexFit) -> Tables
         *(partial(peeled_index, data, model, fitted, peel) for peel in peels_of(data, model)),
         partial(residual_tables, data, fitted, settings),
         partial(influence_tables, data, fitted),
-        partial(simulation_checks, data, fitted, settings),
+        partial(simulation_checks, data, model, fitted),
     ]
     # Refits with fields are too large to hold two at once.
     stepped, *peeled, residuals, influence, checks = parallel.side_by_side(
-        calls, 0 if model.place else len(data), "Diagnostics"
+        calls, 0 if model.domain else len(data), "Diagnostics"
     )
     tables = residuals | influence | checks | stepped | spatial_tables(data, model, fitted)
     return tables | retrospective_tables(data, fitted, peeled)

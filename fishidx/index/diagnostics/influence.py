@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fishidx.base.arrays import Floats, Ints, count_distinct, ratio, sum_by
+from fishidx.base.arrays import Floats, Ints, added, count_distinct, ratio, sum_by
 from fishidx.base.pieces import Piece, joined, rows_of
-from fishidx.index.diagnostics.tenths import MOST_LEVELS, Classes, tenths
+from fishidx.index.diagnostics.classes import MOST_LEVELS, Classes, deciles
 from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import IndexData
-from fishidx.models.fit import Fit
-from fishidx.models.formula import Term
+from fishidx.models.fit import FittedPredictor
 from fishidx.models.matrices.blocks import BlockMatrix
+from fishidx.models.variables import Term
 
 _FEWEST_LEVELS = 3
 
@@ -20,35 +20,41 @@ _FEWEST_LEVELS = 3
 def influence_tables(data: IndexData, fitted: IndexFit) -> dict[str, Piece]:
     pieces = defaultdict(list)
     for name, part in fitted.parts.items():
-        if fit := part.fit:
-            cells = _Cells(fit, data.year_codes[part.rows][fit.cells.rows], data.year_values)
-            for term, effect, own in _effects(fit, data.year_term):
-                for table, rows in cells.tables(term, effect, own).items():
+        if part.predictor:
+            patterns = _Patterns(part.predictor, data.year_codes[part.rows], data.year_values)
+            for term, effect, columns in patterns.effects(data.year_term):
+                for table, rows in patterns.tables(term, effect, columns).items():
                     pieces[table].append({"part": name, "term": term.name, **rows})
     return {table: joined(rows) for table, rows in pieces.items()}
 
 
-def _effects(
-    fit: Fit, year: Term
-) -> Iterator[tuple[Term, Floats, tuple[BlockMatrix, Ints] | None]]:
-    """Each term without the year: its share of each cell's linear predictor, and its columns."""
-    matrix = fit.design.matrix(fit.cells.rows)
-    for layout in fit.design.layouts[1:]:
-        if not layout.term.contains(year):
-            own = matrix.keep(layout.columns)
-            yield layout.term, own.times(fit.beta[layout.columns]), (own, layout.columns)
-    for random in fit.estimates.random:
-        if not random.term.contains(year):
-            yield (
-                random.term,
-                random.effects[fit.sample.groups(random.term).codes[fit.cells.rows]],
-                None,
-            )
+class _Patterns:
+    """The distinct rows of a part."""
 
+    def __init__(self, fit: FittedPredictor, year: Ints, years: list[object]) -> None:
+        weight = sum_by(fit.patterns, fit.sample.weights, len(fit.layout.rows))
+        self.fit, self.rows, self.weight = fit, fit.layout.rows[weight > 0], weight[weight > 0]
+        self.year, self.years = year[self.rows], np.array(years)
 
-class _Cells:
-    def __init__(self, fit: Fit, year: Ints, years: list[object]) -> None:
-        self.fit, self.weight, self.year, self.years = fit, fit.cells.weight, year, np.array(years)
+    def effects(self, year: Term) -> Iterator[tuple[Term, Floats, tuple[BlockMatrix, Ints] | None]]:
+        """Each term without the year: its share of each row's linear predictor, and its columns."""
+        fit = self.fit
+        matrix = fit.layout.matrix if fit.layout.acts is None else fit.design.matrix(self.rows)
+        for layout in fit.design.layouts[1:]:
+            if not layout.term.contains(year):
+                columns = matrix.keep(layout.columns)
+                yield (
+                    layout.term,
+                    columns.times(fit.beta[layout.columns]),
+                    (columns, layout.columns),
+                )
+        by_grouping: dict[Term, Floats] = {}
+        for term, fitted in fit.random:
+            lookups, groups = term.fitted_design(fit.sample.frame, self.rows), term.term.groups
+            if not any(other.contains(year) for other in (groups, *term.term.effects)):
+                effect = added(lookup.times(fitted.b) for lookup in lookups)
+                by_grouping[groups] = effect + by_grouping.get(groups, 0)
+        yield from ((groups, effect, None) for groups, effect in by_grouping.items())
 
     def mean_by(self, codes: Ints, size: int, values: Floats) -> Floats:
         return ratio(sum_by(codes, self.weight * values, size), sum_by(codes, self.weight, size))
@@ -83,13 +89,13 @@ class _Cells:
 
     def classes(self, term: Term, effect: Floats, fixed: bool) -> Classes:
         """Levels where there are few. Vessels and the like are grouped by their effect."""
-        sample, rows = self.fit.sample, self.fit.cells.rows
+        sample, rows = self.fit.sample, self.rows
         if all(map(sample.is_factor, term.variables)):
             if fixed and sample.groups(term).size <= MOST_LEVELS:
                 return Classes(sample.groups(term).codes[rows], sample.group_labels(term))
         elif fixed and len(term) == len(columns := term.variables[0].columns) == 1:
-            return tenths(sample.frame[columns[0]].to_numpy()[rows])
-        classes = tenths(effect)
+            return deciles(sample.frame[columns[0]].to_numpy()[rows])
+        classes = deciles(effect)
         if all(map(sample.is_factor, term.variables)):
             classes = _pooled(classes, sample.groups(term).codes[rows])
         return Classes(classes.codes, [f"group {i + 1}" for i in range(len(classes))])

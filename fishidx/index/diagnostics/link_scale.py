@@ -9,7 +9,7 @@ import numpy as np
 from fishidx.base.arrays import Floats, sum_by
 from fishidx.base.messages import warn
 from fishidx.index.estimate import IndexFit
-from fishidx.index.inputs import IndexData, Model
+from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.index.results.by_year import relative_differences
 from fishidx.models.fit import Fit
 
@@ -17,13 +17,13 @@ _WARN_ABOVE = 0.15
 _CLASSES = 400
 
 
-def review_link_scale(data: IndexData, model: Model, fitted: IndexFit) -> None:
+def review_link_scale(data: IndexData, model: IndexModel, fitted: IndexFit) -> None:
     part = fitted.parts.get("presence")
-    if model.grid or model.is_joint or part is None or part.fit is None:
+    if model.grid or not model.family.is_separable or part is None or part.fit is None:
         return
-    presence = fitted.by_year["presence"].to_numpy()
+    presence = fitted.columns["presence"]
     presence = np.where((presence > 0) & (presence < 1), presence, np.nan)
-    year = data.year_codes[part.rows][part.fit.cells.rows]
+    year = data.year_codes[part.rows][part.fit.likelihood.patterns.rows]
     over_trips = _mean_over_trips(part.fit, part.family.link(presence), year)
     differences = np.nan_to_num(np.abs(relative_differences(presence, over_trips)))
     noise = 1.5 / np.sqrt(np.maximum(data.by_year(data.catch > 0), 1))
@@ -39,10 +39,12 @@ def review_link_scale(data: IndexData, model: Model, fitted: IndexFit) -> None:
 
 def _mean_over_trips(fit: Fit, by_year: Floats, year: Floats) -> Floats:
     """The share of positives, had all the trips been made in each year."""
-    rest = fit.estimates.eta - by_year[year]
+    rest = fit.pattern_eta[0] - by_year[year]
     known = np.isfinite(rest)
     if not known.any():
         return np.full(len(by_year), np.nan)
     edges = np.linspace(rest[known].min(), rest[known].max(), _CLASSES)
-    weights = sum_by(np.searchsorted(edges[:-1], rest[known]), fit.cells.weight[known], _CLASSES)
-    return fit.family.mean(by_year[:, None] + edges) @ weights / weights.sum()
+    weights = sum_by(
+        np.searchsorted(edges[:-1], rest[known]), fit.likelihood.weight[known], _CLASSES
+    )
+    return fit.family.mean([by_year[:, None] + edges]) @ weights / weights.sum()

@@ -1,5 +1,6 @@
 """Diagnostics that fit the model again: as its terms are added, and as years are peeled off."""
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
@@ -8,33 +9,33 @@ from fishidx.base import messages
 from fishidx.base.arrays import Floats
 from fishidx.base.errors import FishidxError
 from fishidx.base.pieces import Piece, joined, rows_of
-from fishidx.index.estimate import IndexFit, combine_parts, fit_index
-from fishidx.index.inputs import IndexData, Model
-from fishidx.index.parts.fitting import PartFit, fit_part
+from fishidx.index.estimate import IndexFit, index_values, refit_index
+from fishidx.index.inputs import IndexData, IndexModel
+from fishidx.index.parts.fitting import fit_parts
 from fishidx.index.results.by_year import scaled, series_beside
 from fishidx.models.formula import Formula
+from fishidx.models.model import REFIT_TOLERANCE
 
 _FEWEST_YEARS = 3
 
 
-def step_table(data: IndexData, model: Model, fitted: IndexFit) -> Piece:
+def step_table(data: IndexData, model: IndexModel, fitted: IndexFit) -> Piece:
     """The index with the year alone, then with each further term, the random ones last."""
-    formulas = model.formulas.values()
-    whole = Formula.of(
-        [data.year_term, *(t for f in formulas for t in f.fixed)],
-        (t for f in formulas for t in f.random),
-    )
-    done = {(name, part.asked): part for name, part in fitted.parts.items()}
-    rows = []
-    for step in range(1, len(whole.terms) + 1):
+    whole = Formula.union([Formula((data.year_term,)), *model.formulas.values()])
+    rows, previous = [], fitted.parts
+    for step in range(1, len(whole.fixed) + len(whole.random) + 1):
         fixed, random = whole.fixed[:step], whole.random[: max(step - len(whole.fixed), 0)]
-        own = {
+        formulas = {
             part: Formula(
                 tuple(t for t in f.fixed if t in fixed), tuple(t for t in f.random if t in random)
             )
             for part, f in model.formulas.items()
         }
-        index = _step_index(data, replace(model, formulas=own), done, fitted)
+        done = {n: p if p.asked == formulas[n] else previous[n] for n, p in fitted.parts.items()}
+        smaller, index = replace(model, formulas=formulas), np.full(len(data.years), np.nan)
+        with contextlib.suppress(FishidxError), messages.muted():
+            previous = fit_parts(data, smaller, fitted.parts, done, tolerance=REFIT_TOLERANCE)
+            index = index_values(previous, data, smaller)
         term = str(Formula((), random[-1:]) if random else Formula(fixed[-1:]))
         rows.append({"step": step, "term": term, **_scaled(data, index, index)})
     return joined(rows)
@@ -45,36 +46,18 @@ def _scaled(data: IndexData, index: Floats, main: Floats) -> Piece:
     return {name: series[name] for name in ("year", "scaled", "status")}
 
 
-def _step_index(
-    data: IndexData, model: Model, done: dict[tuple[str, Formula], PartFit], final: IndexFit
-) -> Floats:
-    try:
-        with messages.muted():
-            if model.is_joint and any(own not in done for own in model.formulas.items()):
-                return fit_index(data, model, final, precise=False).index
-            for name, formula in model.formulas.items():
-                if (name, formula) not in done:
-                    start = final.parts[name] if formula.random or formula.smooths else None
-                    done[name, formula] = fit_part(data, model, name, start, precise=False)
-            parts = {name: done[name, formula] for name, formula in model.formulas.items()}
-            return combine_parts(parts, data, model).index
-    except FishidxError:
-        return np.full(len(data.years), np.nan)
-
-
-def peels_of(data: IndexData, model: Model) -> range:
+def peels_of(data: IndexData, model: IndexModel) -> range:
     most = data.whole_years[-1] + 1 - _FEWEST_YEARS
     return range(1, min(model.settings.diagnostics.retrospective, most) + 1)
 
 
-def peeled_index(data: IndexData, model: Model, fitted: IndexFit, peel: int) -> Floats:
+def peeled_index(data: IndexData, model: IndexModel, fitted: IndexFit, peel: int) -> Floats:
     """The index without this many of the last years."""
     kept = int(np.sum(data.whole_years <= data.whole_years[-1] - peel))
     extra = tuple(year for year in data.extra_years if year in data.years[:kept])
     earlier = replace(data.take(data.year_codes < kept), extra_years=extra)
     try:
-        with messages.muted():
-            return fit_index(earlier, model, fitted, precise=False).index
+        return refit_index(earlier, model, fitted.parts)
     except FishidxError:
         return np.full(kept, np.nan)
 

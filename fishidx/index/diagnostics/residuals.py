@@ -5,76 +5,87 @@ from collections import defaultdict
 import numpy as np
 from scipy import special
 
-from fishidx.base.arrays import Floats
+from fishidx.base.arrays import Floats, Ints
 from fishidx.base.pieces import Piece, joined
-from fishidx.index.diagnostics.tenths import Classes, classes_of, tenths
+from fishidx.index.diagnostics.classes import Classes, classes_of, deciles
 from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import IndexData
-from fishidx.models.fit import Fit
-from fishidx.models.formula import columns_of
-from fishidx.models.weights import sets_of
+from fishidx.index.parts.part import PartFit
+from fishidx.models.differences import take_rows
+from fishidx.models.fit import FittedPredictor, Observed
+from fishidx.models.variables import columns_of
 from fishidx.spec.settings.standardize import Diagnostics
 
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
 
-def drawn_eta(fit: Fit, rng: np.random.Generator) -> Floats:
-    """Fields at their mode follow the trips too closely. A draw does not (Waagepetersen 2006)."""
-    if (variance := fit.estimates.eta_variance) is None:
-        return fit.eta
-    return rng.normal(fit.eta, np.sqrt(variance[fit.cells.of_row]))
+def with_drawn_fields(predictor: FittedPredictor, rng: np.random.Generator) -> Observed | None:
+    """Fields at their modes follow the trips too closely. A draw does not (Waagepetersen 2006)."""
+    fit = predictor.fit
+    if fit.covariances is None or not any(p.latent for p in fit.model.predictors.values()):
+        return predictor.observed
+    k, _, n = fit.covariances.shape
+    roots = np.linalg.cholesky(fit.covariances.T + 1e-10 * np.eye(k))
+    noise = np.einsum("nab,bn->an", roots, rng.standard_normal((k, n)))
+    return predictor.observed_at([*(fit.pattern_eta[:k] + noise), *fit.pattern_eta[k:]])
 
 
-def quantile_residuals(fit: Fit, rng: np.random.Generator, eta: Floats | None = None) -> Floats:
+def quantile_residuals(observed: Observed, rng: np.random.Generator) -> Floats:
     """Standard normal if the model is right, for counts and zeros too."""
-    family = fit.family.of_sets(sets_of(fit.sample.weights))
-    below, upto = family.cdf(drawn_eta(fit, rng) if eta is None else eta, fit.sample.response)
-    level = below + rng.random(len(below)) * (upto - below)
+    below, at_most = observed.family.probabilities(observed.y, observed.eta)
+    level = below + rng.random(len(below)) * (at_most - below)
     return special.ndtri(np.clip(level, 1e-15, 1 - 1e-15))
 
 
 def residual_tables(data: IndexData, fitted: IndexFit, settings: Diagnostics) -> dict[str, Piece]:
-    rng = np.random.default_rng(settings.seed)
-    pieces = defaultdict(dict[str, Piece])  # type: ignore[var-annotated]
+    rng, pieces = np.random.default_rng(settings.seed), defaultdict(list)
     for name, part in fitted.parts.items():
-        if fit := part.fit:
-            eta = drawn_eta(fit, rng)
-            residuals = quantile_residuals(fit, rng, eta)
+        if (predictor := part.predictor) and (drawn := with_drawn_fields(predictor, rng)):
+            residuals = quantile_residuals(drawn, rng)
             order = np.argsort(residuals)
             shown = np.sort(
                 rng.choice(len(order), min(settings.residual_rows, len(order)), replace=False)
             )
-            years = np.array(data.year_values)[data.year_codes[part.rows][shown]]
-            pieces["residuals"][name] = _single(fit, shown, years, residuals)
-            pieces["residuals_by_level"][name] = _by_level(fit, eta, order, residuals[order])
-            pieces["residual_quantiles"][name] = _against_normal(residuals[order])
-            pieces["residual_histogram"][name] = _histogram(residuals)
+            tables = {
+                "residuals": _single(part, shown, data) | {"residual": residuals[shown]},
+                "residuals_by_level": _by_level(predictor, drawn, order, residuals[order]),
+                "residual_quantiles": _against_normal(residuals[order]),
+                "residual_histogram": _histogram(residuals),
+            }
+            for table, piece in tables.items():
+                pieces[table].append({"part": name, **piece})
+    return {table: joined(parts) for table, parts in pieces.items()}
+
+
+def _single(part: PartFit, rows: Ints, data: IndexData) -> dict[str, np.ndarray]:
+    observed = part.predictor.observed if part.predictor else None
+    assert observed is not None
     return {
-        table: joined({"part": name, **own} for name, own in parts.items())
-        for table, parts in pieces.items()
+        "row": part.used.sample.frame.index.to_numpy()[rows] + 1,
+        "year": np.array(data.year_values)[data.year_codes[part.rows][rows]],
+        "observed": observed.y[rows],
+        "fitted": observed.family.mean(take_rows(observed.eta, rows)),
     }
 
 
-def _single(fit: Fit, rows: Floats, years: np.ndarray, residuals: Floats) -> Piece:
-    return {
-        "row": fit.sample.frame.index.to_numpy()[rows] + 1,
-        "year": years,
-        "observed": fit.sample.response[rows],
-        "fitted": fit.family.mean(fit.eta[rows]),
-        "residual": residuals[rows],
+def _by_level(predictor: FittedPredictor, drawn: Observed, order: Floats, ordered: Floats) -> Piece:
+    groupings = {
+        name: classes_of(predictor.sample.column(name))
+        for name in columns_of(predictor.formula.terms)
     }
-
-
-def _by_level(fit: Fit, eta: Floats, order: Floats, ordered: Floats) -> Piece:
-    groupings = {name: classes_of(fit.sample.frame[name]) for name in columns_of(fit.formula.terms)}
-    groupings["(fitted)"] = tenths(fit.family.mean(eta))
+    groupings["(fitted)"] = deciles(drawn.family.mean(drawn.eta))
     rows = [
-        row for term, own in groupings.items() if own for row in _spread(term, own, order, ordered)
+        row
+        for term, classes in groupings.items()
+        if classes
+        for row in _quantiles(term, classes, order, ordered)
     ]
     return {name: [row[name] for row in rows] for name in rows[0]}
 
 
-def _spread(term: str, classes: Classes, order: Floats, ordered: Floats) -> list[dict[str, object]]:
+def _quantiles(
+    term: str, classes: Classes, order: Floats, ordered: Floats
+) -> list[dict[str, object]]:
     codes = classes.codes.astype(np.int8)[order]
     groups = np.split(ordered[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
     return [

@@ -9,7 +9,7 @@ import pandas as pd
 from fishidx.base.arrays import Floats, ratio, sum_by
 from fishidx.base.labels import codes_of, is_numeric, label_keys
 from fishidx.base.pieces import Piece, joined
-from fishidx.index.diagnostics.tenths import Classes, classes_of
+from fishidx.index.diagnostics.classes import Classes, classes_of
 from fishidx.index.inputs import IndexData
 
 

@@ -4,26 +4,28 @@ import numpy as np
 
 from fishidx.base.arrays import Floats, Mask, ratio
 from fishidx.base.pieces import Piece, joined
-from fishidx.index.diagnostics.residuals import drawn_eta
+from fishidx.index.diagnostics.residuals import with_drawn_fields
 from fishidx.index.estimate import IndexFit
-from fishidx.index.inputs import IndexData
-from fishidx.index.parts.fitting import PartFit
-from fishidx.index.parts.responses import Responses
-from fishidx.models.weights import sets_of
-from fishidx.spec.settings.standardize import Diagnostics
+from fishidx.index.inputs import IndexData, IndexModel
+from fishidx.index.parts.part import PartFit
+from fishidx.models.differences import take_rows
+from fishidx.models.families.family import Exposure
+from fishidx.models.fit import Observed
 
 _MOST_TRIPS = 10_000  # of a part; more would show only departures too small to matter
 _LIMITS = np.array([0.025, 0.975])
 _TOP = 0.05  # of a year's positive trips
 
 
-def simulation_checks(data: IndexData, fitted: IndexFit, settings: Diagnostics) -> dict[str, Piece]:
+def simulation_checks(data: IndexData, model: IndexModel, fitted: IndexFit) -> dict[str, Piece]:
+    settings = model.settings.diagnostics
     rng, rows = np.random.default_rng([settings.seed, 1]), []
-    for part in (part for part in fitted.parts.values() if part.fit and settings.draws):
-        for year, rates in _rates_by_year(data, part, settings.draws, rng).items():
-            found = (
-                {"zeros": (rates == 0).sum(axis=1) / rates.shape[1]} if _may_be_zero(part) else {}
-            )
+    for part in fitted.parts.values() if settings.draws else ():
+        if not (part.predictor and (observed := with_drawn_fields(part.predictor, rng))):
+            continue
+        may_be_zero = observed.family.floor == 0 and not model.family.is_given_a_catch(part.name)
+        for year, rates in _rates_by_year(data, part, observed, settings.draws, rng).items():
+            found = {"zeros": (rates == 0).sum(axis=1) / rates.shape[1]} if may_be_zero else {}
             if part.name != "presence" and (rates[0] > 0).sum() > 1:
                 found["upper_tail"] = _top_share(rates)
             rows += [
@@ -37,27 +39,19 @@ def simulation_checks(data: IndexData, fitted: IndexFit, settings: Diagnostics) 
     return {"simulation_checks": joined([{name: [row[name] for row in rows] for name in rows[0]}])}
 
 
-def _may_be_zero(part: PartFit) -> bool:
-    return part.name != "positive" and part.family.floor == 0
-
-
 def _rates_by_year(
-    data: IndexData, part: PartFit, draws: int, rng: np.random.Generator
+    data: IndexData, part: PartFit, observed: Observed, draws: int, rng: np.random.Generator
 ) -> dict[int, Floats]:
     """The observed rates of the year's trips, and under them a row for each draw."""
     assert part.fit is not None
-    eta, years = drawn_eta(part.fit, rng), data.year_codes[part.rows]
-    effort, catch = data.effort[part.rows], data.catch[part.rows]
-    sets = sets_of(part.fit.sample.weights) * np.ones(len(eta))
-    per = np.ones(len(eta)) if part.family.name in ("normal", "gamma") else effort / sets
-    responses, found = Responses.of(part), {}
+    family, eta = observed.family.overdispersed(observed.eta, part.fit.overdispersion)
+    years, catch, by_year = data.year_codes[part.rows], data.catch[part.rows], {}
     for year in np.unique(years):
-        own = _some(years == year, _MOST_TRIPS // len(data.years) + 1, rng)
-        drawn = responses.draws(rng, eta[own], sets[own], draws)
-        found[int(year)] = rates = np.empty((draws + 1, len(own)))
-        rates[0] = catch[own] / effort[own]
-        np.divide(drawn, per[own], out=rates[1:])
-    return found
+        rows = _some(years == year, _MOST_TRIPS // len(data.years) + 1, rng)
+        exposure = Exposure(*take_rows(part.used.exposure, rows))
+        drawn = family.catch(family.draws(rng, take_rows(eta, rows), draws), exposure)
+        by_year[int(year)] = np.vstack([catch[rows], drawn]) / exposure.effort
+    return by_year
 
 
 def _some(rows: Mask, most: int, rng: np.random.Generator) -> Floats:

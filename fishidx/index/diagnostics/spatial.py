@@ -8,21 +8,22 @@ import pandas as pd
 from fishidx.base import limits, messages
 from fishidx.base.arrays import Floats, sum_by
 from fishidx.base.errors import FishidxError
-from fishidx.index.diagnostics.residuals import quantile_residuals
-from fishidx.index.estimate import IndexFit, fit_index
-from fishidx.index.inputs import IndexData, Model, X, Y, with_mesh
+from fishidx.index.diagnostics.residuals import quantile_residuals, with_drawn_fields
+from fishidx.index.estimate import IndexFit, refit_index
+from fishidx.index.inputs import IndexData, IndexModel, with_mesh
 from fishidx.index.results.by_year import largest_difference, scaling_years, series_beside
 from fishidx.index.results.maps import blocks_of
 from fishidx.index.results.support import support
 from fishidx.models.formula import Formula
+from fishidx.models.terms.fields import X, Y
 from fishidx.space.lattices import edge_for
 
 _MESHES = {"coarser": 0.5, "finer": 2.0}  # times the vertices
 _MOVED = 0.05
 
 
-def spatial_tables(data: IndexData, model: Model, fitted: IndexFit) -> dict[str, pd.DataFrame]:
-    if model.place is None:
+def spatial_tables(data: IndexData, model: IndexModel, fitted: IndexFit) -> dict[str, pd.DataFrame]:
+    if model.domain is None:
         return {}
     tables = {
         "without_fields": _without_fields(data, model, fitted),
@@ -33,30 +34,27 @@ def spatial_tables(data: IndexData, model: Model, fitted: IndexFit) -> dict[str,
     return tables
 
 
-def _series(data: IndexData, model: Model, index: Floats, fitted: IndexFit) -> pd.DataFrame:
+def _series(data: IndexData, model: IndexModel, index: Floats, fitted: IndexFit) -> pd.DataFrame:
     base = scaling_years(fitted.index, data.years, model.settings.index.base_years)
     return pd.DataFrame(series_beside(data, index, fitted.index, base))
 
 
-def _without_fields(data: IndexData, model: Model, fitted: IndexFit) -> pd.DataFrame:
-    formulas = {
-        part: Formula.of([data.year_term, *own.fixed], own.random)
-        for part, own in model.formulas.items()
-    }
+def _without_fields(data: IndexData, model: IndexModel, fitted: IndexFit) -> pd.DataFrame:
+    year = Formula((data.year_term,))
+    formulas = {part: Formula.union([year, formula]) for part, formula in model.formulas.items()}
     sampled, index = replace(data, extra_years=()), np.full(len(data.years), np.nan)
     try:
-        with messages.muted():
-            plain = fit_index(sampled, replace(model, formulas=formulas, place=None), precise=False)
-        index[np.isin(data.years, sampled.years)] = plain.index
+        plain = replace(model, formulas=formulas, domain=None)
+        index[np.isin(data.years, sampled.years)] = refit_index(sampled, plain)
     except FishidxError as error:
         messages.note(f"The model cannot be fitted without its fields, to compare. {error}")
     return _series(data, model, index, fitted)
 
 
-def _residual_map(data: IndexData, model: Model, fitted: IndexFit) -> pd.DataFrame:
+def _residual_map(data: IndexData, model: IndexModel, fitted: IndexFit) -> pd.DataFrame:
     rng, tables = np.random.default_rng(model.settings.diagnostics.seed), []
     for name, part in fitted.parts.items():
-        if part.fit:
+        if part.predictor and (drawn := with_drawn_fields(part.predictor, rng)):
             points = data.frame[[X, Y]].to_numpy()[part.rows]
             blocks, side = blocks_of(data, points)
             distinct, first, codes = np.unique(blocks, return_index=True, return_inverse=True)
@@ -64,28 +62,27 @@ def _residual_map(data: IndexData, model: Model, fitted: IndexFit) -> pd.DataFra
                 blocks, None if data.vessels is None else data.vessels[part.rows], distinct
             )
             x, y = ((np.floor(points[first] / side) + 0.5) * side).T
-            mean = sum_by(codes, quantile_residuals(part.fit, rng), len(distinct)) / found["n"]
+            mean = sum_by(codes, quantile_residuals(drawn, rng), len(distinct)) / found["n"]
             tables.append(
                 pd.DataFrame({"part": name, "x": x, "y": y, "side": side, **found, "mean": mean})
             )
     return pd.concat(tables, ignore_index=True)
 
 
-def _mesh_check(data: IndexData, model: Model, fitted: IndexFit) -> pd.DataFrame:
-    assert model.place is not None and model.grid is not None
+def _mesh_check(data: IndexData, model: IndexModel, fitted: IndexFit) -> pd.DataFrame:
+    assert model.domain is not None and model.grid is not None
     points, size = (
         np.vstack([own[[X, Y]].to_numpy() for own in (data.frame, model.grid.cells)]),
-        len(model.place.mesh.vertices),
+        len(model.domain.mesh.vertices),
     )
     tables = [_series(data, model, fitted.index, fitted).assign(mesh="used", vertices=size)]
     for name, times in messages.track(_MESHES.items(), "Other meshes", len(_MESHES)):
         wanted = min(max(int(size * times), 30), limits.MESH_VERTICES)
         other = with_mesh(model, data, edge_for(points, wanted))
-        assert other.place is not None
-        mesh = other.place.mesh
+        assert other.domain is not None
+        mesh = other.domain.mesh
         try:
-            with messages.muted():
-                index = fit_index(data, other, fitted, precise=False).index
+            index = refit_index(data, other, fitted.parts)
         except FishidxError as error:
             messages.warn(f"The model cannot be fitted on a {name} mesh. {error}")
             index = np.full(len(data.years), np.nan)

@@ -1,120 +1,213 @@
-"""`average: response`: the weighted mean or total over a grid of the product of the parts."""
+"""The index as a weighted sum of densities over cells. A least-squares mean is a single cell."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from fishidx.base.arrays import Floats, ratio
+from fishidx.base.arrays import Floats, Ints, ratio, sum_by
 from fishidx.base.labels import codes_of, find_labels
-from fishidx.index.inputs import Grid, IndexData, Model
-from fishidx.index.means.extrapolation import Extrapolation
-from fishidx.index.means.surface import Surface, spreads_by_year
-from fishidx.index.parts.fitting import PartFit
-from fishidx.index.predict import reference_effort
-from fishidx.models.posterior import Slopes, Unsampled, covariance_of
+from fishidx.base.parallel import cached
+from fishidx.index.inputs import Grid, IndexData, IndexModel
+from fishidx.index.means.surface import Surface
+from fishidx.index.parts.part import Parts
+from fishidx.index.parts.predict import rows_at_once
+from fishidx.models.covariance import Gradients, NewLevel
+from fishidx.models.terms.fields import X, Y
 
-ONE_CELL = Grid(pd.DataFrame(index=[0]), np.ones(1))  # in which everything stands at its margin
-_OF_SLOPES = ("variance", "presence_variance", "positive_variance", "unsampled_variance")
+Columns = dict[str, np.ndarray]
+
+
+class Cells(NamedTuple):
+    """Those of some years."""
+
+    frame: pd.DataFrame
+    year: Ints
+    weights: Floats
+    rows: Ints  # in the grid
+
+
+def reference_effort(data: IndexData, model: IndexModel) -> Floats:
+    """For each year, the effort at which a mean that is not in proportion to it is taken. It is a
+    real one, so that the index does not depend on the unit that effort is given in."""
+    if model.effort_by_year:
+        return np.nan_to_num(
+            ratio(data.by_year(data.effort), data.by_year()), nan=data.effort.mean()
+        )
+    return np.full(len(data.years), model.settings.index.at_effort or data.recorded_effort.mean())
+
+
+def cells_of(grid: Grid, data: IndexData, years: Ints) -> Cells:
+    if data.year in grid.cells:
+        codes, labels = codes_of(grid.cells[data.year])
+        number = find_labels(labels, data.years)[codes]
+        rows = np.flatnonzero(np.isin(number, years))
+        rows = rows[np.argsort(number[rows], kind="stable")]
+        year = number[rows]
+    else:
+        rows, year = np.tile(np.arange(len(grid.cells)), len(years)), years.repeat(len(grid.cells))
+    of_year = {name: column.array[year] for name, column in data.year_cells.items()}
+    return Cells(grid.cells.iloc[rows].assign(**of_year), year, grid.weights[rows], rows)
 
 
 @dataclass
-class Averages:
-    by_year: pd.DataFrame
+class _Sums:
+    """For each year, over the cells so far."""
+
+    n: int
+    values: Columns = field(default_factory=dict)
+    index: Gradients = field(default_factory=Gradients)
+    presence: Gradients = field(default_factory=Gradients)
+
+    def add(self, year: Ints, weights: Floats, values: Columns) -> None:
+        used = weights > 0  # so that a cell with no estimate does not spoil the other regions
+        for name, each in {"weight": np.ones(len(year)), **values}.items():
+            total = sum_by(year[used], weights[used] * each[used], self.n)
+            self.values[name] = total + self.values.get(name, 0)
+
+    def add_gradients(self, surface: Surface, year: Ints, weights: Floats) -> None:
+        if self.n * len(year) < 100_000:
+            sums = (year == np.arange(self.n)[:, None]) * weights
+        else:
+            sums = sparse.csr_array((weights, (year, np.arange(len(year)))), (self.n, len(year)))
+        self.index += surface.gradients(sums)
+        self.presence += surface.presence.gradients(sums) if surface.presence else Gradients()
+
+
+class Estimate(NamedTuple):
+    columns: Columns  # by year: the index and its parts, each with its variance
     covariance: Floats  # of the log index
-    regions: dict[str, pd.DataFrame] = field(default_factory=dict)
-    maps: list[pd.DataFrame] = field(default_factory=list)  # with fields: each year's cells
-    extrapolation: pd.DataFrame | None = None
+    gradients: Gradients  # of the log index
 
 
-def average_over_grid(
-    parts: dict[str, PartFit], data: IndexData, model: Model, in_full: bool
-) -> Averages:
-    """For each year: the index, and for a delta model its parts, each with its variance."""
-    grid = model.grid or (ONE_CELL if model.at is None else Grid(model.at, np.ones(1)))
-    beyond = Extrapolation(parts, grid) if in_full else None
-    grid = beyond.marked if beyond else grid
-    names = list(grid.regions.categories) if grid.regions is not None and in_full else []
-    whole, regions, maps = [], {name: list[dict]() for name in names}, []
-    for number, own, surface in _surfaces(parts, grid, data, model):
-        whole.append(_one_year(surface, own.weights, model))
-        for name in names:
-            regions[name].append(_one_year(surface, own.weights * (own.regions == name), model))
-        if beyond and surface:
-            beyond.add(data.year_values[number], own, surface.density)
-        if in_full and model.place and surface:
-            maps.append(surface.table().assign(year=number, weight=own.weights))
-    by_region = {str(name): _by_year(own[::-1], model)[0] for name, own in regions.items()}
-    return Averages(
-        *_by_year(whole[::-1], model), by_region, maps[::-1], beyond.table() if beyond else None
-    )
+class Average:
+    """The density at the conditional modes, averaged or summed over each year's cells."""
+
+    def __init__(self, parts: Parts, data: IndexData, model: IndexModel) -> None:
+        self.parts, self.data, self.model = parts, data, model
+
+    def values(self) -> Floats:
+        """The index alone, which needs no errors."""
+        sums = _Sums(len(self.data.years))
+        for cells, surface in self._surfaces():
+            sums.add(cells.year, cells.weights, self._in_cells(surface))
+        return sums.values["index"] * self._per_weight(sums)
+
+    @property
+    def whole(self) -> Estimate:
+        return self._estimate(self._with_errors[0][None])
+
+    @property
+    def regions(self) -> dict[str, Estimate]:
+        return {
+            str(name): self._estimate(s)
+            for name, s in self._with_errors[0].items()
+            if name is not None
+        }
+
+    @property
+    def by_cell(self) -> pd.DataFrame:
+        """Each year's cells, with their row in the grid, their weight and their density."""
+        pieces = self._with_errors[1]
+        return pd.DataFrame({name: np.concatenate([p[name] for p in pieces]) for name in pieces[0]})
+
+    def _surfaces(self) -> Iterator[tuple[Cells, Surface]]:
+        data, model, years = self.data, self.model, np.arange(len(self.data.years))
+        effort = reference_effort(data, model)
+        if model.grid is None:
+            frame = model.year_cells(data)
+            # Random effects stand at zero, unless `at` names a level.
+            named = frame[[data.year]] if model.at is None and data.by_step else frame
+            yield (
+                Cells(frame, years, np.ones(len(years)), 0 * years),
+                Surface(self.parts, frame, named, effort, model),
+            )
+            return
+        in_all = len(model.grid.cells) * (1 if data.year in model.grid.cells else len(years))
+        n_lots = min(in_all // rows_at_once(list(self.parts.values())) + 1, len(years))
+        for cells in (cells_of(model.grid, data, lot) for lot in np.array_split(years, n_lots)):
+            if len(cells.year) or n_lots == 1:
+                yield (
+                    cells,
+                    Surface(self.parts, cells.frame, cells.frame, effort[cells.year], model),
+                )
+
+    def _in_cells(self, surface: Surface) -> Columns:
+        values = {"index": surface.density, "excess": surface.excess_variance + 0 * surface.effort}
+        return values | ({"presence": surface.presence.value} if surface.presence else {})
+
+    def _map(self, cells: Cells, surface: Surface) -> Columns:
+        return {
+            "year": cells.year,
+            "row": cells.rows,
+            "weight": cells.weights,
+            "density": surface.density,
+        }
+
+    @cached
+    def _with_errors(self) -> tuple[dict[object, _Sums], list[Columns]]:
+        regions = self.model.grid.regions if self.model.grid else None
+        names = [None, *([] if regions is None else regions.categories)]
+        sums, maps = {name: _Sums(len(self.data.years)) for name in names}, []
+        for cells, surface in self._surfaces():
+            for name, total in sums.items():
+                inside = True if regions is None or name is None else regions[cells.rows] == name
+                total.add(cells.year, cells.weights * inside, self._in_cells(surface))
+                total.add_gradients(surface, cells.year, cells.weights * inside)
+            maps.append(self._map(cells, surface))
+        return sums, maps
+
+    def _per_weight(self, sums: _Sums) -> Floats:
+        weight = sums.values["weight"]
+        return ratio(weight if self.model.settings.index.total else 1, weight)
+
+    def _estimate(self, sums: _Sums) -> Estimate:
+        n, weight, per = sums.n, sums.values["weight"], self._per_weight(sums)
+        total = sums.values.get("index_uncorrected", sums.values["index"])
+        index, gradients = sums.values["index"] * per, sums.index * np.nan_to_num(ratio(1, total))
+        covariance = gradients.covariance(n)
+        columns = {"index": index, "extent": weight * per, "excess_variance": sums.values["excess"]}
+        columns["variance"] = self._variance(index, covariance.diagonal())
+        columns["unsampled_variance"] = index**2 * gradients.of(NewLevel).covariance(n).diagonal()
+        if "presence" in sums.values:  # the positive part stays a rate where the index is a total
+            met = sums.values["presence"]
+            of_presence = sums.presence * np.nan_to_num(ratio(1, met))
+            columns |= {
+                "presence": ratio(met, weight),
+                "positive": ratio(sums.values["index"], met),
+            }
+            for name, of_log in (
+                ("presence", of_presence),
+                ("positive", gradients + of_presence * -1.0),
+            ):
+                variance = of_log.covariance(n).diagonal()
+                columns[f"{name}_variance"] = columns[name] ** 2 * variance * (variance > 1e-20)
+        if "index_uncorrected" in sums.values:
+            columns["index_uncorrected"] = total * per
+        return Estimate(columns, covariance, gradients)
+
+    def _variance(self, index: Floats, of_log: Floats) -> Floats:
+        return index**2 * of_log
 
 
-def _surfaces(
-    parts: dict[str, PartFit], grid: Grid, data: IndexData, model: Model
-) -> Iterator[tuple[int, Grid, Surface | None]]:
-    """From the last year back, as the errors of yearly fields come."""
-    efforts, spreads = reference_effort(data, model), spreads_by_year(parts, model, len(data.years))
-    for number in reversed(range(len(data.years))):
-        own, spread = cells_of(grid, data, data.years[number]), next(spreads)
-        surface = (
-            Surface.of(parts, own.cells, efforts[number], model, spread) if len(own.cells) else None
-        )
-        yield number, own, surface
+class BiasCorrectedAverage(Average):
+    """With fields the index is the mean over the latent coefficients, given the catches. Its error
+    is that of the log of the uncorrected index."""
+
+    def _in_cells(self, surface: Surface) -> Columns:
+        corrected = {"index": surface.density + surface.bias, "index_uncorrected": surface.density}
+        return super()._in_cells(surface) | corrected
+
+    def _map(self, cells: Cells, surface: Surface) -> Columns:
+        places = {"x": cells.frame[X].to_numpy(), "y": cells.frame[Y].to_numpy()}
+        return super()._map(cells, surface) | places | {"cv": surface.cv()}
+
+    def _variance(self, index: Floats, of_log: Floats) -> Floats:
+        return index**2 * np.expm1(np.minimum(of_log, 700))
 
 
-def cells_of(grid: Grid, data: IndexData, year: str) -> Grid:
-    cells, weights, regions = grid.cells, grid.weights, grid.regions
-    if data.year in cells:
-        codes, labels = codes_of(cells[data.year])
-        own = (find_labels(labels, [year]) == 0)[codes]
-        cells, weights, regions = (
-            cells[own],
-            weights[own],
-            None if regions is None else regions[own],
-        )
-    own = data.year_cells.iloc[np.full(len(cells), data.years.index(year))]
-    return Grid(
-        cells.assign(**{name: column.array for name, column in own.items()}), weights, regions
-    )
-
-
-def _one_year(surface: Surface | None, weights: Floats, model: Model) -> dict:
-    """The values, with slopes in place of their variances."""
-    if surface is None or not weights.any():
-        return {"extent": np.nan, "index": np.nan} | dict.fromkeys(_OF_SLOPES, Slopes())
-    share = weights / weights.sum()
-    used = weights if model.settings.index.total else share
-    surface = surface.within(weights > 0)
-    index, slopes = float(used @ surface.density), surface.slopes(used)
-    row: dict = {
-        "extent": used.sum(),
-        "index": index,
-        "variance": slopes,
-        "unsampled_variance": slopes.of(Unsampled),
-    }
-    if model.place:
-        row |= {"index_uncorrected": index, "index": index + used @ surface.correction}
-    if (presence := surface.presence) is None:
-        return row
-    p, by_p = float(share @ presence.mean), presence.slopes(share)
-    # The positive part stays a rate where the index is a total.
-    per = float(ratio(1, p * used.sum()))
-    by_positive = (slopes + by_p * (-index / p)) * per if p > 0 else Slopes()
-    row |= {"presence": p, "presence_variance": by_p, "positive_variance": by_positive}
-    return row | {"positive": row["index"] * per}
-
-
-def _by_year(rows: list[dict], model: Model) -> tuple[pd.DataFrame, Floats]:
-    years = pd.DataFrame([{k: v for k, v in row.items() if k not in _OF_SLOPES} for row in rows])
-    names = [name for name in _OF_SLOPES if "presence" in years or not name.startswith("p")]
-    matrices = {name: covariance_of([row.get(name, Slopes()) for row in rows]) for name in names}
-    years = years.assign(**{name: np.diag(own) for name, own in matrices.items()})
-    plain = years.get("index_uncorrected", years["index"]).to_numpy()
-    covariance = ratio(matrices["variance"], np.outer(plain, plain))
-    if model.place:  # the error is that of the log, and the limits stand round the corrected index
-        years["variance"] = years["index"] ** 2 * np.expm1(np.minimum(np.diag(covariance), 700))
-        if "presence" in years:
-            years["positive_variance"] *= ratio(years["index"], plain) ** 2
-    return years, covariance
+def average_of(parts: Parts, data: IndexData, model: IndexModel) -> Average:
+    return (BiasCorrectedAverage if model.domain else Average)(parts, data, model)

@@ -1,49 +1,43 @@
 """How much of the index is from cells whose covariates lie beyond those of the trips."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import scipy  # loads `spatial` only when it is used
 
-from fishidx.base.arrays import Floats, Mask, ratio
+from fishidx.base.arrays import Mask, ratio
 from fishidx.index.inputs import Grid
-from fishidx.index.parts.fitting import PartFit
-from fishidx.models.formula import Variable, variables_of
+from fishidx.index.parts.part import Parts
 from fishidx.models.matrices.smooths.coding import points_of
 from fishidx.models.sample import Sample
+from fishidx.models.variables import Variable, variables_of
 
 _PAST_THE_END = 0.02  # of a covariate's range
 _FROM_ANY_TRIP = 0.1  # of the ranges of a surface's two covariates
-_MARK = "(beyond) "
 
 
-class Extrapolation:
-    """Gathers the table `extrapolation`, a year at a time."""
-
-    def __init__(self, parts: dict[str, PartFit], grid: Grid) -> None:
-        marks: dict[str, Mask] = {}
-        for fit in filter(None, (part.fit for part in parts.values())):
-            for variable in variables_of(fit.formula.fixed):
-                given = all(name in grid.cells for name in variable.columns)
-                if given and not fit.sample.is_factor(variable):
-                    name = _MARK + ", ".join(variable.columns)
-                    marks[name] = marks.get(name, False) | _beyond(variable, fit.sample, grid.cells)
-        self.names = [name for name, cells in marks.items() if cells.any()]
-        self.marked = replace(grid, cells=grid.cells.assign(**marks))
-        self.rows: list[dict[str, object]] = []
-
-    def add(self, year: object, grid: Grid, density: Floats) -> None:
-        """`grid` has this year's cells of the marked one."""
-        mass = grid.weights * np.nan_to_num(density, posinf=1e300)
-        for name in self.names:
-            cells = grid.cells[name].to_numpy()
-            row = {"term": name.removeprefix(_MARK), "year": year, "n_cells": int(cells.sum())}
-            row["weight_share"] = grid.weights[cells].sum() / grid.weights.sum()
-            self.rows.append(row | {"index_share": float(ratio(mass[cells].sum(), mass.sum()))})
-
-    def table(self) -> pd.DataFrame | None:
-        return pd.DataFrame(self.rows[::-1]) if self.rows else None
+def extrapolation_table(
+    parts: Parts, grid: Grid, by_cell: pd.DataFrame, years: list
+) -> pd.DataFrame:
+    marks: dict[str, Mask] = {}
+    for predictor in filter(None, (part.predictor for part in parts.values())):
+        for variable in variables_of(predictor.formula.fixed):
+            given = all(name in grid.cells for name in variable.columns)
+            if given and not predictor.sample.is_factor(variable):
+                name = ", ".join(variable.columns)
+                marks[name] = marks.get(name, False) | _beyond(
+                    variable, predictor.sample, grid.cells
+                )
+    rows = []
+    for year, cells in by_cell.groupby("year") if any(map(np.any, marks.values())) else ():
+        weights = cells["weight"].to_numpy()
+        mass = weights * np.nan_to_num(cells["density"].to_numpy(), posinf=1e300)
+        for name, beyond in (
+            (name, marks[name][cells["row"]]) for name in reversed(marks) if marks[name].any()
+        ):
+            row = {"term": name, "year": years[year], "n_cells": int(beyond.sum())}
+            row["weight_share"] = weights[beyond].sum() / weights.sum()
+            rows.append(row | {"index_share": float(ratio(mass[beyond].sum(), mass.sum()))})
+    return pd.DataFrame(rows)
 
 
 def _beyond(variable: Variable, sample: Sample, cells: pd.DataFrame) -> Mask:

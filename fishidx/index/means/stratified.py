@@ -13,8 +13,10 @@ from fishidx.index.inputs import IndexData
 _SAME_AREA = 0.005  # areas are rounded
 
 
-def strata_table(data: IndexData, stratum: str, area: str) -> pd.DataFrame:
+def strata_table(data: IndexData) -> pd.DataFrame:
     """Each sampled stratum of each year, with its weight among those sampled in that year."""
+    assert data.strata is not None
+    stratum, area = data.strata
     tows = pd.DataFrame(
         {
             "year": data.year_codes,
@@ -30,9 +32,9 @@ def strata_table(data: IndexData, stratum: str, area: str) -> pd.DataFrame:
     return table
 
 
-def areas_by_year(data: IndexData, stratum: str, area: str) -> pd.DataFrame:
+def areas_by_year(data: IndexData) -> pd.DataFrame:
     """Years by strata, and empty where there was no tow."""
-    return _areas(strata_table(data, stratum, area))
+    return _areas(strata_table(data))
 
 
 def _areas(strata: pd.DataFrame) -> pd.DataFrame:
@@ -59,9 +61,9 @@ def unsampled_strata(areas: pd.DataFrame) -> Mask:
     return missed
 
 
-def stratified_mean(data: IndexData, stratum: str, area: str) -> pd.DataFrame:
+def stratified_mean(data: IndexData) -> dict[str, np.ndarray]:
     """The index, its variance and its status for each year."""
-    strata = strata_table(data, stratum, area)
+    strata = strata_table(data)
     by_year = strata.groupby("year")
     variance = strata["variance"].fillna(by_year["variance"].transform("mean"))
     index = (strata["weight"] * strata["mean"]).groupby(strata["year"]).sum().to_numpy()
@@ -77,6 +79,4 @@ def stratified_mean(data: IndexData, stratum: str, area: str) -> pd.DataFrame:
         )
     names = ["no_positives", "unsampled_strata", "single_tow_strata"]
     status = np.select([index == 0, partial, single], names, "ok")
-    return pd.DataFrame(
-        {"index": index, "variance": np.where(index > 0, total, np.nan), "status": status}
-    )
+    return {"index": index, "variance": np.where(index > 0, total, np.nan), "status": status}

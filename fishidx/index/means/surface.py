@@ -1,137 +1,170 @@
-"""One year's density in each cell of a grid, with what its error and its bias need."""
+"""The density in each of some cells, with what its error and its bias correction need."""
 
-import itertools
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from fishidx.base.arrays import Floats, Mask, ratio
-from fishidx.index.inputs import Model, X, Y
-from fishidx.index.parts.fitting import PartFit
-from fishidx.index.predict import Prediction, predict
-from fishidx.models.posterior import Modes, Parameters, Slopes
-from fishidx.models.solvers.structures.chain import ChainFactor
-from fishidx.models.solvers.structures.step_rows import Covariances, join_maps
-
-Spreads = dict[Modes, Covariances]
-
-
-def spreads_by_year(parts: dict[str, PartFit], model: Model, n: int) -> Iterator[Spreads]:
-    """The conditional covariances of each fit with fields, from the last year back."""
-    fits = (part.fit.estimates.posterior for part in parts.values() if part.fit and model.place)
-    every = list(dict.fromkeys(own.modes for own in fits if own and own.modes))
-    steps = [own.factor.by_step(n) for own in every if isinstance(own.factor, ChainFactor)]
-    if not every:
-        return itertools.repeat({})
-    return (dict(zip(every, own, strict=True)) for own in zip(*steps, strict=True))
+from fishidx.base.parallel import cached
+from fishidx.index.inputs import IndexModel
+from fishidx.index.parts.part import PartFit, Parts, by_likelihood
+from fishidx.index.parts.predict import new_rows, require_estimable
+from fishidx.models.covariance import Gradients
+from fishidx.models.differences import Eta, derivative, two_derivatives
+from fishidx.models.families.family import Exposure
+from fishidx.models.prediction import NewRows
 
 
-@dataclass(frozen=True)
+class Mean:
+    """A function of one likelihood's parameters in each cell, such as its mean catch.
+
+    It is NaN where a part has no rows of the cell's level, and certain in a dropped level.
+    """
+
+    def __init__(
+        self, rows: NewRows | None, eta: Eta, function: Callable[[Eta], Floats], unknown: Mask
+    ) -> None:
+        self.rows, self.eta, self.function, self.is_free = rows, eta, function, ~unknown
+        self.value = np.where(unknown, np.nan, function(eta) if rows else np.nan)
+
+    def fix(self, cells: Mask, value: float) -> None:
+        self.value[cells], self.is_free[cells] = value, False
+
+    @cached
+    def derivatives(self) -> dict[int, Floats]:
+        """In each of the family's parameters that can change it."""
+        if self.rows is None:
+            return {}
+        family, estimated = self.rows.fit.family, self.rows.fit.likelihood.estimated
+        moves = family.shapes_move_mean or family.has_bias_correction
+        which = estimated if moves else estimated[: family.n_predictors]
+        return {k: np.where(self.is_free, derivative(self.function, self.eta, k), 0) for k in which}
+
+    def gradients(self, sums: Any, times: Floats | float = 1.0) -> Gradients:
+        """Of sums over the cells of its value times these factors."""
+        if self.rows is None:
+            return Gradients()
+        by_eta = {k: np.nan_to_num(values * times) for k, values in self.derivatives.items()}
+        return self.rows.gradients(
+            {k: _columns_times(sums, values) for k, values in by_eta.items()}
+        )
+
+    def bias(self) -> Floats | float:
+        """Its mean over the latent coefficients less its value at their modes, by the closed form
+        of Thorson and Kristensen's (2016) epsilon method: trace(m'' C) / 2 + m' Z shift."""
+        if self.rows is None or (shift := self.rows.fit.shift) is None:
+            return 0.0
+        covariances = self.rows.conditional_covariances
+        first, second = two_derivatives(
+            self.function, self.eta, range(len(covariances)), self.function(self.eta)
+        )
+        total = np.einsum("abn,abn->n", second, covariances) / 2
+        return np.where(
+            self.is_free, total + np.sum(first * self.rows.matrix.times(shift), axis=0), 0
+        )
+
+
+def _columns_times(matrix: Any, factors: Floats) -> Any:
+    return matrix @ sparse.diags_array(factors) if sparse.issparse(matrix) else matrix * factors
+
+
 class Surface:
-    """The density is the product of the parts' means."""
+    """The density is the product of the likelihoods' mean catches, over the effort."""
 
-    parts: dict[str, Prediction]
-    presence: Prediction | None  # the chance of a catch
-    cells: pd.DataFrame
-    correction: Floats  # from the density at the fields' mode to its mean
-    spread: Floats  # its variance, were the parameters known
-
-    @classmethod
-    def of(
-        cls,
-        parts: dict[str, PartFit],
+    def __init__(
+        self,
+        parts: Parts,
         cells: pd.DataFrame,
-        effort: float,
-        model: Model,
-        spreads: Spreads,
-    ) -> "Surface":
-        efforts, none = np.full(len(cells), effort), np.zeros(len(cells))
-        found = {name: predict(part, cells, efforts, model) for name, part in parts.items()}
-        presence = None
-        if "presence" in found:
-            found = _without_empty_cells(found, parts["presence"], cells)
-            presence = (
-                _chance(found["presence"], effort)
-                if model.family.poisson_link
-                else found["presence"]
-            )
-        surface = cls(found, presence, cells, none, none)
-        return surface._corrected(spreads) if spreads else surface
+        named: pd.DataFrame,
+        effort: Floats,
+        model: IndexModel,
+    ) -> None:
+        self.cells, self.named, self.effort, self.model = cells, named, effort, model
+        # What the variance of Lo's estimator has beyond that of the delta method.
+        self.excess_variance: Floats | float = 0.0
+        self.presence: Mean | None = None
+        self.means = [self._mean(group) for group in by_likelihood(parts)]
+        if self.presence:
+            # A level that never has a catch adds nothing, though its positive rate is unknown.
+            empty, unknown = self.presence.value == 0, np.isnan(self.means[-1].value)
+            for level in (level for level in parts["presence"].augmented if level.response == 0):
+                empty |= unknown & level.rows(cells)
+            for mean in (self.presence, *self.means):
+                mean.fix(empty, 0.0)
+        self.density = np.prod([mean.value for mean in self.means], axis=0) / effort
 
-    def within(self, cells: Mask) -> "Surface":
-        """So that a cell with no estimate does not spoil the other regions."""
-        if cells.all():
-            return self
-        parts = {name: own.without(~cells) for name, own in self.parts.items()}
-        presence = self.presence and self.presence.without(~cells)
-        return replace(
-            self, parts=parts, presence=presence, correction=np.where(cells, self.correction, 0)
-        )
-
-    @cached_property
-    def density(self) -> Floats:
-        return np.prod([own.mean for own in self.parts.values()], axis=0)
-
-    def _others(self, name: str) -> Floats | float:
-        return next((own.mean for other, own in self.parts.items() if other != name), 1.0)
-
-    def slopes(self, weights: Floats) -> Slopes:
-        return sum(
-            (own.slopes(weights * self._others(name)) for name, own in self.parts.items()), Slopes()
-        )
-
-    def _corrected(self, spreads: Spreads) -> "Surface":
-        """By the closed form of Thorson and Kristensen's (2016) epsilon method."""
-        correction, spread = np.zeros((2, len(self.cells)))
-        for modes, known in spreads.items():
-            # Parts that share their latent terms have log links, so their predictors add.
-            own = {
-                name: p.rows
-                for name, p in self.parts.items()
-                if p.rows and p.rows.posterior.modes is modes
-            }
-            name, maps = next(iter(own)), [each for rows in own.values() for each in rows.maps]
-            part, others = self.parts[name], self._others(name)
-            assert isinstance(modes.factor, ChainFactor)
-            joined = join_maps([m for _, _, m in maps], [at for _, at, _ in maps], len(self.cells))
-            variance = modes.factor.chain.split(*joined).variances(known)
-            shift = sum(rows.times(modes.shift) for rows in own.values())
-            correction += others * (0.5 * part.bend * variance + part.slope * shift)
-            spread += (others * part.slope) ** 2 * variance
-        return replace(self, correction=correction, spread=spread)
-
-    def table(self) -> pd.DataFrame:
-        """The density at the mode, and its CV."""
-        slopes: dict[Parameters, Floats] = {}
-        for name, own in self.parts.items():
-            if own.rows:
-                by_shape = np.nan_to_num(ratio(own.by_shape, own.slope[:, None]))
-                each = (self._others(name) * own.slope)[:, None] * own.rows.by_parameters(by_shape)
-                slopes[own.rows.posterior.parameters] = each + slopes.get(
-                    own.rows.posterior.parameters, 0
+    def _mean(self, parts: Sequence[PartFit]) -> Mean:
+        fit, exposure, rows, eta = parts[0].fit, Exposure(self.effort), None, []
+        lacking = [np.ones(len(self.cells), dtype=bool)]
+        if fit:
+            rows, lacking = new_rows(parts, self.cells, self.model, self.named)
+            for k, layout in fit.likelihood.layouts.items():
+                require_estimable(
+                    parts[min(k, len(parts) - 1)].name, layout, rows.designs[k][~lacking[k]]
                 )
-        variance = self.spread + sum(
-            np.einsum("ij,ij->i", own @ p.covariance, own) for p, own in slopes.items()
+            eta = [
+                values + offset
+                for values, offset in zip(rows.eta, fit.family.offsets(exposure), strict=True)
+            ]
+        family = fit.family if fit else parts[0].family
+        function: Callable[[Eta], Floats] = partial(family.mean_catch, exposure=exposure)
+        if rows and family.has_bias_correction and self.model.bias_correction:
+            function = self._corrected(parts[0], rows, self.model.bias_correction)
+        mean = Mean(rows, eta, function, np.any(lacking, axis=0))
+        if parts[0].name == "presence":
+            self.presence = (
+                mean if len(parts) == 1 else Mean(rows, eta, parts[0].family.mean, lacking[0])
+            )
+        for part in parts:
+            for level in reversed(part.dropped):  # the first to be dropped has the last word
+                for fixed in (mean, self.presence) if part.name == "presence" else (mean,):
+                    fixed.fix(level.rows(self.cells), level.response)  # type: ignore[union-attr]
+        return mean
+
+    def _corrected(self, part: PartFit, rows: NewRows, correction: str) -> Callable[[Eta], Floats]:
+        predictor, z = part.predictor, rows.eta[0]
+        assert predictor is not None
+        v = rows.design_variances(predictor) if correction == "lo" else np.zeros(len(z))
+        rate, variance = part.family.corrected_mean(
+            z, v, predictor.dispersion, predictor.df_residual, correction
         )
-        cv = np.sqrt(np.expm1(np.minimum(ratio(variance, self.density**2), 700)))
-        columns = {"x": self.cells[X].to_numpy(), "y": self.cells[Y].to_numpy()}
-        return pd.DataFrame(columns | {"density": self.density, "cv": cv})
+        self.excess_variance = variance - rate**2 * v
+        catch = rate * self.effort
+        return lambda eta: catch * np.exp(eta[0] - z)
 
+    def _with_others(self) -> list[tuple[Mean, Floats]]:
+        """Each mean, with the density's derivative in it."""
+        values = [mean.value for mean in self.means]
+        return [
+            (mean, np.prod([1 / self.effort, *values[:i], *values[i + 1 :]], axis=0))
+            for i, mean in enumerate(self.means)
+        ]
 
-def _chance(groups: Prediction, effort: float) -> Prediction:
-    """Of meeting any group."""
-    met = groups.mean * effort
-    return replace(groups, mean=-np.expm1(-met), slope=np.exp(-met) * groups.slope * effort)
+    def gradients(self, sums: Any) -> Gradients:
+        return sum(
+            (mean.gradients(sums, others) for mean, others in self._with_others()), Gradients()
+        )
 
+    @cached
+    def bias(self) -> Floats:
+        return np.sum([others * mean.bias() for mean, others in self._with_others()], axis=0)
 
-def _without_empty_cells(
-    found: dict[str, Prediction], presence: PartFit, cells: pd.DataFrame
-) -> dict[str, Prediction]:
-    """A cell in a level that never has a catch adds nothing; its positive rate is unknown."""
-    empty, unknown = found["presence"].mean == 0, np.isnan(found["positive"].mean)
-    for limit in (limit for limit in presence.held if limit.response == 0):
-        empty |= unknown & limit.rows(cells)
-    return {name: own.without(empty) for name, own in found.items()} if empty.any() else found
+    def cv(self) -> Floats:
+        """Of each cell's density, given that the fields have the rest of the error."""
+        variance, by_source = np.zeros(len(self.cells)), dict[Any, Floats]()
+        for mean, others in self._with_others():
+            if rows := mean.rows:
+                by_eta = np.nan_to_num(others * np.array(list(mean.derivatives.values())))
+                covariances, source = rows.conditional_covariances, rows.fit.errors.parameters
+                first = by_eta[: len(covariances)]
+                variance += np.einsum("an,abn,bn->n", first, covariances, first)
+                for k, values in zip(mean.derivatives, by_eta, strict=True):
+                    by_source[source] = values[:, None] * rows.by_parameters(k) + by_source.get(
+                        source, 0
+                    )
+        variance += sum(np.einsum("ij,ij->i", m @ s.covariance, m) for s, m in by_source.items())
+        return np.sqrt(np.expm1(np.minimum(ratio(variance, self.density**2), 700)))

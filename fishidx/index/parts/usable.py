@@ -5,11 +5,15 @@ import math
 import numpy as np
 
 from fishidx.base.arrays import combine
+from fishidx.base.errors import DataError
 from fishidx.base.messages import warn
 from fishidx.base.text import listing
-from fishidx.models.formula import Formula, Term, Variable, variables_of
+from fishidx.index.parts.part import Part
+from fishidx.models.formula import Formula
 from fishidx.models.matrices.smooths.coding import points_of
 from fishidx.models.sample import Sample
+from fishidx.models.terms.random_effects import RandomTerm
+from fishidx.models.variables import Term, Variable, variables_of
 
 
 def is_constant(sample: Sample, variable: Variable) -> bool:
@@ -18,35 +22,53 @@ def is_constant(sample: Sample, variable: Variable) -> bool:
     return sample.coding(variable).size < 2
 
 
-def usable_terms(sample: Sample, formula: Formula, part: str, year: Term) -> Formula:
+def usable_terms(part: Part, formula: Formula) -> Formula:
     """The formula without what has one value in these rows. Each loss is announced."""
+    sample, name = part.sample, part.name
     constant = [v for v in variables_of(formula.fixed) if is_constant(sample, v)]
-    for variable in (v for v in constant if v not in year.variables):
+    for variable in (v for v in constant if v.name != part.trips.year):
         kind = "level" if sample.is_factor(variable) else "value"
-        warn(f"`{variable.name}` has only one {kind} in the {part} part, so it is dropped there.")
+        warn(f"`{variable.name}` has only one {kind} in the {name} part, so it is dropped there.")
     fixed = Formula.of(term.without(*constant) for term in formula.fixed).fixed
-    random: list[Term] = []
+    random: list[RandomTerm] = []
     for term in formula.random:
         if reason := _redundant(sample, term, fixed, random):
-            warn(f"(1 | `{term.name}`) {reason} in the {part} part, so it is dropped there.")
+            warn(f"{term.quoted} {reason} in the {name} part, so it is dropped there.")
         else:
             random.append(term)
-    return Formula(fixed, tuple(random))
+    _refuse_unfittable(part, usable := Formula(fixed, tuple(random)))
+    return usable
+
+
+def _refuse_unfittable(part: Part, formula: Formula) -> None:
+    if part.method.firth and (formula.random or formula.smooths):
+        raise DataError(
+            "`firth` is for fixed effects. Remove it, or the presence part's random terms and "
+            "smooths."
+        )
+    for term in formula.random if part.family.is_gaussian else ():
+        if part.sample.groups(term.groups).size == len(part):
+            raise DataError(
+                f"{term.quoted} has one trip in each level of the {part.name} part, so it cannot "
+                "be told from the residual. Remove it."
+            )
 
 
 def _redundant(
-    sample: Sample, term: Term, fixed: tuple[Term, ...], random: list[Term]
+    sample: Sample, term: RandomTerm, fixed: tuple[Term, ...], random: list[RandomTerm]
 ) -> str | None:
-    size = sample.groups(term).size
+    size = sample.groups(term.groups).size
     if size < 2:
         return "has only one level"
-    for other in (*fixed, *random):
-        if all(map(sample.is_factor, other.variables)) or other in random:
-            levels = sample.groups(other).size
-            comparable = levels == size if other in random else levels >= size
-            if comparable and determines(sample, other, term):
-                return f"adds nothing to `{other.name}`"
-    return None
+    if any(is_constant(sample, variable) for variable in variables_of(term.effects)):
+        return "has a variable with only one value"
+    factors = [other for other in fixed if all(map(sample.is_factor, other.variables))]
+    others = [other for other in factors if sample.groups(other).size >= size]
+    others += [r.groups for r in random if r.is_intercept and sample.groups(r.groups).size == size]
+    same = (
+        other for other in others if term.is_intercept and determines(sample, other, term.groups)
+    )
+    return next((f"adds nothing to `{other.name}`" for other in same), None)
 
 
 def determines(sample: Sample, one: Term, other: Term) -> bool:

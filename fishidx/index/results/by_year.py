@@ -1,5 +1,6 @@
 """The `index` table: nominal rates, limits and scaling."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -84,20 +85,22 @@ def error_columns(
     }
 
 
-def index_table(by_year: pd.DataFrame, data: IndexData, settings: IndexSettings) -> pd.DataFrame:
+def index_table(
+    by_year: Mapping[str, Floats], data: IndexData, settings: IndexSettings
+) -> pd.DataFrame:
     n, positive = data.by_year(), data.by_year(data.catch > 0)
     weight = np.ones(len(data)) if data.weights is None else data.weights
     nominal = ratio(data.by_year(weight * data.catch / data.effort), data.by_year(weight))
     names = INDEX_COLUMNS.copy()
     if "index_uncorrected" in by_year:
         names.insert(names.index("index") + 1, "index_uncorrected")
-    index = by_year["index"].to_numpy()
+    index = by_year["index"]
     base = scaling_years(index, data.years, settings.base_years)
     if not base.any():
         raise DataError("The index cannot be estimated in any year. Simplify the model.")
-    columns = {name: by_year[name].to_numpy() for name in names if name in by_year}
+    columns: dict[str, Any] = {name: by_year[name] for name in names if name in by_year}
     for part in (name for name in ("presence", "positive") if name in by_year):
-        columns[f"{part}_se"] = np.sqrt(by_year[f"{part}_variance"].to_numpy())
+        columns[f"{part}_se"] = np.sqrt(by_year[f"{part}_variance"])
     sampled = base & (n > 0)
     columns |= {
         "year": data.year_values,
@@ -106,9 +109,27 @@ def index_table(by_year: pd.DataFrame, data: IndexData, settings: IndexSettings)
         "prop_positive": ratio(positive, n),
         "nominal": nominal,
         "nominal_scaled": ratio(nominal, nominal[sampled].mean() if sampled.any() else 0),
-        **error_columns(index, by_year["variance"].to_numpy(), base, settings),
+        **error_columns(index, by_year["variance"], base, settings),
     }
     return pd.DataFrame({name: columns.get(name, np.nan) for name in names})
+
+
+def region_table(
+    region: Mapping[str, Floats],
+    whole: Mapping[str, Floats],
+    data: IndexData,
+    settings: IndexSettings,
+) -> pd.DataFrame:
+    index = np.where(whole["index"] == 0, 0.0, region["index"])
+    base = scaling_years(whole["index"], data.years, settings.base_years) & (index > 0)
+    table = pd.DataFrame({"year": data.year_values, "index": index})
+    if "index_uncorrected" in region:
+        table["index_uncorrected"] = np.where(index > 0, region["index_uncorrected"], np.nan)
+    errors = error_columns(index, np.where(index > 0, region["variance"], np.nan), base, settings)
+    status = np.select(
+        [index == 0, np.isnan(index)], ["no_positives", "not_estimable"], whole["status"]
+    )
+    return table.assign(**errors, status=status)
 
 
 def flag_implausible(

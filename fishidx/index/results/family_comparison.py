@@ -1,5 +1,6 @@
 """Compare families on the same trips and terms, by the likelihood of the catch itself."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -7,24 +8,28 @@ import pandas as pd
 
 from fishidx.base import messages
 from fishidx.base.errors import FishidxError, failure_status
-from fishidx.index.adapt import fit_adapted
-from fishidx.index.inputs import IndexData, Model, part_names
-from fishidx.index.parts.fitting import PartFit, fit_part, part_rows
-from fishidx.index.parts.responses import log_jacobian
+from fishidx.index.estimate import IndexFit
+from fishidx.index.inputs import IndexData, IndexModel
+from fishidx.index.parts.fitting import fit_parts
+from fishidx.index.parts.part import PartFit
 from fishidx.index.results.by_year import index_table
+from fishidx.models.families import FAMILIES
 from fishidx.models.formula import Formula
 from fishidx.models.matrices.aliasing import find_aliasing
 from fishidx.models.matrices.design import Design
-from fishidx.spec.settings.index_families import FAMILIES
+
+FitIndex = Callable[[IndexData, IndexModel], tuple[IndexModel, IndexFit]]
 
 
-def compare_families(data: IndexData, model: Model) -> dict[str, pd.DataFrame]:
+def compare_families(
+    data: IndexData, model: IndexModel, fit_index: FitIndex
+) -> dict[str, pd.DataFrame]:
     names = list(dict.fromkeys([model.settings.family, *model.settings.compare_families]))
     rows, indices = [], []
     for name in messages.track(names, "Comparing families", len(names)):
         try:
             with messages.muted():
-                row, index = _assess(data, _as_family(model, name))
+                row, index = _assess(data, _as_family(model, name), fit_index)
             indices.append(index.assign(family=name))
         except FishidxError as error:
             messages.warn(f"`{name}` is left out of the comparison. {error}")
@@ -41,47 +46,43 @@ def compare_families(data: IndexData, model: Model) -> dict[str, pd.DataFrame]:
     return {"families": table.assign(best=table["delta_aic"] == 0), "family_indices": by_year}
 
 
-def _as_family(model: Model, name: str) -> Model:
+def _as_family(model: IndexModel, name: str) -> IndexModel:
     """A one-part family gets the terms of both parts; a delta one gives its terms to both."""
-    given = model.formulas.values()
-    union = Formula.of((t for f in given for t in f.fixed), (t for f in given for t in f.random))
-    formulas = {part: model.formulas.get(part, union) for part in part_names(name)}
+    union = Formula.union(model.formulas.values())
+    formulas = {part: model.formulas.get(part, union) for part in FAMILIES[name].parts}
     settings = model.settings.model_copy(update={"family": name})
     return replace(model.as_asked(), settings=settings, formulas=formulas)
 
 
-def _assess(data: IndexData, model: Model) -> tuple[dict[str, object], pd.DataFrame]:
-    family = FAMILIES[model.settings.family]
-    if not family.delta and family.distribution in ("normal", "gamma") and not data.catch.all():
+def _assess(
+    data: IndexData, model: IndexModel, fit_index: FitIndex
+) -> tuple[dict[str, object], pd.DataFrame]:
+    if not (model.family.allows_zeros or data.catch.all()):
         raise FishidxError("It is not comparable here: it gives no likelihood to a catch of 0.")
-    model, fitted = fit_adapted(data, model)
-    parts = [_by_likelihood(part, data, model) for part in fitted.parts.values()]
-    loglik = sum(part.fit.estimates.loglik + _jacobian(part, data) for part in parts if part.fit)
-    k = sum(_parameters(part, data, model) for part in parts)
-    row: dict[str, object] = {"n": len(data), "k": k, "loglik": loglik, "status": "ok"}
-    return row, index_table(fitted.by_year, data, model.settings.index)
+    model, fitted = fit_index(data, model)
+    # A restricted likelihood is of other data, the residuals, so it cannot be compared.
+    usable = {
+        name: p
+        for name, p in fitted.parts.items()
+        if not (p.fit and p.fit.likelihood.is_restricted)
+    }
+    parts = fit_parts(data, model, done=usable, reml=False).values()
+    loglik = np.nansum([_loglik_of_catch(part, data) for part in parts])
+    row: dict[str, object] = {"n": len(data), "k": sum(map(_n_parameters, parts)), "loglik": loglik}
+    return row | {"status": "ok"}, index_table(fitted.columns, data, model.settings.index)
 
 
-def _by_likelihood(part: PartFit, data: IndexData, model: Model) -> PartFit:
-    """A restricted likelihood is of other data, the residuals, so it cannot be compared."""
-    restricted = part.fit is not None and part.fit.estimates.method == "reml"
-    return fit_part(data, model, part.name, reml=False) if restricted else part
+def _loglik_of_catch(part: PartFit, data: IndexData) -> float:
+    jacobian = part.family.log_jacobian(data.catch[part.rows], part.used.exposure).sum()
+    return part.predictor.loglik + jacobian if part.predictor else 0.0
 
 
-def _jacobian(part: PartFit, data: IndexData) -> float:
-    assert part.fit is not None
-    return float(log_jacobian(part.family, data.take(part.rows), part.fit.sample).sum())
-
-
-def _parameters(part: PartFit, data: IndexData, model: Model) -> int:
-    """A level that was set aside fits its rows perfectly, and has cost a parameter to do so."""
-    sample = part_rows(data, model, part.name).sample
-    matrix = Design(sample, [term for term in part.asked.fixed if not term.smooth]).matrix(
-        np.arange(len(sample))
-    )
-    rank = len(find_aliasing(matrix.gram(np.ones(len(sample)))).kept)
-    if (fit := part.fit) is None:
+def _n_parameters(part: PartFit) -> int:
+    """A level that was dropped fits its rows perfectly, and has cost a parameter to do so."""
+    design = Design(part.whole.sample, [term for term in part.asked.fixed if not term.smooth])
+    matrix = design.matrix(np.arange(len(part.whole)))
+    rank = len(find_aliasing(matrix.gram(np.ones(len(part.whole)))).kept)
+    if (predictor := part.predictor) is None:
         return rank
-    return (
-        rank + fit.n_parameters - sum(not fit.design.names[i][0].smooth for i in fit.aliasing.kept)
-    )
+    names = (predictor.design.names[i][0] for i in predictor.aliasing.kept)
+    return rank + predictor.n_parameters - sum(not term.smooth for term in names)

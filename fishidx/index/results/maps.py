@@ -9,10 +9,10 @@ from fishidx.base.arrays import Floats, Ints, ratio
 from fishidx.base.messages import warn
 from fishidx.base.text import listing
 from fishidx.index.estimate import IndexFit
-from fishidx.index.inputs import Grid, IndexData, Model, Place, X, Y
+from fishidx.index.inputs import Domain, Grid, IndexData, IndexModel
 from fishidx.index.results.support import support
-from fishidx.models.fit import Fit
-from fishidx.models.latent.matern import Fields
+from fishidx.models.fit import FittedTerm
+from fishidx.models.terms.fields import SpatialField, X, Y, anisotropy_matrix
 from fishidx.space.lattices import extent_of
 
 Tables = dict[str, pd.DataFrame]
@@ -20,27 +20,27 @@ _IN_PEAKS = 0.05
 _BLOCKS = 20  # across the sampled area, in which trips and vessels are counted
 
 
-def map_tables(data: IndexData, model: Model, fitted: IndexFit) -> Tables:
-    averages = fitted.averages
-    if not (averages and model.place and model.grid):
+def map_tables(data: IndexData, model: IndexModel, fitted: IndexFit) -> Tables:
+    if not (fitted.average and model.domain and model.grid):
         return {}
-    cells = pd.concat(averages.maps, ignore_index=True)
+    cells = fitted.average.by_cell
     cells = cells[fitted.index[cells["year"]] > 0].reset_index(drop=True)
     cells["year"] = np.array(data.year_values, dtype=object)[cells["year"]].tolist()
     _review_peaks(cells, data)
     fits = {
-        name: part.fit
+        name: fields
         for name, part in fitted.parts.items()
-        if part.fit and part.fit.estimates.fields
+        if part.predictor
+        and (fields := [f for f in part.predictor.terms if isinstance(f.term, SpatialField)])
     }
     located = {
         "distribution": _distribution(cells),
         "density": cells[["year", "x", "y", "density", "cv"]],
         "grid": _grid(model.grid, data),
-        "mesh_vertices": _vertices(model.place, fits, data),
+        "mesh_vertices": _vertices(model.domain, fits, data),
     }
-    tables = {name: _with_degrees(own, model.place) for name, own in located.items()}
-    tables["mesh_triangles"] = pd.DataFrame(model.place.mesh.triangles, columns=list("abc"))
+    tables = {name: _with_degrees(own, model.domain) for name, own in located.items()}
+    tables["mesh_triangles"] = pd.DataFrame(model.domain.mesh.triangles, columns=list("abc"))
     return tables | {
         "fields": pd.DataFrame([{"part": name} | _fields(fit) for name, fit in fits.items()])
     }
@@ -60,15 +60,14 @@ def _review_peaks(cells: pd.DataFrame, data: IndexData) -> None:
         )
 
 
-def _fields(fit: Fit) -> dict[str, object]:
-    values = fit.estimates.fields
-    sds = {key: abs(values.get(key, np.nan)) for key in ("sd_spatial", "sd_spatiotemporal")}
+def _fields(fields: list[FittedTerm]) -> dict[str, object]:
+    values = {name: value for fitted in fields for name, value in fitted.theta.items()}
+    sds = {key: values.get(key, np.nan) for key in ("sd_spatial", "sd_spatiotemporal")}
     some = any(own > 0 for own in sds.values())
     row: dict[str, object] = {"range": math.exp(values["range"]) if some else np.nan, **sds}
     row["rho"] = math.tanh(values.get("rho", np.nan)) if sds["sd_spatiotemporal"] else np.nan
     if "h1" in values:
-        e, h2 = math.exp(values["h1"]), values["h2"]
-        sizes, axes = np.linalg.eigh([[e, h2], [h2, (1 + h2 * h2) / e]])
+        sizes, axes = np.linalg.eigh(anisotropy_matrix(values["h1"], values["h2"]))
         short, long = np.sqrt(sizes) * math.exp(values["range"]) if some else (np.nan, np.nan)
         row |= {
             "range_long": long,
@@ -76,7 +75,11 @@ def _fields(fit: Fit) -> dict[str, object]:
             "bearing": math.degrees(math.atan2(*axes[:, 1])) % 180,
         }
     status = (
-        "at_limit" if fit.estimates.at_bounds else "zero_variance" if 0 in sds.values() else "ok"
+        "at_limit"
+        if any(fitted.at_bounds for fitted in fields)
+        else "zero_variance"
+        if 0 in sds.values()
+        else "ok"
     )
     return row | {"status": status}
 
@@ -122,18 +125,16 @@ def _grid(grid: Grid, data: IndexData) -> pd.DataFrame:
     return own.assign(**_support(data, own[["x", "y"]].to_numpy()))
 
 
-def _vertices(place: Place, fits: dict[str, Fit], data: IndexData) -> pd.DataFrame:
+def _vertices(place: Domain, fits: dict[str, list[FittedTerm]], data: IndexData) -> pd.DataFrame:
     table = pd.DataFrame(place.mesh.vertices, columns=["x", "y"])
-    for name, fit in fits.items():
-        posterior = fit.estimates.posterior
-        assert posterior is not None and posterior.modes is not None
-        for term, at in posterior.terms:
-            if isinstance(term, Fields) and term.settings.lasting:
-                table[f"{name}_field"] = posterior.modes.b[at][: term.m] + 0.0
+    for name, fields in fits.items():
+        table = table.assign(
+            **{f"{name}_field": f.b + 0.0 for f in fields if "sd_spatial" in f.theta}
+        )
     return table.assign(**_support(data, place.mesh.vertices))
 
 
-def _with_degrees(table: pd.DataFrame, place: Place) -> pd.DataFrame:
+def _with_degrees(table: pd.DataFrame, place: Domain) -> pd.DataFrame:
     if place.projection is None:
         return table
     degrees = place.projection.to_degrees(table[["x", "y"]].to_numpy())

@@ -8,10 +8,10 @@ from fishidx.base import syntax
 from fishidx.base.arrays import Ints, combine, ratio, sum_by
 from fishidx.base.messages import warn
 from fishidx.index.estimate import IndexFit
-from fishidx.index.inputs import IndexData, Model
-from fishidx.index.parts.fitting import PartFit
+from fishidx.index.inputs import IndexData, IndexModel
+from fishidx.index.parts.part import PartFit
 from fishidx.index.results.support import support
-from fishidx.models.fit import Curve, Fit
+from fishidx.models.fit import Curve, FittedPredictor
 from fishidx.models.inference import curve_test
 from fishidx.models.special import chi_square_p
 
@@ -20,12 +20,12 @@ _NEARLY_ALL = 0.75  # of a smooth's columns
 _LEVEL = 0.001
 
 
-def smooth_tables(data: IndexData, model: Model, fitted: IndexFit) -> dict[str, pd.DataFrame]:
+def smooth_tables(data: IndexData, model: IndexModel, fitted: IndexFit) -> dict[str, pd.DataFrame]:
     rows, curves = [], []
     for name, part in fitted.parts.items():
-        if (fit := part.fit) is None:
+        if (fit := part.predictor) is None:
             continue
-        for curve in fit.estimates.curves:
+        for curve in fit.curves:
             labels = {"part": name, "term": curve.term.name, "level": curve.level or None}
             rows.append(labels | _summary(fit, curve, name))
             values = _values(part, fit, curve, data, model.settings.index.z)
@@ -35,17 +35,17 @@ def smooth_tables(data: IndexData, model: Model, fitted: IndexFit) -> dict[str, 
     return {"smooths": pd.DataFrame(rows), "smooth_curves": pd.concat(curves, ignore_index=True)}
 
 
-def _rows_of(fit: Fit, curve: Curve) -> Ints:
+def _rows_of(fit: FittedPredictor, curve: Curve) -> Ints:
     if not curve.level:
         return np.arange(len(fit.sample))
     factor = fit.sample.factor(curve.term.variables[1])
     return np.flatnonzero(factor.codes == factor.levels.index(curve.level))
 
 
-def _summary(fit: Fit, curve: Curve, part: str) -> dict[str, object]:
+def _summary(fit: FittedPredictor, curve: Curve, part: str) -> dict[str, object]:
     df, statistic = curve_test(fit, curve)
     p = chi_square_p(statistic, df)
-    if fit.dispersion_estimated:
+    if fit.estimates_dispersion:
         p = special.fdtrc(df, fit.df_residual, statistic / df)
     most, lines = len(curve.columns), np.sum(~fit.design.penalised[curve.columns])
     status = "straight" if curve.edf < lines + 0.01 else "ok"
@@ -61,13 +61,13 @@ def _summary(fit: Fit, curve: Curve, part: str) -> dict[str, object]:
     return columns | {"p": float(p), "status": status}
 
 
-def _leaves_a_pattern(fit: Fit, curve: Curve) -> bool:
+def _leaves_a_pattern(fit: FittedPredictor, curve: Curve) -> bool:
     """Whether the scores cluster, in classes of the covariates that are finer than the basis."""
     rows, coding = _rows_of(fit, curve), fit.sample.smooth(curve.term.variables[0])
-    points, score = coding.points[coding.codes[rows]], fit.estimates.scores
-    if score is None:
-        score = fit.family.derivatives(fit.eta, fit.sample.response).score
-    score = score[rows]
+    points, likelihood = coding.points[coding.codes[rows]], fit.fit.likelihood
+    scores = likelihood.family.derivatives(likelihood.model.observations.y, fit.fit.eta).score
+    score, acts = np.atleast_2d(scores)[fit.k], fit.layout.predictor.rows
+    score = (score if acts is None else score[acts])[rows]
     each = round((4 * len(curve.columns)) ** (1 / points.shape[1]))
     edges = np.quantile(points, np.arange(1, each) / each, axis=0)
     codes, size = combine(
@@ -78,7 +78,9 @@ def _leaves_a_pattern(fit: Fit, curve: Curve) -> bool:
     return bool(chi_square_p(statistic, size - curve.edf) < _LEVEL)
 
 
-def _values(part: PartFit, fit: Fit, curve: Curve, data: IndexData, z: float) -> pd.DataFrame:
+def _values(
+    part: PartFit, fit: FittedPredictor, curve: Curve, data: IndexData, z: float
+) -> pd.DataFrame:
     """On the link scale, at evenly spaced points, each with the trips that lie nearest to it."""
     variable, rows = curve.term.variables[0], _rows_of(fit, curve)
     coding = fit.sample.smooth(variable)

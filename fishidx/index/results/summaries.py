@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fishidx.index.estimate import IndexFit
-from fishidx.index.parts.fitting import PartFit
-from fishidx.models.fit import Fit
+from fishidx.index.parts.part import PartFit
+from fishidx.models.fit import FittedPredictor
 from fishidx.models.inference import coefficient_table, type3_table
 
 
@@ -17,7 +17,7 @@ def model_tables(fitted: IndexFit) -> dict[str, pd.DataFrame]:
         "type3": _by_part(fitted, lambda part, fit: type3_table(fit)),
         "fit": pd.DataFrame([_fit_row(part) for part in fitted.parts.values()]),
     }
-    if any(part.fit and part.fit.formula.random for part in fitted.parts.values()):
+    if any(part.predictor and part.predictor.random for part in fitted.parts.values()):
         tables["variance_components"] = _by_part(fitted, _variance_components)
         tables["random_effects"] = _by_part(fitted, _random_effects)
     if test := fitted.correlation:
@@ -29,8 +29,12 @@ def model_tables(fitted: IndexFit) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _by_part(fitted: IndexFit, table: Callable[[PartFit, Fit], pd.DataFrame]) -> pd.DataFrame:
-    tables = {name: table(part, part.fit) for name, part in fitted.parts.items() if part.fit}
+def _by_part(
+    fitted: IndexFit, table: Callable[[PartFit, FittedPredictor], pd.DataFrame]
+) -> pd.DataFrame:
+    tables = {
+        name: table(part, part.predictor) for name, part in fitted.parts.items() if part.predictor
+    }
     filled = {name: own for name, own in tables.items() if len(own)}
     if not filled:
         return pd.DataFrame(columns=["part", "term"])
@@ -39,58 +43,74 @@ def _by_part(fitted: IndexFit, table: Callable[[PartFit, Fit], pd.DataFrame]) ->
     return stacked
 
 
-def _coefficients(part: PartFit, fit: Fit) -> pd.DataFrame:
-    aside = [{"term": x.column, "level": x.level, "status": "set_aside"} for x in part.limits]
+def _coefficients(part: PartFit, fit: FittedPredictor) -> pd.DataFrame:
+    aside = [{"term": x.column, "level": x.level, "status": "set_aside"} for x in part.dropped]
     table = coefficient_table(fit)
     return pd.concat([table, pd.DataFrame(aside)], ignore_index=True) if aside else table
 
 
 def _fit_row(part: PartFit) -> dict[str, object]:
     row: dict[str, object] = {"part": part.name, "family": part.family.name}
-    fit = part.fit
-    if fit is None:
+    predictor = part.predictor
+    if predictor is None:
         return row | {"formula": str(part.asked), "n": 0, "status": "no_contrast"}
-    estimates, shape = fit.estimates, fit.family.parameters
+    fit, k = predictor.fit, predictor.n_parameters
+    shapes = dict.fromkeys(("dispersion", "size", "power"), np.nan) | (
+        fit.shapes if predictor.has_shapes else {}
+    )
     return row | {
-        "formula": str(fit.formula),
-        "method": estimates.method,
-        "n": len(fit.sample),
-        "rank": fit.rank,
-        "df_residual": fit.df_residual,
-        "deviance": fit.deviance,
-        "pearson": fit.pearson,
-        "dispersion": shape.get("dispersion", estimates.dispersion),
-        "size": shape.get("size", np.nan),
-        "power": shape.get("power", np.nan),
-        "k": fit.n_parameters,
-        "loglik": estimates.loglik,
-        "aic": fit.aic,
-        "iterations": estimates.iterations,
+        "formula": str(predictor.formula),
+        "method": fit.method_name,
+        "n": len(predictor.sample),
+        "rank": predictor.rank,
+        "df_residual": predictor.df_residual,
+        "deviance": predictor.deviance,
+        "pearson": predictor.pearson,
+        **shapes | {"dispersion": predictor.dispersion},
+        "k": k,
+        "loglik": predictor.loglik,
+        "aic": 2 * k - 2 * predictor.loglik,
+        "iterations": fit.iterations,
         "converged": True,  # a fit that is not raises an error
-        "status": "shape_at_limit" if estimates.shape_at_bound else "ok",
+        "status": "shape_at_limit" if predictor.has_shapes and fit.shapes_at_bound else "ok",
     }
 
 
-def _variance_components(part: PartFit, fit: Fit) -> pd.DataFrame:
-    rows = [(e.term.name, e.sd, len(e.effects)) for e in fit.estimates.random]
-    if rows and fit.family.name == "normal":
-        rows.append(("residual", fit.estimates.dispersion**0.5, len(fit.sample)))
-    table = pd.DataFrame(rows, columns=["term", "sd", "n_levels"])
-    table.insert(2, "variance", table["sd"] ** 2)
-    return table.assign(status=np.where(table["sd"] > 0, "ok", "zero_variance"))
-
-
-def _random_effects(part: PartFit, fit: Fit) -> pd.DataFrame:
-    tables = [
-        pd.DataFrame(
-            {
-                "term": own.term.name,
-                "level": fit.sample.group_labels(own.term),
-                "n": np.bincount(fit.sample.groups(own.term).codes),
-                "estimate": own.effects + 0.0,  # no minus sign on a zero
-                "se": own.se,
-            }
-        )
-        for own in fit.estimates.random
+def _variance_components(part: PartFit, predictor: FittedPredictor) -> pd.DataFrame:
+    rows = [
+        {"term": None, "sd": 0, "variance": 0, "n_levels": term.n_levels} | row
+        for term, fitted in predictor.random
+        for row in term.summary(fitted.theta)
     ]
+    if not rows:
+        return pd.DataFrame()
+    if part.family.is_gaussian:
+        rows.append(
+            {"term": "residual", "sd": predictor.dispersion**0.5, "n_levels": len(part.used)}
+        )
+    table = pd.DataFrame(rows)
+    return table.assign(
+        variance=table["sd"] ** 2, status=np.where(table["sd"] > 0, "ok", "zero_variance")
+    )
+
+
+def _random_effects(part: PartFit, predictor: FittedPredictor) -> pd.DataFrame:
+    tables = []
+    for term, fitted in predictor.random:
+        to_raw, counts = (
+            term.to_raw_units,
+            np.bincount(predictor.sample.groups(term.term.groups).codes),
+        )
+        covariances = to_raw @ predictor.conditional_covariances(term, fitted.at) @ to_raw.T
+        se = (
+            np.sqrt(np.einsum("gii->ig", covariances))
+            * (to_raw @ term.level_sds(fitted.theta) != 0)[:, None]
+        )
+        estimates = to_raw @ fitted.b.reshape(term.n_levels, -1).T + 0.0  # no minus sign on a zero
+        columns = {
+            "term": np.repeat(term.names, term.n_levels),
+            "level": term.labels * len(term.names),
+        }
+        columns |= {"n": np.tile(counts, len(se)), "estimate": estimates.ravel(), "se": se.ravel()}
+        tables.append(pd.DataFrame(columns))
     return pd.concat(tables) if tables else pd.DataFrame()

@@ -7,20 +7,21 @@ import scipy  # loads `spatial` only when it is used
 from fishidx.base.arrays import Ints, count_distinct
 from fishidx.base.labels import codes_of, find_labels, is_numeric, used_codes
 from fishidx.base.pieces import Piece, joined
-from fishidx.index.diagnostics.tenths import tenths
-from fishidx.index.inputs import Grid, IndexData, Model, X, Y
+from fishidx.index.diagnostics.classes import deciles
+from fishidx.index.inputs import Grid, IndexData, IndexModel
+from fishidx.models.terms.fields import X, Y
 
 ALL_TRIPS = "(all)"
 _OTHER_LEVEL = 1e6  # the distance between the levels of a factor, as if it were a coordinate
 
 
-def vessel_table(data: IndexData, model: Model) -> Piece:
+def vessel_table(data: IndexData, model: IndexModel) -> Piece:
     """Over all years: of each column's levels or classes, of fixed interactions, and of regions."""
     assert data.vessels is not None
     classes: dict[str, tuple[Ints, list]] = {ALL_TRIPS: (np.zeros(len(data), int), [ALL_TRIPS])}
     for name, column in data.frame.drop(columns=[data.year, X, Y], errors="ignore").items():
-        deciles = tenths(column.to_numpy()) if is_numeric(column) else None
-        classes[name] = (deciles.codes, deciles.labels) if deciles else used_codes(column)
+        ranges = deciles(column.to_numpy()) if is_numeric(column) else None
+        classes[name] = (ranges.codes, ranges.labels) if ranges else used_codes(column)
     for term in (term for formula in model.formulas.values() for term in formula.fixed):
         names = [
             own.name

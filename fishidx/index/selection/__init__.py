@@ -5,21 +5,24 @@ from dataclasses import replace
 import pandas as pd
 
 from fishidx.base.messages import warn
-from fishidx.index.inputs import IndexData, Model
-from fishidx.index.parts.fitting import part_rows
+from fishidx.index.inputs import IndexData, IndexModel
+from fishidx.index.parts.part import Part
 from fishidx.index.selection.backward import backward
 from fishidx.index.selection.criterion import by_criterion
 from fishidx.index.selection.forward import forward
 from fishidx.index.selection.search import SELECTION_COLUMNS, Search
 from fishidx.index.selection.sequential import sequential
 from fishidx.index.selection.trials import Trials
-from fishidx.models.formula import Formula, columns_of
+from fishidx.models.formula import Formula
+from fishidx.models.terms.intercepts import RandomIntercepts
+from fishidx.models.terms.random_effects import RandomTerm
+from fishidx.models.variables import columns_of
 
 _METHODS = {"forward": forward, "backward": backward, "sequential": sequential, "aic": by_criterion}
 _CLEAR = 0.01  # the p below which areas clearly differ in trend
 
 
-def select_terms(data: IndexData, model: Model) -> tuple[Model, pd.DataFrame]:
+def select_terms(data: IndexData, model: IndexModel) -> tuple[IndexModel, pd.DataFrame]:
     """The model with the chosen terms, and the `selection` table."""
     settings = model.settings.selection
     assert settings is not None
@@ -27,15 +30,16 @@ def select_terms(data: IndexData, model: Model) -> tuple[Model, pd.DataFrame]:
     for part, formula in model.formulas.items():
         candidates = [term for term in model.candidates[part] if term not in formula.fixed]
         terms, margins = [*formula.fixed, *candidates], model.settings.index.margins.of(part)
-        trials = Trials(
-            part_rows(data, model, part), data.year_term, settings, terms, margins or "equal"
-        )
+        trials = Trials(Part.of(data, model, part), settings, terms, margins or "equal")
         search = Search(trials, settings, data.year_term, list(formula.fixed), candidates)
         added = [term for term in _METHODS[settings.method](search) if term not in formula.fixed]
         _warn_of_missed(search, part)
         random = [term for term in added if trials.turns_random(term)]
         fixed = [term for term in added if term not in random]
-        formulas[part] = Formula.of([*formula.fixed, *fixed], [*formula.random, *random])
+        formulas[part] = Formula.of(
+            [*formula.fixed, *fixed],
+            [*formula.random, *(RandomTerm(RandomIntercepts, t) for t in random)],
+        )
         _warn_of_one_trend(search, formulas[part], model, part)
         rows += [{"part": part} | row for row in search.rows]
     table = pd.DataFrame(rows).reindex(columns=SELECTION_COLUMNS)
@@ -58,7 +62,7 @@ def _warn_of_missed(search: Search, part: str) -> None:
         )
 
 
-def _warn_of_one_trend(search: Search, chosen: Formula, model: Model, part: str) -> None:
+def _warn_of_one_trend(search: Search, chosen: Formula, model: IndexModel, part: str) -> None:
     """With one trend for all, areas count by their trips, whatever their weights on the grid."""
     if model.grid is None:
         return

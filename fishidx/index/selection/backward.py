@@ -5,7 +5,7 @@ import pandas as pd
 
 from fishidx.base import messages
 from fishidx.index.selection.search import Row, Search, describe, describe_base, is_contained
-from fishidx.models.formula import Term
+from fishidx.models.variables import Term
 
 
 def backward(search: Search) -> list[Term]:

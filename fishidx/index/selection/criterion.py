@@ -10,7 +10,7 @@ from fishidx.index.selection.search import (
     is_contained,
 )
 from fishidx.index.selection.trials import Trial
-from fishidx.models.formula import Term
+from fishidx.models.variables import Term
 
 
 def by_criterion(search: Search) -> list[Term]:

@@ -2,7 +2,7 @@
 
 from fishidx.base import messages
 from fishidx.index.selection.search import Row, Search
-from fishidx.models.formula import Term
+from fishidx.models.variables import Term
 
 
 def forward(search: Search) -> list[Term]:

@@ -7,8 +7,9 @@ from typing import Any
 
 from fishidx.base.arrays import ratio
 from fishidx.index.selection.trials import Trial, Trials
-from fishidx.models.formula import Formula, Term
+from fishidx.models.formula import Formula
 from fishidx.models.special import chi_square_p
+from fishidx.models.variables import Term
 from fishidx.spec.settings.term_selection import Selection
 
 Row = dict[str, Any]

@@ -10,7 +10,7 @@ from fishidx.index.selection.search import (
     describe_base,
     is_contained,
 )
-from fishidx.models.formula import Term
+from fishidx.models.variables import Term
 
 
 def sequential(search: Search) -> list[Term]:

@@ -9,17 +9,18 @@ import pandas as pd
 from scipy import special
 
 from fishidx.base.errors import FishidxError, ModelError
-from fishidx.index.parts.contrast import set_aside
-from fishidx.index.parts.fitting import PartRows, failure
+from fishidx.index.parts.part import Part
+from fishidx.index.parts.review import part_failure
+from fishidx.index.parts.separation import drop_separated
 from fishidx.index.parts.usable import empty_cells, is_constant
-from fishidx.models.engine import fit_model
-from fishidx.models.families.family import Family
-from fishidx.models.fit import Fit
-from fishidx.models.formula import Formula, Term
+from fishidx.models.families.exponential import DispersionFamily
+from fishidx.models.fit import Fit, FittedPredictor
+from fishidx.models.fitting.driver import fit_model
+from fishidx.models.formula import Formula
 from fishidx.models.inference import type3_table
 from fishidx.models.margins import marginal_rows
 from fishidx.models.special import chi_square_p
-from fishidx.models.weights import guess_shape
+from fishidx.models.variables import Term
 from fishidx.spec.settings.term_selection import Selection
 
 
@@ -44,40 +45,39 @@ class Trial:
         return float(np.log(self.n)) * self.k - 2 * self.loglik
 
 
-def _loglik(fit: Fit) -> float:
+def _loglik(predictor: FittedPredictor) -> float:
     """With smooths it is that at the fitted curves, which count by their degrees of freedom."""
-    if not fit.estimates.curves:
-        return fit.estimates.loglik
-    eta, sample, family = fit.eta, fit.sample, fit.family
-    family = (
-        guess_shape(family, eta, sample.response, sample.weights) if family.has_scale else family
-    )
-    return sample.total(family.derivatives(eta, sample.response).kernel) + sample.constant.of(
-        family
-    )
+    fit = predictor.fit
+    if not predictor.curves:
+        return fit.loglik
+    family, eta, observations = fit.family, fit.eta, fit.model.observations
+    if isinstance(family, DispersionFamily):
+        offset = observations.offsets[1]
+        eta = [eta[0], offset + family.start_shapes(observations.y, [eta[0], offset], None)[0]]
+    return float(family.logpdf(observations.y, eta).sum())
 
 
 class Trials:
     def __init__(
-        self, rows: PartRows, year: Term, settings: Selection, terms: Sequence[Term], margins: str
+        self, part: Part, settings: Selection, terms: Sequence[Term], margins: str
     ) -> None:
-        self.rows, self.sample, self.year, self.settings = rows, rows.sample, year, settings
-        self.terms, self.margins = terms, margins
-        self.options = replace(rows.options, precise=False, firth=False)
+        self.part, self.sample, self.year = part, part.sample, part.trips.year_term
+        self.settings, self.terms, self.margins = settings, terms, margins
+        self.method = replace(part.method, classical=True, firth=False, tolerance=1e-4)
         self.start: Fit | None = None
         self._done: dict[frozenset[Term], Trial] = {}
 
-    def _fit(self, terms: Sequence[Term], precise: bool = False) -> Fit:
-        options = replace(self.options, precise=precise)
-        return fit_model(self.sample, Formula.of(terms), self.rows.family, options, self.start)
+    def _fit(self, terms: Sequence[Term]) -> FittedPredictor:
+        return fit_model(self.part.model(Formula.of(terms)), self.method, self.start).predictors[0]
 
     def base(self, terms: Sequence[Term]) -> Trial:
         """A model that the next trials add to, and so start from. It must be possible to fit."""
         try:
-            self.start = self._fit(terms)
+            predictor = self._fit(terms)
+            self.start = predictor.fit
+            return self._done.setdefault(frozenset(terms), self._summarise(predictor))
         except ModelError as error:
-            raise failure(self.rows.name, Formula.of(terms), error) from error
-        return self._done.setdefault(frozenset(terms), self._summarise(self.start))
+            raise part_failure(self.part.name, Formula.of(terms), error) from error
 
     def trial(self, terms: Sequence[Term]) -> Trial:
         key = frozenset(terms)
@@ -90,27 +90,27 @@ class Trials:
 
     def type3(self, terms: Sequence[Term]) -> pd.DataFrame:
         """A term that separates has a Wald statistic near 0, however much it explains."""
-        fit = self._fit(terms, precise=True)
+        fit = self._fit(terms)
         tests = type3_table(fit).set_index("term").assign(separates=False)
-        for term in fit.estimates.separation.terms if fit.estimates.separation else []:
+        for term in fit.fit.separation.terms if fit.fit.separation else []:
             tests.loc[term.name, ["p", "separates"]] = self._ratio_p(fit, term), True
         return tests
 
-    def _ratio_p(self, fit: Fit, term: Term) -> float:
+    def _ratio_p(self, fit: FittedPredictor, term: Term) -> float:
         """Of the likelihood ratio, for the term with the interactions that contain it."""
         without = self.trial([other for other in fit.formula.fixed if not other.contains(term)])
         df = without.df_residual - fit.df_residual
         if without.failure:
             return 0.0  # the model cannot do without it
         statistic = max(2 * (_loglik(fit) - without.loglik), 0.0)
-        if fit.dispersion_estimated and df > 0:
-            return special.fdtrc(df, fit.df_residual, statistic / df / fit.estimates.dispersion)
+        if fit.estimates_dispersion and df > 0:
+            return special.fdtrc(df, fit.df_residual, statistic / df / fit.dispersion)
         return float(chi_square_p(statistic, df))
 
-    def _summarise(self, fit: Fit) -> Trial:
+    def _summarise(self, fit: FittedPredictor) -> Trial:
         separated = 0
-        if separation := fit.estimates.separation:
-            kept, _ = set_aside(self.sample, fit.formula.fixed, fit.family)
+        if separation := fit.fit.separation:
+            kept, _ = drop_separated(self.part, fit.formula.fixed)
             separated = int((separation.rows & kept).sum())
         estimable = True
         if fit.aliasing.dropped.size:
@@ -118,7 +118,7 @@ class Trials:
             estimable = bool(
                 fit.aliasing.estimable(marginal_rows(fit.design, years, self.margins)).all()
             )
-        loglik, k = _loglik(fit), fit.edf + len(fit.family.shape)
+        loglik, k = _loglik(fit), fit.edf + len(fit.fit.likelihood.estimated) - 1
         return Trial(
             len(self.sample),
             fit.df_residual,
@@ -130,16 +130,17 @@ class Trials:
             estimable,
         )
 
-    def _deviance(self, fit: Fit) -> float:
+    def _deviance(self, fit: FittedPredictor) -> float:
         """A size or a power that each model chose for itself would hide their differences."""
-        if not fit.family.shape or fit.family.has_scale:
+        if not self.part.family.shapes or isinstance(self.part.family, DispersionFamily):
             return fit.deviance
-        options = replace(self.options, fixed_shape=True)
-        return fit_model(self.sample, fit.formula, self._common_shape, options).deviance
+        model = replace(self.part.model(fit.formula), held=self._common_shapes)
+        return fit_model(model, self.method).predictors[0].deviance
 
     @cached_property
-    def _common_shape(self) -> Family:
-        return self._fit([term for term in self.terms if len(term) == 1]).family
+    def _common_shapes(self) -> dict[int, float]:
+        fit = self._fit([term for term in self.terms if len(term) == 1]).fit
+        return {k + 1: fit.constant(k + 1) for k in range(len(fit.family.shapes))}
 
     def turns_random(self, term: Term) -> bool:
         with_year = len(term) > 1 and not term.smooth and term.contains(self.year)
@@ -165,7 +166,7 @@ class Trials:
             return "aliased with the terms in the model"
         if self.turns_random(term):
             return None
-        if trial.separated > base.separated and not self.rows.options.firth:
+        if trial.separated > base.separated and not self.part.method.firth:
             return "separation: it predicts some trips perfectly"
         if base.estimable and not trial.estimable:
             return "aliased: the year means could not be estimated"

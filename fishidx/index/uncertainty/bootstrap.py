@@ -12,17 +12,18 @@ import numpy as np
 import pandas as pd
 
 from fishidx.base import messages, parallel
-from fishidx.base.arrays import Floats, Ints, ratio
+from fishidx.base.arrays import Floats, ratio
 from fishidx.base.errors import FishidxError, ModelError
-from fishidx.index.estimate import IndexFit, combine_parts, fit_index, require_catch
-from fishidx.index.inputs import IndexData, Model
-from fishidx.index.parts.fitting import PartFit
+from fishidx.index.estimate import IndexFit, index_values, refit_index
+from fishidx.index.inputs import IndexData, IndexModel
+from fishidx.index.parts.fitting import require_catch
+from fishidx.index.parts.part import PartFit, Parts
 from fishidx.index.parts.usable import determines
 from fishidx.index.selection import select_terms
 from fishidx.index.uncertainty.resampling import Pool, by_vessel
-from fishidx.models.fit import RandomEffects
-from fishidx.models.formula import main_effect
-from fishidx.models.latent.intercepts import Intercepts
+from fishidx.models.fit import FittedTerm
+from fishidx.models.matrices.latent import Lookup
+from fishidx.models.variables import main_effect
 
 _BATCH = 25
 _MOST_FAILED = 0.2
@@ -34,27 +35,31 @@ Chosen = list[tuple[str, str]]  # each part's terms, and under `trips` the speci
 @dataclass(frozen=True)
 class _Redrawn:
     part: str
-    effects: RandomEffects
-    level: Ints  # of each trip; -1 where the part does not have it
+    fitted: FittedTerm
+    lookups: list[Lookup]  # of the trips
 
 
 @dataclass(frozen=True)
 class _Batch:
     data: IndexData
     pool: Pool
-    model: Model  # with the formulas from before selection, if that is repeated
+    model: IndexModel  # with the formulas from before selection, if that is repeated
     redrawn: list[_Redrawn]
-    fitted: IndexFit | None  # where a grid makes the effects part of what is estimated
+    parts: Parts | None  # where a grid makes the effects part of what is estimated
     replicates: range
 
 
 def with_bootstrap(
-    fitted: IndexFit, data: IndexData, model: Model, asked: Model, pool: Pool | None = None
+    fitted: IndexFit,
+    data: IndexData,
+    model: IndexModel,
+    asked: IndexModel,
+    pool: Pool | None = None,
 ) -> tuple[IndexFit, pd.DataFrame | None]:
     """Also how often each choice was made, if any is repeated. `asked` is before selection."""
     settings, pool = model.settings.index.bootstrap, pool or Pool.of(data, model)
     redrawn = [own for part in fitted.parts.values() for own in _to_redraw(part, pool.data, model)]
-    target = fitted if model.grid and redrawn else None
+    target = fitted.parts if model.grid and redrawn else None
     start = replace(model, formulas=asked.formulas) if "terms" in settings.reselect else model
     starts = range(0, total := settings.replicates, _BATCH)
     batches = (
@@ -70,7 +75,7 @@ def with_bootstrap(
     return fitted, _frequencies(_chosen(start, model, species), every, start)
 
 
-def _chosen(before: Model, after: Model, species: list[str]) -> Chosen:
+def _chosen(before: IndexModel, after: IndexModel, species: list[str]) -> Chosen:
     terms = [
         (part, term.name)
         for part, formula in after.formulas.items()
@@ -80,7 +85,7 @@ def _chosen(before: Model, after: Model, species: list[str]) -> Chosen:
     return terms + [("trips", name) for name in species]
 
 
-def _frequencies(main: Chosen, replicates: list[Chosen], start: Model) -> pd.DataFrame:
+def _frequencies(main: Chosen, replicates: list[Chosen], start: IndexModel) -> pd.DataFrame:
     counts = Counter(own for chosen in replicates for own in set(chosen))
     offered = start.candidates if "terms" in start.settings.index.bootstrap.reselect else {}
     listed = [
@@ -110,7 +115,7 @@ def _with_variance(fitted: IndexFit, draws: Floats) -> IndexFit:
     if failed:
         messages.warn(f"{failed} of {total} bootstrap refits failed, and are left out.")
     # No resample can show the error of a cell that was never sampled.
-    variance = pd.DataFrame(draws).var() + fitted.by_year["unsampled_variance"].fillna(0)
+    variance = pd.DataFrame(draws).var() + np.nan_to_num(fitted.columns["unsampled_variance"])
     columns = fitted.columns | {"variance": np.where(fitted.index > 0, variance, np.nan)}
     covariance = pd.DataFrame(draws).cov().to_numpy(copy=True)
     np.fill_diagonal(covariance, variance)
@@ -118,15 +123,13 @@ def _with_variance(fitted: IndexFit, draws: Floats) -> IndexFit:
     return replace(fitted, columns=columns, variance_rule="bootstrap", covariance=covariance)
 
 
-def _to_redraw(part: PartFit, trips: IndexData, model: Model) -> list[_Redrawn]:
-    if (fit := part.fit) is None:
-        return []
-    found, vessel = [], main_effect(str(model.vessel))
-    for effects in fit.estimates.random:
-        if not (by_vessel(model) and determines(fit.sample, effects.term, vessel)):
-            level = Intercepts(effects.term, fit.sample, fit.cells.rows).levels_of(trips.frame)
-            found.append(_Redrawn(part.name, effects, level))
-    return found
+def _to_redraw(part: PartFit, trips: IndexData, model: IndexModel) -> list[_Redrawn]:
+    sample, vessel = part.used.sample, main_effect(str(model.vessel))
+    return [
+        _Redrawn(part.name, fitted, term.design(trips.frame))
+        for term, fitted in (part.predictor.random if part.predictor else ())
+        if not (by_vessel(model) and determines(sample, term.term.groups, vessel))
+    ]
 
 
 def _refit(batch: _Batch) -> tuple[Floats, list[Chosen]]:
@@ -142,40 +145,44 @@ def _refit(batch: _Batch) -> tuple[Floats, list[Chosen]]:
 def _replicate(batch: _Batch, number: int) -> tuple[Floats, Chosen]:
     model, settings = batch.model, batch.model.settings.index.bootstrap
     rng = np.random.default_rng([settings.seed, number])
-    effects = [rng.normal(0, own.effects.sd, len(own.effects.effects)) for own in batch.redrawn]
+    effects = [redrawn.fitted.term.draw(redrawn.fitted.theta, rng) for redrawn in batch.redrawn]
     pool = replace(batch.pool, data=_with_effects(batch.pool.data, batch.redrawn, effects))
     drawn, species = pool.draw(model, rng)
     if "terms" in settings.reselect:
         require_catch(drawn)
         model = select_terms(drawn, model)[0]
-    index = fit_index(drawn, model, precise=False).index
+    index = refit_index(drawn, model)
     index = np.append(index, np.nan)[pd.Index(drawn.years).get_indexer(batch.data.years)]
-    if batch.fitted:  # the error is against what the new effects make true
-        index *= ratio(batch.fitted.index, _true_index(batch, effects))
+    if batch.parts:  # the error is against what the new effects make true
+        index *= ratio(
+            index_values(batch.parts, batch.data, batch.model), _true_index(batch, effects)
+        )
     return index, _chosen(batch.model, model, species)
 
 
 def _with_effects(data: IndexData, redrawn: list[_Redrawn], effects: list[Floats]) -> IndexData:
     """An offset of the fitted effect less the new one leaves the new one for the fit to find."""
     offsets: dict[str, Floats] = {}
-    for own, new in zip(redrawn, effects, strict=True):
-        change = np.append(own.effects.effects - new, 0.0)[own.level]
-        offsets[own.part] = change + offsets.get(own.part, 0.0)
+    for term, new in zip(redrawn, effects, strict=True):
+        changes = (lookup.times(term.fitted.b - new) for lookup in term.lookups)
+        offsets[term.part] = sum(changes, offsets.get(term.part, np.zeros(len(data))))
     return replace(data, offsets=offsets) if offsets else data
 
 
 def _true_index(batch: _Batch, effects: list[Floats]) -> Floats:
-    assert batch.fitted is not None
-    new: dict[object, Floats] = {
-        (own.part, own.effects.term): b for own, b in zip(batch.redrawn, effects, strict=True)
+    assert batch.parts is not None
+    fits = {
+        part.fit: replace(part.fit, b=part.fit.b.copy())
+        for part in batch.parts.values()
+        if part.fit
     }
-    parts = dict(batch.fitted.parts)
-    for name, part in parts.items():
-        if part.fit and (posterior := part.fit.estimates.posterior) and posterior.modes:
-            b = posterior.modes.b.copy()
-            for term, at in posterior.terms:
-                b[at] = new.get((name, getattr(term, "term", None)), b[at])
-            posterior = replace(posterior, modes=replace(posterior.modes, b=b))
-            fit = replace(part.fit, estimates=replace(part.fit.estimates, posterior=posterior))
-            parts[name] = replace(part, fit=fit)
-    return combine_parts(parts, batch.data, batch.model).index
+    parts = {
+        name: replace(part, predictor=fits[part.predictor.fit].predictors[part.predictor.k])
+        if part.predictor
+        else part
+        for name, part in batch.parts.items()
+    }
+    for term, new in zip(batch.redrawn, effects, strict=True):
+        if fit := parts[term.part].fit:
+            fit.b[term.fitted.at] = new
+    return index_values(parts, batch.data, batch.model)

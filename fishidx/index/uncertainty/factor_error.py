@@ -65,8 +65,8 @@ def _moved(data: IndexData, use: FactorUse, step: float) -> IndexData:
     yearly = ratio(data.by_year(catch * errors), data.by_year(catch))
     yearly = np.nan_to_num(yearly, nan=catch @ errors / catch.sum())
     change = np.exp(np.where(use.rows, yearly[data.year_codes], 0) * step)
-    power = (1.0 if data.power is None else data.power) / change
-    return replace(data, effort=data.effort / change, power=power, has_effort=True)
+    calibration = (1.0 if data.calibration is None else data.calibration) / change
+    return replace(data, effort=data.effort / change, calibration=calibration, has_effort=True)
 
 
 def with_factor_error(table: pd.DataFrame, errors: Floats, settings: IndexSettings) -> pd.DataFrame:

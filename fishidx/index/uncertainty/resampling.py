@@ -8,7 +8,7 @@ import pandas as pd
 
 from fishidx.base.arrays import Ints, Mask
 from fishidx.base.labels import codes_of
-from fishidx.index.inputs import IndexData, Model
+from fishidx.index.inputs import IndexData, IndexModel
 
 Choice = tuple[Mask, list[str]]  # the trips that are kept, and the species that decided it
 
@@ -23,11 +23,11 @@ class Pool:
     choose: Callable[[Ints], Choice] | None = None
 
     @classmethod
-    def of(cls, data: IndexData, model: Model) -> "Pool":
+    def of(cls, data: IndexData, model: IndexModel) -> "Pool":
         classes = codes_of(data.frame[model.vessel])[0] if by_vessel(model) else data.year_codes
         return cls(data, np.arange(len(data)), classes)
 
-    def draw(self, model: Model, rng: np.random.Generator) -> tuple[IndexData, list[str]]:
+    def draw(self, model: IndexModel, rng: np.random.Generator) -> tuple[IndexData, list[str]]:
         groups = _members(self.classes)
         if by_vessel(model):
             chosen = [groups[i] for i in rng.integers(len(groups), size=len(groups))]
@@ -44,7 +44,7 @@ class Pool:
         return drawn, species
 
 
-def by_vessel(model: Model) -> bool:
+def by_vessel(model: IndexModel) -> bool:
     return model.settings.index.bootstrap.resample == "vessels"
 
 

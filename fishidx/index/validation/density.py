@@ -1,24 +1,21 @@
 """The log density that a fit gives to the catches of other trips.
 
 It is that of the catch itself, whatever the family models, and it is averaged over the error of
-the trip's linear predictor. So a model pays for what it does not know, and no more.
+the trip's linear predictors. So a model pays for what it does not know, and no more.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from fishidx.base.arrays import Floats, Mask
-from fishidx.index.inputs import IndexData, Model
-from fishidx.index.parts.at_trips import in_lots, lacking_levels, rows_at
-from fishidx.index.parts.fitting import PartFit, part_rows
-from fishidx.index.parts.responses import log_jacobian
-from fishidx.models.families.counts import TruncatedPoisson
-from fishidx.models.families.family import Family
-from fishidx.models.latent.new_rows import LatentRows
-from fishidx.models.weights import sets_of
+from fishidx.index.inputs import IndexData, IndexModel
+from fishidx.index.parts.part import PartFit, Parts, by_likelihood, exposure_of
+from fishidx.index.parts.predict import in_lots, new_rows, require_estimable
+from fishidx.models.differences import Eta, take_rows
+from fishidx.models.families.family import Exposure, Family
 
 _NODES, _WEIGHTS = special.roots_hermitenorm(15)
 _LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum())
@@ -31,142 +28,137 @@ class Scores:
 
 
 @dataclass(frozen=True)
-class _Responses:
-    """Of one part. `counts` are the catches as whole numbers, where their chance is wanted."""
+class _Catches:
+    """Under a family of one predictor. `counts` are the catches as whole numbers, where their
+    probability is wanted."""
 
     family: Family
-    y: Floats
-    jacobian: Floats  # from the density of the response to that of the catch
+    catch: Floats
+    exposure: Exposure
     counts: Floats | None
 
-    def log_chance(self) -> Callable[[Floats], Floats]:
-        constant = self.family.constant(self.y) + self.jacobian
-
-        def density(eta: Floats) -> Floats:
-            return self.family.sets * self.family.derivatives(eta, self.y).kernel + constant
-
-        if self.counts is None or self.family.is_count or self.family.name == "binomial":
+    def log_density(self, eta: Eta, constant: Floats | float) -> Floats:
+        family, y = self.family, self.family.response(self.catch, self.exposure)
+        density = (
+            family.derivatives(y, eta).kernel
+            + constant
+            + family.log_jacobian(self.catch, self.exposure)
+        )
+        if self.counts is None or family.is_discrete:
             return density
-        return lambda eta: self._rounded(eta, density(eta))
-
-    def _rounded(self, eta: Floats, density: Floats) -> Floats:
-        """The chance of a catch that rounds to the count. Any above 0 is at least 1."""
-        assert self.counts is not None
+        # The probability of a catch that rounds to the count. Any above 0 is at least 1.
         n = np.maximum(self.counts, 1)
-        ends = (np.where(n > 1, 1 - 0.5 / n, 0), 1 + 0.5 / n)
-        is_log = self.family.name == "normal"
         with np.errstate(divide="ignore"):
             low, high = (
-                self.family.cdf(eta, self.y + np.log(own) if is_log else self.y * own)[1]
-                for own in ends
+                family.cdf(family.response(self.catch * end, self.exposure), eta)
+                for end in (np.where(n > 1, 1 - 0.5 / n, 0), 1 + 0.5 / n)
             )
         usable = (self.counts > 0) & (high - low > 1e-10)  # far in a tail, the density serves
         return np.where(usable, np.log(np.maximum(high - low, 1e-10)), density)
 
-    def averaged(self, mean: Floats, variance: Floats) -> Floats:
-        """Over a normal predictor, by Gauss-Hermite quadrature about the integrand's mode."""
+    def averaged(self, eta: Eta, variance: Floats) -> Floats:
+        """Over a normal linear predictor, by Gauss-Hermite quadrature about the integrand's
+        mode.
+        """
+        (mean, *shapes), y = eta, self.family.response(self.catch, self.exposure)
         precision, mode = 1 / np.maximum(variance, 1e-10), mean.copy()
         for _ in range(30):
-            _, score, curvature = self.family.sets * np.array(self.family.derivatives(mode, self.y))
+            _, score, curvature = self.family.derivatives(y, [mode, *shapes])
             curvature = np.maximum(curvature, 0) + precision
             step = (score - precision * (mode - mean)) / curvature
             mode += np.clip(step, -1, 1)
             if np.abs(step).max(initial=0) < 1e-4:
                 break
-        chance, nodes = self.log_chance(), mode + _NODES[:, None] / np.sqrt(curvature)
-        terms = np.array([chance(eta) - 0.5 * precision * (eta - mean) ** 2 for eta in nodes])
+        constant, nodes = self.family.constant(y, eta), mode + _NODES[:, None] / np.sqrt(curvature)
+        terms = [
+            self.log_density([z, *shapes], constant) - 0.5 * precision * (z - mean) ** 2
+            for z in nodes
+        ]
         total = special.logsumexp(terms + (_LOG_WEIGHTS + 0.5 * _NODES**2)[:, None], axis=0)
         return total + 0.5 * np.log(precision / curvature)
 
 
-def score_trips(
-    parts: dict[str, PartFit], trips: IndexData, model: Model, counts: Floats | None
-) -> Scores:
+def score_trips(parts: Parts, trips: IndexData, model: IndexModel, counts: Floats | None) -> Scores:
     total, new = np.zeros(len(trips)), np.zeros(len(trips), dtype=bool)
-    for lot in in_lots(len(trips), *parts.values()):
-        at = np.arange(len(trips))[lot]
-        for name in parts:
-            rows = at[trips.catch[at] > 0] if name == "positive" else at
+    for lot in in_lots(len(trips), list(parts.values())):
+        for group in by_likelihood(parts):
+            rows = np.arange(len(trips))[lot]
+            rows = (
+                rows[trips.catch[rows] > 0]
+                if model.family.is_given_a_catch(group[0].name)
+                else rows
+            )
             if rows.size:
-                own = None if counts is None else counts[rows]
-                found = _score_part(parts, name, trips.take(rows), model, own)
-                total[rows] += found.log_density
-                new[rows] |= found.new_level
+                scores = _score(
+                    group, trips.take(rows), model, None if counts is None else counts[rows]
+                )
+                total[rows] += scores.log_density
+                new[rows] |= scores.new_level
     return Scores(total, new)
 
 
-def _predictor(part: PartFit, trips: IndexData, model: Model) -> tuple[LatentRows, Floats, Floats]:
-    rows, offset = (
-        rows_at(part, trips.frame, model),
-        part_rows(trips, model, part.name).sample.offset,
-    )
-    return rows, rows.predictor() + (0 if offset is None else offset), rows.covariances(rows)
-
-
-def _responses(part: PartFit, trips: IndexData, model: Model, counts: Floats | None) -> _Responses:
-    family = part.family
-    if family.name == "normal" and part.fit:
-        family = family.with_shape([np.log(part.fit.estimates.dispersion)])
-    elif family.name == "poisson" and part.name == "positive":
-        family = TruncatedPoisson()  # or it would spend some of its chance on zeros
-    sample = part_rows(trips, model, part.name).sample
-    jacobian = log_jacobian(family, trips, sample)
-    return _Responses(family.of_sets(sets_of(sample.weights)), sample.response, jacobian, counts)
-
-
-def _score_part(
-    parts: dict[str, PartFit], name: str, trips: IndexData, model: Model, counts: Floats | None
+def _score(
+    parts: Sequence[PartFit], trips: IndexData, model: IndexModel, counts: Floats | None
 ) -> Scores:
-    part, responses = parts[name], _responses(parts[name], trips, model, counts)
-    mean, variance, new = np.zeros(len(trips)), np.ones(len(trips)), np.zeros(len(trips), bool)
-    if part.fit:
-        rows, mean, variance = _predictor(part, trips, model)
-        lacking = [*lacking_levels(part, trips.frame).values(), *(x for _, x in rows.new_levels())]
-        new = np.any([new, *lacking], axis=0)
-    if name == "positive" and model.family.poisson_link:
-        found = _given_groups(parts["presence"], rows, mean, variance, responses, trips, model)
-    else:
-        found = responses.averaged(mean, variance)
-    return Scores(_with_limits(found, part, trips, responses, mean, variance), new)
+    """For the parts of one likelihood."""
+    fit, n, exposure = parts[0].fit, len(trips), exposure_of(trips, model, parts[0].name)
+    family, new = fit.family if fit else parts[0].family, np.zeros(n, dtype=bool)
+    eta: Eta = [np.zeros(n), *(shape.start for shape in family.shapes)]
+    covariances = np.ones((1, 1, n))
+    if fit:
+        rows, lacking = new_rows(parts, trips.frame, model)
+        for k, part in enumerate(parts):
+            require_estimable(part.name, fit.likelihood.layouts[k], rows.designs[k])
+        eta = [
+            values + offset
+            for values, offset in zip(rows.eta, family.offsets(exposure), strict=True)
+        ]
+        eta = family.overdispersed(eta, fit.overdispersion)[1] if family.is_gaussian else eta
+        covariances, new = rows.covariances(), np.any([rows.has_new_level, *lacking], axis=0)
+    y, total = family.response(trips.catch, exposure), np.zeros(n)
+    if first := family.marginal(0, y, eta):
+        catches = _Catches(first[0].for_prediction, trips.catch, exposure, counts)
+        total += _with_dropped_levels(catches, first[2], covariances[0, 0], parts[0], trips)
+    if len(parts) > 1:
+        used = trips.catch > 0 if model.family.is_given_a_catch(parts[1].name) else np.ones(n, bool)
+        catches = _Catches(
+            family,
+            trips.catch[used],
+            Exposure(*take_rows(exposure, used)),
+            None if counts is None else counts[used],
+        )
+        total[used] += _given_the_first(
+            catches, y[..., used], take_rows(eta, used), covariances[..., used]
+        )
+    return Scores(total, new)
 
 
-def _with_limits(
-    found: Floats,
-    part: PartFit,
-    trips: IndexData,
-    responses: _Responses,
-    mean: Floats,
-    variance: Floats,
+def _with_dropped_levels(
+    catches: _Catches, eta: Eta, variance: Floats, part: PartFit, trips: IndexData
 ) -> Floats:
-    """A level with no contrast gets half a trip of another outcome, or one would cost infinity."""
-    found, plain = found.copy(), found
-    for limit in reversed(part.limits):
-        if (at := limit.rows(trips.frame)).any():
-            other, end = 0.5 / (limit.n + 1), np.full(len(plain), limit.response)
-            of_end = replace(responses, y=end, counts=None).averaged(mean, variance)
+    """A separated level gets half a trip of another outcome, or one would cost infinity."""
+    scores = plain = catches.averaged(eta, variance)
+    for level in reversed(part.dropped):
+        if (rows := level.rows(trips.frame)).any():
+            other, end = 0.5 / (level.n + 1), np.full(len(plain), level.response)
+            of_end = replace(catches, catch=end, counts=None).averaged(eta, variance)
             rest = plain + np.log(other) - np.log(-np.expm1(np.minimum(of_end, -1e-12)))
-            found[at] = np.where(responses.y == end, np.log1p(-other), rest)[at]
-    return found
+            is_at_end = catches.family.response(catches.catch, catches.exposure) == end
+            scores = np.where(rows, np.where(is_at_end, np.log1p(-other), rest), scores)
+    return scores
 
 
-def _given_groups(
-    presence: PartFit,
-    weight: LatentRows,
-    mean: Floats,
-    variance: Floats,
-    responses: _Responses,
-    trips: IndexData,
-    model: Model,
-) -> Floats:
-    """Under the Poisson link a positive rate depends on both predictors."""
-    groups, centre, spread = _predictor(presence, trips, model)
-    sd = np.sqrt(np.maximum(spread, 1e-10))
-    along = groups.covariances(weight) / sd
-    chances, joint = [], []
-    for node, share in zip(_NODES, _LOG_WEIGHTS, strict=True):
-        z = centre + sd * node
-        log_p = np.log(presence.family.mean(z))
-        rate = z - np.log(trips.effort) - log_p + mean + along * node
-        chances.append(share + log_p)
-        joint.append(share + log_p + responses.averaged(rate, variance - along**2))
-    return special.logsumexp(joint, axis=0) - special.logsumexp(chances, axis=0)
+def _given_the_first(catches: _Catches, y: Floats, eta: Eta, covariances: Floats) -> Floats:
+    """The second part's log density, where it depends on both predictors."""
+    sd = np.sqrt(np.maximum(covariances[0, 0], 1e-10))
+    along, weights, joint = covariances[0, 1] / sd, [], []
+    for node, log_weight in zip(_NODES, _LOG_WEIGHTS, strict=True):
+        moved = [eta[0] + sd * node, eta[1] + along * node, *eta[2:]]
+        first, second = (catches.family.marginal(k, y, moved) for k in (0, 1))
+        assert second is not None
+        weights.append(log_weight + (first[0].logpdf(*first[1:]) if first else 0 * sd))
+        density = replace(catches, family=second[0]).averaged(
+            second[2], covariances[1, 1] - along**2
+        )
+        joint.append(weights[-1] + density)
+    return special.logsumexp(joint, axis=0) - special.logsumexp(weights, axis=0)

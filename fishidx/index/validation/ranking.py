@@ -10,8 +10,8 @@ import pandas as pd
 from fishidx.base import messages, parallel
 from fishidx.base.arrays import Floats, Ints, Mask, sum_by
 from fishidx.base.errors import FishidxError, failure_status
-from fishidx.index.estimate import fit_parts
-from fishidx.index.inputs import IndexData, Model, with_mesh
+from fishidx.index.inputs import IndexData, IndexModel, with_mesh
+from fishidx.index.parts.fitting import fit_parts
 from fishidx.index.results.by_year import index_table
 from fishidx.index.selection import select_terms
 from fishidx.index.standardizing import estimate
@@ -20,7 +20,7 @@ from fishidx.index.validation.density import Scores, score_trips
 _COLUMNS = ["alternative", "family", "fields", "n", "n_new_level", "log_density", "difference"]
 _COLUMNS += ["difference_se", "rank", "status"]
 _INDEX_COLUMNS = ["alternative", "year", "index", "cv", "scaled", "status"]
-Entry = tuple[IndexData, Model]
+Entry = tuple[IndexData, IndexModel]
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,13 @@ class Contest:
     def counts(self) -> Floats | None:
         """Beside a family for counts, the others are judged by the chance of the count too."""
         entries = (own for own in self.entries.values() if isinstance(own, tuple))
-        return next((data.catch for data, model in entries if model.family.counts), None)
+        return next((data.catch for data, model in entries if model.family.is_of_counts), None)
 
 
 @dataclass(frozen=True)
 class _Task:
     data: IndexData
-    model: Model
+    model: IndexModel
     held_out: Mask | None  # None for the index from all the trips
     counts: Floats | None
 
@@ -76,21 +76,19 @@ def _perform(task: _Task) -> pd.DataFrame | Scores | FishidxError:
             if task.held_out is not None:
                 return _score_fold(task, task.held_out)
             found = estimate(task.data, task.model)
-            return index_table(found.fitted.by_year, task.data, task.model.settings.index)
+            return index_table(found.fitted.columns, task.data, task.model.settings.index)
     except FishidxError as error:
         return error
-    finally:
-        task.data.samples.clear()
 
 
 def _score_fold(task: _Task, rows: Mask) -> Scores:
     """The terms are selected again, since the fold must have no say in them."""
     data, model = task.data, task.model
     rest = data.take(~rows)
-    if model.place:  # a year that lies wholly in the fold still needs its field
+    if model.domain:  # a year that lies wholly in the fold still needs its field
         rest = replace(rest, extra_years=tuple(data.years))
-    if model.place and model.place.edge:  # nor may its catches draw the mesh
-        model = with_mesh(model, replace(data, catch=data.catch * ~rows), model.place.edge)
+    if model.domain and model.domain.edge:  # nor may its catches draw the mesh
+        model = with_mesh(model, replace(data, catch=data.catch * ~rows), model.domain.edge)
     if model.settings.selection:
         model = select_terms(rest, model)[0]
     counts = None if task.counts is None else task.counts[rows]
@@ -114,7 +112,7 @@ def _ranking(contest: Contest, outcomes: dict[str, Scores | FishidxError]) -> pd
     for name, own in outcomes.items():
         row: dict[str, object] = {"alternative": name}
         if isinstance(entry := contest.entries[name], tuple):
-            row |= {"family": entry[1].settings.family, "fields": entry[1].place is not None}
+            row |= {"family": entry[1].settings.family, "fields": entry[1].domain is not None}
         if isinstance(own, FishidxError):
             rows.append(row | {"status": failure_status(own)})
             continue

@@ -1,194 +1,88 @@
-"""Poisson and negative binomial counts, whole or given that they are positive."""
+"""What the families of counts share, whole or given that the count is not zero."""
 
-import math
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy import special
 
 from fishidx.base.arrays import Floats
-from fishidx.models.families.family import Derivatives, Family, bounded_exp, statsmodels_families
-from fishidx.models.special import log_rising
+from fishidx.models.differences import Eta
+from fishidx.models.families.exponential import ExponentialFamily
+from fishidx.models.families.family import Derivatives, Exposure, bounded_exp
 
 
 @dataclass(frozen=True)
-class _Count(Family):
+class Count(ExponentialFamily):
+    """The response is the catch itself, and log(effort) is an offset."""
+
     floor = 0.0
-    is_count = True
-
-    @abstractmethod
-    def at_most(self, eta: Floats, y: Floats) -> Floats:
-        """P(Y <= y), for y from 0 up."""
-
-    def cdf(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
-        y = np.round(y * self.sets)
-        return np.where(y > 0, self.at_most(eta, np.maximum(y - 1, 0)), 0), self.at_most(eta, y)
-
-
-@dataclass(frozen=True)
-class Poisson(_Count):
-    name = "poisson"
-
-    def derivatives(self, eta: Floats, y: Floats) -> Derivatives:
-        mu = bounded_exp(eta)
-        return Derivatives(y * eta - mu, y - mu, mu)
-
-    def curvature_slope(self, eta: Floats, y: Floats, curvature: Floats) -> Floats:
-        return curvature
-
-    def constant(self, y: Floats) -> Floats:
-        return -special.gammaln(y + 1)
-
-    def variance(self, eta: Floats) -> Floats:
-        return bounded_exp(eta)
-
-    def deviances(self, eta: Floats, y: Floats) -> Floats:
-        return statsmodels_families().Poisson().resid_dev(y, self.mean(eta)) ** 2
-
-    def at_most(self, eta: Floats, y: Floats) -> Floats:
-        return special.gammaincc(y + 1, bounded_exp(eta))
-
-    def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
-        return 1.0 * rng.poisson(bounded_exp(eta))
-
-
-@dataclass(frozen=True)
-class NegativeBinomial(_Count):
-    """Variance mu + mu^2 / size. The shape is the log of the size."""
-
-    shape: tuple[float, ...] = (0.0,)
-    name = "negative-binomial"
-    bounds = ((-9.0, 14.0),)
+    is_discrete = True
 
     @property
-    def size(self) -> float:
-        return math.exp(self.shape[0])
+    def description(self) -> str:
+        return f"{self.name}, log link"
 
-    @property
-    def parameters(self) -> dict[str, float]:
-        return {"size": self.size}
-
-    def derivatives(self, eta: Floats, y: Floats) -> Derivatives:
-        mu = bounded_exp(eta)
-        relative = mu / self.size
-        kernel = y * eta - (y + self.size) * np.log1p(relative)
-        curvature = (1 + y / self.size) * (mu / (1 + relative)) / (1 + relative)
-        return Derivatives(kernel, (y - mu) / (1 + relative), curvature)
-
-    def constant(self, y: Floats) -> Floats:
-        y = y * self.sets
-        return log_rising(self.size * self.sets, y) - y * self.shape[0] - special.gammaln(y + 1)
-
-    def variance(self, eta: Floats) -> Floats:
-        mu = bounded_exp(eta)
-        return mu + mu * mu / self.size
-
-    def deviances(self, eta: Floats, y: Floats) -> Floats:
-        family = statsmodels_families().NegativeBinomial(alpha=1 / self.size)
-        return family.resid_dev(y, self.mean(eta)) ** 2
-
-    def at_most(self, eta: Floats, y: Floats) -> Floats:
-        return special.betainc(self.size * self.sets, y + 1, 1 / (1 + bounded_exp(eta) / self.size))
-
-    def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
-        return (
-            rng.poisson(rng.gamma(self.size * self.sets, bounded_exp(eta) / self.size)) / self.sets
-        )
+    def divisor(self, exposure: Exposure) -> Any:
+        return 1.0
 
 
 @dataclass(frozen=True)
-class _Truncated(_Count):
-    """A count given that it is not zero. The linear predictor is that of the whole count."""
+class Truncated(Count):
+    """The linear predictor is that of the whole count."""
 
+    whole: ClassVar[Count]
     floor = 1.0
-    has_log_link = False
+    is_log_linear, shapes_move_mean = False, True
 
-    @property
     @abstractmethod
-    def whole(self) -> Poisson | NegativeBinomial: ...
+    def draw(self, rng: np.random.Generator, eta: Eta) -> Floats: ...
 
-    def _zero(self, eta: Floats) -> tuple[Derivatives, Floats]:
+    def _zero(self, eta: Eta) -> tuple[Derivatives, Floats]:
         """The derivatives of log P(0), and P(Y > 0)."""
-        zero = self.whole.derivatives(np.clip(eta, -30, 30), np.zeros_like(eta))
+        zero = self.whole.derivatives(np.zeros(1), [np.clip(eta[0], -30, 30), *eta[1:]])
         return zero, -np.expm1(zero.kernel)
 
-    def derivatives(self, eta: Floats, y: Floats) -> Derivatives:
-        eta = np.maximum(eta, -30)
-        own, (zero, positive) = self.whole.derivatives(eta, y), self._zero(eta)
+    def derivatives(self, y: Floats, eta: Eta) -> Derivatives:
+        whole = self.whole.derivatives(y, [np.maximum(eta[0], -30), *eta[1:]])
+        zero, positive = self._zero(eta)
         odds = np.exp(zero.kernel) / positive
-        curvature = own.curvature + odds * (zero.curvature - zero.score**2 / positive)
-        return Derivatives(own.kernel - np.log(positive), own.score + odds * zero.score, curvature)
+        return Derivatives(
+            whole.kernel - np.log(positive),
+            whole.score + odds * zero.score,
+            whole.curvature + odds * (zero.curvature - zero.score**2 / positive),
+        )
 
-    def constant(self, y: Floats) -> Floats:
-        return self.whole.constant(y)
+    def constant(self, y: Floats, eta: Eta) -> Floats | float:
+        return self.whole.constant(y, eta)
 
-    def mean(self, eta: Floats) -> Floats:
-        return bounded_exp(np.maximum(eta, -30)) / self._zero(eta)[1]
+    def mean(self, eta: Eta) -> Floats:
+        return bounded_exp(np.maximum(eta[0], -30)) / self._zero(eta)[1]
 
-    def mean_slope(self, eta: Floats) -> Floats:
+    def mean_derivative(self, eta: Eta) -> Floats:
         zero, positive = self._zero(eta)
         return self.mean(eta) * (1 + np.exp(zero.kernel) * zero.score / positive)
 
-    def variance(self, eta: Floats) -> Floats:
-        # In an exponential family, the mean's slope over that of the natural parameter.
-        return self.mean_slope(eta) * self.whole.variance(eta) / bounded_exp(eta)
+    def variance(self, eta: Eta) -> Floats:
+        # In an exponential family, the mean's derivative over that of the natural parameter.
+        return self.mean_derivative(eta) * self.whole.variance(eta) / bounded_exp(eta[0])
 
-    def deviances(self, eta: Floats, y: Floats) -> Floats:
+    def saturated(self, y: Floats, eta: Eta) -> Floats:
+        """By bisection for the linear predictor whose mean is the count."""
         counts, position = np.unique(y, return_inverse=True)
+        if any(map(np.ndim, eta[1:])):  # each row has shapes of its own
+            counts, position = y, np.arange(len(y))
         low, high = np.full(len(counts), -30.0), np.log(counts)
-        for _ in range(60):  # bisect for the linear predictor whose mean is the count
+        for _ in range(60):
             middle = (low + high) / 2
-            above = self.mean(middle) > counts
+            above = self.mean([middle, *eta[1:]]) > counts
             low, high = np.where(above, low, middle), np.where(above, middle, high)
-        saturated = self.derivatives(low, counts).kernel[position]
-        return np.maximum(2 * (saturated - self.derivatives(eta, y).kernel), 0)
+        return self.derivatives(counts, [low, *eta[1:]]).kernel[position]
 
-    def at_most(self, eta: Floats, y: Floats) -> Floats:
-        return np.clip(1 - (1 - self.whole.at_most(eta, y)) / self._zero(eta)[1], 0, 1)
+    def cdf(self, y: Floats, eta: Eta) -> Floats:
+        return np.clip(1 - (1 - self.whole.cdf(y, eta)) / self._zero(eta)[1], 0, 1)
 
 
-def _after_first(rng: np.random.Generator, rate: Floats) -> Floats:
+def after_first_event(rng: np.random.Generator, rate: Floats) -> Floats:
     """The share of a trip that is left after its first event, given that it has one."""
-    return np.maximum(1 + np.log1p(rng.random(len(rate)) * np.expm1(-rate)) / rate, 0)
-
-
-@dataclass(frozen=True)
-class TruncatedPoisson(_Truncated):
-    name = "truncated-poisson"
-
-    @property
-    def whole(self) -> Poisson:
-        return Poisson()
-
-    def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
-        mean = bounded_exp(eta)
-        return 1.0 + rng.poisson(mean * _after_first(rng, mean))
-
-
-@dataclass(frozen=True)
-class TruncatedNegativeBinomial(_Truncated):
-    shape: tuple[float, ...] = (0.0,)
-    name = "truncated-negative-binomial"
-    shape_moves_mean = True
-    bounds = NegativeBinomial.bounds
-
-    @property
-    def whole(self) -> NegativeBinomial:
-        return NegativeBinomial(self.shape)
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        return self.whole.parameters
-
-    def mean_by_shape(self, eta: Floats) -> Floats:
-        above, below = (self.with_shape([self.shape[0] + h]).mean(eta) for h in (1e-4, -1e-4))
-        return (above - below)[:, None] / 2e-4
-
-    def draw(self, rng: np.random.Generator, eta: Floats) -> Floats:
-        """Fish come in groups of logarithmic size: the first group, and then any others."""
-        size = self.whole.size
-        relative = np.minimum(bounded_exp(eta) / size, 1e12)
-        left = _after_first(rng, size * np.log1p(relative))
-        first = rng.logseries(relative / (1 + relative))
-        return 1.0 * (first + rng.poisson(rng.gamma(size * left, relative)))
+    return np.maximum(1 + np.log1p(rng.random(rate.shape) * np.expm1(-rate)) / rate, 0)

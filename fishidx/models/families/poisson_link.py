@@ -1,64 +1,65 @@
-"""The Poisson-link model (Thorson 2018): groups are met at random, and each has a weight.
+"""The Poisson-link delta model (Thorson 2018): groups are met at random, and each has a weight.
 
-With z1 the log of the groups expected and z2 that of their weight, p = 1 - exp(-exp(z1)), and a
-catch is gamma with mean exp(z1 + z2) / p. Its curvature in (z1, z2) is that of three rows: z1, z2,
-and their sum. So the engine sees a row for each trip, and two more for each positive one.
+With z1 the log of the groups per unit of effort, and z2 that of their weight,
+
+    p = 1 - exp(-effort exp(z1)),    and a positive catch has the mean effort exp(z1 + z2) / p.
+
+The positive catches depend on both predictors, so the parts cannot be fitted alone.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from fishidx.base.arrays import Floats, Ints
-from fishidx.models.families.continuous import Gamma
-from fishidx.models.families.family import Derivatives, bounded_exp
+from fishidx.base.arrays import Floats
+from fishidx.models.differences import Eta
+from fishidx.models.families.binomial import Bernoulli, Cloglog
+from fishidx.models.families.delta import Delta, Hurdle
+from fishidx.models.families.family import Derivatives, Exposure, Family
+from fishidx.models.families.gamma import Gamma
 
 
 @dataclass(frozen=True)
-class PoissonLink(Gamma):
-    """The response is each trip's catch, and then any values for the further rows."""
+class PoissonLink(Delta):
+    is_separable = False
 
-    trips: int = 0
-    hedge: Floats | None = None  # a share of a zero for each trip, in levels that have none
-    is_by_row = False
+    def presence(self, link: str, has_offset: bool) -> Bernoulli:
+        return Cloglog(has_offset=True)
 
-    def _split(self, eta: Floats, y: Floats) -> tuple[Floats, Floats, Ints]:
-        caught = np.flatnonzero(y[: self.trips])
-        return eta[: self.trips], eta[self.trips : self.trips + len(caught)], caught
+    def joint(self, presence: Bernoulli) -> Family:
+        return GroupsAndWeight(presence, self.distribution)
 
-    def derivatives(self, eta: Floats, y: Floats) -> Derivatives:
-        first, second, caught = self._split(eta, y)
-        groups, size = bounded_exp(first), 1 / self.scale
-        kernel, score, curvature = -groups, -groups, groups.copy()
-        rate = groups[caught]
-        log_p = np.log(-np.expm1(-rate))
-        hit = rate * np.exp(-rate - log_p)  # the slope of log p
-        bend = hit * (hit + rate - 1)  # minus its second derivative
-        log_mean = first[caught] + second - log_p
-        relative = size * y[caught] * bounded_exp(-log_mean)
-        kernel[caught] = log_p - relative - size * log_mean
-        score[caught] = hit + (relative - size) * (1 - hit)
-        both = relative * (1 - hit)
-        curvature[caught] = bend * (1 - relative + size) - both * hit
-        if self.hedge is not None:
-            extra = self.hedge * groups
-            kernel, score, curvature = kernel - extra, score - extra, curvature + extra
-        none = np.zeros(len(caught))
+
+@dataclass(frozen=True)
+class GroupsAndWeight(Hurdle):
+    name = "poisson-link"
+    description = "Its parts, groups of fish and their weight, are fitted together (Thorson 2018)."
+
+    def offsets(self, exposure: Exposure) -> list[Any]:
+        """The positive part is of the rate, so it gives back the effort that z1 has."""
+        groups, weight, *shapes = super().offsets(exposure)
+        return [groups, weight - groups, *shapes]
+
+    def given_a_catch(self, eta: Eta) -> Eta:
+        return [eta[0] + eta[1] - np.log(self.presence.mean(eta)), *eta[2:]]
+
+    def derivatives(self, y: Floats, eta: Eta) -> Derivatives:
+        """By the chain rule, through the positive part's predictor z1 + z2 - log p."""
+        presence, log_p = (self.presence.derivatives(found, eta) for found in (y[0], np.ones(1)))
+        positive = self.positive.derivatives(*self.marginal(1, y, eta)[1:])
+        kernel, score, curvature = np.where(np.isnan(y[1]), 0, positive)
+        by_z1 = 1 - log_p.score
+        in_z1 = presence.curvature + curvature * by_z1**2 - score * log_p.curvature
         return Derivatives(
-            np.r_[kernel, none, none],
-            np.r_[score, relative - size, none],
-            np.r_[curvature, relative - both, both],
+            presence.kernel + kernel,
+            np.array([presence.score + score * by_z1, score]),
+            np.array([[in_z1, curvature * by_z1], [curvature * by_z1, curvature]]),
         )
 
-    def pull(self, eta: Floats, y: Floats, curvature: Floats, spread: Floats) -> Floats:
-        caught, pull = self._split(eta, y)[2], np.zeros(len(eta))
-        first, second = slice(self.trips), slice(self.trips, self.trips + len(caught))
-        for rows in (first, second):
-            step = np.zeros(len(eta))
-            step[rows] = 1e-4
-            above, below = (self.derivatives(eta + own, y).curvature for own in (step, -step))
-            each = (above - below) / 4e-4 * spread
-            by_trip = each[first].copy()
-            by_trip[caught] += each[self.trips :].reshape(2, -1).sum(axis=0)
-            pull[rows] = by_trip if rows is first else by_trip[caught]
-        return pull
+    def constant(self, y: Floats, eta: Eta) -> Floats:
+        constant = self.positive.constant(np.nan_to_num(y[1], nan=1.0), eta[1:])
+        return np.where(np.isnan(y[1]), 0, constant)
+
+
+FAMILIES = {"poisson-link-gamma": PoissonLink(Gamma())}

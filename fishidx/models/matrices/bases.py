@@ -8,7 +8,7 @@ import numpy as np
 
 from fishidx.base.arrays import Floats
 from fishidx.base.syntax import Apply, Name, Node
-from fishidx.models.formula import TRANSFORMS
+from fishidx.models.variables import TRANSFORMS
 
 Basis = Callable[[Floats], Floats]
 OPERATORS: dict[str, Any] = {

@@ -5,14 +5,15 @@ of each pair of table rows, and no product with one row per observation is ever 
 """
 
 import itertools
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from fishidx.base.arrays import Floats, Ints, sum_by
+from fishidx.base.arrays import Floats, Ints, added, slices_of, sum_by
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,10 @@ class Block:
     codes: Ints  # each observation's row in the table
     table: Any  # an array, or a sparse array
     columns: Ints  # of the whole matrix
+
+    def __post_init__(self) -> None:
+        if self.size < 2**15:  # short codes save much memory, and sort far quicker
+            object.__setattr__(self, "codes", self.codes.astype(np.int16, copy=False))
 
     @property
     def size(self) -> int:
@@ -55,7 +60,7 @@ def cross_totals(rows: Ints, n_rows: int, columns: Ints, n_columns: int, weights
     """The total weight at each pair of codes; sparse where most pairs cannot occur."""
     if _is_sparse(n_rows, n_columns, len(weights)):
         return sparse.csr_array((weights, (rows, columns)), shape=(n_rows, n_columns))
-    pairs = rows * n_columns
+    pairs = np.multiply(rows, n_columns, dtype=np.intp)
     pairs += columns
     return sum_by(pairs, weights, n_rows * n_columns).reshape(n_rows, n_columns)
 
@@ -64,7 +69,14 @@ def cross_totals(rows: Ints, n_rows: int, columns: Ints, n_columns: int, weights
 class BlockMatrix:
     blocks: list[Block]
     width: int
-    _last: list[tuple[Floats, Floats]] = field(default_factory=list, init=False, compare=False)
+
+    @classmethod
+    def of(cls, table: Any, codes: Ints | None = None) -> "BlockMatrix":
+        """One table, with a row for each observation unless there are `codes`."""
+        rows, width = table.shape
+        return cls(
+            [Block(np.arange(rows) if codes is None else codes, table, np.arange(width))], width
+        )
 
     def keep(self, columns: Ints) -> "BlockMatrix":
         if len(columns) == self.width:
@@ -81,7 +93,7 @@ class BlockMatrix:
 
     def times(self, beta: Floats) -> Floats:
         """X beta"""
-        first, *rest = ((b.table @ beta[b.columns]).take(b.codes) for b in self.blocks)
+        first, *rest = [(b.table @ beta[b.columns]).take(b.codes) for b in self.blocks] or [0.0]
         for more in rest:
             first += more
         return first
@@ -96,12 +108,7 @@ class BlockMatrix:
     def gram(self, weights: Floats) -> Floats:
         """X' diag(weights) X"""
         if len(self.blocks) == 1 and (only := self.blocks[0]).is_whole(self.width):
-            for known, gram in self._last[:]:  # a normal fit asks four times for the same
-                if np.array_equal(known, weights):
-                    return gram.copy()
-            gram = _weighted_gram(only.table, sum_by(only.codes, weights, only.size))
-            self._last[:] = [(weights.copy(), gram.copy())] if len(weights) == only.size else []
-            return gram
+            return _weighted_gram(only.table, sum_by(only.codes, weights, only.size))
         result = np.zeros((self.width, self.width))
         totals: dict[int, Floats] = {}
         for (i, a), (j, b) in itertools.combinations(enumerate(self.blocks), 2):
@@ -154,11 +161,16 @@ class BlockMatrix:
             )
         return result
 
+    def bilinear_forms(self, middle: Floats, other: "BlockMatrix") -> Floats:
+        """x' middle y, for each row x and the other matrix's row y."""
+        return added(
+            other.paired_with(block.table @ middle[block.columns], block.codes)
+            for block in self.blocks
+        )
+
     def paired_with(self, table: Floats, codes: Ints) -> Floats:
         """Each row's product with the row of a table that its code names."""
-        return np.sum(
-            [_paired(table[:, b.columns], codes, b.table, b.codes) for b in self.blocks], axis=0
-        )
+        return added(_paired(table[:, b.columns], codes, b.table, b.codes) for b in self.blocks)
 
 
 def _weighted_gram(table: Floats, weights: Floats) -> Floats:
@@ -178,3 +190,30 @@ def _paired(left: Floats, of_left: Ints, right: Any, of_right: Ints) -> Floats:
         own = dense(right[of_right[at]]) if sparse.issparse(right) else right.take(of_right[at], 0)
         result[at] = np.einsum("ij,ij->i", left.take(of_left[at], 0), own)
     return result
+
+
+class Stack:
+    """The design matrices of several linear predictors, with their coefficients end to end."""
+
+    def __init__(self, matrices: Sequence[BlockMatrix]) -> None:
+        self.matrices, self.slices = matrices, slices_of([matrix.width for matrix in matrices])
+        self.width = sum(matrix.width for matrix in matrices)
+
+    def times(self, beta: Floats) -> list[Floats]:
+        return [
+            matrix.times(beta[at]) for matrix, at in zip(self.matrices, self.slices, strict=True)
+        ]
+
+    def transpose_times(self, values: Sequence[Floats] | Floats) -> Floats:
+        pairs = zip(self.matrices, values, strict=True)
+        return np.concatenate([matrix.transpose_times(column) for matrix, column in pairs])
+
+    def gram(self, weights: Floats) -> Floats:
+        """X'WX, where weights[k, j] has each row's weight between predictors k and j."""
+        result = np.empty((self.width, self.width))
+        for k, (matrix, at) in enumerate(zip(self.matrices, self.slices, strict=True)):
+            result[at, at] = matrix.gram(weights[k, k])
+            for j, earlier in enumerate(self.slices[:k]):
+                result[earlier, at] = self.matrices[j].cross(matrix, weights[j, k])
+                result[at, earlier] = result[earlier, at].T
+        return result

@@ -12,10 +12,10 @@ from scipy import sparse
 from fishidx.base import limits
 from fishidx.base.arrays import Floats, Ints, Mask, combine, representatives
 from fishidx.base.errors import DataError
-from fishidx.models.formula import INTERCEPT, Term, Variable, variables_of
 from fishidx.models.matrices.blocks import Block, BlockMatrix
 from fishidx.models.matrices.smooths.coding import SmoothCoding
 from fishidx.models.sample import CovariateCoding, FactorCoding, Sample
+from fishidx.models.variables import INTERCEPT, Term, Variable, variables_of
 
 _PLAIN_CELLS = 60_000  # up to which one plain table is quicker than several small ones
 _BLOCK_ROWS = 256  # joint values that one table may have; its cross-totals then stay in cache
@@ -225,11 +225,11 @@ class Design:
         return [continuous, *packs] if continuous else packs
 
     def _block(self, pack: list[TermLayout], rows: Ints) -> Block:
+        if len(pack[0].axes) == 1 and isinstance(axis := pack[0].axes[0], SmoothAxis):
+            return Block(axis.coding.codes[rows], axis.coding.columns, pack[0].columns)
         codings = [self.sample.coding(v) for v in variables_of(layout.term for layout in pack)]
         codes, size = combine([(coding.codes[rows], coding.size) for coding in codings], len(rows))
         examples = rows[representatives(codes, size)]
-        if len(pack[0].axes) == 1 and pack[0].term.smooth:
-            return Block(codes, pack[0].entries(examples)[1], pack[0].columns)
         starts = np.cumsum([0, *(layout.width for layout in pack)])
         entries = [layout.entries(examples) for layout in pack]
         columns = np.hstack([own + start for (own, _), start in zip(entries, starts, strict=False)])

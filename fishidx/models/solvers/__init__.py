@@ -1,1 +1,1 @@
-"""The searches for a maximum: Newton's method, REML and the Laplace approximation."""
+"""Linear algebra on the Hessian of the latent coefficients. It knows nothing of models."""

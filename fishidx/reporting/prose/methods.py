@@ -6,6 +6,8 @@ import pandas as pd
 from scipy import special
 
 from fishidx.base.text import name_key
+from fishidx.models.families import FAMILIES
+from fishidx.models.families.family import Exposure
 from fishidx.reporting.content import Methods
 from fishidx.reporting.prose.markup import code, codes, joined
 from fishidx.reporting.prose.preparation import file_names
@@ -15,7 +17,8 @@ from fishidx.spec.settings.calibrate import Calibrate, Length
 from fishidx.spec.settings.simulate import Simulate
 from fishidx.spec.settings.space import Space
 from fishidx.spec.settings.species import SelectSpecies
-from fishidx.spec.settings.standardize import FAMILIES, IndexSettings, Selection, Standardize
+from fishidx.spec.settings.standardize import IndexSettings, Standardize
+from fishidx.spec.settings.term_selection import Selection
 
 _FITS = {
     "ml": "maximum likelihood",
@@ -77,9 +80,9 @@ def _design(settings: Standardize) -> Iterator[str]:
 def _model(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
     family = FAMILIES[settings.family]
     yield f"The family is {settings.family}."
-    if family.poisson_link:
-        yield "Its parts, groups of fish and their weight, are fitted together (Thorson 2018)."
-    if settings.tweedie_power and family.distribution == "tweedie":
+    if not family.is_separable:
+        yield family.joint(settings.presence_family).description
+    if settings.tweedie_power and family.has_shape("power"):
         yield f"Its power was held at {settings.tweedie_power:g}."
     if (weights := settings.weights) and weights.sets:
         yield f"Each row is the sum of {code(weights.sets)} independent sets."
@@ -138,7 +141,7 @@ def _estimates(
             "method, over parameters and fields."
         )
         return
-    if family.distribution == "normal":
+    if family.distribution.has_bias_correction and family.is_separable:
         yield f"Log rates are back-transformed with {_CORRECTIONS[own.bias_correction]}."
     if own.variance == "bootstrap":
         yield (
@@ -149,7 +152,7 @@ def _estimates(
         if own.bootstrap.reselect:
             yield f"Each selected its own {joined(own.bootstrap.reselect)}."
     else:
-        rule = tables["correlation"]["variance"].iloc[0] if family.delta else "delta"
+        rule = tables["correlation"]["variance"].iloc[0] if family.has_presence else "delta"
         tested = (
             ", as the test of the parts' correlation decided"
             if own.variance == "tested" and rule != "delta"
@@ -165,23 +168,18 @@ def _fields(space: Space, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
     )
     for part in tables["fields"]["part"]:
         lasting, yearly = space.fields_of(part)
-        kinds = ["a lasting field"] * lasting + [f"{yearly} yearly fields"] * (yearly != "none")
+        kinds = ["a spatial field"] * lasting + [f"{yearly} spatiotemporal fields"] * (
+            yearly != "none"
+        )
         yield f"The {part} part has {' and '.join(kinds)}."
 
 
 def _part(fit: dict, settings: Standardize) -> str:
     if fit["status"] == "no_contrast":
         return f"The {fit['part']} part had no contrast, and stands at its limit."
-    kind = {
-        "binomial": f"binomial, {settings.link} link",
-        "normal": "normal, of the log rate",
-        "gamma": "gamma, log link" + ", of the rate" * (not FAMILIES[settings.family].poisson_link),
-    }.get(fit["family"], f"{fit['family']}, log link")
-    has_offset = (
-        settings.has_offset and settings.effort
-        if fit["part"] == "presence"
-        else settings.effort and fit["family"] not in ("normal", "gamma")
-    )
+    is_presence = fit["part"] == "presence"
+    family = settings.presence_family if is_presence else FAMILIES[settings.family].distribution
+    kind, has_offset = family.description, settings.effort and family.offsets(Exposure(2.0))[0]
     extras = (", with log effort as an offset" if has_offset else "") + (
         ", with a Pearson dispersion" if settings.dispersion.of(fit["part"]) == "pearson" else ""
     )

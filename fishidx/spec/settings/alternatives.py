@@ -1,14 +1,19 @@
 """`cross_validation` under `standardize`."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, WrapValidator, model_validator
 
 from fishidx.base import limits
+from fishidx.models.families import FAMILIES
 from fishidx.spec.fields import Column, FormulaText, Positive, Section, Seed
-from fishidx.spec.settings.index_families import ModelFamily, TweediePower
 from fishidx.spec.settings.space import Space
 from fishidx.spec.settings.term_selection import Selection
+
+STRATIFIED_MEAN = "stratified-mean"
+ModelFamily: TypeAlias = Literal[tuple(FAMILIES)]  # type: ignore[valid-type]
+AnyFamily: TypeAlias = Literal[(*FAMILIES, STRATIFIED_MEAN)]  # type: ignore[valid-type]
+TweediePower = Annotated[float, Field(ge=1.01, le=1.99)]
 
 MAIN = "main"  # the name of the spec's own model among the alternatives
 _POSITIONS = ("x", "y", "longitude", "latitude")

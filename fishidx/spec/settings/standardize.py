@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 from fishidx.base import limits
 from fishidx.base.arrays import Z_95
 from fishidx.base.text import ticked
+from fishidx.models.families import FAMILIES
+from fishidx.models.families.binomial import Bernoulli
 from fishidx.spec.fields import (
     Column,
     FormulaText,
@@ -17,14 +19,13 @@ from fishidx.spec.fields import (
     Section,
     Seed,
 )
-from fishidx.spec.settings.alternatives import CrossValidation, with_main_space
-from fishidx.spec.settings.index_families import (
-    FAMILIES,
-    OF_SUMS,
+from fishidx.spec.settings.alternatives import (
     STRATIFIED_MEAN,
     AnyFamily,
+    CrossValidation,
     ModelFamily,
     TweediePower,
+    with_main_space,
 )
 from fishidx.spec.settings.sources import Source
 from fishidx.spec.settings.space import Space
@@ -254,20 +255,17 @@ class Standardize(Section):
                 "`space`."
             )
         names = [self.family, *filter(None, (other.family for other in own.alternatives.values()))]
-        if self.dispersion.positive == "pearson" and any(n.endswith("poisson") for n in names):
+        if self.dispersion.positive == "pearson" and any(
+            not FAMILIES[n].distribution.shapes for n in names
+        ):
             raise ValueError(
                 "a Poisson part with `dispersion: pearson` gives no probability to a catch, so it "
                 "cannot be cross-validated. Use a negative binomial family."
             )
 
     @property
-    def link(self) -> str:
-        return "cloglog" if FAMILIES[self.family].poisson_link else self.presence_link
-
-    @property
-    def has_offset(self) -> bool:
-        """In the presence part."""
-        return self.presence_offset or FAMILIES[self.family].poisson_link
+    def presence_family(self) -> Bernoulli:
+        return FAMILIES[self.family].presence(self.presence_link, self.presence_offset)
 
     def _check_design_based(self) -> None:
         self.require("strata", because=f"for `family: {STRATIFIED_MEAN}`")
@@ -283,7 +281,7 @@ class Standardize(Section):
     def _check_model(self) -> None:
         self._refuse("strata")
         family = FAMILIES[self.family]
-        if not family.delta:
+        if not family.has_presence:
             self._refuse("presence", "positive", "presence_offset", "firth")
         if self.presence_offset or self.index.at_effort:
             self.require("effort", because="for `presence_offset` and `at_effort`")
@@ -292,7 +290,7 @@ class Standardize(Section):
 
     def _check_likelihood(self) -> None:
         """Fields and the Poisson link are fitted by plain maximum likelihood."""
-        if not (self.space or FAMILIES[self.family].poisson_link):
+        if not self.space and FAMILIES[self.family].is_separable:
             return
         what = "`space`" if self.space else f"`family: {self.family}`"
         if self.firth or "pearson" in dict(self.dispersion).values():
@@ -310,25 +308,24 @@ class Standardize(Section):
                 "independent where there are fields, whose error the default variance has. "
                 "Remove it."
             )
-        parts = ("presence", "positive") if FAMILIES[self.family].delta else ("catch",)
+        parts = FAMILIES[self.family].parts
         if all(self.space.fields_of(part) == (False, "none") for part in parts):
             raise ValueError("`space` leaves no field. Remove it, or switch one on.")
 
     def _check_weights(self) -> None:
         if self.weights and self.weights.sets:
             self.require("effort", because="with `sets`: that of all the row's sets together")
-            if others := [
-                own for own in (self.family, *self.compare_families) if own not in OF_SUMS
-            ]:
+            of_sums = [name for name, family in FAMILIES.items() if family.is_closed_under_sums]
+            if others := [n for n in (self.family, *self.compare_families) if n not in of_sums]:
                 raise ValueError(
                     f"`{others[0]}` does not go with `sets`: a sum of sets has fewer zeros than "
                     "one, and is not lognormal, so a change in their number would be read as "
-                    f"abundance. Use one of {ticked(OF_SUMS)}."
+                    f"abundance. Use one of {ticked(of_sums)}."
                 )
         elif self.weights:
             keys = ["space", "firth", "selection", "compare_families", "cross_validation"]
             used = [key for key in keys if getattr(self, key)]
-            used += ["family: poisson-link-gamma"] * FAMILIES[self.family].poisson_link
+            used += [f"family: {self.family}"] * (not FAMILIES[self.family].is_separable)
             if used:
                 raise ValueError(
                     f"`{used[0]}` needs a likelihood, and a fit with `sampling` weights has none. "
@@ -342,12 +339,12 @@ class Standardize(Section):
 
     def _check_comparable(self) -> None:
         names = [self.family, *self.compare_families] if self.compare_families else []
-        if "delta-poisson" in names:
+        for name in (name for name in names if not FAMILIES[name].is_proper):
             raise ValueError(
-                "`delta-poisson` is not comparable by likelihood: its positive part gives zeros "
-                "a probability. Compare `delta-truncated-poisson`."
+                f"`{name}` is not comparable by likelihood: its positive part gives zeros a "
+                "probability. Compare a truncated family."
             )
-        if len({FAMILIES[name].counts for name in names}) > 1:
+        if len({FAMILIES[name].is_of_counts for name in names}) > 1:
             raise ValueError(
                 "these families are not comparable: some give the probability of a count, and "
                 "others a density, which changes with the units. Compare each kind on its own."

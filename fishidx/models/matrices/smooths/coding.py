@@ -9,10 +9,10 @@ import numpy as np
 from fishidx.base import syntax
 from fishidx.base.arrays import Floats, Ints, Mask, combine, representatives, sum_by
 from fishidx.base.errors import DataError
-from fishidx.models.formula import Variable
 from fishidx.models.matrices.bases import covariate_values
 from fishidx.models.matrices.smooths.options import Smooth
 from fishidx.models.matrices.smooths.splines import Spline, cubic, product, thin_plate
+from fishidx.models.variables import Variable
 
 Cycles = Mapping[str, tuple[float, float]]
 _MOST_KNOTS = 2_000

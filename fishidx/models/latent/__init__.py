@@ -1,1 +1,0 @@
-"""Terms whose coefficients are integrated out."""
