@@ -85,7 +85,8 @@ def _hessian(point: Laplace, free: Mask) -> Floats:
     n, columns = len(point.likelihood.weight), np.flatnonzero(free)
     is_light = latent.solver.n_border <= _WIDEST_BORDER and latent.solver.block_size <= 40
     if is_light and n * m <= _MOST_WORK:
-        return by_differences(point, hessian, columns, n, ends=(3e-3, -3e-3))
+        room = point.x - point.likelihood.bounds()[0]
+        return by_differences(point, hessian, columns, n, 3e-3, np.minimum(room, 3e-3))
     hessian[:m, :m] += _determinant_block(point, latent)
     base = point.moved(point.x) if point.tolerance > 1e-5 else point
     return by_differences(base, hessian, columns[columns >= m], n * is_light)

@@ -126,13 +126,20 @@ def _bfgs(hessian: Floats, step: Floats, change: Floats) -> Floats:
 
 
 def by_differences(
-    point: Point, hessian: Floats, columns: Ints, rows: int = 0, ends: tuple = (DIFFERENCE, 0)
+    point: Point,
+    hessian: Floats,
+    columns: Ints,
+    rows: int = 0,
+    up: float = DIFFERENCE,
+    down: Floats | float = 0,
 ) -> Floats:
     """The Hessian with these rows and columns taken from differences of the gradient.
 
+    Each is between a step `up` and a step `down`.
     `rows` is the size of an evaluation that may run beside another.
     """
-    calls = [partial(_gradient_change, point, int(j), *ends) for j in columns]
+    below = np.broadcast_to(down, len(point.x))
+    calls = [partial(_gradient_change, point, int(j), up, -below[j]) for j in columns]
     hessian, others = hessian.copy(), np.setdiff1d(np.arange(len(point.x)), columns)
     for j, change in zip(columns, parallel.side_by_side(calls, rows), strict=True):
         hessian[:, j] = change
