@@ -7,6 +7,7 @@ from fishidx.models.families.delta import OnePart
 _MODULES = [
     "lognormal",
     "gamma",
+    "generalized_gamma",
     "poisson",
     "negative_binomial",
     "tweedie",
