@@ -9,6 +9,7 @@ from fishidx.models.variables import BARS, refuse
 # The random terms that a formula may have. The first that can read a term takes it.
 _MODULES = [
     "intercepts",
+    "slopes",
 ]
 
 KINDS: list[type[RandomEffects]] = [import_module(f"{__name__}.{name}").TERM for name in _MODULES]
