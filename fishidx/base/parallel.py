@@ -79,7 +79,7 @@ def one_thread() -> Iterator[None]:
 
 def _reuse_memory() -> None:
     """Once a block this large has been freed, glibc keeps smaller ones in place of returning each
-    temporary array to the system. That saves a sixth of a large fit, and is harmless elsewhere."""
+    temporary array to the system. That saves a tenth of a large fit, and is harmless elsewhere."""
     np.empty(32_000_000, dtype=np.uint8)
 
 
@@ -109,10 +109,12 @@ def run(
     total: int,
     label: str,
     vectorised: bool = False,
+    seconds: float = 0.0,
 ) -> Iterator[Answer]:
     """The answer to each task, in order. Only a few tasks are in memory at a time.
 
     A `vectorised` task spends its time inside NumPy, where threads do not wait for each other.
+    `seconds` is what a task is known to take, so that none need be timed first.
     """
     if total == 1 and not _workers.get().cluster:
         yield from map(function, tasks)  # which leaves the workers to the task itself
@@ -120,6 +122,8 @@ def run(
     perform = functools.partial(perform_alone, function)
     if vectorised and total <= _FEW_TASKS and _workers.get() == _Workers():
         outcomes = _in_threads(perform, tasks)
+    elif seconds * total > _WORTH_PROCESSES and _workers.get() == _Workers():
+        outcomes = _in_processes(perform, iter(tasks), min(local_jobs(), total // 4))
     else:
         outcomes = _outcomes(perform, iter(tasks), total)
     for outcome in messages.track(outcomes, label, total):

@@ -8,7 +8,8 @@ from typing import Any
 import click
 
 from fishidx.base.version import __version__
-from fishidx.cli.requests import Request, carry_out, finish, guard, open_screen
+from fishidx.cli.session import Request, Session, finish, guard, open_screen
+from fishidx.cli.tuning import tune_process
 
 _PATH = click.Path(path_type=Path)
 _OPTIONS = [
@@ -176,3 +177,16 @@ def examples(folder: Path) -> None:
         return 0
 
     finish([guard(work, screen, verbose=False)])
+
+
+def carry_out(request: Request) -> None:
+    tune_process()
+    session = Session(request, open_screen(request.quiet))
+    session.load()
+    if request.command == "run":
+        from fishidx.cli.whole_run import WholeRun
+
+        WholeRun(session).carry_out()
+    else:
+        session.run_each()
+    session.finish()

@@ -13,7 +13,7 @@ _ARENA_MAX = -8  # glibc's number for that setting
 
 @contextlib.contextmanager
 def importing() -> Iterator[None]:
-    """Modules last, so the first that are loaded need never be searched for garbage."""
+    """Modules last, so they need not be searched for garbage. That is a tenth of a short run."""
     if "pandas" in sys.modules:
         yield
         return
@@ -26,10 +26,8 @@ def importing() -> Iterator[None]:
 
 
 def tune_process() -> None:
-    gc.set_threshold(50_000, 20)  # collecting garbage would be a tenth of a short run
     atexit.register(gc.freeze)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # more are started only to be idle
-    sys.setswitchinterval(2e-4)  # or a thread waits 5 ms for its turn after each array operation
-    if sys.platform == "linux":  # a heap for each thread costs a tenth more time and memory
+    if sys.platform == "linux":  # a heap for each thread costs a tenth more memory
         with contextlib.suppress(OSError, AttributeError):
             ctypes.CDLL(None).mallopt(_ARENA_MAX, 1)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fishidx.base import messages
 from fishidx.base.errors import RunError
-from fishidx.cli.requests import Session
+from fishidx.cli.session import Session
 from fishidx.commands.run import run_analyses
 from fishidx.commands.running import order
 from fishidx.commands.running.dependencies import make_rule

@@ -2,19 +2,17 @@
 
 import base64
 import functools
-from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from importlib import resources
 from typing import Any
 
 from fishidx.base import parallel
 from fishidx.reporting.content import Paragraph, Plot, Section, plots_of
-from fishidx.reporting.figures.drawing import is_quick, load_matplotlib, render, render_svg
+from fishidx.reporting.figures.drawing import render
 from fishidx.reporting.prose.markup import spans, visible
 
 PAGE = "report.html"
-_TOO_FEW_FOR_PROCESSES = 60  # quick figures
 Files = dict[str, bytes]
 
 
@@ -31,46 +29,33 @@ class GroupPage:
 def page_files(title: str, sections: list[Section]) -> Files:
     """report.html, which holds its figures, and each figure as PNG and as SVG."""
     plots, files = plots_of(sections), Files()
-    for plot, (png, svg) in zip(plots, _drawn(plots), strict=True):
-        files |= {f"{plot.name}.png": png, f"{plot.name}.svg": svg}
-    images = {plot.name: _smaller(plot.name, files) for plot in plots}
+    for drawn in parallel.run(render, plots, len(plots), "Figures", seconds=0.4):
+        files |= drawn
+    images = {plot.name: _address(plot.name, files) for plot in plots}
     return {PAGE: _html(title, sections, images), **files}
-
-
-def _drawn(plots: list[Plot]) -> Iterable[tuple[bytes, bytes]]:
-    if len(plots) <= _TOO_FEW_FOR_PROCESSES and all(map(is_quick, plots)):
-        with ThreadPoolExecutor(2) as threads:  # one compresses while the other draws
-            return list(threads.map(render, plots))
-    load_matplotlib()  # or the first figure would look slow enough to start processes for
-    return parallel.run(render, plots, len(plots), "Figures")
 
 
 def group_files(title: str, pages: list[GroupPage], files: Files) -> Files:
     """A page for each group of a batch. `files` has the figures that are drawn already."""
     tasks = (
-        (
-            title,
-            page,
-            {name: _smaller(name, files) for name in page.figures if f"{name}.svg" in files},
-        )
-        for page in pages
+        (title, page, {name: _address(name, files) for name in page.figures}) for page in pages
     )
     written = parallel.run(_group_page, tasks, len(pages), "Pages")
     return dict(zip((page.file for page in pages), written, strict=True))
 
 
 def _group_page(task: tuple[str, GroupPage, dict[str, str]]) -> bytes:
+    """A group that the report does not hold in full gets its first figure alone, since all of
+    them would take seconds for each group of hundreds."""
     title, page, images = task
     sections = page.sections()
-    for plot in plots_of(sections):
-        if plot.name not in images and is_quick(plot):
-            images[plot.name] = _svg_address(render_svg(plot))
+    for plot in plots_of(sections)[:1] if not images else ():
+        images[plot.name] = _address(plot.name, render(plot, ["svg"]))
     sections = [_without_undrawn(section, images) for section in sections]
     return _html(f"{title}: {page.name}", sections, images, back=PAGE)
 
 
 def _without_undrawn(section: Section, images: Mapping[str, str]) -> Section:
-    """Maps and the like take seconds each, which is too long for every group of hundreds."""
     kept = [own for own in section.blocks if not isinstance(own, Plot) or own.name in images]
     if len(kept) < len(section.blocks):
         text = "This section has more figures if the group is listed as `groups` under `report`."
@@ -78,15 +63,15 @@ def _without_undrawn(section: Section, images: Mapping[str, str]) -> Section:
     return replace(section, blocks=kept)
 
 
-def _smaller(name: str, files: Files) -> str:
-    png, svg = files[f"{name}.png"], files[f"{name}.svg"]
-    if len(svg) < len(png):
-        return _svg_address(svg)
-    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
-
-
-def _svg_address(svg: bytes) -> str:
-    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+def _address(name: str, files: Files) -> str:
+    """The smaller of a figure's files, as a page embeds it."""
+    kinds = [
+        (kind, files[file])
+        for kind in ("png", "svg+xml")
+        if (file := f"{name}.{kind[:3]}") in files
+    ]
+    kind, content = min(kinds, key=lambda pair: len(pair[1]))
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
 @functools.cache

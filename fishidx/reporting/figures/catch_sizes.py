@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fishidx.reporting.figures.drawing import BLUE, GREY, panels
-from fishidx.reporting.sketch.arrangement import quick
 
 
-@quick
 def catch_size_figure(table: pd.DataFrame, catch_unit: str, rate_unit: str, figure: Any) -> None:
     names = {"catch": f"Catch ({catch_unit})", "log_rate": f"Natural log of {rate_unit}"}
     for axes, (quantity, name) in zip(panels(figure, 2, 2), names.items(), strict=True):

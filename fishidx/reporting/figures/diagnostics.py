@@ -16,12 +16,10 @@ from fishidx.reporting.figures.drawing import (
     panels,
 )
 from fishidx.reporting.figures.index import SCALED
-from fishidx.reporting.sketch.arrangement import quick
 
 _DOTS = {"marker": "o", "linestyle": ""}
 
 
-@quick
 def normality_figure(histogram: pd.DataFrame, quantiles: pd.DataFrame, figure: Any) -> None:
     parts = list(histogram["part"].unique())
     for (left, right), part in zip(
@@ -44,7 +42,6 @@ def normality_figure(histogram: pd.DataFrame, quantiles: pd.DataFrame, figure: A
         )
 
 
-@quick
 def residual_figure(table: pd.DataFrame, figure: Any) -> None:
     terms = list(table.groupby("term", sort=False))
     for axes, (term, own) in zip(panels(figure, len(terms), 3, sharey=True), terms, strict=True):
@@ -59,7 +56,6 @@ def residual_figure(table: pd.DataFrame, figure: Any) -> None:
     figure.supylabel("Quantile residual", fontsize=9)
 
 
-@quick
 def step_figure(table: pd.DataFrame, figure: Any) -> None:
     steps, years = [own for _, own in table.groupby("step")], Timeline(table["year"])
     every = panels(figure, len(steps), 2 if len(steps) <= 10 else 3, sharex=True, sharey=True)
@@ -83,7 +79,6 @@ def step_figure(table: pd.DataFrame, figure: Any) -> None:
     legend(figure, every[-1])
 
 
-@quick
 def influence_figure(table: pd.DataFrame, figure: Any) -> None:
     parts, years = list(table.groupby("part", sort=False)), Timeline(table["year"])
     styles = {term: i for i, term in enumerate(table["term"].unique())}
@@ -108,7 +103,6 @@ def _scale(part: str) -> str:
     return "odds of a catch" if part == "presence" else "catch rate"
 
 
-@quick
 def cdi_figure(
     effects: pd.DataFrame, spread: pd.DataFrame, influence: pd.DataFrame, figure: Any
 ) -> None:
@@ -144,7 +138,6 @@ def cdi_figure(
     side.set_xlabel("Influence")
 
 
-@quick
 def retrospective_figure(table: pd.DataFrame, figure: Any) -> None:
     axes, years = figure.subplots(), Timeline(table["year"])
     for peel, own in table.groupby("peel"):

@@ -5,8 +5,7 @@ import logging
 import math
 import threading
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,16 +13,14 @@ import pandas as pd
 
 from fishidx.base.text import shorten
 from fishidx.reporting.content import Plot
-from fishidx.reporting.sketch.arrangement import Sketch
-from fishidx.reporting.sketch.marks import Mark
-from fishidx.reporting.sketch.output import DPI, as_pixels, as_png, as_svg
 from fishidx.reporting.years import parts_of, year_positions
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "os^Dv<>"
 BLUE, ORANGE, GREY = COLOURS[0], COLOURS[1], "#8a8a8a"
-WIDTH = 7.2
+WIDTH, DPI = 7.2, 200
+_METADATA = {"png": ["Software"], "svg": ["Date", "Creator", "Type", "Format"]}
 _STYLE = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -40,61 +37,25 @@ _STYLE = {
 _lock = threading.Lock()  # the threads of a cluster's worker share Matplotlib's settings
 
 
-def is_quick(plot: Plot) -> bool:
-    return hasattr(getattr(plot.draw, "func", plot.draw), "is_quick")
-
-
-def load_matplotlib() -> None:
+def render(plot: Plot, formats: Sequence[str] = ("png", "svg")) -> dict[str, bytes]:
+    """The figure's file in each format, by its name."""
     logging.getLogger("matplotlib").setLevel(logging.ERROR)  # cron would mail its cache notices
-    import matplotlib.backends.backend_agg  # noqa: F401
-
-
-@contextmanager
-def _drawing() -> Iterator[None]:
-    with _lock, warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # a missing glyph, or a crowded layout
-        load_matplotlib()
-        yield
-
-
-def render(plot: Plot) -> tuple[bytes, bytes]:
-    """The figure as PNG and as SVG."""
-    with _drawing():
-        if not is_quick(plot):
-            return _by_matplotlib(plot)
-        finished = _sketched(plot)
-        pixels, svg = as_pixels(*finished), as_svg(*finished)
-    return as_png(pixels), svg  # while another thread may draw
-
-
-def render_svg(plot: Plot) -> bytes:
-    """Of a quick figure."""
-    with _drawing():
-        return as_svg(*_sketched(plot))
-
-
-def _sketched(plot: Plot) -> tuple[list[Mark], float, float]:
-    plot.draw(sketch := Sketch(72 * WIDTH, 72 * plot.height))
-    return sketch.finish()
-
-
-def _by_matplotlib(plot: Plot) -> tuple[bytes, bytes]:
     from matplotlib import style
     from matplotlib.figure import Figure
 
-    png, svg = io.BytesIO(), io.BytesIO()
-    with style.context(["default", _STYLE]):
-        figure = Figure((WIDTH, plot.height), layout="constrained")
+    files = {}
+    with _lock, warnings.catch_warnings(), style.context(["default", _STYLE]):
+        warnings.simplefilter("ignore", UserWarning)  # a missing glyph, or a crowded layout
+        figure: Any = Figure((WIDTH, plot.height), DPI, layout="constrained")
         plot.draw(figure)
-        figure.savefig(png, format="png", dpi=DPI, metadata={"Software": None})
-        figure.set_layout_engine("none")
-        figure.savefig(
-            svg,
-            format="svg",
-            dpi=DPI,
-            metadata=dict.fromkeys(("Date", "Creator", "Type", "Format")),
-        )
-    return png.getvalue(), svg.getvalue()
+        # Laid out once, or each format would be drawn twice.
+        figure.get_layout_engine().execute(figure)
+        figure.set_layout_engine(None)
+        for kind in formats:
+            blank = dict.fromkeys(_METADATA[kind])
+            figure.savefig(file := io.BytesIO(), format=kind, dpi=DPI, metadata=blank)
+            files[f"{plot.name}.{kind}"] = file.getvalue()
+    return files
 
 
 def label(text: object, most: int = 32) -> str:

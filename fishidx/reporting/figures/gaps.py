@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from fishidx.reporting.figures.drawing import BLUE, ORANGE, Timeline, label, legend
-from fishidx.reporting.sketch.arrangement import quick
 
 COLUMNS = 2
 
@@ -17,7 +16,6 @@ def row_heights(terms: list[pd.DataFrame]) -> list[float]:
     return [0.3 + 0.125 * max(levels[i : i + COLUMNS]) for i in range(0, len(terms), COLUMNS)]
 
 
-@quick
 def gaps_figure(terms: list[pd.DataFrame], figure: Any) -> None:
     years, heights = Timeline(pd.concat([own["year"] for own in terms])), row_heights(terms)
     columns = min(len(terms), COLUMNS)

@@ -17,12 +17,10 @@ from fishidx.reporting.figures.drawing import (
     name_ticks,
     panels,
 )
-from fishidx.reporting.sketch.arrangement import quick
 
 SCALED = "Relative abundance (mean = 1)"
 
 
-@quick
 def index_figure(index: pd.DataFrame, level: str, figure: Any) -> None:
     axes, years = figure.subplots(), Timeline(index["year"])
     if "cv_total" in index:
@@ -51,7 +49,6 @@ def index_figure(index: pd.DataFrame, level: str, figure: Any) -> None:
     legend(figure, axes, 5)
 
 
-@quick
 def parts_figure(index: pd.DataFrame, unit: str, figure: Any) -> None:
     years = Timeline(index["year"])
     index = index.assign(
@@ -82,7 +79,6 @@ def parts_figure(index: pd.DataFrame, unit: str, figure: Any) -> None:
     legend(figure, axes)
 
 
-@quick
 def series_figure(table: pd.DataFrame, by: str, column: str, figure: Any) -> None:
     """Several indices on one scale, the first in front."""
     axes, years = figure.subplots(), Timeline(table["year"])
@@ -116,7 +112,6 @@ def ranking_figure(ranking: pd.DataFrame, scaled: pd.DataFrame, figure: Any) -> 
     right.set_xlabel("Year")
 
 
-@quick
 def revision_figure(table: pd.DataFrame, limit: float, figure: Any) -> None:
     (top, bottom), years = (
         figure.subplots(2, sharex=True, height_ratios=[2, 1]),
@@ -160,7 +155,6 @@ def overview_figure(index: pd.DataFrame, figure: Any) -> None:
     bar.minorticks_off()
 
 
-@quick
 def covariate_figure(table: pd.DataFrame, unit: str, figure: Any) -> None:
     terms = list(table.groupby("term", sort=False))
     for axes, (term, own) in zip(panels(figure, len(terms), 3), terms, strict=True):

@@ -15,7 +15,6 @@ from fishidx.reporting.figures.drawing import (
     log_ticks,
     panels,
 )
-from fishidx.reporting.sketch.arrangement import quick
 
 # Each measure's name, and the value that a perfect estimator would have.
 MEASURES = {
@@ -40,7 +39,6 @@ def _style(i: int, name: str) -> dict[str, Any]:
     }
 
 
-@quick
 def grid_figure(table: pd.DataFrame, measure: str, varying: list[str], figure: Any) -> None:
     x, *facets = varying
     cells = list(table.groupby(facets)) if facets else [((), table)]
@@ -88,7 +86,6 @@ def scenario_figure(table: pd.DataFrame, figure: Any) -> None:
     legend(figure, axes, 6)
 
 
-@quick
 def year_figure(table: pd.DataFrame, figure: Any) -> None:
     years = Timeline(table["year"])
     for axes, measure in zip(panels(figure, 2, 2), ("relative_bias", "coverage"), strict=True):

@@ -7,7 +7,6 @@ import pandas as pd
 
 from fishidx.base.arrays import Floats
 from fishidx.reporting.figures.drawing import BLUE, GREY, Timeline, label, panels
-from fishidx.reporting.sketch.arrangement import quick
 
 _MOST_ALONG = 400  # pixels of a map
 
@@ -160,7 +159,6 @@ def residual_maps(squares: pd.DataFrame, figure: Any) -> None:
     figure.colorbar(image, ax=every, label="Mean residual, in standard errors", shrink=0.7)
 
 
-@quick
 def distribution_figure(table: pd.DataFrame, figure: Any) -> None:
     years = Timeline(table["year"])
     names = {"x": "Centre, x (km)", "y": "Centre, y (km)", "effective_area": "Area occupied"}

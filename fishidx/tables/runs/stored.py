@@ -21,7 +21,7 @@ from fishidx.spec.root import Spec
 from fishidx.tables.runs.folder import publish, read_record
 from fishidx.tables.runs.write import csv_bytes, parquet_bytes, to_arrow
 
-_PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "statsmodels")
+_PACKAGES = ("numpy", "scipy", "pandas", "pyarrow")
 
 
 def write_run(

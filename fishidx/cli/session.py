@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from fishidx.base import messages
 from fishidx.base.errors import FishidxError, SpecError
 from fishidx.base.text import listing
-from fishidx.cli.tuning import importing, tune_process
+from fishidx.cli.tuning import importing
 
 if TYPE_CHECKING:
     from fishidx.base.result import Result
@@ -112,28 +112,24 @@ class Session:
         self.statuses.append(guard(named, self.screen, self.request.verbose, self.written))
         return succeeded
 
+    def load(self) -> None:
+        for spec in self.request.specs:
+            if not self.attempt(partial(_load, self, spec)):
+                self.unloaded.append(spec)
+
+    def run_each(self) -> None:
+        for job in self.jobs:
+            self.attempt(partial(_execute, self, job), job)
+
+    def finish(self) -> None:
+        if self.request.depfile and self.rules:
+            self.attempt(partial(_write_rules, self.request.depfile, self.rules))
+        finish(self.statuses)
+
     def show(self, command: str, job: "Job", result: "Result") -> None:
         self.written += filter(None, [result.folder])
         self.screen.result(command, job.recipe.name, result)
         self.statuses.append(_SOME_FAILED if result.failed else 0)
-
-
-def carry_out(request: Request) -> None:
-    tune_process()
-    session = Session(request, open_screen(request.quiet))
-    for spec in request.specs:
-        if not session.attempt(partial(_load, session, spec)):
-            session.unloaded.append(spec)
-    if request.command == "run":
-        from fishidx.cli.whole_run import WholeRun
-
-        WholeRun(session).carry_out()
-    else:
-        for job in session.jobs:
-            session.attempt(partial(_execute, session, job), job)
-    if request.depfile and session.rules:
-        session.attempt(partial(_write_rules, request.depfile, session.rules))
-    finish(session.statuses)
 
 
 def _load(session: Session, spec: Path) -> None:
