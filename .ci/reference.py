@@ -23,17 +23,17 @@ CASES += ("models/generalized-gamma", "models/random-slope")
 
 def cases(shared: Path, command: str) -> int:
     """In two processes at a time."""
-    folders = sorted(path.parent for own in CASES for path in shared.glob(f"{own}/expect.yaml"))
+    folders = sorted(path.parent for case in CASES for path in shared.glob(f"{case}/expect.yaml"))
     check = [sys.executable, shared / "reference/check.py", "--fishidx", command]
     halves = [subprocess.Popen([*check, *folders[start::2]]) for start in (0, 1)]
     return max([half.wait() for half in halves])
 
 
 def sas_mixed(shared: Path) -> None:
-    own = {"year": "ARMCD", "family": "lognormal", "formula": "ARMCD + (1 | USUBJID)"}
+    settings = {"year": "ARMCD", "family": "lognormal", "formula": "ARMCD + (1 | USUBJID)"}
     spec = {"data": shared / "data/fev_data.csv", "prepare": [{"derive": {"catch": "exp(FEV1)"}}]}
     result = fishidx.standardize(
-        spec | {"standardize": own | {"index": {"bias_correction": "none"}}}
+        spec | {"standardize": settings | {"index": {"bias_correction": "none"}}}
     )
     assert_allclose(result["variance_components"]["variance"], [1.1388, 81.4907], atol=5e-4)
     assert_allclose(-2 * result["fit"]["loglik"], 3891.0, atol=0.05)
@@ -41,8 +41,10 @@ def sas_mixed(shared: Path) -> None:
 
 
 def sas_genmod(shared: Path) -> None:
-    own = {"year": "treat", "catch": "number", "family": "poisson", "formula": "treat + age"}
-    index = fishidx.standardize({"data": shared / "data/polyps.csv", "standardize": own})["index"]
+    settings = {"year": "treat", "catch": "number", "family": "poisson", "formula": "treat + age"}
+    index = fishidx.standardize({"data": shared / "data/polyps.csv", "standardize": settings})[
+        "index"
+    ]
     found = [*np.log(index["index"]), *index["cv"]]
     assert_allclose(found, [2.1992, 3.5583, 0.1076, 0.05168], atol=5e-5)
 
@@ -57,7 +59,9 @@ def converted_survey(shared: Path) -> None:
     }
     spec = {"data": shared / "data/nefsc_survey_raw.csv", "prepare": [{"convert": step}]}
     tables = fishidx.check(spec)["trips"], pd.read_csv(shared / "data/nefsc_survey_converted.csv")
-    ours, theirs = (own.loc[own["SVVESSEL"] == "HB", ["ABUNDANCE", "BIOMASS"]] for own in tables)
+    ours, theirs = (
+        table.loc[table["SVVESSEL"] == "HB", ["ABUNDANCE", "BIOMASS"]] for table in tables
+    )
     assert_allclose(ours, theirs, rtol=1e-12)
 
 

@@ -52,12 +52,12 @@ class Fishery:
     def spec(self) -> dict:
         terms = {"area": "area", "season": "season", "depth": "depth", "vessel": "(1 | vessel)"}
         formula = " + ".join(["year", *(terms[name] for name in terms if name in self.trips)])
-        own = {
+        settings = {
             "year": "year",
             "formula": formula,
             "effort": "effort" if "effort" in self.trips else None,
         }
-        spec = {"standardize": own | self.settings}
+        spec = {"standardize": settings | self.settings}
         if self.catches is not None:
             table = {"key": "trip", "species": "species", "amount": "amount"}
             spec |= {"catches": table, "target": self.target}
@@ -238,165 +238,188 @@ def _some(rows: object, n: float, rng: Random) -> np.ndarray:
     return np.isin(np.arange(len(rows)), chosen)
 
 
-def _a_year(own: Fishery, rng: Random) -> int:
-    return rng.choice(own.years[1:-1])
+def _a_year(fishery: Fishery, rng: Random) -> int:
+    return rng.choice(fishery.years[1:-1])
 
 
-def _changed(own: Fishery, column: str, rows: Callable, new: Callable) -> Fishery:
+def _changed(fishery: Fishery, column: str, rows: Callable, new: Callable) -> Fishery:
     """`rows` picks from the years and the values; `new` makes the faulty values."""
-    if column == "catch" and own.catches is not None:
-        values = own.catches["amount"].astype(float)
-        chosen = rows(own.catch_years, values * (own.catches["species"] == own.target))
-        return replace(own, catches=own.catches.assign(amount=values.mask(chosen, new(values))))
-    values = own.trips[column].astype(float)
-    return own.having(**{column: values.mask(rows(own.trips["year"], values), new(values))})
+    if column == "catch" and fishery.catches is not None:
+        values = fishery.catches["amount"].astype(float)
+        chosen = rows(fishery.catch_years, values * (fishery.catches["species"] == fishery.target))
+        return replace(
+            fishery, catches=fishery.catches.assign(amount=values.mask(chosen, new(values)))
+        )
+    values = fishery.trips[column].astype(float)
+    return fishery.having(**{column: values.mask(rows(fishery.trips["year"], values), new(values))})
 
 
 def code(column: str, value: float) -> Callable:
-    def plant(own: Fishery, n: float, rng: Random) -> Fishery:
-        return _changed(own, column, lambda _, v: _some(v != 0, n, rng), lambda _: value)
+    def plant(fishery: Fishery, n: float, rng: Random) -> Fishery:
+        return _changed(fishery, column, lambda _, v: _some(v != 0, n, rng), lambda _: value)
 
     return plant
 
 
 def step(column: str) -> Callable:
-    def plant(own: Fishery, factor: float, rng: Random) -> Fishery:
-        first, factor = _a_year(own, rng), factor ** rng.choice([-1.0, 1.0])
-        return _changed(own, column, lambda year, _: year >= first, lambda v: v * factor)
+    def plant(fishery: Fishery, factor: float, rng: Random) -> Fishery:
+        first, factor = _a_year(fishery, rng), factor ** rng.choice([-1.0, 1.0])
+        return _changed(fishery, column, lambda year, _: year >= first, lambda v: v * factor)
 
     return plant
 
 
 def strays(column: str, factor: float) -> Callable:
-    def plant(own: Fishery, n: float, rng: Random) -> Fishery:
-        return _changed(own, column, lambda _, v: _some(v > 0, n, rng), lambda v: v * factor)
+    def plant(fishery: Fishery, n: float, rng: Random) -> Fishery:
+        return _changed(fishery, column, lambda _, v: _some(v > 0, n, rng), lambda v: v * factor)
 
     return plant
 
 
-def _without_rows(own: Fishery, trips: np.ndarray) -> Fishery:
-    return replace(own, catches=own.catches[~own.catches["trip"].isin(own.trips["trip"][trips])])
+def _without_rows(fishery: Fishery, trips: np.ndarray) -> Fishery:
+    return replace(
+        fishery,
+        catches=fishery.catches[~fishery.catches["trip"].isin(fishery.trips["trip"][trips])],
+    )
 
 
-def year_without_rows(own: Fishery, share: float, rng: Random) -> Fishery:
-    return _without_rows(own, _some(own.trips["year"] == _a_year(own, rng), share, rng))
+def year_without_rows(fishery: Fishery, share: float, rng: Random) -> Fishery:
+    return _without_rows(fishery, _some(fishery.trips["year"] == _a_year(fishery, rng), share, rng))
 
 
-def vessel_without_rows(own: Fishery, _: float, rng: Random) -> Fishery:
-    return _without_rows(own, own.trips["vessel"] == rng.choice(own.trips["vessel"]))
+def vessel_without_rows(fishery: Fishery, _: float, rng: Random) -> Fishery:
+    return _without_rows(fishery, fishery.trips["vessel"] == rng.choice(fishery.trips["vessel"]))
 
 
-def run_without_rows(own: Fishery, n: int, rng: Random) -> Fishery:
-    line = np.arange(len(own.trips)) - rng.integers(len(own.trips) - n)
-    return _without_rows(own, (line >= 0) & (line < n))
+def run_without_rows(fishery: Fishery, n: int, rng: Random) -> Fishery:
+    line = np.arange(len(fishery.trips)) - rng.integers(len(fishery.trips) - n)
+    return _without_rows(fishery, (line >= 0) & (line < n))
 
 
-def blank_keys(own: Fishery, n: int, rng: Random) -> Fishery:
-    keys = own.catches["trip"].mask(_some(own.catches["amount"] > 0, n, rng))
-    return replace(own, catches=own.catches.assign(trip=keys))
+def blank_keys(fishery: Fishery, n: int, rng: Random) -> Fishery:
+    keys = fishery.catches["trip"].mask(_some(fishery.catches["amount"] > 0, n, rng))
+    return replace(fishery, catches=fishery.catches.assign(trip=keys))
 
 
-def not_weighed(own: Fishery, share: float, rng: Random) -> Fishery:
-    table = own.trips if own.catches is None else own.catches
-    amount = table["catch" if own.catches is None else "amount"]
+def not_weighed(fishery: Fishery, share: float, rng: Random) -> Fishery:
+    table = fishery.trips if fishery.catches is None else fishery.catches
+    amount = table["catch" if fishery.catches is None else "amount"]
     table = table.assign(number=np.ceil(amount * rng.lognormal(0, 0.4, len(table))))
-    own = replace(own, **{"trips" if own.catches is None else "catches": table})
-    return _changed(own, "catch", lambda _, v: _some(v > 0, share, rng), lambda _: 0)
+    fishery = replace(fishery, **{"trips" if fishery.catches is None else "catches": table})
+    return _changed(fishery, "catch", lambda _, v: _some(v > 0, share, rng), lambda _: 0)
 
 
-def blank_zeros(own: Fishery, share: float, rng: Random) -> Fishery:
-    years = own.years[: max(1, round(share * len(own.years)))]
-    blank = (own.trips["catch"] == 0) & own.trips["year"].isin(years)
-    return own.having(catch=own.trips["catch"].mask(blank))
+def blank_zeros(fishery: Fishery, share: float, rng: Random) -> Fishery:
+    years = fishery.years[: max(1, round(share * len(fishery.years)))]
+    blank = (fishery.trips["catch"] == 0) & fishery.trips["year"].isin(years)
+    return fishery.having(catch=fishery.trips["catch"].mask(blank))
 
 
-def catch_rows_twice(own: Fishery, share: float, rng: Random) -> Fishery:
-    trips = own.trips["trip"][_some(own.trips["year"] == _a_year(own, rng), share, rng)]
+def catch_rows_twice(fishery: Fishery, share: float, rng: Random) -> Fishery:
+    trips = fishery.trips["trip"][_some(fishery.trips["year"] == _a_year(fishery, rng), share, rng)]
     return replace(
-        own, catches=pd.concat([own.catches, own.catches[own.catches["trip"].isin(trips)]])
+        fishery,
+        catches=pd.concat([fishery.catches, fishery.catches[fishery.catches["trip"].isin(trips)]]),
     )
 
 
-def trips_twice(own: Fishery, share: float, rng: Random) -> Fishery:
-    again = _some((own.trips["year"] == _a_year(own, rng)) & own.trips["catch"].notna(), share, rng)
-    return replace(own, trips=pd.concat([own.trips, own.trips[again]]))
+def trips_twice(fishery: Fishery, share: float, rng: Random) -> Fishery:
+    again = _some(
+        (fishery.trips["year"] == _a_year(fishery, rng)) & fishery.trips["catch"].notna(),
+        share,
+        rng,
+    )
+    return replace(fishery, trips=pd.concat([fishery.trips, fishery.trips[again]]))
 
 
-def total_on_each_row(own: Fishery, n: int, rng: Random) -> Fishery:
-    later = own.catches[own.catch_years >= _a_year(own, rng)]
-    rows = [own.catches.assign(grade=0), *(later.assign(grade=i) for i in range(1, n))]
-    return replace(own, catches=pd.concat(rows))
+def total_on_each_row(fishery: Fishery, n: int, rng: Random) -> Fishery:
+    later = fishery.catches[fishery.catch_years >= _a_year(fishery, rng)]
+    rows = [fishery.catches.assign(grade=0), *(later.assign(grade=i) for i in range(1, n))]
+    return replace(fishery, catches=pd.concat(rows))
 
 
-def _relabelled(own: Fishery, rows: object, label: str) -> Fishery:
+def _relabelled(fishery: Fishery, rows: object, label: str) -> Fishery:
     return replace(
-        own, catches=own.catches.assign(species=own.catches["species"].mask(rows, label))
+        fishery,
+        catches=fishery.catches.assign(species=fishery.catches["species"].mask(rows, label)),
     )
 
 
-def species_renamed(own: Fishery, _: float, rng: Random) -> Fishery:
-    later = (own.catches["species"] == own.target) & (own.catch_years >= _a_year(own, rng))
-    return _relabelled(own, later, "Species nova")
+def species_renamed(fishery: Fishery, _: float, rng: Random) -> Fishery:
+    later = (fishery.catches["species"] == fishery.target) & (
+        fishery.catch_years >= _a_year(fishery, rng)
+    )
+    return _relabelled(fishery, later, "Species nova")
 
 
-def species_mistyped(own: Fishery, n: int, rng: Random) -> Fishery:
-    return _relabelled(own, _some(own.catches["species"] == own.target, n, rng), f"{own.target}.")
-
-
-def area_renamed(own: Fishery, _: float, rng: Random) -> Fishery:
-    area = own.trips["area"].astype(str)
-    later = (area == rng.choice(area)) & (own.trips["year"] >= _a_year(own, rng))
-    return own.having(area=area.mask(later, "Elsewhere"))
-
-
-def nan_level(own: Fishery, n: int, rng: Random) -> Fishery:
-    area = "area " + own.trips["area"].astype(str)
-    return own.having(area=area.mask(_some(area.notna(), n, rng), "nan"))
-
-
-def area_unsampled(own: Fishery, n: int, rng: Random) -> Fishery:
-    area, years = own.trips["area"], rng.choice(own.years, n, replace=False)
-    return replace(
-        own, trips=own.trips[~((area == rng.choice(area)) & own.trips["year"].isin(years))]
+def species_mistyped(fishery: Fishery, n: int, rng: Random) -> Fishery:
+    return _relabelled(
+        fishery, _some(fishery.catches["species"] == fishery.target, n, rng), f"{fishery.target}."
     )
 
 
-def _stratified(own: Fishery) -> Fishery:
+def area_renamed(fishery: Fishery, _: float, rng: Random) -> Fishery:
+    area = fishery.trips["area"].astype(str)
+    later = (area == rng.choice(area)) & (fishery.trips["year"] >= _a_year(fishery, rng))
+    return fishery.having(area=area.mask(later, "Elsewhere"))
+
+
+def nan_level(fishery: Fishery, n: int, rng: Random) -> Fishery:
+    area = "area " + fishery.trips["area"].astype(str)
+    return fishery.having(area=area.mask(_some(area.notna(), n, rng), "nan"))
+
+
+def area_unsampled(fishery: Fishery, n: int, rng: Random) -> Fishery:
+    area, years = fishery.trips["area"], rng.choice(fishery.years, n, replace=False)
+    return replace(
+        fishery,
+        trips=fishery.trips[~((area == rng.choice(area)) & fishery.trips["year"].isin(years))],
+    )
+
+
+def _stratified(fishery: Fishery) -> Fishery:
     settings = {"family": "stratified-mean", "formula": None}
     settings["strata"] = {"column": "area", "area": "km2"}
-    return replace(own.having(km2=100.0), settings=settings)
+    return replace(fishery.having(km2=100.0), settings=settings)
 
 
-def stratum_unsampled(own: Fishery, n: int, rng: Random) -> Fishery:
-    return _stratified(area_unsampled(own, n, rng))
+def stratum_unsampled(fishery: Fishery, n: int, rng: Random) -> Fishery:
+    return _stratified(area_unsampled(fishery, n, rng))
 
 
-def stratum_resized(own: Fishery, factor: float, rng: Random) -> Fishery:
-    area = own.trips["area"]
-    later = (area == rng.choice(area)) & (own.trips["year"] >= _a_year(own, rng))
-    return _stratified(own).having(km2=np.where(later, 100 * factor, 100))
+def stratum_resized(fishery: Fishery, factor: float, rng: Random) -> Fishery:
+    area = fishery.trips["area"]
+    later = (area == rng.choice(area)) & (fishery.trips["year"] >= _a_year(fishery, rng))
+    return _stratified(fishery).having(km2=np.where(later, 100 * factor, 100))
 
 
-def fleet_replaced(own: Fishery, _: float, rng: Random) -> Fishery:
-    vessel = own.trips["vessel"].astype(str)
-    return own.having(vessel=vessel.mask(own.trips["year"] >= _a_year(own, rng), "new " + vessel))
+def fleet_replaced(fishery: Fishery, _: float, rng: Random) -> Fishery:
+    vessel = fishery.trips["vessel"].astype(str)
+    return fishery.having(
+        vessel=vessel.mask(fishery.trips["year"] >= _a_year(fishery, rng), "new " + vessel)
+    )
 
 
-def two_digit_years(own: Fishery, _: float, rng: Random) -> Fishery:
-    return own.having(year=(own.trips["year"] - _a_year(own, rng)) % 100)
+def two_digit_years(fishery: Fishery, _: float, rng: Random) -> Fishery:
+    return fishery.having(year=(fishery.trips["year"] - _a_year(fishery, rng)) % 100)
 
 
-def steps_as_years(own: Fishery, n: int, rng: Random) -> Fishery:
-    return own.having(year=own.trips["year"] + rng.integers(n, size=len(own.trips)) / n)
+def steps_as_years(fishery: Fishery, n: int, rng: Random) -> Fishery:
+    return fishery.having(year=fishery.trips["year"] + rng.integers(n, size=len(fishery.trips)) / n)
 
 
-def newest_year_thin(own: Fishery, share: float, rng: Random) -> Fishery:
-    return replace(own, trips=own.trips[~_some(own.trips["year"] == own.years[-1], 1 - share, rng)])
+def newest_year_thin(fishery: Fishery, share: float, rng: Random) -> Fishery:
+    return replace(
+        fishery,
+        trips=fishery.trips[~_some(fishery.trips["year"] == fishery.years[-1], 1 - share, rng)],
+    )
 
 
-def wrapped(own: Fishery, share: float, rng: Random) -> Fishery:
+def wrapped(fishery: Fishery, share: float, rng: Random) -> Fishery:
     """Hours of a night, with this share of them after midnight."""
-    return own.having(depth=(8 * (own.trips["depth"].rank(pct=True) - 1 + share)).round(1) % 24)
+    return fishery.having(
+        depth=(8 * (fishery.trips["depth"].rank(pct=True) - 1 + share)).round(1) % 24
+    )
 
 
 _CATCH_TABLE, _SHARES = "catches", (0.1, 0.5, 1)
@@ -435,8 +458,8 @@ FAULTS = [
 ]
 
 
-def suits(own: Fishery, needs: str) -> bool:
-    has = {*own.trips, *([] if own.catches is None else [_CATCH_TABLE])}
+def suits(fishery: Fishery, needs: str) -> bool:
+    has = {*fishery.trips, *([] if fishery.catches is None else [_CATCH_TABLE])}
     return set(needs.split()) <= has
 
 
@@ -454,20 +477,20 @@ def false_findings(n: int, seed: int, verbose: bool) -> None:
 
 def planted_faults(fisheries: list[Fishery], repeats: int, seed: int, verbose: bool) -> None:
     """A fault is found if its check says something new, or the data are refused."""
-    before = {own.name: audit(own) for own in fisheries}
+    before = {fishery.name: audit(fishery) for fishery in fisheries}
     for name, found in before.items():
         print(f"\n{name}, untouched: {len(found)} findings", *(text for _, text in found), sep="\n")
     print("\n| Check | Fault; its size | Found, by size |\n| --- | --- | --- |")
     for name, check, needs, plant, sizes in FAULTS:
         rng, cells = np.random.default_rng(seed), []
-        tried = [own for own in fisheries if suits(own, needs)] * repeats
+        tried = [fishery for fishery in fisheries if suits(fishery, needs)] * repeats
         for size in sizes:
             missed = [
-                own.name
-                for own in tried
+                each.name
+                for each in tried
                 if not any(
-                    found[0] in (check, "error") and found not in before[own.name]
-                    for found in audit(plant(own, size, rng))
+                    found[0] in (check, "error") and found not in before[each.name]
+                    for found in audit(plant(each, size, rng))
                 )
             ]
             which = f" (not in {', '.join(sorted(set(missed)))})" if verbose and missed else ""

@@ -17,9 +17,13 @@ FAMILIES = ("delta-lognormal", "delta-gamma", "tweedie")
 PLAIN = {"year": "year", "diagnostics": {"steps": False, "retrospective": 0, "draws": 0}}
 
 
-def ranking(trips: pd.DataFrame, own: dict, alternatives: dict, **folds: object) -> pd.DataFrame:
-    own = PLAIN | own | {"cross_validation": {"alternatives": alternatives, "folds": 5} | folds}
-    found = fishidx.standardize({"standardize": own}, trips, jobs=1)
+def ranking(
+    trips: pd.DataFrame, settings: dict, alternatives: dict, **folds: object
+) -> pd.DataFrame:
+    settings = (
+        PLAIN | settings | {"cross_validation": {"alternatives": alternatives, "folds": 5} | folds}
+    )
+    found = fishidx.standardize({"standardize": settings}, trips, jobs=1)
     return found["cross_validation"].set_index("alternative")
 
 
@@ -46,13 +50,13 @@ def field_draw(sd: float, seed: int, n: int = 600) -> pd.DataFrame:
     catch = rng.poisson(np.exp(1 - 0.15 * year + sd * waves) * rng.gamma(2, 0.5, n))
     trips = pd.DataFrame({"year": year, "x": xy[:, 0], "y": xy[:, 1], "catch": catch})
     space = {"x": "x", "y": "y", "spatiotemporal": "none", "mesh": {"vertices": 100}, "cell": 10}
-    own = {"family": "negative-binomial", "space": space, "index": {"average": "response"}}
-    return ranking(trips, own, {"none": {"space": False}}, hold_out="blocks")
+    settings = {"family": "negative-binomial", "space": space, "index": {"average": "response"}}
+    return ranking(trips, settings, {"none": {"space": False}}, hold_out="blocks")
 
 
 def show(truth: str, tables: list[pd.DataFrame]) -> None:
-    first = np.array([own.index[0] == "main" for own in tables])
-    clear = np.array([clearly_worse(own).iloc[1] for own in tables])
+    first = np.array([table.index[0] == "main" for table in tables])
+    clear = np.array([clearly_worse(table).iloc[1] for table in tables])
     print(
         f"| {truth} | {first.sum()} | {(first & clear).sum()} | {(~first & clear).sum()} |",
         flush=True,

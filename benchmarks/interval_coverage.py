@@ -27,9 +27,9 @@ AS_PUBLISHED = ("blacktip", "sandbar_dusky")  # again, with the variance and lim
 
 
 def study(name: str, settings: dict, replicates: int) -> pd.DataFrame:
-    spec, own = CONFIGS / f"{name}.yaml", {"model": "fitted", "replicates": replicates}
+    spec, keys = CONFIGS / f"{name}.yaml", {"model": "fitted", "replicates": replicates}
     if name != "survey_series":
-        return fishidx.simulate(spec, overrides=settings | {"simulate": own})["summary"]
+        return fishidx.simulate(spec, overrides=settings | {"simulate": keys})["summary"]
     # A stratified mean has no model, so its tows, as caught, are drawn from one over the strata.
     strata = CONFIGS.parent / "sample_data/synthetic_survey_strata.csv"
     as_caught = {"prepare": [{"join": {"table": strata, "key": "stratum", "columns": "area"}}]}
@@ -37,7 +37,7 @@ def study(name: str, settings: dict, replicates: int) -> pd.DataFrame:
     model["index"] = {"areas": {"column": "stratum", "area": "area"}}
     with tempfile.TemporaryDirectory() as folder:
         fishidx.standardize(spec, overrides=as_caught | {"standardize": model}, out=folder)
-        return fishidx.simulate(spec, overrides={"simulate": own | {"results": folder}})["summary"]
+        return fishidx.simulate(spec, overrides={"simulate": keys | {"results": folder}})["summary"]
 
 
 def main(replicates: int, names: list[str]) -> None:

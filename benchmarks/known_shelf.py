@@ -39,21 +39,24 @@ def smooth_draw(family: str, seed: int, grid: Path) -> pd.DataFrame:
         "negative-binomial": rng.poisson(mean * rng.gamma(2, 0.5, 1600)),
     }[family]
     truth = np.exp(at_cells) * (special.expit(1 + at_cells) if "delta" in family else 1)
-    own = PLAIN | {"family": family, "index": {"average": "response", "grid": grid}}
-    own |= {"formula": 'year + s(depth) + s(month, bs = "cc")', "cycles": {"month": [0.5, 12.5]}}
+    settings = PLAIN | {"family": family, "index": {"average": "response", "grid": grid}}
+    settings |= {
+        "formula": 'year + s(depth) + s(month, bs = "cc")',
+        "cycles": {"month": [0.5, 12.5]},
+    }
     trips = pd.DataFrame(
         {"year": time, "depth": depth, "month": month, "effort": 1, "catch": catch}
     )
-    return fishidx.standardize({"standardize": own}, trips)["index"].assign(
+    return fishidx.standardize({"standardize": settings}, trips)["index"].assign(
         truth=truth.mean(axis=1)
     )
 
 
 def field_draw(folder: Path, fields: bool) -> pd.DataFrame:
     index = {"average": "response", "total": True, "grid": folder / "grid.csv", "weight": "area"}
-    own = PLAIN | {"family": "delta-gamma", "formula": TERMS, "index": index}
-    own |= {"space": {"x": "X", "y": "Y", "mesh": {"vertices": 200}}} if fields else {}
-    found = fishidx.standardize({"data": folder / "trips.csv", "standardize": own})["index"]
+    settings = PLAIN | {"family": "delta-gamma", "formula": TERMS, "index": index}
+    settings |= {"space": {"x": "X", "y": "Y", "mesh": {"vertices": 200}}} if fields else {}
+    found = fishidx.standardize({"data": folder / "trips.csv", "standardize": settings})["index"]
     return found.assign(truth=pd.read_csv(folder / "truth.csv")["total"])
 
 
@@ -66,8 +69,8 @@ def made(folder: Path, seed: int) -> Path:
 
 
 def show(name: str, draws: list[pd.DataFrame]) -> None:
-    errors = np.log([own["index"] / own["truth"] for own in draws])
-    held = np.mean([own["truth"].between(own["lower"], own["upper"]) for own in draws], axis=1)
+    errors = np.log([draw["index"] / draw["truth"] for draw in draws])
+    held = np.mean([draw["truth"].between(draw["lower"], draw["upper"]) for draw in draws], axis=1)
     trend = np.sqrt(np.mean((errors - errors.mean(axis=1, keepdims=True)) ** 2))
     error = 100 * held.std(ddof=1) / len(held) ** 0.5
     print(
@@ -94,5 +97,5 @@ def main(study: str, draws: int, folders: list[Path], scratch: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fishidx.FishidxWarning)
-    with tempfile.TemporaryDirectory() as own:
-        main(sys.argv[1], int(sys.argv[2]), [Path(path) for path in sys.argv[3:]], Path(own))
+    with tempfile.TemporaryDirectory() as settings:
+        main(sys.argv[1], int(sys.argv[2]), [Path(path) for path in sys.argv[3:]], Path(settings))

@@ -22,7 +22,7 @@ def write(path: Path, columns: pd.DataFrame | dict[str, np.ndarray]) -> None:
 def calibration(rng: np.random.Generator) -> pd.DataFrame:
     """From species on most tows to ones on a handful."""
     logs = rng.normal([0, 0.7, -2.3, 0.7, -1], [2.2, 0.4, 0.7, 0.5, 1], (SPECIES, 5))
-    return paired_tows(rng, {f"species {i}": tuple(own) for i, own in enumerate(np.exp(logs))})
+    return paired_tows(rng, {f"species {i}": tuple(each) for i, each in enumerate(np.exp(logs))})
 
 
 def community(folder: Path, rng: np.random.Generator) -> None:
@@ -37,8 +37,8 @@ def community(folder: Path, rng: np.random.Generator) -> None:
     write(folder / "trips.csv", trips)
     write(folder / "wide.csv", trips | caught)
     rows = [
-        pd.DataFrame({"trip": np.flatnonzero(own), "species": name, "n": 1})
-        for name, own in caught.items()
+        pd.DataFrame({"trip": np.flatnonzero(value), "species": name, "n": 1})
+        for name, value in caught.items()
     ]
     write(folder / "catch.csv", pd.concat(rows, ignore_index=True))
 
@@ -70,9 +70,9 @@ def shelves(folder: Path) -> None:
     sizes = [(12_000, 20), (240_000, 20), (2_400_000, 20), (9_000, 15), (18_000, 30)]
     for n, years in sizes:
         trips, grid, _ = shelf(np.random.default_rng(5), n, years, 4)
-        (own := folder / f"shelf_{n}").mkdir()
-        write(own / "trips.csv", trips)
-        write(own / "grid.csv", grid)
+        (result := folder / f"shelf_{n}").mkdir()
+        write(result / "trips.csv", trips)
+        write(result / "grid.csv", grid)
 
 
 def main(folder: Path) -> None:

@@ -28,13 +28,13 @@ def main() -> None:
     for spread in (0.1, 0.3, 0.6, 1.0):
         every = pd.concat([rare_species(rng, spread) for _ in range(GROUPS)])
         both = every.dropna()
-        own, pooled = (
+        result, pooled = (
             np.sqrt(np.mean(np.log(both[name] / both["truth"]) ** 2))
             for name in ("unpooled", "rho")
         )
         covered = every["truth"].between(every["lower"], every["upper"]).mean()
         print(
-            f"| {spread} | {len(both) / len(every):.0%} | {own:.2f} | {pooled:.2f} | "
+            f"| {spread} | {len(both) / len(every):.0%} | {result:.2f} | {pooled:.2f} | "
             f"{covered:.1%} |",
             flush=True,
         )

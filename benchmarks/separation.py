@@ -57,23 +57,25 @@ def flipped(trips: pd.DataFrame, column: str) -> pd.DataFrame:
     """With one trip changed, in the area that is nearest to separation."""
     share = (trips[column] > 0).groupby(trips["area"]).mean()
     area = (share - 0.5).abs().idxmax()
-    own = trips.loc[trips["area"] == area, column] > 0
-    row = (own != (share[area] > 0.5)).idxmax()
-    return trips.assign(**{column: trips[column].mask(trips.index == row, 1 - own[row])})
+    result = trips.loc[trips["area"] == area, column] > 0
+    row = (result != (share[area] > 0.5)).idxmax()
+    return trips.assign(**{column: trips[column].mask(trips.index == row, 1 - result[row])})
 
 
 def one_draw(design: str, name: str, rule, grid: Path, seed: int) -> list[float]:
     warnings.simplefilter("ignore")
-    own = {"year": "year", "catch": "catch", "factors": "area", "formula": "year + area"}
-    own |= {"diagnostics": {"steps": False, "retrospective": 0}} | SETTINGS[name]
+    settings = {"year": "year", "catch": "catch", "factors": "area", "formula": "year + area"}
+    settings |= {"diagnostics": {"steps": False, "retrospective": 0}} | SETTINGS[name]
     if name == "Grid":
-        own["index"] = own["index"] | {"grid": grid}
+        settings["index"] = settings["index"] | {"grid": grid}
     trips, *truths = draw(DESIGNS[design], seed)
     with mock.patch.object(fitting, "without_separation", rule):
-        index = fishidx.standardize({"standardize": own}, trips, jobs=1)["index"]
-        own["index"] = own.get("index", {}) | {"variance": "goodman"}
-        other = fishidx.standardize({"standardize": own}, flipped(trips, own["catch"]))["index"]
-    truth = truths[own["catch"] == "count"]
+        index = fishidx.standardize({"standardize": settings}, trips, jobs=1)["index"]
+        settings["index"] = settings.get("index", {}) | {"variance": "goodman"}
+        other = fishidx.standardize({"standardize": settings}, flipped(trips, settings["catch"]))[
+            "index"
+        ]
+    truth = truths[settings["catch"] == "count"]
     truth = truth / truth.mean()
     error = np.log(index["scaled"] / truth)
     covered = (index["scaled_lower"] < truth) & (truth < index["scaled_upper"])

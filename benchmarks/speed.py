@@ -81,7 +81,7 @@ def run_once(command: list[Any]) -> Timing:
         tempfile.TemporaryFile("w+", encoding="utf-8") as errors,
     ):
         start = time.perf_counter()
-        process = subprocess.Popen([str(own) for own in command], stdout=output, stderr=errors)
+        process = subprocess.Popen([str(each) for each in command], stdout=output, stderr=errors)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
         output.seek(0)
@@ -94,8 +94,8 @@ def run_once(command: list[Any]) -> Timing:
 
 
 def summary(name: str, runs: list[Timing]) -> Timing:
-    seconds = sorted(own.seconds for own in runs)
-    found = Timing(statistics.median(seconds), max(own.megabytes for own in runs), runs[0].output)
+    seconds = sorted(run.seconds for run in runs)
+    found = Timing(statistics.median(seconds), max(run.megabytes for run in runs), runs[0].output)
     spread = f"  ({seconds[0]:.2f} to {seconds[-1]:.2f} s)" * (len(runs) > 1)
     print(f"{name:48} {found.seconds:7.2f} s {found.megabytes:6.0f} MB{spread}", flush=True)
     return found
@@ -117,8 +117,8 @@ class Bench:
 
     def in_turns(self, commands: dict[str, list[Any]]) -> list[Timing]:
         """Three runs of each, in turns, since a shared machine's speed drifts by the minute."""
-        rounds = [[run_once(own) for own in commands.values()] for _ in range(3)]
-        return [summary(name, [own[i] for own in rounds]) for i, name in enumerate(commands)]
+        rounds = [[run_once(command) for command in commands.values()] for _ in range(3)]
+        return [summary(name, [each[i] for each in rounds]) for i, name in enumerate(commands)]
 
     def against_r(self, job: str, file: Path, ours: Timing, least: float) -> Timing | None:
         if not self.options.peer:
@@ -145,16 +145,16 @@ class Bench:
     def apart(self, theirs: str, column: str) -> float:
         """The largest difference of the last index from theirs, in percent."""
         index = (self.folder / "out/spec/standardize/index.csv").read_text(encoding="utf-8")
-        pairs = zip(*(csv.DictReader(io.StringIO(own)) for own in (index, theirs)), strict=True)
+        pairs = zip(*(csv.DictReader(io.StringIO(each)) for each in (index, theirs)), strict=True)
         differing = ((a[column], b[column]) for a, b in pairs if a[column] != b[column])
         return 100 * max((abs(float(a) / float(b) - 1) for a, b in differing), default=0.0)
 
     def smooths(self) -> None:
         def ours(n: int, refits: bool, repeats: int) -> Timing:
-            own = SMOOTHS | (
+            settings = SMOOTHS | (
                 {} if refits else {"diagnostics": {"steps": False, "retrospective": 0}}
             )
-            spec = {"data": f"shelf_{n}/trips.csv", "standardize": own}
+            spec = {"data": f"shelf_{n}/trips.csv", "standardize": settings}
             return self.ours(
                 f"smooths, {n:,} trips{', refits' * refits}", "standardize", spec, repeats
             )
@@ -178,19 +178,22 @@ class Bench:
             "grid": f"shelf_{n}/grid.csv",
             "weight": "area",
         }
-        own = FIELDS | {"space": {"x": "X", "y": "Y", "mesh": mesh}, "index": index}
-        spec = {"data": f"shelf_{n}/trips.csv", "standardize": own}
+        settings = FIELDS | {"space": {"x": "X", "y": "Y", "mesh": mesh}, "index": index}
+        spec = {"data": f"shelf_{n}/trips.csv", "standardize": settings}
         return self.ours(f"fields, {name}", "standardize", spec, 1)
 
     def fields(self) -> None:
         if self.options.peer and self.options.sdmtmb:
-            script, own = self.options.peer.with_name("spatial_peer.R"), self.folder / "shelf_12000"
-            theirs = self.timed("R, sdmTMB", ["Rscript", script, own], 1)
-            mesh = {name: str(own / f"{name}.csv") for name in ("vertices", "triangles")}
+            script, result = (
+                self.options.peer.with_name("spatial_peer.R"),
+                self.folder / "shelf_12000",
+            )
+            theirs = self.timed("R, sdmTMB", ["Rscript", script, result], 1)
+            mesh = {name: str(result / f"{name}.csv") for name in ("vertices", "triangles")}
             ours = self._with_fields("12,000 trips, its mesh", 12_000, mesh)
             self.target("times faster", theirs.seconds / ours.seconds, least=20)
             self.target("times its memory", ours.megabytes / theirs.megabytes, most=0.2)
-            index = (own / "sdmtmb_index.csv").read_text(encoding="utf-8")
+            index = (result / "sdmtmb_index.csv").read_text(encoding="utf-8")
             self.target("% from its index", self.apart(index, "index"), most=0.2)
         many = self._with_fields("240,000 trips", 240_000, {"vertices": 420})
         self.target("MB", many.megabytes, most=3000)
@@ -270,13 +273,16 @@ class Bench:
             "catches": {"path": "catch.csv", "key": "trip", "species": "species", "amount": "n"},
         }
         wide = {"data": "wide.csv", "catches": {"columns": "s*"}}
-        for method, own in (
+        for method, each in (
             ("association", {"threshold": 1.5}),
             ("stephens-maccall", {"min_share": 0}),
             ("clusters", {"catch_share": 1}),
             ("components", {"catch_share": 1}),
         ):
-            selection = {"target": "s3", "select_species": {"method": method, "year": "year"} | own}
+            selection = {
+                "target": "s3",
+                "select_species": {"method": method, "year": "year"} | each,
+            }
             commands = {
                 f"{method}, 1,000,000 x 300, {shape}": self.command(
                     "select-species", tables | selection, shape

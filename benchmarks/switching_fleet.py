@@ -51,16 +51,16 @@ METHODS: dict[str, tuple[dict[str, Any] | None, str]] = {
 }
 
 
-def draw_fleet(own: Scenario, rng: np.random.Generator) -> pd.DataFrame:
+def draw_fleet(scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
     year = np.repeat(np.arange(YEARS), TRIPS)
     time = year / (YEARS - 1)
-    first = np.interp(time, [0, 1], own.on_ground)
+    first = np.interp(time, [0, 1], scenario.on_ground)
     chances = np.column_stack([first, (1 - first) / 2, (1 - first) / 2])
-    spent = rng.gamma(2 * chances) if own.mixed else 1.0 * rng.multinomial(1, chances)
+    spent = rng.gamma(2 * chances) if scenario.mixed else 1.0 * rng.multinomial(1, chances)
     spent /= spent.sum(axis=1, keepdims=True)
-    others = spent @ (OTHERS if own.distinct else np.tile(OTHERS.mean(axis=0), (3, 1)))
-    others[:, :3] *= own.companions_left ** time[:, None]
-    means = np.column_stack([spent @ TARGET * own.left**time, others])
+    others = spent @ (OTHERS if scenario.distinct else np.tile(OTHERS.mean(axis=0), (3, 1)))
+    others[:, :3] *= scenario.companions_left ** time[:, None]
+    means = np.column_stack([spent @ TARGET * scenario.left**time, others])
     schools = rng.poisson(means * rng.gamma(3, 1 / 3, means.shape))
     catches = pd.DataFrame(rng.gamma(2 * schools, 5.0)).add_prefix("kg_")
     return catches.assign(year=2001 + year, ground=spent @ TARGET)
@@ -85,12 +85,12 @@ def main(fleets: int) -> None:
     print(f"| Scenario | Truth | {' | '.join(METHODS)} |\n|{' --- |' * (len(METHODS) + 2)}")
     warnings.simplefilter("ignore", fishidx.FishidxWarning)
     errors = []
-    for number, (name, own) in enumerate(SCENARIOS.items()):
+    for number, (name, value) in enumerate(SCENARIOS.items()):
         rng = np.random.default_rng(number)
-        drawn = (draw_fleet(own, rng) for _ in range(fleets))
+        drawn = (draw_fleet(value, rng) for _ in range(fleets))
         found = np.array([[change_found(trips, method) for method in METHODS] for trips in drawn])
         errors.append((found.std(axis=0, ddof=1) / found.mean(axis=0)).max() / np.sqrt(fleets))
-        cells = " | ".join(f"{mean:.2f}" for mean in (own.left, *found.mean(axis=0)))
+        cells = " | ".join(f"{mean:.2f}" for mean in (value.left, *found.mean(axis=0)))
         print(f"| {name} | {cells} |", flush=True)
     print(f"\nMeans of {fleets} fleets. The largest Monte Carlo error is {max(errors):.1%} of one.")
 

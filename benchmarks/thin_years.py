@@ -49,10 +49,10 @@ def draw(family: str, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarra
 
 def small_years(family: str, seed: int) -> pd.DataFrame:
     trips, truth = draw(family, np.random.default_rng(seed))
-    own = {"year": "year", "family": family, "formula": "year + area + (1 | vessel)"}
-    own["diagnostics"] = {"steps": False, "retrospective": 0, "draws": 0}
-    own["index"] = {"interval": "likelihood"}
-    index = fishidx.standardize({"standardize": own}, trips, jobs=1)["index"]
+    settings = {"year": "year", "family": family, "formula": "year + area + (1 | vessel)"}
+    settings["diagnostics"] = {"steps": False, "retrospective": 0, "draws": 0}
+    settings["index"] = {"interval": "likelihood"}
+    index = fishidx.standardize({"standardize": settings}, trips, jobs=1)["index"]
     covered = {
         "lognormal": np.log(index["index"].where(index["index"] > 0) / truth).abs()
         <= 1.96 * index["se_log"],

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 from threadpoolctl import threadpool_limits
 
-from helpers import index_spec, make_trips, write_spec
+from fishidx.reporting import page
+from helpers import blank_figure, index_spec, make_trips, write_spec
 
 settings.register_profile(
     "seeded",
@@ -16,6 +17,14 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 threadpool_limits(1)  # as the commands do; each core has a worker of pytest's already
+
+
+@pytest.fixture(autouse=True)
+def _blank_figures(request, monkeypatch):
+    """Rendering takes seconds for each report, so only tests marked `figures` wait for it."""
+    if "figures" not in request.keywords:
+        monkeypatch.setattr(page, "_drawn", lambda plots: map(blank_figure, plots))
+        monkeypatch.setattr(page, "render", blank_figure)
 
 
 @pytest.fixture
@@ -30,6 +39,6 @@ def spec_file(tmp_path, trips):
 
 def pytest_terminal_summary(terminalreporter):
     reports = terminalreporter.stats.get("passed", [])
-    outcomes = Counter(own for r in reports for name, own in r.user_properties if name == "truth")
+    outcomes = Counter(each for r in reports for name, each in r.user_properties if name == "truth")
     if outcomes:
         terminalreporter.write_line(f"Truth suite: {dict(outcomes)}")

@@ -1,5 +1,6 @@
 """What many tests share. All data here are synthetic."""
 
+import io
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 import yaml
 from click.testing import CliRunner
+from PIL import Image
 from scipy.special import expit
 
 import fishidx
@@ -43,8 +45,8 @@ def make_trips(n=600, seed=1, years=5, vessel_sd=0.0):
 
 
 def index_spec(**settings):
-    own = {"year": "year", "catch": "catch", "effort": "hours", "formula": "year + area"}
-    return {"standardize": own | {"diagnostics": NO_REFITS} | settings}
+    keys = {"year": "year", "catch": "catch", "effort": "hours", "formula": "year + area"}
+    return {"standardize": keys | {"diagnostics": NO_REFITS} | settings}
 
 
 def standardize(trips, **settings):
@@ -66,7 +68,9 @@ def write_spec(folder, spec, name="spec.yaml", **tables):
 
 
 def cli(*arguments):
-    return CliRunner().invoke(main, [str(own) for own in arguments], catch_exceptions=False)
+    return CliRunner().invoke(
+        main, [str(argument) for argument in arguments], catch_exceptions=False
+    )
 
 
 def process(*arguments, **options):
@@ -94,8 +98,8 @@ def make_pairs(seed=1, stations=80, rho=2.0, phi=3.0, mean=6.0, species="cod"):
 
 
 def calibrate(pairs, out=None, **settings):
-    own = {"station": "station", "species": "species", "count": {"old": "old", "new": "new"}}
-    return fishidx.calibrate({"calibrate": own | settings}, pairs, out=out)
+    keys = {"station": "station", "species": "species", "count": {"old": "old", "new": "new"}}
+    return fishidx.calibrate({"calibrate": keys | settings}, pairs, out=out)
 
 
 def make_shelf(n=600, seed=1, years=4, lasting=0.8, yearly=0.4):
@@ -104,8 +108,8 @@ def make_shelf(n=600, seed=1, years=4, lasting=0.8, yearly=0.4):
     waves, phases = rng.normal(0, 0.04, (years + 1, 2, 30)), rng.uniform(0, 7, (years + 1, 30))
 
     def log_density(xy, t):
-        first, own = (np.cos(xy @ waves[i] + phases[i]).sum(axis=1) / 15**0.5 for i in (-1, t))
-        return 1 - 0.15 * t + lasting * first + yearly * own
+        first, result = (np.cos(xy @ waves[i] + phases[i]).sum(axis=1) / 15**0.5 for i in (-1, t))
+        return 1 - 0.15 * t + lasting * first + yearly * result
 
     time = np.sort(np.arange(n) % years)
     xy = 100 * np.c_[rng.random(n), rng.beta(1 + time / years, 2 - time / years)]
@@ -124,7 +128,13 @@ def make_shelf(n=600, seed=1, years=4, lasting=0.8, yearly=0.4):
 
 
 def with_fields(trips, space=(), index=(), out=None, **settings):
-    own = {"space": {"x": "x", "y": "y", "mesh": {"vertices": 50}} | dict(space)}
-    own |= {"index": {"average": "response"} | dict(index), "formula": "year"}
-    spec = index_spec(**own | {"family": "poisson", "catch": "count"} | settings)
+    keys = {"space": {"x": "x", "y": "y", "mesh": {"vertices": 50}} | dict(space)}
+    keys |= {"index": {"average": "response"} | dict(index), "formula": "year"}
+    spec = index_spec(**keys | {"family": "poisson", "catch": "count"} | settings)
     return fishidx.standardize(spec, trips, out=out, jobs=1)
+
+
+def blank_figure(plot, formats=("png", "svg")):
+    Image.new("RGB", (72, 36)).save(png := io.BytesIO(), "png")
+    files = {"png": png.getvalue(), "svg": b'<svg xmlns="http://www.w3.org/2000/svg"/>'}
+    return {f"{plot.name}.{kind}": files[kind] for kind in formats}

@@ -20,7 +20,7 @@ def named_in(page):
 
 def test_every_spec_key_is_in_the_reference():
     schema = json_schema()
-    keys = {key for own in (schema, *schema["$defs"].values()) for key in own["properties"]}
+    keys = {key for each in (schema, *schema["$defs"].values()) for key in each["properties"]}
     assert keys - named_in("spec.md") == set()
 
 
@@ -49,11 +49,11 @@ def test_links_lead_somewhere_and_specs_are_valid(page, tmp_path):
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
-            assert anchor in [own.lower().replace(" ", "-") for own in headings], anchor
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings], anchor
     for block in re.findall(r"```yaml\n(.*?)```", text, re.S):
         (tmp_path / "spec.yaml").write_text(block, encoding="utf-8")
         needs = ["catches.columns=x", "target=x"] if block.startswith("select_species") else []
-        assert load_spec(tmp_path / "spec.yaml", [parse_override(own) for own in needs]).document
+        assert load_spec(tmp_path / "spec.yaml", [parse_override(need) for need in needs]).document
 
 
 def test_only_the_contributors_page_mentions_the_reference_data():

@@ -129,9 +129,9 @@ def coordinates(columns: list[str], in_degrees: bool = False) -> list[str]:
     tests: list[tuple[Callable[[str], bool], ...]] = [(is_longitude, is_latitude)]
     tests.insert(in_degrees, (_named(r"x|easting|utmx|xkm"), _named(r"y|northing|utmy|ykm")))
     for pair in tests:
-        found = [next(filter(test, columns), "") for test in pair]
-        if all(found) and found[0] != found[1]:
-            return found
+        pair_names = [next(filter(test, columns), "") for test in pair]
+        if all(pair_names) and pair_names[0] != pair_names[1]:
+            return pair_names
     return []
 
 

@@ -49,15 +49,15 @@ def check_effort(
     ratio = effort[converted].mean() / effort[~converted].mean()
     if abs(ratio - 1) <= _SAME_EFFORT:
         return
-    found = f"the converted tows have {ratio:.2f} times the effort of the others"
+    finding = f"the converted tows have {ratio:.2f} times the effort of the others"
     if conversion.includes_effort is None:
         yield (
-            f"{found}. If the factors already cover that, it is corrected twice. Say so with "
+            f"{finding}. If the factors already cover that, it is corrected twice. Say so with "
             "`includes_effort` in `convert`."
         )
     else:
         raise DataError(
-            f"{found.capitalize()}, and the factors already cover that (`includes_effort`), so "
+            f"{finding.capitalize()}, and the factors already cover that (`includes_effort`), so "
             "`effort` would correct it twice.\nRemove `effort` from `standardize`, or calibrate "
             "with `effort`."
         )

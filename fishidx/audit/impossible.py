@@ -87,8 +87,8 @@ def _check_years(table: Table, data: IndexData) -> None:
 
 def _refuse_steps(table: Table, name: str, labels: np.ndarray) -> None:
     """20031 for a quarter, 200301 for a month."""
-    found = [re.fullmatch(r"([12]\d{3})([1-9]|[0-5]\d)", label) for label in labels]
-    if all(found) and len({own[1] for own in found if own}) < len(found):
+    matches = [re.fullmatch(r"([12]\d{3})([1-9]|[0-5]\d)", label) for label in labels]
+    if all(matches) and len({finding[1] for finding in matches if finding}) < len(matches):
         base = 10 ** (len(labels[0]) - 4)
         raise DataError(
             f"{table.name}: `{name}` is {ticked(labels, 3)}, which look like steps within the "

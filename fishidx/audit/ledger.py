@@ -63,7 +63,7 @@ class Ledger:
         message = ": ".join(filter(None, [describe(keys), finding.file, finding.text]))
         if others:
             message += f" The same holds for {listing(others, 5)}."
-            finding = replace(finding, n=sum(own.n for _, own in alike))
+            finding = replace(finding, n=sum(finding.n for _, finding in alike))
         advice = self._how_to_accept(finding)
         named = [*keys, *([] if finding.check == "no-overlap" else [finding.column])]
         return Entry(
@@ -77,13 +77,15 @@ class Ledger:
     def _how_to_accept(self, finding: Finding) -> str:
         """Nothing, if the spec has."""
         columns = self.settings.accept.get(finding.check, {})
-        given = [own for name, own in columns.items() if name_key(name) == name_key(finding.column)]
+        given = [
+            column for name, column in columns.items() if name_key(name) == name_key(finding.column)
+        ]
         if [] in given:
             return ""
         if not (given and finding.years):
             line = f"{finding.check}: [{_in_yaml(finding.column)}]"
             return f"If it is right, add `{line}` under `audit.accept`."
-        known = find_labels(finding.years, [year for own in given for year in own]) >= 0
+        known = find_labels(finding.years, [year for entry in given for year in entry]) >= 0
         new = [year for year, seen in zip(finding.years, known, strict=True) if not seen]
         return (
             f"If it is right, add {listing(new, 30)} to its years under `audit.accept`."
@@ -93,12 +95,12 @@ class Ledger:
 
     def note_unused(self) -> None:
         """Only a note: another subcommand of the spec may need the entry."""
-        found = {(e.finding.check, name_key(e.finding.column)) for e in self.entries}
+        raised = {(e.finding.check, name_key(e.finding.column)) for e in self.entries}
         unused = [
             f"`{check}: [{name}]`"
             for check, columns in self.settings.accept.items()
             for name in columns
-            if (check, name_key(name)) not in found
+            if (check, name_key(name)) not in raised
         ]
         if unused:
             note(f"`audit.accept` lists {listing(unused)}, which this run did not find.")
@@ -111,7 +113,7 @@ class Ledger:
         alias = {"species": "target"} if "target" in group_columns else {}
         keys = [{alias.get(name, name): v for name, v in e.keys.items()} for e in self.entries]
         for position, name in enumerate(dict.fromkeys(chain(group_columns, *keys))):
-            values = pd.Series([own.get(name) for own in keys], dtype=object)
+            values = pd.Series([key.get(name) for key in keys], dtype=object)
             table.insert(position, f"group_{name}" if name in _TYPES else name, values)
         points = [
             (row, evidence.measure, year, value)
@@ -145,14 +147,14 @@ def _in_yaml(name: str) -> str:
 
 
 def _row(entry: Entry) -> dict[str, object]:
-    own = entry.finding
-    years = ", ".join(own.years) or None
+    finding = entry.finding
+    years = ", ".join(finding.years) or None
     return {name: getattr(entry, name) for name in ("accepted", "confidential", "message")} | {
-        "check": own.check,
-        "column": own.column,
+        "check": finding.check,
+        "column": finding.column,
         "years": years,
-        "n": own.n,
-        "file": own.file,
+        "n": finding.n,
+        "file": finding.file,
     }
 
 

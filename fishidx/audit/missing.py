@@ -21,7 +21,9 @@ def missing_table(table: Table, gaps: pd.DataFrame, year: str) -> pd.DataFrame:
         codes, years = codes_of(table.factor(year))
         labels = np.array([*level_values(years), None], dtype=object)
         counts = gaps.groupby(codes).sum()
-        rows = [(name, labels[i], n) for name, own in counts.items() for i, n in own.items() if n]
+        rows = [
+            (name, labels[i], n) for name, count in counts.items() for i, n in count.items() if n
+        ]
     column, years, n = np.array(rows, dtype=object).reshape(-1, 3).T
     texts = {"column": pd.Series(column, dtype=object), "year": pd.Series(years, dtype=object)}
     return pd.DataFrame(texts | {"n": n.astype(int)})

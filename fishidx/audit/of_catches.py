@@ -26,56 +26,58 @@ class CatchAudit:
         self.trips, self.catches, self.year = trips, catches, year
         self.dated = Dated.of(trips.table, year)
 
-    def _rows(self, own: CatchRows) -> tuple[Dated, Mask]:
+    def _rows(self, rows: CatchRows) -> tuple[Dated, Mask]:
         """The catch table's rows with their trips' years, and which are of trips in use."""
-        year = np.full(len(own.first) + 1, -1)
-        year[own.first[self.trips.positions]] = self.dated.year
-        year, years = year[own.trip], self.dated.years
-        return Dated(own.table, np.where(year < 0, len(years), year), years), year >= 0
+        year = np.full(len(rows.first) + 1, -1)
+        year[rows.first[self.trips.positions]] = self.dated.year
+        year, years = year[rows.trip], self.dated.years
+        return Dated(rows.table, np.where(year < 0, len(years), year), years), year >= 0
 
     def of_table(self) -> Iterator[Finding]:
         """What is the same whatever the target."""
-        if own := self.catches.rows:
-            yield from absent.unmatched(own, self.trips.table.name)
-            if own.settings.repeats == "sum":
-                yield from copies.in_catches(own, *self._rows(own))
+        if rows := self.catches.rows:
+            yield from absent.unmatched(rows, self.trips.table.name)
+            if rows.settings.repeats == "sum":
+                yield from copies.in_catches(rows, *self._rows(rows))
 
     def of_trips(self, factors: list[str]) -> Iterator[Finding]:
-        if own := self.catches.rows:
-            n_rows = own.rows_per_trip
+        if rows := self.catches.rows:
+            n_rows = rows.rows_per_trip
             if survey := self.catches.survey:  # these hauls say themselves why they have none
                 n_rows = n_rows + np.isin(datras_columns.codes(survey.hauls, "HaulVal"), ["N", "I"])
             n_rows = n_rows[self.trips.positions]
-            yield from absent.without_rows(self.dated, own, n_rows, self.year, factors)
+            yield from absent.without_rows(self.dated, rows, n_rows, self.year, factors)
 
     def of_target(self, target: str) -> Iterator[Finding]:
         """Of a complex, each label is looked at, since their sum would hide a fault."""
-        own, position = self.catches.rows, self.catches.locate(target)[0]
+        rows, position = self.catches.rows, self.catches.locate(target)[0]
         members = self.catches.members(position)
-        if own is None or own.settings.columns:
+        if rows is None or rows.settings.columns:
             name = self.catches.species[position]
             for label in (self.catches.labels[at] for at in members):
                 yield from self._of_column(label)
                 if len(members) > 1 or label != name:
                     yield from self._of_member(label)
         else:
-            name = own.table.resolve(str(own.settings.species))
-            yield from self._of_labels(own, name, members)
+            name = rows.table.resolve(str(rows.settings.species))
+            yield from self._of_labels(rows, name, members)
         if self.year and len(self.trips.positions):
             yield from self._renamed(name, position)
 
-    def _of_labels(self, own: CatchRows, name: str, members: list[int]) -> Iterator[Finding]:
-        (rows, used), labels = self._rows(own), self.catches.labels
-        mine = used & np.isin(own.species, members)
-        others = np.where(used & ~mine, own.species, -1)
+    def _of_labels(self, catch_rows: CatchRows, name: str, members: list[int]) -> Iterator[Finding]:
+        (rows, used), labels = self._rows(catch_rows), self.catches.labels
+        mine = used & np.isin(catch_rows.species, members)
+        others = np.where(used & ~mine, catch_rows.species, -1)
         for at in members:
             yield from spellings.punctuated(rows, name, others, labels, at)
-        for column in _amount_columns(own):
+        for column in _amount_columns(catch_rows):
             yield from codes.in_numbers(
-                rows, column, np.where(mine, own.table.numbers(column), np.nan)
+                rows, column, np.where(mine, catch_rows.table.numbers(column), np.nan)
             )
         for at in members:
-            yield from _counted_and_not_weighed(own, rows, used & (own.species == at), labels[at])
+            yield from _counted_and_not_weighed(
+                catch_rows, rows, used & (catch_rows.species == at), labels[at]
+            )
 
     def _renamed(self, name: str, position: int) -> Iterator[Finding]:
         amounts, at = self.catches.amounts, self.trips.positions
@@ -93,7 +95,7 @@ class CatchAudit:
             assert catches.rows is not None
             rows, used = self._rows(catches.rows)
             pair = catches.rows.origin.columns([name, other])
-            if pair.shape[1] == 2 and all(is_numeric(own) for _, own in pair.items()):
+            if pair.shape[1] == 2 and all(is_numeric(column) for _, column in pair.items()):
                 amount = (
                     pair[name].fillna(0) if catches.rows.settings.blank == "zero" else pair[name]
                 )
@@ -107,13 +109,13 @@ class CatchAudit:
         yield from codes.in_numbers(self.dated, name, amount)
         if origin and not self.catches.rows:
             others = origin.columns(zeros.other_measures(name, origin.table.header))
-            for other in (own.iloc[at] for _, own in others.items() if is_numeric(own)):
+            for other in (other.iloc[at] for _, other in others.items() if is_numeric(other)):
                 yield from zeros.contradicted(self.dated, name, amount, other, ~np.isnan(amount))
 
 
-def _amount_columns(own: CatchRows) -> list[str]:
+def _amount_columns(rows: CatchRows) -> list[str]:
     """Each column of a sum, in which a code would hide."""
-    amount, table = own.settings.amount, own.table
+    amount, table = rows.settings.amount, rows.table
     if amount is None:
         return []
     try:
@@ -124,26 +126,30 @@ def _amount_columns(own: CatchRows) -> list[str]:
 
 
 def _counted_and_not_weighed(
-    own: CatchRows, rows: Dated, mine: Mask, species: str
+    catch_rows: CatchRows, rows: Dated, mine: Mask, species: str
 ) -> Iterator[Finding]:
     """In a long table any column may be the other measure, unless it is one of the whole trip."""
-    if np.sum(mine & (own.amount == 0)) < zeros.FEWEST:
+    if np.sum(mine & (catch_rows.amount == 0)) < zeros.FEWEST:
         return
-    whole, used = own.origin.every_column, _amount_columns(own)
+    whole, used = catch_rows.origin.every_column, _amount_columns(catch_rows)
     for name, column in whole.items():
-        if name in used or not is_numeric(column) or _same_on_each_trip(own, column):
+        if name in used or not is_numeric(column) or _same_on_each_trip(catch_rows, column):
             continue
-        found = list(zeros.contradicted(rows, own.amount_name, own.amount, column, mine, species))
-        if found:
-            yield from found
+        findings = list(
+            zeros.contradicted(
+                rows, catch_rows.amount_name, catch_rows.amount, column, mine, species
+            )
+        )
+        if findings:
+            yield from findings
             return
 
 
-def _same_on_each_trip(own: CatchRows, column: pd.Series) -> bool:
+def _same_on_each_trip(rows: CatchRows, column: pd.Series) -> bool:
     """Such as the hooks. With one row a trip that cannot be told, so the name decides."""
-    if zeros.other_measures(own.amount_name, (str(column.name),)):
+    if zeros.other_measures(rows.amount_name, (str(column.name),)):
         return False
-    values, known = codes_of(column)[0], own.trip >= 0
-    usual = np.zeros(len(own.first), dtype=values.dtype)
-    usual[own.trip[known]] = values[known]
-    return bool((usual[own.trip[known]] == values[known]).all())
+    values, known = codes_of(column)[0], rows.trip >= 0
+    usual = np.zeros(len(rows.first), dtype=values.dtype)
+    usual[rows.trip[known]] = values[known]
+    return bool((usual[rows.trip[known]] == values[known]).all())

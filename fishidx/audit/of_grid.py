@@ -103,7 +103,8 @@ class GridAudit:
         cells = self.points
         if space and space.longitude:  # on one side of the date line, whichever way it is written
             trips, cells = (
-                np.c_[(own[:, 0] - cells[0, 0] + 180) % 360, own[:, 1]] for own in (trips, cells)
+                np.c_[(values[:, 0] - cells[0, 0] + 180) % 360, values[:, 1]]
+                for values in (trips, cells)
             )
         tree = scipy.spatial.KDTree(cells)
         reach = max(2 * np.median(tree.query(cells, 2)[0][:, 1]), np.ptp(trips, axis=0).max() / 50)
@@ -136,8 +137,8 @@ class GridAudit:
     def _unweighted(self) -> Iterator[Finding]:
         sizes = [
             name
-            for name, own in self.grid.frame.items()
-            if names.is_size(name) and is_numeric(own) and name not in self.given
+            for name, column in self.grid.frame.items()
+            if names.is_size(name) and is_numeric(column) and name not in self.given
         ]
         remedy = f"Add `weight: {sizes[0]}` under `index`." if sizes else ""
         remedy = remedy or "Give the grid a column of areas, and name it as `weight` under `index`."
@@ -156,7 +157,7 @@ class GridAudit:
         if not self.position or len(self.points) < 2 * _FEWEST_CELLS:
             return ""
         points, opening = self.points, "the grid has no `weight`, and its cells differ in area"
-        is_lattice = all(len(np.unique(own)) < 0.6 * len(points) for own in points.T)
+        is_lattice = all(len(np.unique(axis)) < 0.6 * len(points) for axis in points.T)
         if self.in_degrees and is_lattice:
             small, large = np.quantile(np.cos(np.radians(points[:, 1])), [0.02, 0.98])
             if large <= _UNEQUAL * small:
@@ -180,9 +181,9 @@ def lacking(
     """A variable of the model that the grid lacks. `unused` are the grid's own other columns."""
     key = name_key(name)
     alike = [
-        own
-        for own in unused
-        if len(name_key(own)) > 2 and (key in name_key(own) or name_key(own) in key)
+        column
+        for column in unused
+        if len(name_key(column)) > 2 and (key in name_key(column) or name_key(column) in key)
     ]
     alike = alike or get_close_matches(name, unused, 1, 0.8)
     settings = model.settings.index

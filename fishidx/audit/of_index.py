@@ -67,9 +67,9 @@ class IndexAudit:
     def of_catch(self) -> Iterator[Finding]:
         name, catches = self._catch_name, self.trips.catches
         in_rows = bool(catches and catches.rows and catches.rows.settings.species)
-        found = list(self._codes(name, self._numbers(self.roles.catch), self.roles.catch))
+        findings = list(self._codes(name, self._numbers(self.roles.catch), self.roles.catch))
         if not in_rows:  # or else they are reported on the catch table's own lines
-            yield from found
+            yield from findings
         effort = self._plain(self.roles.effort) if self.roles.effort else None
         others = self._other_species if catches and self.trips.target else None
         measure = Measure(name, "catch", self._plain(self.roles.catch), effort, others)
@@ -83,8 +83,8 @@ class IndexAudit:
         if not (catches and catches.rows):  # a table of its own is audited on its own lines
             every = np.ones(len(self.catch), dtype=bool)
             for other in self._other_measures(name):
-                own = other.iloc[self.trips.positions]
-                yield from zeros.contradicted(self.rows, name, self.catch, own, every)
+                of_trips = other.iloc[self.trips.positions]
+                yield from zeros.contradicted(self.rows, name, self.catch, of_trips, every)
 
     def _logarithm(self, name: str) -> Iterator[Finding]:
         if self.trips.origin:
@@ -100,11 +100,11 @@ class IndexAudit:
         if space and space.x:
             yield from positions.degrees_as_km(self.rows, names, points)
         in_degrees = bool(space.longitude) if space else column_names.is_longitude(names[0])
-        found = [*positions.mirrored(self.rows, names[0], points[:, 0], in_degrees)]
-        found += positions.mirrored(self.rows, names[1], points[:, 1], False)
+        findings = [*positions.mirrored(self.rows, names[0], points[:, 0], in_degrees)]
+        findings += positions.mirrored(self.rows, names[1], points[:, 1], False)
         if in_degrees:
             points[:, 0] = (points[:, 0] - points[0, 0] + 180) % 360
-        yield from found or positions.stray_years(self.rows, names[0], points)
+        yield from findings or positions.stray_years(self.rows, names[0], points)
 
     def _other_measures(self, name: str) -> Iterator[pd.Series]:
         """The same catch as a count or a weight, for all the trips as they were read."""
@@ -113,7 +113,9 @@ class IndexAudit:
             if catches and other in catches.species:
                 yield pd.Series(catches.of(other), name=other)
             elif origin:
-                yield from (own for _, own in origin.columns([other]).items() if is_numeric(own))
+                yield from (
+                    column for _, column in origin.columns([other]).items() if is_numeric(column)
+                )
 
     @cached_property
     def _catch_name(self) -> str:
@@ -140,32 +142,34 @@ class IndexAudit:
         return units.mean_log(self.rows, cells.row[others], cells.data[others])
 
     def _codes(self, name: str, values: Floats, column: str | None = None) -> Iterator[Finding]:
-        found = self._coded[column or name] = codes.codes_in(values, name in self.roles.covariates)
-        yield from codes.in_numbers(self.rows, name, values, found)
+        coded = self._coded[column or name] = codes.codes_in(values, name in self.roles.covariates)
+        yield from codes.in_numbers(self.rows, name, values, coded)
 
     def _numbers(self, name: str) -> Floats:
         """Without what was made from a code, so that one fault is one finding."""
         values = self.table.numbers(name)
-        for own in (own for own in self.roles.inputs if self._coded.get(own)):
-            values = np.where(np.isin(self.table.numbers(own), self._coded[own]), np.nan, values)
+        for source in (name for name in self.roles.inputs if self._coded.get(name)):
+            values = np.where(
+                np.isin(self.table.numbers(source), self._coded[source]), np.nan, values
+            )
         return values
 
     def _plain(self, name: str) -> Floats:
         """And without the column's own codes."""
-        values, found = self._numbers(name), self._coded.get(name)
-        return np.where(np.isin(values, found), np.nan, values) if found else values
+        values, findings = self._numbers(name), self._coded.get(name)
+        return np.where(np.isin(values, findings), np.nan, values) if findings else values
 
     def _of_covariate(self, name: str) -> Iterator[Finding]:
-        found = list(self._codes(name, self._numbers(name)))
-        found += units.changes(self.rows, Measure(name, "covariate", self._plain(name)))
+        findings = list(self._codes(name, self._numbers(name)))
+        findings += units.changes(self.rows, Measure(name, "covariate", self._plain(name)))
         values, model = self.table.numbers(name), self.model
         is_longitude = column_names.is_longitude(name) or name in self.roles.position[:1]
         if is_longitude and name in columns_of(model.terms):
-            found += positions.across_the_date_line(self.rows, name, values)
-        yield from found
+            findings += positions.across_the_date_line(self.rows, name, values)
+        yield from findings
         cells = model.grid.cells if model.grid else model.at
         at_mean = name in columns_of(model.terms) and (cells is None or name not in cells)
-        if at_mean and not found:
+        if at_mean and not findings:
             yield from slopes.mean_in_gap(self.rows, name, values)
         if any(variable.column == name for variable in variables_of(model.terms)):
             yield from slopes.codes_as_numbers(self.rows, name, values)
@@ -176,23 +180,25 @@ class IndexAudit:
 
     def _of_factor(self, name: str) -> Iterator[Finding]:
         yield from codes.in_labels(self.rows, name)
-        own, levels = codes_of(
+        level_codes, levels = codes_of(
             self.data.frame[name] if name in self.data.frame else self.table.factor(name)
         )
         if name not in self.roles.vessels:
-            yield from spellings.punctuated(self.rows, name, own, levels)
+            yield from spellings.punctuated(self.rows, name, level_codes, levels)
         of_vessels = self.roles.vessels.get(name)
         is_place = of_vessels is None or (not of_vessels and holes.PLACE_NAMES.search(name))
         if is_place and self.model.formulas and len(levels) <= holes.MOST_LEVELS:
-            yield from holes.in_factor(self.rows, name, own, [str(level) for level in levels])
+            yield from holes.in_factor(
+                self.rows, name, level_codes, [str(level) for level in levels]
+            )
 
     def _of_design(self) -> Iterator[Finding]:
         if strata := self.model.settings.strata:
-            names = (self.table.resolve(own) for own in (strata.column, strata.area))
+            names = (self.table.resolve(name) for name in (strata.column, strata.area))
             yield from survey_area.in_strata(self.rows, self.data, *names)
         if self.trips.conversions:  # which is what links the vessels
             return
         for name, surely in self.roles.vessels.items():
             if surely or name in columns_of(self.model.terms):
-                own = codes_of(self.table.column(name))[0]
-                yield from overlap.unlinked_periods(self.rows, name, own, surely)
+                codes = codes_of(self.table.column(name))[0]
+                yield from overlap.unlinked_periods(self.rows, name, codes, surely)

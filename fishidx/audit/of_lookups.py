@@ -20,8 +20,8 @@ def in_grid(grid: Table, name: str, of_trips: Floats | None = None) -> Iterator[
     yield from codes.in_numbers(Dated.of(grid), name, values)
     if of_trips is None:
         return
-    ours, theirs = (np.quantile(own, [0.1, 0.5, 0.9]) for own in (values, of_trips))
-    low, high = sorted((ours, theirs), key=lambda own: own[1])
+    ours, theirs = (np.quantile(column, [0.1, 0.5, 0.9]) for column in (values, of_trips))
+    low, high = sorted((ours, theirs), key=lambda pair: pair[1])
     if low[0] > 0 and high[1] > max(_GRID_STEP * low[1], low[2]) and high[0] > low[1]:
         how = f"about {times(ours[1] / theirs[1])} than in"
     elif low[2] < 0 < high[0]:
@@ -38,9 +38,9 @@ def in_grid(grid: Table, name: str, of_trips: Floats | None = None) -> Iterator[
 def in_factors(table: Table, name: str) -> Iterator[Finding]:
     """A column of factors. One vessel seldom catches 50 times what another does."""
     values, rows = table.numbers(name), Dated.of(table)
-    found = codes.codes_in(values)
-    yield from codes.in_numbers(rows, name, values, found)
-    plain = values[np.isfinite(values) & ~np.isin(values, found)]
+    missing_codes = codes.codes_in(values)
+    yield from codes.in_numbers(rows, name, values, missing_codes)
+    plain = values[np.isfinite(values) & ~np.isin(values, missing_codes)]
     if len(plain) and not 1 / _LARGEST_FACTOR < (usual := np.median(plain)) < _LARGEST_FACTOR:
         text = (
             f"`{name}` is typically {usual:.4g}. A factor is the new vessel's catch over the old "

@@ -15,17 +15,19 @@ _WEIGHT_STEP = 30  # in the weight of one fish
 
 
 def in_tows(tows: Tows) -> Iterator[Finding]:
-    own, table = tows.settings, tows.table
+    settings, table = tows.settings, tows.table
     measures = itertools.product(("count", "weight", "effort"), ("old", "new"))
     columns = [*filter(None, itertools.starmap(tows.column_of, measures))]
-    columns += [(table, table.resolve(name)) for name in own.covariates]
+    columns += [(table, table.resolve(name)) for name in settings.covariates]
     for source, name in {(source.name, name): (source, name) for source, name in columns}.values():
         if source.find(name):  # and is no expression
             yield from codes.in_numbers(Dated.of(source), name, source.numbers(name))
     if weight := tows.column_of("weight", "new"):
         yield from _fish_weights(tows, weight[0].name, weight[1])
-    if own.effort:
-        yield from _efforts(tows, table.resolve(own.effort.old), table.resolve(own.effort.new))
+    if settings.effort:
+        yield from _efforts(
+            tows, table.resolve(settings.effort.old), table.resolve(settings.effort.new)
+        )
 
 
 def _fish_weights(tows: Tows, file: str, name: str) -> Iterator[Finding]:

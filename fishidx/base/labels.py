@@ -46,16 +46,16 @@ def label_keys(labels: Iterable[str]) -> pd.Index:
 def find_labels(wanted: Iterable[object], among: Iterable[object]) -> Ints:
     """The position of each wanted label, or -1. An exact match comes before a loose one."""
     sought, known = ([label_of(value) for value in side] for side in (wanted, among))
-    found = _first_position(sought, known)
-    if (found < 0).any():
-        found = np.where(
-            found < 0,
-            _first_position(*(label_keys(own).tolist() for own in (sought, known))),
-            found,
+    at = _first_position(sought, known)
+    if (at < 0).any():
+        at = np.where(
+            at < 0,
+            _first_position(*(label_keys(labels).tolist() for labels in (sought, known))),
+            at,
         )
-    if (found < 0).any() and any("." in label for label in known):
-        found = np.where(found < 0, _same_decimal(sought, known), found)
-    return found
+    if (at < 0).any() and any("." in label for label in known):
+        at = np.where(at < 0, _same_decimal(sought, known), at)
+    return at
 
 
 def _same_decimal(sought: list[str], known: list[str]) -> Ints:
@@ -65,8 +65,8 @@ def _same_decimal(sought: list[str], known: list[str]) -> Ints:
         labels = pd.Series(side, dtype=object)
         keys.append(labels.str.replace(r"^(-?[0-9]*\.[0-9]*[1-9])0+$", r"\1", regex=True))
         clear.append((labels.groupby(keys[-1]).transform("nunique") == 1).to_numpy())
-    found = _first_position(keys[0], keys[1])
-    return np.where(clear[0] & clear[1][found], found, -1)
+    at = _first_position(keys[0], keys[1])
+    return np.where(clear[0] & clear[1][at], at, -1)
 
 
 def _first_position(sought: Iterable[str], known: Iterable[str]) -> Ints:
@@ -86,8 +86,8 @@ def is_numeric(column: pd.Series) -> bool:
 
 def codes_of(column: pd.Series) -> tuple[Ints, list[object]]:
     """Each row's number (-1 if missing), and the values that the numbers stand for."""
-    if isinstance(own := column.array, pd.Categorical):
-        return own.codes, _levels(own.categories)
+    if isinstance(array := column.array, pd.Categorical):
+        return array.codes, _levels(array.categories)
     codes, values = pd.factorize(column.to_numpy(), sort=True)
     return codes, values.tolist()
 
@@ -160,7 +160,7 @@ def group_codes(columns: Sequence[pd.Series], n: int) -> tuple[Ints, int]:
 
 def _refuse_rounded(ours: pd.Series, theirs: pd.Series) -> None:
     """A long key that is rounded on one side only would match its neighbour, or nothing."""
-    floats = [own for own in (ours, theirs) if own.dtype.kind == "f"]
+    floats = [column for column in (ours, theirs) if column.dtype.kind == "f"]
     if len(floats) == 1 and (floats[0].abs() >= LARGEST_EXACT).any():
         raise DataError(
             f"`{floats[0].name}` is exact in one table, and in the other a floating-point number "
@@ -174,14 +174,14 @@ def match_rows(left: Sequence[pd.Series], right: Sequence[pd.Series]) -> Ints:
     columns = []
     for ours, theirs in zip(left, right, strict=True):
         _refuse_rounded(ours, theirs)
-        (own, own_values), (other, other_values) = codes_of(ours), codes_of(theirs)
+        (codes, our_values), (other, other_values) = codes_of(ours), codes_of(theirs)
         if is_numeric(ours) and is_numeric(theirs):
-            found = pd.Index(other_values).get_indexer(pd.Index(own_values))
+            at = pd.Index(other_values).get_indexer(pd.Index(our_values))
         else:
-            found = find_labels(own_values, other_values)
+            at = find_labels(our_values, other_values)
         # 0 is a left value with no match; the last number is a missing right value.
         right_codes = np.where(other < 0, len(other_values), other.astype(np.intp)) + 1
-        both = np.concatenate([np.append(found, -1)[own] + 1, right_codes])
+        both = np.concatenate([np.append(at, -1)[codes] + 1, right_codes])
         columns.append((both, len(other_values) + 2))
     keys, size = combine(columns, n + len(right[0]))
     first = np.full(size, -1)

@@ -160,8 +160,8 @@ def _alone(call: Callable[[], Any]) -> Outcome:
 def _in_threads(perform: Callable[[Any], Outcome], tasks: Iterable[Any]) -> Iterator[Outcome]:
     pool = ThreadPoolExecutor(2)
     try:
-        for own in [pool.submit(copy_context().run, perform, task) for task in tasks]:
-            yield own.result()
+        for future in [pool.submit(copy_context().run, perform, task) for task in tasks]:
+            yield future.result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 

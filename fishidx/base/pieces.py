@@ -15,7 +15,7 @@ Piece = Mapping[str, Any]  # each column's values, or one value for all its rows
 def joined(pieces: Iterable[Piece]) -> Piece:
     """The pieces, which have the same columns, one below the other."""
     filled = [_filled(piece) for piece in pieces]
-    return {name: np.concatenate([own[name] for own in filled]) for name in filled[0]}
+    return {name: np.concatenate([piece[name] for piece in filled]) for name in filled[0]}
 
 
 def as_frame(table: pd.DataFrame | Piece) -> pd.DataFrame:
@@ -34,6 +34,8 @@ def rows_of(piece: Piece, rows: Any) -> dict[str, np.ndarray]:
 def _filled(piece: Piece) -> dict[str, np.ndarray]:
     arrays = {name: np.asarray(values) for name, values in piece.items()}
     # Fixed-width text would be as wide as its longest label, in every row.
-    arrays |= {name: own.astype(object) for name, own in arrays.items() if own.dtype.kind == "U"}
-    n = max(len(own) for own in arrays.values() if own.ndim)
-    return {name: own if own.ndim else own.repeat(n) for name, own in arrays.items()}
+    arrays |= {
+        name: array.astype(object) for name, array in arrays.items() if array.dtype.kind == "U"
+    }
+    n = max(len(array) for array in arrays.values() if array.ndim)
+    return {name: array if array.ndim else array.repeat(n) for name, array in arrays.items()}

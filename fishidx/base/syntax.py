@@ -104,14 +104,14 @@ class _Parser:
     def _scan(self) -> Iterator[tuple[str, str]]:
         position = 0
         while position < len(self.source):
-            found = _TOKEN.match(self.source, position)
-            if not found or not found.lastgroup:
+            match = _TOKEN.match(self.source, position)
+            if not match or not match.lastgroup:
                 sign = self.source[position:].lstrip()[:1]
                 self.fail(f"{sign!r} is not allowed here. {_HINTS.get(sign, '')}".strip())
-            kind, value = found.lastgroup, found[found.lastgroup]
+            kind, value = match.lastgroup, match[match.lastgroup]
             if kind == "operator":
                 value = " ".join(value.split()).replace("**", "^")
-            position = found.end()
+            position = match.end()
             yield kind, value
         while True:
             yield "end", ""

@@ -39,16 +39,16 @@ def part_label(year: object, number: int, parts: int) -> str:
 
 def year_part(label: object) -> YearPart | None:
     for pattern, parts in _PATTERNS:
-        if found := re.fullmatch(rf"(?:[^0-9]* )?{pattern}", str(label), re.I):
-            return YearPart(int(found["year"]), int(found["number"]), parts or int(found["parts"]))
+        if match := re.fullmatch(rf"(?:[^0-9]* )?{pattern}", str(label), re.I):
+            return YearPart(int(match["year"]), int(match["number"]), parts or int(match["parts"]))
     return None
 
 
 def missing_parts(labels: list[str]) -> list[str]:
     """Those between the first and the last that are not there, if all are parts of years."""
-    found = [own for own in map(year_part, labels) if own]
-    if len(found) < len(labels) or len({own.parts for own in found}) != 1:
+    present = [part for part in map(year_part, labels) if part]
+    if len(present) < len(labels) or len({part.parts for part in present}) != 1:
         return []
-    ranks, parts = {own.rank for own in found}, found[0].parts
+    ranks, parts = {part.rank for part in present}, present[0].parts
     gaps = sorted(set(range(min(ranks), max(ranks))) - ranks)
     return [part_label(rank // parts, rank % parts + 1, parts) for rank in gaps]

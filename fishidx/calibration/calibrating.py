@@ -59,7 +59,7 @@ def analyse(
     tables = {"factors": factors.assign(includes_effort=settings.effort is None), **tables}
     if lengths:
         groups = experiment.groups()
-        curves = (own.of_group(*group) for own in lengths for group in groups.items())
+        curves = (length.of_group(*group) for length in lengths for group in groups.items())
         total = len(lengths) * len(groups)
         tables |= _stacked(list(parallel.run(length_tables, curves, total, "Length curves")))
         tables["by_length"] = tables["by_length"].reindex(columns=["species", *_BY_LENGTH])
@@ -104,8 +104,8 @@ def _simple_estimates(experiment: Experiment, settings: Calibrate) -> list[pd.Da
         if name in ("ratio", *settings.estimators) and name != "beta-binomial"
     ]
     tables = []
-    for group, own in experiment.groups().items():
-        pairs = experiment.counts.at(own)
+    for group, of_group in experiment.groups().items():
+        pairs = experiment.counts.at(of_group)
         for name in (name for name in names if group == ALL or name != "glmm"):
             columns = estimate_columns(
                 ESTIMATORS[name](pairs), settings.z, symmetric=name == "ratio"

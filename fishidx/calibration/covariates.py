@@ -18,7 +18,9 @@ def covariate_table(experiment: Experiment) -> pd.DataFrame:
     design = np.column_stack([np.ones(len(frame)), ((frame - centre) / spread).fillna(0)])
     rows = every.take(complete[every.station])
     n = np.bincount(rows.set, minlength=rows.n_sets)
-    status = catch_status(*(sum_by(rows.set, own, rows.n_sets) > 0 for own in (rows.old, rows.new)))
+    status = catch_status(
+        *(sum_by(rows.set, counts, rows.n_sets) > 0 for counts in (rows.old, rows.new))
+    )
     status[(status == "ok") & (n <= design.shape[1] + 1)] = "too_few_stations"
     rows = rows.take((status == "ok")[rows.set])
     fit = fit_shares(rows, rows.station, design)
@@ -26,7 +28,7 @@ def covariate_table(experiment: Experiment) -> pd.DataFrame:
     tables = []
     for j, (term, unit) in enumerate([("(Intercept)", 1.0), *spread.items()]):
         estimate, se = (
-            np.where(status == "ok", own[:, j] / unit, np.nan) for own in (fit.beta, fit.se)
+            np.where(status == "ok", values[:, j] / unit, np.nan) for values in (fit.beta, fit.se)
         )
         z = estimate / se
         tests = {"estimate": estimate, "se": se, "z": z, "p": 2 * special.ndtr(-np.abs(z))}

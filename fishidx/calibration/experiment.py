@@ -34,7 +34,9 @@ class Experiment:
 
     def groups(self) -> dict[str, Mask]:
         return {
-            name: own for partition in self.partitions for name, own in partition.groups().items()
+            name: of_group
+            for partition in self.partitions
+            for name, of_group in partition.groups().items()
         }
 
     def of(self, species: slice | Ints) -> "Experiment":
@@ -53,7 +55,7 @@ class Experiment:
 
 def without_extremes(estimate: Estimate) -> Estimate:
     extreme = (estimate.rho > _EXTREME) | (estimate.rho < 1 / _EXTREME)
-    rho, se = (np.where(extreme, np.nan, own) for own in (estimate.rho, estimate.se))
+    rho, se = (np.where(extreme, np.nan, values) for values in (estimate.rho, estimate.se))
     return Estimate(rho, se, np.where(extreme, "extreme", estimate.status), estimate.phi)
 
 

@@ -28,7 +28,9 @@ class Rows:
     weight: Floats | None = None  # how often a resample holds the row
 
     def take(self, rows: Mask) -> "Rows":
-        offset, weight = (None if own is None else own[rows] for own in (self.offset, self.weight))
+        offset, weight = (
+            None if values is None else values[rows] for values in (self.offset, self.weight)
+        )
         return Rows(
             self.n_sets,
             self.set[rows],

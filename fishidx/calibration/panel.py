@@ -21,16 +21,16 @@ def recommend(
 ) -> pd.DataFrame:
     table = _groups_to_use(stations, seasons, panel.min_both)
     ratio, beta, weight = (
-        _own(table, estimates, name) for name in ("ratio", "beta-binomial", "gamma")
+        _of_estimator(table, estimates, name) for name in ("ratio", "beta-binomial", "gamma")
     )
     enough = table["both"] >= panel.min_both
     outside = (beta["rho"] > ratio["upper"]) | (beta["rho"] < ratio["lower"])
     # The ratio's limits are symmetric, so near them the rule depends on which vessel is new.
     near = beta["rho"] < ratio["rho"] ** 2 / ratio["upper"]
-    found = table.assign(ratio=ratio["rho"], beta=beta["rho"])
-    _warn_of_disagreement(found[outside & enough], "outside", "so the ratio is recommended")
+    merged = table.assign(ratio=ratio["rho"], beta=beta["rho"])
+    _warn_of_disagreement(merged[outside & enough], "outside", "so the ratio is recommended")
     _warn_of_disagreement(
-        found[near & ~outside & enough],
+        merged[near & ~outside & enough],
         "just within",
         "and is recommended; with the vessels swapped, the ratio would be",
     )
@@ -40,41 +40,41 @@ def recommend(
     cases = [~enough, count["rho"].isna(), table["both"] <= panel.caution_both]
     status = pd.Series(np.select(cases, ["too_few_stations", "not_estimable", "caution"], "ok"))
     if pooled is not None:
-        own = table[["species"]].merge(pooled, how="left", on="species")
-        rare = ~enough & own["rho"].notna()
+        estimate = table[["species"]].merge(pooled, how="left", on="species")
+        rare = ~enough & estimate["rho"].notna()
         count, estimator, status = (
-            count.mask(rare, own[["rho", "se"]]),
+            count.mask(rare, estimate[["rho", "se"]]),
             estimator.mask(rare, "pooled"),
             status.mask(rare, "pooled"),
         )
     weight = weight[["rho", "se"]].where(count["rho"].notna())
     numbers = [
-        own[name].to_numpy(float) ** power
-        for own in (count, weight)
+        estimate[name].to_numpy(float) ** power
+        for estimate in (count, weight)
         for name, power in (("rho", 1), ("se", 2))
     ]
     biomass = {"rho": count["rho"] * weight["rho"], "se": np.sqrt(product_variance(*numbers)[0])}
     table["estimator"] = estimator
-    for name, own in (("count", count), ("mean_weight", weight), ("biomass", biomass)):
-        table[f"{name}_rho"], table[f"{name}_se"] = own["rho"], own["se"]
+    for name, estimate in (("count", count), ("mean_weight", weight), ("biomass", biomass)):
+        table[f"{name}_rho"], table[f"{name}_se"] = estimate["rho"], estimate["se"]
         table[f"{name}_inverse_rho"], table[f"{name}_inverse_se"] = (
-            1 / own["rho"],
-            own["se"] / own["rho"] ** 2,
+            1 / estimate["rho"],
+            estimate["se"] / estimate["rho"] ** 2,
         )
     return table.assign(status=status)
 
 
 def _warn_of_disagreement(table: pd.DataFrame, where: str, result: str) -> None:
     names = table["species"] + (", " + table["group"]).where(table["group"] != ALL, "")
-    found = [
+    disagreements = [
         f"{name} ({beta:.3g} against {ratio:.3g})"
         for name, beta, ratio in zip(names, table["beta"], table["ratio"], strict=True)
     ]
-    if found:
+    if disagreements:
         warn(
-            f"The beta-binomial estimate lies {where} the ratio's limits for {listing(found, 20)}, "
-            f"{result}. The factor may differ between small and large catches: look at the shares "
-            "in the report."
+            f"The beta-binomial estimate lies {where} the ratio's limits for "
+            f"{listing(disagreements, 20)}, {result}. The factor may differ between small and "
+            "large catches: look at the shares in the report."
         )
 
 
@@ -87,7 +87,7 @@ def _groups_to_use(stations: pd.DataFrame, seasons: list[str], least: int) -> pd
     return stations.loc[used, [*_KEYS, "both"]].reset_index(drop=True)
 
 
-def _own(table: pd.DataFrame, estimates: pd.DataFrame, estimator: str) -> pd.DataFrame:
+def _of_estimator(table: pd.DataFrame, estimates: pd.DataFrame, estimator: str) -> pd.DataFrame:
     """Each row's estimate from its group's stations alone, which M1,1, M2,2 and M3,3 give."""
     alone = estimates["model"].fillna("").str.fullmatch(r"|M\d|M1,1|M2,2|M3,3")
     rows = estimates[alone & (estimates["estimator"] == estimator)].drop_duplicates(_KEYS)

@@ -34,7 +34,7 @@ def pool_factors(pairs: Pairs, z: float) -> pd.DataFrame:
     mean = posterior @ _LOG_RHO
     sd = np.sqrt(np.maximum(posterior @ _LOG_RHO**2 - mean**2, 0))
     below = np.cumsum(posterior, axis=1) - posterior / 2
-    limits = np.exp([np.interp(special.ndtr([-z, z]), own, _LOG_RHO) for own in below])
+    limits = np.exp([np.interp(special.ndtr([-z, z]), flag, _LOG_RHO) for flag in below])
     table = pd.DataFrame(
         {"rho": np.exp(mean), "se": np.exp(mean) * sd, "lower": limits[:, 0], "upper": limits[:, 1]}
     )
@@ -48,7 +48,7 @@ def _on_grid(pairs: Pairs) -> Floats:
     copies = pairs.of(np.repeat(np.arange(len(pairs)), len(_LOG_PHI)))  # one for each phi
     same, log_phi = np.zeros(len(copies.rows.set), dtype=np.intp), np.tile(_LOG_PHI, len(pairs))
     likelihood = Likelihood.of(copies.rows, same, np.ones((1, 1)), same, 1)
-    points = (np.column_stack([np.full(len(copies), own), log_phi]) for own in _LOG_RHO)
+    points = (np.column_stack([np.full(len(copies), log_rho), log_phi]) for log_rho in _LOG_RHO)
     values = np.array([likelihood.value(x) for x in points])
     values = values.reshape(len(_LOG_RHO), len(pairs), len(_LOG_PHI)).transpose(1, 0, 2)
     return np.exp(values - values.max(axis=(1, 2), keepdims=True))

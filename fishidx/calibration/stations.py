@@ -23,9 +23,11 @@ def station_table(experiment: Experiment) -> pd.DataFrame:
 def _tallies(experiment: Experiment, group: str, stations: Mask) -> pd.DataFrame:
     pairs = experiment.counts.at(stations)
     old, new, n = pairs.old > 0, pairs.new > 0, pairs.n_stations
-    sampled = [own[:, stations] for own in experiment.sampled]
+    sampled = [fraction[:, stations] for fraction in experiment.sampled]
     whole = [pairs.old / sampled[0], pairs.new / sampled[1]]
-    tests = np.array([_kendall(*own) for own in zip(*pairs.rates, pairs.counted, strict=True)])
+    tests = np.array(
+        [_kendall(*of_species) for of_species in zip(*pairs.rates, pairs.counted, strict=True)]
+    )
     table = experiment.table(
         group=group,
         both=(old & new).sum(axis=1),
@@ -57,7 +59,7 @@ def _tallies(experiment: Experiment, group: str, stations: Mask) -> pd.DataFrame
 def _kendall(old: Floats, new: Floats, counted: Mask) -> tuple[float, float]:
     """tau-b and its large-sample p. From the table of distinct catches, it is ten times quicker
     than SciPy's, which would take a quarter of a large run."""
-    (a, row), (b, column) = (np.unique(own[counted], return_inverse=True) for own in (old, new))
+    (a, row), (b, column) = (np.unique(rates[counted], return_inverse=True) for rates in (old, new))
     n = len(row)
     if n < 3 or len(a) < 2 or len(b) < 2:
         return np.nan, np.nan
@@ -80,9 +82,9 @@ def goodness_of_fit(experiment: Experiment) -> pd.DataFrame:
     """Pearson's test of a binomial model with one factor for each group of a partition."""
     tables = []
     for number, partition in enumerate(experiment.partitions, start=1):
-        groups = [experiment.counts.at(own) for own in partition.groups().values()]
-        tests = [pearson_statistic(own, binomial_estimate(own).rho) for own in groups]
-        statistic, df = sum(own for own, _ in tests), sum(np.maximum(n - 1, 0) for _, n in tests)
+        groups = [experiment.counts.at(of_group) for of_group in partition.groups().values()]
+        tests = [pearson_statistic(group, binomial_estimate(group).rho) for group in groups]
+        statistic, df = sum(test for test, _ in tests), sum(np.maximum(n - 1, 0) for _, n in tests)
         status = experiment.counts.status
         status = np.where((status == "ok") & (df == 0), "too_few_stations", status)
         statistic = np.where(status == "ok", statistic, np.nan)

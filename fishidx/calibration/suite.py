@@ -22,8 +22,8 @@ def count_models(experiment: Experiment, z: float) -> Tables:
     for (i, of_rho), (j, of_phi) in itertools.product(
         enumerate(experiment.partitions, 1), repeat=2
     ):
-        own, model = _count_model(experiment, f"M{i},{j}", of_rho, of_phi, z)
-        estimates += own
+        fit, model = _count_model(experiment, f"M{i},{j}", of_rho, of_phi, z)
+        estimates += fit
         models.append(model)
     return estimates, models
 
@@ -42,7 +42,9 @@ def _count_model(
     experiment: Experiment, name: str, of_rho: Partition, of_phi: Partition, z: float
 ) -> tuple[list[pd.DataFrame], pd.DataFrame]:
     every = experiment.counts.rows
-    status = catch_status(*(_any_by_group(every, of_rho, own) for own in (every.old, every.new)))
+    status = catch_status(
+        *(_any_by_group(every, of_rho, counts) for counts in (every.old, every.new))
+    )
     # A group in which one vessel caught all is fitted perfectly in the limit, and adds nothing.
     rows = every.take((status == "ok")[every.set, of_rho.codes[every.station]])
     design = np.eye(len(of_rho.names))
@@ -52,13 +54,13 @@ def _count_model(
     status = np.where((status == "ok") & ~fit.converged[:, None], "not_converged", status)
     estimates = []
     for g, (group, stations) in enumerate(of_rho.groups().items()):
-        own = np.unique(of_phi.codes[stations])  # a group may span several phi
-        phi = fit.phi[:, own[0]] if len(own) == 1 else np.nan
+        phi_groups = np.unique(of_phi.codes[stations])  # a group may span several phi
+        phi = fit.phi[:, phi_groups[0]] if len(phi_groups) == 1 else np.nan
         estimate = estimate_from(np.exp(fit.beta[:, g]), fit.se[:, g], status[:, g], phi)
         labels = {"quantity": "count", "estimator": "beta-binomial", "model": name, "group": group}
         estimates.append(experiment.table(**labels, **estimate_columns(estimate, z)))
     k = np.hstack(
-        [_any_by_group(every, own, every.old + every.new) for own in (of_rho, of_phi)]
+        [_any_by_group(every, partition, every.old + every.new) for partition in (of_rho, of_phi)]
     ).sum(axis=1)
     overall = experiment.counts.status
     overall = np.where((overall == "ok") & ~fit.converged, "not_converged", overall)
@@ -68,11 +70,13 @@ def _count_model(
 
 def weight_models(experiment: Experiment, z: float) -> Tables:
     """Mi has a shape and a scale for each vessel in each group of partition i."""
-    fits = {group: fit_weights(experiment, own) for group, own in experiment.groups().items()}
+    fits = {
+        group: fit_weights(experiment, of_group) for group, of_group in experiment.groups().items()
+    }
     estimates, models = [], []
     for i, partition in enumerate(experiment.partitions, start=1):
-        own = [fits[group] for group in partition.names]
-        for group, fit in zip(partition.names, own, strict=True):
+        of_groups = [fits[group] for group in partition.names]
+        for group, fit in zip(partition.names, of_groups, strict=True):
             labels = {
                 "quantity": "mean_weight",
                 "estimator": "gamma",
@@ -81,9 +85,9 @@ def weight_models(experiment: Experiment, z: float) -> Tables:
             }
             estimates.append(experiment.table(**labels, **estimate_columns(fit.estimate, z)))
         loglik, n = (
-            np.sum([getattr(fit, name) for fit in own], axis=0) for name in ("loglik", "n")
+            np.sum([getattr(fit, name) for fit in of_groups], axis=0) for name in ("loglik", "n")
         )
-        k = 4 * np.sum([fit.n > 0 for fit in own], axis=0)
+        k = 4 * np.sum([fit.n > 0 for fit in of_groups], axis=0)
         status = np.select([n == 0, np.isnan(loglik)], ["no_catch", "too_few_stations"], "ok")
         models.append(_model_rows(experiment, "mean_weight", f"M{i}", k, n, loglik, status))
     return estimates, models

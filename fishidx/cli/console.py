@@ -126,18 +126,21 @@ class Screen:
         shown = frame.head(_MOST_ROWS)
         shown = shown.assign(year=shown["time_step"]) if "time_step" in shown else shown
         pieces = shown.groupby(groups, sort=False, dropna=False) if groups else [((), shown)]
-        for keys, own in pieces:
-            cells = {c: format_column(c, own[c].tolist()) for c in wanted if c in own}
+        for keys, rows in pieces:
+            cells = {c: format_column(c, rows[c].tolist()) for c in wanted if c in rows}
             labels = [str(key) for key in keys if key is not None and key == key]  # not NaN
             self._print(
-                ": ".join([title, *labels]), {c: v for c, v in cells.items() if any(v)}, own
+                ": ".join([title, *labels]), {c: v for c, v in cells.items() if any(v)}, rows
             )
         if len(frame) > _MOST_ROWS:
             self.out.print(_plain(f"{len(frame) - _MOST_ROWS:,} more rows are in {name}.csv."))
 
     def _print(self, title: str, cells: dict[str, list[str]], frame: Any) -> None:
         for column in _FIRST_TO_GO:
-            if sum(max(map(len, [name, *own])) + 2 for name, own in cells.items()) > self.out.width:
+            if (
+                sum(max(map(len, [name, *cell])) + 2 for name, cell in cells.items())
+                > self.out.width
+            ):
                 cells.pop(column, None)
         if not cells:
             return

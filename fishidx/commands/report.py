@@ -68,15 +68,19 @@ def _open(folder: Path, command: str) -> StoredRun:
 
 def _runs_of_spec(recipe: Recipe, out: Path) -> dict[str, StoredRun]:
     """The folder's results, but for those that an earlier form of the analysis left there."""
-    found = [command for command in _COMMANDS if find_run(out / command, command)]
+    stored = [command for command in _COMMANDS if find_run(out / command, command)]
     asked = [command for command in _COMMANDS if getattr(recipe.spec, command.replace("-", "_"))]
-    for command in (own for own in found if asked and own not in asked):
+    for command in (command for command in stored if asked and command not in asked):
         note(f"{out / command} is not in the report, since the spec has no such section now.")
-    runs = {own: _open(out / own, own) for own in found if own in asked or not asked}
+    runs = {
+        command: _open(out / command, command)
+        for command in stored
+        if command in asked or not asked
+    }
     if not runs:
         raise DataError(
-            f"{out} holds no results{' of this spec' * bool(found)}. Run `fishidx standardize`, or "
-            "another subcommand, with the same `--out` first."
+            f"{out} holds no results{' of this spec' * bool(stored)}. Run `fishidx standardize`, "
+            "or another subcommand, with the same `--out` first."
         )
     (first, main), *rest = runs.items()
     for command, run in rest:
@@ -96,18 +100,24 @@ def _runs_of_spec(recipe: Recipe, out: Path) -> dict[str, StoredRun]:
 def _data_files(run: StoredRun) -> dict[Path, str]:
     """The checksums of the tables that a run read. Its spec is compared key by key instead."""
     files = run.checksums.items()
-    return {path: own for path, own in files if path.suffix not in (".yaml", ".yml", ".json")}
+    return {
+        path: checksum for path, checksum in files if path.suffix not in (".yaml", ".yml", ".json")
+    }
 
 
 def _other_data(run: StoredRun, other: StoredRun) -> list[str]:
     """The files that both runs read, and that changed between them."""
     theirs = _data_files(other)
-    return [path.name for path, own in _data_files(run).items() if theirs.get(path, own) != own]
+    return [
+        path.name
+        for path, checksum in _data_files(run).items()
+        if theirs.get(path, checksum) != checksum
+    ]
 
 
 def _changed_inputs(runs: dict[str, StoredRun]) -> list[Path]:
-    files = {path: own for run in runs.values() for path, own in _data_files(run).items()}
-    if changed := [path for path, own in files.items() if checksums.differs(path, own)]:
+    files = {path: checksum for run in runs.values() for path, checksum in _data_files(run).items()}
+    if changed := [path for path, file in files.items() if checksums.differs(path, file)]:
         warn(
             f"{listing(path.name for path in changed)} has changed since these results were made. "
             "The report is of the data as they were. `fishidx run` brings it up to date."
@@ -130,8 +140,8 @@ def _documents(title: str, paper: Paper) -> dict[str, bytes]:
 
 def _review_keys(recipe: Recipe, settings: Report, runs: dict[str, StoredRun]) -> None:
     """Say which keys these results give nothing to act on."""
-    tables = {name for own in runs.values() for name in own.tables}
-    grouped = "simulate" in runs or any(own.group_columns for own in runs.values())
+    tables = {name for run in runs.values() for name in run.tables}
+    grouped = "simulate" in runs or any(run.group_columns for run in runs.values())
     needs = {
         "catch_unit effort_unit compare max_revision_pct sensitivity": ("index" in tables, "index"),
         "length_unit": (bool(tables & {"by_length", "length_frequency"}), "lengths"),
@@ -194,7 +204,7 @@ class _Results:
             for job in (self.job, *self.job.siblings)
             if job.recipe.files
         }
-        found = {
+        beside = {
             job.out.resolve(): (path.stem, job.recipe.spec)
             for path, job in jobs.items()
             if job.out and find_run(job.out, "standardize")
@@ -208,10 +218,10 @@ class _Results:
                     recipe = load_spec(path)
                     listed[recipe.output.resolve()] = path.stem, recipe.spec
         moved = {job.recipe.output.resolve() for job in jobs.values()}
-        runs = {folder: own for folder, own in listed.items() if folder not in moved} | found
+        runs = {folder: run for folder, run in listed.items() if folder not in moved} | beside
         runs.pop(self.out.resolve(), None)
         return [
-            self._overlay(index, _open(folder, "standardize"), *own) for folder, own in runs.items()
+            self._overlay(index, _open(folder, "standardize"), *run) for folder, run in runs.items()
         ]
 
     def _overlay(self, index: StoredRun, run: StoredRun, name: str, spec: Spec | None) -> Earlier:
@@ -238,7 +248,8 @@ def _published(path: Path, groups: list[str], index: pd.DataFrame) -> Earlier:
     columns = {name: table.factor(name) for name in ("year", *part, *groups)}
     table = table.keep(columns["year"].notna().to_numpy())
     frame = pd.DataFrame(
-        {name: own.dropna().astype(str) for name, own in columns.items()}, index=table.frame.index
+        {name: column.dropna().astype(str) for name, column in columns.items()},
+        index=table.frame.index,
     )
     table.refuse(
         frame.duplicated().to_numpy(), "a year is repeated", ". Keep one row for each year."
@@ -251,7 +262,7 @@ def _published(path: Path, groups: list[str], index: pd.DataFrame) -> Earlier:
     pieces = frame.groupby(groups, sort=False) if groups else [((), frame)]
     return Earlier(
         path.name,
-        [Group(dict(zip(groups, keys, strict=True)), {"index": own}) for keys, own in pieces],
+        [Group(dict(zip(groups, keys, strict=True)), {"index": rows}) for keys, rows in pieces],
     )
 
 

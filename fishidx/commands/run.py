@@ -17,7 +17,9 @@ from fishidx.tables.sheet import Wanted
 def run_analyses(job: Job, jobs: int | None, scheduler: str | None) -> Iterator[tuple[str, Result]]:
     """Each subcommand's result, once it is written. An error leaves the later ones unrun."""
     spec, commands = job.recipe.spec, analyses_of(job)
-    wanted = functools.reduce(operator.or_, (wanted_by(own, spec) for own in commands), Wanted())
+    wanted = functools.reduce(
+        operator.or_, (wanted_by(command, spec) for command in commands), Wanted()
+    )
     with reading_once(spec.data, wanted), checksums.remembering():
         for command in commands:
             yield command, execute(command, job, jobs, scheduler)

@@ -65,14 +65,14 @@ def select_trips(recipe: Recipe, trips: Trips, in_full: bool = False) -> tuple[T
     vessels = vessel_codes(trips.table, recipe.spec)
     kept, probability, groups = np.zeros(len(catch), dtype=bool), np.full(len(catch), np.nan), []
     for keys, rows in each_group(trips, settings.by):
-        found = Occurrences(present[rows].tocsc(), catches.species, catch[rows] > 0, position)
+        occurrences = Occurrences(present[rows].tocsc(), catches.species, catch[rows] > 0, position)
         with messages.about(describe(keys)):
             chosen = select_from(
-                found, settings, f"`{target}`" + (f" in {describe(keys)}" if keys else "")
+                occurrences, settings, f"`{target}`" + (f" in {describe(keys)}" if keys else "")
             )
         kept[rows] = chosen.kept
         probability[rows] = np.nan if chosen.probability is None else chosen.probability
-        by_year = kept_by_year(trips.keep(rows).table.factor(year), chosen.kept, found.hit)
+        by_year = kept_by_year(trips.keep(rows).table.factor(year), chosen.kept, occurrences.hit)
         counts = chosen.tables["classification"].assign(n_vessels=_count(vessels, rows))
         groups.append((keys, chosen.tables | {"classification": counts, "trips_by_year": by_year}))
     if settings.method == "stephens-maccall" and not trips.table.find("probability"):
@@ -109,8 +109,8 @@ def _refuse_no_catch(hit: Mask, subject: str) -> None:
         )
 
 
-def select_from(found: Occurrences, settings: SelectSpecies, subject: str) -> TripSelection:
-    _refuse_no_catch(found.hit, subject)
+def select_from(occurrences: Occurrences, settings: SelectSpecies, subject: str) -> TripSelection:
+    _refuse_no_catch(occurrences.hit, subject)
     if settings.method == "association":
-        return by_association(found, settings.threshold, settings.min_trips)
-    return by_stephens_maccall(found, settings)
+        return by_association(occurrences, settings.threshold, settings.min_trips)
+    return by_stephens_maccall(occurrences, settings)

@@ -25,8 +25,8 @@ def sample_tables(seed: int = SEED) -> dict[str, pd.DataFrame]:
     tables: dict[str, pd.DataFrame] = {}
     trends = []
     for number, fishery in enumerate(_FISHERIES):
-        own, abundance = fishery(np.random.default_rng([seed, number]))
-        tables |= own
+        sample, abundance = fishery(np.random.default_rng([seed, number]))
+        tables |= sample
         for series, values in abundance.items():
             trend = (values / values.mean()).round(4)
             trends.append(

@@ -20,8 +20,8 @@ def varying_stations(
 ) -> pd.DataFrame:
     """`level` is the SD of a station's log rho, and `shape` that of its tilt and of its wave."""
     place = (LENGTHS - 30) / 12
-    own = rng.normal(0, [level, shape, shape], (stations, 3))
-    effects = own @ np.array([np.ones(len(place)), place, np.cos(2 * place)])
+    level_and_shape = rng.normal(0, [level, shape, shape], (stations, 3))
+    effects = level_and_shape @ np.array([np.ones(len(place)), place, np.cos(2 * place)])
     share = special.expit(np.log(humped_factor(LENGTHS)) + effects)
     if phi:
         share = rng.beta(phi * share, phi * (1 - share))

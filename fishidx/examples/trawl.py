@@ -69,7 +69,7 @@ def length_factor(length: np.ndarray) -> np.ndarray:
 
 def _paired_lengths(rng: Rng) -> pd.DataFrame:
     station, length = (
-        own.ravel() for own in np.meshgrid(np.arange(1, 41), np.arange(12, 62, 2), indexing="ij")
+        axis.ravel() for axis in np.meshgrid(np.arange(1, 41), np.arange(12, 62, 2), indexing="ij")
     )
     density = rng.gamma(1.5, 12, 41)[station] * np.exp(
         -0.5 * ((length - rng.normal(34, 6, 41)[station]) / 9) ** 2
@@ -122,5 +122,5 @@ def related_species(rng: Rng, spread: float = 0.3) -> tuple[Pairs, Floats, Mask]
         for m, r, p in zip(means, rho, phi, strict=True)
     ]
     draws = [draw_pairs(scenario, 1, rng) for scenario in scenarios]
-    old, new = np.vstack([own.old for own in draws]), np.vstack([own.new for own in draws])
+    old, new = np.vstack([draw.old for draw in draws]), np.vstack([draw.new for draw in draws])
     return Pairs(old, new, np.ones(old.shape, dtype=bool)), rho, means < 1

@@ -57,7 +57,7 @@ class IndexData:
             calibration=None if self.calibration is None else self.calibration[rows],
             vessels=None if self.vessels is None else self.vessels[rows],
             weights=None if self.weights is None else self.weights[rows],
-            offsets={part: own[rows] for part, own in self.offsets.items()},
+            offsets={part: offset[rows] for part, offset in self.offsets.items()},
         )
 
     @property
@@ -74,7 +74,9 @@ class IndexData:
         if not self.extra_years:
             return drop_unused(column)
         kept = {*drop_unused(column).cat.categories, *self.extra_years}
-        return column.cat.set_categories([own for own in column.cat.categories if own in kept])
+        return column.cat.set_categories(
+            [category for category in column.cat.categories if category in kept]
+        )
 
     @cached_property
     def _coded_years(self) -> tuple[Ints, list[Any]]:
@@ -98,19 +100,19 @@ class IndexData:
     @cached_property
     def whole_years(self) -> Ints:
         """For each level of the year, the number of the year that it is, or is a part of."""
-        own = [self.time_steps.get(label, [label])[0] for label in self.years]
-        return pd.factorize(np.array(own, dtype=object))[0]
+        labels = [self.time_steps.get(label, [label])[0] for label in self.years]
+        return pd.factorize(np.array(labels, dtype=object))[0]
 
     @cached_property
     def year_cells(self) -> pd.DataFrame:
         """A row for each year, with whatever follows from the year alone."""
-        own = {}
+        by_step = {}
         if self.by_step:  # from a trip in the same part of any year, since a step may have none
             part = pd.factorize(pd.Series([self.time_steps[step][1] for step in self.years]))[0]
             rows = representatives(part[self.year_codes], len(part))[part]
-            own = {name: self.frame[name].array[rows] for name in self.by_step}
+            by_step = {name: self.frame[name].array[rows] for name in self.by_step}
         return pd.DataFrame(
-            {self.year: pd.Categorical.from_codes(range(len(self.years)), self.years), **own}
+            {self.year: pd.Categorical.from_codes(range(len(self.years)), self.years), **by_step}
         )
 
     @property
@@ -193,7 +195,7 @@ class IndexModel:
         if self.at is None:
             return data.year_cells
         values = self.at.iloc[np.zeros(len(data.years), dtype=int)]
-        return data.year_cells.assign(**{name: own.array for name, own in values.items()})
+        return data.year_cells.assign(**{name: value.array for name, value in values.items()})
 
     def with_index(self, **changes: object) -> "IndexModel":
         index = self.settings.index.model_copy(update=changes)
@@ -206,6 +208,6 @@ class IndexModel:
 def with_mesh(model: IndexModel, data: IndexData, edge: float) -> IndexModel:
     """On a mesh that is built for these trips."""
     assert model.domain is not None and model.grid is not None
-    trips, cells = (own[[X, Y]].to_numpy() for own in (data.frame, model.grid.cells))
+    trips, cells = (frame[[X, Y]].to_numpy() for frame in (data.frame, model.grid.cells))
     mesh = mesh_around(np.vstack([trips, cells]), edge, trips, data.catch / data.effort)
     return replace(model, domain=replace(model.domain, mesh=mesh, edge=edge))

@@ -160,9 +160,9 @@ class Fit:
         if not (applies and self.method.classical):
             return 1.0
         df = predictor.df_residual - self.model.observations.pseudo_df
-        if (found := likelihood.pearson(self.pattern_eta) / df) < 1e-20:
+        if (ratio := likelihood.pearson(self.pattern_eta) / df) < 1e-20:
             raise ModelError("the model fits every row exactly, so it has no variance")
-        return found
+        return ratio
 
     @property
     def overdispersion(self) -> float:

@@ -84,7 +84,7 @@ def type3_table(fit: FittedPredictor) -> pd.DataFrame:
 
 def _wald(fit: FittedPredictor, layout: TermLayout) -> tuple[int, float]:
     if layout.term.smooth:
-        tests = [curve_test(fit, own) for own in fit.curves if own.term == layout.term]
+        tests = [curve_test(fit, curve) for curve in fit.curves if curve.term == layout.term]
         return sum(df for df, _ in tests), sum(statistic for _, statistic in tests)
     rows = _hypothesis(fit, layout)
     if len(rows) and not fit.aliasing.estimable(rows).all():
@@ -98,7 +98,7 @@ def _wald(fit: FittedPredictor, layout: TermLayout) -> tuple[int, float]:
 
 def curve_test(fit: FittedPredictor, curve: Curve) -> tuple[int, float]:
     """Wald's test of a curve's values, in as many directions as the data decide (Wood 2013)."""
-    layout = next(own for own in fit.design.layouts if own.term == curve.term)
+    layout = next(layout for layout in fit.design.layouts if layout.term == curve.term)
     coding = fit.sample.smooth(curve.term.variables[0])
     rows = np.ones(len(fit.sample), dtype=bool)
     if curve.level:
@@ -119,7 +119,7 @@ def curve_test(fit: FittedPredictor, curve: Curve) -> tuple[int, float]:
 def _hypothesis(fit: FittedPredictor, tested: TermLayout) -> Floats:
     """The term's effects, averaged equally over whatever it interacts with."""
     rows = np.zeros((tested.width, fit.design.width))
-    own = {axis.variable: axis for axis in tested.axes}
+    axes = {axis.variable: axis for axis in tested.axes}
     for layout in fit.design.layouts:
         if (
             layout.term.contains(tested.term)
@@ -127,11 +127,11 @@ def _hypothesis(fit: FittedPredictor, tested: TermLayout) -> Floats:
             and tested.width
             and not layout.term.smooth
         ):
-            pieces = [_piece(axis, own.get(axis.variable)) for axis in layout.axes]
-            order = [axis.variable for axis in layout.axes if axis.variable in own]
-            shape = [len(own[variable].labels) for variable in order]
+            pieces = [_piece(axis, axes.get(axis.variable)) for axis in layout.axes]
+            order = [axis.variable for axis in layout.axes if axis.variable in axes]
+            shape = [len(axes[variable].labels) for variable in order]
             block = functools.reduce(np.kron, pieces).reshape(*shape, layout.width)
-            block = block.transpose([*map(order.index, own), len(order)])
+            block = block.transpose([*map(order.index, axes), len(order)])
             rows[:, layout.columns] = block.reshape(tested.width, layout.width)
     return rows
 

@@ -19,7 +19,9 @@ def marginal_rows(design: Design, given: Mapping[str, Floats], margins: str = "e
     """
     n = len(next(iter(given.values()))) if given else 1
     nests = _nests(design, given)
-    return np.hstack([_term_rows(design, own, given, margins, nests, n) for own in design.layouts])
+    return np.hstack(
+        [_term_rows(design, layout, given, margins, nests, n) for layout in design.layouts]
+    )
 
 
 def _term_rows(
@@ -72,11 +74,11 @@ def _nests(design: Design, given: Mapping[str, Floats]) -> list[list[FactorAxis]
     """Sets of nested factors, of which only the combinations that exist are averaged."""
     nests: list[dict[str, FactorAxis]] = []
     for layout in (layout for layout in design.layouts if design.is_nested(layout.term)):
-        own = {a.variable.name: a for a in layout.axes if isinstance(a, FactorAxis)}
-        if own.keys().isdisjoint(given):
-            joined = [nest for nest in nests if nest.keys() & own.keys()]
-            nests = [nest for nest in nests if nest.keys().isdisjoint(own)]
-            nests.append({name: a for nest in (*joined, own) for name, a in nest.items()})
+        axes = {a.variable.name: a for a in layout.axes if isinstance(a, FactorAxis)}
+        if axes.keys().isdisjoint(given):
+            joined = [nest for nest in nests if nest.keys() & axes.keys()]
+            nests = [nest for nest in nests if nest.keys().isdisjoint(axes)]
+            nests.append({name: a for nest in (*joined, axes) for name, a in nest.items()})
     return [list(nest.values()) for nest in nests]
 
 

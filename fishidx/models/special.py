@@ -26,17 +26,17 @@ def trigamma(x: Floats) -> Floats:
     """By the recurrence and the asymptotic series: on long arrays, far quicker than SciPy."""
     if x.size < 100:
         return special.zeta(2, x)
-    total, own = np.zeros(x.shape), np.empty(x.shape)
+    total, result = np.zeros(x.shape), np.empty(x.shape)
     for step in range(6):
-        np.add(x, step, out=own)
-        total += np.reciprocal(np.square(own, out=own), out=own)
+        np.add(x, step, out=result)
+        total += np.reciprocal(np.square(result, out=result), out=result)
     r = 1 / (x + 6)
     s = r * r
-    own.fill(-691 / 2730)
+    result.fill(-691 / 2730)
     for bernoulli in (5 / 66, -1 / 30, 1 / 42, -1 / 30, 1 / 6):
-        own *= s
-        own += bernoulli
-    return total + r + s * (0.5 + r * own)
+        result *= s
+        result += bernoulli
+    return total + r + s * (0.5 + r * result)
 
 
 def hyp0f1(b: float, x: Floats) -> Floats:
@@ -51,7 +51,7 @@ def hyp0f1(b: float, x: Floats) -> Floats:
         cancelled = (x < 0) & ~(size / _MOST_CANCELLED < np.abs(total))
     if cancelled.any():
         total = np.array(total)
-        total[cancelled] = [_alternating_0f1(b, float(own)) for own in np.asarray(x)[cancelled]]
+        total[cancelled] = [_alternating_0f1(b, float(value)) for value in np.asarray(x)[cancelled]]
     return total
 
 

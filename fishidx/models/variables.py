@@ -140,7 +140,7 @@ def summands(node: Node) -> tuple[list[Node], bool]:
 def parse_smooth(node: Apply) -> list[Term]:
     """A curve for each level is centred, so the levels need a main effect too."""
     covariates, smooth, by = read_smooth(node)
-    value = Apply(node.head, tuple(_covariate(_bare(own)) for own in covariates))
+    value = Apply(node.head, tuple(_covariate(_bare(covariate)) for covariate in covariates))
     variable = Variable(value, node.head, smooth=smooth)
     return [Term((_variable(by),)), Term((variable, _variable(by)))] if by else [Term((variable,))]
 

@@ -55,8 +55,8 @@ class CatchMatrix:
     @cached_property
     def totals(self) -> Floats:
         """Each trip's catch of all species, as far as it is known."""
-        own = self.amounts
-        return sum_by(own.indices, np.nan_to_num(own.data), own.shape[0])
+        amounts = self.amounts
+        return sum_by(amounts.indices, np.nan_to_num(amounts.data), amounts.shape[0])
 
     def locate(self, target: str) -> tuple[int, str | None]:
         """A target's species and, for `species/size class`, its class."""
@@ -141,7 +141,7 @@ def join_catches(
     trip = _trip_of_each_row(table, trips, settings.key)
     trips, several = _carry(trips, table, trip, first, settings.carry, singled)
     if survey := DatrasCatches.of(trips, table, trip, settings):
-        named = [*(own.partition("/")[0] for own in targets), *leaves(settings.complexes)]
+        named = [*(target.partition("/")[0] for target in targets), *leaves(settings.complexes)]
         table = survey.tidy_records([*named, *settings.ignore])
     if settings.columns:
         matrix, amount = _wide(table, trip, trips, settings, frames[1])
@@ -272,10 +272,10 @@ def _once(table: Table, used: Mask, first: Mask) -> Mask:
 
 
 def _ignored(species: list[str], ignore: list[str], where: str) -> Mask:
-    found = find_labels(ignore, species)
-    if absent := [name for name, position in zip(ignore, found, strict=True) if position < 0]:
+    at = find_labels(ignore, species)
+    if absent := [name for name, position in zip(ignore, at, strict=True) if position < 0]:
         note(f"{where}: `ignore` lists {listing(absent)}, which the table does not have.")
-    return np.isin(np.arange(len(species)), found)
+    return np.isin(np.arange(len(species)), at)
 
 
 def _wide(
@@ -329,7 +329,7 @@ def _stacked(columns: list[tuple[Ints, Floats]], n_trips: int) -> sparse.csc_arr
     """Each column is its trips and their amounts. A trip's rows are summed."""
     starts = np.cumsum([0, *(len(trip) for trip, _ in columns)])
     starts = starts.astype(np.int32) if starts[-1] < 2**31 else starts  # or all indices widen
-    trips, amounts = (np.concatenate(own) for own in zip(*columns, strict=True))
+    trips, amounts = (np.concatenate(values) for values in zip(*columns, strict=True))
     matrix = sparse.csc_array((amounts, trips, starts), (n_trips, len(columns)))
     matrix.sum_duplicates()
     return matrix

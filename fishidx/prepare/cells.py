@@ -45,7 +45,7 @@ def _plan(key: str, before: int, made: list[Derivation], known: set[str]) -> set
 
     The cells' own columns are taken to be as the trips' are after the last step.
     """
-    making = [at for at, own in enumerate(made) if name_key(own.column) == key]
+    making = [at for at, rows in enumerate(made) if name_key(rows.column) == key]
     if key in known:
         return None if making and making[-1] >= before else set()
     if not (earlier := [at for at in making if at < before]):

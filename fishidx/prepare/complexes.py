@@ -28,8 +28,8 @@ def stocks_of(labels: list[str], settings: Catches, where: str) -> tuple[list[st
 def _positions(
     name: str, members: list[str], labels: list[str], ignore: list[str], where: str
 ) -> list[int]:
-    found = find_labels(members, labels).tolist()
-    for member in (member for member, at in zip(members, found, strict=True) if at < 0):
+    positions = find_labels(members, labels).tolist()
+    for member in (member for member, at in zip(members, positions, strict=True) if at < 0):
         if find_labels([member], ignore)[0] >= 0:
             raise SpecError(
                 f"`{member}` is in the complex `{name}`, and in `ignore`. Take it out of one."
@@ -38,20 +38,22 @@ def _positions(
             f"the complex `{name}` lists `{member}`, which is not in {where}. "
             f"{suggest(member, labels)} If it was never caught, take it out."
         )
-    if (own := int(find_labels([name], labels)[0])) >= 0 and own not in found:
-        note(f"{where}: the label `{labels[own]}` counts toward the complex of that name.")
-        found.append(own)
-    return found
+    if (position := int(find_labels([name], labels)[0])) >= 0 and position not in positions:
+        note(f"{where}: the label `{labels[position]}` counts toward the complex of that name.")
+        positions.append(position)
+    return positions
 
 
 def refuse_factors_by_label(name: str, members: list[str], with_factors: list[str]) -> None:
     """A complex is converted as a whole, so by a factor that was found for the whole."""
     others = [member for member in members if find_labels([member], [name])[0] < 0]
-    has_own = len(others) == len(members) and find_labels([name], with_factors)[0] >= 0
+    has_factor = len(others) == len(members) and find_labels([name], with_factors)[0] >= 0
     apart = [
-        own for own, at in zip(others, find_labels(others, with_factors), strict=True) if at >= 0
+        other
+        for other, at in zip(others, find_labels(others, with_factors), strict=True)
+        if at >= 0
     ]
-    if apart and not has_own:
+    if apart and not has_factor:
         raise SpecError(
             f"the factors are for {ticked(apart)}, and the target `{name}` is a complex, whose "
             "catch is converted as one. Give a factor under its name, in place of its labels'."

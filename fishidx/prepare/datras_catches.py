@@ -168,6 +168,6 @@ class DatrasCatches:
         system, coded = np.append(systems, -1)[ids.codes], (ids.codes >= 0) & (self.haul >= 0)
         shared = np.isin(system, system[of_species])
         every, alike = (
-            sum_by(self.haul[coded], own, len(self.hauls)) for own in (None, shared[coded])
+            sum_by(self.haul[coded], weights, len(self.hauls)) for weights in (None, shared[coded])
         )
         return (every > 0) & (alike == 0)

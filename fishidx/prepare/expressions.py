@@ -161,12 +161,12 @@ class _Evaluator:
 
     def among(self, node: Node, column: pd.Series, literals: list[str]) -> Mask:
         codes, labels = codes_of(column)
-        found = find_labels(literals, labels)
-        for literal, position in zip(literals, found, strict=True):
+        at = find_labels(literals, labels)
+        for literal, position in zip(literals, at, strict=True):
             if position < 0 and not (is_numeric(column) and re.fullmatch(r"[-+.e\d]+", literal)):
                 hint = suggest(literal, map(label_of, labels[:1000]))
                 warn(f"`{syntax.show(node)}` is never {shorten(literal)!r}. {hint}")
-        return np.isin(codes, found[found >= 0])
+        return np.isin(codes, at[at >= 0])
 
     def call(self, node: Apply) -> Value:
         name, arguments = node.head, node.arguments

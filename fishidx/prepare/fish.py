@@ -43,8 +43,8 @@ class Fish(FishRows):
         self.table.refuse(rows, f"`{self.column}` is not positive", ". Correct the lengths.")
 
     def rows_of(self, species: int, size: str | None) -> Mask:
-        own = self.species == species
-        return own & (self.size == self.classes.index(size)) if size else own
+        of_species = self.species == species
+        return of_species & (self.size == self.classes.index(size)) if size else of_species
 
     def warn_of_small(self, species: int) -> None:
         if (rows := (self.species == species) & (self.size == _TOO_SMALL)).any():
@@ -105,7 +105,7 @@ def _size_classes(table: Table, settings: Lengths, length: Floats) -> Ints:
     ]
     if (np.diff(limits) <= 0).any():
         raise SpecError("list the size classes from the smallest up, each with its least length.")
-    options = np.array([np.searchsorted(own, length, side="right") - 1 for own in limits])
+    options = np.array([np.searchsorted(limit, length, side="right") - 1 for limit in limits])
     size = np.where((options == options[0]).all(axis=0), options[0], _UNKNOWN)
     if by_sex and settings.sex:
         codes, labels = codes_of(table.column(settings.sex))
@@ -127,7 +127,7 @@ def length_tables(fish: Fish, rows: Mask, years: pd.Series) -> dict[str, pd.Data
     frequency = bins.groupby(["year", "lower"], observed=True)["n"].sum().reset_index()
     frequency.insert(2, "upper", frequency["lower"] + width)
     by_year = frame.groupby("year", observed=False)
-    summary = pd.DataFrame([_summary(own) for _, own in by_year])
+    summary = pd.DataFrame([_summary(of_year) for _, of_year in by_year])
     summary.insert(0, "n_trips", years.value_counts(sort=False).to_numpy())
     labels = dict(zip(years.cat.categories, level_values(years.cat.categories), strict=True))
     summary.insert(0, "year", list(labels.values()))

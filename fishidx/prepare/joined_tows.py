@@ -52,8 +52,12 @@ class JoinedTows(Tows):
 
     def _read(self) -> pd.DataFrame:
         tows = self._tows()
-        own = self.source.catches.rows
-        caught = self._of_rows(own) if own and own.settings.species else self._of_matrix()
+        catch_rows = self.source.catches.rows
+        caught = (
+            self._of_rows(catch_rows)
+            if catch_rows and catch_rows.settings.species
+            else self._of_matrix()
+        )
         named = caught["species"] >= 0
         if "sampled" in caught:  # an empty tow's row gives its own
             empty = caught[~caught["row"].isin(caught.loc[named, "row"])].groupby("row")
@@ -91,22 +95,26 @@ class JoinedTows(Tows):
         rows = pd.DataFrame({"row": cells.row, "species": cells.col, "count": cells.data})
         return rows.astype({"row": np.intp, "species": np.intp})
 
-    def _of_rows(self, own: CatchRows) -> pd.DataFrame:
-        source, table = self.source, _with_columns(own, self.source)
-        if source.weight and own.settings.repeats == "once":
+    def _of_rows(self, catch_rows: CatchRows) -> pd.DataFrame:
+        source, table = self.source, _with_columns(catch_rows, self.source)
+        if source.weight and catch_rows.settings.repeats == "once":
             raise SpecError("`repeats: once` does not say whether weights repeat too. Remove one.")
-        tow = np.full(len(own.first) + 1, -1)
-        tow[own.first[self.trips.positions]] = np.arange(len(self.table))
-        found = {"row": tow[own.trip], "line": np.arange(len(table)), "count": own.amount}
-        found["species"] = _species_of_rows(source.catches, own)
-        self.columns["count"] = table, own.amount_name
+        tow = np.full(len(catch_rows.first) + 1, -1)
+        tow[catch_rows.first[self.trips.positions]] = np.arange(len(self.table))
+        columns = {
+            "row": tow[catch_rows.trip],
+            "line": np.arange(len(table)),
+            "count": catch_rows.amount,
+        }
+        columns["species"] = _species_of_rows(source.catches, catch_rows)
+        self.columns["count"] = table, catch_rows.amount_name
         for measure, text in (("weight", source.weight), ("sampled", source.sampled)):
             if text and (measure == "weight" or _is_in(table, text) or not self._of_tows(text)):
-                found[measure] = _numbers(table, text)
+                columns[measure] = _numbers(table, text)
                 self.columns[measure] = table, table.find(text) or text
         if source.length:
-            found["length"] = table.measurements(source.length)
-        return pd.DataFrame(found)[found["row"] >= 0]
+            columns["length"] = table.measurements(source.length)
+        return pd.DataFrame(columns)[columns["row"] >= 0]
 
     def _of_tows(self, text: str) -> bool:
         return any(map(self.table.find, _names_in(text)))
@@ -157,10 +165,10 @@ class JoinedTows(Tows):
         self.rows = pd.concat([rows[~twice], sums]).sort_index()
 
 
-def _species_of_rows(catches: CatchMatrix, own: CatchRows) -> Ints:
+def _species_of_rows(catches: CatchMatrix, catch_rows: CatchRows) -> Ints:
     """Where several labels count as one stock, that stock."""
     stock = catches.stock
-    return own.species if stock is None else np.append(stock, -1)[own.species]
+    return catch_rows.species if stock is None else np.append(stock, -1)[catch_rows.species]
 
 
 def _names_in(text: str) -> list[str]:
@@ -180,15 +188,19 @@ def _numbers(table: Table, text: str) -> Floats:
     return table.assign(text, column_from(text, table)).numbers(text)
 
 
-def _with_columns(own: CatchRows, source: Joined) -> Table:
+def _with_columns(catch_rows: CatchRows, source: Joined) -> Table:
     """The joined table again, with the columns that the join had no use for."""
     texts = filter(None, (source.weight, source.sampled, source.length))
     names = [name for text in texts for name in _names_in(text)]
-    if not any(_is_in(own.table, name) and not own.table.find(name) for name in names):
-        return own.table
-    wanted = Wanted([*columns_named(own.settings), *names], [str(own.settings.species)])
-    table = read_table(own.settings, wanted, own.origin.frame)
-    if len(table) != len(own.table):
-        table.require(own.settings.key, "so it is of no tow")
+    if not any(
+        _is_in(catch_rows.table, name) and not catch_rows.table.find(name) for name in names
+    ):
+        return catch_rows.table
+    wanted = Wanted(
+        [*columns_named(catch_rows.settings), *names], [str(catch_rows.settings.species)]
+    )
+    table = read_table(catch_rows.settings, wanted, catch_rows.origin.frame)
+    if len(table) != len(catch_rows.table):
+        table.require(catch_rows.settings.key, "so it is of no tow")
         raise DataError(f"{table.name}: some rows hold no catch, only notes. Remove them.")
     return table

@@ -36,8 +36,12 @@ def read_trips(recipe: Recipe, frames: Frames, wanted: Wanted) -> Trips:
             source, replace(wanted, names=names, labels=[*wanted.labels, *key]), frames[0], "trip"
         )
     # A tidy column of a DATRAS file gives way to one that a step makes under its name.
-    new = [own for own in derivations(spec.prepare) if own.column not in own.sources]
-    made = {name_key(own.column) for own in new} - set(map(name_key, table.header))
+    new = [
+        derivation
+        for derivation in derivations(spec.prepare)
+        if derivation.column not in derivation.sources
+    ]
+    made = {name_key(name.column) for name in new} - set(map(name_key, table.header))
     offered = [name for name in table.frame if name_key(name) in made and name not in key]
     table = replace(table, frame=table.frame.drop(columns=offered)) if offered else table
     wide = tuple(catches.columns) if catches and not catches.path else ()

@@ -27,7 +27,10 @@ class Tows:
         self.station, self.n_stations = group_codes(columns, len(table))
         self.first_rows = representatives(self.station, self.n_stations)
         self.names = np.array(
-            ["/".join(own) for own in zip(*(c.iloc[self.first_rows] for c in columns), strict=True)]
+            [
+                "/".join(values)
+                for values in zip(*(c.iloc[self.first_rows] for c in columns), strict=True)
+            ]
         )
         self.rows = self._read()
 
@@ -54,9 +57,9 @@ class Tows:
         def read(pair: Pair | None, default: float) -> Floats | float:
             return self.table.numbers(getattr(pair, side)) if pair else default
 
-        own = self.settings
+        settings = self.settings
         defaults = {"count": np.nan, "weight": np.nan, "effort": 1.0, "sampled": 1.0}
-        return {name: read(getattr(own, name), default) for name, default in defaults.items()}
+        return {name: read(getattr(settings, name), default) for name, default in defaults.items()}
 
     def _wide(self, shared: pd.DataFrame) -> pd.DataFrame:
         sides = [
@@ -68,7 +71,7 @@ class Tows:
         vessels = self.settings.vessel
         assert vessels is not None
         codes, labels = codes_of(self.table.factor(vessels.column))
-        old, new = (find_labels(labels, own) >= 0 for own in (vessels.old, vessels.new))
+        old, new = (find_labels(labels, label) >= 0 for label in (vessels.old, vessels.new))
         side = np.append(np.select([old, new], [OLD, NEW], -1), -1)[codes]
         others = ticked(np.array(labels)[~old & ~new]) or "missing"
         rest = (
@@ -91,10 +94,10 @@ class Tows:
         self, bad: pd.Series | Mask, fault: str, remedy: str, measure: str | None = None
     ) -> None:
         """An error that lists the stations and lines of these rows, if there are any."""
-        own = self.rows[np.asarray(bad)]
-        if len(own):
-            stations = self.names[np.unique(own["station"])]
-            table, positions = self.lines_of(own, measure)
+        bad_rows = self.rows[np.asarray(bad)]
+        if len(bad_rows):
+            stations = self.names[np.unique(bad_rows["station"])]
+            table, positions = self.lines_of(bad_rows, measure)
             lines = table.place(np.isin(np.arange(len(table)), positions))
             raise DataError(
                 f"{table.name}: {fault} at {plural(len(stations), 'station')}: "

@@ -46,7 +46,7 @@ def check(name: str, queried: object, finding: str, fine: str, step: str) -> Che
 def index_checks(tables: Tables) -> list[Check]:
     sources = [_sampling, _residuals, _simulated, _dispersion, _smooths, _standardization]
     sources += [_retrospective, _choice]
-    return [found for source in sources for found in source(tables)]
+    return [check for source in sources for check in source(tables)]
 
 
 def _sampling(tables: Tables) -> Iterator[Check]:
@@ -111,9 +111,9 @@ def _residuals(tables: Tables) -> Iterator[Check]:
     sizes = tables["residual_histogram"].groupby("part")["n"].sum()
     gap = (points["observed"] - points["expected"]).abs().groupby(points["part"]).max()
     off = [
-        f"the {part} part (by {own:.2f} SD)"
-        for part, own in gap.items()
-        if own > _RESIDUAL_SLACK + 6 / np.sqrt(sizes[part])
+        f"the {part} part (by {value:.2f} SD)"
+        for part, value in gap.items()
+        if value > _RESIDUAL_SLACK + 6 / np.sqrt(sizes[part])
     ]
     yield check(
         "Residual distribution",
@@ -143,9 +143,9 @@ def _central(points: pd.DataFrame) -> pd.DataFrame:
 def _simulated(tables: Tables) -> Iterator[Check]:
     if (table := tables.get("simulation_checks")) is None:
         return
-    for statistic, own in table.groupby("statistic", sort=False):
+    for statistic, rows in table.groupby("statistic", sort=False):
         name, subject, step = _SIMULATED[statistic]
-        finding = _departure(own)
+        finding = _departure(rows)
         yield check(
             name,
             finding,
@@ -173,11 +173,11 @@ def _dispersion(tables: Tables) -> Iterator[Check]:
         return
     fits = tables["fit"]
     fits = fits[fits["family"].isin(FIXED_VARIANCE) & (fits["dispersion"] == 1)]
-    for found in fits["pearson"] / fits["df_residual"]:
-        text = f"Pearson's statistic is {found:.2f} times its degrees of freedom."
+    for ratio in fits["pearson"] / fits["df_residual"]:
+        text = f"Pearson's statistic is {ratio:.2f} times its degrees of freedom."
         yield check(
             "Dispersion",
-            found > LARGEST_DISPERSION,
+            ratio > LARGEST_DISPERSION,
             f"{text} The limits are too narrow.",
             text,
             "Set `dispersion: pearson`, or use a negative binomial family.",
@@ -322,9 +322,9 @@ def simulation_checks(tables: Tables) -> list[Check]:
     summary = summary[summary["quantity"] == "index"] if "quantity" in summary else summary
     low = summary["coverage"] + 2.5 * summary["coverage_mcse"] < 0.93
     names = [
-        f"{name} ({int(own.sum())} of {len(own)} rows)"
-        for name, own in low.groupby(summary["estimator"], sort=False)
-        if own.any()
+        f"{name} ({int(rows.sum())} of {len(rows)} rows)"
+        for name, rows in low.groupby(summary["estimator"], sort=False)
+        if rows.any()
     ]
     return [
         check(

@@ -36,18 +36,21 @@ _STEPS_WITH_LEVELS = (
 
 def names_vessels(settings: object, keys: set[str], action: str = "keep") -> bool:
     """Whether a step of this kind may list vessels, since it reads one of their columns."""
-    names = [*columns_named(settings), *(own for own in leaves(settings) if isinstance(own, str))]
+    names = [
+        *columns_named(settings),
+        *(leaf for leaf in leaves(settings) if isinstance(leaf, str)),
+    ]
     return action in _STEPS_WITH_LEVELS and any(name_key(name) in keys for name in names)
 
 
 def without_private_findings(run: StoredRun) -> StoredRun:
     """The page still says that there is such a finding, and of what kind."""
-    found = run.tables.get("audit")
-    if found is None or not (private := found["confidential"].astype(bool)).any():
+    audit = run.tables.get("audit")
+    if audit is None or not (private := audit["confidential"].astype(bool)).any():
         return run
-    short = [f"A finding about `{name}` is {WITHHELD}." for name in found["column"]]
-    hidden = set(found.loc[private, "message"])
-    tables = run.tables | {"audit": found.assign(message=found["message"].mask(private, short))}
+    short = [f"A finding about `{name}` is {WITHHELD}." for name in audit["column"]]
+    hidden = set(audit.loc[private, "message"])
+    tables = run.tables | {"audit": audit.assign(message=audit["message"].mask(private, short))}
     if (points := tables.get("audit_by_year")) is not None:
         tables["audit_by_year"] = points[~private.to_numpy()[points["finding"] - 1]]
     warnings = [
@@ -106,14 +109,16 @@ class Censor:
             label_of(value) for group in self._shown_groups() for value in group.keys.values()
         }
         named = (
-            own for own in labels if len(own) > 2 and not re.fullmatch(r"[-+.\de]+( to .*)?", own)
+            label
+            for label in labels
+            if len(label) > 2 and not re.fullmatch(r"[-+.\de]+( to .*)?", label)
         )
         self.of_labels = _pattern(map(re.escape, sorted(named, key=len, reverse=True)))
 
     def _shown_groups(self) -> list[Group]:
         main = "index" if "index" in self.source.tables else "classification"
         groups = split_groups(self.source, main) if self.groups else []
-        return [own for own in groups if all(own.keys != thin.keys for thin in self.groups)]
+        return [group for group in groups if all(group.keys != thin.keys for thin in self.groups)]
 
     def run(self) -> StoredRun:
         run = self.source
@@ -122,13 +127,13 @@ class Censor:
             for key in ("warnings", "notes", "failed")
         }
         tables = {name: self._table(table) for name, table in run.tables.items() if name != "audit"}
-        if (found := run.tables.get("audit")) is not None:  # whose rows are referred to by number
-            private = found["confidential"] | found["message"].map(self._gives_away).astype(bool)
-            private |= ~found.index.isin(self._of_shown_groups(found).index)
+        if (audit := run.tables.get("audit")) is not None:  # whose rows are referred to by number
+            private = audit["confidential"] | audit["message"].map(self._gives_away).astype(bool)
+            private |= ~audit.index.isin(self._of_shown_groups(audit).index)
             groups = {
-                name: found[name].mask(private) for name in run.group_columns if name in found
+                name: audit[name].mask(private) for name in run.group_columns if name in audit
             }
-            tables["audit"] = found.assign(confidential=private, **groups)
+            tables["audit"] = audit.assign(confidential=private, **groups)
         record = run.record | said | {"withheld_groups": len(self.groups)}
         record["withheld_levels"] = int((~_matching(self.thin["term"], self.of_vessels)).sum())
         return replace(run, record=record, tables=tables)
@@ -175,14 +180,17 @@ class Censor:
 
     def _thin_levels(self, table: pd.DataFrame) -> np.ndarray:
         """Of a table by term and level. Vessels that are pooled by their effect may be shown."""
-        levels = table["level"].map(label_of, "ignore").fillna("").astype(str)
+        levels = table["level"].astype(object).map(label_of, "ignore").astype("string").fillna("")
         pooled = levels.str.fullmatch(r"group \d+").to_numpy()
         hidden = _matching(table["term"], self.of_vessels) & ~pooled
         for keys, rows in self._thin_by_group():
             in_group = _rows_of(table, keys)
             for name, thin in rows.groupby("term")["level"]:
                 of_term = np.all(
-                    [_matching(table["term"], _of_columns([own])) for own in name.split(":")],
+                    [
+                        _matching(table["term"], _of_columns([variable]))
+                        for variable in name.split(":")
+                    ],
                     axis=0,
                 )
                 # A covariate's classes differ from table to table, so one thin class hides all.
@@ -232,8 +240,8 @@ class Censor:
 
 
 def _matching(column: pd.Series, pattern: re.Pattern[str]) -> np.ndarray:
-    found = [value for value in column.dropna().unique() if pattern.search(str(value))]
-    return column.isin(found).to_numpy()
+    matches = [value for value in column.dropna().unique() if pattern.search(str(value))]
+    return column.isin(matches).to_numpy()
 
 
 def _rows_of(table: pd.DataFrame, keys: dict[str, object]) -> np.ndarray:
@@ -241,7 +249,9 @@ def _rows_of(table: pd.DataFrame, keys: dict[str, object]) -> np.ndarray:
     for name, value in keys.items():
         if name in table:
             same = [
-                own for own in table[name].dropna().unique() if label_of(own) == label_of(value)
+                cell_value
+                for cell_value in table[name].dropna().unique()
+                if label_of(cell_value) == label_of(value)
             ]
             rows &= table[name].isin(same).to_numpy()
     return rows

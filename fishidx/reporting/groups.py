@@ -47,7 +47,7 @@ class Group:
     def shares_in(self, message: str) -> bool:
         """Also where it is about the whole batch, or about a species in all its regions."""
         subject = message.partition(": ")[0]
-        named = {column: own for column, own in self.keys.items() if f"`{column}` " in subject}
+        named = {column: key for column, key in self.keys.items() if f"`{column}` " in subject}
         return Group(named, {}).is_subject_of(message)
 
 
@@ -57,8 +57,8 @@ def split_groups(run: StoredRun, main: str) -> list[Group]:
         return [Group({}, run.tables)]
     pieces = {
         name: {
-            _key(keys): _whole_numbers(own)
-            for keys, own in table.drop(columns=columns).groupby(
+            _key(keys): _whole_numbers(rows)
+            for keys, rows in table.drop(columns=columns).groupby(
                 [table[column] for column in columns], sort=False, dropna=False
             )
         }
@@ -72,7 +72,7 @@ def split_groups(run: StoredRun, main: str) -> list[Group]:
                 for column, value in zip(columns, keys, strict=True)
                 if value is not None
             },
-            {name: own[keys] for name, own in pieces.items() if keys in own},
+            {name: piece[keys] for name, piece in pieces.items() if keys in piece},
             number,
         )
         for number, keys in enumerate(pieces[main], start=1)

@@ -2,7 +2,7 @@
 
 import base64
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from importlib import resources
 from typing import Any
@@ -29,10 +29,14 @@ class GroupPage:
 def page_files(title: str, sections: list[Section]) -> Files:
     """report.html, which holds its figures, and each figure as PNG and as SVG."""
     plots, files = plots_of(sections), Files()
-    for drawn in parallel.run(render, plots, len(plots), "Figures", seconds=0.4):
+    for drawn in _drawn(plots):
         files |= drawn
     images = {plot.name: _address(plot.name, files) for plot in plots}
     return {PAGE: _html(title, sections, images), **files}
+
+
+def _drawn(plots: list[Plot]) -> Iterator[Files]:
+    return parallel.run(render, plots, len(plots), "Figures", seconds=0.4)
 
 
 def group_files(title: str, pages: list[GroupPage], files: Files) -> Files:
@@ -45,18 +49,21 @@ def group_files(title: str, pages: list[GroupPage], files: Files) -> Files:
 
 
 def _group_page(task: tuple[str, GroupPage, dict[str, str]]) -> bytes:
-    """A group that the report does not hold in full gets its first figure alone, since all of
-    them would take seconds for each group of hundreds."""
+    """A group that the report does not hold in full gets the figure of its index alone. All
+    of them would take seconds for each group of hundreds."""
     title, page, images = task
     sections = page.sections()
-    for plot in plots_of(sections)[:1] if not images else ():
-        images[plot.name] = _address(plot.name, render(plot, ["svg"]))
+    for plot in plots_of(sections):
+        if plot.name.startswith("index") and plot.name not in images:
+            images[plot.name] = _address(plot.name, render(plot, ["svg"]))
     sections = [_without_undrawn(section, images) for section in sections]
     return _html(f"{title}: {page.name}", sections, images, back=PAGE)
 
 
 def _without_undrawn(section: Section, images: Mapping[str, str]) -> Section:
-    kept = [own for own in section.blocks if not isinstance(own, Plot) or own.name in images]
+    kept = [
+        block for block in section.blocks if not isinstance(block, Plot) or block.name in images
+    ]
     if len(kept) < len(section.blocks):
         text = "This section has more figures if the group is listed as `groups` under `report`."
         kept.append(Paragraph(text))

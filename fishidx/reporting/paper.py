@@ -65,9 +65,9 @@ class Paper:
     def write(self, runs: dict[str, StoredRun]) -> None:
         if self.settings.confidential:
             runs = {command: without_private_findings(run) for command, run in runs.items()}
-        if (found := findings_of(runs)) is not None:
-            self.sections.append(audit_section(found, runs))
-            self.pieces["audit"] = [found.drop(columns="finding")]
+        if (findings := findings_of(runs)) is not None:
+            self.sections.append(audit_section(findings, runs))
+            self.pieces["audit"] = [findings.drop(columns="finding")]
         writers = {
             "standardize": self._indices,
             "select-species": self._species,
@@ -88,7 +88,7 @@ class Paper:
                 self.sections.append(Section("Confidentiality", [Paragraph(text)], "appendix"))
             if withheld:
                 self._say_withheld(command, withheld)
-        attention = open_findings(found) + queries_of_groups(self.tables["checklist"])
+        attention = open_findings(findings) + queries_of_groups(self.tables["checklist"])
         self.sections = _whole(self.lead, attention + other_warnings(runs), self.sections, runs)
 
     def _say_withheld(self, command: str, groups: int) -> None:
@@ -104,7 +104,7 @@ class Paper:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: pd.concat(own, ignore_index=True) for name, own in self.pieces.items()}
+        return {name: pd.concat(piece, ignore_index=True) for name, piece in self.pieces.items()}
 
     def _keep(self, name: str, group: str, table: pd.DataFrame) -> None:
         self.pieces.setdefault(name, []).append(
@@ -142,7 +142,7 @@ class Paper:
     def _batch(self, run: StoredRun, groups: list[Group], pages: list[IndexPage]) -> None:
         names = [group.name for group in groups]
         if absent := [
-            own for own in self.settings.groups or [] if find_labels([own], names)[0] < 0
+            name for name in self.settings.groups or [] if find_labels([name], names)[0] < 0
         ]:
             raise SpecError(f"the batch has no group `{absent[0]}`. {suggest(absent[0], names)}")
         shown = set(in_full(names, self.settings.groups)) & {page.group.name for page in pages}
@@ -152,10 +152,10 @@ class Paper:
         by_number = {page.group.number: page for page in pages}
         for group in groups:
             page = by_number.get(group.number)
-            own = page.sections(with_lead=True) if page and group.name in shown else []
-            self.sections += own
+            sections = page.sections(with_lead=True) if page and group.name in shown else []
+            self.sections += sections
             make = functools.partial(_group_sections, group, page, _about(group, run))
-            figures = tuple(plot.name for plot in plots_of(own))
+            figures = tuple(plot.name for plot in plots_of(sections))
             self.pages.append(GroupPage(group.page_name, group.name, make, figures))
 
     def _private(self, run: StoredRun) -> set[str]:
@@ -219,13 +219,13 @@ class Paper:
         series = {self.name: page.group.tables["index"]}
         for other in self.others:
             same = other.matching(page.group)
-            for own in (
+            for run in (
                 [same]
                 if same
                 else [g for g in other.groups[:8] if not g.failure("index") and not page.group.keys]
             ):
-                name = other.name if same else f"{other.name}: {own.name}"
-                series[name if name not in series else f"{name} ({len(series)})"] = own.tables[
+                name = other.name if same else f"{other.name}: {run.name}"
+                series[name if name not in series else f"{name} ({len(series)})"] = run.tables[
                     "index"
                 ]
         if len(series) < 2:
@@ -266,13 +266,15 @@ class Paper:
         """Of a run that has no index to tell it. Several targets have a log each."""
         log, private, sections = run.tables["data_log"], self._private(run), []
         first = next(iter(run.spec.target), None)
-        for target, own in log.groupby("target", sort=False) if "target" in log else [(first, log)]:
-            own = log_in_words(own, run.spec, private)
-            own["rule"] = own["rule"].map(self.censored)
+        for target, of_target in (
+            log.groupby("target", sort=False) if "target" in log else [(first, log)]
+        ):
+            of_target = log_in_words(of_target, run.spec, private)
+            of_target["rule"] = of_target["rule"].map(self.censored)
             blocks: list[Block] = [
-                Methods("Data", data_methods(own, run.spec, target, private, noun))
+                Methods("Data", data_methods(of_target, run.spec, target, private, noun))
             ]
-            blocks += log_table(own, noun) if len(own) > 1 else []
+            blocks += log_table(of_target, noun) if len(of_target) > 1 else []
             sections.append(
                 Section("Preparation", blocks, group=str(target) if "target" in log else "")
             )
@@ -307,17 +309,19 @@ def _whole(
 def _about(group: Group, run: StoredRun) -> StoredRun:
     """As much of the run as a group's page needs beside its own tables."""
     said = {kind: list(filter(group.shares_in, run.record[kind])) for kind in ("warnings", "notes")}
-    tables = {name: own for name, own in run.tables.items() if name in ("audit", "audit_by_year")}
+    tables = {
+        name: table for name, table in run.tables.items() if name in ("audit", "audit_by_year")
+    }
     return replace(run, record=run.record | said, tables=tables)
 
 
 def _group_sections(group: Group, page: IndexPage | None, run: StoredRun) -> list[Section]:
     runs = {"standardize": run}
-    found = findings_of(runs, group.keys)
-    audit = [] if found is None else [audit_section(found, runs)]
+    findings = findings_of(runs, group.keys)
+    audit = [] if findings is None else [audit_section(findings, runs)]
     if page is None:
         failure = [("Fit", str(group.failure("index")))]
         lead: list[Block] = [Paragraph("This group has no index.")]
-        return _whole(lead, failure + open_findings(found), audit, runs)
-    attention = open_findings(found) + queries(page.checks)
+        return _whole(lead, failure + open_findings(findings), audit, runs)
+    attention = open_findings(findings) + queries(page.checks)
     return _whole(page.lead(), attention, audit + page.sections(), runs)

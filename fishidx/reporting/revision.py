@@ -37,11 +37,15 @@ class Earlier:
     version: str | None = None
 
     def matching(self, group: Group) -> Group | None:
-        def key(own: Group) -> dict[str, str]:
-            return {name_key(name): str(value).casefold() for name, value in own.keys.items()}
+        def key(group: Group) -> dict[str, str]:
+            return {name_key(name): str(value).casefold() for name, value in group.keys.items()}
 
         return next(
-            (own for own in self.groups if key(own) == key(group) and not own.failure("index")),
+            (
+                other
+                for other in self.groups
+                if key(other) == key(group) and not other.failure("index")
+            ),
             None,
         )
 
@@ -53,7 +57,7 @@ def version_change(before: str | None, now: str) -> str:
 
 
 def spec_changes(before: Spec, now: Spec) -> list[str]:
-    old, new = (own.model_dump(mode="json", include=_ANALYSIS) for own in (before, now))
+    old, new = (spec.model_dump(mode="json", include=_ANALYSIS) for spec in (before, now))
     return _changes(old, new, "")
 
 
@@ -69,9 +73,9 @@ def _changes(before: Any, now: Any, path: str) -> list[str]:
         return [] if before == now else [path]
     keys = [key for key in {**before, **now} if key not in _IMMATERIAL]
     return [
-        found
+        change
         for key in keys
-        for found in _changes(before.get(key), now.get(key), f"{path}.{key}".lstrip("."))
+        for change in _changes(before.get(key), now.get(key), f"{path}.{key}".lstrip("."))
     ]
 
 
@@ -79,8 +83,8 @@ def on_common_scale(series: dict[str, pd.DataFrame]) -> pd.DataFrame | None:
     """Each index over its mean in the years that all have: a column for each, by year."""
     table = pd.DataFrame(
         {
-            name: pd.Series(own["index"].to_numpy(float), _year_keys(own["year"]))
-            for name, own in series.items()
+            name: pd.Series(index["index"].to_numpy(float), _year_keys(index["year"]))
+            for name, index in series.items()
         }
     )
     table = table.loc[sorted(table.index, key=lambda year: natural_order(str(year)))]
@@ -96,7 +100,7 @@ def revision_table(
     if table is None:
         return None
     had, has = (
-        table.index.isin(_year_keys(own.tables["index"]["year"])) for own in (before, group)
+        table.index.isin(_year_keys(run.tables["index"]["year"])) for run in (before, group)
     )
     table["revision_pct"] = 100 * (
         table["current"] / table["previous"].where(table["previous"] > 0) - 1
@@ -120,8 +124,8 @@ def _year_keys(years: pd.Series) -> list[object]:
 
 def _changed_years(group: Group, before: Group) -> list[object]:
     prints = [
-        own.assign(year=_year_keys(own["year"]), column=own["column"].map(name_key))
-        for own in (before.tables["fingerprints"], group.tables["fingerprints"])
+        table.assign(year=_year_keys(table["year"]), column=table["column"].map(name_key))
+        for table in (before.tables["fingerprints"], group.tables["fingerprints"])
     ]
     both = prints[0].merge(prints[1], on=["year", "column"])
     return list(both.loc[both["fingerprint_x"] != both["fingerprint_y"], "year"])
@@ -139,7 +143,7 @@ def _cause(
         )
     )
     formulas = [
-        list(own.tables["fit"]["formula"]) if "fit" in own.tables else [] for own in (before, group)
+        list(run.tables["fit"]["formula"]) if "fit" in run.tables else [] for run in (before, group)
     ]
     causes = [
         upgrade,

@@ -17,8 +17,10 @@ _LONGEST_GAP = 30  # among years that are only counted, as 1, 2, 3
 def year_positions(years: Iterable[object]) -> tuple[dict[str, int], bool]:
     """Each label's number, as in `2003` or `Cycle 2003`; failing that, its rank. And which."""
     labels = sorted({str(year) for year in years}, key=natural_order)
-    found = [re.search(r"^[0-9]{1,4}$|(?<![0-9])[12][0-9]{3}(?![0-9])", label) for label in labels]
-    numbers = [int(own[0]) for own in found if own]
+    matches = [
+        re.search(r"^[0-9]{1,4}$|(?<![0-9])[12][0-9]{3}(?![0-9])", label) for label in labels
+    ]
+    numbers = [int(part[0]) for part in matches if part]
     if len(set(numbers)) == len(labels) and _are_years(numbers):
         return dict(zip(labels, numbers, strict=True)), True
     return {label: rank for rank, label in enumerate(labels)}, False
@@ -37,10 +39,10 @@ def _are_years(numbers: list[int]) -> bool:
 
 def parts_of(years: Iterable[object]) -> dict[str, YearPart] | None:
     """If every label is a part of a year, and all are of one kind."""
-    found = {str(year): year_part(year) for year in years}
-    known = {label: own for label, own in found.items() if own}
-    alike = len({own.parts for own in known.values()}) == 1
-    return known if alike and len(set(known.values())) == len(found) else None
+    parts = {str(year): year_part(year) for year in years}
+    known = {label: part for label, part in parts.items() if part}
+    alike = len({part.parts for part in known.values()}) == 1
+    return known if alike and len(set(known.values())) == len(parts) else None
 
 
 def part_column(index: pd.DataFrame) -> str | None:
@@ -50,12 +52,12 @@ def part_column(index: pd.DataFrame) -> str | None:
 
 def step_labels(index: pd.DataFrame, years: pd.Series, parts: pd.Series) -> list[str | None]:
     def keys(*columns: pd.Series) -> list[str]:
-        return [" ".join(map(label_of, own)) for own in zip(*columns, strict=True)]
+        return [" ".join(map(label_of, values)) for values in zip(*columns, strict=True)]
 
     wanted = keys(years, parts)
     at = find_labels(wanted, keys(index["year"], index[part_column(index)]))
     labels = np.where(at < 0, np.array(wanted, object), index["time_step"].to_numpy(object)[at])
-    return [own if known else None for own, known in zip(labels, years.notna(), strict=True)]
+    return [label if known else None for label, known in zip(labels, years.notna(), strict=True)]
 
 
 def by_time_step(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
@@ -63,8 +65,8 @@ def by_time_step(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     if (index := tables.get("index")) is None or (name := part_column(index)) is None:
         return tables
     return {
-        key: own.assign(year=step_labels(index, own["year"], own[name])).drop(columns=name)
-        if {"year", name} <= set(own)
-        else own
-        for key, own in tables.items()
+        key: table.assign(year=step_labels(index, table["year"], table[name])).drop(columns=name)
+        if {"year", name} <= set(table)
+        else table
+        for key, table in tables.items()
     }

@@ -42,20 +42,22 @@ class PairedExperiment:
         pairs = draw_pairs(self.scenario, replicates, stream(seed, repr(self.scenario), batch))
         rows = []
         for name in self.estimators:
-            found = ESTIMATORS[name](pairs)
-            lower, upper = found.limits(Z_95, self.symmetric or name == "ratio")
-            rows.append(sums_of(found.rho, found.se, lower, upper, self.scenario.rho))
+            estimates = ESTIMATORS[name](pairs)
+            lower, upper = estimates.limits(Z_95, self.symmetric or name == "ratio")
+            rows.append(sums_of(estimates.rho, estimates.se, lower, upper, self.scenario.rho))
         return np.array(rows)
 
 
 def summary_table(
     study: Study, scenarios: Named, estimators: Sequence[str], symmetric: bool
 ) -> pd.DataFrame:
-    sums = study.run([PairedExperiment(own, tuple(estimators), symmetric) for _, own in scenarios])
+    sums = study.run(
+        [PairedExperiment(scenario, tuple(estimators), symmetric) for _, scenario in scenarios]
+    )
     labels = pd.DataFrame(
         [
-            {"scenario": name, **asdict(own), "estimator": e}
-            for name, own in scenarios
+            {"scenario": name, **asdict(scenario), "estimator": e}
+            for name, scenario in scenarios
             for e in estimators
         ]
     )
@@ -82,9 +84,9 @@ def planning_table(
         measures = ["cv", "cv_mcse", "estimable"]
         table[measures] = math.nan
         if experiments:
-            truth = np.array([own.scenario.rho for own in experiments])
-            found = summarise(np.vstack(study.run(experiments, "Planning")), truth)
-            table.loc[rows.index, measures] = found[measures].to_numpy()
+            truth = np.array([experiment.scenario.rho for experiment in experiments])
+            summaries = summarise(np.vstack(study.run(experiments, "Planning")), truth)
+            table.loc[rows.index, measures] = summaries[measures].to_numpy()
     settled = (table["cv"] - wanted).abs() <= 0.05 * wanted + 2 * table["cv_mcse"]
     enough = (table["stations"] == _FEWEST_STATIONS) & (table["cv"] < wanted)
     status = np.select(

@@ -43,12 +43,14 @@ def _is_in_index(fitted: IndexFit, grid: Grid, data: IndexData, model: IndexMode
 
 
 def _stacked(frames: list[pd.DataFrame], names: list[str]) -> pd.DataFrame:
-    def joined(own: list[pd.Series]) -> object:
-        if is_numeric(own[0]):
-            return np.concatenate(own)
-        return union_categoricals([x.cat.rename_categories(str) for x in own], ignore_order=True)
+    def joined(columns: list[pd.Series]) -> object:
+        if is_numeric(columns[0]):
+            return np.concatenate(columns)
+        return union_categoricals(
+            [x.cat.rename_categories(str) for x in columns], ignore_order=True
+        )
 
-    return pd.DataFrame({name: joined([own[name] for own in frames]) for name in names})
+    return pd.DataFrame({name: joined([frame[name] for frame in frames]) for name in names})
 
 
 def _likelihood(

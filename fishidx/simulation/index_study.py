@@ -82,27 +82,27 @@ class IndexExperiment:
         except FishidxError:
             return np.full((4, len(_QUANTITIES) * len(self.index)), np.nan)
         table["scaled_se"] = table["scaled"] * table["cv"]
-        own = (
+        names = (
             ["index", "se", "lower", "upper"],
             ["scaled", "scaled_se", "scaled_lower", "scaled_upper"],
             ["scaled", "scaled_se", "canonical_lower", "canonical_upper"],
         )
         # A draw with a truth of its own is put on the scale of the fitted one.
         change = self.targets / self._quantities(np.append(true, np.nan)[self.years])
-        return np.hstack([table[columns].to_numpy(float).T for columns in own]) * change
+        return np.hstack([table[columns].to_numpy(float).T for columns in names]) * change
 
 
 def index_summary(study: Study, experiments: Sequence[IndexExperiment]) -> pd.DataFrame:
     tables = []
-    for own, sums in zip(experiments, study.run(experiments), strict=True):
+    for experiment, sums in zip(experiments, study.run(experiments), strict=True):
         labels = {
-            "scenario": own.name,
-            "estimator": own.model.settings.family,
-            "quantity": np.repeat(_QUANTITIES, len(own.index)),
-            "year": own.data.year_values * len(_QUANTITIES),
-            "truth": own.targets,
+            "scenario": experiment.name,
+            "estimator": experiment.model.settings.family,
+            "quantity": np.repeat(_QUANTITIES, len(experiment.index)),
+            "year": experiment.data.year_values * len(_QUANTITIES),
+            "truth": experiment.targets,
         }
-        tables.append(_folded(pd.DataFrame(labels).join(summarise(sums, own.targets))))
+        tables.append(_folded(pd.DataFrame(labels).join(summarise(sums, experiment.targets))))
     return pd.concat(tables, ignore_index=True)
 
 

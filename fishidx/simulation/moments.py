@@ -20,7 +20,7 @@ def sums_of(
 def summarise(sums: Floats, truth: Floats | float) -> pd.DataFrame:
     """Each measure with its Monte Carlo standard error, for each row of sums."""
     total, n, *rest = np.atleast_2d(sums).T
-    d1, d2, d3, d4, v1, v2, vd, vdd, covered = (ratio(own, n) for own in rest)
+    d1, d2, d3, d4, v1, v2, vd, vdd, covered = (ratio(other, n) for other in rest)
     many = np.where(n > 1, n, np.nan)
     m2 = np.maximum(d2 - d1**2, 0)
     m3, m4 = d3 - 3 * d1 * d2 + 2 * d1**3, d4 - 4 * d1 * d3 + 6 * d1**2 * d2 - 3 * d1**4

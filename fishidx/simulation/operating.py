@@ -54,9 +54,9 @@ def operating_model(settings: Operating, rng: np.random.Generator) -> tuple[pd.D
 def _areas(settings: Operating, quality: Floats, time: Floats, rng: np.random.Generator) -> Ints:
     pull = settings.effort_shift * time / (settings.years - 1)
     below, level = np.zeros(len(time)), rng.random(len(time))
-    total, area = sum(np.exp(pull * own) for own in quality), np.zeros(len(time), dtype=np.intp)
-    for own in quality[:-1]:
-        below += np.exp(pull * own) / total
+    total, area = sum(np.exp(pull * value) for value in quality), np.zeros(len(time), dtype=np.intp)
+    for value in quality[:-1]:
+        below += np.exp(pull * value) / total
         area += level > below
     return area
 

@@ -43,20 +43,24 @@ class Study:
         keys = [self._key(experiment) for experiment in experiments]
         done = self._done
         stored = {
-            key: np.array(found)
+            key: np.array(saved)
             for key in keys
-            if key not in done and (found := self.load(key)) is not None
+            if key not in done and (saved := self.load(key)) is not None
         }
         if stored:
             messages.note(
                 f"Resuming: {plural(len(stored), 'scenario')} of {len(keys)} had finished."
             )
         done |= stored
-        todo = {key: own for key, own in zip(keys, experiments, strict=True) if key not in done}
-        starts = {key: range(0, self.replicates, own.batch_size) for key, own in todo.items()}
+        todo = {
+            key: experiment
+            for key, experiment in zip(keys, experiments, strict=True)
+            if key not in done
+        }
+        starts = {key: range(0, self.replicates, values.batch_size) for key, values in todo.items()}
         tasks = (
-            (own, self.seed, batch, min(own.batch_size, self.replicates - start))
-            for key, own in todo.items()
+            (values, self.seed, batch, min(values.batch_size, self.replicates - start))
+            for key, values in todo.items()
             for batch, start in enumerate(starts[key])
         )
         total, vectorised = (

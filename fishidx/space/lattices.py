@@ -71,7 +71,9 @@ def _drawn_to(trips: Floats, pulls: Floats, vertices: Floats, edge: float) -> Fl
     vertices, unit = vertices.copy(), edge / 1024  # rounded, so that no sum's order matters
     for _ in range(3):
         nearest = scipy.spatial.KDTree(vertices).query(trips)[1]
-        total, x, y = (sum_by(nearest, pulls * own, len(vertices)) for own in (1, *trips.T))
+        total, x, y = (
+            sum_by(nearest, pulls * component, len(vertices)) for component in (1, *trips.T)
+        )
         moved = total > 0
         vertices[moved] = np.round(np.c_[x, y][moved] / total[moved, None] / unit) * unit
     pairs = scipy.spatial.KDTree(vertices).query_pairs(_CLOSEST * edge, output_type="ndarray")

@@ -38,7 +38,9 @@ class Mesh:
         )
         links = sparse.csr_matrix(mesh._assemble(np.ones((len(triangles), 3, 3))))
         orders = (along, sparse.csgraph.reverse_cuthill_mckee(links, symmetric_mode=True))
-        order = min(orders, key=lambda own: np.ptp(np.argsort(own)[mesh.triangles], axis=1).max())
+        order = min(
+            orders, key=lambda weights: np.ptp(np.argsort(weights)[mesh.triangles], axis=1).max()
+        )
         return cls(mesh.vertices[order], np.argsort(order)[mesh.triangles])
 
     def _assemble(self, local: Floats) -> sparse.csr_array:
@@ -59,7 +61,8 @@ class Mesh:
         across, along = x.transpose(0, 2, 1), y.transpose(0, 2, 1)
         unit = 4 * areas_of(self.vertices, self.triangles)[:, None, None]
         return tuple(
-            self._assemble(own / unit) for own in (x * across, x * along + y * across, y * along)
+            self._assemble(result / unit)
+            for result in (x * across, x * along + y * across, y * along)
         )
 
     @cached_property
@@ -86,9 +89,9 @@ class Mesh:
         for k in dict.fromkeys(min(k, total) for k in (1, 6, 60, total)):
             for lot in np.array_split(left, len(left) * k // 500_000 + 1):
                 near = self._centres.query(points[lot], k)[1].reshape(len(lot), k)
-                own = self._weights(points[lot], near)
-                best = np.arange(len(lot)), own.min(axis=2).argmax(axis=1)
-                triangle[lot], weights[lot] = near[best], own[best]
+                settings = self._weights(points[lot], near)
+                best = np.arange(len(lot)), settings.min(axis=2).argmax(axis=1)
+                triangle[lot], weights[lot] = near[best], settings[best]
             left = left[weights[left].min(axis=1) < -1e-12]
             if not left.size:
                 break

@@ -87,7 +87,7 @@ def _tabs_as_spaces(text: str, start: Place) -> str:
     if tabbed and any(" " in margin for margin in margins.values()):
         raise SpecError(f"{_at_line(start, tabbed[0])}: a tab indents this line. Use spaces only.")
     outside_quotes = r"""("[^"\n]*"|'[^'\n]*')|\t"""
-    return re.sub(outside_quotes, lambda found: found[1] or "    ", text)
+    return re.sub(outside_quotes, lambda match: match[1] or "    ", text)
 
 
 def _at_line(start: Place, index: int) -> Place:
@@ -115,14 +115,14 @@ class _Builder:
         raise SpecError(f"{_at_line(self.start, event.start_mark.line)}: {problem}")
 
     def document(self) -> Any:
-        found = None
+        document = None
         for event in self.events:
             if isinstance(event, yaml.NodeEvent):
                 value = self.value(event, 0)
-                if found is not None and value is not None:
+                if document is not None and value is not None:
                     self.fail(event, "a second document starts here. Keep one spec in a file.")
-                found = value if found is None else found
-        return found
+                document = value if document is None else document
+        return document
 
     def value(self, event: Any, depth: int) -> Any:
         before = self.size
@@ -173,16 +173,16 @@ class _Builder:
         return written(text, _at_line(self.start, event.start_mark.line))
 
     def mapping(self, depth: int) -> dict[str, Any]:
-        own: dict[str, Any] = {}
+        settings: dict[str, Any] = {}
         inherited: dict[str, Any] = {}
         for event in self.until_end():
             key, value = self.value(event, depth), self.value(next(self.events), depth)
             if not isinstance(key, str):
                 self.fail(event, "a key must be plain text. Put it in quotes.")
-            if key in own:
+            if key in settings:
                 self.fail(event, f"`{shorten(key)}` is given twice. Keep one of them.")
             if key == "<<" and isinstance(value, dict):
                 inherited |= value
             else:
-                own[key] = value
-        return {key: value for key, value in inherited.items() if key not in own} | own
+                settings[key] = value
+        return {key: value for key, value in inherited.items() if key not in settings} | settings

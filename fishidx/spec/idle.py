@@ -59,73 +59,82 @@ def is_changed(spec: Spec, path: list[Any]) -> bool:
     return bool(value != default)
 
 
-def _standardize(own: Standardize, spec: Spec) -> Idle:
-    if own.index.variance != "bootstrap":
+def _standardize(settings: Standardize, spec: Spec) -> Idle:
+    if settings.index.variance != "bootstrap":
         yield "index.bootstrap", "it goes with `variance: bootstrap`"
-    if not own.space:
+    if not settings.space:
         yield "diagnostics.mesh", "there is no `space`"
-    others = own.cross_validation.alternatives if own.cross_validation else {}
-    names = (own.family, *own.compare_families, *(x.family for x in others.values()))
+    others = settings.cross_validation.alternatives if settings.cross_validation else {}
+    names = (settings.family, *settings.compare_families, *(x.family for x in others.values()))
     if not any(FAMILIES[name].has_shape("power") for name in names if name in FAMILIES):
         yield "tweedie_power", "no family is `tweedie`"
-    if own.family == STRATIFIED_MEAN:
+    if settings.family == STRATIFIED_MEAN:
         keys = (
             "cycles presence_link presence_offset firth dispersion reference factors index.margins "
         )
         keys += "index.bias_correction index.at_effort diagnostics.steps diagnostics.retrospective "
         yield (
             keys + "diagnostics.residual_rows diagnostics.seed diagnostics.draws",
-            f"`{own.family}` fits no model",
+            f"`{settings.family}` fits no model",
         )
         return
-    yield from _of_family(own)
+    yield from _of_family(settings)
     has_shapes = any(
-        FAMILIES[name].distribution.shapes for name in (own.family, *own.compare_families)
+        FAMILIES[name].distribution.shapes for name in (settings.family, *settings.compare_families)
     )
-    if own.weights and own.weights.sets and not has_shapes:
+    if settings.weights and settings.weights.sets and not has_shapes:
         yield "weights", "the effort says all that a Poisson fit needs to know of the sets"
-    if own.weights and own.weights.sampling:
+    if settings.weights and settings.weights.sampling:
         yield "dispersion.presence dispersion.positive", "the errors are from the rows' own spread"
-    if own.presence and own.positive:
+    if settings.presence and settings.positive:
         yield "formula", "`presence` and `positive` take its place"
-    if own.space:
+    if settings.space:
         yield "index.bias_correction", "with fields, the correction is always the same"
-        if own.index.grid:
+        if settings.index.grid:
             yield "space.cell", "`grid` gives the cells"
-    if own.index.average == "response" and own.index.variance in ("correlated", "tested"):
+    if settings.index.average == "response" and settings.index.variance in ("correlated", "tested"):
         yield "index.variance", "the variance on a grid is by the delta method or the bootstrap"
-    if own.selection:
-        yield from _selection(own.selection)
+    if settings.selection:
+        yield from _selection(settings.selection)
 
 
-def _of_family(own: Standardize) -> Idle:
-    families = [FAMILIES[name] for name in (own.family, *own.compare_families)]
+def _of_family(settings: Standardize) -> Idle:
+    families = [FAMILIES[name] for name in (settings.family, *settings.compare_families)]
     kinds, delta = (
         [family.distribution for family in families],
         any(f.has_presence for f in families),
     )
     if not delta:
-        one_part = f"`{own.family}` has no presence part"
+        one_part = f"`{settings.family}` has no presence part"
         yield "presence_link", one_part
-        if own.index.variance != "bootstrap":
+        if settings.index.variance != "bootstrap":
             yield "index.variance", one_part
-        by_part: dict[str, Any] = {"index.margins": own.index.margins, "dispersion": own.dispersion}
-        by_part |= {"selection.candidates": own.selection.candidates} if own.selection else {}
-        if own.space:
-            by_part |= {f"space.{k}": getattr(own.space, k) for k in ("spatial", "spatiotemporal")}
+        by_part: dict[str, Any] = {
+            "index.margins": settings.index.margins,
+            "dispersion": settings.dispersion,
+        }
+        by_part |= (
+            {"selection.candidates": settings.selection.candidates} if settings.selection else {}
+        )
+        if settings.space:
+            by_part |= {
+                f"space.{k}": getattr(settings.space, k) for k in ("spatial", "spatiotemporal")
+            }
         for key, value in by_part.items():
             if value.presence != value.positive:
                 yield f"{key}.presence", one_part
     elif all(not family.is_separable for family in families if family.has_presence):
         yield "presence_link presence_offset", "the Poisson link has its own, and an offset"
-        if own.index.variance != "bootstrap" and own.index.average != "response":
+        if settings.index.variance != "bootstrap" and settings.index.average != "response":
             yield "index.variance", "the parts of the Poisson link are fitted together"
-    both = delta and own.dispersion.presence == own.dispersion.positive
+    both = delta and settings.dispersion.presence == settings.dispersion.positive
     if not (both or any(not kind.shapes for kind in kinds)):
-        yield "dispersion.positive", f"`{own.family}` has a dispersion of its own"
+        yield "dispersion.positive", f"`{settings.family}` has a dispersion of its own"
     if not any(kind.has_bias_correction for kind in kinds):
         yield "index.bias_correction", "only a lognormal mean is corrected"
-    offset = any(f.presence(own.presence_link, own.presence_offset).has_offset for f in families)
+    offset = any(
+        f.presence(settings.presence_link, settings.presence_offset).has_offset for f in families
+    )
     if not (offset or any(family.is_truncated for family in families)):
         yield "index.at_effort", "it is for truncated families and `presence_offset`"
 
@@ -135,73 +144,75 @@ def _other_methods(method: str, methods: tuple[str, ...], under: str = "") -> Id
         yield " ".join(under + key for key in _OF_METHOD[other].split()), f"it is for `{other}`"
 
 
-def _selection(own: Selection) -> Idle:
+def _selection(selection: Selection) -> Idle:
     yield from _other_methods(
-        own.method, ("forward", "backward", "sequential", "aic"), "selection."
+        selection.method, ("forward", "backward", "sequential", "aic"), "selection."
     )
-    listed = [text for _, texts in own.candidates for text in texts or []]
-    if own.interactions == "none" and not any(set(text) & set(":*/^") for text in listed):
-        guard = " selection.type3_guard" if own.method == "forward" else ""
+    listed = [text for _, texts in selection.candidates for text in texts or []]
+    if selection.interactions == "none" and not any(set(text) & set(":*/^") for text in listed):
+        guard = " selection.type3_guard" if selection.method == "forward" else ""
         yield f"selection.year_interactions selection.empty_cells{guard}", "no interaction is tried"
-    elif own.year_interactions == "fixed":
+    elif selection.year_interactions == "fixed":
         yield "selection.empty_cells", "a fixed interaction cannot have empty cells"
 
 
-def _select_species(own: SelectSpecies, spec: Spec) -> Idle:
+def _select_species(settings: SelectSpecies, spec: Spec) -> Idle:
     yield from _other_methods(
-        own.method, ("association", "stephens-maccall", "clusters", "components")
+        settings.method, ("association", "stephens-maccall", "clusters", "components")
     )
-    if not own.is_targeting:
+    if not settings.is_targeting:
         yield "catch_share count_target into", "it is for `clusters` and `components`"
 
 
-def _calibrate(own: Calibrate, spec: Spec) -> Idle:
-    if own.length and not own.length.replicates:
+def _calibrate(settings: Calibrate, spec: Spec) -> Idle:
+    if settings.length and not settings.length.replicates:
         yield "length.seed", "`replicates` is 0"
 
 
-def _target(own: list[str], spec: Spec) -> Idle:
+def _target(target: list[str], spec: Spec) -> Idle:
     if spec.calibrate and spec.calibrate.count and not (spec.standardize or spec.select_species):
         yield ".", "`calibrate` gives a factor for every species. Choose among them with `keep`"
 
 
-def _simulate(own: Simulate, spec: Spec) -> Idle:
-    if own.model != ["operating"]:
+def _simulate(settings: Simulate, spec: Spec) -> Idle:
+    if settings.model != ["operating"]:
         yield "operating", "it is for `model: operating`"
     else:
         yield "results", "an operating model makes its own trips"
-    if own.of_index:
+    if settings.of_index:
         yield "estimators interval", "it is for calibration studies"
-    elif own.grid and "overdispersed" not in own.model:
+    elif settings.grid and "overdispersed" not in settings.model:
         yield "grid.phi_mean", "it is for `overdispersed`"
-        if "beta-negative-multinomial" not in own.model:
+        if "beta-negative-multinomial" not in settings.model:
             yield "grid.phi", "the split of these models is not beta-binomial"
 
 
-def _report(own: Report, spec: Spec) -> Idle:
-    if not own.confidential:
+def _report(settings: Report, spec: Spec) -> Idle:
+    if not settings.confidential:
         yield "min_vessels", "`confidential` is false"
 
 
-def _audit(own: Audit, spec: Spec) -> Idle:
+def _audit(settings: Audit, spec: Spec) -> Idle:
     if spec.simulate and not spec.data and spec.simulate.model != ["fitted"]:
         yield "accept", "the study reads no trips"
 
 
-def _catches(own: Catches, spec: Spec) -> Idle:
+def _catches(settings: Catches, spec: Spec) -> Idle:
     if spec.calibrate and not (spec.standardize or spec.select_species):
-        if spec.calibrate.count and not own.carry:
+        if spec.calibrate.count and not settings.carry:
             yield ".", "`calibrate` has a `count`, and so reads its catches from `data`"
-        elif own.length:
+        elif settings.length:
             yield "length.classes length.width", "`calibrate` takes the lengths as they are"
-    if own.species:
+    if settings.species:
         yield "blank", "it is for a table with a column for each species"
-    elif not own.path and spec.data:
+    elif not settings.path and spec.data:
         yield (
             " ".join([*Source.model_fields, "carry", "repeats"]),
             "the catches are columns of `data`",
         )
-    if own.length and not any(isinstance(limit, dict) for limit in own.length.classes.values()):
+    if settings.length and not any(
+        isinstance(limit, dict) for limit in settings.length.classes.values()
+    ):
         yield "length.sex", "no size class differs by sex"
 
 

@@ -61,9 +61,9 @@ class Recipe:
         warn(f"{locate(self.document, keys, self.name)}: this key does not apply, since {reason}.")
 
     def section(self, key: str) -> Any:
-        if (found := getattr(self.spec, key)) is None:
+        if (section := getattr(self.spec, key)) is None:
             raise PlacedSpecError(f"{self.name}: there is no `{key}` section. Add one.")
-        return found
+        return section
 
 
 def as_yaml(spec: Spec) -> str:
@@ -99,7 +99,7 @@ def load_spec(source: SpecSource, overrides: Sequence[tuple[str, Any]] = ()) -> 
 def _placeholder(value: Any, keys: list[str]) -> list[str]:
     if isinstance(value, dict):
         return next(
-            filter(None, (_placeholder(own, [*keys, key]) for key, own in value.items())), []
+            filter(None, (_placeholder(item, [*keys, key]) for key, item in value.items())), []
         )
     return keys if isinstance(value, str) and value == PLACEHOLDER else []
 
@@ -156,12 +156,14 @@ def _long_form(value: Any, keys: list[str]) -> dict[str, Any]:
     return dict.fromkeys(getattr(section, "shorthand", ()), value)
 
 
-def _merge(base: Any, own: Any, keys: list[str]) -> Any:
-    if not isinstance(own, dict):
-        return own
+def _merge(base: Any, override: Any, keys: list[str]) -> Any:
+    if not isinstance(override, dict):
+        return override
     base = _long_form(base, keys)
-    kept = {key: value for key, value in base.items() if key not in own}
-    return kept | {key: _merge(base.get(key), value, [*keys, key]) for key, value in own.items()}
+    kept = {key: value for key, value in base.items() if key not in override}
+    return kept | {
+        key: _merge(base.get(key), value, [*keys, key]) for key, value in override.items()
+    }
 
 
 def _override(document: Any, keys: list[str], value: Any, option: str, above: list[str]) -> Any:

@@ -21,26 +21,26 @@ def json_schema(export_formats: list[str]) -> dict[str, Any]:
             keys["properties"][key]["description"] = text
     required = {}
     for name, field in Spec.model_fields.items():
-        own = section_in(field.annotation)
-        if own and (keys := schema["$defs"][own.__name__].pop("required", None)):
+        nested = section_in(field.annotation)
+        if nested and (keys := schema["$defs"][nested.__name__].pop("required", None)):
             required[name] = {"required": keys}
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return dialect | schema | {"if": {"required": ["extends"]}, "else": {"properties": required}}
 
 
 def _sections(base: type[Section]) -> Iterator[type[Section]]:
-    for own in base.__subclasses__():
-        yield own
-        yield from _sections(own)
+    for subclass in base.__subclasses__():
+        yield subclass
+        yield from _sections(subclass)
 
 
 def _descriptions(section: type) -> dict[str, str]:
     """The text under each key in the source. pydantic would read it at the start of every run."""
-    found = {}
-    for own in reversed(section.__mro__):
-        if own.__module__.startswith("fishidx.spec") and own.__name__.isidentifier():
-            (tree,) = ast.parse(inspect.getsource(own)).body
+    texts = {}
+    for base in reversed(section.__mro__):
+        if base.__module__.startswith("fishidx.spec") and base.__name__.isidentifier():
+            (tree,) = ast.parse(inspect.getsource(base)).body
             for key, below in itertools.pairwise(getattr(tree, "body", [])):
                 if isinstance(key, ast.AnnAssign) and isinstance(below, ast.Expr):
-                    found[ast.unparse(key.target)] = inspect.cleandoc(ast.literal_eval(below.value))
-    return found
+                    texts[ast.unparse(key.target)] = inspect.cleandoc(ast.literal_eval(below.value))
+    return texts

@@ -17,13 +17,13 @@ def vessel_names(spec: Spec) -> list[str]:
     """The surest first: those that the spec calls vessels, those named like them, and any column
     that alone has a random intercept."""
     index = spec.standardize
-    found = [index.vessel] if index and index.vessel else []
-    found += [step.core_vessels.vessel for step in spec.prepare if step.core_vessels]
+    names = [index.vessel] if index and index.vessel else []
+    names += [step.core_vessels.vessel for step in spec.prepare if step.core_vessels]
     named = columns_named(index, spec.prepare, spec.select_species)
-    found += [n for n in named if VESSEL_NAMES.match(name_key(n)) and not set("()+|=<>") & set(n)]
+    names += [n for n in named if VESSEL_NAMES.match(name_key(n)) and not set("()+|=<>") & set(n)]
     for text in filter(None, (index.formula, index.presence, index.positive)) if index else ():
-        found += [term.name for term in parse_formula(text).groupings if len(term) == 1]
-    return list(dict.fromkeys(found))
+        names += [term.name for term in parse_formula(text).groupings if len(term) == 1]
+    return list(dict.fromkeys(names))
 
 
 def vessel_columns(spec: Spec) -> set[str]:

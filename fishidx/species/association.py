@@ -15,10 +15,10 @@ def association_statistic(
     return ratio(1.0 * with_target * total, 1.0 * trips * target_trips)
 
 
-def by_association(found: Occurrences, threshold: float, min_trips: int) -> TripSelection:
-    table, hit = found.counts(), found.hit
+def by_association(occurrences: Occurrences, threshold: float, min_trips: int) -> TripSelection:
+    table, hit = occurrences.counts(), occurrences.hit
     trips, with_target = table["trips"].to_numpy(), table["trips_with_target"].to_numpy()
-    judged, is_target = trips >= min_trips, table.index == found.target
+    judged, is_target = trips >= min_trips, table.index == occurrences.target
     statistic = np.where(
         judged, association_statistic(with_target, trips, hit.sum(), len(hit)), np.nan
     )
@@ -29,7 +29,7 @@ def by_association(found: Occurrences, threshold: float, min_trips: int) -> Trip
     cases = [is_target, ~judged, with_target == 0, with_target == trips]
     names = ["target", "too_few_trips", "never_with_target", "always_with_target"]
     table["status"] = np.select(cases, names, "ok")
-    kept = hit | (found.present @ (1.0 * selected) > 0)
+    kept = hit | (occurrences.present @ (1.0 * selected) > 0)
     if not (selected & ~is_target).any():
         warn(
             f"No other species reaches the threshold of {threshold:g} (the most possible here is "

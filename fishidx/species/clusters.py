@@ -42,13 +42,13 @@ def find_clusters(make_up: MakeUp, k: int, seed: int) -> Clusters:
         )
     rng = np.random.default_rng(seed)
     sample = _sample(roots, distinct[:k], rng)
-    if not (found := _best(roots, _starts(sample, k, _STARTS, rng)[:_FINALISTS])):
+    if not (best := _best(roots, _starts(sample, k, _STARTS, rng)[:_FINALISTS])):
         raise ModelError(f"Some of the {k} clusters stay empty. Lower `clusters`.")
     codes = np.full(len(make_up.trips), k)
-    codes[~make_up.empty] = np.argsort(np.argsort(-np.bincount(found[1]), kind="stable"))[found[1]]
+    codes[~make_up.empty] = np.argsort(np.argsort(-np.bincount(best[1]), kind="stable"))[best[1]]
     shares = group_means(make_up.shares, codes, codes.max() + 1)
     names = cluster_names(shares[:k], make_up.species) + [NO_MAKE_UP] * (len(shares) - k)
-    return Clusters(make_up.as_given(codes), names, shares, found[0])
+    return Clusters(make_up.as_given(codes), names, shares, best[0])
 
 
 def explained_by_number(make_up: MakeUp, most: int, seed: int) -> dict[int, float]:
@@ -60,9 +60,9 @@ def explained_by_number(make_up: MakeUp, most: int, seed: int) -> dict[int, floa
     for k in range(2, min(most, len(distinct)) + 1):
         # The last answer with one centre more is a start too, or more clusters could explain less.
         grown = [np.vstack([centres, row]) for row in rng.choice(sample, _STARTS // 3)]
-        if not (found := _best(rows, [*_starts(sample, k, _STARTS // 10, rng), *grown])):
+        if not (best := _best(rows, [*_starts(sample, k, _STARTS // 10, rng), *grown])):
             break
-        centres = group_means(rows, found[1], k)
+        centres = group_means(rows, best[1], k)
         explained[k] = _explained(roots, _nearest(roots, centres), k)
     return explained
 
@@ -83,20 +83,20 @@ def _starts(sample: Floats, k: int, tries: int, rng: np.random.Generator) -> lis
     """Centres that SciPy finds from k-means++ starts, the best first."""
     from scipy.cluster.vq import ClusterError, kmeans2, vq
 
-    found = []
+    starts = []
     for _ in range(tries):
         with suppress(ClusterError):  # a start in which a cluster ran empty
             centres = kmeans2(sample, k, _STEPS_OF_A_START, minit="++", missing="raise", seed=rng)[
                 0
             ]
-            found.append((round(np.square(vq(sample, centres)[1]).sum(), 8), centres))
-    return list(dict(sorted(found, key=lambda own: own[0])).values())
+            starts.append((round(np.square(vq(sample, centres)[1]).sum(), 8), centres))
+    return list(dict(sorted(starts, key=lambda pair: pair[0])).values())
 
 
 def _best(roots: sparse.csr_array, starts: list[Floats]) -> tuple[float, Ints] | None:
     ends = [(len(centres), _converged(roots, centres)) for centres in starts]
-    full = [(_explained(roots, own, k), own) for k, own in ends if len(np.unique(own)) == k]
-    return max(full, key=lambda own: round(own[0], 12), default=None)
+    full = [(_explained(roots, end, k), end) for k, end in ends if len(np.unique(end)) == k]
+    return max(full, key=lambda pair: round(pair[0], 12), default=None)
 
 
 def _converged(roots: sparse.csr_array, centres: Floats) -> Ints:
@@ -126,7 +126,7 @@ def cluster_names(shares: Floats, species: list[str]) -> list[str]:
     shares, names, taken = shares.round(12), [""] * len(shares), {NO_MAKE_UP}
     for at in np.argsort(-shares.max(axis=1), kind="stable"):
         main = np.argsort(-shares[at], kind="stable")[:_MOST_IN_A_NAME]
-        words = [species[own] for own in main if shares[at, own] > 0]
+        words = [species[cluster] for cluster in main if shares[at, cluster] > 0]
         choices = [" + ".join(words[: n + 1]) for n in range(len(words))]
         choices += [f"{choices[-1]} ({n + 2})" for n in range(len(shares))]
         names[at] = next(name for name in choices if name.casefold() not in taken)

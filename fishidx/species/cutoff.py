@@ -11,15 +11,16 @@ _MOST_ROWS = 500
 def error_curve(probability: Floats, hit: Mask) -> pd.DataFrame:
     """What each distinct fitted value would keep, as a cut-off."""
     cutoffs, codes = np.unique(probability, return_inverse=True)
-    kept, found = (
-        np.cumsum(sum_by(codes, own, len(cutoffs))[::-1])[::-1].astype(int) for own in (None, hit)
+    kept, hits = (
+        np.cumsum(sum_by(codes, weights, len(cutoffs))[::-1])[::-1].astype(int)
+        for weights in (None, hit)
     )
     curve = pd.DataFrame(
         {
             "cutoff": cutoffs,
             "n_kept": kept,
-            "kept_zero": kept - found,
-            "dropped_positive": hit.sum() - found,
+            "kept_zero": kept - hits,
+            "dropped_positive": hit.sum() - hits,
         }
     )
     return curve.assign(misclassified=curve["kept_zero"] + curve["dropped_positive"])
@@ -36,8 +37,8 @@ def choose_cutoff(curve: pd.DataFrame, rule: str | float, positives: int) -> flo
 def area_under_curve(curve: pd.DataFrame) -> float:
     """The chance that a positive trip has a higher probability than a zero one; ties count half."""
     zeros = np.append(curve["kept_zero"], 0)
-    found = np.append(curve["n_kept"] - curve["kept_zero"], 0)
-    return float(-np.trapezoid(found / found[0], zeros / zeros[0]))
+    hits = np.append(curve["n_kept"] - curve["kept_zero"], 0)
+    return float(-np.trapezoid(hits / hits[0], zeros / zeros[0]))
 
 
 def thinned(curve: pd.DataFrame, cutoff: float) -> pd.DataFrame:

@@ -25,16 +25,16 @@ _MEANINGS = {
 }
 
 
-def by_stephens_maccall(found: Occurrences, settings: SelectSpecies) -> TripSelection:
-    table, hit = found.counts(), found.hit
+def by_stephens_maccall(occurrences: Occurrences, settings: SelectSpecies) -> TripSelection:
+    table, hit = occurrences.counts(), occurrences.hit
     common = (table["trips"] / len(hit) >= settings.min_share) & (table["trips"] > 0)
-    used = np.flatnonzero(common & (table.index != found.target))
+    used = np.flatnonzero(common & (table.index != occurrences.target))
     if not used.size or hit.all():
         raise DataError(
             "Stephens-MacCall needs trips without the target, and other species on at least "
             f"{settings.min_share:g} of the trips. Lower `min_share`, or do without the selection."
         )
-    probability, intercept, terms = _regress(found.present[:, used], hit)
+    probability, intercept, terms = _regress(occurrences.present[:, used], hit)
     table = table.join(terms.set_axis(used)).fillna({"status": "too_few_trips"})
     table.insert(5, "selected", table.index.isin(used))
     for status, meaning in _MEANINGS.items():
@@ -48,7 +48,7 @@ def by_stephens_maccall(found: Occurrences, settings: SelectSpecies) -> TripSele
         "auc": area_under_curve(curve),
         "intercept": intercept,
     }
-    table = table[(table["trips"] > 0) & (table.index != found.target)]
+    table = table[(table["trips"] > 0) & (table.index != occurrences.target)]
     tables = {
         "species": table.sort_values("coefficient", ascending=False, kind="stable"),
         "classification": pd.DataFrame([summary]),

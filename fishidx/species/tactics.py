@@ -49,8 +49,8 @@ class Tactics:
 def by_clusters(make_up: MakeUp, fleet: Fleet, settings: SelectSpecies, in_full: bool) -> Tactics:
     """`in_full` also tries other numbers of clusters, which only `select-species` shows."""
     k = settings.clusters
-    found = find_clusters(make_up, k, settings.seed)
-    codes, names, size = found.codes, found.names, len(found.names)
+    partition = find_clusters(make_up, k, settings.seed)
+    codes, names, size = partition.codes, partition.names, len(partition.names)
     n, positive = np.bincount(codes), np.bincount(codes[fleet.hit], minlength=size)
     clusters = {
         "cluster": names,
@@ -64,23 +64,25 @@ def by_clusters(make_up: MakeUp, fleet: Fleet, settings: SelectSpecies, in_full:
     others = explained_by_number(make_up, most, settings.seed) if in_full else {}
     tables = {
         "clusters": pd.DataFrame(clusters),
-        "cluster_species": _by_species("cluster", names[:k], make_up, "share", found.shares[:k]),
+        "cluster_species": _by_species(
+            "cluster", names[:k], make_up, "share", partition.shares[:k]
+        ),
         "clusters_by_year": _clusters_by_year(codes, names, fleet),
-        "explained": _explained(others | {k: found.explained}, k),
+        "explained": _explained(others | {k: partition.explained}, k),
     }
     return Tactics(codes, names, tables)
 
 
 def by_components(make_up: MakeUp, fleet: Fleet, settings: SelectSpecies) -> Tactics:
     k, names = settings.components, settings.made
-    found = find_components(make_up, k)
-    running = np.cumsum(found.explained)[: max(_NUMBERS_SHOWN, k + 2)]
+    components = find_components(make_up, k)
+    running = np.cumsum(components.explained)[: max(_NUMBERS_SHOWN, k + 2)]
     tables = {
-        "loadings": _by_species("component", names, make_up, "loading", found.loadings.T),
-        "components_by_year": _components_by_year(found.scores, names, fleet),
+        "loadings": _by_species("component", names, make_up, "loading", components.loadings.T),
+        "components_by_year": _components_by_year(components.scores, names, fleet),
         "explained": _explained(dict(enumerate(running, start=1)), k),
     }
-    return Tactics(found.scores, names, tables)
+    return Tactics(components.scores, names, tables)
 
 
 def _by_species(

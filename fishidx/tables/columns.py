@@ -197,7 +197,7 @@ class ColumnReader:
         if not at or "na" in declared:
             return
         rows = np.isin(codes, at)
-        found = f"`{name}` is NA in {plural(rows.sum(), 'row')} ({self.sheet.place(rows)})"
+        finding = f"`{name}` is NA in {plural(rows.sum(), 'row')} ({self.sheet.place(rows)})"
         settings = (
             "`missing: [NA]` if it means missing, or `not_missing: [NA]` if it is a real code"
         )
@@ -209,8 +209,8 @@ class ColumnReader:
             and not all(map(str.isdecimal, others))
             and not self._in_numbers("NA")
         ):
-            raise DataError(f"{self.sheet.name}: {found}, among codes. Set {settings}.")
-        warn(f"{self.sheet.name}: {found}, which is read as missing. Set {settings}.")
+            raise DataError(f"{self.sheet.name}: {finding}, among codes. Set {settings}.")
+        warn(f"{self.sheet.name}: {finding}, which is read as missing. Set {settings}.")
 
     def _in_numbers(self, code: str) -> bool:
         """Whether a column of numbers writes missing in this way. A bare NA may be null by now."""
@@ -239,8 +239,8 @@ def stack(pieces: Sequence[pd.Series]) -> pd.Series:
     coded = [codes_of(piece) for piece in pieces]
     levels = pd.Index([label_of(value) for _, values in coded for value in values]).unique()
     codes = [
-        np.append(levels.get_indexer([label_of(value) for value in values]), -1)[own]
-        for own, values in coded
+        np.append(levels.get_indexer([label_of(value) for value in values]), -1)[codes]
+        for codes, values in coded
     ]
     return pd.Series(pd.Categorical.from_codes(np.concatenate(codes), levels))
 

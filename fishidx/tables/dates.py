@@ -47,7 +47,7 @@ def parse_dates(texts: Sequence[str], style: str | None) -> tuple[Floats, str | 
     order = style if style in ("day-first", "month-first") else _decide_order(texts)
     epoch = style if style in _EPOCHS else _decide_epoch(texts)
     days = np.array([_parse(text, order, epoch) for text in texts], dtype="datetime64[D]")
-    return days, next((found for found in (order, epoch) if found and found != style), None)
+    return days, next((choice for choice in (order, epoch) if choice and choice != style), None)
 
 
 def day_numbers(texts: Sequence[str]) -> list[bool]:
@@ -55,13 +55,13 @@ def day_numbers(texts: Sequence[str]) -> list[bool]:
 
 
 def _decide_order(texts: Sequence[str]) -> str | None:
-    found = [
+    numbers = [
         (i, int(m[1]), int(m[2])) for i, t in enumerate(texts) if (m := _TWO_WAYS.fullmatch(t))
     ]
-    if not found:
+    if not numbers:
         return None
-    day_first, month_first = (sum(row[k] > 12 for row in found) for k in (1, 2))
-    doubtful = [i for i, first, second in found if first != second]
+    day_first, month_first = (sum(row[k] > 12 for row in numbers) for k in (1, 2))
+    doubtful = [i for i, first, second in numbers if first != second]
     if doubtful and not (day_first or month_first):
         raise AmbiguousDates(doubtful[0], ("day-first", "month-first"))
     return "day-first" if day_first >= month_first else "month-first"
@@ -77,15 +77,15 @@ def _decide_epoch(texts: Sequence[str]) -> str | None:
 
 
 def _parse(text: str, order: str | None, epoch: str | None) -> datetime.date | None:
-    if found := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
-        return _date(found[1], found[2], found[3])
-    if found := _DAY_NAME.fullmatch(text):
-        return _date(found[3], _month_number(found[2]), found[1])
-    if found := _NAME_DAY.fullmatch(text):
-        return _date(found[3], _month_number(found[1]), found[2])
-    if found := _TWO_WAYS.fullmatch(text):
-        day, month = (found[1], found[2]) if order == "day-first" else (found[2], found[1])
-        return _date(found[3], month, day)
+    if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
+        return _date(match[1], match[2], match[3])
+    if match := _DAY_NAME.fullmatch(text):
+        return _date(match[3], _month_number(match[2]), match[1])
+    if match := _NAME_DAY.fullmatch(text):
+        return _date(match[3], _month_number(match[1]), match[2])
+    if match := _TWO_WAYS.fullmatch(text):
+        day, month = (match[1], match[2]) if order == "day-first" else (match[2], match[1])
+        return _date(match[3], month, day)
     if epoch and _SERIAL.fullmatch(text):
         return _EPOCHS[epoch] + datetime.timedelta(days=float(text) // 1)
     return None

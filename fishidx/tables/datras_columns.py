@@ -27,7 +27,9 @@ _SYSTEMS = {"T": "TSN", "N": "NODC"}  # of species codes, beside W for WoRMS
 def respelled(sheets: list[Sheet], wanted: Wanted) -> list[Sheet]:
     """With each field as the spec spells it, or else as the first file does."""
     usual = [*wanted.names, *wanted.labels, *sheets[0].header]
-    return [_respelled(own, usual) if datras.record_type(own.header) else own for own in sheets]
+    return [
+        _respelled(sheet, usual) if datras.record_type(sheet.header) else sheet for sheet in sheets
+    ]
 
 
 def _respelled(sheet: Sheet, usual: Sequence[str]) -> Sheet:
@@ -97,7 +99,7 @@ def _haul_id(table: Table) -> pd.Categorical:
     haul, size = group_codes(key, len(table))
     first = representatives(haul, size)
     parts = [_without_padding(column.iloc[first]) for column in key]
-    labels = pd.Categorical([":".join(own) for own in zip(*parts, strict=True)])
+    labels = pd.Categorical([":".join(values) for values in zip(*parts, strict=True)])
     return labels[haul]
 
 

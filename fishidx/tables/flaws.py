@@ -28,14 +28,14 @@ def review_flaws(sheet: Sheet, source: Source, wanted: Wanted, left_out: set[int
         declared = {UNCALCULATED, *declared_missing(source, name)}
         if errors := {row: flaw for row, flaw in flaws.items() if flaw not in declared}:
             kinds = sorted(set(errors.values()))
-            found = f"{sheet.name}: `{name}` is the error {listing(kinds)} in {_describe(errors)}"
+            finding = f"{sheet.name}: `{name}` is the error {listing(kinds)} in {_describe(errors)}"
             if is_catch:
                 raise DataError(
-                    f"{found}, which `blank: zero` would count as no catch. Correct the cells, "
+                    f"{finding}, which `blank: zero` would count as no catch. Correct the cells, "
                     "empty them if nothing was caught, or remove the rows."
                 )
             if wanted.uses(name):
-                warn(f"{found}, which is read as missing. Correct it, or set `missing: {kinds}`.")
+                warn(f"{finding}, which is read as missing. Correct it, or set `missing: {kinds}`.")
 
 
 def _describe(rows: "list[int] | dict[int, str]") -> str:

@@ -40,7 +40,7 @@ def look_alikes(column: pd.Series) -> list[str]:
     labels = pd.Series(column.cat.categories)[~label_keys(column.cat.categories).duplicated()]
     labels = labels[labels.str.contains(".", regex=False)]
     alike = labels.groupby(labels.str.replace(r"(\.[0-9]*[1-9])0+$", r"\1", regex=True))
-    return [" and ".join(sorted(own)) for _, own in alike if len(own) > 1]
+    return [" and ".join(sorted(spellings)) for _, spellings in alike if len(spellings) > 1]
 
 
 def review_look_alikes(column: pd.Series, name: str, where: str, merged: bool) -> None:

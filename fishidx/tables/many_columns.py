@@ -42,9 +42,9 @@ class Filled:
     @classmethod
     def joined(cls, pieces: Sequence["Filled"]) -> "Filled":
         return cls(
-            np.concatenate([own.rows for own in pieces]),
-            np.concatenate([own.values for own in pieces], dtype=float),
-            sum(own.blanks for own in pieces),
+            np.concatenate([piece.rows for piece in pieces]),
+            np.concatenate([piece.values for piece in pieces], dtype=float),
+            sum(piece.blanks for piece in pieces),
         )
 
 
@@ -82,10 +82,10 @@ def _in_one_pass(
             raise NotPlain
         for block in _ahead(number_blocks(file, source, Wanted([*anchor, *names]), names, lines)):
             for name, cells in zip(names, block.columns, strict=True):
-                found = Filled.of(_values(cells, codes[name]), blank_is_zero, start)
-                if (np.abs(found.values) >= LARGEST_EXACT).any():
+                filled = Filled.of(_values(cells, codes[name]), blank_is_zero, start)
+                if (np.abs(filled.values) >= LARGEST_EXACT).any():
                     raise NotPlain
-                pieces[name].append(found)
+                pieces[name].append(filled)
             start += block.num_rows
     return pieces
 

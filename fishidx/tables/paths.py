@@ -25,7 +25,7 @@ _DOCUMENT = re.compile(
 
 def expand(patterns: list[str]) -> list[Path]:
     """The files and folders that paths and globs stand for, each once."""
-    found: dict[Path, Path] = {}
+    paths: dict[Path, Path] = {}
     for pattern in patterns:
         names = [pattern] if os.path.exists(pattern) else _glob(pattern)  # noqa: PTH110
         if not names:
@@ -34,8 +34,8 @@ def expand(patterns: list[str]) -> list[Path]:
             hint = suggest(name, nearby)
             hint = hint if hint.startswith("Did") else "Paths are relative to the spec."
             raise SpecError(f"there is no file {pattern}. {hint}")
-        found |= {Path(name).resolve(): Path(name) for name in sorted(names, key=natural_order)}
-    return list(found.values())
+        paths |= {Path(name).resolve(): Path(name) for name in sorted(names, key=natural_order)}
+    return list(paths.values())
 
 
 def _glob(pattern: str) -> list[str]:
@@ -83,12 +83,12 @@ def contents(folder: Path) -> list[Path]:
 
 def table_files(patterns: list[str]) -> dict[Path, str]:
     """Each file of a table, with as much of its path as tells it from the others."""
-    found = {
+    paths = {
         file.resolve(): file
         for path in expand(patterns)
         for file in (_parquet_files(path) if path.is_dir() else [path])
     }
-    files = list(found.values())
+    files = list(paths.values())
     if any(map(is_document, files)) and any(map(_is_parquet, files)):  # as a glob may find them
         files = _without_documents(files)
     if len({file.name for file in files}) == len(files):

@@ -47,10 +47,10 @@ def read_table(
     source: Source, wanted: Wanted, frame: pd.DataFrame | None = None, noun: str = "row"
 ) -> Table:
     if known := _labels.get():
-        own = [name for name in wanted.names if known.names_label(name)]
+        of_labels = [name for name in wanted.names if known.names_label(name)]
         wanted |= Wanted(
-            labels=[name for name in own if not known.calculates(name)],
-            calculated=list(filter(known.calculates, own)),
+            labels=[name for name in of_labels if not known.calculates(name)],
+            calculated=list(filter(known.calculates, of_labels)),
         )
     if isinstance(source, Catches):
         zeros = source.columns if source.blank == "zero" else []
@@ -78,14 +78,14 @@ class _Shelf:
     kept: list[tuple[Source, list[Sheet], list[messages.Message]]] = field(default_factory=list)
 
     def sheets(self, source: Source, wanted: Wanted) -> list[Sheet]:
-        for own, sheets, said in self.kept:
-            if own == source and all(sheet.has(wanted) for sheet in sheets):
+        for earlier, sheets, said in self.kept:
+            if earlier == source and all(sheet.has(wanted) for sheet in sheets):
                 for message in said:
                     messages.send(message)
                 break
         else:
             planned = wanted | self.wanted if source == self.source else wanted
-            first = all(own != source for own, _, _ in self.kept)
+            first = all(earlier != source for earlier, _, _ in self.kept)
             apart = planned.apart if first and planned.apart and _is_large(source) else ()
             with messages.recorded() as said:
                 sheets = _load(source, replace(planned, others=True, apart=apart))
@@ -121,15 +121,15 @@ def text_files(source: Source) -> Iterator[File | None]:
 
 def _load(source: Source, wanted: Wanted) -> list[Sheet]:
     files = table_files(source.path).items()
-    found = [own for path, name in files for own in _read(path, name, source, wanted)]
-    sheets = [sheet for _, sheet in found]
-    _review_keys(source, {reader for reader, _ in found}, sheets)
+    loaded = [sheet for path, name in files for sheet in _read(path, name, source, wanted)]
+    sheets = [sheet for _, sheet in loaded]
+    _review_keys(source, {reader for reader, _ in loaded}, sheets)
     return sheets
 
 
 def _review_keys(source: Source, readers: set[Reader], sheets: list[Sheet]) -> None:
     name = listing((sheet.name for sheet in sheets), 2)
-    idle = [key for key, own in _KEYS.items() if readers.isdisjoint(own)]
+    idle = [key for key, kinds in _KEYS.items() if readers.isdisjoint(kinds)]
     idle += [] if any(sheet.chosen for sheet in sheets) else ["sheet"]
     for key in idle:
         if getattr(source, key) is not None:
@@ -210,8 +210,8 @@ def _piece(reader: ColumnReader, name: str) -> pd.Series:
     sheet = reader.sheet
     if name in sheet.cells:
         return reader.read(name)
-    if own := [column for column in sheet.cells if name_key(column) == name_key(name)]:
-        return reader.read(own[0])
+    if matches := [column for column in sheet.cells if name_key(column) == name_key(name)]:
+        return reader.read(matches[0])
     if reader.wanted.uses(name):
         raise DataError(
             f"{sheet.name}: there is no column `{name}`, which the other files have. "

@@ -37,7 +37,7 @@ class Wanted:
     tested: Sequence[str] = ()  # by an `if_else`, which may look for a format's code for missing
 
     def __or__(self, other: "Wanted") -> "Wanted":
-        lists = [own.name for own in fields(self) if own.name != "others"]
+        lists = [field.name for field in fields(self) if field.name != "others"]
         both = {name: [*getattr(self, name), *getattr(other, name)] for name in lists}
         return Wanted(others=self.others or other.others, **both)
 
@@ -115,8 +115,8 @@ class Sheet:
     def without(self, rows: Mask) -> "Sheet":
         kept = pa.array(~rows)
         cells, numbers = (
-            {name: values.filter(kept) for name, values in own.items()}
-            for own in (self.cells, self.number_cells)
+            {name: values.filter(kept) for name, values in cells.items()}
+            for cells in (self.cells, self.number_cells)
         )
         lines = replace(self.lines, numbers=self.lines.numbers[~rows])
         return replace(self, cells=cells, number_cells=numbers, lines=lines)

@@ -50,11 +50,11 @@ class Table:
         return alike[0] if alike else None
 
     def resolve(self, name: str) -> str:
-        if (found := self.find(name)) is None:
+        if (column := self.find(name)) is None:
             known = dict.fromkeys([*self.frame.columns, *filter(None, self.header)])
             known.pop(name, None)
             raise SpecError(f"there is no column `{name}` in {self.name}. {suggest(name, known)}")
-        return found
+        return column
 
     def column(self, name: str) -> pd.Series:
         return self.frame[self.resolve(name)]
@@ -133,9 +133,9 @@ class Table:
         positions = np.sort(self.frame.index.to_numpy()[rows])
         start = 0
         for file in self.files:
-            own = positions[positions < start + len(file.numbers)] - start
-            if own.size:
-                return (f"{file.name}, " if len(self.files) > 1 else "") + file.place(own)
+            inside = positions[positions < start + len(file.numbers)] - start
+            if inside.size:
+                return (f"{file.name}, " if len(self.files) > 1 else "") + file.place(inside)
             start += len(file.numbers)
         return "no lines"
 

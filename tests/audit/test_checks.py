@@ -31,8 +31,8 @@ def fishery(long):
     rng = np.random.default_rng(1)
     amounts = {name: rng.lognormal(2, 1, 900).round(1) * (rng.random(900) < 0.9) for name in "ab"}
     rows = pd.concat(
-        trips[["trip"]].assign(species=name, amount=own)
-        for name, own in (amounts | {"cod": trips.pop("catch")}).items()
+        trips[["trip"]].assign(species=name, amount=value)
+        for name, value in (amounts | {"cod": trips.pop("catch")}).items()
     )
     return rates.Fishery("two tables", trips, rows.query("amount > 0").reset_index(drop=True))
 
@@ -43,18 +43,18 @@ FISHERIES = [fishery(long) for long in (False, True)]
 @pytest.mark.parametrize(
     ("name", "check", "needs", "plant", "sizes"),
     rates.FAULTS,
-    ids=lambda own: own if isinstance(own, str) else "",
+    ids=lambda given: given if isinstance(given, str) else "",
 )
 def test_a_planted_fault_is_found_by_its_check(name, check, needs, plant, sizes):
-    for own in (own for own in FISHERIES if rates.suits(own, needs)):
-        checks = {kind for kind, _ in rates.audit(plant(own, sizes[-1], np.random.default_rng(3)))}
-        assert check in checks or (check, checks) == ("missing-code", {"error"}), own.name
+    for each in (fishery for fishery in FISHERIES if rates.suits(fishery, needs)):
+        checks = {kind for kind, _ in rates.audit(plant(each, sizes[-1], np.random.default_rng(3)))}
+        assert check in checks or (check, checks) == ("missing-code", {"error"}), each.name
 
 
 def test_clean_tables_are_quiet():
     rng = np.random.default_rng(11)
     tables = [*FISHERIES, *(rates.clean(shape, rng) for shape in rates.SHAPES * 3)]
-    assert [finding for own in tables for finding in rates.audit(own)] == []
+    assert [finding for table in tables for finding in rates.audit(table)] == []
 
 
 @pytest.mark.parametrize(
@@ -106,10 +106,10 @@ def test_repeated_amounts_can_be_counted_once(trips, shape):
     trips = trips.assign(trip=trips.index)
     rows = trips.loc[trips["catch"] > 0, ["trip", "catch"]].rename(columns={"catch": "cod"})
     rows = pd.concat([rows.assign(name="cod", size=size) for size in ("big", "small")])
-    own = {"species": "name", "amount": "cod"} if shape == "long" else {"columns": "cod"}
+    settings = {"species": "name", "amount": "cod"} if shape == "long" else {"columns": "cod"}
     catch = trips.pop("catch")
     for repeats, factor, n in (("sum", 2, 1), ("once", 1, 0)):
-        top = {"catches": own | {"key": "trip", "repeats": repeats}, "target": "cod"}
+        top = {"catches": settings | {"key": "trip", "repeats": repeats}, "target": "cod"}
         result = checked(trips, rows, top)
         np.testing.assert_allclose(result["trips"]["catch"], factor * catch)
         assert len(result["audit"]) == n
@@ -129,10 +129,10 @@ def test_once_is_refused_where_equal_rows_are_fish():
 
 
 def test_trips_without_catch_rows_are_found_before_a_selection_drops_them():
-    own = rates.year_without_rows(FISHERIES[1], 1, np.random.default_rng(1))
-    spec = own.spec | {"select_species": {"method": "association", "threshold": 0.1}}
+    result = rates.year_without_rows(FISHERIES[1], 1, np.random.default_rng(1))
+    spec = result.spec | {"select_species": {"method": "association", "threshold": 0.1}}
     for command in (fishidx.select_species, fishidx.standardize):
-        assert ["no-catch-rows", "year"] in found(command(spec, own.trips, own.catches))
+        assert ["no-catch-rows", "year"] in found(command(spec, result.trips, result.catches))
 
 
 def test_blank_catches_get_the_right_advice_alone(trips):
@@ -206,9 +206,13 @@ def test_paired_tows():
     pairs = make_pairs().assign(a=0.5, b=np.linspace(0.4, 0.6, 80))
 
     def audited(table, **more):
-        own = {"count": ("old", "new"), "weight": ("old_kg", "new_kg"), "effort": ("a", "b")} | more
-        own = {key: {"old": old, "new": new} for key, (old, new) in own.items()}
-        return found(fishidx.check({"calibrate": own | {"station": "station"}}, table))
+        settings = {
+            "count": ("old", "new"),
+            "weight": ("old_kg", "new_kg"),
+            "effort": ("a", "b"),
+        } | more
+        settings = {key: {"old": old, "new": new} for key, (old, new) in settings.items()}
+        return found(fishidx.check({"calibrate": settings | {"station": "station"}}, table))
 
     assert audited(pairs) == []
     assert audited(pairs.assign(new_kg=pairs["new_kg"] * 1000)) == [["unit-change", "new_kg"]]

@@ -62,12 +62,12 @@ def test_strict_stops_and_leaves_the_earlier_results(tmp_path, coded):
         tmp_path, {"data": "trips.csv", **spec_with()}, trips=coded[coded["depth"] > 0]
     )
     assert cli("standardize", path, "--strict").exit_code == 0
-    files = {own: own.read_bytes() for own in (tmp_path / "out").rglob("*.*")}
+    files = {path: path.read_bytes() for path in (tmp_path / "out").rglob("*.*")}
     coded.to_csv(tmp_path / "trips.csv", index=False)
     for command in ("standardize", "check"):
         run = cli(command, path, "--strict")
         assert run.exit_code == 2 and run.stderr.count("`depth` is -9") == 1
-    assert files == {own: own.read_bytes() for own in (tmp_path / "out").rglob("*.*")}
+    assert files == {path: path.read_bytes() for path in (tmp_path / "out").rglob("*.*")}
     assert (
         cli("standardize", path, "--strict", "--set", "audit.accept.missing-code=depth").exit_code
         == 0

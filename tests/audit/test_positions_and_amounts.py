@@ -46,7 +46,7 @@ def wrapped(lon):
 )
 def test_positions(changes, settings, expected):
     found = checks(SHELF.assign(**changes), **settings)
-    assert [own for own in found if own not in ("unit-change", "mean-in-gap")] == expected
+    assert [each for each in found if each not in ("unit-change", "mean-in-gap")] == expected
 
 
 def test_a_map_of_an_ocean_is_said_to_be_distorted():

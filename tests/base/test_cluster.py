@@ -21,10 +21,10 @@ def local():
     with (
         distributed.LocalCluster(
             host="127.0.0.1", protocol="tcp://", scheduler_port=0, **options
-        ) as own,
-        distributed.Client(own, set_as_default=False) as client,
+        ) as result,
+        distributed.Client(result, set_as_default=False) as client,
     ):
-        yield own, cluster.Cluster(client, "here")
+        yield result, cluster.Cluster(client, "here")
 
 
 def test_a_worker_of_another_version_is_refused(local, monkeypatch):
@@ -52,7 +52,7 @@ def test_blas_keeps_one_thread_until_its_last_user_is_done():
         other.join()
         first.__exit__(None, None, None)
         threads = {
-            own["num_threads"] for own in parallel._thread_pools().select(user_api="blas").info()
+            each["num_threads"] for each in parallel._thread_pools().select(user_api="blas").info()
         }
         second.__exit__(None, None, None)
     assert threads == {1}

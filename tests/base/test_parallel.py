@@ -90,9 +90,9 @@ def cluster(tmp_path):
             client.wait_for_workers(2, timeout=120)
             yield address, client, started[1:]
     finally:
-        for own in started:
-            own.kill()
-            own.wait()
+        for each in started:
+            each.kill()
+            each.wait()
 
 
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(cluster, tmp_path, trips):
@@ -118,7 +118,7 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(cluster, tmp
     ).read_bytes()
     contest = {"alternatives": {"gamma": {"family": "delta-gamma"}}, "folds": 3}
     for spec in (index_spec(by="gear"), index_spec(cross_validation=contest)):
-        same(*(fishidx.standardize(spec, trips, scheduler=own) for own in (address, None)))
+        same(*(fishidx.standardize(spec, trips, scheduler=each) for each in (address, None)))
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, monkeypatch):
@@ -149,7 +149,7 @@ def test_a_long_batch_that_begins_early_says_and_gives_the_same(trips, monkeypat
 def test_threads_change_no_number_and_no_message(trips, monkeypatch):
     monkeypatch.setattr("fishidx.base.parallel._WORTH_THREADS", range(10**6))
     trips.loc[trips["year"] == 2002, "catch"] = 0
-    own = {"formula": "year + depth + (1 | vessel) + (1 | year:area)", "diagnostics": {}}
-    same(*(fishidx.standardize(index_spec(**own), trips, jobs=jobs) for jobs in (1, 2)))
+    settings = {"formula": "year + depth + (1 | vessel) + (1 | year:area)", "diagnostics": {}}
+    same(*(fishidx.standardize(index_spec(**settings), trips, jobs=jobs) for jobs in (1, 2)))
     few = {"simulate": STUDY["simulate"] | {"replicates": 50}}
     same(fishidx.simulate(few, jobs=1), fishidx.simulate(few))

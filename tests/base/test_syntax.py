@@ -57,12 +57,12 @@ WELL_FORMED = st.recursive(
     LEAVES,
     lambda inner: st.one_of(
         st.tuples(inner, st.sampled_from([*"+-*/^%:|<", "==", "!=", "and", "or", "in"]), inner).map(
-            lambda own: f"({' '.join(own)})"
+            lambda given: f"({' '.join(given)})"
         ),
         st.tuples(
             st.sampled_from([*FUNCTIONS, "not ", "-", "poly", "ns", "I", ""]),
             st.lists(inner, max_size=3),
-        ).map(lambda own: f"{own[0]}({', '.join(own[1])})"),
+        ).map(lambda given: f"{given[0]}({', '.join(given[1])})"),
     ),
     max_leaves=6,
 )
@@ -146,7 +146,7 @@ def test_formulas_expand_as_in_r(text, terms):
     [
         ("a + x^2", "poly"),
         ("a + (b - 1):c", "intercept"),
-        ("(x | v)", "not a random term"),
+        ("(x:z | v)", "needs plain numbers"),
         ("y ~ a", "right-hand side"),
         ("a + offset(log(e))", "effort"),
         ("a + sqr(x)", "sqrt"),

@@ -97,8 +97,8 @@ def test_an_effort_of_zero_beside_a_catch_of_zero_is_that_of_the_tow():
     cod[["old", "new"]] += 1
     quirky = eel.assign(a=eel["a"] * (eel["old"] > 0), b=eel["b"] * (eel["new"] > 0))
     found, expected = (
-        calibrate(pd.concat([cod, own]), effort={"old": "a", "new": "b"})["estimates"]
-        for own in (quirky, eel)
+        calibrate(pd.concat([cod, each]), effort={"old": "a", "new": "b"})["estimates"]
+        for each in (quirky, eel)
     )
     pd.testing.assert_frame_equal(found, expected)
     np.testing.assert_allclose(found["rho"][6:], calibrate(eel)["estimates"]["rho"] / 2, rtol=1e-4)
@@ -199,11 +199,11 @@ LENGTHS = pd.read_csv(ROOT / "sample_data/synthetic_paired_lengths.csv")
 
 
 def by_length(rows=LENGTHS, **settings):
-    own = {
+    keys = {
         "sampled": {"old": "old_sampled", "new": "new_sampled"},
         "length": {"column": "length", **settings},
     }
-    return calibrate(rows.assign(species="cod"), **own)
+    return calibrate(rows.assign(species="cod"), **keys)
 
 
 def test_a_binomial_length_curve_against_statsmodels():

@@ -169,10 +169,10 @@ def test_the_model_suite_against_a_direct_search():
     x, se, loglik = maximum(
         lambda x: beta_binomial(pairs["old"], pairs["new"], x[finest], x[3 + coarse]), np.ones(5)
     )
-    own = result["estimates"][result["estimates"]["model"] == "M3,2"]
-    assert own["group"].tolist() == ["site", "survey/fall", "survey/spring"]
+    value = result["estimates"][result["estimates"]["model"] == "M3,2"]
+    assert value["group"].tolist() == ["site", "survey/fall", "survey/spring"]
     np.testing.assert_allclose(
-        own[["rho", "se"]], np.column_stack([np.exp(x[:3]), np.exp(x[:3]) * se[:3]]), rtol=1e-3
+        value[["rho", "se"]], np.column_stack([np.exp(x[:3]), np.exp(x[:3]) * se[:3]]), rtol=1e-3
     )
     models, n = result["models"].set_index("model"), (pairs["old"] + pairs["new"] > 0).sum()
     assert models.loc["M3,2", ["k", "n", "loglik", "aicc"]].tolist() == pytest.approx(

@@ -72,19 +72,19 @@ def test_size_categories_are_raised_each_by_its_own_fraction(run):
     small = CATCHES.assign(fish=2, kg=0.1, factor=4)
     parts = pd.concat([CATCHES.assign(factor=1), small])
     whole = CATCHES.assign(fish=CATCHES["fish"] + 8, kg=CATCHES["kg"] + 0.4)
-    own = {"calibrate.length": None}
-    found = run(own | {"calibrate.sampled": "1 / factor"}, catches=parts)["stations"]
-    pd.testing.assert_frame_equal(found, run(own, catches=whole)["stations"])
+    settings = {"calibrate.length": None}
+    found = run(settings | {"calibrate.sampled": "1 / factor"}, catches=parts)["stations"]
+    pd.testing.assert_frame_equal(found, run(settings, catches=whole)["stations"])
 
 
 def test_a_column_for_each_species_and_a_fraction_for_each_tow(run):
     wide = CATCHES.pivot(index="tow", columns="species", values="fish").reset_index()
-    own = {"calibrate.weight": None, "calibrate.sampled": "part"}
+    settings = {"calibrate.weight": None, "calibrate.sampled": "part"}
     tows = TOWS.assign(part=np.where(TOWS["ship"] == "new", 0.5, 1))
     columns = {"catches.species": None, "catches.amount": None, "catches.columns": ["cod", "dab"]}
     columns |= {"catches.blank": "zero", "calibrate.length.table.species": "species"}
-    found, plain = run(own | columns, tows=tows, catches=wide), run()
-    same(found, run(own, tows=tows), "estimates", "by_length")
+    found, plain = run(settings | columns, tows=tows, catches=wide), run()
+    same(found, run(settings, tows=tows), "estimates", "by_length")
     np.testing.assert_allclose(found["by_length"]["rho"], 2 * plain["by_length"]["rho"], 1e-5)
 
 
@@ -107,7 +107,7 @@ def test_a_catch_that_was_not_measured_is_no_zero(run):
     without = run({"prepare": [{"keep": "station != 1"}]})
     for species, expected in (("dab", without), ("cod", run())):
         rho = [
-            own["by_length"].query(f"species == '{species}'")["rho"] for own in (found, expected)
+            each["by_length"].query(f"species == '{species}'")["rho"] for each in (found, expected)
         ]
         np.testing.assert_allclose(*rho)
 

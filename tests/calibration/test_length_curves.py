@@ -19,9 +19,9 @@ ROWS = varying_stations(np.random.default_rng(1), 25, phi=40).query("old + new >
 
 
 def curves(rows=ROWS, top=(), **length):
-    own = {"station": "station", "count": {"old": "old", "new": "new"}, "estimators": "ratio"}
-    own["length"] = {"column": "length", "replicates": 0} | length
-    return fishidx.calibrate({"calibrate": own | dict(top)}, rows, jobs=1)
+    settings = {"station": "station", "count": {"old": "old", "new": "new"}, "estimators": "ratio"}
+    settings["length"] = {"column": "length", "replicates": 0} | length
+    return fishidx.calibrate({"calibrate": settings | dict(top)}, rows, jobs=1)
 
 
 @pytest.mark.parametrize("log_phi", [[], [2.5]])
@@ -37,8 +37,8 @@ def test_the_likelihood_and_its_gradient_against_dense_algebra(log_phi):
 
     def loglik(eta):
         p, phi = special.expit(eta), np.exp(x[-1])
-        own = stats.betabinom(old + new, p * phi, (1 - p) * phi) if log_phi else None
-        return (own or stats.binom(old + new, p)).logpmf(new)
+        result = stats.betabinom(old + new, p * phi, (1 - p) * phi) if log_phi else None
+        return (result or stats.binom(old + new, p)).logpmf(new)
 
     base = offset + (layout.fixed @ x[:2])[at]
     mode = optimize.minimize(lambda w: w @ w / 2 - loglik(base + dense @ w).sum(), np.zeros(8))
@@ -83,10 +83,10 @@ def test_the_true_family_and_curve_are_found(truth, family, simpler):
 @settings(max_examples=2, deadline=None, derandomize=True)
 @given(st.integers(0, 1000), st.floats(0.1, 100))
 def test_order_units_and_the_vessels_names_change_nothing(seed, unit):
-    own = {"family": "random-curves", "curves": ["poly(length, 2)", "s(length, k = 5)"]}
+    keys = {"family": "random-curves", "curves": ["poly(length, 2)", "s(length, k = 5)"]}
     rows = varying_stations(np.random.default_rng(seed), 12)
     other = rows.assign(old=rows["new"], new=rows["old"], length=unit * rows["length"])
-    one, two = curves(rows, **own), curves(other.sample(frac=1, random_state=seed), **own)
+    one, two = curves(rows, **keys), curves(other.sample(frac=1, random_state=seed), **keys)
     np.testing.assert_allclose(one["length_models"]["aicc"], two["length_models"]["aicc"], 1e-6)
     np.testing.assert_allclose(one["by_length"]["lower"], 1 / two["by_length"]["upper"], 2e-3)
 
@@ -113,8 +113,10 @@ def test_every_group_has_the_curve_of_its_own_stations():
     rows["season"] = (
         rows["station"].mod(2).map({0: "fall", 1: "spring"}).mask(rows["kind"] == "extra")
     )
-    own = {"family": "glmm", "curves": "length"}
-    found = curves(rows, {"groups": ["kind", "season"]}, **own)["by_length"].dropna(subset="rho")
+    settings = {"family": "glmm", "curves": "length"}
+    found = curves(rows, {"groups": ["kind", "season"]}, **settings)["by_length"].dropna(
+        subset="rho"
+    )
     assert list(found["group"].unique()) == [
         "all",
         "extra",
@@ -124,7 +126,7 @@ def test_every_group_has_the_curve_of_its_own_stations():
     ]
     for group, part in (("all", rows), ("survey/fall", rows[rows["season"] == "fall"])):
         mine = found[(found["group"] == group) & (found["status"] == "ok")]
-        np.testing.assert_allclose(mine["rho"], curves(part, **own)["by_length"]["rho"], 1e-4)
+        np.testing.assert_allclose(mine["rho"], curves(part, **settings)["by_length"]["rho"], 1e-4)
 
 
 def test_a_sparse_species_gets_a_status_and_stops_nothing():

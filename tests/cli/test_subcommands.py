@@ -100,7 +100,7 @@ def test_several_specs_each_get_a_folder_and_one_failure_stops_no_other(spec_fil
     )
     run = cli("standardize", broken, spec_file, "--out", tmp_path / "all")
     assert run.exit_code == 2 and "broken.yaml" in run.stderr
-    assert [own.name for own in (tmp_path / "all").iterdir()] == ["spec"]
+    assert [path.name for path in (tmp_path / "all").iterdir()] == ["spec"]
 
 
 def test_python_gives_the_same_from_a_frame_as_from_files(spec_file, trips):

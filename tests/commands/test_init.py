@@ -234,7 +234,7 @@ def test_the_audits_findings_are_written_once(tmp_path, propose, plain):
     propose(plain.assign(hours=plain["hours"] * np.where(plain["year"] > 2003, 60, 1)))
     found = fishidx.check("spec.yaml")["audit"]
     assert "unit-change" in found["check"].tolist()
-    assert [comments(tmp_path).count(" ".join(own.split())) for own in found["message"]] == [
+    assert [comments(tmp_path).count(" ".join(each.split())) for each in found["message"]] == [
         1
     ] * len(found)
 
@@ -254,8 +254,8 @@ def test_the_catch_is_found_by_its_values(tmp_path, trips):
 
 
 def test_other_species_are_no_covariates_and_flags_are(tmp_path, trips):
-    own = {"haddock": trips["count"], "DayNight": trips["gear"], "flag_id": trips.index % 4}
-    table = trips[["year", "catch", "hours"]].assign(**own, longitude=-trips["depth"] / 9)
+    settings = {"haddock": trips["count"], "DayNight": trips["gear"], "flag_id": trips.index % 4}
+    table = trips[["year", "catch", "hours"]].assign(**settings, longitude=-trips["depth"] / 9)
     offers = started(tmp_path, table).partition("offers: ")[2].partition(" formula")[0]
     assert offers == "DayNight, factor(flag_id), ns(longitude, 3)"
 

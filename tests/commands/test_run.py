@@ -25,9 +25,9 @@ def no_figures(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
 
-def converting(factors, **own):
+def converting(factors, **settings):
     vessel = {"column": "ship", "old": "A", "new": "B"}
-    return [{"convert": {"factors": factors, "vessel": vessel, "count": "count", **own}}]
+    return [{"convert": {"factors": factors, "vessel": vessel, "count": "count", **settings}}]
 
 
 @pytest.fixture
@@ -60,7 +60,9 @@ def test_every_section_gives_what_it_gives_alone_from_one_reading(tmp_path, trip
         "standardize": fishidx.standardize(path),
     }
     reads, original = Counter(), read._read
-    monkeypatch.setattr(read, "_read", lambda *own: (reads.update([own[1]]), original(*own))[1])
+    monkeypatch.setattr(
+        read, "_read", lambda *given: (reads.update([given[1]]), original(*given))[1]
+    )
     results = fishidx.run(path, jobs=1)
     assert reads == {"trips.csv": 1, "c.csv": 1} and list(results) == [*alone, "report"]
     assert (tmp_path / "out/spec/report/report.html").is_file()
@@ -85,7 +87,7 @@ def test_a_spec_runs_after_the_one_that_it_reads(tmp_path, linked):
     make_pairs(rho=4).to_csv("pairs.csv", index=False)
     assert cli("run", "survey.yaml", "pairs.yaml", "--out", "new", "--jobs", 1).exit_code == 0
     old, new = (
-        pd.read_csv(f"{own}/survey/standardize/index.csv")["index"] for own in ("out", "new")
+        pd.read_csv(f"{each}/survey/standardize/index.csv")["index"] for each in ("out", "new")
     )
     assert new.iloc[-1] < 0.7 * old.iloc[-1]
 
@@ -113,7 +115,7 @@ def test_specs_that_read_each_other_are_refused(tmp_path, linked):
 
 
 def test_a_spec_that_converts_by_its_own_factors_calibrates_the_raw_catches(tmp_path):
-    pairs = make_pairs(stations=120).assign(year=lambda own: 2001 + own["station"] % 3)
+    pairs = make_pairs(stations=120).assign(year=lambda rows: 2001 + rows["station"] % 3)
     tows = pairs.melt(["station", "species", "year"], ["old", "new"], "ship", "count")
     tows["ship"] = tows["ship"].map({"old": "A", "new": "B"})
     long = {"count": "count", "vessel": {"column": "ship", "old": "A", "new": "B"}}

@@ -15,18 +15,19 @@ VALUES = ["n", "index", "cv", "scaled", "canonical_cv"]
 
 @pytest.fixture
 def trips():
-    trips = make_trips(1500, vessel_sd=0.3).assign(quarter=lambda own: 1 + own.index % 4)
+    trips = make_trips(1500, vessel_sd=0.3).assign(quarter=lambda rows: 1 + rows.index % 4)
     return trips.query("not (year == 2002 and quarter == 3)")
 
 
-def by_label(trips, **own):
+def by_label(trips, **settings):
     return standardize(
-        trips.assign(year=trips["year"].astype(str) + "-Q" + trips["quarter"].astype(str)), **own
+        trips.assign(year=trips["year"].astype(str) + "-Q" + trips["quarter"].astype(str)),
+        **settings,
     )
 
 
 @pytest.mark.parametrize(
-    "own",
+    "settings",
     [
         {
             "formula": "year + area + (1 | vessel) + (1 | year:area)",
@@ -41,10 +42,10 @@ def by_label(trips, **own):
     ],
     ids=["mixed", "bootstrap", "stratified", "batch"],
 )
-def test_every_table_has_both_columns(trips, own):
+def test_every_table_has_both_columns(trips, settings):
     found, same = (
-        standardize(trips.assign(km=1), within_year="quarter", **own),
-        by_label(trips.assign(km=1), **own),
+        standardize(trips.assign(km=1), within_year="quarter", **settings),
+        by_label(trips.assign(km=1), **settings),
     )
     assert_allclose(found["index"][VALUES], same["index"][VALUES])
     assert found["index"]["time_step"].tolist() == same["index"]["year"].tolist()
@@ -55,11 +56,11 @@ def test_every_table_has_both_columns(trips, own):
 
 
 def test_base_years_and_peels_are_whole_years(trips):
-    own = {
+    settings = {
         "index": {"base_years": [2002, 2003]},
         "diagnostics": {"retrospective": 5, "steps": False},
     }
-    found = standardize(trips, within_year="quarter", reference={"year": 2004}, **own)
+    found = standardize(trips, within_year="quarter", reference={"year": 2004}, **settings)
     assert found["index"].query("year in [2002, 2003]")["scaled"].mean() == pytest.approx(1)
     assert found["mohn"][["peel", "year", "quarter"]].to_numpy().tolist() == [
         [1, 2004, 4],
@@ -72,10 +73,12 @@ def test_a_season_may_differ_by_area_and_a_grid_by_season(trips, tmp_path):
     grid = pd.DataFrame({"quarter": [1, 2, 3, 4], "area": ["east", "west"] * 2})
     grid.to_csv(tmp_path / "grid.csv", index=False)
     pd.DataFrame({"area": ["east", "west"]}).to_csv(tmp_path / "both.csv", index=False)
-    own = {"within_year": "quarter", "formula": "year + area + factor(quarter):area"}
+    settings = {"within_year": "quarter", "formula": "year + area + factor(quarter):area"}
     moving, both = (
         standardize(
-            trips, index={"average": "response", "grid": tmp_path / name, "regions": "area"}, **own
+            trips,
+            index={"average": "response", "grid": tmp_path / name, "regions": "area"},
+            **settings,
         )
         for name in ("grid.csv", "both.csv")
     )
@@ -105,13 +108,13 @@ def test_parts_are_put_in_their_order(name, values, labels):
 
 
 def test_fields_are_predicted_in_a_step_with_no_trips():
-    trips = make_shelf(500, years=3)[0].assign(half=lambda own: 1 + own.index % 2)
+    trips = make_shelf(500, years=3)[0].assign(half=lambda rows: 1 + rows.index % 2)
     trips = trips.assign(count=trips["count"] * trips["half"] ** 2).query(
         "not (year == 2002 and half == 2)"
     )
-    own = {"within_year": "half", "formula": "factor(half)"}
-    assert said(with_fields(trips, {"spatiotemporal": "ar1"}, **own), "no trips in 2002-H2")
-    index = with_fields(trips, {"spatiotemporal": "ar1", "extra_years": 2002}, **own)["index"]
+    settings = {"within_year": "half", "formula": "factor(half)"}
+    assert said(with_fields(trips, {"spatiotemporal": "ar1"}, **settings), "no trips in 2002-H2")
+    index = with_fields(trips, {"spatiotemporal": "ar1", "extra_years": 2002}, **settings)["index"]
     assert index["status"].tolist() == ["ok"] * 3 + ["no_trips"] + ["ok"] * 2
     assert 2.5 < index["index"][3] / index["index"][2] < 6
 
@@ -123,7 +126,7 @@ def test_a_study_keeps_both_columns(trips):
 
 
 @pytest.mark.parametrize(
-    ("own", "words"),
+    ("settings", "words"),
     [
         ({"within_year": {"column": "quarter", "parts": 3}}, "`quarter` is not from 1 to 3"),
         ({"within_year": {"column": "gear", "parts": 2}}, "in what order"),
@@ -131,13 +134,13 @@ def test_a_study_keeps_both_columns(trips):
         ({"within_year": {"column": "n", "parts": 4}}, "has a column `n` of its own"),
     ],
 )
-def test_parts_that_make_no_sense_are_refused(trips, own, words):
+def test_parts_that_make_no_sense_are_refused(trips, settings, words):
     with pytest.raises(fishidx.FishidxError, match=words):
-        standardize(trips.assign(n=trips["quarter"]), **own)
+        standardize(trips.assign(n=trips["quarter"]), **settings)
 
 
-def reported(trips, folder, report, **own):
-    spec = index_spec(**{"within_year": "quarter"} | own)
+def reported(trips, folder, report, **settings):
+    spec = index_spec(**{"within_year": "quarter"} | settings)
     fishidx.standardize(spec, trips, out=folder)
     return fishidx.report(spec | {"report": report}, out=folder)
 
@@ -212,11 +215,11 @@ def test_a_part_of_the_year_is_never_taken_for_a_month_in_silence(trips, name, l
 def test_advice_on_gaps_between_seasons_can_be_followed(quarters, advice):
     trips = make_shelf()[0].assign(quarter=np.resize(quarters, 600))
     space = {"x": "x", "y": "y", "spatiotemporal": "ar1", "mesh": {"vertices": 30}}
-    own = {
+    settings = {
         "within_year": "quarter",
         "formula": "1",
         "space": space,
         "index": {"average": "response"},
     }
-    result = fishidx.check(index_spec(**own), trips)
+    result = fishidx.check(index_spec(**settings), trips)
     assert not said(result, "extra_years") and said(result, "single step") == bool(advice)

@@ -7,8 +7,10 @@ import pytest
 import fishidx
 from fishidx.examples import sample_files
 from fishidx.examples.trawl import SPECIES
+from fishidx.reporting import page
+from fishidx.reporting.figures.drawing import render
 from fishidx.spec.load import load_spec
-from helpers import ROOT, cli
+from helpers import ROOT, blank_figure, cli
 
 TREND = pd.read_csv(ROOT / "sample_data/synthetic_trend.csv").set_index(["series", "year"])[
     "abundance"
@@ -30,6 +32,17 @@ def configs(tmp_path):
     return tmp_path / "configs"
 
 
+DRAWN = set()
+
+
+def drawn_once(plot):
+    """Each kind of figure is rendered the first time that it comes up."""
+    kind = plot.draw.func
+    files = blank_figure(plot) if kind in DRAWN else render(plot)
+    DRAWN.add(kind)
+    return files
+
+
 def drift(index, series, column):
     """How far a series moves away from the truth from its first year to its last, in logs."""
     truth = TREND[series][index["year"]].to_numpy()
@@ -37,7 +50,8 @@ def drift(index, series, column):
 
 
 @pytest.mark.parametrize("name", CONFIGS)
-def test_every_config_runs_and_has_a_report(configs, name):
+def test_every_config_runs_and_has_a_report(configs, name, monkeypatch):
+    monkeypatch.setattr(page, "_drawn", lambda plots: map(drawn_once, plots))
     path = configs / f"{name}.yaml"
     spec = load_spec(path).spec
     if name in ("survey_series", "calibration_planning"):
@@ -54,13 +68,13 @@ def test_every_config_runs_and_has_a_report(configs, name):
     assert (configs / f"out/{name}/report/report.html").is_file()
     if command == "standardize" and name != "survey_series":
         index = pd.read_csv(configs / f"out/{name}/standardize/index.csv")
-        series = next((own for start, own in SERIES.items() if name.startswith(start)), None)
-        for group, own in (
+        series = next((value for start, value in SERIES.items() if name.startswith(start)), None)
+        for group, rows in (
             index.groupby(index.columns[0]) if index.columns[0] != "year" else [(None, index)]
         ):
             assert (
-                drift(own, series or group, "scaled") < 0.2
-                and drift(own, series or group, "nominal_scaled") > 0.4
+                drift(rows, series or group, "scaled") < 0.2
+                and drift(rows, series or group, "nominal_scaled") > 0.4
             )
 
 
@@ -74,7 +88,7 @@ def test_paired_tows_join_the_two_vessels_into_one_series(configs):
     factors = fishidx.calibrate(configs / "calibration.yaml", out=configs / "out/calibration")[
         "factors"
     ].dropna(subset="count_rho")
-    truth = factors["species"].map({name: own[1] for name, own in SPECIES.items()})
+    truth = factors["species"].map({name: value[1] for name, value in SPECIES.items()})
     assert (abs(factors["count_rho"] - truth) < 3 * factors["count_se"]).all()
     assert factors.loc[factors["status"] == "pooled", "species"].tolist() == ["halibut", "witch"]
     spec = configs / "survey_series.yaml"

@@ -14,8 +14,8 @@ def matrix(found, column="log_index"):
 
 def test_two_independent_years_have_the_error_of_their_ratio():
     trips = make_trips(years=2)
-    own = {"family": "poisson", "catch": "count", "formula": "year"}
-    index = standardize(trips, **own, index={"base_years": 2001})["index"]
+    settings = {"family": "poisson", "catch": "count", "formula": "year"}
+    index = standardize(trips, **settings, index={"base_years": 2001})["index"]
     totals = trips.groupby("year")["count"].sum()
     of_ratio = np.sqrt((1 / totals).sum())
     np.testing.assert_allclose(index["scaled_cv"], [0, of_ratio], atol=1e-7)
@@ -61,10 +61,12 @@ def test_the_error_of_the_average_vessel_is_left_out(family):
 
 
 def test_the_bootstrap_agrees_and_a_year_with_no_catch_has_none():
-    trips = make_trips(vessel_sd=0.5).assign(catch=lambda own: own["catch"] * (own["year"] > 2001))
+    trips = make_trips(vessel_sd=0.5).assign(
+        catch=lambda rows: rows["catch"] * (rows["year"] > 2001)
+    )
     drawn = {"variance": "bootstrap", "bootstrap": {"replicates": 120}}
     model, resampled = (
-        standardize(trips, index=own)["index"]["canonical_cv"] for own in ({}, drawn)
+        standardize(trips, index=each)["index"]["canonical_cv"] for each in ({}, drawn)
     )
     assert np.isnan([model[0], resampled[0]]).all()
     np.testing.assert_allclose(resampled[1:], model[1:], rtol=0.25)
@@ -77,7 +79,7 @@ def test_with_fields_it_is_the_covariance_behind_the_errors():
 
 
 def test_the_years_that_one_factor_converts_share_its_error(tmp_path):
-    trips = make_trips().assign(ship=lambda own: np.where(own["year"] > 2003, "new", "old"), km=1)
+    trips = make_trips().assign(ship=lambda rows: np.where(rows["year"] > 2003, "new", "old"), km=1)
     (tmp_path / "factors.csv").write_text("rho,se\n2,0.4\n", encoding="utf-8")
     ships = {"column": "ship", "old": "old", "new": "new"}
     step = {"convert": {"factors": tmp_path / "factors.csv", "vessel": ships, "count": "catch"}}

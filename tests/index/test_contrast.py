@@ -58,8 +58,8 @@ def test_a_level_with_one_trip_is_set_aside(trips):
 def test_an_empty_level_is_set_aside_where_that_keeps_the_trend(trips, family, formula):
     trips = pure(trips.assign(catch=trips["count"]), 0)
     whole, rest = (
-        standardize(own, family=family, formula=formula)["index"]
-        for own in (trips, trips[trips["area"] != "west"])
+        standardize(each, family=family, formula=formula)["index"]
+        for each in (trips, trips[trips["area"] != "west"])
     )
     np.testing.assert_allclose(whole[["index", "cv"]], rest[["index", "cv"]], 1e-6)
 
@@ -70,7 +70,7 @@ def test_one_second_fish_in_a_level_of_single_fish_changes_little(trips, family)
     trips["catch"] = trips["count"].mask(west, trips["count"].clip(upper=1))
     other = trips.copy()
     other.loc[(west & (trips["catch"] == 1)).idxmax(), "catch"] = 2
-    one, two = (standardize(own, family=family)["index"]["index"] for own in (trips, other))
+    one, two = (standardize(each, family=family)["index"]["index"] for each in (trips, other))
     np.testing.assert_allclose(one, two, 0.12)
 
 

@@ -45,10 +45,10 @@ def test_each_step_is_the_index_of_its_terms():
         trips, formula="year + area + (1 | vessel) + (1 | year:area)", diagnostics=ALL
     )["steps"]
     formula = []
-    for term, own in steps.groupby("term", sort=False):
+    for term, rows in steps.groupby("term", sort=False):
         formula.append(term)
         np.testing.assert_allclose(
-            own["scaled"],
+            rows["scaled"],
             standardize(trips, formula=" + ".join(formula))["index"]["scaled"],
             rtol=2e-3,
         )

@@ -71,8 +71,8 @@ def test_a_catch_that_does_not_follow_effort_is_a_warning_with_a_remedy_that_wor
 )
 @pytest.mark.parametrize("offset", [False, True])
 def test_a_change_of_vessel_leaves_no_step(tmp_path, family, offset):
-    own = {"presence_offset": offset, "presence_link": "cloglog"} if "delta" in family else {}
-    index = converted(flat(n=24_000, rho=6, spread=0.05), tmp_path, 6, family=family, **own)[
+    settings = {"presence_offset": offset, "presence_link": "cloglog"} if "delta" in family else {}
+    index = converted(flat(n=24_000, rho=6, spread=0.05), tmp_path, 6, family=family, **settings)[
         "index"
     ]
     assert index["index"][3:].mean() / index["index"][:3].mean() == pytest.approx(1, abs=0.05)
@@ -106,8 +106,8 @@ def test_the_error_of_a_truncated_mean_has_that_of_the_size():
         return stats.nbinom(np.exp(x[6]), 1 / (1 + np.exp(x[:6] - x[6])))
 
     def loss(x):
-        own = stats.nbinom(np.exp(x[6]), 1 / (1 + np.exp(x[year] - x[6])))
-        return -(own.logpmf(y) - own.logsf(0)).sum()
+        result = stats.nbinom(np.exp(x[6]), 1 / (1 + np.exp(x[year] - x[6])))
+        return -(result.logpmf(y) - result.logsf(0)).sum()
 
     best = optimize.minimize(loss, [1] * 6 + [-1]).x
     slopes = approx_fprime(best, lambda x: whole(x).mean() / whole(x).sf(0), centered=True)
@@ -120,11 +120,11 @@ def test_a_negative_correlation_is_kept_with_a_warning(variance):
     trips, rng = flat(), np.random.default_rng(1)
     p = 0.9 - 0.12 * (trips["year"] - 2001)
     trips["catch"] = (rng.random(len(p)) < p) * rng.gamma(2, 1 / p)
-    own, plain = (
+    result, plain = (
         standardize(trips, family="delta-gamma", index={"variance": rule})
         for rule in (variance, "goodman")
     )
-    assert (own["index"]["cv"] < plain["index"]["cv"]).all() and said(own, "errors cancel")
+    assert (result["index"]["cv"] < plain["index"]["cv"]).all() and said(result, "errors cancel")
 
 
 def test_overdispersed_counts_under_poisson_are_a_warning(trips):

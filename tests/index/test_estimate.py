@@ -1,6 +1,7 @@
 """The index against independent calculations, and its invariances."""
 
 import itertools
+import re
 
 import numpy as np
 import pandas as pd
@@ -53,14 +54,16 @@ def test_the_delta_lognormal_index_from_statsmodels_fits(trips, margins):
     fits = peers(trips)
     (zp, vp), (z, v) = (
         (t.effect, t.sd**2)
-        for t in (fit.t_test(year_means(fit, own)) for fit, own in zip(fits, margins, strict=True))
+        for t in (
+            fit.t_test(year_means(fit, margin)) for fit, margin in zip(fits, margins, strict=True)
+        )
     )
     m, s2 = fits[1].df_resid, fits[1].scale
     g1, g2 = special.hyp0f1(m / 2, m * (s2 - v) / 4), special.hyp0f1(m / 2, m * (s2 - 2 * v) / 2)
     p, c = special.expit(zp), np.exp(z) * g1
     vp, vc = (p * (1 - p)) ** 2 * vp, np.exp(2 * z) * (g1**2 - g2)
-    own = {"margins": dict(zip(("presence", "positive"), margins, strict=True))}
-    result = standardize(trips, formula=FORMULA, index=own)
+    settings = {"margins": dict(zip(("presence", "positive"), margins, strict=True))}
+    result = standardize(trips, formula=FORMULA, index=settings)
     np.testing.assert_allclose(result["index"]["index"], p * c, rtol=1e-7)
     np.testing.assert_allclose(
         result["index"]["se"] ** 2, p**2 * vc + c**2 * vp - vp * vc, rtol=1e-6
@@ -69,7 +72,7 @@ def test_the_delta_lognormal_index_from_statsmodels_fits(trips, margins):
     assert result["correlation"][["r", "p"]].iloc[0].tolist() == pytest.approx(
         [test.statistic, test.pvalue]
     )
-    correlated = standardize(trips, formula=FORMULA, index=own | {"variance": "correlated"})[
+    correlated = standardize(trips, formula=FORMULA, index=settings | {"variance": "correlated"})[
         "index"
     ]
     np.testing.assert_allclose(
@@ -103,9 +106,9 @@ def test_the_lo_estimator_and_its_variance_are_unbiased():
     found = np.array(
         [
             Lognormal().corrected_mean(
-                np.array([own.mean()]), np.array([own.var(ddof=1) / 8]), own.var(ddof=1), 7, "lo"
+                np.array([log.mean()]), np.array([log.var(ddof=1) / 8]), log.var(ddof=1), 7, "lo"
             )
-            for own in logs
+            for log in logs
         ]
     )
     assert found[:, 0].mean() == pytest.approx(np.exp(0.8), rel=0.01)
@@ -114,8 +117,8 @@ def test_the_lo_estimator_and_its_variance_are_unbiased():
 
 def test_the_other_corrections(trips):
     plain, half = (
-        standardize(trips, formula="year", index={"bias_correction": own})
-        for own in ("none", "half-variance")
+        standardize(trips, formula="year", index={"bias_correction": each})
+        for each in ("none", "half-variance")
     )
     rates = (trips["catch"] / trips["hours"])[trips["catch"] > 0]
     np.testing.assert_allclose(
@@ -126,7 +129,9 @@ def test_the_other_corrections(trips):
     )
 
 
-@pytest.mark.parametrize("family", [name for name in FAMILIES if "lognormal" not in name])
+@pytest.mark.parametrize(
+    "family", [name for name in FAMILIES if not re.search("normal|generalized", name)]
+)
 def test_with_the_year_alone_and_even_effort_the_index_is_the_nominal_rate(trips, family):
     rows = trips.assign(hours=2.5, catch=trips["count"] + (family == "gamma"))
     index = standardize(rows, family=family, formula="year")["index"]
@@ -170,10 +175,8 @@ def test_row_order_reference_level_and_units_do_not_matter(
     family, seed, depth_unit, effort_unit, mixed
 ):
     trips = make_trips(300, seed, vessel_sd=0.5)
-    own = FAMILIES[family]
-    trips["catch"] = (
-        trips["count"] if own.is_of_counts else trips["catch"] + (family in ("lognormal", "gamma"))
-    )
+    trips["catch"] = trips["count" if FAMILIES[family].is_of_counts else "catch"]
+    trips = trips[(trips["catch"] > 0) | FAMILIES[family].allows_zeros]
     options = {
         "family": family,
         "formula": "year + area * depth + ns(hours, 2)" + " + (1 | vessel)" * mixed,
@@ -192,13 +195,13 @@ def test_averaging_on_the_response_scale(trips, tmp_path):
         {"area": ["EAST", "north", "west"], "depth": [50, 90, 160], "km2": [1.0, 2.0, 5.0]}
     )
     grid.to_csv(tmp_path / "grid.csv", index=False)
-    own = {
+    settings = {
         "average": "response",
         "grid": str(tmp_path / "grid.csv"),
         "weight": "km2",
         "bias_correction": "none",
     }
-    index = standardize(trips, formula="year * area + depth", index=own)["index"].iloc[2]
+    index = standardize(trips, formula="year * area + depth", index=settings)["index"].iloc[2]
     fits = peers(trips, "C(year) * area + depth")
     x = np.asarray(
         fits[0]._transform_predict_exog(grid.assign(year=2003, area=grid["area"].str.lower()))[0]
@@ -212,7 +215,9 @@ def test_averaging_on_the_response_scale(trips, tmp_path):
 
     beta = np.concatenate([fit.params for fit in fits])
     slopes = np.split(sm.tools.numdiff.approx_fprime(beta, average, centered=True), 2)
-    variance = sum(own @ fit.cov_params() @ own for own, fit in zip(slopes, fits, strict=True))
+    variance = sum(
+        slope @ fit.cov_params() @ slope for slope, fit in zip(slopes, fits, strict=True)
+    )
     assert (index["index"], index["se"] ** 2) == pytest.approx((average(beta), variance), rel=1e-6)
 
 
@@ -284,10 +289,10 @@ def test_the_stratified_mean(trips):
 @pytest.mark.parametrize(("resample", "low", "high"), [("trips", 0.8, 1.2), ("vessels", 1.4, 4)])
 def test_the_bootstrap_sees_vessel_effects_only_when_it_resamples_vessels(resample, low, high):
     trips = make_trips(1500, vessel_sd=0.6 * (resample == "vessels"))
-    own = {"variance": "bootstrap", "bootstrap": {"replicates": 100, "resample": resample}}
+    settings = {"variance": "bootstrap", "bootstrap": {"replicates": 100, "resample": resample}}
     plain, drawn = (
         standardize(trips)["index"],
-        standardize(trips, vessel="vessel", index=own)["index"],
+        standardize(trips, vessel="vessel", index=settings)["index"],
     )
     np.testing.assert_allclose(drawn["index"], plain["index"])
     assert low < (drawn["se"] / plain["se"]).mean() < high

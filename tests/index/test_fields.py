@@ -31,9 +31,12 @@ def on_grid(tmp_path):
     ],
 )
 def test_the_true_total_is_found_and_the_regions_add_up(family, space, on_grid):
-    own = {"family": family, "catch": "count" if family.endswith(("poisson", "ial")) else "catch"}
-    own |= {"presence_link": "cloglog", "presence_offset": True} if "delta" in family else {}
-    found = with_fields(TRIPS, space, on_grid | {"regions": "half"}, **own)
+    settings = {
+        "family": family,
+        "catch": "count" if family.endswith(("poisson", "ial")) else "catch",
+    }
+    settings |= {"presence_link": "cloglog", "presence_offset": True} if "delta" in family else {}
+    found = with_fields(TRIPS, space, on_grid | {"regions": "half"}, **settings)
     index = found["index"]
     assert np.abs(np.log(index["index"] / TRUTH) / index["se_log"]).max() < 3
     np.testing.assert_allclose(found["regions"].groupby("year")["index"].sum(), index["index"])
@@ -84,8 +87,8 @@ def test_the_poisson_link_without_fields_is_its_likelihood_maximised():
 def test_order_units_and_the_place_on_the_map_do_not_matter(tmp_path):
     first = with_fields(TRIPS, out=tmp_path / "first")
     for name in ("grid", "mesh_vertices"):
-        own = first[name]
-        own.assign(x=500 - 3 * own["y"], y=3 * own["x"]).to_csv(
+        result = first[name]
+        result.assign(x=500 - 3 * result["y"], y=3 * result["x"]).to_csv(
             tmp_path / f"{name}.csv", index=False
         )
     moved = TRIPS.assign(x=500 - 3 * TRIPS["y"], y=3 * TRIPS["x"]).sample(frac=1, random_state=1)
@@ -143,7 +146,7 @@ def test_the_refits_start_from_the_fit_and_reach_their_own():
 
 
 def test_a_batch_equals_separate_runs_and_outlives_a_group_with_too_few_places():
-    other = make_shelf(400, 2)[0].assign(x=lambda own: own["x"] + 400)
+    other = make_shelf(400, 2)[0].assign(x=lambda rows: rows["x"] + 400)
     seas = {"a": TRIPS, "b": other, "c": TRIPS[::100]}
     found = with_fields(pd.concat(seas, names=["sea"]).reset_index(0), by="sea")["index"]
     np.testing.assert_allclose(found["index"][4:8], with_fields(other)["index"]["index"], rtol=1e-5)

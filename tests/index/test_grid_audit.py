@@ -19,8 +19,8 @@ def spec_of(tmp_path, grid=GRID, index=TOTAL, steps=(), prepare=(), **settings):
         "average": "response",
         "grid": {"path": tmp_path / "grid.csv", "prepare": list(steps)},
     }
-    own = {"family": "poisson", "catch": "count", "formula": "year + depth"} | settings
-    return index_spec(**own, index=on_grid | index) | {"prepare": list(prepare)}
+    keys = {"family": "poisson", "catch": "count", "formula": "year + depth"} | settings
+    return index_spec(**keys, index=on_grid | index) | {"prepare": list(prepare)}
 
 
 def run(tmp_path, *given, trips=TRIPS, **settings):
@@ -72,7 +72,7 @@ def test_a_grid_for_each_year_counts_once_though_the_formula_has_no_year(tmp_pat
 )
 def test_what_the_trips_derive_is_derived_for_the_grid(tmp_path, step, term, by_hand):
     derived = run(tmp_path, prepare=[step], formula=f"year + {term}")
-    trips, grid = (own.assign(z=by_hand) for own in (TRIPS, by_year("year")))
+    trips, grid = (each.assign(z=by_hand) for each in (TRIPS, by_year("year")))
     assert same_index(derived, run(tmp_path, grid, trips=trips, formula=f"year + {term}"))
     assert checks(derived) == []
 
@@ -87,7 +87,7 @@ def test_cells_in_a_derived_class_that_no_trip_has_are_named_and_left_out(tmp_pa
     classes = [{"bin": {"column": "depth", "into": "z", "edges": [90, 300]}}]
     deeper = pd.concat([GRID, GRID[:3].assign(depth=500, x=200.0, y=[1, 2, 3])])
     found, plain = (
-        run(tmp_path, own, prepare=classes, formula="year + z") for own in (deeper, GRID)
+        run(tmp_path, each, prepare=classes, formula="year + z") for each in (deeper, GRID)
     )
     assert said(found, "3 cells", "left out") and same_index(found, plain)
 
@@ -158,22 +158,27 @@ def test_an_absurd_index_is_never_ok_and_never_exported(tmp_path):
 
 @pytest.mark.parametrize("family", ["poisson", "delta-gamma", "poisson-link-gamma"])
 def test_at_is_a_grid_with_that_value(tmp_path, family):
-    trips, own = make_trips(), {"family": family, "catch": "count", "formula": "year + gear + z"}
+    trips, settings = (
+        make_trips(),
+        {"family": family, "catch": "count", "formula": "year + gear + z"},
+    )
     steps, at = [{"derive": {"z": "sqrt(depth)"}}], {"gear": "net", "depth": 81}
-    alone = fishidx.standardize(index_spec(**own, index={"at": at}) | {"prepare": steps}, trips)
+    alone = fishidx.standardize(
+        index_spec(**settings, index={"at": at}) | {"prepare": steps}, trips
+    )
     cell = pd.DataFrame({"gear": ["net"], "z": 9.0})
-    assert same_index(alone, run(tmp_path, cell, {}, trips=trips, prepare=steps, **own))
+    assert same_index(alone, run(tmp_path, cell, {}, trips=trips, prepare=steps, **settings))
     on_grid = run(
-        tmp_path, cell[["gear"]], {"at": {"depth": 81}}, trips=trips, prepare=steps, **own
+        tmp_path, cell[["gear"]], {"at": {"depth": 81}}, trips=trips, prepare=steps, **settings
     )
     assert same_index(alone, on_grid) and checks(on_grid) == []
 
 
 def test_at_may_name_a_level_of_a_random_term():
-    trips, own = make_trips(vessel_sd=0.5), {"family": "poisson", "catch": "count"}
+    trips, settings = make_trips(vessel_sd=0.5), {"family": "poisson", "catch": "count"}
     one, average = (
         fishidx.standardize(
-            index_spec(**own, formula="year + (1 | vessel)", index={"at": at}), trips
+            index_spec(**settings, formula="year + (1 | vessel)", index={"at": at}), trips
         )
         for at in ({"vessel": "boat03"}, {})
     )
@@ -182,9 +187,9 @@ def test_at_may_name_a_level_of_a_random_term():
 
 
 def test_the_margin_can_be_declared(tmp_path):
-    own = {"formula": "year + depth + vessel"}
-    declared = run(tmp_path, GRID, TOTAL | {"at": {"vessel": "margin"}}, **own)
-    assert checks(declared) == [] and same_index(declared, run(tmp_path, **own))
+    settings = {"formula": "year + depth + vessel"}
+    declared = run(tmp_path, GRID, TOTAL | {"at": {"vessel": "margin"}}, **settings)
+    assert checks(declared) == [] and same_index(declared, run(tmp_path, **settings))
 
 
 @pytest.mark.parametrize(

@@ -30,8 +30,8 @@ def on_grid(tmp_path):
 @pytest.mark.parametrize("empty", [False, True])
 def test_the_index_and_its_error_follow_hendersons_equations(on_grid, empty):
     trips = patchy(empty=empty)
-    own = on_grid | {"bias_correction": "none"}
-    result = standardize(trips, family="lognormal", formula=MIXED, index=own)
+    settings = on_grid | {"bias_correction": "none"}
+    result = standardize(trips, family="lognormal", formula=MIXED, index=settings)
     sd, residual = result["variance_components"]["sd"]
     cell = np.arange(24)
     cells = np.hstack([np.eye(6)[cell // 4], np.eye(4)[cell % 4][:, 1:], np.eye(24)])
@@ -51,14 +51,14 @@ def test_the_bootstrap_agrees_with_the_model_under_random_terms(on_grid, family,
     trips, index = patchy(empty=gridded), on_grid if gridded else {}
     drawn = index | {"variance": "bootstrap", "bootstrap": {"replicates": 100}}
     model, resampled = (
-        standardize(trips, **settings, index=own)["index"] for own in (index, drawn)
+        standardize(trips, **settings, index=each)["index"] for each in (index, drawn)
     )
     ratio = resampled["cv"] / model["cv"]
     np.testing.assert_allclose([ratio.median(), ratio[2]], 1, 0.25)  # a cell of 2003 may be empty
 
 
 def test_the_bootstrap_has_the_error_of_vessel_effects():
-    trips = patchy().assign(vessel=lambda own: own["area"] + own["year"].astype(str))
+    trips = patchy().assign(vessel=lambda rows: rows["area"] + rows["year"].astype(str))
     settings = {"family": "lognormal", "formula": "year + (1 | vessel)", "vessel": "vessel"}
     model = standardize(trips, **settings)["index"]["cv"].mean()
     for resample in ("trips", "vessels"):
@@ -85,7 +85,7 @@ def test_each_group_has_its_own_cells(tmp_path):
 
 
 def test_a_grid_keeps_labels_apart_that_are_the_same_number(tmp_path):
-    trips, own = patchy(), {"family": "gamma", "formula": "year * area"}
+    trips, settings = patchy(), {"family": "gamma", "formula": "year * area"}
     names = dict(
         zip(sorted(set(trips["area"])), ["12.1", "12.10", *map(str, range(20))], strict=False)
     )
@@ -95,12 +95,12 @@ def test_a_grid_keeps_labels_apart_that_are_the_same_number(tmp_path):
         cells.to_csv(tmp_path / "grid.csv", index=False)
         index = {"average": "response", "grid": tmp_path / "grid.csv", "weight": "km2"}
         named = trips.assign(area=trips["area"].map(labels).astype("category"))
-        found.append(standardize(named, **own, factors="area", index=index)["index"]["index"])
+        found.append(standardize(named, **settings, factors="area", index=index)["index"]["index"])
     np.testing.assert_allclose(*found)
 
 
 def test_each_cell_that_was_never_sampled_adds_to_the_error(on_grid):
-    trips = patchy().assign(rank=lambda own: own["area"].map(AREAS.index))
+    trips = patchy().assign(rank=lambda rows: rows["area"].map(AREAS.index))
     trips = trips[trips["rank"] >= (trips["year"] - 2001) % 4]
     cv = standardize(trips, family="lognormal", formula=MIXED, index=on_grid)["index"]["cv"]
     assert cv[0] < cv[1:4].min()

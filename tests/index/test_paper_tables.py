@@ -32,6 +32,6 @@ def test_the_catch_before_any_model(trips, catch):
         assert bins["n"].sum() == len(caught)
     table, figure = observed_blocks(dict(result), "", "kg", "kg per hour", 3)
     assert [row[4] == "" for row in table.rows] == [False, True, False, False, False]
-    assert render(figure)[0].startswith(b"\x89PNG")
+    assert render(figure)["catch_sizes.png"].startswith(b"\x89PNG")
     limits = result["correlation"].iloc[0]
     assert limits["lower"] < limits["r"] < limits["upper"]

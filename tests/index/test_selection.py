@@ -38,7 +38,7 @@ def search(method, fits, candidates, interactions="none"):
         settings,
         term("year"),
         [term("year")],
-        [term(own) for own in candidates],
+        [term(candidate) for candidate in candidates],
     )
 
 
@@ -113,11 +113,11 @@ def test_the_red_snapper_tables_follow_from_their_deviances(table, normal):
             frozenset(parse_formula(f"{base} + {name}").fixed): trial(*row[:2])
             for name, row in rows.items()
         }
-    own = search("forward", fits, ["state", "mode", "rec", "season"], "all")
-    assert " + ".join(chosen.name for chosen in forward(own)) == list(rounds)[-1]
+    result = search("forward", fits, ["state", "mode", "rec", "season"], "all")
+    assert " + ".join(chosen.name for chosen in forward(result)) == list(rounds)[-1]
     found = {
         (row["base_model"], row["term"]): row["reduction_pct"]
-        for row in own.rows
+        for row in result.rows
         if "reduction_pct" in row
     }
     assert found == pytest.approx(
@@ -159,18 +159,18 @@ def test_the_king_mackerel_table_follows_from_its_deviances(table, model):
 
     class Additive(dict):
         def __missing__(self, terms):
-            deviance = null - sum(changes[own] for own in terms)
+            deviance = null - sum(changes[term] for term in terms)
             return Trial(30_000, 30_000 - len(terms), deviance, -deviance / 2, rank=len(terms))
 
-    own = search(
+    result = search(
         "sequential",
         Additive({frozenset(changes): None}),
         [name for name in names if name != "year"],
     )
-    del own.trials.fits[frozenset(changes)]
-    own.trials.obstacle = lambda candidate: None
-    assert set(sequential(own)) == set(parse_formula(model).fixed)
-    assert {row["term"]: row["explained_pct"] for row in own.rows} == pytest.approx(
+    del result.trials.fits[frozenset(changes)]
+    result.trials.obstacle = lambda candidate: None
+    assert set(sequential(result)) == set(parse_formula(model).fixed)
+    assert {row["term"]: row["explained_pct"] for row in result.rows} == pytest.approx(
         dict(zip(names, map(float, printed), strict=True)), abs=0.051
     )
 

@@ -29,7 +29,7 @@ def deepening(n=900, seed=1):
 
 @pytest.mark.parametrize("basis", ["tp", "cr"])
 def test_with_a_knot_at_each_value_it_is_the_smoothing_spline_that_reml_chooses(basis):
-    trips = deepening(300).assign(depth=lambda own: own["depth"] // 15, year=2001)
+    trips = deepening(300).assign(depth=lambda rows: rows["depth"] // 15, year=2001)
     y, (x, at, n) = np.log(trips["kg"]), np.unique(trips["depth"], False, True, True)
     formula = f'year + s(depth, bs = "{basis}", k = {len(x)})'
     found = standardize(trips, family="lognormal", catch="kg", effort=None, formula=formula)
@@ -57,11 +57,11 @@ def test_with_a_knot_at_each_value_it_is_the_smoothing_spline_that_reml_chooses(
 def test_every_family_finds_the_flat_trend_that_a_line_misses(name):
     family = FAMILIES[name]
     has_zeros = family.has_presence or name == "tweedie"
-    own = {
+    settings = {
         "family": name,
         "catch": "count" if family.is_of_counts else "catch" if has_zeros else "kg",
     }
-    found = standardize(deepening(2500), formula="year + s(depth) + (1 | vessel)", **own)
+    found = standardize(deepening(2500), formula="year + s(depth) + (1 | vessel)", **settings)
     assert np.abs(np.log(found["index"]["scaled"]) / found["index"]["cv"]).max() < 3
     assert found["smooths"]["edf"].iloc[-1] > 2.5 and not said(found, "too small")
 
@@ -71,17 +71,19 @@ def test_every_family_finds_the_flat_trend_that_a_line_misses(name):
 def test_neither_the_order_of_the_rows_nor_the_units_matter(seed, term):
     trips, formula = deepening(400, seed), f"year + {term}"
     other = trips.sample(frac=1, random_state=seed).assign(
-        depth=lambda own: 1e4 + own["depth"] * 300
+        depth=lambda rows: 1e4 + rows["depth"] * 300
     )
-    one, two = (standardize(own, formula=formula)["index"] for own in (trips, other))
+    one, two = (standardize(each, formula=formula)["index"] for each in (trips, other))
     np.testing.assert_allclose(one[["index", "cv"]], two[["index", "cv"]], rtol=2e-3)
 
 
 def test_a_smooth_that_shrinks_to_a_line_is_the_line():
     trips = pd.DataFrame({"year": np.arange(400) % 2, "depth": np.arange(400) // 4})
     trips["catch"] = np.exp(0.01 * trips["depth"] + np.tile([1, 1, -1, -1], 100))
-    own = {"family": "lognormal", "effort": None}
-    line, curve = (standardize(trips, formula=f"year + {t}", **own) for t in ("depth", "s(depth)"))
+    settings = {"family": "lognormal", "effort": None}
+    line, curve = (
+        standardize(trips, formula=f"year + {t}", **settings) for t in ("depth", "s(depth)")
+    )
     assert curve["smooths"]["status"].tolist() == ["straight"]
     np.testing.assert_allclose(
         curve["index"][["index", "cv"]], line["index"][["index", "cv"]], 1e-6
@@ -91,16 +93,16 @@ def test_a_smooth_that_shrinks_to_a_line_is_the_line():
 def test_each_level_has_its_curve_and_a_cycle_joins_its_ends():
     trips = deepening(1500)
     trips["kg"] *= np.exp(np.sin(trips["month"] * np.pi / 6) * (trips["gear"] == "net"))
-    own = {
+    settings = {
         "family": "gamma",
         "catch": "kg",
         "formula": 'year + gear + s(month, bs = "cc", by = gear)',
     }
-    found = standardize(trips, cycles={"month": [0.5, 12.5]}, **own)
+    found = standardize(trips, cycles={"month": [0.5, 12.5]}, **settings)
     for level, curve in found["smooth_curves"].groupby("level"):
         truth = np.sin(curve["x"] * np.pi / 6) * (level == "net")
         np.testing.assert_allclose(curve["effect"], truth, atol=0.15)
-    assert said(standardize(trips, **own), "January would be December")
+    assert said(standardize(trips, **settings), "January would be December")
 
 
 @pytest.mark.parametrize("method", ["forward", "backward", "sequential", "aic"])
@@ -113,16 +115,16 @@ def test_selection_takes_the_smooth_that_matters(method):
 
 
 def test_the_refits_agree_with_fits_of_their_own(tmp_path):
-    trips, own = deepening(), {"formula": "year + s(depth)", "family": "delta-gamma"}
-    spec = index_spec(**own, diagnostics={"retrospective": 1})
+    trips, settings = deepening(), {"formula": "year + s(depth)", "family": "delta-gamma"}
+    spec = index_spec(**settings, diagnostics={"retrospective": 1})
     found = fishidx.standardize(spec, trips, out=tmp_path)
     peel = found["retrospective"].query("peel == 1")["scaled"]
-    alone = standardize(trips[trips["year"] < 2005], **own)["index"]["scaled"]
+    alone = standardize(trips[trips["year"] < 2005], **settings)["index"]["scaled"]
     np.testing.assert_allclose(peel / peel.mean(), alone, rtol=0.01)
     np.testing.assert_allclose(found["steps"]["scaled"][-5:], found["index"]["scaled"])
     assert found["influence"].query("part == 'positive'")["influence"].is_monotonic_decreasing
     index = {"variance": "bootstrap", "bootstrap": {"replicates": 40}}
-    drawn = standardize(trips, **own, index=index)["index"]
+    drawn = standardize(trips, **settings, index=index)["index"]
     assert (drawn["cv"] / found["index"]["cv"]).mean() == pytest.approx(1, abs=0.25)
     study = {"simulate": {"model": "fitted", "results": tmp_path, "replicates": 20}}
     summary = fishidx.simulate(study, trips, jobs=1)["summary"]
@@ -132,8 +134,13 @@ def test_the_refits_agree_with_fits_of_their_own(tmp_path):
 def test_a_small_k_and_a_grid_beyond_the_data_are_named(tmp_path):
     pd.DataFrame({"depth": [100, 400]}).to_csv(tmp_path / "grid.csv", index=False)
     index = {"average": "response", "grid": tmp_path / "grid.csv"}
-    own = {"family": "gamma", "catch": "kg", "formula": "year + s(depth, k = 3)", "index": index}
-    found = standardize(deepening(3000), **own)
+    settings = {
+        "family": "gamma",
+        "catch": "kg",
+        "formula": "year + s(depth, k = 3)",
+        "index": index,
+    }
+    found = standardize(deepening(3000), **settings)
     assert said(found, "`k` looks too small")
     assert found["extrapolation"]["n_cells"].eq(1).all()
 

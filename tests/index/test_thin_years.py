@@ -16,10 +16,10 @@ LIKELIHOOD = {"interval": "likelihood"}
 LIMITS = ["lower", "upper"]
 
 
-def by_year(*catches, **own):
+def by_year(*catches, **settings):
     years = np.repeat(2001 + np.arange(len(catches)), [len(each) for each in catches])
     trips = pd.DataFrame({"year": years, "catch": np.concatenate(catches), "hours": 1.0})
-    return standardize(trips, formula="year", index=LIKELIHOOD, **own)["index"]
+    return standardize(trips, formula="year", index=LIKELIHOOD, **settings)["index"]
 
 
 def with_thin_years(seed=1):
@@ -48,8 +48,12 @@ def test_a_median_has_the_limits_of_students_t():
     trips = pd.DataFrame(
         {"year": np.repeat([1, 2, 3], [2, 3, 4]), "catch": np.exp(np.concatenate(logs))}
     )
-    own = {"index": LIKELIHOOD | {"bias_correction": "none"}, "formula": "year", "effort": None}
-    index = standardize(trips, family="lognormal", **own)["index"]
+    settings = {
+        "index": LIKELIHOOD | {"bias_correction": "none"},
+        "formula": "year",
+        "effort": None,
+    }
+    index = standardize(trips, family="lognormal", **settings)["index"]
     s2 = sum(((x - x.mean()) ** 2).sum() for x in logs) / 6
     exact = [stats.t.interval(0.95, 6, x.mean(), (s2 / len(x)) ** 0.5) for x in logs]
     assert_allclose(np.log(index[LIMITS]), exact, atol=0.005)
@@ -73,12 +77,10 @@ def test_a_year_with_no_catch_has_an_upper_limit_that_falls_with_its_trips():
     assert_allclose(index["scaled_upper"], index["upper"] / index["index"][2:].mean())
 
 
-@pytest.mark.parametrize(
-    "family", [name for name in FAMILIES if name not in ("lognormal", "gamma")]
-)
+@pytest.mark.parametrize("family", [name for name in FAMILIES if FAMILIES[name].allows_zeros])
 def test_only_the_limits_change_and_full_years_hardly(family):
-    own = {"family": family, "catch": "count" if FAMILIES[family].is_of_counts else "catch"}
-    plain, found = (standardize(with_thin_years(), index=x, **own) for x in ({}, LIKELIHOOD))
+    settings = {"family": family, "catch": "count" if FAMILIES[family].is_of_counts else "catch"}
+    plain, found = (standardize(with_thin_years(), index=x, **settings) for x in ({}, LIKELIHOOD))
     assert said(plain, "2001, 2002", "`interval: likelihood`") and not said(found, "too narrow in")
     plain, found = plain["index"], found["index"]
     limits = [name for name in plain if name.endswith(("lower", "upper"))]
@@ -99,8 +101,12 @@ def test_regions_a_total_and_the_bootstrap_get_such_limits(tmp_path):
         "regions": "area",
     }
     mean, total, resampled = (
-        standardize(with_thin_years(), index=LIKELIHOOD | grid | own)
-        for own in ({}, {"total": True}, {"variance": "bootstrap", "bootstrap": {"replicates": 20}})
+        standardize(with_thin_years(), index=LIKELIHOOD | grid | each)
+        for each in (
+            {},
+            {"total": True},
+            {"variance": "bootstrap", "bootstrap": {"replicates": 20}},
+        )
     )
     assert_allclose(total["index"][LIMITS], 4 * mean["index"][LIMITS])
     assert_allclose(resampled["index"][LIMITS], mean["index"][LIMITS], rtol=0.3)
@@ -111,13 +117,17 @@ def test_regions_a_total_and_the_bootstrap_get_such_limits(tmp_path):
 @settings(max_examples=4, deadline=None, derandomize=True)
 @given(st.floats(0.01, 100), st.sampled_from(["delta-gamma", "tweedie"]), st.integers(0, 99))
 def test_limits_do_not_depend_on_units_order_or_reference(unit, family, seed):
-    trips, own = with_thin_years(), {"family": family, "index": LIKELIHOOD}
+    trips, keys = with_thin_years(), {"family": family, "index": LIKELIHOOD}
     other = trips.sample(frac=1, random_state=seed).assign(catch=lambda x: x["catch"] * unit)
-    found = standardize(other, reference={"area": "west", "year": 2005}, **own)["index"]
-    assert_allclose(found[LIMITS] / unit, standardize(trips, **own)["index"][LIMITS], rtol=2e-3)
+    found = standardize(other, reference={"area": "west", "year": 2005}, **keys)["index"]
+    assert_allclose(found[LIMITS] / unit, standardize(trips, **keys)["index"][LIMITS], rtol=2e-3)
 
 
 def test_a_stratified_mean_has_no_likelihood():
-    own = {"family": "stratified-mean", "formula": None, "strata": {"column": "area", "area": "km"}}
+    settings = {
+        "family": "stratified-mean",
+        "formula": None,
+        "strata": {"column": "area", "area": "km"},
+    }
     with pytest.raises(fishidx.SpecError, match="has no likelihood"):
-        standardize(make_trips().assign(km=1), index=LIKELIHOOD, **own)
+        standardize(make_trips().assign(km=1), index=LIKELIHOOD, **settings)

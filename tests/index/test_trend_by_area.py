@@ -60,9 +60,9 @@ def test_a_delta_model_that_is_true_gives_no_such_warning(seed, n):
 )
 def test_a_real_interaction_that_selection_leaves_out_of_a_mean_over_areas_is_a_warning(rule):
     trips, time, at, rng = trips_of(1, 1500)
-    own = {"family": "lognormal", "selection": rule | {"candidates": ["year:area"]}}
+    settings = {"family": "lognormal", "selection": rule | {"candidates": ["year:area"]}}
     trips["catch"] = rng.lognormal(at + 0.3 * time * (at == 2), 1.0)
-    assert said(standardize(trips, index=BY_AREA, **own), "though the trends differ")
-    assert not said(standardize(trips, **own), "though the trends differ")
+    assert said(standardize(trips, index=BY_AREA, **settings), "though the trends differ")
+    assert not said(standardize(trips, **settings), "though the trends differ")
     trips["catch"] = rng.lognormal(at, 1.0)
-    assert not said(standardize(trips, index=BY_AREA, **own), "though the trends differ")
+    assert not said(standardize(trips, index=BY_AREA, **settings), "though the trends differ")

@@ -19,9 +19,9 @@ from fishidx.reporting.checklist import clearly_worse, index_checks
 from helpers import index_spec, make_shelf, make_trips, said, standardize, with_fields
 
 
-def validated(trips, alternatives, folds=3, cross_validation=(), **own):
+def validated(trips, alternatives, folds=3, cross_validation=(), **keys):
     settings = {"alternatives": alternatives, "folds": folds} | dict(cross_validation)
-    return standardize(trips, cross_validation=settings, **own)
+    return standardize(trips, cross_validation=settings, **keys)
 
 
 def ranking(result):
@@ -32,12 +32,12 @@ def ranking(result):
 def fitted(monkeypatch):
     """The trips as the estimator has them, and a function that scores others."""
 
-    def fit(trips, **own):
+    def fit(trips, **settings):
         seen = []
         monkeypatch.setattr(
             command, "analyse", lambda *x: seen.append(x) or {"index": pd.DataFrame()}
         )
-        standardize(trips, **own)
+        standardize(trips, **settings)
         data, model = seen[0][:2]
         parts = fit_parts(data, model)
         return data, lambda other, counts=None: score_trips(parts, other, model, counts)
@@ -66,10 +66,10 @@ def test_a_lognormal_density_is_that_of_a_regression(fitted):
 def test_every_family_spends_a_chance_of_one(family, fitted):
     """So they are all on one scale: as densities, and as chances of a count."""
     counts, trips = FAMILIES[family].is_of_counts, make_trips(300, vessel_sd=0.5)
-    zeros = family not in ("lognormal", "gamma")
-    own = {"family": family, "catch": "count" if counts else "catch"}
+    zeros = FAMILIES[family].allows_zeros
+    settings = {"family": family, "catch": "count" if counts else "catch"}
     data, score = fitted(
-        trips if zeros else trips.query("catch > 0"), formula="year + (1 | vessel)", **own
+        trips if zeros else trips.query("catch > 0"), formula="year + (1 | vessel)", **settings
     )
     whole = np.arange(1.0 - zeros, 900)
     assert np.exp(score(with_catches(data, whole), whole).log_density).sum() == pytest.approx(
@@ -84,10 +84,10 @@ def test_every_family_spends_a_chance_of_one(family, fitted):
 
 def test_a_new_vessel_is_averaged_over_the_fleet(fitted):
     trips = make_trips(4000, vessel_sd=0.8).assign(year=2001)
-    own = {"family": "poisson", "catch": "count", "formula": "year + (1 | vessel)"}
-    found = standardize(trips, **own)
+    settings = {"family": "poisson", "catch": "count", "formula": "year + (1 | vessel)"}
+    found = standardize(trips, **settings)
     sd = np.hypot(found["variance_components"]["sd"][0], found["index"]["cv"][0])
-    data, score = fitted(trips, **own)
+    data, score = fitted(trips, **settings)
     other = with_catches(data, [0, 3, 40])
     other = replace(other, frame=other.frame.assign(vessel=pd.Categorical(["stranger"] * 3)))
     z = np.linspace(-8, 8, 4001)[:, None]
@@ -130,12 +130,12 @@ def test_counts_are_ranked_against_weights():
 
 
 def test_a_real_field_is_found():
-    own = {
+    settings = {
         "alternatives": {"none": {"space": False}, "lasting": {"space": {"spatiotemporal": "none"}}}
     }
-    own |= {"folds": 3, "hold_out": "blocks", "block_km": 15}
+    settings |= {"folds": 3, "hold_out": "blocks", "block_km": 15}
     found = with_fields(
-        make_shelf(500, years=3)[0], {"mesh": {"vertices": 80}}, cross_validation=own
+        make_shelf(500, years=3)[0], {"mesh": {"vertices": 80}}, cross_validation=settings
     )
     table = ranking(found)
     assert table["fields"].tolist() == [True, True, False]
@@ -152,8 +152,11 @@ def test_folds_keep_units_whole_and_share_out_each_year():
 
 
 def test_the_ranking_depends_on_neither_row_order_nor_workers():
-    trips, own = make_trips(300), {"alternatives": {"gear": {"formula": "year + gear"}}, "folds": 3}
-    spec = index_spec(cross_validation=own)
+    trips, settings = (
+        make_trips(300),
+        {"alternatives": {"gear": {"formula": "year + gear"}}, "folds": 3},
+    )
+    spec = index_spec(cross_validation=settings)
     first = fishidx.standardize(spec, trips, jobs=1)["cross_validation"]
     pd.testing.assert_frame_equal(
         first, fishidx.standardize(spec, trips, jobs=2)["cross_validation"], check_exact=True
@@ -162,7 +165,7 @@ def test_the_ranking_depends_on_neither_row_order_nor_workers():
 
 
 def test_an_alternatives_missing_values_leave_the_index_alone():
-    trips = make_trips(300).assign(depth=lambda own: own["depth"].mask(own.index < 20))
+    trips = make_trips(300).assign(depth=lambda rows: rows["depth"].mask(rows.index < 20))
     found = validated(trips, {"deep": {"formula": "year + depth"}})
     assert said(found, "leaves out 20 trips", "`depth`") and (ranking(found)["n"] == 280).all()
     pd.testing.assert_frame_equal(found["index"], standardize(trips)["index"])
@@ -190,8 +193,8 @@ def test_a_faulty_alternative_is_named(alternative, more, words):
         validated(make_trips(100), {"a": alternative}, cross_validation=more)
 
 
-def queried(trips, **own):
-    checks = index_checks(dict(standardize(trips, **own)))
+def queried(trips, **settings):
+    checks = index_checks(dict(standardize(trips, **settings)))
     return {x["check"] for x in checks if x["status"] == "query"} & {"Share of zeros", "Upper tail"}
 
 
@@ -212,16 +215,19 @@ def test_the_expected_zeros_are_those_of_the_distribution():
     assert_allclose(zeros["observed"], 1 - found["index"]["prop_positive"])
 
 
-def bootstrap(reselect, **own):
-    return {"variance": "bootstrap", "bootstrap": {"replicates": 40, "reselect": reselect} | own}
+def bootstrap(reselect, **settings):
+    return {
+        "variance": "bootstrap",
+        "bootstrap": {"replicates": 40, "reselect": reselect} | settings,
+    }
 
 
 def test_a_term_on_the_edge_of_selection_widens_the_errors():
     rng, trips = np.random.default_rng(3), make_trips(500).query("catch > 0").copy()
     trips["warmth"] = trips["year"] + rng.normal(0, 0.3, len(trips))
     selection = {"method": "aic", "candidates": ["area", "warmth"]}
-    own = {"family": "lognormal", "formula": "year", "selection": selection}
-    held, again = (standardize(trips, index=bootstrap(x), **own) for x in ([], "terms"))
+    settings = {"family": "lognormal", "formula": "year", "selection": selection}
+    held, again = (standardize(trips, index=bootstrap(x), **settings) for x in ([], "terms"))
     shares = again["reselection"].set_index("term")
     assert (
         shares["chosen"].to_dict() == {"area": True, "warmth": False} and "reselection" not in held
@@ -242,10 +248,11 @@ def test_trips_are_selected_again_from_all_that_the_selection_saw(resample):
     )
     spec = {"catches": {"columns": ["cod", "ling", "dab", "tuna"]}, "target": "cod"}
     spec["select_species"] = {"method": "association", "threshold": 1.2}
-    own = {"by": "gear", "vessel": "vessel", "formula": "year + (1 | vessel)"}
+    settings = {"by": "gear", "vessel": "vessel", "formula": "year + (1 | vessel)"}
     held, again = (
         fishidx.standardize(
-            spec | index_spec(index=bootstrap(x, resample=resample, replicates=20), **own), trips
+            spec | index_spec(index=bootstrap(x, resample=resample, replicates=20), **settings),
+            trips,
         )
         for x in ([], "trips")
     )

@@ -88,7 +88,7 @@ def test_sums_of_sets_give_back_the_sets_own_model(family, formula):
     true = {shape.name: shape.inverse_link(value) for shape, value in shapes}
     assert_allclose(fit[list(true)].astype(float), list(true.values()), rtol=0.15)
     assert index["cv"][0] > 2 * index["cv"][3] or family != "gamma"
-    queried = {own["check"] for own in index_checks(dict(found)) if own["status"] == "query"}
+    queried = {each["check"] for each in index_checks(dict(found)) if each["status"] == "query"}
     assert not queried & {"Residual distribution", "Share of zeros", "Upper tail"}
 
 
@@ -96,7 +96,7 @@ def test_sums_of_sets_give_back_the_sets_own_model(family, formula):
     ("family", "weights"), [("tweedie", SETS), ("negative-binomial", SAMPLING)]
 )
 def test_limits_cover_in_draws_from_a_weighted_fit(family, weights):
-    rows = summed(family, 160).assign(w=lambda own: 1 + own.index % 5)
+    rows = summed(family, 160).assign(w=lambda rows: 1 + rows.index % 5)
     spec = index_spec(family=family, weights=weights, index={"interval": "likelihood"})
     spec["simulate"] = {"model": "fitted", "replicates": 40}
     summary = fishidx.simulate(spec, rows, jobs=1)["summary"].query("quantity == 'index'")
@@ -129,32 +129,32 @@ def test_with_the_year_alone_it_is_the_weighted_mean_with_its_design_error(famil
 @settings(max_examples=4)
 @given(st.floats(1e-3, 1e3), st.sampled_from(["delta-lognormal", "tweedie"]))
 def test_the_unit_of_sampling_weights_and_the_order_of_rows_do_not_matter(unit, family):
-    trips, own = (
+    trips, keys = (
         sampled(300),
         {"family": family, "weights": SAMPLING, "formula": "year + area + depth"},
     )
-    own["index"] = {"margins": "observed", "interval": "likelihood"}
+    keys["index"] = {"margins": "observed", "interval": "likelihood"}
     one, other = (
-        standardize(x, **own)["index"] for x in (trips, trips[::-1].assign(w=trips["w"] * unit))
+        standardize(x, **keys)["index"] for x in (trips, trips[::-1].assign(w=trips["w"] * unit))
     )
     assert_allclose(one[["index", "cv", "upper"]], other[["index", "cv", "upper"]], rtol=1e-4)
 
 
 def test_whole_sampling_weights_estimate_what_repeated_rows_do():
-    trips = make_trips(300).assign(w=lambda own: 1 + own.index % 3)
-    own = {
+    trips = make_trips(300).assign(w=lambda rows: 1 + rows.index % 3)
+    settings = {
         "family": "delta-gamma",
         "formula": "year + area + depth",
         "index": {"margins": "observed"},
     }
-    repeated = standardize(trips.loc[trips.index.repeat(trips["w"])], **own)["index"]
+    repeated = standardize(trips.loc[trips.index.repeat(trips["w"])], **settings)["index"]
     assert_allclose(
-        standardize(trips, weights=SAMPLING, **own)["index"]["index"], repeated["index"]
+        standardize(trips, weights=SAMPLING, **settings)["index"]["index"], repeated["index"]
     )
 
 
 @pytest.mark.parametrize(
-    ("own", "words"),
+    ("settings", "words"),
     [
         ({"weights": SETS}, "`delta-lognormal` does not go with `sets`"),
         ({"weights": SETS, "family": "tweedie", "effort": None}, "`effort` is needed"),
@@ -169,9 +169,9 @@ def test_whole_sampling_weights_estimate_what_repeated_rows_do():
         ({"family": "tweedie", "tweedie_power": 2}, "less than or equal to 1.99"),
     ],
 )
-def test_what_cannot_be_weighted_is_refused(own, words):
+def test_what_cannot_be_weighted_is_refused(settings, words):
     with pytest.raises(fishidx.FishidxError, match=words):
-        standardize(sampled(100).assign(n=2), **own)
+        standardize(sampled(100).assign(n=2), **settings)
 
 
 def test_areas_are_a_grid_that_needs_no_file(tmp_path):
@@ -192,10 +192,14 @@ def test_areas_are_a_grid_that_needs_no_file(tmp_path):
 
 
 def test_a_saturated_model_over_areas_is_the_stratified_mean():
-    trips = make_trips().assign(km2=lambda own: own["area"].map({"east": 1, "north": 2, "west": 7}))
-    own = {"column": "area", "area": "km2"}
-    model = standardize(trips, family="delta-gamma", formula="year * area", index={"areas": own})
-    design = standardize(trips, family="stratified-mean", formula=None, strata=own)
+    trips = make_trips().assign(
+        km2=lambda rows: rows["area"].map({"east": 1, "north": 2, "west": 7})
+    )
+    settings = {"column": "area", "area": "km2"}
+    model = standardize(
+        trips, family="delta-gamma", formula="year * area", index={"areas": settings}
+    )
+    design = standardize(trips, family="stratified-mean", formula=None, strata=settings)
     assert_allclose(model["index"]["index"], design["index"]["index"], rtol=1e-6)
 
 
@@ -216,7 +220,7 @@ def test_a_given_power_is_held():
 
 def test_a_raised_number_of_sets_need_not_be_whole(trips):
     trips["sets"] = np.random.default_rng(1).uniform(0.5, 9, len(trips))
-    own = {"family": "tweedie", "tweedie_power": 1.5, "effort": "sets", "formula": "year"}
-    index = standardize(trips, **own, weights={"sets": "sets"})["index"]
+    settings = {"family": "tweedie", "tweedie_power": 1.5, "effort": "sets", "formula": "year"}
+    index = standardize(trips, **settings, weights={"sets": "sets"})["index"]
     totals = trips.groupby("year")[["catch", "sets"]].sum()
     np.testing.assert_allclose(index["index"], totals["catch"] / totals["sets"], rtol=1e-6)

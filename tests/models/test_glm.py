@@ -167,7 +167,7 @@ def test_a_formula_spans_what_it_does_elsewhere(ours, theirs):
 def test_firth_adds_a_half_to_each_cell_of_a_saturated_model():
     rows = TRIPS.assign(present=np.where(TRIPS["area"] == "west", 1.0, TRIPS["present"]))
     shares = rows.groupby("area")["present"].transform(
-        lambda own: (own.sum() + 0.5) / (len(own) + 1)
+        lambda given: (given.sum() + 0.5) / (len(given) + 1)
     )
     np.testing.assert_allclose(
         special.expit(fit(rows, "present", "area", "logit", offset=False, firth=True).fit.eta[0]),

@@ -151,7 +151,9 @@ def test_a_wide_table_is_read_in_lots_bounded_by_its_cells(monkeypatch, cells, r
     wide, calls = pd.DataFrame(np.arange(150).reshape(3, 50)).add_prefix("c"), []
     read = many_columns.read_table
     monkeypatch.setattr(many_columns, "_CELLS_AT_ONCE", cells)
-    monkeypatch.setattr(many_columns, "read_table", lambda *own: (calls.append(1), read(*own))[1])
+    monkeypatch.setattr(
+        many_columns, "read_table", lambda *given: (calls.append(1), read(*given))[1]
+    )
     result = fishidx.check({"catches": {"columns": "c*"}, "target": "c47"}, wide)
     assert result["trips"]["catch"].tolist() == [47, 97, 147] and len(calls) == reads
 

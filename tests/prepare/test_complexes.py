@@ -70,7 +70,7 @@ def test_a_complex_is_unknown_where_one_of_its_labels_is():
 
 def test_equal_amounts_of_two_labels_are_no_repeat():
     assert checked(repeats="once")["trips"]["catch"].tolist() == SUM
-    twins = pd.concat([ROWS.query("name == 'cod'").assign(name=own) for own in HAKES["hakes"]])
+    twins = pd.concat([ROWS.query("name == 'cod'").assign(name=each) for each in HAKES["hakes"]])
     assert checked(twins)["audit"].empty
 
 

@@ -21,11 +21,11 @@ VESSELS = {"column": "vessel", "new": "HB", "old": "AL"}
 @pytest.fixture
 def step(tmp_path):
     (tmp_path / "f.csv").write_text(PUBLISHED, encoding="utf-8")
-    own = {
+    settings = {
         "factors": str(tmp_path / "f.csv"),
         "columns": {"species": "svspp", "biomass_rho": "rhoW"},
     }
-    return own | {
+    return settings | {
         "vessel": VESSELS,
         "species": "svspp",
         "season": "season",
@@ -123,9 +123,9 @@ def two_kinds(tmp_path, groups):
     rows["kind"] = np.where(rows["station"] < 12, "a", "b")
     rows["season"] = np.where(rows["station"] % 2, "fall", "spring")
     length = {"column": "length", "family": "glmm", "curves": "poly(length, 2)", "replicates": 0}
-    own = {"species": None, "estimators": "ratio", "groups": groups, "length": length}
+    settings = {"species": None, "estimators": "ratio", "groups": groups, "length": length}
     step = {"factors": str(tmp_path), "vessel": VESSELS, "season": "season", "length": "cm"}
-    return calibrate(rows, tmp_path, **own), step
+    return calibrate(rows, tmp_path, **settings), step
 
 
 def test_each_group_has_its_own_curve_and_any_other_is_a_warning(tmp_path):

@@ -22,9 +22,12 @@ FIGURES = {
 def stored(tmp_path_factory):
     trips = make_shelf(2500, years=3)[0]
     trips.loc[trips["x"] > 60, "vessel"] = "loner"
-    own = {"family": "poisson", "catch": "count", "vessel": "vessel"}
-    own |= {"formula": "year + s(x, k = 4) + te(y, depth, k = 3)", "index": {"average": "response"}}
-    spec = index_spec(**own, space={"x": "x", "y": "y", "mesh": {"vertices": 120}, "cell": 5})
+    settings = {"family": "poisson", "catch": "count", "vessel": "vessel"}
+    settings |= {
+        "formula": "year + s(x, k = 4) + te(y, depth, k = 3)",
+        "index": {"average": "response"},
+    }
+    spec = index_spec(**settings, space={"x": "x", "y": "y", "mesh": {"vertices": 120}, "cell": 5})
     fishidx.standardize(spec, trips, out=(folder := tmp_path_factory.mktemp("maps")))
     return spec, folder
 
@@ -60,7 +63,7 @@ def test_the_ground_of_one_vessel_is_blank(stored, monkeypatch, confidential):
     (vertices, corners, cells), rug = found["mesh"], pd.concat(found["smooths"][0])
     shown = [found[name][0] for name in ("map_density", "map_cv", "map_residuals")]
     shown += [cells, vertices.iloc[corners.ravel()], rug[rug["shown"]]]
-    assert [own["x"].max() < 70 for own in shown] == [confidential] * 6
+    assert [each["x"].max() < 70 for each in shown] == [confidential] * 6
 
 
 def test_no_map_is_drawn_where_too_few_vessels_are_known(stored, monkeypatch):

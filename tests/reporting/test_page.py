@@ -35,6 +35,7 @@ def reported(folder, trips, spec, **report):
 
 
 @pytest.mark.skipif(BROWSER is None, reason="needs Chromium")
+@pytest.mark.figures
 def test_the_page_in_a_browser(tmp_path, trips):
     from playwright.sync_api import sync_playwright
 
@@ -56,7 +57,7 @@ def test_the_page_in_a_browser(tmp_path, trips):
         )
         text, scripts = page.inner_text("body"), page.locator("script, b").count()
         first = [
-            page.locator(f".summary {own}").first.bounding_box() for own in ("p", "img", "aside")
+            page.locator(f".summary {each}").first.bounding_box() for each in ("p", "img", "aside")
         ]
         folded = page.locator("details table").evaluate_all(
             "all => all.map(t => t.checkVisibility())"
@@ -75,7 +76,7 @@ def test_an_unsampled_year_is_a_gap(trips):
         assert line.get_xdata()[np.isnan(line.get_ydata())].tolist() == [2003]
 
 
-def test_the_report_refits_nothing_and_needs_no_data(spec_file, monkeypatch, no_drawing):
+def test_the_report_refits_nothing_and_needs_no_data(spec_file, monkeypatch):
     cli("standardize", spec_file)
     (spec_file.parent / "trips.csv").unlink()
     monkeypatch.setattr("fishidx.index.parts.fitting.fit_together", None)
@@ -87,7 +88,7 @@ def test_a_report_without_results_says_what_to_run(spec_file):
     assert run.exit_code == 2 and "Run `fishidx standardize`" in run.stderr
 
 
-def test_the_methods_are_those_that_were_run(tmp_path, trips, no_drawing):
+def test_the_methods_are_those_that_were_run(tmp_path, trips):
     spec = index_spec(
         family="delta-gamma",
         selection={"method": "backward", "candidates": "depth"},
@@ -106,7 +107,7 @@ def test_the_methods_are_those_that_were_run(tmp_path, trips, no_drawing):
     )
 
 
-def test_the_checklist_queries_a_wrong_model_and_passes_a_right_one(tmp_path, no_drawing):
+def test_the_checklist_queries_a_wrong_model_and_passes_a_right_one(tmp_path):
     def queried(**settings):
         checks = reported(
             tmp_path, make_trips(4000), index_spec(catch="count", **settings), max_revision_pct=100
@@ -134,7 +135,7 @@ def test_the_checklist_queries_a_wrong_model_and_passes_a_right_one(tmp_path, no
         },
     ],
 )
-def test_no_vessel_is_named_unless_the_spec_allows_it(tmp_path, settings, no_drawing):
+def test_no_vessel_is_named_unless_the_spec_allows_it(tmp_path, settings):
     trips = make_trips(900, vessel_sd=0.8).rename(columns={"vessel": "id"})
     trips.loc[trips["id"] == "boat03", "catch"] = 0
     trips.loc[0, "id"] = "BOAT05"
@@ -149,11 +150,12 @@ def test_no_vessel_is_named_unless_the_spec_allows_it(tmp_path, settings, no_dra
     assert named in reported(tmp_path, trips, spec, confidential=False)[1]
 
 
+@pytest.mark.figures
 def test_a_map_cell_with_few_vessels_is_left_blank(tmp_path, trips, monkeypatch):
     drawn = []
     monkeypatch.setattr(index_figures, "map_figure", lambda table, *_: drawn.append(table))
     monkeypatch.setattr(
-        "fishidx.base.parallel.run", lambda function, tasks, *_: map(function, tasks)
+        "fishidx.base.parallel.run", lambda function, tasks, *_, **__: map(function, tasks)
     )
     trips = trips.assign(lon=np.where(trips["vessel"] < "boat02", -70.4321, -60.4321), lat=40.5)
     spec = index_spec(
@@ -169,6 +171,7 @@ def test_a_map_cell_with_few_vessels_is_left_blank(tmp_path, trips, monkeypatch)
     )
 
 
+@pytest.mark.figures
 def test_a_large_batch_gives_a_summary_and_a_page_for_each_group(tmp_path):
     trips = make_trips(1400).assign(stock=lambda d: d.index % 14)
     trips.loc[trips["stock"] == 1, "catch"] = 0
@@ -191,12 +194,12 @@ def test_a_large_batch_gives_a_summary_and_a_page_for_each_group(tmp_path):
         assert name == "1" or f"<code>stock</code> {name} were taken" in page
 
 
-def test_the_pages_of_groups_have_names_that_windows_allows(tmp_path, trips, no_drawing):
+def test_the_pages_of_groups_have_names_that_windows_allows(tmp_path, trips):
     names = ["CON", "a/b", "a:b", "タラ", "x" * 300]
     trips = trips.assign(stock=np.resize(names, len(trips)))
     folder = reported(tmp_path, trips, index_spec(formula="year", by="stock"))[0].folder
     pages = [path.name for path in folder.glob("group*")]
-    assert len(pages) == 5 and all(re.fullmatch(r"[a-z0-9_]{7,50}\.html", own) for own in pages)
+    assert len(pages) == 5 and all(re.fullmatch(r"[a-z0-9_]{7,50}\.html", page) for page in pages)
 
 
 @pytest.mark.parametrize("other", ["12", "1.5", "1/juvenile", "1 north"])
@@ -240,7 +243,7 @@ def test_the_audit_comes_first_with_its_picture_and_keeps_what_is_accepted(tmp_p
     assert (result.folder / "audit.png").exists() and result["audit"]["accepted"].all()
 
 
-def test_a_finding_names_no_vessel_and_stops_a_strict_report(tmp_path, trips, no_drawing):
+def test_a_finding_names_no_vessel_and_stops_a_strict_report(tmp_path, trips):
     trips = trips.assign(trip=trips.index)
     rows = trips.loc[trips["vessel"] != "boat03", ["trip", "catch"]].assign(name="cod")
     rows.to_csv(tmp_path / "rows.csv", index=False)

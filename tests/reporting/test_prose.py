@@ -49,8 +49,8 @@ def in_words(prepare, private=frozenset(), **more):
 
 def values(settings):
     if isinstance(settings, dict):
-        return [own for value in settings.values() for own in values(value)]
-    return [str(own) for own in leaves(settings)]
+        return [each for value in settings.values() for each in values(value)]
+    return [str(each) for each in leaves(settings)]
 
 
 @pytest.mark.parametrize("action", Step.model_fields)
@@ -83,11 +83,11 @@ def test_the_methods_name_no_vessel_that_the_spec_does(more):
     assert "Ahab" in in_words(**more) and "Ahab" not in in_words(**more, private={"skipper"})
 
 
-def test_a_folder_of_the_first_release_reads_in_words(no_drawing, tmp_path):
+def test_a_folder_of_the_first_release_reads_in_words(tmp_path):
     shutil.copytree(ROOT / "tests/fixtures/format_1", tmp_path / "out")
     html = (fishidx.report({}, out=tmp_path / "out").folder / "report.html").read_text("utf-8")
     headers = re.findall("<th(?: [^>]*)?>(.*?)</th>", html)
-    assert "Positive trips" in headers and not [own for own in headers if "_" in own]
+    assert "Positive trips" in headers and not [header for header in headers if "_" in header]
     assert (
         "The data were read from" in html and "read: " not in html and "Selection of trips." in html
     )
@@ -115,7 +115,7 @@ def test_a_name_keeps_its_backticks(name):
 
 def test_only_what_is_cited_is_listed():
     found = cited_in("by Goodman's (1960) rule (Thorson and Kristensen 2016), in Wood 20170")
-    assert [own.split(",")[0] for own in found] == ["Goodman", "Thorson"] and "2016" in found[1]
+    assert [each.split(",")[0] for each in found] == ["Goodman", "Thorson"] and "2016" in found[1]
 
 
 def index_of(years, scaled):

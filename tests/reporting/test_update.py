@@ -10,7 +10,6 @@ import fishidx
 from fishidx.tables.runs.stored import open_run
 from helpers import ROOT, cli, index_spec, said, write_spec
 
-pytestmark = pytest.mark.usefixtures("no_drawing")
 FORMAT_1 = ROOT / "tests/fixtures/format_1"
 
 

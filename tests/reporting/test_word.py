@@ -17,10 +17,10 @@ SHOWN = r"<w:b/> & \x07\x1b\u202e"
 @pytest.fixture(scope="module")
 def spec(tmp_path_factory):
     trips = make_trips(900, vessel_sd=0.5).replace({"area": {"east": f"e{ODD}t"}})
-    own = index_spec(formula="year + area + (1 | vessel)", diagnostics={"retrospective": 0})
-    own |= {"data": "trips.csv", "prepare": [{"keep": "vessel != 'boat07'"}]}
-    own["report"] = {"formats": ["html", "docx"]}
-    path = write_spec(tmp_path_factory.mktemp("word"), own, trips=trips)
+    settings = index_spec(formula="year + area + (1 | vessel)", diagnostics={"retrospective": 0})
+    settings |= {"data": "trips.csv", "prepare": [{"keep": "vessel != 'boat07'"}]}
+    settings["report"] = {"formats": ["html", "docx"]}
+    path = write_spec(tmp_path_factory.mktemp("word"), settings, trips=trips)
     fishidx.standardize(path, out=path.parent / "out/spec")
     return path
 
@@ -34,34 +34,34 @@ def written(spec):
 
 def texts(document, style):
     return [
-        "".join(own._p.xpath(".//w:t/text()"))
-        for own in document.paragraphs
-        if own.style.name == style
+        "".join(paragraph._p.xpath(".//w:t/text()"))
+        for paragraph in document.paragraphs
+        if paragraph.style.name == style
     ]
 
 
 def test_it_is_in_the_order_of_a_working_paper(written):
     wanted = ["Summary", "Methods", "Results", "References", "Tables", "Figures"]
     assert texts(written[0], "Heading 1")[:6] == wanted
-    assert any(own.startswith("Lo, N. C.") for own in texts(written[0], "Bibliography"))
+    assert any(each.startswith("Lo, N. C.") for each in texts(written[0], "Bibliography"))
 
 
 def test_every_table_and_figure_is_numbered_and_the_text_points_to_them(written):
     document = written[0]
-    names = [own.partition(".")[0] for own in texts(document, "Caption")]
+    names = [each.partition(".")[0] for each in texts(document, "Caption")]
     for kind in ("Table ", "Table A", "Figure "):
-        own = [name for name in names if re.fullmatch(kind + r"\d+", name)]
-        assert own == [f"{kind}{n}" for n in range(1, len(own) + 1)] and own
+        each = [name for name in names if re.fullmatch(kind + r"\d+", name)]
+        assert each == [f"{kind}{n}" for n in range(1, len(each) + 1)] and each
     assert len(names) == len(document.tables) + len(document.inline_shapes)
-    fields = [own.split() for own in document.element.xpath("//w:fldSimple/@w:instr")]
-    assert sum(own[0] == "SEQ" for own in fields) == len(names)
-    targets = {own[1] for own in fields if own[0] == "REF"}
+    fields = [each.split() for each in document.element.xpath("//w:fldSimple/@w:instr")]
+    assert sum(field[0] == "SEQ" for field in fields) == len(names)
+    targets = {field[1] for field in fields if field[0] == "REF"}
     assert len(targets) > 10 and targets <= set(document.element.xpath("//w:bookmarkStart/@w:name"))
 
 
 def test_both_formats_have_the_same_numbers_and_figures(written):
     document, page = written
-    on_page = {html.unescape(own) for own in re.findall('<td class="number">(.*?)</td>', page)}
+    on_page = {html.unescape(each) for each in re.findall('<td class="number">(.*?)</td>', page)}
     in_paper = {cell.text for table in document.tables for row in table.rows for cell in row.cells}
     assert len(on_page) > 100 and on_page <= in_paper
     assert len(document.inline_shapes) == page.count("<img ")
@@ -70,7 +70,7 @@ def test_both_formats_have_the_same_numbers_and_figures(written):
 def test_users_text_stays_text(written):
     document, page = written
     assert texts(document, "Title") == [rf"Cod {SHOWN}\x00"]
-    assert any(f"e{SHOWN}t" in own for own in document.element.xpath("//w:tc//w:t/text()"))
+    assert any(f"e{SHOWN}t" in each for each in document.element.xpath("//w:tc//w:t/text()"))
     assert html.escape(SHOWN) in page and not re.search("[\x00\x07\x1b\u202e]", page)
 
 
@@ -80,7 +80,7 @@ def test_it_can_be_had_alone_and_names_no_vessel(spec, confidential):
     folder = fishidx.report(spec, overrides=settings).folder
     with zipfile.ZipFile(folder / "report.docx") as file:
         parts = b"".join(file.read(name) for name in file.namelist() if name.endswith(".xml"))
-        assert {own.date_time[0] for own in file.infolist()} == {1980}  # or no rerun is the same
+        assert {each.date_time[0] for each in file.infolist()} == {1980}  # or no rerun is the same
     assert (b"boat0" in parts) != confidential and not (folder / "report.html").exists()
 
 

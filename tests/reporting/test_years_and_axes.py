@@ -10,6 +10,7 @@ from fishidx.base import messages
 from fishidx.reporting.content import Plot
 from fishidx.reporting.exports import export_files
 from fishidx.reporting.figures.drawing import log_axis, render
+from fishidx.reporting.figures.gaps import gaps_figure
 from fishidx.reporting.groups import Group
 from fishidx.reporting.years import year_positions
 from fishidx.spec.settings.report import Export
@@ -20,7 +21,7 @@ def exported(years, kind="stock-synthesis"):
     with messages.recorded() as said:
         files = export_files([Group({}, {"index": index})], Export(format=kind))
     rows = b"".join(files.values()).decode().splitlines()[2:]
-    return [" ".join(row.split()[:2]) for row in rows], " ".join(own.text for own in said)
+    return [" ".join(row.split()[:2]) for row in rows], " ".join(each.text for each in said)
 
 
 @pytest.mark.parametrize("years", [["2003/04", "2004/05"], ["2003-2004", "2004-2005"]])
@@ -56,11 +57,19 @@ def test_a_log_axis_has_at_least_three_labels(limits):
     axes = Figure().subplots()
     log_axis(axes, "x")
     axes.set_xlim(limits)
-    shown = {own.get_text() for own in axes.get_xticklabels()}
-    assert 3 <= len(shown) <= 9 and all(limits[0] <= float(own) <= limits[1] for own in shown)
+    shown = {each.get_text() for each in axes.get_xticklabels()}
+    assert 3 <= len(shown) <= 9 and all(limits[0] <= float(each) <= limits[1] for each in shown)
 
 
 def test_threads_draw_the_same_bytes():
-    plot = Plot(name="p", caption="", draw=lambda own: own.subplots().plot([1, 2]), height=1)
+    plot = Plot(name="p", caption="", draw=lambda given: given.subplots().plot([1, 2]), height=1)
     with ThreadPoolExecutor(4) as pool:
-        assert set(pool.map(render, [plot] * 6)) == {render(plot)}
+        assert list(pool.map(render, [plot] * 6)) == [render(plot)] * 6
+
+
+def test_the_gaps_of_the_sampling_are_marked():
+    cells = {"year": [2001, 2001, 2003], "level": ["a", "b", "a"], "n": 5, "n_positive": [2, 0, 1]}
+    gaps_figure([pd.DataFrame(cells).assign(term="area")], figure := Figure())
+    marked = {line.get_label(): line.get_xydata().tolist() for line in figure.axes[0].lines}
+    assert marked["Trips, but none positive"] == [[2001, 1]]
+    assert marked["No trips"] == [[2003, 1]]  # and 2002, which was not sampled, is blank

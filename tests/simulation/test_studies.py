@@ -13,8 +13,8 @@ GRID = {"mean": [0.5, 3], "rho": 1.5, "r": 1, "stations": 60, "phi": 2}
 
 
 def simulate(out=None, **settings):
-    own = {"model": "beta-negative-multinomial", "replicates": 200, "grid": GRID} | settings
-    return fishidx.simulate({"simulate": own}, out=out)
+    keys = {"model": "beta-negative-multinomial", "replicates": 200, "grid": GRID} | settings
+    return fishidx.simulate({"simulate": keys}, out=out)
 
 
 @pytest.mark.parametrize("model", PARAMETERS)
@@ -147,8 +147,8 @@ def test_draws_from_a_fit_are_unbiased_and_covered(settings):
 
 def test_each_draw_of_a_field_is_held_against_its_own_index():
     space = {"x": "x", "y": "y", "mesh": {"vertices": 40}, "cell": 10}
-    own = {"family": "poisson", "catch": "count", "formula": "year", "space": space}
-    spec = index_spec(**own, index={"average": "response"})
+    settings = {"family": "poisson", "catch": "count", "formula": "year", "space": space}
+    spec = index_spec(**settings, index={"average": "response"})
     spec["simulate"] = {"model": "fitted", "replicates": 12}
     rows = index_rows(fishidx.simulate(spec, make_shelf(400)[0], jobs=1))
     # The draws' own indices differ by far more than the limits allow.
@@ -157,9 +157,13 @@ def test_each_draw_of_a_field_is_held_against_its_own_index():
 
 def test_an_operating_model_shows_the_cost_of_a_wrong_analysis():
     def bias(formula):
-        own = {"model": "operating", "replicates": 20, "operating": {"years": 6, "effort_shift": 3}}
+        settings = {
+            "model": "operating",
+            "replicates": 20,
+            "operating": {"years": 6, "effort_shift": 3},
+        }
         return index_rows(
-            fishidx.simulate(index_spec(effort="effort", formula=formula) | {"simulate": own})
+            fishidx.simulate(index_spec(effort="effort", formula=formula) | {"simulate": settings})
         )["relative_bias"]
 
     assert bias("year + area").abs().max() < 0.06

@@ -55,6 +55,6 @@ def test_distances_are_those_of_the_globe_at_the_date_line_the_equator_and_the_p
     on_globe = np.c_[
         (np.cos(latitude) * [np.cos(longitude), np.sin(longitude)]).T, np.sin(latitude)
     ]
-    flat, round_ = (np.linalg.norm(own[1:] - own[0], axis=1) for own in (km, 6371 * on_globe))
+    flat, round_ = (np.linalg.norm(path[1:] - path[0], axis=1) for path in (km, 6371 * on_globe))
     np.testing.assert_allclose(flat, round_, rtol=0.01)
     np.testing.assert_allclose(projection.to_degrees(km), degrees, atol=1e-4)

@@ -14,7 +14,7 @@ BASE = "data: trips.csv\nstandardize:\n  year: year\n  index: {margins: observed
 def load(folder, text, *overrides, name="spec.yaml", encoding="utf-8"):
     (folder / name).parent.mkdir(exist_ok=True)
     (folder / name).write_bytes(text.encode(encoding))
-    return load_spec(folder / name, [parse_override(own) for own in overrides]).spec
+    return load_spec(folder / name, [parse_override(override) for override in overrides]).spec
 
 
 @pytest.mark.parametrize(

@@ -95,8 +95,8 @@ def test_components_are_those_of_statsmodels():
     scores = result["trips"][["pc1", "pc2", "pc3"]]
     np.testing.assert_allclose(scores.abs(), theirs.factors.abs().iloc[:, :3], atol=1e-9)
     np.testing.assert_allclose(result["explained"]["explained_pct"][:3], 100 * theirs.rsquare[1:4])
-    for _, own in result["loadings"].groupby("component"):
-        assert own["loading"].max() == own["loading"].abs().max()
+    for _, rows in result["loadings"].groupby("component"):
+        assert rows["loading"].max() == rows["loading"].abs().max()
     assert said(result, "absorb a real change")
 
 
@@ -107,17 +107,17 @@ def test_the_order_of_rows_and_columns_and_the_unit_change_nothing(seed, unit):
     rng, trips = np.random.default_rng(seed), fleet(150, seed)
     other = trips.iloc[rng.permutation(150), rng.permutation(trips.shape[1])].copy()
     other[SPECIES] *= unit
-    for own, formula in (
+    for each, formula in (
         (CLUSTERS | {"clusters": 8}, "year + cluster"),
         (COMPONENTS, "year + pc1"),
     ):
         one, two = (
-            fishidx.check(spec_of(own, formula, family="tweedie"), table)["trips"]
+            fishidx.check(spec_of(each, formula, family="tweedie"), table)["trips"]
             .set_index("trip")
             .sort_index()
             for table in (trips, other)
         )
-        made = SelectSpecies(**own).made
+        made = SelectSpecies(**each).made
         pd.testing.assert_frame_equal(one[made], two[made], check_exact=unit == 1)
 
 
@@ -231,8 +231,8 @@ def test_what_few_vessels_did_is_withheld():
 
     def shown(**report):
         blocks = section_of(result, **report)
-        make_up, years = [own.draw.args[0] for own in blocks if isinstance(own, Plot)][:2]
-        listed = [row[0] for row in next(own for own in blocks if isinstance(own, Grid)).rows]
+        make_up, years = [block.draw.args[0] for block in blocks if isinstance(block, Plot)][:2]
+        listed = [row[0] for row in next(block for block in blocks if isinstance(block, Grid)).rows]
         gaps = years.loc[years["share"].isna(), ["cluster", "year"]].to_numpy().tolist()
         return {*make_up["cluster"], *years["cluster"], *listed}, gaps
 
@@ -256,6 +256,6 @@ def test_the_report_draws_them(selection, figures, tmp_path):
     path = write_spec(tmp_path, spec, trips=TRIPS.rename(columns={"hake": hostile}))
     assert cli("run", path, "--jobs", 1).exit_code == 0
     folder = tmp_path / "out/spec/report"
-    assert {own.stem for own in folder.glob("*.svg")} == figures
+    assert {path.stem for path in folder.glob("*.svg")} == figures
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert re.search("Boggs|Attwood", page) and hostile not in page

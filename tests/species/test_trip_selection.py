@@ -51,8 +51,8 @@ def select(trips, command=fishidx.select_species, target="cod", **settings):
 def test_the_red_snapper_statistics_follow_from_their_counts(target_trips, total, rows):
     trip = np.arange(total)
     columns = {
-        f"s{i}": 1 * ((trip < both) | (trip >= total - (own - both)))
-        for i, (both, own, _, _) in enumerate(rows)
+        f"s{i}": 1 * ((trip < both) | (trip >= total - (each - both)))
+        for i, (both, each, _, _) in enumerate(rows)
     }
     table = select(pd.DataFrame(columns).assign(year=1), target="s0", method="association")[
         "species"

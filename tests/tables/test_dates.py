@@ -28,7 +28,7 @@ FORMATS = [
 @given(st.dates(datetime.date(1950, 1, 1), datetime.date(2049, 12, 31)), st.sampled_from(FORMATS))
 def test_every_format_gives_the_day_back(day, pattern):
     decisive = datetime.date(2025, 6, 23)
-    days, _ = parse_dates([own.strftime(pattern).upper() for own in (day, decisive)], None)
+    days, _ = parse_dates([each.strftime(pattern).upper() for each in (day, decisive)], None)
     assert days.tolist() == [day, decisive]
 
 

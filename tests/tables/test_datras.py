@@ -37,9 +37,10 @@ def survey():
 
 def write(folder, hh, hl, names=()):
     blocks = (
-        own.assign(RecordType=kind)[["RecordType", *own]] for kind, own in (("HH", hh), ("HL", hl))
+        each.assign(RecordType=kind)[["RecordType", *each]]
+        for kind, each in (("HH", hh), ("HL", hl))
     )
-    text = "".join(own.rename(columns=dict(names)).to_csv(index=False) for own in blocks)
+    text = "".join(block.rename(columns=dict(names)).to_csv(index=False) for block in blocks)
     (folder / "exchange.csv").write_text(text, encoding="utf-8")
     return folder / "exchange.csv"
 

@@ -32,7 +32,7 @@ main(sys.argv[5:])
 
 
 def contents(path):
-    return {own.name: own.read_bytes() for own in path.iterdir() if own.name != "run.json"}
+    return {path.name: path.read_bytes() for path in path.iterdir() if path.name != "run.json"}
 
 
 def is_whole(path):
@@ -122,7 +122,7 @@ def test_a_killed_run_loses_nothing_and_the_next_one_works(spec_file, point):
     assert not (out / "standardize").exists() or is_whole(out / "standardize")
     assert before in [contents(record.parent) for record in out.rglob("run.json")]
     assert cli("standardize", spec_file, *GAMMA).exit_code == 0
-    assert [contents(own) for own in folder.history(out, "standardize")] == [before]
+    assert [contents(path) for path in folder.history(out, "standardize")] == [before]
     assert not list(out.glob(".fishidx-*"))
 
 

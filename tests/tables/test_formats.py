@@ -48,8 +48,8 @@ def read(path, names=tuple(PLAIN), **settings):
 
 def zipped(members):
     with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, own in members.items():
-            archive.writestr(name, own)
+        for name, member in members.items():
+            archive.writestr(name, member)
     return content.getvalue()
 
 
@@ -100,9 +100,9 @@ PACKINGS = {
     "gzip": gzip.compress,
     "bzip2": bz2.compress,
     "xz": lzma.compress,
-    "zstd": lambda own: pa.compress(own, "zstd", asbytes=True),
-    "zip": lambda own: zipped({"a/t": own, "README.txt": "x", "__MACOSX/._t": "x"}),
-    "zip in zip": lambda own: zipped({"inner.zip": zipped({"t": own})}),
+    "zstd": lambda given: pa.compress(given, "zstd", asbytes=True),
+    "zip": lambda given: zipped({"a/t": given, "README.txt": "x", "__MACOSX/._t": "x"}),
+    "zip in zip": lambda given: zipped({"inner.zip": zipped({"t": given})}),
 }
 
 
@@ -128,7 +128,7 @@ def test_a_wrong_member_is_never_passed_over(tmp_path):
         read(saved(tmp_path, zipped({"trips.csv": CSV})), sheet="catch.csv")
 
 
-@pytest.mark.parametrize("packing", [own for own in PACKINGS if own != "plain"])
+@pytest.mark.parametrize("packing", [packing for packing in PACKINGS if packing != "plain"])
 def test_what_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch, packing):
     monkeypatch.setattr(limits, "UNPACKED_BYTES", 10_000)
     with pytest.raises(DataError, match="limit of 10,000 bytes"):
@@ -205,7 +205,7 @@ def test_a_very_wide_table_keeps_its_header_and_pandas_quiet(tmp_path, recwarn):
     path = saved(tmp_path, wide.to_csv(index=False))
     trips = fishidx.check({"data": str(path), "prepare": [{"derive": {"x": "kg"}}]})["trips"]
     assert trips["x"].tolist() == PLAIN["kg"] and trips.shape[1] == 304
-    assert not [own for own in recwarn if own.category is pd.errors.PerformanceWarning]
+    assert not [each for each in recwarn if each.category is pd.errors.PerformanceWarning]
 
 
 def test_other_tables_of_a_spec_may_lie_in_a_zip_file(tmp_path, trips):

@@ -48,7 +48,7 @@ def test_grounds_12_1_and_12_10_are_two_grounds(tmp_path, trips, settings, steps
 def test_labels_keep_their_text_in_the_tables_that_are_joined(tmp_path, trips, how):
     trips = trips.assign(trip=trips.index, code=trips["area"].map(GROUNDS), name="cod")
     spec, table = index_spec(formula="year + factor(ground)"), saved(tmp_path, trips, "all.csv")
-    own = trips.drop(columns=["area"] if how == "key" else ["area", "code"])
+    result = trips.drop(columns=["area"] if how == "key" else ["area", "code"])
     if how == "carried":
         catches = {"path": table, "key": "trip", "species": "name", "amount": "catch"}
         spec |= {"catches": catches | {"carry": "code"}, "target": "cod"}
@@ -58,7 +58,9 @@ def test_labels_keep_their_text_in_the_tables_that_are_joined(tmp_path, trips, h
         step = {"join": {"table": areas, "key": "code", "columns": {"area": "ground"}}}
     else:
         step = {"join": {"table": table, "key": "trip", "columns": {"code": "ground"}}}
-    found = fishidx.standardize(spec | {"data": saved(tmp_path, own), "prepare": [step]})["index"]
+    found = fishidx.standardize(spec | {"data": saved(tmp_path, result), "prepare": [step]})[
+        "index"
+    ]
     named = fishidx.standardize(index_spec(), trips)["index"]
     assert found["index"].tolist() == pytest.approx(named["index"].tolist())
 

@@ -54,12 +54,12 @@ def outcome(monkeypatch, source, cells, blank_is_zero):
     monkeypatch.setattr(delimited, "_BYTES_AT_ONCE", 300)
     monkeypatch.setattr(many_columns, "_CELLS_AT_ONCE", cells)
     monkeypatch.setattr(
-        many_columns, "read_table", lambda *own: (lots.append(1), read.read_table(*own))[1]
+        many_columns, "read_table", lambda *given: (lots.append(1), read.read_table(*given))[1]
     )
     table = read.read_table(source, Wanted(["trip"]))
     try:
         found = many_columns.filled_cells(table, NAMES, [], None, blank_is_zero)
-        return [(own.rows, own.values, own.blanks) for own in found], len(lots)
+        return [(each.rows, each.values, each.blanks) for each in found], len(lots)
     except fishidx.DataError as error:
         return str(error), len(lots)
 

@@ -33,9 +33,9 @@ def workbook(folder, *rows, from_1904=False, cells=None, results=None):
             parts = {name: archive.read(name) for name in archive.namelist()}
         stored = iter(results)
         with zipfile.ZipFile(path, "w") as archive:
-            for name, own in parts.items():
-                own = re.sub(rb"<v ?/>|<v></v>", lambda _: b"<v>%d</v>" % next(stored), own)
-                archive.writestr(name, own)
+            for name, item in parts.items():
+                item = re.sub(rb"<v ?/>|<v></v>", lambda _: b"<v>%d</v>" % next(stored), item)
+                archive.writestr(name, item)
     return path
 
 
@@ -114,8 +114,8 @@ def test_a_formula_in_a_row_of_totals_does_no_harm(tmp_path):
 
 def test_day_numbers_count_from_the_workbooks_own_start(tmp_path):
     path = workbook(tmp_path, ["day"], [39083], [datetime.date(2011, 1, 2)], from_1904=True)
-    for own in (path, XLS):
-        assert read(own, "day").dates("day").tolist() == [datetime.date(2011, 1, 2)] * 2
+    for each in (path, XLS):
+        assert read(each, "day").dates("day").tolist() == [datetime.date(2011, 1, 2)] * 2
     assert read(workbook(tmp_path, ["day"], [39083]), "day").dates("day")[0].item().year == 2007
 
 

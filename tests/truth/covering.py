@@ -14,18 +14,20 @@ def covering_array(settings, allowed, seed=1, rare=()):
     `rare` are sets of values that allowed runs would seldom have by chance.
     """
     rng = random.Random(seed)
-    given = [{}] * 20_000 + [own for own in rare for _ in range(2_000)]
-    draws = ({name: rng.choice(own) for name, own in settings.items()} | own for own in given)
+    given = [{}] * 20_000 + [each for each in rare for _ in range(2_000)]
+    draws = (
+        {name: rng.choice(setting) for name, setting in settings.items()} | each for each in given
+    )
     pool = [(run, pairs_of(run)) for run in draws if allowed(run)]
     wanted, runs = set().union(*(pairs for _, pairs in pool)), []
     while wanted:
         pair = min(wanted, key=repr)
-        holding = itertools.islice((own for own in pool if pair in own[1]), 300)
-        run, pairs = max(holding, key=lambda own: len(own[1] & wanted))
+        holding = itertools.islice((each for each in pool if pair in each[1]), 300)
+        run, pairs = max(holding, key=lambda given: len(given[1] & wanted))
         runs.append(run)
         wanted -= pairs
     return runs
 
 
 def name_of(run):
-    return ",".join(name if own is True else str(own) for name, own in run.items() if own)
+    return ",".join(name if value is True else str(value) for name, value in run.items() if value)

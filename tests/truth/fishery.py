@@ -51,7 +51,7 @@ def draw_fishery(
     trips["trip"] = np.arange(len(trips)) + 1
     time, area = trips["year"].to_numpy() - YEARS[0], trips.pop("at").to_numpy()
     rate = np.choose(
-        trips["region"] == "south", [density[own][time, area] for own in (names * 2)[:2]]
+        trips["region"] == "south", [density[each][time, area] for each in (names * 2)[:2]]
     )
     power = rng.normal(0, 0.25, _VESSELS) + np.linspace(-0.15, 0.15, _VESSELS)
     rate = rate * np.exp(power[trips["vessel"]] + 0.4 * (trips["gear"] == "net").to_numpy())
@@ -92,8 +92,8 @@ def _covariates(trips, area, curved, mapped, rng):
 def _density(trend, local, zeros, rng):
     time = np.arange(len(YEARS))[:, None] - 3.5
     quality = QUALITY if zeros else np.nan_to_num(QUALITY, neginf=-1.0)
-    own = rng.normal(0, 0.3, (len(YEARS), len(AREAS))) if local else 0
-    return np.exp(trend * time + rng.normal(0, 0.1, time.shape) + quality + own)
+    result = rng.normal(0, 0.3, (len(YEARS), len(AREAS))) if local else 0
+    return np.exp(trend * time + rng.normal(0, 0.1, time.shape) + quality + result)
 
 
 def _trips(region, n, local, rng):
@@ -130,7 +130,7 @@ def _catches(trips, amount, counts, elsewhere, rng):
     rows += [(name, 20, elsewhere & (rng.random(len(trips)) < 0.8)) for name in ("bass", "tuna")]
     rows += [("skate", 20, np.ones(len(trips)))]
     table = pd.concat(
-        pd.DataFrame({"trip": trips["trip"], "species": name, "cm": cm, "amount": 1.0 * own})
-        for name, cm, own in rows
+        pd.DataFrame({"trip": trips["trip"], "species": name, "cm": cm, "amount": 1.0 * each})
+        for name, cm, each in rows
     )
     return table[table["amount"] > 0]

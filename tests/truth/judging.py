@@ -22,7 +22,7 @@ def _is_quick(run):
 def runs_to_test(runs, every):
     """All of them on three populations each; in the quick tests, every few on one."""
     chosen = list(enumerate(runs))
-    chosen = chosen if WHOLE else [own for own in chosen if _is_quick(own[1])][::every]
+    chosen = chosen if WHOLE else [each for each in chosen if _is_quick(each[1])][::every]
     return [
         pytest.param(run, 100 * i + draw, id=f"{i}.{draw}-{name_of(run)}")
         for i, run in chosen

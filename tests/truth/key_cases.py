@@ -58,7 +58,7 @@ def write_tables(folder):
         "grid": pd.DataFrame({"area": ["east", "west"], "km2": [1, 5], "half": ["a", "b"]}),
         "other_grid": pd.DataFrame({"area": ["east", "north"]}),
         "tows": as_table(tows, "long", False).assign(
-            warp=lambda own: own["station"] % 7, pair=lambda own: own["station"] // 2, side="x"
+            warp=lambda rows: rows["station"] % 7, pair=lambda rows: rows["station"] // 2, side="x"
         ),
         "lengths": lengths.assign(inches=lengths["cm"] / 2.54, back=-lengths["station"]),
         "factors": pd.DataFrame(factors).assign(biomass_rho=1.5, other=5, se=0.1),
@@ -68,7 +68,7 @@ def write_tables(folder):
         ),
         "monthly": trips[["year", "month", "date"]]
         .drop_duplicates()
-        .assign(mm=lambda own: own.index),
+        .assign(mm=lambda rows: rows.index),
         "periods": pd.DataFrame({"start": ["2004-01-01"], "end": ["2004-12-31"], "region": "east"}),
         "scenarios": pd.DataFrame({"mean": [5], "rho": 2, "r": 1, "stations": 20, "phi": 2}),
     }
@@ -79,7 +79,7 @@ def write_tables(folder):
     tables["twice"] = pd.concat([catches, catches])
     tables["rain2"] = tables["rain"].assign(mm=1)
     tables["factors2"], tables["scenarios2"] = (
-        tables[own].assign(rho=7) for own in ("factors", "scenarios")
+        tables[each].assign(rho=7) for each in ("factors", "scenarios")
     )
     tables["labels"] = pd.DataFrame({"name": ["North", "north", "NA"], "n": 1})
     for name, table in tables.items():
@@ -117,7 +117,7 @@ _STRATA = {"standardize.family": "stratified-mean", "standardize.formula": None}
 _STRATA |= {"standardize.strata": {"column": "area", "area": "km"}, "standardize.diagnostics": None}
 _LOOSE = {f"{_S}.interactions": "year", f"{_S}.p_enter": 1, f"{_S}.min_reduction_pct": -99}
 _SM, _SIZES = {"select_species.method": "stephens-maccall"}, {"small": 1, "big": {"M": 40, "F": 60}}
-_CLUSTERS, _COMPONENTS = ({"select_species.method": own} for own in ("clusters", "components"))
+_CLUSTERS, _COMPONENTS = ({"select_species.method": each} for each in ("clusters", "components"))
 _PERIOD = {
     "date": "date",
     "periods": [{"start": "2001-03-01", "end": "2003-06-30", "region": "east"}],

@@ -69,14 +69,14 @@ def as_joined(rows, by_length):
     """A table of tows, and one of their catches in which an empty tow has no species."""
     catches = as_table(rows, "long", by_length).assign(tow=_tow)
     tows = rows.drop_duplicates(["station", "ship"]).assign(tow=_tow)
-    own = ["tow", "station", "ship", "season", "km2"]
-    return tows[own], catches.drop(columns=own[1:])
+    result = ["tow", "station", "ship", "season", "km2"]
+    return tows[result], catches.drop(columns=result[1:])
 
 
 def as_survey(rows, most=40):
     """Tows, catches and lengths. Of the fish that were counted in a catch, few are measured."""
     rng, fish = np.random.default_rng(0), rows["fish"].to_numpy().reshape(-1, len(LENGTHS))
-    measured = [rng.multivariate_hypergeometric(own, min(own.sum(), most)) for own in fish]
+    measured = [rng.multivariate_hypergeometric(each, min(each.sum(), most)) for each in fish]
     lengths = rows.assign(tow=_tow, measured=np.ravel(measured)).query("measured > 0")
     return *as_joined(rows, False), lengths[["tow", "species", "cm", "measured"]]
 
@@ -88,16 +88,16 @@ def _tow(rows):
 def spec_for(layout, effort=False, sampled=None, length=False, ships=("old", "new"), **more):
     used = {"count": "fish", "weight": not length and "kg"}
     used |= {"effort": effort and "km2", "sampled": sampled and "fraction"}
-    own = {"station": "station", "species": "species"}
+    settings = {"station": "station", "species": "species"}
     for key, name in used.items():
         wide = {"old": f"{ships[0]}_{name}", "new": f"{ships[1]}_{name}"}
-        own |= {key: wide if layout == "wide" else name} if name else {}
+        settings |= {key: wide if layout == "wide" else name} if name else {}
     if layout != "wide":
-        own["vessel"] = {"column": "ship", "old": ships[0], "new": ships[1]}
+        settings["vessel"] = {"column": "ship", "old": ships[0], "new": ships[1]}
     if length:
-        own["length"] = {"column": "cm", "curves": ["1", "cm"], "replicates": 60}
-        own["length"] |= length if isinstance(length, dict) else {}
+        settings["length"] = {"column": "cm", "curves": ["1", "cm"], "replicates": 60}
+        settings["length"] |= length if isinstance(length, dict) else {}
     if layout in ("wide", "long"):
-        return {"calibrate": own | more}
-    catches = {"key": "tow", "species": own.pop("species"), "amount": own.pop("count")}
-    return {"catches": catches, "calibrate": own | more}
+        return {"calibrate": settings | more}
+    catches = {"key": "tow", "species": settings.pop("species"), "amount": settings.pop("count")}
+    return {"catches": catches, "calibrate": settings | more}

@@ -102,7 +102,7 @@ def test_a_wide_a_long_and_a_joined_table_agree(sampled):
     every = [calibrated(rows, layout, **settings) for layout in ("wide", "long", "catches")]
     for name in ("estimates", "by_length" if sampled == "length" else "factors"):
         wide, *others = (
-            own[name].query("species != 'witch'").drop(columns="new_over_old") for own in every
+            each[name].query("species != 'witch'").drop(columns="new_over_old") for each in every
         )
         for other in others:
             pd.testing.assert_frame_equal(wide, other, rtol=1e-4)
@@ -127,16 +127,18 @@ def test_swapping_the_vessels_inverts_every_factor(sampled):
 @pytest.mark.parametrize("sampled", ["every", "tow", "species", "large", "length"])
 def test_subsampling_leaves_the_expectation_unchanged(sampled):
     rows, by_length = draw_tows(3, 1500), sampled == "length"
-    own = {"estimators": ["ratio", "binomial"], "length": by_length}
+    settings = {"estimators": ["ratio", "binomial"], "length": by_length}
     whole, part = (
-        calibrated(subsampled(rows, scheme, 3), "long", sampled=scheme, **own)
+        calibrated(subsampled(rows, scheme, 3), "long", sampled=scheme, **settings)
         for scheme in (None, sampled)
     )
     for name, columns in (
         ("estimates", ["rho"]),
         ("stations", ["new_mean_count", "new_mean_weight"]),
     ):
-        found, expected = (own[name].query("species != 'witch'")[columns] for own in (part, whole))
+        found, expected = (
+            each[name].query("species != 'witch'")[columns] for each in (part, whole)
+        )
         np.testing.assert_allclose(found, expected, 0.05)
 
 
@@ -171,6 +173,6 @@ def test_convert_uses_each_seasons_own_curve(tmp_path):
     )
     step = {"factors": tmp_path, "vessel": {"column": "ship", "new": "new"}, "count": "n"}
     step |= {"species": "species", "length": "cm"}
-    own = fishidx.check({"prepare": [{"convert": step | {"season": "season"}}]}, fish)
-    np.testing.assert_allclose(1 / own["trips"]["n"], [3 * 1.4, 3 / 1.4], 0.12)
+    result = fishidx.check({"prepare": [{"convert": step | {"season": "season"}}]}, fish)
+    np.testing.assert_allclose(1 / result["trips"]["n"], [3 * 1.4, 3 / 1.4], 0.12)
     assert said(fishidx.check({"prepare": [{"convert": step}]}, fish), "curve of all stations")

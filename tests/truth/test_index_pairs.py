@@ -56,12 +56,14 @@ def allowed(run):
         or (run["variance"] == "reselected" and not run["selection"])
         or (run["power"] and run["family"] != "tweedie")
         or (run["weights"] == "sets" and not FAMILIES[run["family"]].is_closed_under_sums)
-        or (run["weights"] == "sampling" and (random or any(run[own] for own in BY_LIKELIHOOD)))
+        or (run["weights"] == "sampling" and (random or any(run[each] for each in BY_LIKELIHOOD)))
         or (run["weights"] == "sampling" and "link" in run["family"])
     )
 
 
-_SAMPLED = {own: SETTINGS[own][0] for own in (*BY_LIKELIHOOD, "vessels")} | {"weights": "sampling"}
+_SAMPLED = {each: SETTINGS[each][0] for each in (*BY_LIKELIHOOD, "vessels")} | {
+    "weights": "sampling"
+}
 _ONE_PART = {"family": "tweedie", "presence": None, "firth": False}
 _PLAIN = {"power": None, "weights": None}
 _FIRTH = _PLAIN | {"firth": True, "vessels": "fixed", "smooth": None, "fields": None}
@@ -100,27 +102,30 @@ def spec_for(run, fishery, folder):
     index = {"margins": run["margins"], "variance": run["variance"]}
     index["interval"] = run["interval"]
     if run["variance"] in RESAMPLED:
-        own = {"reselect": ["terms", *["trips"] * bool(run["trips"] and not no_zeros(run))]}
-        own = own if run["variance"] == "reselected" else {"resample": run["variance"]}
-        index |= {"variance": "bootstrap", "bootstrap": {"replicates": 40} | own}
+        settings = {"reselect": ["terms", *["trips"] * bool(run["trips"] and not no_zeros(run))]}
+        settings = settings if run["variance"] == "reselected" else {"resample": run["variance"]}
+        index |= {"variance": "bootstrap", "bootstrap": {"replicates": 40} | settings}
     if run["average"] == "areas":
         index["areas"] = {"column": "area", "area": "km2"}
     elif run["average"]:
         fishery.grid.to_csv(folder / "grid.csv", index=False)
         index |= {"average": "response", "grid": folder / "grid.csv"}
         index |= {"weight": "km2"} if run["average"] == "weighted" else {}
-    own = {"year": "year", "effort": "hours", "vessel": "vessel", "family": run["family"]}
-    own |= {"index": index, "firth": run["firth"], "diagnostics": NO_REFITS}
-    own |= {"by": "region"} if run["by"] else {}
-    own |= {"within_year": "half" if run["within_year"] else None, "tweedie_power": run["power"]}
-    own |= {"weights": {run["weights"]: run["weights"]}} if run["weights"] else {}
+    settings = {"year": "year", "effort": "hours", "vessel": "vessel", "family": run["family"]}
+    settings |= {"index": index, "firth": run["firth"], "diagnostics": NO_REFITS}
+    settings |= {"by": "region"} if run["by"] else {}
+    settings |= {
+        "within_year": "half" if run["within_year"] else None,
+        "tweedie_power": run["power"],
+    }
+    settings |= {"weights": {run["weights"]: run["weights"]}} if run["weights"] else {}
     if run["validated"]:
         plain = {"formula": "year", "space": False, "selection": False}
-        own["cross_validation"] = {"alternatives": {"plain": plain}, "folds": 2}
-    own |= {"presence_link": "cloglog"} if "cloglog" in str(run["presence"]) else {}
-    own |= {"presence_offset": "offset" in str(run["presence"])}
+        settings["cross_validation"] = {"alternatives": {"plain": plain}, "folds": 2}
+    settings |= {"presence_link": "cloglog"} if "cloglog" in str(run["presence"]) else {}
+    settings |= {"presence_offset": "offset" in str(run["presence"])}
     if run["fields"]:
-        own["space"] = {
+        settings["space"] = {
             "x": "x",
             "y": "y",
             "spatiotemporal": run["fields"],
@@ -131,11 +136,11 @@ def spec_for(run, fishery, folder):
         tried += ["s(depth)"] * (run["smooth"] == "candidate")
         # Thresholds low enough that a real effect is kept: leaving it out is the analyst's choice.
         lower = {"forward": {"min_reduction_pct": 0}, "sequential": {"min_explained_pct": 0.1}}
-        own["selection"] = {"method": run["selection"], "candidates": tried}
-        own["selection"] |= lower.get(run["selection"], {})
-        own["selection"] |= {"empty_cells": "test"} if run["year_area"] == "selected" else {}
-    own["formula"] = " + ".join(terms if run["selection"] else [*terms, "gear"])
-    return {"standardize": own} | _preparation(run, folder)
+        settings["selection"] = {"method": run["selection"], "candidates": tried}
+        settings["selection"] |= lower.get(run["selection"], {})
+        settings["selection"] |= {"empty_cells": "test"} if run["year_area"] == "selected" else {}
+    settings["formula"] = " + ".join(terms if run["selection"] else [*terms, "gear"])
+    return {"standardize": settings} | _preparation(run, folder)
 
 
 def _preparation(run, folder):
@@ -179,14 +184,14 @@ def outcome(run, seed, folder):
     except fishidx.FishidxError as error:
         return np.inf, re.findall(REFUSALS, str(error)), str(error)
     table, worst = result["index"], 0.0
-    for region, own in table.groupby("region") if run["by"] else [("north", table)]:
-        if own["status"].str.startswith("failed").any():
-            assert re.search(REFUSALS, own["status"].iloc[0]), own["status"].iloc[0]
+    for region, rows in table.groupby("region") if run["by"] else [("north", table)]:
+        if rows["status"].str.startswith("failed").any():
+            assert re.search(REFUSALS, rows["status"].iloc[0]), rows["status"].iloc[0]
             continue
-        known = (own["cv"] > 0).to_numpy()
-        assert own["index"].between(own["lower"], own["upper"])[known].all()
-        truth = true_index(run, fishery, region)[own["year"].to_numpy(int) - YEARS[0]][known]
-        errors = trend_errors(own["index"][known], truth, own["cv"][known])
+        known = (rows["cv"] > 0).to_numpy()
+        assert rows["index"].between(rows["lower"], rows["upper"])[known].all()
+        truth = true_index(run, fishery, region)[rows["year"].to_numpy(int) - YEARS[0]][known]
+        errors = trend_errors(rows["index"][known], truth, rows["cv"][known])
         worst = max(worst, np.abs(errors).max())
     if run["validated"]:  # the terms are real, so they predict better than the year alone
         first = result["cross_validation"].query("rank == 1 and alternative == 'plain'")
@@ -209,11 +214,13 @@ def test_the_runs_cover_every_pair_that_is_allowed():
     plain = {name: values[0] for name, values in SETTINGS.items()} | {"selection": "forward"}
     plains = [plain, plain | {"average": "grid"}]
     plains += [
-        own | more for own in plains for more in ({"family": "tweedie"}, {"selection": None})
+        plain | more for plain in plains for more in ({"family": "tweedie"}, {"selection": None})
     ]
-    plains += [own | {"family": "tweedie"} for own in plains]
+    plains += [plain | {"family": "tweedie"} for plain in plains]
     pairs = {(a, b) for a in levels for b in levels if order.index(a[0]) < order.index(b[0])}
-    assert {pair for pair in pairs if any(allowed(own | dict(pair)) for own in plains)} == covered
+    assert {
+        pair for pair in pairs if any(allowed(plain | dict(pair)) for plain in plains)
+    } == covered
 
 
 def test_the_nominal_rate_would_be_a_miss(tmp_path):

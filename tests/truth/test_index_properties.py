@@ -16,10 +16,10 @@ ANALYTIC = [
 
 
 def first_draws(runs, every):
-    return [own for own in runs_to_test(runs, every) if own.values[1] % 100 == 0]
+    return [each for each in runs_to_test(runs, every) if each.values[1] % 100 == 0]
 
 
-@pytest.mark.parametrize(("run", "seed"), first_draws([own for own in ANALYTIC if own["by"]], 6))
+@pytest.mark.parametrize(("run", "seed"), first_draws([each for each in ANALYTIC if each["by"]], 6))
 def test_by_equals_separate_runs(run, seed, tmp_path):
     fishery = fishery_for(run, seed)
     spec = spec_for(run, fishery, tmp_path)
@@ -27,13 +27,13 @@ def test_by_equals_separate_runs(run, seed, tmp_path):
         spec["select_species"]["by"] = "region"
     together = fishidx.standardize(spec, fishery.trips, fishery.catches, jobs=1)["index"]
     del spec["standardize"]["by"]
-    for region, own in together.groupby("region"):
+    for region, rows in together.groupby("region"):
         fishery.grid[fishery.grid["region"] == region].to_csv(tmp_path / "grid.csv", index=False)
         trips = fishery.trips[fishery.trips["region"] == region]
         catches = fishery.catches[fishery.catches["trip"].isin(trips["trip"])]
         alone = fishidx.standardize(spec, trips, catches, jobs=1)["index"]
         pd.testing.assert_frame_equal(
-            own.drop(columns="region").reset_index(drop=True), alone, rtol=1e-5
+            rows.drop(columns="region").reset_index(drop=True), alone, rtol=1e-5
         )
 
 
@@ -50,13 +50,13 @@ def test_one_trip_in_hundreds_moves_no_year_by_much(run, seed, area, tmp_path):
     fishery = fishery_for(run | {"trips": None}, seed)
     trips, catches = fishery.trips, fishery.catches
     # The shortest comes last: under `cloglog`, a long trip with no catch is a gross outlier.
-    own = trips[trips["area"] == area].sort_values("hours", ascending=False)["trip"]
+    result = trips[trips["area"] == area].sort_values("hours", ascending=False)["trip"]
     cod = catches["species"] == "cod"
     usual = catches.loc[cod & (catches["cm"] == 70), "amount"].median()
-    added = pd.DataFrame({"trip": own, "species": "cod", "cm": 70, "amount": np.ceil(usual)})
+    added = pd.DataFrame({"trip": result, "species": "cod", "cm": 70, "amount": np.ceil(usual)})
     if area == "bank":
         catches = pd.concat([catches, added])
-        changed = catches[(catches["trip"] != own.iloc[-1]) | (catches["species"] != "cod")]
+        changed = catches[(catches["trip"] != result.iloc[-1]) | (catches["species"] != "cod")]
     else:
         changed = pd.concat([catches, added[-1:]])
     spec = spec_for(run | {"trips": None}, fishery, tmp_path)

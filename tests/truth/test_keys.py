@@ -19,9 +19,9 @@ from truth.judging import WHOLE
 from truth.key_cases import GROUPS, INDEX, SELECTION, STANDARDIZE, WITH_CATCHES, write_tables
 
 CASES = [
-    pytest.param(command, spec, key, *(own if isinstance(own, tuple) else (own, {})), id=key)
+    pytest.param(command, spec, key, *(case if isinstance(case, tuple) else (case, {})), id=key)
     for command, spec, cases in GROUPS
-    for key, own in cases.items()
+    for key, case in cases.items()
 ]
 REPORT = {"title": "Cod", "catch_unit": "t", "effort_unit": "days", "length_unit": "mm"}
 REPORT |= {"confidential": False, "min_vessels": 50, "compare": "other", "max_revision_pct": 0.01}
@@ -78,9 +78,9 @@ def test_a_key_changes_a_result(command, spec, key, value, needs):
 def test_every_key_of_the_schema_has_a_case():
     schema, tried = json_schema(), set(OTHERS)
     every = {
-        f"{own['title']}.{key}"
-        for own in (schema, *schema["$defs"].values())
-        for key in own["properties"]
+        f"{each['title']}.{key}"
+        for each in (schema, *schema["$defs"].values())
+        for key in each["properties"]
     }
     for case in CASES:
         path = case.id.split(".")
@@ -152,13 +152,18 @@ def changed_or_said(spec, values):
 @pytest.mark.parametrize("context", CONTEXTS[:: 1 if WHOLE else 3], ids=str)
 def test_no_key_of_an_index_is_silent_beside_any_family(context):
     spec = {"data": "trips.csv", "standardize": INDEX | context}
-    assert changed_or_said(spec, {f"standardize.{key}": own for key, own in ANYWHERE.items()}) == []
+    assert (
+        changed_or_said(spec, {f"standardize.{key}": value for key, value in ANYWHERE.items()})
+        == []
+    )
 
 
 @pytest.mark.parametrize("method", typing.get_args(Selection.model_fields["method"].annotation))
 def test_no_key_of_a_selection_is_silent_beside_any_method(method):
     selection = {"method": method, "candidates": ["depth", "gear"]}
-    values = {key: own[0] if isinstance(own, tuple) else own for key, own in SELECTION.items()}
+    values = {
+        key: value[0] if isinstance(value, tuple) else value for key, value in SELECTION.items()
+    }
     values = {f"standardize.selection.{k}": v for k, v in (values | {"type3_guard": True}).items()}
     spec = {"data": "trips.csv", "standardize": INDEX | {"selection": selection}}
     assert changed_or_said(spec, values) == []
@@ -216,15 +221,15 @@ def test_a_stored_spec_with_all_its_defaults_has_no_idle_key(tmp_path):
 
 
 def test_the_keys_of_a_report_change_its_files(tmp_path, monkeypatch):
-    own = INDEX | {
+    keys = INDEX | {
         "by": "gear",
         "vessel": "vessel",
         "formula": "year + vessel",
         "family": "poisson",
     }
-    own["diagnostics"] = INDEX["diagnostics"] | {"map": {"longitude": "lon", "latitude": "lon"}}
+    keys["diagnostics"] = INDEX["diagnostics"] | {"map": {"longitude": "lon", "latitude": "lon"}}
     spec = WITH_CATCHES | {
-        "standardize": own,
+        "standardize": keys,
         "report": {"compare": tmp_path / "same", "groups": "net"},
     }
     spec["catches"] = spec["catches"] | {"length": "cm"}
@@ -236,6 +241,7 @@ def test_the_keys_of_a_report_change_its_files(tmp_path, monkeypatch):
         fishidx.standardize(spec | more, out=tmp_path / name)
     # What a figure is drawn from stands in for the figure, which takes far longer.
     monkeypatch.setattr("fishidx.commands.report.page_files", _described)
+    monkeypatch.setattr("fishidx.reporting.page._address", lambda name, files: name)
 
     def files(**settings):
         result = fishidx.report(spec | {"report": spec["report"] | settings}, out=tmp_path / "run")
@@ -294,9 +300,9 @@ def test_the_guard_refuses_an_interaction_that_weakens_a_main_effect():
     selection = {"method": "forward", "candidates": "gear", "interactions": "all"}
     plain, guarded = (
         standardize(
-            trips, family="lognormal", effort=None, selection=selection | {"type3_guard": own}
+            trips, family="lognormal", effort=None, selection=selection | {"type3_guard": each}
         )
-        for own in (False, True)
+        for each in (False, True)
     )
     assert (
         "area:gear" in plain["fit"]["formula"][0]

@@ -45,8 +45,8 @@ def draw_fleet(run, seed):
     adults = rng.binomial(cod, ADULTS[time])
     name = np.where((time >= 5) & run["complex"], "Gadus", "cod")
     rows += [
-        trips[["trip"]].assign(name=name, n=own, cm=cm)
-        for own, cm in ((adults, 70), (cod - adults, 30))
+        trips[["trip"]].assign(name=name, n=each, cm=cm)
+        for each, cm in ((adults, 70), (cod - adults, 30))
     ]
     rows = pd.concat(rows).query("n > 0")
     if run["table"] == "wide":
@@ -84,8 +84,8 @@ def spec_for(run, folder):
 def worst_error(run, spec, seed):
     table = fishidx.standardize(spec, *draw_fleet(run, seed), jobs=1)["index"]
     truth = TREND * (ADULTS if run["table"] == "size class" else 1)
-    groups = [own for _, own in table.groupby("region")] if run["by"] else [table]
-    return np.abs([trend_errors(own["index"], truth, own["cv"]) for own in groups]).max()
+    groups = [rows for _, rows in table.groupby("region")] if run["by"] else [table]
+    return np.abs([trend_errors(group["index"], truth, group["cv"]) for group in groups]).max()
 
 
 @pytest.mark.parametrize(("run", "seed"), runs_to_test(RUNS, every=10))

@@ -24,15 +24,17 @@ def unlinked_periods(rows: Dated, name: str, codes: Ints, declared: bool) -> Ite
     )
     period = connected_components(links, directed=False)[1][:n]
     named = np.bincount(year[pairs], minlength=n) > 0
-    periods = [rows.labels(period == own) for own in dict.fromkeys(period[named])]
+    periods = [rows.labels(period == label) for label in dict.fromkeys(period[named])]
     if len(periods) < 2 or (len(periods) == named.sum() and not declared):
         return
-    spans = [own[0] if len(own) == 1 else f"{own[0]} to {own[-1]}" for own in periods]
+    spans = [
+        period[0] if len(period) == 1 else f"{period[0]} to {period[-1]}" for period in periods
+    ]
     text = (
         f"no `{name}` links the periods {listing(spans)}. A difference in fishing power between "
         "them goes into the index as a change in the stock. Apply a calibration factor with "
         "`convert`, or make an index for each period with `by`."
     )
     later = int(rows.sizes[named & (period != period[named][0])].sum())
-    starts = tuple(own[0] for own in periods[1:])
+    starts = tuple(period[0] for period in periods[1:])
     yield Finding("no-overlap", rows.table.name, name, text, later, starts)

@@ -16,7 +16,7 @@ _FEW_TRIPS = 10
 def not_years(rows: Dated, name: str) -> Iterator[Finding]:
     numbers, text = numbers_in(rows.years), None
     short = numbers[numbers < 100]
-    starts = [found[0] for year in rows.years if (found := re.match(r"[12]\d{3}(?!\d)", year))]
+    starts = [match[0] for year in rows.years if (match := re.match(r"[12]\d{3}(?!\d)", year))]
     fractions = (numbers[np.isfinite(numbers)] % 1).any() and len(set(numbers // 1)) < len(numbers)
     if fractions or len(set(starts)) < len(starts):
         text = (

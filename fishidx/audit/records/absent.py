@@ -21,13 +21,13 @@ def unmatched(catches: CatchRows, trips_file: str) -> Iterator[Finding]:
         return
     rows, blank = Dated.of(table), np.zeros(len(table), dtype=bool)
     for name in map(table.resolve, key):
-        if (own := table.column(name).isna().to_numpy() & ~blank).any():
+        if (is_unmatched := table.column(name).isna().to_numpy() & ~blank).any():
             text = (
-                f"`{name}` is blank in {table.describe(own)}, so no trip gets those catches, and "
-                "theirs may be left with a false zero. Fill in the key."
+                f"`{name}` is blank in {table.describe(is_unmatched)}, so no trip gets those "
+                "catches, and theirs may be left with a false zero. Fill in the key."
             )
-            yield rows.finding("unmatched-rows", name, own, text, sign="blank")
-        blank |= own
+            yield rows.finding("unmatched-rows", name, is_unmatched, text, sign="blank")
+        blank |= is_unmatched
     if (orphans := orphans & ~blank).any():
         text = (
             f"no trip in {trips_file} goes with {table.describe(orphans)}; not used. If their "
@@ -42,13 +42,13 @@ def without_rows(
     """`n_rows` is each trip's number of rows. A trip with none counts as having caught nothing."""
     absent, key = n_rows == 0, catches.table.resolve(catches.settings.key[0])
 
-    def found(column: str, own: Mask, which: str) -> Finding:
+    def found(column: str, trips: Mask, which: str) -> Finding:
         text = (
-            f"{catches.table.name} has no rows, for any species, for {rows.where(own)}{which}. "
+            f"{catches.table.name} has no rows, for any species, for {rows.where(trips)}{which}. "
             "They count as zero catches. If their catches are not known, add them, or leave the "
             "trips out with `keep` under `prepare`."
         )
-        return rows.finding("no-catch-rows", column, own, text, "without catch rows")
+        return rows.finding("no-catch-rows", column, trips, text, "without catch rows")
 
     if not absent.any() or absent.all():
         return
@@ -56,19 +56,19 @@ def without_rows(
         yield found(key, absent, ", though an empty cell there is taken as unknown")
         return
     left = np.ones(len(absent), dtype=bool)  # the trips that no finding explains yet
-    if year and (own := _whole_years(rows, absent, catches.species.max() >= 2)).any():
-        yield found(year, own, ": every trip of that time")
-        left &= ~own
+    if year and (suspect := _whole_years(rows, absent, catches.species.max() >= 2)).any():
+        yield found(year, suspect, ": every trip of that time")
+        left &= ~suspect
     for name in factors:
         codes, levels = codes_of(rows.table.column(name))
-        if (own := _whole_levels(rows, absent, left, codes, len(levels))).any():
-            named = listing(label_of(levels[i]) for i in np.unique(codes[own]))
-            yield found(name, own, f": those of `{name}` {named}")
-            left &= ~own
+        if (suspect := _whole_levels(rows, absent, left, codes, len(levels))).any():
+            named = listing(label_of(levels[i]) for i in np.unique(codes[suspect]))
+            yield found(name, suspect, f": those of `{name}` {named}")
+            left &= ~suspect
     crowded = _crowded(rows, n_rows, left, wide=bool(catches.settings.columns))
-    if (own := crowded | _runs(absent, left)).any():
-        usual = absent[left & ~own].mean()
-        yield found(key, own, f", against {usual:.0%} of the other trips")
+    if (suspect := crowded | _runs(absent, left)).any():
+        usual = absent[left & ~suspect].mean()
+        yield found(key, suspect, f", against {usual:.0%} of the other trips")
 
 
 def _whole_years(rows: Dated, absent: Mask, many_species: bool) -> Mask:
@@ -78,7 +78,7 @@ def _whole_years(rows: Dated, absent: Mask, many_species: bool) -> Mask:
     if not (empty.any() and len(others)):
         return np.zeros(len(absent), dtype=bool)
     after = np.searchsorted(others, np.arange(len(share)))
-    beside = [share[others[np.clip(own, 0, len(others) - 1)]] for own in (after - 1, after)]
+    beside = [share[others[np.clip(side, 0, len(others) - 1)]] for side in (after - 1, after)]
     usual = np.maximum(np.maximum(*beside), _LEAST_CHANCE)
     return rows.within(
         empty & (usual <= (0.9 if many_species else 0.5)) & (usual**rows.sizes < BY_CHANCE)
@@ -87,7 +87,7 @@ def _whole_years(rows: Dated, absent: Mask, many_species: bool) -> Mask:
 
 def _unlikely(absent: Mask, left: Mask, group: Ints, size: int) -> Mask:
     """The groups in which no trip has a row, though nearly all other trips do."""
-    n, without = (sum_by(group[own], None, size) for own in (left, left & absent))
+    n, without = (sum_by(group[mask], None, size) for mask in (left, left & absent))
     empty, usual = np.zeros(size, dtype=bool), 1.0
     for least in (1e-3, BY_CHANCE):  # the likely ones are set aside first, to judge by the rest
         others = left & ~empty[group]
@@ -101,8 +101,8 @@ def _whole_levels(rows: Dated, absent: Mask, left: Mask, codes: Ints, size: int)
     """A vessel or an area, in all its years or in one."""
     level = codes.astype(np.intp) + 1
     by_year = combine([(level, size + 1), (rows.year, len(rows.years) + 1)], len(level))
-    found = _unlikely(absent, left, level, size + 1) | _unlikely(absent, left, *by_year)
-    return found & (codes >= 0)
+    is_unlikely = _unlikely(absent, left, level, size + 1) | _unlikely(absent, left, *by_year)
+    return is_unlikely & (codes >= 0)
 
 
 def _runs(absent: Mask, left: Mask) -> Mask:

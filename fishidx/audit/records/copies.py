@@ -22,8 +22,8 @@ def _fingerprints(columns: list[pd.Series], rows: Mask) -> Ints:
     """A number for each of these rows, equal where all their values are."""
     mixed = np.zeros(int(np.sum(rows)), dtype=np.uint64)
     for column in columns:
-        own = (column.to_numpy() if is_numeric(column) else column.array.codes)[rows]
-        mixed = (mixed ^ own.astype(float).view(np.uint64)) * _MIX
+        column_codes = (column.to_numpy() if is_numeric(column) else column.array.codes)[rows]
+        mixed = (mixed ^ column_codes.astype(float).view(np.uint64)) * _MIX
         mixed ^= mixed >> np.uint64(29)
     return mixed
 
@@ -47,7 +47,9 @@ def in_catches(catches: CatchRows, rows: Dated, used: Mask) -> Iterator[Finding]
     cell = combine([(trip, int(trip.max()) + 1), (species, int(species.max()) + 1)], len(at))
     if cell[1] == len(at):
         return
-    lengths = [catches.table.column(own.column) for own in [catches.settings.length] if own]
+    lengths = [
+        catches.table.column(length.column) for length in [catches.settings.length] if length
+    ]
     prints = _fingerprints([pd.Series(catches.amount), *lengths], used)
     value = _numbered(prints)
     entry = combine([cell, value], len(at))
@@ -70,15 +72,15 @@ def _equal_amounts(
 ) -> Mask:
     """Rows of a species on a trip that all repeat, in years where rounding cannot explain it."""
     first, copies = representatives(*entry), np.bincount(entry[0])
-    own_cell, own_year = cell[0][first], year[first]
-    amount, by_year = (value[0][first], value[1]), (own_year, years)
+    first_cell, year_of = cell[0][first], year[first]
+    amount, by_year = (value[0][first], value[1]), (year_of, years)
     by_species = (species[first], int(species.max()) + 1)
     common = np.maximum(_how_common(amount, [by_year]), _how_common(amount, [by_year, by_species]))
     chance, repeated = np.ones(cell[1]), np.zeros(cell[1], dtype=np.int64)
-    np.minimum.at(chance, own_cell, common)
-    np.gcd.at(repeated, own_cell, copies)
+    np.minimum.at(chance, first_cell, common)
+    np.gcd.at(repeated, first_cell, copies)
     several, cell_year = np.bincount(cell[0]) > 1, year[representatives(*cell)]
-    n, k = (np.bincount(cell_year[own], minlength=years) for own in (several, repeated > 1))
+    n, k = (np.bincount(cell_year[mask], minlength=years) for mask in (several, repeated > 1))
     expected = np.nan_to_num(ratio(sum_by(cell_year[several], chance[several], years), n))
     # Amounts on one trip are more alike than amounts on two.
     generous = np.clip(np.minimum(3 * expected, (1 + expected) / 2), 0.02, 1)
@@ -97,14 +99,14 @@ def _all_in_pairs(year: Ints, years: int, trip: Ints, entry: tuple[Ints, int]) -
     """With a row for each fish, equal rows are usual; an even number of every one is not."""
     unpaired = sum_by(trip, np.bincount(entry[0])[entry[0]] % 2, int(trip.max()) + 1) > 0
     first = np.unique(trip, return_index=True)[1]
-    n, odd = (sum_by(year[first], own, years) for own in (None, unpaired[trip[first]]))
+    n, odd = (sum_by(year[first], weights, years) for weights in (None, unpaired[trip[first]]))
     return ((n >= _FEWEST_TRIPS) & (odd <= 0.05 * n))[year] & ~unpaired[trip]
 
 
 def _worded(rows: Dated, catches: CatchRows, used: Mask, repeats: Mask) -> Finding:
     whole, name = catches.origin.every_column, catches.amount_name
     exact = np.zeros(len(used), dtype=bool)
-    exact[used] = _later_copies(_fingerprints([own for _, own in whole.items()], used))
+    exact[used] = _later_copies(_fingerprints([column for _, column in whole.items()], used))
     if catches.settings.columns or (exact & repeats).sum() > 0.8 * repeats.sum():
         text = (
             f"{rows.where(repeats)} are exact copies of other rows, and are summed with them. If "
@@ -130,13 +132,15 @@ def in_trips(rows: Dated, origin: Origin, data: IndexData) -> Iterator[Finding]:
     in_use = [
         pd.Series(data.catch),
         pd.Series(data.effort),
-        *(own for _, own in data.frame.items()),
+        *(column for _, column in data.frame.items()),
     ]
     if not _crowded(rows, in_use, caught).any():  # only then is the file read again, for the rest
         return
     whole = origin.every_column.loc[rows.table.frame.index]
     # With the catch, since the species of a wide table are not among the columns read again.
-    if (copies := _crowded(rows, [*in_use, *(own for _, own in whole.items())], caught)).any():
+    if (
+        copies := _crowded(rows, [*in_use, *(column for _, column in whole.items())], caught)
+    ).any():
         text = (
             f"{rows.where(copies)} are exact copies of other trips with a catch, which makes the "
             "errors too small. If they were loaded twice, remove the duplicates."
@@ -151,14 +155,14 @@ def _crowded(rows: Dated, columns: list[pd.Series], caught: Mask) -> Mask:
     shift = np.uint64(64 - years.bit_length())
     ordered = np.sort(year.astype(np.uint64) << shift | prints >> np.uint64(years.bit_length()))
     starts = np.flatnonzero(np.r_[len(ordered) > 0, ordered[1:] != ordered[:-1]])
-    copies, own_year = np.diff(np.r_[starts, len(ordered)]), (ordered[starts] >> shift).astype(int)
-    n, twice, odd = (sum_by(own_year, own, years) for own in (None, copies > 1, copies % 2))
+    copies, year_of = np.diff(np.r_[starts, len(ordered)]), (ordered[starts] >> shift).astype(int)
+    n, twice, odd = (sum_by(year_of, weights, years) for weights in (None, copies > 1, copies % 2))
     share = np.nan_to_num(ratio(twice, n))
     odd_years = (n >= _FEWEST_TRIPS) & (odd <= 0.05 * n)
     if years > 2:
         usual = min(max(5 * np.median(share), _LEAST_CHANCE), 1)
         odd_years |= (share >= 0.05) & (bdtrc(twice - 1, n.astype(int), usual) < BY_CHANCE)
-    found = np.zeros(len(caught), dtype=bool)
+    is_crowded = np.zeros(len(caught), dtype=bool)
     if odd_years.any():
-        found[caught] = _later_copies(prints) & odd_years[year]
-    return found
+        is_crowded[caught] = _later_copies(prints) & odd_years[year]
+    return is_crowded

@@ -29,11 +29,11 @@ def punctuated(
     alike: dict[str, list[int]] = {}
     for at, text in enumerate(texts):
         alike.setdefault(_bare(text).casefold(), []).append(at)
-    for bare, own in alike.items():
-        if len(own) < 2 or not bare or not (target is None or target in own):
+    for bare, spellings in alike.items():
+        if len(spellings) < 2 or not bare or not (target is None or target in spellings):
             continue
-        usual = target if target is not None else max(own, key=lambda at: np.sum(codes == at))
-        others = [at for at in own if texts[at].casefold() != texts[usual].casefold()]
+        usual = target if target is not None else max(spellings, key=lambda at: np.sum(codes == at))
+        others = [at for at in spellings if texts[at].casefold() != texts[usual].casefold()]
         if (odd := np.isin(codes, others)).any():
             effect = "a level of its own" if target is None else "another species"
             text = (
@@ -51,9 +51,9 @@ def renamed_species(
     n = len(rows.year)
     by_year = sparse.csr_array((np.ones(n), (rows.year, np.arange(n))), (len(rows.years) + 1, n))
     counts = (by_year @ caught).toarray()[:-1]
-    own = counts[:, target]
-    empty: Mask = (own == 0) & (rows.sizes > 0)
-    expected = own.sum() / max(rows.sizes[own > 0].sum(), 1) * rows.sizes[empty].sum()
+    of_target = counts[:, target]
+    empty: Mask = (of_target == 0) & (rows.sizes > 0)
+    expected = of_target.sum() / max(rows.sizes[of_target > 0].sum(), 1) * rows.sizes[empty].sum()
     if expected < _EXPECTED:
         return
     # A rare species comes and goes by chance, so there only a like name is a sign.
@@ -61,9 +61,9 @@ def renamed_species(
         np.count_nonzero(np.diff(empty)) == 2 and expected >= 5 * _EXPECTED
     )
     for other in _filling(counts, empty, in_one_piece):
-        found = counts[empty, other].sum()
-        akin = _words(species[target]) & _words(species[other]) and expected / 10 < found
-        as_common = in_one_piece and expected >= 2 * _EXPECTED and 1 / 3 < found / expected < 3
+        n_renamed = counts[empty, other].sum()
+        akin = _words(species[target]) & _words(species[other]) and expected / 10 < n_renamed
+        as_common = in_one_piece and expected >= 2 * _EXPECTED and 1 / 3 < n_renamed / expected < 3
         if akin or as_common:
             of = "" if name == species[target] else f" of {species[target]!r}"  # in a wide table
             years = rows.labels(empty & (counts[:, other] > 0))
@@ -72,10 +72,10 @@ def renamed_species(
                 f"of {species[other]!r}. They count as zero catches. If it is the same species, "
                 "list both labels as one stock in `complexes` under `catches`."
             )
-            share = 100 * ratio(own, rows.sizes)
+            share = 100 * ratio(of_target, rows.sizes)
             drawn = rows.evidence(f"% of trips with {species[target]}", share)
             yield Finding(
-                "label-change", file, name, text, int(found), years, species[other], drawn
+                "label-change", file, name, text, int(n_renamed), years, species[other], drawn
             )
 
 

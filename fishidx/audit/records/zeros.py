@@ -32,12 +32,16 @@ def _words(name: str) -> set[str]:
 
 def other_measures(name: str, header: tuple[str, ...]) -> list[str]:
     """`cod_number` for `cod_kg`, and the other way round."""
-    own, plain = _words(name), _COUNT | _WEIGHT | _EITHER
-    wanted = _WEIGHT if own & _COUNT else _COUNT if own & _WEIGHT else _COUNT | _WEIGHT
+    catch_words, plain = _words(name), _COUNT | _WEIGHT | _EITHER
+    wanted = (
+        _WEIGHT if catch_words & _COUNT else _COUNT if catch_words & _WEIGHT else _COUNT | _WEIGHT
+    )
     return [
         other
         for other in header
-        if other != name and (words := _words(other)) & wanted and words - plain == own - plain
+        if other != name
+        and (words := _words(other)) & wanted
+        and words - plain == catch_words - plain
     ]
 
 
@@ -52,8 +56,8 @@ def contradicted(
     both = positive & (values > 0)
     if both.sum() < max(10, 0.9 * (positive & ~np.isnan(values)).sum()):
         return
-    ranks = [pd.Series(own[both]).rank().to_numpy() for own in (amount, values)]
-    if min(np.ptp(own) for own in ranks) == 0 or np.corrcoef(*ranks)[0, 1] < 0.5:
+    ranks = [pd.Series(column[both]).rank().to_numpy() for column in (amount, values)]
+    if min(np.ptp(rank) for rank in ranks) == 0 or np.corrcoef(*ranks)[0, 1] < 0.5:
         return
     of = f" of {species}" if species else ""
     text = (
@@ -73,11 +77,11 @@ def blanks(rows: Dated, name: str, column: str, catch: Floats) -> Iterator[Findi
     else:
         odd = (blank > 0) & (blank.sum() >= max(FEWEST, _LEAST_SHARE * len(catch)))
     if odd.any():
-        own = np.isnan(catch) & rows.within(odd)
+        is_blank = np.isnan(catch) & rows.within(odd)
         written = column if column.isidentifier() else f"`{column}`"
         text = (
-            f"`{name}` is blank in {rows.where(own)}, and never 0 in those years. The blanks are "
-            "left out, but may be zeros. If so, say it under `prepare`: "
+            f"`{name}` is blank in {rows.where(is_blank)}, and never 0 in those years. The blanks "
+            "are left out, but may be zeros. If so, say it under `prepare`: "
             f'`- derive: {{{column}: "coalesce({written}, 0)"}}`.'
         )
-        yield rows.finding("blank-catch", name, own, text, f"with `{name}` blank")
+        yield rows.finding("blank-catch", name, is_blank, text, f"with `{name}` blank")

@@ -24,24 +24,24 @@ def logarithm(rows: Dated, name: str, values: Floats, origin: Origin) -> Iterato
         return
     named = names.is_logarithm(name)
     is_amount = [
-        own for own in origin.table.header if names.may_be_effort(own) or names.is_catch(own)
+        name for name in origin.table.header if names.may_be_effort(name) or names.is_catch(name)
     ]
     others = origin.columns(list(origin.table.header) if named else is_amount[:20])
     source = next(
         (
-            own
-            for own in others
-            if own != name and _is_log_of(some, others[own].iloc[rows.table.frame.index[:1000]])
+            other
+            for other in others
+            if other != name and _is_log_of(some, others[other].iloc[rows.table.frame.index[:1000]])
         ),
         None,
     )
     if source or named:
-        found = (
+        finding = (
             f"is the logarithm of `{source}`"
             if source
             else "looks like a logarithm, by its name and its values"
         )
-        text = f"`{name}` {found}. fishidx takes any log itself, so name the plain amount" + (
+        text = f"`{name}` {finding}. fishidx takes any log itself, so name the plain amount" + (
             f", `{source}`."
             if source
             else f": add `- derive: {{{name}: exp({name})}}` under `prepare`."
@@ -85,15 +85,15 @@ def stacked(rows: Dated, name: str, catch: Floats, origin: Origin) -> Iterator[F
     positive = catch[catch > 0]
     is_mixed = len(positive) and 0.05 < np.mean(positive == 1) < 0.9 and (positive % 1).any()
     candidates = [
-        own for own in origin.table.header if own and (is_mixed or names.is_kind_of_data(own))
+        name for name in origin.table.header if name and (is_mixed or names.is_kind_of_data(name))
     ]
     for other, column in origin.columns(candidates[:100]).items():
         codes, levels = codes_of(column.iloc[rows.table.frame.index])
         if other == name or not 1 < len(levels) <= 12:
             continue
         kinds = _kinds_of_catch(codes.astype(np.intp) + 1, len(levels) + 1, catch)[1:]
-        found = set(kinds) - {""}
-        if len(found) > 1 and ("only 0 or 1" in found or names.is_kind_of_data(other)):
+        distinct = set(kinds) - {""}
+        if len(distinct) > 1 and ("only 0 or 1" in distinct or names.is_kind_of_data(other)):
             each = [
                 f"{kind} for {level}" for kind, level in zip(kinds, levels, strict=True) if kind
             ]
@@ -108,8 +108,8 @@ def stacked(rows: Dated, name: str, catch: Floats, origin: Origin) -> Iterator[F
 def _kinds_of_catch(level: np.ndarray, size: int, catch: Floats) -> list[str]:
     n, positive = sum_by(level, None, size), sum_by(level, catch > 0, size)
     ones, whole = (
-        ratio(sum_by(level, own, size), positive)
-        for own in (catch == 1, (catch > 0) & (catch % 1 == 0))
+        ratio(sum_by(level, mask, size), positive)
+        for mask in (catch == 1, (catch > 0) & (catch % 1 == 0))
     )
     # Counts are all 1 by chance only where few trips have any.
     tests = [

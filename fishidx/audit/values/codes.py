@@ -23,11 +23,11 @@ _MOST_CODES = 3  # at each end of a column
 def codes_in(values: Floats, zero: bool = False) -> list[float]:
     """The values that repeat far from the rest. `zero` can be one for a depth, not for a catch."""
     distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
-    found = _spikes(distinct, counts)
+    spikes = _spikes(distinct, counts)
     for side in (1, -1, 1):  # a code at one end widens the range that the other is judged by
-        rest = ~np.isin(distinct, found)
-        found += _at_end(side * distinct[rest][::side], counts[rest][::side], side)
-    return [code for code in found if code or zero]
+        rest = ~np.isin(distinct, spikes)
+        spikes += _at_end(side * distinct[rest][::side], counts[rest][::side], side)
+    return [code for code in spikes if code or zero]
 
 
 def _like_a_code(value: float) -> bool:
@@ -65,7 +65,7 @@ def _stands_apart(rest: Floats, counts: Ints, value: float, n: int, side: int) -
 
 def _spikes(values: Floats, counts: Ints) -> list[float]:
     """9999 inside a heavy tail is no outlier, but far more rows have it than its neighbours."""
-    found = []
+    spikes = []
     for code in _USUAL_CODES:
         at = int(np.searchsorted(values, code))
         if len(values) < 3 * _NEIGHBOURS or at == len(values) or values[at] != code:
@@ -75,8 +75,8 @@ def _spikes(values: Floats, counts: Ints) -> list[float]:
         # 99 hooks on every skate is a standard, and the bulk of its column.
         rare = beyond < 0.5 * counts.sum() and counts[at] < 0.3 * counts.sum()
         if rare and counts[at] >= max(5, 4 * near.max()):
-            found.append(float(code))
-    return found
+            spikes.append(float(code))
+    return spikes
 
 
 def in_numbers(
@@ -84,7 +84,7 @@ def in_numbers(
 ) -> Iterator[Finding]:
     """`codes` are those of the values, where they are known already."""
     codes = codes_in(values) if codes is None else codes
-    for code in (own for own in codes if own not in numbers_in(rows.table.source.not_missing)):
+    for code in (code for code in codes if code not in numbers_in(rows.table.source.not_missing)):
         coded, label = values == code, label_of(code)
         rest = values[np.isfinite(values) & ~np.isin(values, codes)]
         text = (
@@ -111,7 +111,7 @@ def in_labels(rows: Dated, name: str) -> Iterator[Finding]:
 
 def _odd_number(label: str, labels: list[str]) -> bool:
     """Among names, or among numbers that are all much smaller or of the other sign."""
-    code, others = float(label), numbers_in([own for own in labels if own != label])
+    code, others = float(label), numbers_in([text for text in labels if text != label])
     others = others[np.isfinite(others)]
     return not ((others < 0) if code < 0 else (others > code / 4)).any()
 

@@ -89,13 +89,13 @@ def numbers_as_labels(table: Table, name: str) -> Iterator[Finding]:
     ):
         return
     stray = ~numeric[codes]
-    found = (
+    examples = (
         f"{ticked(np.array(labels)[~numeric], 3)} in {table.describe(stray)}"
         if stray.any()
         else "them as text"
     )
     problem = (
-        f"`{name}` holds numbers, but {found}, which makes it a factor.\nCorrect the "
+        f"`{name}` holds numbers, but {examples}, which makes it a factor.\nCorrect the "
         "values or declare them under `missing`; or list it under `factors` if it is one."
     )
     if numeric.sum() > _FEW_VALUES:

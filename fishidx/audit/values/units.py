@@ -58,9 +58,9 @@ def _yearly(rows: Dated, logs: Floats) -> tuple[Floats, Floats, Floats]:
     n = np.bincount(year, minlength=len(rows.years) + 1)
     pieces = np.split(known[np.argsort(year, kind="stable")], np.cumsum(n)[:-1])[:-1]
     quartiles = np.full((len(rows.years), 3), np.nan)
-    for i, own in enumerate(pieces):
-        if len(own) >= _FEWEST:
-            ordered = np.sort(logs[own[:: len(own) // _ENOUGH + 1]])
+    for i, piece in enumerate(pieces):
+        if len(piece) >= _FEWEST:
+            ordered = np.sort(logs[piece[:: len(piece) // _ENOUGH + 1]])
             quartiles[i] = ordered[
                 np.rint(np.array([1, 2, 3]) * (len(ordered) - 1) / 4).astype(int)
             ]
@@ -87,15 +87,15 @@ def _between_years(rows: Dated, measure: Measure, logs: Floats) -> Finding | Non
     steps, sd = np.diff(median[known]), np.median(spread[known])
     error = 1.25 * sd * np.sqrt(1 / n[known][1:] + 1 / n[known][:-1])
     least = _LEAST_SHARED_STEP if measure.others else _LEAST_STEP[measure.role]
-    found = []
+    findings = []
     for i in np.flatnonzero(np.abs(steps) > np.maximum(least, 5 * error)):
         before, after, usual = known[i], known[i + 1], np.abs(np.delete(steps, i))
         # The lower quartile, since a unit may change more than once.
         sudden = not len(usual) or abs(steps[i]) > 6 * np.quantile(usual, 0.25)
         huge = abs(steps[i]) > np.log(30)
         if (sudden or huge) and _is_unit(rows, measure, before, after, steps[i], sd):
-            found.append((before, after))
-    return _step_finding(rows, measure, found, np.exp(median)) if found else None
+            findings.append((before, after))
+    return _step_finding(rows, measure, findings, np.exp(median)) if findings else None
 
 
 def _is_unit(
@@ -106,8 +106,8 @@ def _is_unit(
         return False
     # Among few distinct values the median can jump while the rest stay. A unit moves them all.
     means = [
-        np.mean(own[np.isfinite(own)])
-        for own in (_logs(measure.values[r]) for r in (earlier, later))
+        np.mean(logs[np.isfinite(logs)])
+        for logs in (_logs(measure.values[r]) for r in (earlier, later))
     ]
     if abs(step) < np.log(30) and (means[1] - means[0]) / step < 0.8:
         return False
@@ -121,7 +121,7 @@ def _is_unit(
     if measure.others and np.diff(measure.others()[[before, after]])[0] / step > 0.75:
         return True
     # A real collapse takes the positive trips with it.
-    shares = [np.mean(measure.values[own] > 0) for own in (earlier, later)]
+    shares = [np.mean(measure.values[period] > 0) for period in (earlier, later)]
     thinned = np.log(shares[1] / shares[0]) * np.sign(step) > np.log(2)
     return abs(step) > (np.log(500) if thinned else _LEAST_STEP["catch"])
 
@@ -173,8 +173,8 @@ def _in_some_rows(
             continue
         step = side * np.median(distance[stray])
         if not _follows(measure, stray, known & ~stray, step):
-            own = measure.values[stray]
-            span = " to ".join(dict.fromkeys(f"{end:,.6g}" for end in (own.min(), own.max())))
+            strays = measure.values[stray]
+            span = " to ".join(dict.fromkeys(f"{end:,.6g}" for end in (strays.min(), strays.max())))
             text = (
                 f"`{measure.name}` is about {times(np.exp(step))} than usual in "
                 f"{rows.where(stray)}: {span}, where the median is "

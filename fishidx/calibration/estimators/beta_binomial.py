@@ -45,12 +45,12 @@ def fit_shares(
     x, loglik, converged = _maximise(likelihood, np.hstack([np.zeros((rows.n_sets, p)), limit]))
     if not binomial:
         start = np.hstack([np.zeros((rows.n_sets, p)), np.where(both, 1.0, -np.inf)])
-        inner, inner_loglik, found = _maximise(likelihood, start)
+        inner, inner_loglik, is_interior = _maximise(likelihood, start)
         better = ~(converged & (loglik > inner_loglik))
         x[better], loglik[better], converged[better] = (
             inner[better],
             inner_loglik[better],
-            found[better],
+            is_interior[better],
         )
     covariance, definite = _covariance(likelihood.derivatives(x)[1])
     phi = np.where(

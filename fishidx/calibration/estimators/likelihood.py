@@ -44,17 +44,21 @@ class Likelihood:
         new, old, total = (
             Tally.of(cell, size, k, rows.weight) for k in (rows.new, rows.old, rows.new + rows.old)
         )
-        factorials = [own.total(special.gammaln(own.count + 1)) for own in (total, new, old)]
+        factorials = [
+            counts.total(special.gammaln(counts.count + 1)) for counts in (total, new, old)
+        ]
         constant = factorials[0] - factorials[1] - factorials[2]
-        own = (rows.set[first], design[pattern[first]], offset, phi_group[first])
-        return cls(rows.n_sets, n_phi, *own, new, old, total, constant)
+        values = (rows.set[first], design[pattern[first]], offset, phi_group[first])
+        return cls(rows.n_sets, n_phi, *values, new, old, total, constant)
 
     def keep(self, sets: Mask) -> "Likelihood":
         cells = sets[self.set]
-        own = (self.design[cells], self.offset[cells], self.phi_group[cells])
+        of_cells = (self.design[cells], self.offset[cells], self.phi_group[cells])
         tallies = (self.new.keep(cells), self.old.keep(cells), self.total.keep(cells))
         number = (np.cumsum(sets) - 1)[self.set[cells]]
-        return Likelihood(int(sets.sum()), self.n_phi, number, *own, *tallies, self.constant[cells])
+        return Likelihood(
+            int(sets.sum()), self.n_phi, number, *of_cells, *tallies, self.constant[cells]
+        )
 
     def by_phi_group(self, values: Floats) -> Floats:
         slots = self.set * self.n_phi + self.phi_group
@@ -66,7 +70,9 @@ class Likelihood:
         eta = np.clip(np.einsum("ij,ij->i", self.design, x[self.set, :p]) + self.offset, -100, 100)
         log_phi = x[self.set, p + self.phi_group]
         inside = np.isfinite(log_phi)
-        wins = [np.where(log_phi > 0, own.fish, own.stations) for own in (self.new, self.old)]
+        wins = [
+            np.where(log_phi > 0, counts.fish, counts.stations) for counts in (self.new, self.old)
+        ]
         return (
             special.expit(eta),
             special.expit(-eta),
@@ -91,7 +97,10 @@ class Likelihood:
         cells = [won * rest - lost * mu, zero, (won + lost) * mu * rest, zero, zero]
         if inside.any():
             mixed = self._inside(mu, rest, phi)
-            cells = [np.where(inside, own, limit) for own, limit in zip(mixed, cells, strict=True)]
+            cells = [
+                np.where(inside, is_mixed, limit)
+                for is_mixed, limit in zip(mixed, cells, strict=True)
+            ]
         return self._assemble(*cells)
 
     def _inside(self, mu: Floats, rest: Floats, phi: Floats) -> list[Floats]:
@@ -123,6 +132,6 @@ class Likelihood:
                 products = sum_by(self.set, eta_eta * column * self.design[:, j], self.n_sets)
                 information[:, i, j] = information[:, j, i] = products
         gradient[:, p:] = self.by_phi_group(by_phi)
-        own = np.arange(p, p + self.n_phi)
-        information[:, own, own] = self.by_phi_group(phi_phi)
+        of_phi = np.arange(p, p + self.n_phi)
+        information[:, of_phi, of_phi] = self.by_phi_group(phi_phi)
         return gradient, information

@@ -13,13 +13,13 @@ def fit_size(
 ) -> tuple[Floats, list[Floats], list[Floats]]:
     """A common r, and each vessel's rate and the information on its log. r may be infinite."""
     n_sets = len(counted)
-    places = [places_of(own != 0) for own in catches]
-    counts = np.concatenate([own[at] for own, at in zip(catches, places, strict=True)])
+    places = [places_of(catch != 0) for catch in catches]
+    counts = np.concatenate([catch[at] for catch, at in zip(catches, places, strict=True)])
     tally = Tally.of(np.concatenate([at[0] for at in places]), n_sets, counts)
     weight: Floats = 1.0 * counted
     if exposures is None:  # the stations then differ only in their counts, which the tally has
         weight = weight.sum(axis=1, keepdims=True)
-        catches = [own.sum(axis=1, keepdims=True) / np.maximum(weight, 1) for own in catches]
+        catches = [catch.sum(axis=1, keepdims=True) / np.maximum(weight, 1) for catch in catches]
     scales = exposures or [np.ones((n_sets, 1))] * len(catches)
     size, rates = np.full((n_sets, 1), np.inf), [np.zeros((n_sets, 1))] * len(catches)
     for _ in range(100):

@@ -33,8 +33,8 @@ class Tally:
         return replace(bare, stations=bare.total(1.0), fish=bare.total(bare.count))
 
     def keep(self, cells: Mask) -> "Tally":
-        own = self.spread(cells)
-        counts = (self.count[own], self.times[own])
+        of_rows = self.spread(cells)
+        counts = (self.count[of_rows], self.times[of_rows])
         return Tally(self.lengths[cells], *counts, self.stations[cells], self.fish[cells])
 
     def spread(self, of_cells: Floats) -> Floats:

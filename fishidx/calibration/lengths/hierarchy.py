@@ -46,10 +46,10 @@ class _Blocks:
     """The Hessian in u and v, with each station's v eliminated. `grams` is G'WG by station."""
 
     def __init__(self, grams: Floats, r: int) -> None:
-        own = grams[:, r:, r:] + np.eye(grams.shape[1] - r)
-        roots = [np.linalg.cholesky(own)]
-        self.r, self.own = r, np.linalg.inv(own)
-        self.pull = self.own @ grams[:, r:, :r]
+        station_blocks = grams[:, r:, r:] + np.eye(grams.shape[1] - r)
+        roots = [np.linalg.cholesky(station_blocks)]
+        self.r, self.within = r, np.linalg.inv(station_blocks)
+        self.pull = self.within @ grams[:, r:, :r]
         shared = np.eye(r) + (grams[:, :r, :r] - grams[:, :r, r:] @ self.pull).sum(axis=0)
         roots.append(np.linalg.cholesky(shared))
         self.shared = np.linalg.inv(shared)
@@ -57,18 +57,20 @@ class _Blocks:
 
     def solve(self, totals: Floats) -> Floats:
         """For u, the right side is the sum of the stations' rows, and each row gets the answer."""
-        r, of_own = self.r, totals[:, self.r :]
-        u = self.shared @ (totals[:, :r].sum(axis=0) - np.einsum("sqr,sq->r", self.pull, of_own))
-        v = np.einsum("sij,sj->si", self.own, of_own) - self.pull @ u
+        r, of_stations = self.r, totals[:, self.r :]
+        u = self.shared @ (
+            totals[:, :r].sum(axis=0) - np.einsum("sqr,sq->r", self.pull, of_stations)
+        )
+        v = np.einsum("sij,sj->si", self.within, of_stations) - self.pull @ u
         return np.hstack([np.broadcast_to(u, (len(v), r)), v])
 
     def covariances(self) -> Floats:
         """Of u and each station's v."""
-        r, (n, q, _) = self.r, self.own.shape
+        r, (n, q, _) = self.r, self.within.shape
         reach = np.concatenate([np.broadcast_to(np.eye(r), (n, r, r)), -self.pull], axis=1)
-        found = reach @ self.shared @ reach.transpose(0, 2, 1)
-        found[:, r : r + q, r:] += self.own
-        return found
+        covariances = reach @ self.shared @ reach.transpose(0, 2, 1)
+        covariances[:, r : r + q, r:] += self.within
+        return covariances
 
 
 class Hierarchy:

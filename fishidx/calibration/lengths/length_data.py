@@ -54,8 +54,8 @@ class LengthData:
         return np.unique(self.rows.station, return_inverse=True)[1]
 
     def of_group(self, name: str, stations: Mask) -> "LengthData":
-        own = stations[self.rows.station]
-        rows, at, old_rate = self.rows.take(own), self.at[own], self.old_rate[own]
+        in_group = stations[self.rows.station]
+        rows, at, old_rate = self.rows.take(in_group), self.at[in_group], self.old_rate[in_group]
         return replace(self, group=name, rows=rows, at=at, old_rate=old_rate)
 
     def columns(self, curve: Formula) -> Columns | None:
@@ -64,7 +64,7 @@ class LengthData:
         if curve.smooths and distinct < FEWEST_FOR_SMOOTH:
             return None
         sample = Sample(pd.DataFrame({name: self.lengths[self.at]}))
-        design = Design(sample, curve.map(lambda own: _at_most(own, distinct)).fixed)
+        design = Design(sample, curve.map(lambda values: _at_most(values, distinct)).fixed)
         every = marginal_rows(design, {name: self.lengths})
         fixed, bends = every[:, ~design.penalised], every[:, design.penalised]
         for term in design.terms:

@@ -93,9 +93,9 @@ def _curve_tables(data: LengthData, curve: Curve) -> dict[str, pd.DataFrame]:
     if (usable := ((table["status"] == "ok") & (table["se"] > 0)).to_numpy()).any():
         tables["length_errors"] = _components(data.lengths[usable], errors[usable])
     if curve.station_effects is not None:
-        own = {"station": data.station_names[rows.station], "length": data.lengths[data.at]}
+        of_stations = {"station": data.station_names[rows.station], "length": data.lengths[data.at]}
         rho = np.exp(log_rho[data.at] + curve.station_effects)
-        tables["length_stations"] = pd.DataFrame(own).assign(rho=rho)
+        tables["length_stations"] = pd.DataFrame(of_stations).assign(rho=rho)
     if data.weight:
         tables["length_biomass"] = _biomass(data, data.weight, log_rho, draws, times)
     return tables
@@ -105,11 +105,11 @@ def _components(lengths: Floats, errors: Floats) -> pd.DataFrame:
     """The covariance of log rho between lengths, as a few independent ways for the curve to err."""
     se = np.linalg.norm(errors, axis=1, keepdims=True)
     shapes, sizes, _ = np.linalg.svd(errors / se, full_matrices=False)
-    found = (se * shapes * sizes)[:, sizes > 1e-3 * sizes[0]]
-    found *= np.where(found[0] < 0, -1, 1)
-    keys = [range(1, found.shape[1] + 1), lengths]
+    components = (se * shapes * sizes)[:, sizes > 1e-3 * sizes[0]]
+    components *= np.where(components[0] < 0, -1, 1)
+    keys = [range(1, components.shape[1] + 1), lengths]
     table = pd.MultiIndex.from_product(keys, names=["component", "length"]).to_frame(index=False)
-    return table.assign(error=found.T.ravel())
+    return table.assign(error=components.T.ravel())
 
 
 def _resamples(data: LengthData, curve: Curve) -> tuple[Floats, Floats]:
@@ -134,7 +134,9 @@ def _from_resamples(log_rho: Floats, draws: Floats, z: float) -> pd.DataFrame:
 def _limits(log_rho: Floats, se_log: Floats, lower: Floats, upper: Floats) -> pd.DataFrame:
     rho = np.exp(log_rho)
     shown = without_extremes(Estimate(rho, rho * se_log, np.full(len(rho), "ok", dtype=object)))
-    lower, upper = (np.where(np.isnan(shown.rho), np.nan, np.exp(own)) for own in (lower, upper))
+    lower, upper = (
+        np.where(np.isnan(shown.rho), np.nan, np.exp(bound)) for bound in (lower, upper)
+    )
     return pd.DataFrame(
         {"rho": shown.rho, "se": shown.se, "lower": lower, "upper": upper, "status": shown.status}
     )

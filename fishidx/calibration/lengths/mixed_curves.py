@@ -74,8 +74,10 @@ def layout_of(data: LengthData, columns: Columns, stations: str | None) -> Layou
     """
     turn = np.linalg.qr(columns.fixed[data.at], mode="r") / np.sqrt(len(data.at))
     fixed = columns.fixed @ np.linalg.inv(turn)
-    own = [fixed[:, :1], fixed[:, 1:], columns.bends][: {None: 0, "level": 1, "curve": 3}[stations]]
-    parts = [part for part in (columns.bends, *own) if part.size]
+    varying = [fixed[:, :1], fixed[:, 1:], columns.bends][
+        : {None: 0, "level": 1, "curve": 3}[stations]
+    ]
+    parts = [part for part in (columns.bends, *varying) if part.size]
     scale_of = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
     return Layout(fixed, np.hstack(parts), columns.bends.shape[1], scale_of)
 

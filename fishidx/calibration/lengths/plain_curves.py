@@ -28,8 +28,16 @@ def _refit(data: LengthData, design: Floats, binomial: bool, drawn: Ints) -> Flo
     for start in range(0, len(drawn), step):
         times = drawn[start : start + step, data.station]
         replicate, row = np.nonzero(times)
-        own, weight = data.rows.take(row), 1.0 * times[replicate, row]
-        batch = Rows(len(times), replicate, own.station, own.old, own.new, own.offset, weight)
+        resampled, weight = data.rows.take(row), 1.0 * times[replicate, row]
+        batch = Rows(
+            len(times),
+            replicate,
+            resampled.station,
+            resampled.old,
+            resampled.new,
+            resampled.offset,
+            weight,
+        )
         fit = fit_shares(batch, data.at[row], design, binomial=binomial)
         curves.append(np.where(fit.converged[:, None], fit.beta @ design.T, np.nan))
     return np.vstack(curves)

@@ -20,7 +20,7 @@ class RowShares:
     def __init__(self, rows: Rows) -> None:
         self.rows, self.total = rows, rows.old + rows.new
         self.offset = 0.0 if rows.offset is None else rows.offset
-        ways = [special.gammaln(own + 1).sum() for own in (self.total, rows.old, rows.new)]
+        ways = [special.gammaln(counts + 1).sum() for counts in (self.total, rows.old, rows.new)]
         self.constant = ways[0] - ways[1] - ways[2]
 
     @cached_property

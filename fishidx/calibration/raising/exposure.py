@@ -20,9 +20,9 @@ class Sampling:
     def at(self, vessel: int, cells: pd.DataFrame, matters: Mask = True) -> Floats:
         if not (self.subsampled[vessel] and len(cells)):
             return np.ones(len(cells))
-        found, doubt = self.vessels[vessel].at(cells)
+        exposure, doubt = self.vessels[vessel].at(cells)
         self.in_doubt |= set(cells.loc[doubt & matters, "station"])
-        return found
+        return exposure
 
     def of_rows(self, rows: pd.DataFrame) -> Floats:
         """Each row's own fraction, or else the one that follows from the others."""
@@ -36,8 +36,8 @@ class Sampling:
         """Vessels by species by stations: one fraction for each whole catch."""
         sampled, caught = np.ones(counts.shape), counts.sum(axis=0) > 0
         for vessel in (v for v in (0, 1) if self.subsampled[v]):
-            own = rows[rows["vessel"] == vessel]
-            listed = own.groupby(["species", "station"])["sampled"].mean()
+            of_vessel = rows[rows["vessel"] == vessel]
+            listed = of_vessel.groupby(["species", "station"])["sampled"].mean()
             sampled[vessel] = np.nan
             sampled[vessel][tuple(listed.index.get_level_values(i) for i in (0, 1))] = listed
             absent = np.nonzero(np.isnan(sampled[vessel]))

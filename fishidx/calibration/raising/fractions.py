@@ -41,12 +41,12 @@ class Fractions:
     def at(self, cells: pd.DataFrame) -> tuple[Floats, Mask]:
         """The fraction of each cell, and where the table leaves it in doubt."""
         cells = cells.astype({"station": np.intp, "species": np.intp}).assign(every=0)
-        found = cells["station"].map(self.empty_tows).to_numpy(float, copy=True)
+        fractions = cells["station"].map(self.empty_tows).to_numpy(float, copy=True)
         doubt = np.zeros(len(cells), dtype=bool)
         for guess in (self._by_scheme, self._by_nearest_length, self._by_other_species):
-            if (unknown := np.isnan(found)).any() and len(self.rows):
-                found[unknown], doubt[unknown] = guess(cells[unknown])
-        return np.nan_to_num(found, nan=1.0), doubt
+            if (unknown := np.isnan(fractions)).any() and len(self.rows):
+                fractions[unknown], doubt[unknown] = guess(cells[unknown])
+        return np.nan_to_num(fractions, nan=1.0), doubt
 
     def _by_scheme(self, cells: pd.DataFrame) -> tuple[Floats, Mask]:
         if self.scheme is None:
@@ -59,21 +59,21 @@ class Fractions:
 
     def _by_nearest_length(self, cells: pd.DataFrame) -> tuple[Floats, Mask]:
         """In doubt between two size classes that were sampled differently."""
-        found, below, above = (
+        nearest, below, above = (
             self._nearest(cells, _CATCH, side) for side in ("nearest", "backward", "forward")
         )
-        return found, np.abs(below - above) > 0
+        return nearest, np.abs(below - above) > 0
 
     def _nearest(self, cells: pd.DataFrame, keys: list[str], side: str) -> Floats:
-        found, measured = np.full(len(cells), np.nan), cells["length"].notna().to_numpy()
+        fractions, measured = np.full(len(cells), np.nan), cells["length"].notna().to_numpy()
         wanted = cells.loc[measured, [*keys, "length"]].assign(at=np.flatnonzero(measured))
         known = self.rows[[*keys, "length", "sampled"]].dropna()
         left, right = (
-            own.astype({"length": float}).sort_values("length") for own in (wanted, known)
+            keys.astype({"length": float}).sort_values("length") for keys in (wanted, known)
         )
         matched = pd.merge_asof(left, right, on="length", by=keys, direction=side)
-        found[matched["at"]] = matched["sampled"]
-        return found
+        fractions[matched["at"]] = matched["sampled"]
+        return fractions
 
     def _by_other_species(self, cells: pd.DataFrame) -> tuple[Floats, Mask]:
         """Species are subsampled one by one, unless those of a tow share one fraction."""
@@ -82,5 +82,5 @@ class Fractions:
         by_tow = self.rows.groupby("station")["sampled"]
         whole = by_tow.min().where(by_tow.nunique() == 1)
         is_shared = cells["station"].isin(shared.index[shared]).to_numpy()
-        found = np.where(is_shared, cells["station"].map(whole), np.nan)
-        return found, is_shared & np.isnan(found)
+        fractions = np.where(is_shared, cells["station"].map(whole), np.nan)
+        return fractions, is_shared & np.isnan(fractions)

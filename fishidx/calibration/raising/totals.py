@@ -83,7 +83,7 @@ class Totals:
         exposure *= 1.0 if measured is None else measured[:, station]
         has_offset = self.has_exposure or measured is not None
         offset = np.log(exposure[NEW] / exposure[OLD]) if has_offset else None
-        own = Rows(
+        length_rows = Rows(
             1, np.zeros(len(cells), dtype=np.intp), station, counts[OLD], counts[NEW], offset
         )
-        return own.take(caught), at[caught], lengths, (counts[OLD] / exposure[OLD])[caught]
+        return length_rows.take(caught), at[caught], lengths, (counts[OLD] / exposure[OLD])[caught]

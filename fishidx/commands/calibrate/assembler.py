@@ -84,7 +84,7 @@ class Assembler:
                 f"{plural(gaps.sum(), 'station')} lack a covariate, and are left out of that "
                 f"regression: {listing(self.tows.names[gaps])}."
             )
-        if flat := [name for name, own in frame[~gaps].items() if not own.std() > 0]:
+        if flat := [name for name, column in frame[~gaps].items() if not column.std() > 0]:
             raise DataError(
                 f"{table.name}: `{flat[0]}` does not vary between stations. Take it out of "
                 "`covariates`."
@@ -94,8 +94,10 @@ class Assembler:
     def lengths(self, settings: Length) -> list[LengthData]:
         curves = read_curves(settings, self.at_length.rows["length"].dropna().unique())
         if isinstance(settings.weight, dict):
-            found = find_labels(settings.weight, self.tows.species)
-            if absent := [name for name, at in zip(settings.weight, found, strict=True) if at < 0]:
+            positions = find_labels(settings.weight, self.tows.species)
+            if absent := [
+                name for name, at in zip(settings.weight, positions, strict=True) if at < 0
+            ]:
                 warn(f"`length.weight` does not apply to {listing(absent)}, which no tow has.")
         shares = self._measured_shares() if self.tows.joined else None
         each = [
@@ -134,18 +136,18 @@ class Assembler:
     def pools(self) -> dict[str, list[int]]:
         pools, species = {}, self.tows.species
         for name, members in self.settings.pools.items():
-            found = find_labels(members, species)
-            if (found < 0).any() or not members:
-                absent = members[int(np.argmin(found))] if members else ""
+            at = find_labels(members, species)
+            if (at < 0).any() or not members:
+                absent = members[int(np.argmin(at))] if members else ""
                 raise SpecError(
                     f"the pool `{name}` lists `{absent}`, which no tow has. "
                     f"{suggest(absent, species)}"
                 )
-            pools[name] = found.tolist()
+            pools[name] = at.tolist()
         every = [member for members in pools.values() for member in members]
         if twice := [species[member] for member in every if every.count(member) > 1]:
             raise SpecError(f"`{twice[0]}` is listed twice. Keep it in one pool.")
-        return {name: np.searchsorted(self.wanted, own).tolist() for name, own in pools.items()}
+        return {name: np.searchsorted(self.wanted, pool).tolist() for name, pool in pools.items()}
 
 
 def _weight(settings: Length, species: str) -> LengthWeight | None:

@@ -17,7 +17,7 @@ _SMOOTH = "s(`{}`)"
 
 def read_curves(settings: Length, lengths: Floats) -> list[Formula]:
     has_stations = any(LENGTH_FAMILIES[name].stations for name in settings.family)
-    usual = [own.format(settings.column) for own in (*_CURVES, *[_SMOOTH] * has_stations)]
+    usual = [curve.format(settings.column) for curve in (*_CURVES, *[_SMOOTH] * has_stations)]
     return [_curve(text, settings.column, lengths) for text in settings.curves or usual]
 
 
@@ -29,7 +29,7 @@ def _curve(text: str, column: str, lengths: Floats) -> Formula:
             "write `family: glmm` or `family: random-curves`."
         )
     others = [name for name in columns_of(curve.terms) if name_key(name) != name_key(column)]
-    if others or any(own.basis == "factor" for own in variables_of(curve.fixed)):
+    if others or any(variable.basis == "factor" for variable in variables_of(curve.fixed)):
         raise SpecError(
             f"the curve `{text}` must be a function of `{column}` alone, such as ns({column}, 3)."
         )
@@ -39,7 +39,7 @@ def _curve(text: str, column: str, lengths: Floats) -> Formula:
             "holds the straight line too."
         )
     curve = curve.renamed(lambda _: str(column))
-    for node in (node for own in variables_of(curve.fixed) for node in own.covariates):
+    for node in (node for variable in variables_of(curve.fixed) for node in variable.covariates):
         if (bad := ~np.isfinite(covariate_values(node, {column: lengths}))).any():
             raise SpecError(
                 f"the curve `{text}` has no value where `{column}` is "

@@ -55,42 +55,44 @@ def _wanted(catches: CatchMatrix, targets: list[str], settings: Calibrate) -> np
                 "Name the species, and use `length` for a factor at each length."
             )
         wanted[position] = True
-    pooled = find_labels([name for own in settings.pools.values() for name in own], catches.species)
+    pooled = find_labels(
+        [name for pool in settings.pools.values() for name in pool], catches.species
+    )
     wanted[pooled[pooled >= 0]] = True
     return wanted
 
 
-def _of_catches(catches: CatchMatrix, own: Catches, settings: Calibrate) -> Joined:
+def _of_catches(catches: CatchMatrix, caught: Catches, settings: Calibrate) -> Joined:
     weight, sampled = (pair.old if pair else None for pair in (settings.weight, settings.sampled))
     # Even without curves, a fraction that differs by length is best raised by length.
-    length = own.length.column if own.length and sampled else None
+    length = caught.length.column if caught.length and sampled else None
     if settings.length and not settings.length.table:
         length = settings.length.column
-        if own.length and name_key(own.length.column) != name_key(length):
+        if caught.length and name_key(caught.length.column) != name_key(length):
             raise SpecError(
-                f"the lengths are `{length}` here, and `{own.length.column}` under `catches`. Name "
-                "the same column, or give `length.table`."
+                f"the lengths are `{length}` here, and `{caught.length.column}` under `catches`. "
+                "Name the same column, or give `length.table`."
             )
     _refuse_impossible_lengths(catches)
     return Joined(catches, weight, sampled, length)
 
 
 def _of_lengths(trips: Trips, catches: Catches, length: Length) -> Joined:
-    own = length.table
-    assert own is not None and trips.origin is not None
-    if not (catches.key and (species := own.species or catches.species)):
+    table = length.table
+    assert table is not None and trips.origin is not None
+    if not (catches.key and (species := table.species or catches.species)):
         raise SpecError(
             "the lengths need the `key` of `catches`, and a `species` column here or there."
         )
-    source = {key: getattr(own, key) for key in Source.model_fields}
-    fish = {"species": species, "amount": own.amount, "length": Lengths(column=length.column)}
+    source = {key: getattr(table, key) for key in Source.model_fields}
+    fish = {"species": species, "amount": table.amount, "length": Lengths(column=length.column)}
     plain: dict[str, object] = {"columns": [], "blank": None, "carry": [], "repeats": "sum"}
     settings = catches.model_copy(update=source | fish | plain)
     matrix = join_catches(trips.origin.table, settings, (None, None), [])[1]
     assert matrix.rows is not None
     _refuse_impossible_lengths(matrix)
     ledger.record(pairing.review_stray_lengths(matrix.rows, trips.table.name))
-    return Joined(matrix, sampled=own.sampled, length=length.column)
+    return Joined(matrix, sampled=table.sampled, length=length.column)
 
 
 def _refuse_impossible_lengths(catches: CatchMatrix) -> None:

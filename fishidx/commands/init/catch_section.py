@@ -64,11 +64,11 @@ def _guess_key(trips: Table, catches: Table) -> list[str]:
     single = [name for name in shared if joins([name])]
     if len(single) > 1:  # they must agree, as an `id` that numbers each table's own rows does not
         rows = [_trip_of_rows(trips, catches, [name]) for name in single]
-        return single[:1] if all(np.array_equal(rows[0], own) for own in rows) else []
+        return single[:1] if all(np.array_equal(rows[0], row) for row in rows) else []
     if single or not (shared and joins(shared)):
         return single
     for name in sorted(shared, key=names.is_identifier):
-        if (fewer := [own for own in shared if own != name]) and joins(fewer):
+        if (fewer := [column for column in shared if column != name]) and joins(fewer):
             same = _trip_of_rows(trips, catches, fewer) == _trip_of_rows(trips, catches, shared)
             shared = fewer if same.all() else shared
     return shared

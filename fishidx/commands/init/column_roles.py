@@ -42,7 +42,7 @@ def values_of(table: Table, name: str) -> Floats:
     if is_numeric(column):
         return column.to_numpy(dtype=float)
     codes, labels = codes_of(column)
-    return np.append(numbers_in([str(own).replace(",", ".") for own in labels]), np.nan)[codes]
+    return np.append(numbers_in([str(label).replace(",", ".") for label in labels]), np.nan)[codes]
 
 
 def holds_numbers(table: Table, name: str) -> bool:
@@ -55,8 +55,8 @@ def guess_year(table: Table) -> Guess:
     )
     if exact := [name for name in named if name_key(name) in ("year", "yr")]:
         return only(exact)
-    if found := [name for name in named if _holds_years(table.frame[name])]:
-        return only(found)
+    if candidates := [name for name in named if _holds_years(table.frame[name])]:
+        return only(candidates)
     others = [name for name in named if "year" in name_key(name) or name_key(name) == "yy"]
     return Guess(None, others or columns_where(table, lambda name: _holds_years(table.frame[name])))
 
@@ -66,9 +66,9 @@ def _holds_years(column: pd.Series) -> bool:
     return (
         len(values) < 200
         and sum(
-            1 if re.fullmatch(r"(\D+)?(19|20)\d\d([-/](\d\d|\d{4}))?", label_of(own)) else -200
-            for own in values.tolist()
-            if not pd.isna(own)
+            1 if re.fullmatch(r"(\D+)?(19|20)\d\d([-/](\d\d|\d{4}))?", label_of(value)) else -200
+            for value in values.tolist()
+            if not pd.isna(value)
         )
         > 0
     )
@@ -84,13 +84,13 @@ def guess_catch(table: Table, skip: Iterable[str | None] = ()) -> Guess:
     """The only column that is named like a catch; of a catch and its rate, the catch."""
     skipped = set(skip)
     numeric = columns_where(table, lambda name: name not in skipped and holds_numbers(table, name))
-    found = [
+    candidates = [
         name for name in numeric if names.is_catch(name) and not _numbers_the_rows(table, name)
     ]
-    plain = [name for name in found if name_key(name) in ("catch", "amount")]
-    amounts = [name for name in found if not names.is_rate(name)]
+    plain = [name for name in candidates if name_key(name) in ("catch", "amount")]
+    amounts = [name for name in candidates if not names.is_rate(name)]
     has_effort = any(map(names.is_effort, table.frame.columns))
-    if best := plain or (amounts if has_effort and len(amounts) == 1 else found):
+    if best := plain or (amounts if has_effort and len(amounts) == 1 else candidates):
         return only(best)
     if by_values := [name for name in numeric if looks_like_a_catch(table, name)]:
         return Guess(None, by_values)
@@ -128,17 +128,23 @@ def _numbers_the_rows(table: Table, name: str) -> bool:
 def guess_effort(table: Table, taken: Iterable[str | None]) -> Guess:
     """Hours beside anglers may call for their product, so only a sole candidate is chosen."""
     skipped = set(taken)
-    found = columns_where(table, lambda name: name not in skipped and names.may_be_effort(name))
-    found = [n for n in found if holds_numbers(table, n) or names.is_effort(n)]
-    found = [n for n in found if table.frame[n].notna().any() and not looks_like_a_catch(table, n)]
-    found = sorted(found, key=names.is_effort)[::-1]
-    whole = [
-        n for n in found if re.search(r"effort|swept|(hook|angler|line|trap)hours", name_key(n))
+    candidates = columns_where(
+        table, lambda name: name not in skipped and names.may_be_effort(name)
+    )
+    candidates = [n for n in candidates if holds_numbers(table, n) or names.is_effort(n)]
+    candidates = [
+        n for n in candidates if table.frame[n].notna().any() and not looks_like_a_catch(table, n)
     ]
-    best = [name for name in whole if name_key(name) == "effort"] or whole or found
+    candidates = sorted(candidates, key=names.is_effort)[::-1]
+    whole = [
+        n
+        for n in candidates
+        if re.search(r"effort|swept|(hook|angler|line|trap)hours", name_key(n))
+    ]
+    best = [name for name in whole if name_key(name) == "effort"] or whole or candidates
     if len(best) == 1 and names.is_effort(best[0]) and holds_numbers(table, best[0]):
-        return Guess(best[0], found)
-    return Guess(None, found or _unexplained(table, skipped))
+        return Guess(best[0], candidates)
+    return Guess(None, candidates or _unexplained(table, skipped))
 
 
 def _unexplained(table: Table, skipped: set[str | None]) -> list[str]:
@@ -182,11 +188,11 @@ def guess_vessel(table: Table) -> str | None:
 
 def guess_species(table: Table, at_least: int = 2) -> Guess:
     """Several such columns are the same species by code and by name, so any will do."""
-    found = columns_where(
+    candidates = columns_where(
         table, lambda name: names.is_species(name) and table.frame[name].nunique() >= at_least
     )
-    found.sort(key=lambda name: name_key(name) not in ("species", "speciesname", "commonname"))
-    return Guess(next(iter(found), None), found)
+    candidates.sort(key=lambda name: name_key(name) not in ("species", "speciesname", "commonname"))
+    return Guess(next(iter(candidates), None), candidates)
 
 
 def doubt_about_rows(table: Table, known: Iterable[str | None]) -> str:
@@ -210,15 +216,15 @@ def doubt_about_rows(table: Table, known: Iterable[str | None]) -> str:
 def possible_terms(table: Table, taken: list[str | None]) -> tuple[list[str], list[str], list[str]]:
     """Text factors, numbers that look like codes, and covariates; all nearly complete."""
     text, codes, covariates = [], [], []
-    for name, own in table.frame.iloc[:, :200].items():
+    for name, column in table.frame.iloc[:, :200].items():
         of_catch = names.is_catch(name) or names.is_effort(name) or names.is_identifier(name)
         of_catch = of_catch or looks_like_a_catch(table, name) or _numbers_the_rows(table, name)
         unfit = name in taken or of_catch or _NOT_TERMS.search(name_key(name))
-        if unfit or (distinct := own.nunique()) < 2 or own.isna().mean() > 0.05:
+        if unfit or (distinct := column.nunique()) < 2 or column.isna().mean() > 0.05:
             continue
-        if not is_numeric(own):
+        if not is_numeric(column):
             text += [name] if distinct <= _MOST_LEVELS else []
-        elif not np.any(own.dropna() % 1) and (
+        elif not np.any(column.dropna() % 1) and (
             distinct <= 12 or names.has_word(name, f"{_CLASSES}|\\w+id|key")
         ):
             codes += [name] if distinct <= _MOST_LEVELS else []

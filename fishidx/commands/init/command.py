@@ -71,10 +71,10 @@ def _write_sections(draft: Draft, tables: dict[str, Table], readings: dict[str, 
         exchange_section.write_survey(draft, trips, catches, data, readings["catches"])
         return
     draft.put("data", data if len(data) > 1 else data["path"])
-    if catches and (own := roles.is_subsample(trips, catches)):
+    if catches and (is_subsample := roles.is_subsample(trips, catches)):
         text = (
-            f"{trips.name} has its own catch, `{own}`, and {catches.name} has a row for each fish "
-            "that was sampled. A subsample is not the catch, so that table is not used."
+            f"{trips.name} has its own catch, `{is_subsample}`, and {catches.name} has a row for "
+            "each fish that was sampled. A subsample is not the catch, so that table is not used."
         )
         draft.comment(text)
         warn(text)

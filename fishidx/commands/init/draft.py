@@ -35,8 +35,8 @@ def as_value(value: Any) -> str:
 def as_ascii(spec: str) -> str:
     """With YAML's escapes. Text that is not ASCII stands in double quotes, or in a comment."""
 
-    def escape(found: re.Match[str]) -> str:
-        code = ord(found[0])
+    def escape(match: re.Match[str]) -> str:
+        code = ord(match[0])
         return f"\\u{code:04x}" if code <= 0xFFFF else f"\\U{code:08x}"
 
     return re.sub(r"[^\x00-\x7f]", escape, spec)

@@ -48,18 +48,18 @@ def write_survey(
 def _key(hauls: Table, lengths: Table) -> str | list[str]:
     """`haul_id` joins all the fields that name a haul, so both tables must have the same ones."""
     names = [
-        [datras.spelling(field, own.header) for field in datras.KEY] for own in (hauls, lengths)
+        [datras.spelling(field, table.header) for field in datras.KEY] for table in (hauls, lengths)
     ]
     shared = [ours for ours, theirs in zip(*names, strict=True) if ours and theirs]
-    return HAUL_ID if all(len(shared) == sum(map(bool, own)) for own in names) else shared
+    return HAUL_ID if all(len(shared) == sum(map(bool, name)) for name in names) else shared
 
 
 def _keep_valid(draft: Draft, hauls: Table) -> None:
-    found, name = set(codes(hauls, "HaulVal")), datras.spelling("HaulVal", hauls.header)
+    present, name = set(codes(hauls, "HaulVal")), datras.spelling("HaulVal", hauls.header)
     meaning = "The valid hauls."
-    if "N" in found:
+    if "N" in present:
         meaning += f" A station with no oxygen (`{name}` N) is among them, as a zero catch."
-    if others := sorted(found - {"V", "S", "N", "I", ""}):
+    if others := sorted(present - {"V", "S", "N", "I", ""}):
         meaning += f" To use more, write `{VALID} or {name} in {others}`."
     draft.put("prepare", None, meaning)
     draft.lines.append(f"  - keep: {VALID}")

@@ -83,9 +83,11 @@ def _sides(labels: Iterable[str]) -> dict[str, str]:
     """Which is the old and which the new, if their names say so."""
     labels = list(labels)
     for words in _SIDES:
-        found = {k: [own for own in labels if names.has_word(own, w)] for k, w in words.items()}
-        if all(len(own) == 1 for own in found.values()) and found["old"] != found["new"]:
-            return {side: own[0] for side, own in found.items()}
+        sides = {
+            k: [label for label in labels if names.has_word(label, w)] for k, w in words.items()
+        }
+        if all(len(name) == 1 for name in sides.values()) and sides["old"] != sides["new"]:
+            return {side: name[0] for side, name in sides.items()}
     return {}
 
 

@@ -17,10 +17,12 @@ _MOST_FINDINGS = 30
 
 
 def add_findings(draft: Draft, folder: Path) -> None:
-    if lacking := [k for k, own in draft.stand_ins.items() if own is None and k not in _OPTIONAL]:
+    if lacking := [
+        k for k, values in draft.stand_ins.items() if values is None and k not in _OPTIONAL
+    ]:
         draft.comment(f"The data are not audited until {listing(lacking)} is filled in.")
         return
-    tried = [f"{key}: {own}" for key, own in draft.stand_ins.items() if own is not None]
+    tried = [f"{key}: {values}" for key, values in draft.stand_ins.items() if values is not None]
     trial = f" (tried with {listing(tried)})" if tried else ""
     try:
         findings = findings_of(_check(draft, folder))
@@ -46,5 +48,5 @@ def _check(draft: Draft, folder: Path) -> Result:
 def findings_of(result: Result) -> list[str]:
     """Those of the audit, and any other warning. A finding is usually a warning too."""
     audit = list(dict.fromkeys(result["audit"]["message"])) if "audit" in result else []
-    rest = [text for text in result.warnings if not any(own in text for own in audit)]
+    rest = [text for text in result.warnings if not any(finding in text for finding in audit)]
     return [*audit, *rest]

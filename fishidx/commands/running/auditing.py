@@ -26,7 +26,9 @@ def audit_prepared(spec: Spec, keys: Keys, trips: Trips) -> None:
     if trips.catches is None:
         return
     sections = (spec.select_species, spec.standardize)
-    year = next((trips.table.find(own.year) for own in sections if own and own.year), None)
+    year = next(
+        (trips.table.find(section.year) for section in sections if section and section.year), None
+    )
     audit = CatchAudit(trips, trips.catches, year)
     if "catches" not in book.done:
         book.done.add("catches")
@@ -58,9 +60,9 @@ def _audit_survey(spec: Spec, keys: Keys, trips: Trips, audit: DatrasAudit) -> N
 
 def _factors(spec: Spec, trips: Trips) -> list[str]:
     """Vessels first, since a vessel's books go missing more often than an area's."""
-    own, table, vessels = spec.standardize, trips.table, vessel_columns(spec)
-    classed = vessels | set(map(name_key, [*own.factors, *own.by] if own else []))
-    names = filter(None, map(table.find, columns_named(own, spec.select_species)))
+    settings, table, vessels = spec.standardize, trips.table, vessel_columns(spec)
+    classed = vessels | set(map(name_key, [*settings.factors, *settings.by] if settings else []))
+    names = filter(None, map(table.find, columns_named(settings, spec.select_species)))
     factors = [
         name
         for name in dict.fromkeys(names)

@@ -30,38 +30,38 @@ def each_group(trips: Trips, by: Sequence[str]) -> Iterator[tuple[Keys, Mask]]:
             "Group by a column with fewer values, or split the run with `keep`."
         )
     values = {
-        name: np.array(level_values(codes_of(own)[1]), dtype=object)[codes_of(own)[0]]
-        for name, own in columns.items()
+        name: np.array(level_values(codes_of(column)[1]), dtype=object)[codes_of(column)[0]]
+        for name, column in columns.items()
     }
     for code, row in enumerate(representatives(codes, size)):
-        yield {name: own[row] for name, own in values.items()}, codes == code
+        yield {name: value[row] for name, value in values.items()}, codes == code
 
 
 def stack_groups(groups: Sequence[tuple[Keys, Unstacked]]) -> Tables:
     """Each table of all the groups, with the grouping columns first."""
-    keys, stacked = _below_each_other([pd.DataFrame(own, [0]) for own, _ in groups]), {}
+    keys, stacked = _below_each_other([pd.DataFrame(of_group, [0]) for of_group, _ in groups]), {}
     for name in dict.fromkeys(name for _, tables in groups for name in tables):
-        own = {i: tables[name] for i, (_, tables) in enumerate(groups) if name in tables}
-        table = _below_each_other(list(own.values()))
+        of_groups = {i: tables[name] for i, (_, tables) in enumerate(groups) if name in tables}
+        table = _below_each_other(list(of_groups.values()))
         if clash := next((column for column in keys if column in table), None):
             raise SpecError(
                 f"The table `{name}` has a column `{clash}` of its own, so the groups cannot be "
                 f"called that. Use `rename` under `prepare`, and name the new column in `by`."
             )
-        sizes = [size_of(piece) for piece in own.values()]
-        beside = keys.take(np.repeat(list(own), sizes))
+        sizes = [size_of(piece) for piece in of_groups.values()]
+        beside = keys.take(np.repeat(list(of_groups), sizes))
         stacked[name] = _plain(pd.concat([beside.reset_index(drop=True), table], axis=1))
     return stacked
 
 
 def _below_each_other(pieces: list[pd.DataFrame | Piece]) -> pd.DataFrame:
     """In the order of the columns of the widest."""
-    if not any(isinstance(own, pd.DataFrame) for own in pieces):
+    if not any(isinstance(piece, pd.DataFrame) for piece in pieces):
         return as_frame(joined(pieces))
-    tables = [as_frame(own) for own in pieces]
+    tables = [as_frame(piece) for piece in pieces]
     widest = max(tables, key=lambda table: table.shape[1]).columns
     table = pd.concat(tables, ignore_index=True)
-    if any(own.shape[1] < table.shape[1] for own in tables):
+    if any(piece.shape[1] < table.shape[1] for piece in tables):
         table = pd.concat(map(_nullable, tables), ignore_index=True)
     return table[list(dict.fromkeys([*widest, *table.columns]))]
 
@@ -97,7 +97,7 @@ class Batch:
             raise DataError("No trips are left to analyse.")
         if len(self.errors) == len(self.groups):
             keys, error = self.errors[0]
-            alike = len({str(own) for _, own in self.errors}) == 1
+            alike = len({str(error) for _, error in self.errors}) == 1
             raise (
                 error
                 if alike

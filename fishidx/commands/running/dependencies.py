@@ -34,14 +34,16 @@ def input_files(command: str, job: Job) -> list[Path]:
     files = [path.absolute() for path in job.recipe.files]
     for pattern in (leaf for leaf in leaves(sections) if isinstance(leaf, InputPath)):
         try:
-            found = expand([pattern])
+            paths = expand([pattern])
         except SpecError:
             continue  # of a section that this run had no use for
         if not Path(pattern).exists():
             files += [
-                own for own in folders_searched(pattern) if not _holds_results(own, job, found)
+                folder
+                for folder in folders_searched(pattern)
+                if not _holds_results(folder, job, paths)
             ]
-        files += [file for path in found for file in _within(path)]
+        files += [file for path in paths for file in _within(path)]
     if command == "report" and job.out:
         files += [path for path in _within(job.out) if path.parent.name != "report"]
     return list(dict.fromkeys(files))
@@ -74,7 +76,7 @@ def mark_out_of_date(folder: Path, changed: list[Path]) -> None:
 def _within(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
-    runs = [own for own in (path, *sorted(path.glob("[a-z]*"))) if read_record(own)]
+    runs = [folder for folder in (path, *sorted(path.glob("[a-z]*"))) if read_record(folder)]
     return [run / RECORD for run in runs] or [path, *contents(path)]
 
 
@@ -83,8 +85,8 @@ def make_rule(command: str, job: Job) -> str:
     assert job.out is not None
     files, targets = input_files(command, job), [job.out / command / RECORD]
     if command == "run":  # whose last product stands for all, and cannot depend on the others
-        own = job.out.resolve()
-        files = [path for path in files if not is_result(str(path), own)]
+        out = job.out.resolve()
+        files = [path for path in files if not is_result(str(path), out)]
         formats = job.recipe.spec.report.formats if job.recipe.spec.report else ["html"]
         names = [RECORD, *(f"report.{kind}" for kind in formats)]
         targets = [job.out / "report" / name for name in names]

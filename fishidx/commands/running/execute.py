@@ -87,8 +87,8 @@ def _audited(run: Callable[[Job], Outcome], job: Job) -> Outcome:
 
 def _reported(outcome: Outcome, job: Job) -> Outcome:
     """The report reads no data, so it is strict about the findings of the runs that it shows."""
-    if job.strict and (found := outcome.tables.get("audit")) is not None:
-        refuse_findings(found.loc[~found["accepted"], "message"].tolist())
+    if job.strict and (audit := outcome.tables.get("audit")) is not None:
+        refuse_findings(audit.loc[~audit["accepted"], "message"].tolist())
     return outcome
 
 

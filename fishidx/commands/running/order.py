@@ -21,24 +21,26 @@ _READING = ("data", "catches", "prepare", "standardize", "simulate")
 def analyses_of(job: Job) -> list[str]:
     """The subcommands that the spec has a section for, each after those that it may need."""
     spec = job.recipe.spec
-    found = [command for command in ANALYSES if getattr(spec, command.replace("-", "_"))]
+    commands = [command for command in ANALYSES if getattr(spec, command.replace("-", "_"))]
     if spec.simulate and spec.data is None and job.frames[0] is None:
         return ["simulate"]  # its `standardize` is then of simulated trips
-    if not (found or spec.report):
+    if not (commands or spec.report):
         raise SpecError(
             f"{job.recipe.name}: there is nothing to run. Add a section such as `standardize`."
         )
-    return found
+    return commands
 
 
 def folders_of(job: Job) -> list[Path]:
     """Where the results go, and where a spec would expect them had there been no `--out`."""
-    return [own.resolve() for own in (job.out or job.recipe.output, job.recipe.output)]
+    return [folder.resolve() for folder in (job.out or job.recipe.output, job.recipe.output)]
 
 
 def is_result(path: str, folder: Path, commands: Sequence[str] = ANALYSES) -> bool:
-    own = Path(path).resolve()
-    return own == folder or any(own.is_relative_to(folder / command) for command in commands)
+    resolved = Path(path).resolve()
+    return resolved == folder or any(
+        resolved.is_relative_to(folder / command) for command in commands
+    )
 
 
 def reads_from(job: Job, folders: Sequence[Path]) -> bool:
@@ -89,8 +91,8 @@ def with_fresh_results(job: Job, jobs: Sequence[Job]) -> Job:
 
 def _with_paths(value: Any, change: Callable[[InputPath], InputPath]) -> Any:
     if isinstance(value, BaseModel):
-        new = {key: _with_paths(own, change) for key, own in value}
-        return value.model_copy(update={key: new[key] for key, own in value if new[key] != own})
+        new = {key: _with_paths(item, change) for key, item in value}
+        return value.model_copy(update={key: new[key] for key, item in value if new[key] != item})
     if isinstance(value, list):
-        return [_with_paths(own, change) for own in value]
+        return [_with_paths(item, change) for item in value]
     return change(value) if isinstance(value, InputPath) else value

@@ -25,8 +25,10 @@ class Queue:
             1 if self.expected >= _MANY_TASKS else _MANY_TASKS
         ):
             self._pool = _helpers(parallel.local_jobs() - 1, self.function)
-        for own in self._tasks[len(self._sent) :] if self._pool else ():
-            packed = pickle.dumps((self.function, own), 5)  # here, before anything can change it
+        for pending in self._tasks[len(self._sent) :] if self._pool else ():
+            packed = pickle.dumps(
+                (self.function, pending), 5
+            )  # here, before anything can change it
             with parallel.blaming_memory():
                 self._sent.append(self._pool.submit(_perform_packed, packed))
 
@@ -48,8 +50,8 @@ class Queue:
             return pickle.loads(sent.result())
 
     def close(self) -> None:
-        for own in self._sent:
-            own.cancel()
+        for future in self._sent:
+            future.cancel()
         if self._pool:
             self._pool.shutdown()
 

@@ -47,7 +47,7 @@ def with_tactics(recipe: Recipe, trips: Trips, year: str, in_full: bool) -> tupl
             raise DataError(f"{describe(keys)}: {error}" if keys else str(error)) from error
     with recipe.at(SECTION, "keep_clusters"):
         _review_kept(settings.keep_clusters, regions)
-    rows = np.concatenate([own.rows for own in regions])
+    rows = np.concatenate([region.rows for region in regions])
     known, order = np.bincount(rows, minlength=len(trips.table)) > 0, np.argsort(rows)
     if not known.all():
         trips = trips.keep(known).logged(
@@ -55,8 +55,8 @@ def with_tactics(recipe: Recipe, trips: Trips, year: str, in_full: bool) -> tupl
         )
     for name, values in zip(settings.made, _columns(settings, regions), strict=True):
         trips = trips.assign(name, values[order])
-    trips = trips.keep(np.concatenate([own.kept for own in regions])[order])
-    tables = stack_groups([(own.keys, own.tables) for own in regions])
+    trips = trips.keep(np.concatenate([region.kept for region in regions])[order])
+    tables = stack_groups([(region.keys, region.tables) for region in regions])
     return trips.logged(SECTION, settings.method), tables
 
 
@@ -126,9 +126,9 @@ def _kept(tactics: Tactics, settings: SelectSpecies) -> Mask:
 
 def _columns(settings: SelectSpecies, regions: list[_Region]) -> list[Floats | pd.Categorical]:
     if settings.method == "components":
-        return list(np.concatenate([own.tactics.values for own in regions]).T)
-    levels = pd.Index([name for own in regions for name in own.tactics.names]).unique()
-    codes = [levels.get_indexer(own.tactics.names)[own.tactics.values] for own in regions]
+        return list(np.concatenate([region.tactics.values for region in regions]).T)
+    levels = pd.Index([name for region in regions for name in region.tactics.names]).unique()
+    codes = [levels.get_indexer(region.tactics.names)[region.tactics.values] for region in regions]
     return [pd.Categorical.from_codes(np.concatenate(codes), levels, ordered=True)]
 
 
@@ -137,7 +137,9 @@ def _vessels(recipe: Recipe, trips: Trips) -> Ints | None:
     index, table, private = recipe.spec.standardize, trips.table, vessel_columns(recipe.spec)
     names = [index.vessel] if index and index.vessel else []
     names += [step.core_vessels.vessel for step in recipe.spec.prepare if step.core_vessels]
-    names += [own for own in (*sorted(private), *table.frame) if VESSEL_NAMES.match(name_key(own))]
+    names += [
+        name for name in (*sorted(private), *table.frame) if VESSEL_NAMES.match(name_key(name))
+    ]
     if not (name := next(filter(None, map(table.find, [*names, *sorted(private)])), None)):
         return None
     messages.note(f"`n_vessels` counts the values of `{name}`.")
@@ -176,17 +178,17 @@ def _review_kept(wanted: list[str], regions: list[_Region]) -> None:
     """Regions may well have different clusters, but each name must be that of some."""
     if "clusters" not in regions[0].tables:
         return
-    absent = np.array([find_labels(wanted, own.tactics.names) < 0 for own in regions])
+    absent = np.array([find_labels(wanted, region.tactics.names) < 0 for region in regions])
     if (nowhere := absent.all(axis=0)).any():
-        known = dict.fromkeys(name for own in regions for name in own.tactics.names)
+        known = dict.fromkeys(name for region in regions for name in region.tactics.names)
         raise SpecError(
             f"there is no cluster `{wanted[nowhere.argmax()]}`. The clusters are "
             f"{ticked(known, 30)}."
         )
-    for own, lacking in zip(regions, absent, strict=True):
+    for region, lacking in zip(regions, absent, strict=True):
         if lacking.any():
             messages.warn(
-                f"{describe(own.keys)} has no cluster {ticked(np.array(wanted)[lacking])}, and "
-                f"keeps {plural(own.kept.sum(), 'trip')}. Its clusters are "
-                f"{ticked(own.tactics.names, 30)}."
+                f"{describe(region.keys)} has no cluster {ticked(np.array(wanted)[lacking])}, and "
+                f"keeps {plural(region.kept.sum(), 'trip')}. Its clusters are "
+                f"{ticked(region.tactics.names, 30)}."
             )

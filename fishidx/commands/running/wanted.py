@@ -21,19 +21,21 @@ def wanted_by(command: str, spec: Spec) -> Wanted:
     """The columns that a subcommand reads."""
     if command == "calibrate" and (tows := spec.calibrate):
         labels = [*tows.station, *tows.groups, *([tows.vessel.column] if tows.vessel else [])]
-        own = Wanted(columns_named(tows), [tows.species] if tows.species else [])
-        return own | _of_trips(spec, labels, tows.covariates)
+        of_section = Wanted(columns_named(tows), [tows.species] if tows.species else [])
+        return of_section | _of_trips(spec, labels, tows.covariates)
     if command == "standardize" and (index := spec.standardize):
         labels, numbers = _roles_in_model(index)
         labels += [*index.by, *(spec.select_species.by if spec.select_species else [])]
-        own = Wanted([*columns_named(index, spec.select_species), *index.reference], index.by)
-        return own | _of_trips(spec, labels, numbers)
+        of_section = Wanted(
+            [*columns_named(index, spec.select_species), *index.reference], index.by
+        )
+        return of_section | _of_trips(spec, labels, numbers)
     if command == "select-species" and (selection := spec.select_species):
         # All columns, for the table of kept trips, but no wide table of species.
         apart = spec.catches.columns if spec.catches and not spec.catches.path else []
         year = selection.year or (spec.standardize.year if spec.standardize else "")
-        own = Wanted([*columns_named(selection), year], others=True, apart=apart)
-        return own | _of_trips(spec, selection.by, [])
+        of_section = Wanted([*columns_named(selection), year], others=True, apart=apart)
+        return of_section | _of_trips(spec, selection.by, [])
     return Wanted(others=True) | _of_trips(spec, [], []) if command == "check" else Wanted()
 
 
@@ -68,7 +70,11 @@ def _tested(node: Node) -> Iterator[str]:
 
 def _years(spec: Spec) -> list[str]:
     """A year such as 03 or 2003.50 stays the number that it is in the results."""
-    return [own.year for own in (spec.standardize, spec.select_species) if own and own.year]
+    return [
+        section.year
+        for section in (spec.standardize, spec.select_species)
+        if section and section.year
+    ]
 
 
 def _roles_in_model(settings: Standardize) -> Roles:
@@ -80,8 +86,13 @@ def _roles_in_model(settings: Standardize) -> Roles:
     labels += [others.block] if others and others.block else []
     texts = leaves(
         [
-            (own.formula, own.presence, own.positive, own.selection and own.selection.candidates)
-            for own in (settings, *(others.alternatives.values() if others else ()))
+            (
+                alternative.formula,
+                alternative.presence,
+                alternative.positive,
+                alternative.selection and alternative.selection.candidates,
+            )
+            for alternative in (settings, *(others.alternatives.values() if others else ()))
         ]
     )
     for formula in map(parse_formula, filter(None, texts)):
@@ -116,12 +127,12 @@ def _before(step: Step, labels: list[str], numbers: list[str]) -> Roles:
 
 
 def _labels_of(step: Step) -> list[str]:
-    own: list[str | None] = [step.recode.column] if step.recode else []
-    own += [step.core_vessels.vessel, *step.core_vessels.by] if step.core_vessels else []
-    own += [*step.keep_single.key, *step.keep_single.columns] if step.keep_single else []
-    own += [periods.region for periods in (step.exclude_periods, step.mark_periods) if periods]
-    own += [step.convert.vessel.column, step.convert.species] if step.convert else []
-    return [*filter(None, own), *(step.join.key if step.join else [])]
+    labels: list[str | None] = [step.recode.column] if step.recode else []
+    labels += [step.core_vessels.vessel, *step.core_vessels.by] if step.core_vessels else []
+    labels += [*step.keep_single.key, *step.keep_single.columns] if step.keep_single else []
+    labels += [periods.region for periods in (step.exclude_periods, step.mark_periods) if periods]
+    labels += [step.convert.vessel.column, step.convert.species] if step.convert else []
+    return [*filter(None, labels), *(step.join.key if step.join else [])]
 
 
 def _passed_on(node: Node) -> Iterator[str]:

@@ -14,7 +14,9 @@ SECTION = "simulate"
 
 def run(job: Job) -> Outcome:
     settings: Simulate = job.recipe.section(SECTION)
-    store = (functools.partial(own, job.out) for own in (checkpoints.load, checkpoints.save))
+    store = (
+        functools.partial(function, job.out) for function in (checkpoints.load, checkpoints.save)
+    )
     study = Study(settings.seed, settings.replicates, *store)
     if settings.of_index:
         # The models take longer to load than many a study of paired tows takes to run.

@@ -51,7 +51,8 @@ def index_study(job: Job, settings: Simulate, study: Study) -> pd.DataFrame:
     ledger.current().settle()
     with job.recipe.at(SECTION):
         check_size(
-            len(experiments), sum(len(own.data) for own in experiments) * settings.replicates
+            len(experiments),
+            sum(len(experiment.data) for experiment in experiments) * settings.replicates,
         )
     summary = index_summary(study, experiments)
     shares = summary[summary["truth"].notna()].groupby("scenario")["estimable"].max()
@@ -64,7 +65,7 @@ def index_study(job: Job, settings: Simulate, study: Study) -> pd.DataFrame:
             f"{name}: the analysis failed on {1 - share:.0%} of the draws; the measures are of "
             "the rest."
         )
-    steps = {label: own for each in experiments for label, own in each.data.time_steps.items()}
+    steps = {label: step for each in experiments for label, step in each.data.time_steps.items()}
     name = experiments[0].within_year
     return with_both_columns({"summary": summary}, steps, name)["summary"]
 
@@ -127,25 +128,25 @@ def _of_fits(job: Job, settings: Simulate) -> Iterator[IndexExperiment]:
             raise SpecError(
                 f"{analysis.name}: `by` must be the same as in the run that is drawn from."
             )
-        for true, own in zip(truths, analysed, strict=True):
+        for true, of_fit in zip(truths, analysed, strict=True):
             with messages.about(describe(true.keys)):
-                found = (
+                refit = (
                     estimate(true.data, true.model.with_index(variance="goodman"))
                     if true.model.formulas
                     else None
                 )
-            if found is None:
+            if refit is None:
                 raise SpecError(
                     "A stratified mean has no model to draw catches from. Draw from a fitted "
                     "family."
                 )
-            yield _paired(true, truth_of(found.fitted, true.data, found.model), own)
+            yield _paired(true, truth_of(refit.fitted, true.data, refit.model), of_fit)
 
 
-def _paired(true: IndexTask, truth: Truth, own: IndexTask) -> IndexExperiment:
+def _paired(true: IndexTask, truth: Truth, task: IndexTask) -> IndexExperiment:
     """The analysis, on those of its trips that the truth can give a catch."""
-    rows = true.data.frame.index.get_indexer(own.data.frame.index)
-    data = own.data.take(rows >= 0)
+    rows = true.data.frame.index.get_indexer(task.data.frame.index)
+    data = task.data.take(rows >= 0)
     years = find_labels(data.years, true.data.years)
     name = ", ".join(map(str, true.keys.values())) or "fitted"
-    return IndexExperiment(name, truth, data, rows[rows >= 0], years, own.model, own.within_year)
+    return IndexExperiment(name, truth, data, rows[rows >= 0], years, task.model, task.within_year)

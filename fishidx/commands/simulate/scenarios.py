@@ -38,9 +38,11 @@ def read_scenarios(settings: Simulate) -> list[tuple[str, Scenario]]:
         for row in table.to_dict("records"):
             values = {name: float(row[name]) for name in names} | {"stations": int(row["stations"])}
             scenarios.append((prefix + row["scenario"], Scenario(model, **values)))  # type: ignore[arg-type]
-    check_size(len(scenarios), sum(own.stations for _, own in scenarios) * settings.replicates)
-    for name, own in scenarios:
-        _check(name, own)
+    check_size(
+        len(scenarios), sum(scenario.stations for _, scenario in scenarios) * settings.replicates
+    )
+    for name, scenario in scenarios:
+        _check(name, scenario)
     return scenarios
 
 
@@ -81,7 +83,7 @@ def _named(table: pd.DataFrame) -> pd.DataFrame:
 
 def _from_grid(grid: Grid, names: list[str], model: str) -> pd.DataFrame:
     values = [list(dict.fromkeys(getattr(grid, name))) for name in names]
-    if empty := [name for name, own in zip(names, values, strict=True) if not own]:
+    if empty := [name for name, value in zip(names, values, strict=True) if not value]:
         raise SpecError(f"the model `{model}` needs `{empty[0]}` in the `grid`.")
     check_size(math.prod(map(len, values)), 0)
     return _named(pd.DataFrame(itertools.product(*values), columns=names))

@@ -43,15 +43,15 @@ def _sizes(
         _require_one_value(table, column, sizes, rows[codes], name)
         table.refuse(np.isinf(sizes) | (sizes < 0), f"`{column}` is not an area", ". Correct it.")
         return sizes[rows]
-    found = find_labels(labels, areas.table)
-    unknown = ticked(label for label, at in zip(labels, found, strict=True) if at < 0)
+    positions = find_labels(labels, areas.table)
+    unknown = ticked(label for label, at in zip(labels, positions, strict=True) if at < 0)
     remedy = ".\nAdd its size there, or 0 to leave it out of the mean."
-    table.refuse(found[codes] < 0, f"`{name}` is {unknown}, which `areas.table` lacks,", remedy)
+    table.refuse(positions[codes] < 0, f"`{name}` is {unknown}, which `areas.table` lacks,", remedy)
     if unsampled := [
-        own for i, own in enumerate(areas.table) if i not in found and areas.table[own]
+        area for i, area in enumerate(areas.table) if i not in positions and areas.table[area]
     ]:
         warn(f"`areas.table` lists {ticked(unsampled)}, with no trips. The index is over the rest.")
-    return np.array(list(areas.table.values()))[found]
+    return np.array(list(areas.table.values()))[positions]
 
 
 def _require_one_value(table: Table, column: str, values: Floats, first: Ints, name: str) -> None:
@@ -64,18 +64,20 @@ def _of_area(
     data: IndexData, model: IndexModel, columns: Columns, name: str, first: Ints
 ) -> list[str]:
     """The area's own columns, and the fixed terms' that have one value in each area."""
-    own = [column for column in columns_of(model.terms) if columns.made.get(column, column) == name]
+    of_area = [
+        column for column in columns_of(model.terms) if columns.made.get(column, column) == name
+    ]
     coded = {
         column: codes_of(data.frame[column])[0]
         for column in columns_of(model.fixed_terms)
-        if column not in (*own, data.year, columns.within)
+        if column not in (*of_area, data.year, columns.within)
     }
     more = [column for column, codes in coded.items() if (codes == codes[first]).all()]
     if more:
         note(f"Each `{name}` has one value of {ticked(more)}, at which its mean is taken.")
-    if not (own or more or columns.recipe.within):
+    if not (of_area or more or columns.recipe.within):
         with columns.recipe.at(*_PLACE, "column"):
             raise SpecError(
                 f"`{name}` is not a term, so its areas cannot differ. Add it to the formula."
             )
-    return own + more
+    return of_area + more

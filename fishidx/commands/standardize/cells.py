@@ -130,11 +130,11 @@ class Cells:
             return grid.factor(source).array
         codes, labels = codes_of(grid.factor(source))
         known = codes_of(self.columns.table.factor(source))[1]
-        found = find_labels(labels, known)
-        unknown = ticked(label for label, at in zip(labels, found, strict=True) if at < 0)
+        positions = find_labels(labels, known)
+        unknown = ticked(label for label, at in zip(labels, positions, strict=True) if at < 0)
         remedy = ".\nLeave those cells out, or merge their level with a sampled one."
-        grid.refuse(found[codes] < 0, f"`{source}` is {unknown}, which no trip has,", remedy)
-        return pd.Categorical.from_codes(found[codes], known)
+        grid.refuse(positions[codes] < 0, f"`{source}` is {unknown}, which no trip has,", remedy)
+        return pd.Categorical.from_codes(positions[codes], known)
 
     def complete(self, grid: Grid) -> Grid:
         """A grid that fishidx made, of areas or of the sampled area."""

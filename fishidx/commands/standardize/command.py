@@ -51,7 +51,7 @@ def _completed(tables: Unstacked, task: IndexTask) -> Unstacked:
     if (beyond := tables.get("extrapolation")) is not None:  # which only the fit can judge
         ledger.record(of_grid.extrapolated(as_frame(beyond), task.model, task.data), task.keys)
     if task.within_year:
-        frames = {name: as_frame(own) for name, own in tables.items()}
+        frames = {name: as_frame(table) for name, table in tables.items()}
         tables = with_both_columns(frames, task.data.time_steps, task.within_year)
     return {**tables, **task.tables}
 

@@ -38,7 +38,7 @@ class Contenders:
         changes = {MAIN: None, **self.settings.alternatives}
         with messages.muted():  # the main model has said it
             self.all = {
-                name: _contender(columns, name, own, groups) for name, own in changes.items()
+                name: _contender(columns, name, change, groups) for name, change in changes.items()
             }
         by_column = {"vessels": columns.vessel}
         if self.settings.block:
@@ -48,16 +48,20 @@ class Contenders:
     def contest(self, trips: Trips, keys: Keys) -> Contest:
         trips = self._shared(trips)
         entries: dict[str, Entry | FishidxError] = {}
-        for name, own in self.all.items():
+        for name, alternative in self.all.items():
             try:
                 with messages.muted():
-                    data = index_data(trips, own.columns, own.model, own.kinds)
-                    entries[name] = own.ready(data, own.with_grid(keys), trips.table, keys)
+                    data = index_data(
+                        trips, alternative.columns, alternative.model, alternative.kinds
+                    )
+                    entries[name] = alternative.ready(
+                        data, alternative.with_grid(keys), trips.table, keys
+                    )
             except DataError as error:
                 if name == MAIN:
                     raise
                 entries[name] = error
-        views = [own[0] for own in entries.values() if isinstance(own, tuple)]
+        views = [entry[0] for entry in entries.values() if isinstance(entry, tuple)]
         years = np.unique(views[0].year_codes, return_inverse=True)[1]
         units = units_within_years(self._units(trips.table, views), years)
         if (n := int(units.max()) + 1) < max(self.settings.folds, 2 * (years.max() + 1)):
@@ -87,7 +91,7 @@ class Contenders:
             return codes_of(table.factor(self.unit))[0]
         if self.settings.hold_out == "trips":
             return single_trips(views)
-        placed = next((own.frame[[X, Y]].to_numpy() for own in views if X in own.frame), None)
+        placed = next((view.frame[[X, Y]].to_numpy() for view in views if X in view.frame), None)
         if placed is None:
             raise DataError("No model with `space` could be set up, so there are no blocks.")
         side = self.settings.block_km or float(f"{extent_of(placed) / 10:.2g}")
@@ -108,33 +112,33 @@ def _contender(
 def _changed(main: Standardize, changes: Alternative | None) -> Standardize:
     """What the alternative cannot have of the main model's settings is left out."""
     given = {key: value for key, value in changes or () if value is not None}
-    own: dict[str, Any] = dict(main) | {_KEY: None, "compare_families": []}
+    changed: dict[str, Any] = dict(main) | {_KEY: None, "compare_families": []}
     family = FAMILIES[given.get("family", main.family)]
     if "tweedie_power" in given and not family.has_shape("power"):
         raise SpecError("`tweedie_power` goes with `family: tweedie`.")
     if "formula" in given:
-        own |= {"presence": None, "positive": None}
+        changed |= {"presence": None, "positive": None}
     if not family.has_presence:  # as in `compare_families`, it gets the terms of both parts
-        texts = [own[part] or own["formula"] for part in ("presence", "positive")]
-        own["formula"] = " + ".join(dict.fromkeys(filter(None, texts))) or None
-        own |= {"presence": None, "positive": None, "presence_offset": False, "firth": False}
-    own |= {
+        texts = [changed[part] or changed["formula"] for part in ("presence", "positive")]
+        changed["formula"] = " + ".join(dict.fromkeys(filter(None, texts))) or None
+        changed |= {"presence": None, "positive": None, "presence_offset": False, "firth": False}
+    changed |= {
         key: None if value is False and key != "presence_offset" else value
         for key, value in given.items()
     }
-    if own["space"] or not family.is_separable:
-        own |= {"firth": False, "dispersion": "fixed"}
+    if changed["space"] or not family.is_separable:
+        changed |= {"firth": False, "dispersion": "fixed"}
     index: dict[str, Any] = {
         "variance": "goodman",
         "bootstrap": Bootstrap(),
         "interval": "lognormal",
     }
     index |= {"regions": None}
-    if own["space"]:
+    if changed["space"]:
         index |= {"average": "response", "areas": None}
     elif not (main.index.grid or main.index.areas):
         index |= {"average": "link", "total": False}
     try:
-        return Standardize.model_validate(own | {"index": main.index.model_copy(update=index)})
+        return Standardize.model_validate(changed | {"index": main.index.model_copy(update=index)})
     except ValidationError as error:
         raise SpecError(str(error.errors()[0]["ctx"]["error"])) from None

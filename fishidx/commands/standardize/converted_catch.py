@@ -20,18 +20,18 @@ def _of_catch(trips: Trips, catch: str) -> list[Conversion]:
 
 def with_conversions(data: IndexData, trips: Trips, catch: str, model: IndexModel) -> IndexData:
     """The trips with the converted ones marked. A count family gets the counts as they were."""
-    if not (own := _of_catch(trips, catch)):
+    if not (conversions := _of_catch(trips, catch)):
         return data
-    data = replace(data, converted=np.any([data.at(c.factor) >= 0 for c in own], axis=0))
-    if not (model.formulas and model.family.is_of_counts and _can_undo(own, data)):
+    data = replace(data, converted=np.any([data.at(c.factor) >= 0 for c in conversions], axis=0))
+    if not (model.formulas and model.family.is_of_counts and _can_undo(conversions, data)):
         return data
-    power = 1 / np.prod([data.at(conversion.multiplier) for conversion in own], axis=0)
+    power = 1 / np.prod([data.at(conversion.multiplier) for conversion in conversions], axis=0)
     note(
         f"`{model.settings.family}` is fitted to `{catch}` as it was counted, with the calibration "
         "factors in the offset"
-        + (", so `round` does not apply to it." if any(c.rounded for c in own) else ".")
+        + (", so `round` does not apply to it." if any(c.rounded for c in conversions) else ".")
     )
-    counted = data.at(own[0].before)
+    counted = data.at(conversions[0].before)
     return replace(
         data, catch=counted, effort=data.effort * power, calibration=power, has_effort=True
     )
@@ -49,18 +49,18 @@ def _can_undo(conversions: list[Conversion], data: IndexData) -> bool:
 def factor_uses(
     trips: Trips, data: IndexData, catch: str, model: IndexModel, keys: Keys
 ) -> list[FactorUse]:
-    own, uses = _of_catch(trips, catch), []
-    if trips.conversions and not own:
+    conversions, uses = _of_catch(trips, catch), []
+    if trips.conversions and not conversions:
         warn(
             f"`convert` did not change `{catch}` itself, so the index does not carry the factors' "
             "error. Derive the column first, and then convert it."
         )
     counts = bool(model.formulas) and model.family.is_of_counts
-    for conversion in own or trips.conversions:
+    for conversion in conversions or trips.conversions:
         if conversion.rounded and data.calibration is None:
             n = int(np.sum(data.at(conversion.factor) >= 0))
             record(as_findings(check_rounding(conversion, data), trips.table.name, catch, n), keys)
-    for conversion in own:
+    for conversion in conversions:
         factor = data.at(conversion.factor)
         doubts = check_effort(
             conversion, data.recorded_effort if model.effort else None, factor >= 0

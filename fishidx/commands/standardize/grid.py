@@ -78,7 +78,7 @@ class GridFile:
         """A grid that is repeated for each year may have another name for the year."""
         year = self.columns.year
         years = codes_of(self.columns.table.factor(year))[1]
-        if table.find(year) or len(years) < 2 or not all(len(str(own)) >= 4 for own in years):
+        if table.find(year) or len(years) < 2 or not all(len(str(year)) >= 4 for year in years):
             return table
         for name, column in table.frame.items():
             counts = column.value_counts()

@@ -151,8 +151,8 @@ def _place(
     n_places = len(np.unique(trips, axis=0))
     with columns.recipe.at(SECTION, "space", "mesh"):
         if isinstance(settings.vertices, Source) and settings.triangles:
-            own = _read_mesh(settings.vertices, settings.triangles, columns, keys, projection)
-            return Domain(own, projection)
+            given = _read_mesh(settings.vertices, settings.triangles, columns, keys, projection)
+            return Domain(given, projection)
         # Where they share a likelihood, both parts' fields share each block, at eight times the
         # work.
         usual = _VERTICES if FAMILIES[columns.settings.family].is_separable else _VERTICES // 2
@@ -179,10 +179,10 @@ def _read_mesh(
     vertices: Source, triangles: Source, columns: Columns, keys: Keys, projection: Projection | None
 ) -> Mesh:
     tables = [
-        read_table(own, Wanted(names, list(keys)))
-        for own, names in ((vertices, position_names(columns)), (triangles, list("abc")))
+        read_table(table, Wanted(names, list(keys)))
+        for table, names in ((vertices, position_names(columns)), (triangles, list("abc")))
     ]
-    corners, faces = (own.keep(rows_of_group(own, keys)) for own in tables)
+    corners, faces = (table.keep(rows_of_group(table, keys)) for table in tables)
     if not 3 <= len(corners) <= 1.1 * limits.MESH_VERTICES:
         raise DataError(
             f"{corners.name}: the mesh has {len(corners):,} vertices. It needs from 3 to "
@@ -201,7 +201,9 @@ def with_extra_years(data: IndexData, model: IndexModel, columns: Columns) -> In
     listed = [levels[i] if i >= 0 else year for year, i in zip(space.extra_years, at, strict=True)]
     extra = tuple(dict.fromkeys(year for year in listed if year not in data.years))
     if extra and any(
-        term.contains(data.year_term) for own in model.formulas.values() for term in own.fixed
+        term.contains(data.year_term)
+        for formula in model.formulas.values()
+        for term in formula.fixed
     ):
         with columns.recipe.at(SECTION, "space", "extra_years"):
             raise SpecError(
@@ -220,13 +222,13 @@ def with_extra_years(data: IndexData, model: IndexModel, columns: Columns) -> In
 
 def _review_time_steps(labels: list[str], kind: str) -> None:
     """The fields take one step from each year to the next, however far apart they are."""
-    parts = [own for own in map(year_part, labels) if own]
-    times = [own.rank for own in parts] or [int(year) for year in labels if year.isdecimal()]
+    parts = [part for part in map(year_part, labels) if part]
+    times = [part.rank for part in parts] or [int(year) for year in labels if year.isdecimal()]
     if len(times) < len(labels) or len(set(np.diff(times))) < 2:
         return
     gaps: list = sorted(set(range(min(times), max(times))) - set(times))
     if parts:
-        sampled = {own.number for own in parts}
+        sampled = {part.number for part in parts}
         gaps = [gap for gap in missing_parts(labels) if year_part(gap).number in sampled]  # type: ignore[union-attr]
     if gaps:
         warn(

@@ -35,12 +35,12 @@ class _Selector:
     def __call__(self, trips: Ints) -> Choice:
         kept, chosen = np.zeros(len(trips), dtype=bool), list[str]()
         for region in np.unique(self.regions[trips]):
-            own = self.regions[trips] == region
-            present, hit = self.present[trips[own]].tocsc(), self.hit[trips[own]]
-            found = select_from(
+            in_region = self.regions[trips] == region
+            present, hit = self.present[trips[in_region]].tocsc(), self.hit[trips[in_region]]
+            selection = select_from(
                 Occurrences(present, self.species, hit, self.target), self.settings, "the target"
             )
-            kept[own], table = found.kept, found.tables["species"]
+            kept[in_region], table = selection.kept, selection.tables["species"]
             chosen += table["species"][table["selected"] & (table.index != self.target)].tolist()
         return kept, chosen
 
@@ -84,6 +84,6 @@ class Pools:
         )
 
     def of(self, keys: Keys) -> Pool:
-        own = self.complete & rows_of_group(self.table, keys)
-        row = np.where(own, np.cumsum(own) - 1, -1)
-        return Pool(self.data.take(own[self.complete]), row, self.classes, self.selector)
+        of_group = self.complete & rows_of_group(self.table, keys)
+        row = np.where(of_group, np.cumsum(of_group) - 1, -1)
+        return Pool(self.data.take(of_group[self.complete]), row, self.classes, self.selector)

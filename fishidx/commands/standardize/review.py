@@ -57,9 +57,13 @@ class Review:
             return False
         catch, rows = self.columns.catch, Dated.of(trips.table, self.columns.year)
         # In a catch table a blank is declared, or stands on the row of a species that was caught.
-        own = catch in gaps and trips.catches is None
+        has_catch_gaps = catch in gaps and trips.catches is None
         name = (trips.target if name_key(catch) == "catch" else None) or catch
-        blanks = list(zeros.blanks(rows, name, catch, trips.table.numbers(catch))) if own else []
+        blanks = (
+            list(zeros.blanks(rows, name, catch, trips.table.numbers(catch)))
+            if has_catch_gaps
+            else []
+        )
         ledger.record(blanks, self.target | group)
         for finding in thinned_years(rows, gaps.drop(columns=catch) if blanks else gaps):
             ledger.record([finding], (self.target if finding.column == catch else {}) | group)
@@ -69,21 +73,21 @@ class Review:
         cells, table = audit.model.grid, grid.table
         assert cells is not None
         weight = table.resolve(grid.weight) if grid.weight else None
-        found = survey_area.in_grid(audit.rows, audit.data.year, cells, table.name, weight)
+        of_area = survey_area.in_grid(audit.rows, audit.data.year, cells, table.name, weight)
         keys = (self.target if set(self.target) & set(grid.groups) else {}) | group
-        ledger.record(found, keys)
+        ledger.record(of_area, keys)
         given = [name for name in grid.given.values() if name not in self.cells.at]
         for name in (name for name in self.roles.covariates if name in grid.given):
             of_trips = self.columns.table.numbers(name)
             if findings := list(of_lookups.in_grid(table, table.resolve(name), of_trips)):
                 ledger.record(findings)
-                given = [own for own in given if own != name]  # one fault is one finding
+                given = [entry for entry in given if entry != name]  # one fault is one finding
         ledger.record(of_lookups.in_grid(table, weight) if weight else [])
         rows = table.keep(grid.rows_of(self.target | group))
-        own = of_grid.GridAudit(
+        grid_audit = of_grid.GridAudit(
             rows, audit.table, given, self.cells.times, weight, audit.model.settings
         )
-        ledger.record(own.findings() if len(rows) else [], keys)
+        ledger.record(grid_audit.findings() if len(rows) else [], keys)
 
     def prediction(self, data: IndexData, model: IndexModel) -> None:
         """The variables of the model that neither the grid nor `index.at` gives a value."""
@@ -94,9 +98,9 @@ class Review:
             return
         unused = list(self.grid.table.frame) if self.grid else []
         unused = [
-            own
-            for own in unused
-            if not self.columns.table.find(own) and own != model.settings.index.weight
+            name
+            for name in unused
+            if not self.columns.table.find(name) and name != model.settings.index.weight
         ]
         for column in self.cells.fixed:
             source = self.cells.sources[column]
@@ -123,7 +127,11 @@ def _roles(columns: Columns, kinds: dict[str, bool], model: IndexModel) -> Roles
         if name_key(name) in private
     }
     used = [*factors, *covariates, columns.catch, *filter(None, [columns.effort])]
-    surfaces = [own.columns for own in variables_of(model.terms) if own.smooth and own.columns[1:]]
+    surfaces = [
+        variable.columns
+        for variable in variables_of(model.terms)
+        if variable.smooth and variable.columns[1:]
+    ]
     place = coordinates_of(columns) if columns.settings.space else next(iter(surfaces), [])
     inputs = _inputs(columns, used)
     return Roles(columns.catch, columns.effort, factors, covariates, vessels, inputs, place)
@@ -143,5 +151,5 @@ def _inputs(columns: Columns, used: list[str]) -> list[str]:
         for name, sources in reversed(made.items()):
             if name_key(name) in needed:
                 needed = {name_key(source): source for source in sources} | needed
-    found = filter(None, (columns.table.find(name) for name in needed.values() if name))
-    return [name for name in found if name != "catch" and is_numeric(columns.table.frame[name])]
+    inputs = filter(None, (columns.table.find(name) for name in needed.values() if name))
+    return [name for name in inputs if name != "catch" and is_numeric(columns.table.frame[name])]

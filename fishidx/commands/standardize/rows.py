@@ -62,10 +62,10 @@ def drop_missing(
     ]
     frame = trips.table.frame
     absent = {name: pd.isna(frame[name].array) for name in filter(None, used)}
-    gaps = pd.DataFrame({name: own for name, own in absent.items() if own.any()}, frame.index)
+    gaps = pd.DataFrame({name: rows for name, rows in absent.items() if rows.any()}, frame.index)
     complete = ~np.any([*absent.values()], axis=0)
     if not complete.any():
-        counts = listing(f"`{name}` in {int(own.sum()):,}" for name, own in gaps.items())
+        counts = listing(f"`{name}` in {int(gap.sum()):,}" for name, gap in gaps.items())
         raise DataError(
             f"{trips.table.name}: every trip has a missing value ({counts}). Drop the term, or "
             "give missing values a level with `missing_as` in `bin` or `recode`."
@@ -79,7 +79,7 @@ def drop_missing(
 
 
 def missing_rule(gaps: pd.DataFrame) -> str:
-    counts = [f"{name} in {plural(own.sum(), 'trip')}" for name, own in gaps.items() if own.any()]
+    counts = [f"{name} in {plural(gap.sum(), 'trip')}" for name, gap in gaps.items() if gap.any()]
     return ", ".join(counts) or "none"
 
 

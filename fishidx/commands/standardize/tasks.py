@@ -84,10 +84,10 @@ def selected_trips(
 def tasks_of(recipe: Recipe, keys: Keys, trips: Trips) -> list[IndexTask]:
     """Where one group that cannot be set up stops them all."""
     tasks = []
-    for own in _Target(recipe, keys, trips).tasks():
-        if not isinstance(own, IndexTask):
-            raise DataError(f"{describe(own[0])}: {own[1]}") from own[1]
-        tasks.append(own)
+    for task in _Target(recipe, keys, trips).tasks():
+        if not isinstance(task, IndexTask):
+            raise DataError(f"{describe(task[0])}: {task[1]}") from task[1]
+        tasks.append(task)
     return tasks
 
 
@@ -118,13 +118,13 @@ class _Target:
             rule, named = missing_rule(gaps[unnamed]), ~gaps[unnamed].any(axis=1).to_numpy()
             trips, rows, gaps = trips.keep(named).logged("missing", rule), rows[named], gaps[named]
         for keys, group in each_group(trips, columns.by):
-            own = trips.keep(group).logged("by", describe(keys)) if keys else trips
-            own_gaps = gaps[group] if keys else gaps
-            used = own.keep(rows[group]).logged("missing", missing_rule(own_gaps))
-            own_data = data.take(group[rows]) if keys else data
+            of_group = trips.keep(group).logged("by", describe(keys)) if keys else trips
+            group_gaps = gaps[group] if keys else gaps
+            used = of_group.keep(rows[group]).logged("missing", missing_rule(group_gaps))
+            group_data = data.take(group[rows]) if keys else data
             try:
                 with messages.about(describe(self.keys | keys)):
-                    task: TaskOrError = self._task(keys, own, own_gaps, used, own_data)
+                    task: TaskOrError = self._task(keys, of_group, group_gaps, used, group_data)
             except DataError as error:
                 if not keys:
                     raise

@@ -123,9 +123,9 @@ def _cycles(columns: Columns, model: IndexModel) -> dict[str, tuple[float, float
     smooths = variables_of(model.terms)
     cyclic = [
         show(node)
-        for own in smooths
-        if own.smooth
-        for node, kind in zip(own.covariates, own.smooth.kinds, strict=False)
+        for smooth in smooths
+        if smooth.smooth
+        for node, kind in zip(smooth.covariates, smooth.smooth.kinds, strict=False)
         if kind == "cc"
     ]
     cycles = {}

@@ -38,8 +38,8 @@ class TimeSteps:
         name, settings, table = columns.within, columns.settings.within_year, columns.table
         if not (name and settings):
             return None
-        codes, found = codes_of(table.factor(name))
-        levels = list(map(str, found))
+        codes, step_labels = codes_of(table.factor(name))
+        levels = list(map(str, step_labels))
         numbers, parts = _numbers(levels)
         parts = settings.parts or parts
         if numbers is None:
@@ -65,7 +65,7 @@ class TimeSteps:
         """`table` has the same trips."""
         extra = model.settings.space.extra_years if model.settings.space else []
         years = list(data.frame[data.year].cat.categories)
-        new = [own for own, at in zip(extra, find_labels(extra, years), strict=True) if at < 0]
+        new = [year for year, at in zip(extra, find_labels(extra, years), strict=True) if at < 0]
         years = sorted([*years, *new], key=natural_order) if new else years
         year, part = (
             find_labels(labels, known)[codes]
@@ -78,9 +78,9 @@ class TimeSteps:
         values = [(y, p) for y in level_values(years) for p in level_values(self.levels)]
         column = pd.Categorical.from_codes(year * len(self.levels) + part, labels, ordered=True)
         sources = {name: self.columns.made.get(name, name) for name in data.frame}
-        own = [name for name, source in sources.items() if source == self.name]
-        terms = tuple(name for name in own if name in columns_of(model.terms))
-        frame = data.frame.assign(**{data.year: column}).drop(columns=[*{*own} - {*terms}])
+        derived = [name for name, source in sources.items() if source == self.name]
+        terms = tuple(name for name in derived if name in columns_of(model.terms))
+        frame = data.frame.assign(**{data.year: column}).drop(columns=[*{*derived} - {*terms}])
         steps = dict(zip(labels, values, strict=True))
         return replace(data, frame=frame, time_steps=steps, by_step=terms)
 
@@ -88,17 +88,17 @@ class TimeSteps:
         """Where the spec or the grid names a year, that is each of its steps."""
 
         def steps(years: list[str], among: list[str]) -> list[str]:
-            at = find_labels([data.time_steps[own][0] for own in among], years)
+            at = find_labels([data.time_steps[label][0] for label in among], years)
             lacking = [year for i, year in enumerate(years) if i not in at]
-            return [own for own, i in zip(among, at, strict=True) if i >= 0] + lacking
+            return [label for label, i in zip(among, at, strict=True) if i >= 0] + lacking
 
         model = model.with_index(base_years=steps(model.settings.index.base_years, data.years))
         if space := model.settings.space:
-            sampled = {data.time_steps[own][1] for own in data.years}
-            known = [own for own, (_, part) in data.time_steps.items() if part in sampled]
+            sampled = {data.time_steps[year][1] for year in data.years}
+            known = [year for year, (_, part) in data.time_steps.items() if part in sampled]
             extra = {"extra_years": steps(space.extra_years, known)}
-            own = {"space": space.model_copy(update=extra)}
-            model = replace(model, settings=model.settings.model_copy(update=own))
+            changes = {"space": space.model_copy(update=extra)}
+            model = replace(model, settings=model.settings.model_copy(update=changes))
         if year := model.reference.get(data.year):
             model = replace(
                 model, reference={**model.reference, data.year: steps([year], data.years)[0]}
@@ -111,11 +111,11 @@ class TimeSteps:
             return grid
         rows = []
         for values in data.time_steps.values():
-            own = np.ones(len(grid.cells), dtype=bool)
+            in_step = np.ones(len(grid.cells), dtype=bool)
             for name, i in given.items():
                 codes, labels = codes_of(grid.cells[name])
-                own &= (find_labels(labels, [values[i]]) == 0)[codes]
-            rows.append(np.flatnonzero(own))
+                in_step &= (find_labels(labels, [values[i]]) == 0)[codes]
+            rows.append(np.flatnonzero(in_step))
         at, step = np.concatenate(rows), np.repeat(np.arange(len(rows)), list(map(len, rows)))
         cells = grid.cells.iloc[at].drop(columns=list(given)).reset_index(drop=True)
         cells[data.year] = pd.Categorical.from_codes(step, list(data.time_steps))
@@ -140,8 +140,8 @@ def with_both_columns(
                     "be called that. Use `rename` under `prepare`."
                 )
             labels, at = table[column].astype(str), list(table).index(column) + 1
-            table[column] = labels.map({k: own[0] for k, own in steps.items()})
-            table.insert(at, part, labels.map({k: own[1] for k, own in steps.items()}))
+            table[column] = labels.map({k: step[0] for k, step in steps.items()})
+            table.insert(at, part, labels.map({k: step[1] for k, step in steps.items()}))
             if key in ("index", "summary"):
                 table.insert(at + 1, "time_step", labels)
         split[key] = table
@@ -152,13 +152,17 @@ def _numbers(levels: list[str]) -> tuple[list[int] | None, int | None]:
     """Each level's number in the year, and how many parts it has if the labels say so."""
     keys = [level.casefold() for level in levels]
     for pattern, parts in ((r"([0-9]{1,2})", None), (r"(?:q|qtr|quarter)[ _]?([1-4])", 4)):
-        numbers = [int(own[1]) for key in keys if (own := re.fullmatch(pattern, key))]
+        numbers = [int(match[1]) for key in keys if (match := re.fullmatch(pattern, key))]
         if len(set(numbers)) == len(keys):
             return numbers, parts
     spans = [_months_of(key) for key in keys]
-    if None in spans or len(set(spans)) < len(spans) or len({own[1] for own in spans if own}) > 1:
+    if (
+        None in spans
+        or len(set(spans)) < len(spans)
+        or len({span[1] for span in spans if span}) > 1
+    ):
         return None, None
-    firsts, length = [own[0] for own in spans if own], spans[0][1] if spans[0] else 1
+    firsts, length = [span[0] for span in spans if span], spans[0][1] if spans[0] else 1
     if 12 % length or any(first % length for first in firsts):
         return None, None  # they do not divide a calendar year evenly
     return [first // length + 1 for first in firsts], 12 // length
@@ -188,7 +192,7 @@ def _by_name(name: str, numbers: list[int]) -> int | None:
 
 def _guess(name: str, numbers: list[int]) -> int:
     usual = (6, 24) if re.search(r"(bi|two|2)[-_ ]?m|wave", name, re.I) else (2, 4, 12)
-    parts = next((own for own in usual if max(numbers) <= own), max(numbers))
+    parts = next((name for name in usual if max(numbers) <= name), max(numbers))
     warn(
         f"`{name}` is taken to number {parts} equal parts of a year, which places them in figures "
         f"and exports. To confirm or change that, write `within_year: {{column: {name}, "

@@ -60,11 +60,11 @@ class _Patterns:
         return ratio(sum_by(codes, self.weight * values, size), sum_by(codes, self.weight, size))
 
     def tables(
-        self, term: Term, effect: Floats, own: tuple[BlockMatrix, Ints] | None
+        self, term: Term, effect: Floats, of_rows: tuple[BlockMatrix, Ints] | None
     ) -> dict[str, Piece]:
         effect = effect - np.average(effect, weights=self.weight)
         influence = self.mean_by(self.year, len(self.years), effect)
-        classes = self.classes(term, effect, fixed=own is not None)
+        classes = self.classes(term, effect, fixed=of_rows is not None)
         pairs = classes.codes.astype(np.intp) * len(self.years) + self.year
         counts = sum_by(pairs, self.weight, len(classes) * len(self.years)).reshape(
             len(classes), -1
@@ -74,7 +74,7 @@ class _Patterns:
         effects = {
             "level": labels,
             "effect": self.mean_by(classes.codes, len(classes), effect),
-            "se": self.errors(classes, own) if own else np.nan,
+            "se": self.errors(classes, of_rows) if of_rows else np.nan,
         }
         by_year = {"year": self.years, "influence": np.exp(influence)}
         return {
@@ -100,8 +100,8 @@ class _Patterns:
             classes = _pooled(classes, sample.groups(term).codes[rows])
         return Classes(classes.codes, [f"group {i + 1}" for i in range(len(classes))])
 
-    def errors(self, classes: Classes, own: tuple[BlockMatrix, Ints]) -> Floats:
-        matrix, columns = own
+    def errors(self, classes: Classes, of_rows: tuple[BlockMatrix, Ints]) -> Floats:
+        matrix, columns = of_rows
         totals = matrix.totals_by(classes.codes.astype(np.intp), len(classes), self.weight)
         sizes = sum_by(classes.codes, self.weight, len(classes))
         rows = ratio(totals, sizes[:, None]) - totals.sum(axis=0) / sizes.sum()

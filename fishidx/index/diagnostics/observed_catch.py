@@ -27,7 +27,7 @@ def observed_tables(data: IndexData) -> dict[str, Piece]:
         "catch": _histogram(catch, np.quantile(catch, _SHOWN), not (catch % 1).any()),
         "log_rate": _histogram(log_rate, log_rate.max(), False),
     }
-    bins = joined({"quantity": name, **own} for name, own in histograms.items())
+    bins = joined({"quantity": name, **histogram} for name, histogram in histograms.items())
     return {"catch_by_year": joined([by_year]), "catch_histogram": bins}
 
 

@@ -71,9 +71,9 @@ def retrospective_tables(
     ends = []
     for peel, short in enumerate(peeled, start=1):
         last, index = len(short) - 1, np.r_[short, np.full(len(full) - len(short), np.nan)]
-        own = rows_of({"peel": peel, **_scaled(data, index, fitted.index)}, slice(last + 1))
-        series.append(own)
-        ends.append((peel, data.year_values[last], own["scaled"][-1] / full[last] - 1))
+        piece = rows_of({"peel": peel, **_scaled(data, index, fitted.index)}, slice(last + 1))
+        series.append(piece)
+        ends.append((peel, data.year_values[last], piece["scaled"][-1] / full[last] - 1))
     if not ends:
         return {}
     mohn = dict(zip(("peel", "year", "relative_difference"), zip(*ends, strict=True), strict=True))

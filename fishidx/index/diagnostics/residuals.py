@@ -89,10 +89,10 @@ def _quantiles(
     codes = classes.codes.astype(np.int8)[order]
     groups = np.split(ordered[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
     return [
-        {"term": term, "level": label, "n": len(own), "mean": own.mean()}
-        | {name: own[round(share * (len(own) - 1))] for name, share in _QUANTILES.items()}
-        for label, own in zip(classes.labels, groups, strict=False)
-        if len(own)
+        {"term": term, "level": label, "n": len(group), "mean": group.mean()}
+        | {name: group[round(share * (len(group) - 1))] for name, share in _QUANTILES.items()}
+        for label, group in zip(classes.labels, groups, strict=False)
+        if len(group)
     ]
 
 

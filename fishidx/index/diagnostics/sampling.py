@@ -27,7 +27,8 @@ def _sizes(data: IndexData, term: str, classes: Classes) -> Piece:
     n_years = len(data.years)
     pairs = classes.codes.astype(np.intp) * n_years + data.year_codes
     n, positive = (
-        sum_by(pairs, own, len(classes) * n_years).astype(int) for own in (None, data.catch > 0)
+        sum_by(pairs, weights, len(classes) * n_years).astype(int)
+        for weights in (None, data.catch > 0)
     )
     levels, years = np.repeat(classes.labels, n_years), np.tile(data.year_values, len(classes))
     return {"term": term, "level": levels, "year": years, "n": n, "n_positive": positive}

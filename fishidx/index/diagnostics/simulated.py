@@ -25,13 +25,13 @@ def simulation_checks(data: IndexData, model: IndexModel, fitted: IndexFit) -> d
             continue
         may_be_zero = observed.family.floor == 0 and not model.family.is_given_a_catch(part.name)
         for year, rates in _rates_by_year(data, part, observed, settings.draws, rng).items():
-            found = {"zeros": (rates == 0).sum(axis=1) / rates.shape[1]} if may_be_zero else {}
+            statistics = {"zeros": (rates == 0).sum(axis=1) / rates.shape[1]} if may_be_zero else {}
             if part.name != "presence" and (rates[0] > 0).sum() > 1:
-                found["upper_tail"] = _top_share(rates)
+                statistics["upper_tail"] = _top_share(rates)
             rows += [
                 {"statistic": name, "year": data.year_values[year], "n": rates.shape[1]}
-                | _compared(own[0], own[1:])
-                for name, own in found.items()
+                | _compared(statistic[0], statistic[1:])
+                for name, statistic in statistics.items()
             ]
     if not rows:
         return {}
@@ -55,8 +55,8 @@ def _rates_by_year(
 
 
 def _some(rows: Mask, most: int, rng: np.random.Generator) -> Floats:
-    own = np.flatnonzero(rows)
-    return own if len(own) <= most else rng.choice(own, most, replace=False)
+    positions = np.flatnonzero(rows)
+    return positions if len(positions) <= most else rng.choice(positions, most, replace=False)
 
 
 def _top_share(rates: Floats) -> Floats:
@@ -70,10 +70,10 @@ def _compared(observed: float, draws: Floats) -> dict[str, float]:
     lower, upper = np.interp(_LIMITS * (len(draws) - 1), np.arange(len(draws)), draws)
     rank = np.count_nonzero(draws < observed) + np.count_nonzero(draws == observed) / 2
     below = (rank + 0.5) / (len(draws) + 1)
-    own = {
+    compared = {
         "observed": observed,
         "expected": draws.sum() / len(draws),
         "lower": lower,
         "upper": upper,
     }
-    return own | {"percentile": 100 * below}
+    return compared | {"percentile": 100 * below}

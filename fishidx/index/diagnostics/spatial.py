@@ -58,13 +58,13 @@ def _residual_map(data: IndexData, model: IndexModel, fitted: IndexFit) -> pd.Da
             points = data.frame[[X, Y]].to_numpy()[part.rows]
             blocks, side = blocks_of(data, points)
             distinct, first, codes = np.unique(blocks, return_index=True, return_inverse=True)
-            found = support(
+            level = support(
                 blocks, None if data.vessels is None else data.vessels[part.rows], distinct
             )
             x, y = ((np.floor(points[first] / side) + 0.5) * side).T
-            mean = sum_by(codes, quantile_residuals(drawn, rng), len(distinct)) / found["n"]
+            mean = sum_by(codes, quantile_residuals(drawn, rng), len(distinct)) / level["n"]
             tables.append(
-                pd.DataFrame({"part": name, "x": x, "y": y, "side": side, **found, "mean": mean})
+                pd.DataFrame({"part": name, "x": x, "y": y, "side": side, **level, "mean": mean})
             )
     return pd.concat(tables, ignore_index=True)
 
@@ -72,7 +72,7 @@ def _residual_map(data: IndexData, model: IndexModel, fitted: IndexFit) -> pd.Da
 def _mesh_check(data: IndexData, model: IndexModel, fitted: IndexFit) -> pd.DataFrame:
     assert model.domain is not None and model.grid is not None
     points, size = (
-        np.vstack([own[[X, Y]].to_numpy() for own in (data.frame, model.grid.cells)]),
+        np.vstack([frame[[X, Y]].to_numpy() for frame in (data.frame, model.grid.cells)]),
         len(model.domain.mesh.vertices),
     )
     tables = [_series(data, model, fitted.index, fitted).assign(mesh="used", vertices=size)]

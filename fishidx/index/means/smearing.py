@@ -67,9 +67,9 @@ def warn_of_lost_zeros(data: IndexData, model: IndexModel) -> None:
         return
     if data.calibration is not None and settings.presence_offset and model.family.is_truncated:
         return
-    sides = [data.catch[own] > 0 for own in (converted, ~converted)]
-    ours, others = (own.mean() for own in sides)
-    error = np.sqrt(sum(own.var() / len(own) for own in sides))
+    sides = [data.catch[rows] > 0 for rows in (converted, ~converted)]
+    ours, others = (side.mean() for side in sides)
+    error = np.sqrt(sum(side.var() / len(side) for side in sides))
     if abs(ours - others) > max(_LEAST_STEP * max(ours, others), 3 * error):
         warn(
             f"{ours:.0%} of the converted trips are positive, and {others:.0%} of the others. A "

@@ -79,7 +79,7 @@ def without_separation(
 ) -> tuple[Part, list[SeparatedLevel], list[SeparatedLevel]]:
     """What can be fitted, the levels that were dropped, and the separated ones that stay."""
     if part.method.firth:  # the penalty keeps every estimate finite
-        return part, [], [level for found in _separated(part, terms) for level in found.levels()]
+        return part, [], [level for counts in _separated(part, terms) for level in counts.levels()]
     interacting = variables_of(term for term in terms if len(term) > 1)
 
     def goes(levels: _Separated) -> Mask:

@@ -39,13 +39,13 @@ def scaling_years(index: Floats, years: list[str], base_years: list[str]) -> Mas
     estimated = index > 0
     if not base_years:
         return estimated
-    found = find_labels(base_years, years)
-    if absent := [year for year, at in zip(base_years, found, strict=True) if at < 0]:
+    positions = find_labels(base_years, years)
+    if absent := [year for year, at in zip(base_years, positions, strict=True) if at < 0]:
         raise DataError(
             f"`base_years` lists {listing(absent)}, and the data have {listing(years, 60)}. "
             "List each base year, and only sampled ones."
         )
-    chosen = np.isin(np.arange(len(years)), found)
+    chosen = np.isin(np.arange(len(years)), positions)
     if not (chosen & estimated).any():
         raise DataError("None of the `base_years` has an index above 0. Choose others.")
     if (chosen & ~estimated).any():
@@ -161,5 +161,5 @@ def series_beside(data: IndexData, index: Floats, main: Floats, base: Mask) -> d
     shared = base & (index > 0)
     level = scaled(main, base)[shared].mean() if shared.any() else np.nan
     status = np.select([index > 0, index == 0], ["ok", "no_positives"], "not_estimable")
-    own = {"index": index, "scaled": scaled(index, shared) * level, "status": status}
-    return {"year": data.year_values, **own}
+    series = {"index": index, "scaled": scaled(index, shared) * level, "status": status}
+    return {"year": data.year_values, **series}

@@ -39,7 +39,7 @@ def map_tables(data: IndexData, model: IndexModel, fitted: IndexFit) -> Tables:
         "grid": _grid(model.grid, data),
         "mesh_vertices": _vertices(model.domain, fits, data),
     }
-    tables = {name: _with_degrees(own, model.domain) for name, own in located.items()}
+    tables = {name: _with_degrees(column, model.domain) for name, column in located.items()}
     tables["mesh_triangles"] = pd.DataFrame(model.domain.mesh.triangles, columns=list("abc"))
     return tables | {
         "fields": pd.DataFrame([{"part": name} | _fields(fit) for name, fit in fits.items()])
@@ -63,7 +63,7 @@ def _review_peaks(cells: pd.DataFrame, data: IndexData) -> None:
 def _fields(fields: list[FittedTerm]) -> dict[str, object]:
     values = {name: value for fitted in fields for name, value in fitted.theta.items()}
     sds = {key: values.get(key, np.nan) for key in ("sd_spatial", "sd_spatiotemporal")}
-    some = any(own > 0 for own in sds.values())
+    some = any(sd > 0 for sd in sds.values())
     row: dict[str, object] = {"range": math.exp(values["range"]) if some else np.nan, **sds}
     row["rho"] = math.tanh(values.get("rho", np.nan)) if sds["sd_spatiotemporal"] else np.nan
     if "h1" in values:
@@ -110,19 +110,19 @@ def blocks_of(data: IndexData, points: Floats) -> tuple[Ints, float]:
 
 
 def _support(data: IndexData, points: Floats) -> dict[str, Floats]:
-    found = support(
+    counts = support(
         blocks_of(data, data.frame[[X, Y]].to_numpy())[0], data.vessels, blocks_of(data, points)[0]
     )
-    return {"n_near": found["n"], "n_vessels": found["n_vessels"]}
+    return {"n_near": counts["n"], "n_vessels": counts["n_vessels"]}
 
 
 def _grid(grid: Grid, data: IndexData) -> pd.DataFrame:
     """In a form that `grid` can read again."""
     cells = grid.cells.reset_index(drop=True)
-    own = pd.DataFrame({"x": cells.pop(X), "y": cells.pop(Y), "weight": grid.weights})
-    own = own.join(cells[[name for name in cells if name not in own]])
-    own = own if grid.regions is None else own.assign(region=grid.regions)
-    return own.assign(**_support(data, own[["x", "y"]].to_numpy()))
+    cells_table = pd.DataFrame({"x": cells.pop(X), "y": cells.pop(Y), "weight": grid.weights})
+    cells_table = cells_table.join(cells[[name for name in cells if name not in cells_table]])
+    cells_table = cells_table if grid.regions is None else cells_table.assign(region=grid.regions)
+    return cells_table.assign(**_support(data, cells_table[["x", "y"]].to_numpy()))
 
 
 def _vertices(place: Domain, fits: dict[str, list[FittedTerm]], data: IndexData) -> pd.DataFrame:

@@ -71,7 +71,7 @@ def _leaves_a_pattern(fit: FittedPredictor, curve: Curve) -> bool:
     each = round((4 * len(curve.columns)) ** (1 / points.shape[1]))
     edges = np.quantile(points, np.arange(1, each) / each, axis=0)
     codes, size = combine(
-        [(np.searchsorted(e, own), each) for e, own in zip(edges.T, points.T, strict=True)],
+        [(np.searchsorted(e, axis), each) for e, axis in zip(edges.T, points.T, strict=True)],
         len(rows),
     )
     statistic = np.nansum(ratio(sum_by(codes, score, size) ** 2, sum_by(codes, score**2, size)))

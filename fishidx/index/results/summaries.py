@@ -35,11 +35,11 @@ def _by_part(
     tables = {
         name: table(part, part.predictor) for name, part in fitted.parts.items() if part.predictor
     }
-    filled = {name: own for name, own in tables.items() if len(own)}
+    filled = {name: table for name, table in tables.items() if len(table)}
     if not filled:
         return pd.DataFrame(columns=["part", "term"])
     stacked = pd.concat(filled.values(), ignore_index=True)
-    stacked.insert(0, "part", [name for name, own in filled.items() for _ in range(len(own))])
+    stacked.insert(0, "part", [name for name, values in filled.items() for _ in range(len(values))])
     return stacked
 
 

@@ -24,9 +24,9 @@ def vessel_table(data: IndexData, model: IndexModel) -> Piece:
         classes[name] = (ranges.codes, ranges.labels) if ranges else used_codes(column)
     for term in (term for formula in model.formulas.values() for term in formula.fixed):
         names = [
-            own.name
-            for own in term.variables
-            if own.name in classes and not is_numeric(data.frame[own.name])
+            variable.name
+            for variable in term.variables
+            if variable.name in classes and not is_numeric(data.frame[variable.name])
         ]
         if len(names) > 1:
             cell, levels = pd.MultiIndex.from_frame(data.frame[names]).factorize()

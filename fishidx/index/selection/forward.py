@@ -44,7 +44,9 @@ def _choose(search: Search, terms: list[Term], rows: dict[Term, Row]) -> Term | 
 
 def _weakened(search: Search, terms: list[Term], interaction: Term) -> str | None:
     """A main effect that is significant without the interaction, and not with it."""
-    before, after = (search.trials.type3(own)["p"] for own in (terms, [*terms, interaction]))
+    before, after = (
+        search.trials.type3(candidate)["p"] for candidate in (terms, [*terms, interaction])
+    )
     level = search.settings.p_enter
     mains = (term.name for term in terms if len(term) == 1)
     return next((name for name in mains if before[name] <= level < after[name]), None)

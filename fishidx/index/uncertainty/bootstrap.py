@@ -58,7 +58,9 @@ def with_bootstrap(
 ) -> tuple[IndexFit, pd.DataFrame | None]:
     """Also how often each choice was made, if any is repeated. `asked` is before selection."""
     settings, pool = model.settings.index.bootstrap, pool or Pool.of(data, model)
-    redrawn = [own for part in fitted.parts.values() for own in _to_redraw(part, pool.data, model)]
+    redrawn = [
+        term for part in fitted.parts.values() for term in _to_redraw(part, pool.data, model)
+    ]
     target = fitted.parts if model.grid and redrawn else None
     start = replace(model, formulas=asked.formulas) if "terms" in settings.reselect else model
     starts = range(0, total := settings.replicates, _BATCH)
@@ -71,7 +73,7 @@ def with_bootstrap(
         return fitted, None
     with messages.muted():
         species = pool.choose(np.arange(len(pool.row)))[1] if pool.choose else []
-    every = [own for _, chosen in answers for own in chosen]
+    every = [terms for _, chosen in answers for terms in chosen]
     return fitted, _frequencies(_chosen(start, model, species), every, start)
 
 
@@ -86,7 +88,7 @@ def _chosen(before: IndexModel, after: IndexModel, species: list[str]) -> Chosen
 
 
 def _frequencies(main: Chosen, replicates: list[Chosen], start: IndexModel) -> pd.DataFrame:
-    counts = Counter(own for chosen in replicates for own in set(chosen))
+    counts = Counter(term for chosen in replicates for term in set(chosen))
     offered = start.candidates if "terms" in start.settings.index.bootstrap.reselect else {}
     listed = [
         (part, term.name)
@@ -95,7 +97,10 @@ def _frequencies(main: Chosen, replicates: list[Chosen], start: IndexModel) -> p
         if term not in start.formulas[part].terms
     ]
     table = pd.DataFrame(
-        [(*own, own in main, counts[own] / len(replicates)) for own in {*main, *listed, *counts}],
+        [
+            (*term, term in main, counts[term] / len(replicates))
+            for term in {*main, *listed, *counts}
+        ],
         columns=["part", "term", "chosen", "share"],
     )
     order = table.assign(first=table["part"] != "presence", less=-table["share"])
@@ -137,8 +142,8 @@ def _refit(batch: _Batch) -> tuple[Floats, list[Chosen]]:
     draws, chosen = np.full((len(batch.replicates), len(batch.data.years)), np.nan), []
     for row, replicate in zip(draws, batch.replicates, strict=True):
         with contextlib.suppress(FishidxError), messages.muted():
-            row[:], own = _replicate(batch, replicate)
-            chosen.append(own)
+            row[:], chosen_terms = _replicate(batch, replicate)
+            chosen.append(chosen_terms)
     return draws, chosen
 
 

@@ -33,23 +33,27 @@ def factor_errors(
     data: IndexData, uses: Sequence[FactorUse], estimate: Callable[[IndexData], Floats]
 ) -> Floats:
     """A row for each factor: the slope of the log index in its log, times its standard error."""
-    found, positive = np.zeros((len(uses), len(data.years))), data.by_year(data.catch > 0)
+    shares, positive = np.zeros((len(uses), len(data.years))), data.by_year(data.catch > 0)
     unmoved = functools.cache(lambda: estimate(data))
-    for row, use in zip(found, uses, strict=True):
+    for row, use in zip(shares, uses, strict=True):
         caught = use.rows & (data.catch > 0)
-        errors, own = use.se_log[caught], data.by_year(caught)
+        errors, n_caught = use.se_log[caught], data.by_year(caught)
         if np.isnan(errors).any():
             messages.warn(
                 "Some factors have no standard error, so `cv_calibration` is empty in their years."
             )
-            row[own > 0] = np.nan
-        elif errors.any() and np.ptp(errors) == 0 and ((own == 0) | (own == positive)).all():
-            row[own > 0] = errors[0]  # whole years are in proportion to the factor
+            row[n_caught > 0] = np.nan
+        elif (
+            errors.any()
+            and np.ptp(errors) == 0
+            and ((n_caught == 0) | (n_caught == positive)).all()
+        ):
+            row[n_caught > 0] = errors[0]  # whole years are in proportion to the factor
         elif errors.any():
             step = _NUDGE / np.abs(errors).max()
             with messages.muted():
                 row[:] = np.log(ratio(estimate(_moved(data, use, step)), unmoved())) / step
-    return found
+    return shares
 
 
 def _moved(data: IndexData, use: FactorUse, step: float) -> IndexData:

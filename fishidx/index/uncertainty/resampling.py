@@ -32,13 +32,15 @@ class Pool:
         if by_vessel(model):
             chosen = [groups[i] for i in rng.integers(len(groups), size=len(groups))]
         else:
-            chosen = [rng.choice(own, len(own)) for own in groups]
+            chosen = [rng.choice(group, len(group)) for group in groups]
         trips = np.concatenate(chosen)
         kept, species = self.choose(trips) if self.choose else (True, [])
         used = kept & (self.row[trips] >= 0)
         drawn = self.data.take(self.row[trips[used]])
         if by_vessel(model):  # one that is drawn twice counts as two
-            copies = np.repeat(np.arange(len(chosen)), [len(own) for own in chosen])[used]
+            copies = np.repeat(np.arange(len(chosen)), [len(positions) for positions in chosen])[
+                used
+            ]
             vessels = pd.Categorical.from_codes(copies, [str(i) for i in range(len(chosen))])
             drawn = replace(drawn, frame=drawn.frame.assign(**{str(model.vessel): vessels}))
         return drawn, species

@@ -83,7 +83,7 @@ def _student(df: float, z: float) -> float:
 class LikelihoodIntervals:
     errors: list[LogError]  # of a year with no catch: against the mean of the others
     shared: float  # a variance that the delta method leaves out, and scaling removes
-    at_least_own: bool  # a few trips, resampled, show less error than they have
+    at_least_analytic: bool  # a few trips, resampled, show less error than they have
     z: float
 
     @classmethod
@@ -91,7 +91,7 @@ class LikelihoodIntervals:
         parts = [_Part(part, fitted, data, model) for part in fitted.parts.values()]
         centre, last = _centre(fitted, data, model), parts[-1].part.predictor
         errors = [
-            sum((own.error(year) for own in parts), LogError(np.full(len(_SCORES), shift)))
+            sum((part.error(year) for part in parts), LogError(np.full(len(_SCORES), shift)))
             for year, shift in enumerate(centre)
         ]
         shared = 0.0
@@ -103,12 +103,12 @@ class LikelihoodIntervals:
         """The lower and the upper limits, given the variances of the logs."""
         limits = np.full((2, len(values)), np.nan)
         typical = values[values > 0].mean() if (values > 0).any() else np.nan
-        for year, (own, value) in enumerate(zip(self.errors, values, strict=True)):
+        for year, (error, value) in enumerate(zip(self.errors, values, strict=True)):
             if value == 0:
-                limits[:, year] = 0, typical * own.at(self.z)[1]
+                limits[:, year] = 0, typical * error.at(self.z)[1]
             elif np.isfinite(value + variances[year]):
-                variance = max(variances[year], own.variance * self.at_least_own)
-                lower, upper = own.with_variance(variance + self.shared * whole).at(self.z)
+                variance = max(variances[year], error.variance * self.at_least_analytic)
+                lower, upper = error.with_variance(variance + self.shared * whole).at(self.z)
                 limits[:, year] = value * min(lower, 1), value * max(upper, 1)
         return limits
 
@@ -118,15 +118,15 @@ class LikelihoodIntervals:
         unit = ratio(table["scaled"], index)[index > 0].mean() if (index > 0).any() else np.nan
         variances = np.fmax(variances, table["se_log"].to_numpy() ** 2)
         lower, upper = self.around(index, variances)
-        own = {"lower": lower, "upper": upper}
-        own |= {"scaled_lower": lower * unit, "scaled_upper": upper * unit}
+        bounds = {"lower": lower, "upper": upper}
+        bounds |= {"scaled_lower": lower * unit, "scaled_upper": upper * unit}
         if "cv_calibration" in table:
             total = self.around(index, variances + table["cv_calibration"].to_numpy() ** 2)
-            own |= {"lower_total": total[0], "upper_total": total[1]}
+            bounds |= {"lower_total": total[0], "upper_total": total[1]}
         if "scaled_cv" in table:
             about_mean = self.around(index * unit, table["scaled_cv"].to_numpy() ** 2, False)
-            own |= {"canonical_lower": about_mean[0], "canonical_upper": about_mean[1]}
-        return table.assign(**own)
+            bounds |= {"canonical_lower": about_mean[0], "canonical_upper": about_mean[1]}
+        return table.assign(**bounds)
 
 
 def _centre(fitted: IndexFit, data: IndexData, model: IndexModel) -> Floats:

@@ -11,7 +11,7 @@ from fishidx.index.inputs import IndexData
 
 def single_trips(views: Sequence[IndexData]) -> Ints:
     """A number for each trip, by its content, so that folds do not depend on the rows' order."""
-    columns = [codes_of(column)[0] for own in views for _, column in own.frame.items()]
+    columns = [codes_of(column)[0] for view in views for _, column in view.frame.items()]
     return np.argsort(np.lexsort([*columns, views[0].effort, views[0].catch]))
 
 

@@ -34,7 +34,7 @@ class Contest:
     @property
     def counts(self) -> Floats | None:
         """Beside a family for counts, the others are judged by the chance of the count too."""
-        entries = (own for own in self.entries.values() if isinstance(own, tuple))
+        entries = (entry for entry in self.entries.values() if isinstance(entry, tuple))
         return next((data.catch for data, model in entries if model.family.is_of_counts), None)
 
 
@@ -47,16 +47,22 @@ class _Task:
 
 
 def cross_validate(contest: Contest) -> dict[str, pd.DataFrame]:
-    folds = [contest.folds == own for own in np.unique(contest.folds)]
-    ready = {name: own for name, own in contest.entries.items() if isinstance(own, tuple)}
-    tasks = (_Task(*own, rows, contest.counts) for own in ready.values() for rows in (None, *folds))
-    found = list(parallel.run(_perform, tasks, len(ready) * (len(folds) + 1), "Cross-validation"))
+    folds = [contest.folds == fold for fold in np.unique(contest.folds)]
+    ready = {name: entry for name, entry in contest.entries.items() if isinstance(entry, tuple)}
+    tasks = (
+        _Task(*alternative, rows, contest.counts)
+        for alternative in ready.values()
+        for rows in (None, *folds)
+    )
+    performed = list(
+        parallel.run(_perform, tasks, len(ready) * (len(folds) + 1), "Cross-validation")
+    )
     outcomes: dict[str, Scores | FishidxError] = {}
     indices = []
-    for name, own in _by_alternative(contest, iter(found), len(folds) + 1):
-        if isinstance(own[0], pd.DataFrame):
-            indices.append(own[0].assign(alternative=name)[_INDEX_COLUMNS])
-        outcomes[name] = _joined(own, folds)
+    for name, answers in _by_alternative(contest, iter(performed), len(folds) + 1):
+        if isinstance(answers[0], pd.DataFrame):
+            indices.append(answers[0].assign(alternative=name)[_INDEX_COLUMNS])
+        outcomes[name] = _joined(answers, folds)
         if isinstance(outcomes[name], FishidxError):
             messages.warn(f"`{name}` is left out of the cross-validation. {outcomes[name]}")
     by_year = (
@@ -66,8 +72,8 @@ def cross_validate(contest: Contest) -> dict[str, pd.DataFrame]:
 
 
 def _by_alternative(contest: Contest, answers: Iterator, each: int) -> Iterator[tuple[str, list]]:
-    for name, own in contest.entries.items():
-        yield name, list(itertools.islice(answers, each)) if isinstance(own, tuple) else [own]
+    for name, entry in contest.entries.items():
+        yield name, list(itertools.islice(answers, each)) if isinstance(entry, tuple) else [entry]
 
 
 def _perform(task: _Task) -> pd.DataFrame | Scores | FishidxError:
@@ -75,8 +81,8 @@ def _perform(task: _Task) -> pd.DataFrame | Scores | FishidxError:
         with messages.muted():
             if task.held_out is not None:
                 return _score_fold(task, task.held_out)
-            found = estimate(task.data, task.model)
-            return index_table(found.fitted.columns, task.data, task.model.settings.index)
+            fitted = estimate(task.data, task.model)
+            return index_table(fitted.fitted.columns, task.data, task.model.settings.index)
     except FishidxError as error:
         return error
 
@@ -97,29 +103,29 @@ def _score_fold(task: _Task, rows: Mask) -> Scores:
 
 def _joined(answers: list, folds: list[Mask]) -> Scores | FishidxError:
     """One fold that fails is enough: the others alone would be other trips than the rest have."""
-    for number, own in enumerate(answers):
-        if isinstance(own, FishidxError):
-            return type(own)(f"Without fold {number}: {own}") if number else own
+    for number, answer in enumerate(answers):
+        if isinstance(answer, FishidxError):
+            return type(answer)(f"Without fold {number}: {answer}") if number else answer
     whole = Scores(np.zeros(len(folds[0])), np.zeros(len(folds[0]), dtype=bool))
-    for rows, own in zip(folds, answers[1:], strict=True):
-        whole.log_density[rows], whole.new_level[rows] = own.log_density, own.new_level
+    for rows, answer in zip(folds, answers[1:], strict=True):
+        whole.log_density[rows], whole.new_level[rows] = answer.log_density, answer.new_level
     return whole
 
 
 def _ranking(contest: Contest, outcomes: dict[str, Scores | FishidxError]) -> pd.DataFrame:
-    scored = [own.log_density for own in outcomes.values() if isinstance(own, Scores)]
+    scored = [outcome.log_density for outcome in outcomes.values() if isinstance(outcome, Scores)]
     best, rows = max(scored, key=np.sum, default=np.zeros(0)), []
-    for name, own in outcomes.items():
+    for name, outcome in outcomes.items():
         row: dict[str, object] = {"alternative": name}
         if isinstance(entry := contest.entries[name], tuple):
             row |= {"family": entry[1].settings.family, "fields": entry[1].domain is not None}
-        if isinstance(own, FishidxError):
-            rows.append(row | {"status": failure_status(own)})
+        if isinstance(outcome, FishidxError):
+            rows.append(row | {"status": failure_status(outcome)})
             continue
         # Trips of one unit are not independent, so the error is from the units' totals.
-        by_unit = sum_by(contest.units, own.log_density - best, int(contest.units.max()) + 1)
-        row |= {"n": len(best), "n_new_level": own.new_level.sum(), "status": "ok"}
-        row |= {"log_density": own.log_density.sum(), "difference": by_unit.sum()}
+        by_unit = sum_by(contest.units, outcome.log_density - best, int(contest.units.max()) + 1)
+        row |= {"n": len(best), "n_new_level": outcome.new_level.sum(), "status": "ok"}
+        row |= {"log_density": outcome.log_density.sum(), "difference": by_unit.sum()}
         rows.append(row | {"difference_se": by_unit.std(ddof=1) * len(by_unit) ** 0.5})
     table = pd.DataFrame(rows).reindex(columns=_COLUMNS)
     table["rank"] = table["log_density"].rank(ascending=False, method="min")

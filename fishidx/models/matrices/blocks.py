@@ -85,10 +85,10 @@ class BlockMatrix:
         position[columns] = np.arange(len(columns))
         blocks = []
         for block in self.blocks:
-            if (own := np.flatnonzero(position[block.columns] >= 0)).size:
-                table = block.table[:, own]
+            if (kept := np.flatnonzero(position[block.columns] >= 0)).size:
+                table = block.table[:, kept]
                 table = table if sparse.issparse(table) else np.ascontiguousarray(table)
-                blocks.append(Block(block.codes, table, position[block.columns[own]]))
+                blocks.append(Block(block.codes, table, position[block.columns[kept]]))
         return BlockMatrix(blocks, len(columns))
 
     def times(self, beta: Floats) -> Floats:
@@ -121,8 +121,8 @@ class BlockMatrix:
             totals[i], totals[j] = pairs.sum(axis=1), pairs.sum(axis=0)
         for i, block in enumerate(self.blocks):
             total = totals[i] if totals else sum_by(block.codes, weights, block.size)
-            own = block.table.T @ (block.table * total[:, None])
-            result[np.ix_(block.columns, block.columns)] = dense(own)
+            diagonal = block.table.T @ (block.table * total[:, None])
+            result[np.ix_(block.columns, block.columns)] = dense(diagonal)
         return result
 
     def totals_by(self, codes: Ints, size: int, weights: Floats) -> Floats:
@@ -153,8 +153,8 @@ class BlockMatrix:
         result = np.zeros(len(self.blocks[0].codes))
         for a in self.blocks:
             rows = np.arange(a.size)
-            own = a.table @ middle[np.ix_(a.columns, a.columns)]
-            result += _paired(own, rows, a.table, rows)[a.codes]
+            within = a.table @ middle[np.ix_(a.columns, a.columns)]
+            result += _paired(within, rows, a.table, rows)[a.codes]
         for a, b in itertools.combinations(sorted(self.blocks, key=lambda b: -len(b.columns)), 2):
             result += 2 * _paired(
                 a.table @ middle[np.ix_(a.columns, b.columns)], a.codes, b.table, b.codes
@@ -187,8 +187,10 @@ def _paired(left: Floats, of_left: Ints, right: Any, of_right: Ints) -> Floats:
     left = np.ascontiguousarray(left)  # or each `take` would copy all of it
     step, result = max(50_000 // left.shape[1], 1), np.empty(len(of_left))
     for at in (slice(start, start + step) for start in range(0, len(of_left), step)):
-        own = dense(right[of_right[at]]) if sparse.issparse(right) else right.take(of_right[at], 0)
-        result[at] = np.einsum("ij,ij->i", left.take(of_left[at], 0), own)
+        picked = (
+            dense(right[of_right[at]]) if sparse.issparse(right) else right.take(of_right[at], 0)
+        )
+        result[at] = np.einsum("ij,ij->i", left.take(of_left[at], 0), picked)
     return result
 
 

@@ -121,9 +121,9 @@ class TermLayout:
             return self.axes[0].entries(self.axes[0].coding.codes[rows])
         columns, values = np.zeros((len(rows), 1), dtype=np.intp), np.ones((len(rows), 1))
         for axis, width in zip(self.axes, self.shape, strict=True):
-            own_columns, own_values = axis.entries(axis.coding.codes[rows])
-            columns = (columns[:, :, None] * width + own_columns[:, None]).reshape(len(rows), -1)
-            values = (values[:, :, None] * own_values[:, None]).reshape(len(rows), -1)
+            axis_columns, axis_values = axis.entries(axis.coding.codes[rows])
+            columns = (columns[:, :, None] * width + axis_columns[:, None]).reshape(len(rows), -1)
+            values = (values[:, :, None] * axis_values[:, None]).reshape(len(rows), -1)
         return columns, values
 
 
@@ -171,13 +171,13 @@ class Design:
     @cached_property
     def penalised(self) -> Mask:
         """The columns of smooths that bend. All others are fixed effects."""
-        found = np.zeros(self.width, dtype=bool)
+        is_penalised = np.zeros(self.width, dtype=bool)
         for layout in self.layouts:
             if layout.axes and isinstance(axis := layout.axes[0], SmoothAxis):
-                found[layout.columns] = np.repeat(
+                is_penalised[layout.columns] = np.repeat(
                     ~axis.coding.basis.free, math.prod(layout.shape[1:])
                 )
-        return found
+        return is_penalised
 
     def is_nested(self, term: Term) -> bool:
         """As in `region / subarea`, where only some combinations of the levels can exist."""
@@ -232,8 +232,10 @@ class Design:
         examples = rows[representatives(codes, size)]
         starts = np.cumsum([0, *(layout.width for layout in pack)])
         entries = [layout.entries(examples) for layout in pack]
-        columns = np.hstack([own + start for (own, _), start in zip(entries, starts, strict=False)])
-        values = np.hstack([own for _, own in entries])
+        columns = np.hstack(
+            [layout + start for (layout, _), start in zip(entries, starts, strict=False)]
+        )
+        values = np.hstack([layout for _, layout in entries])
         where = np.concatenate([layout.columns for layout in pack])
         if size * len(where) <= max(20_000, 4 * values.size):
             table = np.zeros((size, len(where)))

@@ -6,7 +6,8 @@ import pkgutil
 from fishidx.spec.settings.steps import Step
 
 _MODULES = [
-    importlib.import_module(f"{__name__}.{own.name}") for own in pkgutil.iter_modules(__path__)
+    importlib.import_module(f"{__name__}.{module.name}")
+    for module in pkgutil.iter_modules(__path__)
 ]
 STEPS = {
     key: function

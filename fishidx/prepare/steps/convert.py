@@ -50,15 +50,15 @@ def convert(trips: Trips, step: Convert) -> Trips:
         )
         converted = np.where(done & rounded, np.round(catch * multiplier), catch * multiplier)
         trips = trips.assign(column, converted)
-        own = functools.partial(pd.Series, index=trips.table.frame.index)
+        as_column = functools.partial(pd.Series, index=trips.table.frame.index)
         record = Conversion(
             column=name_key(column),
-            factor=own(np.where(done, applied.factor, -1)),
+            factor=as_column(np.where(done, applied.factor, -1)),
             errors=pd.DataFrame(applied.errors, trips.table.frame.index),
             includes_effort=includes_effort,
-            before=own(catch),
-            after=own(converted),
-            multiplier=own(multiplier),
+            before=as_column(catch),
+            after=as_column(converted),
+            multiplier=as_column(multiplier),
             by_length=step.length is not None,
             rounded=rounded,
         )
@@ -71,14 +71,14 @@ def _rows_to_convert(table: Table, step: Convert) -> Mask:
     table.require([vessels.column], "so it is not known whether to convert its catch")
     codes, labels = codes_of(table.factor(vessels.column))
     source, kept = (vessels.new, vessels.old) if step.to == "old" else (vessels.old, vessels.new)
-    found = find_labels(source, labels)
-    if (found < 0).any():
-        absent = source[int(np.argmin(found))]
+    at = find_labels(source, labels)
+    if (at < 0).any():
+        absent = source[int(np.argmin(at))]
         raise SpecError(f"no row has `{vessels.column}` {absent}. {suggest(absent, labels)}")
-    named = {*found, *find_labels(kept, labels)}
+    named = {*at, *find_labels(kept, labels)}
     if kept and (others := [label for i, label in enumerate(labels) if i not in named]):
         note(f"convert leaves the rows of `{vessels.column}` {listing(others)} as they are.")
-    return np.isin(codes, found)
+    return np.isin(codes, at)
 
 
 def _texts(column: pd.Series, keyed: bool = False) -> np.ndarray:
@@ -111,60 +111,67 @@ def _lookup(
     usable = factors[factors[f"{kind}_rho"].notna()]
     keys = label_keys(usable["species"]).to_numpy()
     for (species, season), rows in wanted.groupby(["species", "season"]).groups.items():
-        own = usable[keys == label_keys([species])[0]]
-        own = _for_season(own if len(own) else usable[keys == EVERY], season, step)
-        if len(own):
+        of_species = usable[keys == label_keys([species])[0]]
+        of_species = _for_season(
+            of_species if len(of_species) else usable[keys == EVERY], season, step
+        )
+        if len(of_species):
             at = np.asarray(rows)
-            rho, se = own[f"{kind}_rho"].to_numpy(float), own[f"{kind}_se"].to_numpy(float)
+            rho, se = (
+                of_species[f"{kind}_rho"].to_numpy(float),
+                of_species[f"{kind}_se"].to_numpy(float),
+            )
             multiplier = 1 / rho if step.to == "old" else rho
-            errors = curve_errors(own).dropna(axis=1).to_numpy(float)
+            errors = curve_errors(of_species).dropna(axis=1).to_numpy(float)
             if not errors.size:  # a published curve is taken to err as a whole
                 errors = (se / rho)[:, None]
             if step.length:
-                multiplier, errors = _by_length(trips, step, at, own["length"], multiplier, errors)
+                multiplier, errors = _by_length(
+                    trips, step, at, of_species["length"], multiplier, errors
+                )
             applied.multiplier[at] = multiplier
             applied.errors[at, : errors.shape[1]] = errors
-            applied.factor[at] = own.index[0]
+            applied.factor[at] = of_species.index[0]
     return applied
 
 
-def _for_season(own: pd.DataFrame, season: str, step: Convert) -> pd.DataFrame:
-    seasonal = own["season"] != EVERY
+def _for_season(table: pd.DataFrame, season: str, step: Convert) -> pd.DataFrame:
+    seasonal = table["season"] != EVERY
     if seasonal.any() and not step.season and step.length and not seasonal.all():
         warn(
-            f"{own['species'].iloc[0]} has a length curve for each season, but `convert` has no "
+            f"{table['species'].iloc[0]} has a length curve for each season, but `convert` has no "
             "`season`, so the curve of all stations is used. Give the trips' column as `season`."
         )
     elif seasonal.any() and not step.season:
         raise SpecError(
-            f"the factors of {own['species'].iloc[0]} are by season "
-            f"({listing(own['group'].unique())}). Give the trips' column as `season`."
+            f"the factors of {table['species'].iloc[0]} are by season "
+            f"({listing(table['group'].unique())}). Give the trips' column as `season`."
         )
-    found = _of_group(own, season)
-    several = found["group"].unique()
-    if len(several) != 1 and step.length and step.season and 0 < seasonal.sum() < len(own):
+    of_season = _of_group(table, season)
+    several = of_season["group"].unique()
+    if len(several) != 1 and step.length and step.season and 0 < seasonal.sum() < len(table):
         which = f"several curves ({listing(several)})" if len(several) else "no curve of its own"
         warn(
-            f"{own['species'].iloc[0]} has {which} where `{step.season}` is "
+            f"{table['species'].iloc[0]} has {which} where `{step.season}` is "
             f"{season or 'missing'}, so the curve of all stations is used. Its groups are "
-            f"{listing(own.loc[seasonal, 'group'].unique())}."
+            f"{listing(table.loc[seasonal, 'group'].unique())}."
         )
-        found = found[:0]
+        of_season = of_season[:0]
     elif len(several) > 1:
         raise SpecError(
             f"the season {season} could be any of {listing(several)}. Give `season` a column that "
             "has those names, which `derive` can make with `concat`."
         )
-    own = found if len(found) else own[~seasonal]
-    if own["length"].duplicated().any():
-        raise DataError(f"The factors list {own['species'].iloc[0]} twice. Keep one of the rows.")
-    return own
+    table = of_season if len(of_season) else table[~seasonal]
+    if table["length"].duplicated().any():
+        raise DataError(f"The factors list {table['species'].iloc[0]} twice. Keep one of the rows.")
+    return table
 
 
-def _of_group(own: pd.DataFrame, season: str) -> pd.DataFrame:
+def _of_group(table: pd.DataFrame, season: str) -> pd.DataFrame:
     """`spring` means `survey/spring` before it means a group of the first grouping."""
-    nested = (own["season"] == season) & (own["group"] != season)
-    return own[nested if nested.any() else own["group"] == season]
+    nested = (table["season"] == season) & (table["group"] != season)
+    return table[nested if nested.any() else table["group"] == season]
 
 
 def _by_length(
@@ -182,7 +189,8 @@ def _by_length(
     converted = amount * np.exp(np.interp(length, grid, log_multiplier))
     total = sum_by(row, converted, len(rows))
     parts = [
-        sum_by(row, converted * np.interp(length, grid, own), len(rows)) for own in errors[order].T
+        sum_by(row, converted * np.interp(length, grid, column), len(rows))
+        for column in errors[order].T
     ]
     return ratio(total, sum_by(row, amount, len(rows))), ratio(parts, total).T
 
@@ -199,8 +207,10 @@ def _measured(trips: Trips, step: Convert, rows: Ints) -> tuple[Ints, Floats, Fl
     catches, target = trips.needs_catches("convert")
     fish = trips.catches.fish
     row = pd.Index(trips.positions[rows]).get_indexer(fish.trip)
-    own = fish.rows_of(*catches.locate(target)) & (row >= 0) & ~np.isnan(fish.length + fish.amount)
-    return row[own], fish.length[own], fish.amount[own]
+    of_target = (
+        fish.rows_of(*catches.locate(target)) & (row >= 0) & ~np.isnan(fish.length + fish.amount)
+    )
+    return row[of_target], fish.length[of_target], fish.amount[of_target]
 
 
 def _report_unmatched(

@@ -47,17 +47,19 @@ def recode(trips: Trips, step: Recode) -> Trips:
     codes, levels = codes_of(trips.table.factor(step.column))
     pairs = [*step.map.items(), *((old, new) for new, olds in step.groups.items() for old in olds)]
     olds = [old for old, _ in pairs]
-    found = find_labels(olds, levels)
+    positions = find_labels(olds, levels)
     if twice := [
-        old for old, at in zip(olds, found, strict=True) if at >= 0 and (found == at).sum() > 1
+        old
+        for old, at in zip(olds, positions, strict=True)
+        if at >= 0 and (positions == at).sum() > 1
     ]:
         raise SpecError(f"the level `{twice[0]}` is recoded twice. Keep one.")
-    if absent := [old for old, at in zip(olds, found, strict=True) if at < 0]:
+    if absent := [old for old, at in zip(olds, positions, strict=True) if at < 0]:
         warn(
             f"`{step.column}` has no level {listing(absent)} to recode. "
             f"{suggest(absent[0], levels)}"
         )
-    new = {int(at): label for (_, label), at in zip(pairs, found, strict=True)}
+    new = {int(at): label for (_, label), at in zip(pairs, positions, strict=True)}
     labels = [new.get(i, step.others or str(level)) for i, level in enumerate(levels)]
     keys = label_keys(labels)  # a new `East` and an old `east` are one level
     labels = pd.Series(labels).groupby(keys.to_numpy()).transform("first").tolist()

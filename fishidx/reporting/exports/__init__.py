@@ -20,9 +20,9 @@ for module in pkgutil.iter_modules(__path__):
 def export_files(groups: list[Group], settings: Export) -> Files:
     """A group that failed keeps its fleet number, so that the others' never shift."""
     fitted = [group for group in groups if not group.failure("index")]
-    found = [times(group.tables["index"], settings) for group in fitted]
+    times_of = [times(group.tables["index"], settings) for group in fitted]
     rows = [
-        usable(group, settings, when) for group, when in zip(fitted, found, strict=True) if when
+        usable(group, settings, when) for group, when in zip(fitted, times_of, strict=True) if when
     ]
     if len(rows) < len(fitted):
         return {}
@@ -33,7 +33,7 @@ def export_files(groups: list[Group], settings: Export) -> Files:
 
 def check_exports(recipe: Recipe, review: bool) -> None:
     """Refuse an unknown format and, if `review`, say which keys a format has no place for."""
-    optional = sorted({key for own in FORMATS.values() for key in own.keys})
+    optional = sorted({key for export in FORMATS.values() for key in export.keys})
     for i, export in enumerate(recipe.spec.report.exports if recipe.spec.report else []):
         if (name := export.format) not in FORMATS:
             with recipe.at("report", "exports", i, "format"):

@@ -10,6 +10,6 @@ from fishidx.spec.settings.report import Export
 def jabba(series: pd.DataFrame, names: dict[int, str], settings: Export) -> Files:
     files = {"jabba_cpue.csv": "value", "jabba_se.csv": "se_log"}
     return {
-        name: csv(every_year(series, own, names, settings).reset_index(names="Year"))
-        for name, own in files.items()
+        name: csv(every_year(series, file, names, settings).reset_index(names="Year"))
+        for name, file in files.items()
     }

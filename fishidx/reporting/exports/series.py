@@ -54,7 +54,8 @@ def times(index: pd.DataFrame, settings: Export) -> dict[str, tuple[int, float]]
         )
         return None
     when = {
-        label: (own.year, 1 + 12 * (own.number - 0.5) / own.parts) for label, own in steps.items()
+        label: (step.year, 1 + 12 * (step.number - 0.5) / step.parts)
+        for label, step in steps.items()
     }
     months = [f"{month:.4g}" for month in sorted({month for _, month in when.values()})]
     (warn if settings.month != Export.model_fields["month"].default else note)(

@@ -9,7 +9,7 @@ from fishidx.spec.settings.report import Export
 @export_format("wham", "first_year", "last_year")
 def wham(series: pd.DataFrame, names: dict[int, str], settings: Export) -> Files:
     """The matrices stay numeric: an unused year holds -999, with 0 in `use`."""
-    values, cvs = (every_year(series, own, names, settings) for own in ("value", "cv"))
+    values, cvs = (every_year(series, column, names, settings) for column in ("value", "cv"))
     tables = {
         "index": values.fillna(-999),
         "cv": cvs.fillna(cvs.mean()).fillna(1),

@@ -30,11 +30,11 @@ _MOST_STATIONS = 100
 def factor_figure(table: pd.DataFrame, z: float, ratio: str, figure: Any) -> None:
     axes, table = figure.subplots(), table.reset_index(drop=True)
     axes.axvline(1, color=GREY, linewidth=0.8)
-    for status, own in table.groupby("status"):
+    for status, rows in table.groupby("status"):
         colour, marker = _STYLES[status]
-        spread = np.exp(z * own["se"] / own["rho"])
-        axes.hlines(own.index, own["rho"] / spread, own["rho"] * spread, color=colour)
-        axes.plot(own["rho"], own.index, marker, color=colour, label=status)
+        spread = np.exp(z * rows["se"] / rows["rho"])
+        axes.hlines(rows.index, rows["rho"] / spread, rows["rho"] * spread, color=colour)
+        axes.plot(rows["rho"], rows.index, marker, color=colour, label=status)
     log_axis(axes, "x")
     axes.set_yticks(table.index, table["name"], fontsize=7.5)
     axes.set(xlabel=f"rho ({label(ratio, 60)})", ylim=(len(table) - 0.4, -0.6))
@@ -46,13 +46,13 @@ def share_figure(table: pd.DataFrame, figure: Any) -> None:
 
     species, groups = list(table.groupby("species", sort=False)), sorted(set(table["group"]))
     if len(groups) > len(_GROUP_COLOURS):
-        species, groups = [(name, own.assign(group="all")) for name, own in species], ["all"]
-    for axes, (name, own) in zip(
+        species, groups = [(name, rows.assign(group="all")) for name, rows in species], ["all"]
+    for axes, (name, rows) in zip(
         panels(figure, len(species), 3, sharey=True), species, strict=True
     ):
         total, share = (
-            np.unique(np.geomspace(1, max(own["total"].max(), 2), 80).round()),
-            own["expected"].median(),
+            np.unique(np.geomspace(1, max(rows["total"].max(), 2), 80).round()),
+            rows["expected"].median(),
         )
         axes.fill_between(
             total,
@@ -63,10 +63,10 @@ def share_figure(table: pd.DataFrame, figure: Any) -> None:
         )
         axes.axhline(0.5, color=GREY, linewidth=0.8, label="Equal counts")
         axes.axhline(share, color=ORANGE, linewidth=1, label="Binomial")
-        if len(other := own["expected_beta_binomial"].dropna()):
+        if len(other := rows["expected_beta_binomial"].dropna()):
             axes.axhline(other.median(), color="black", lw=1, ls="--", label="Beta-binomial")
         for group, colour, marker in zip(groups, _GROUP_COLOURS, MARKERS, strict=False):
-            points = own[own["group"] == group]
+            points = rows[rows["group"] == group]
             style = {"color": colour, "markersize": 2.2, "markeredgewidth": 0, "alpha": 0.7}
             named = label(group) if len(groups) > 1 else None
             axes.plot(
@@ -83,13 +83,13 @@ def length_figure(
     table: pd.DataFrame, stations: pd.DataFrame | None, unit: str, ratio: str, figure: Any
 ) -> None:
     species = list(table.groupby("species", sort=False))
-    for axes, (name, own) in zip(panels(figure, len(species), 2), species, strict=True):
-        seen, fish = own[own["observed"] > 0], own["old_count"] + own["new_count"]
+    for axes, (name, rows) in zip(panels(figure, len(species), 2), species, strict=True):
+        seen, fish = rows[rows["observed"] > 0], rows["old_count"] + rows["new_count"]
         axes.axhline(1, color=GREY, linewidth=0.8)
         axes.fill_between(
-            own["length"], own["lower"], own["upper"], color=BLUE, alpha=0.2, linewidth=0
+            rows["length"], rows["lower"], rows["upper"], color=BLUE, alpha=0.2, linewidth=0
         )
-        axes.plot(own["length"], own["rho"], color=BLUE)
+        axes.plot(rows["length"], rows["rho"], color=BLUE)
         axes.scatter(
             seen["length"],
             seen["observed"],
@@ -109,6 +109,6 @@ def _station_curves(axes: Any, table: pd.DataFrame) -> None:
     """Those of the stations with the most lengths. They do not widen the axis."""
     limits = axes.get_ylim()
     shown = table["station"].value_counts().index[:_MOST_STATIONS]
-    for _, own in table[table["station"].isin(shown)].groupby("station"):
-        axes.plot(own["length"], own["rho"], color=GREY, linewidth=0.5, alpha=0.6, zorder=0)
+    for _, rows in table[table["station"].isin(shown)].groupby("station"):
+        axes.plot(rows["length"], rows["rho"], color=GREY, linewidth=0.5, alpha=0.6, zorder=0)
     axes.set_ylim(limits)

@@ -44,22 +44,22 @@ def normality_figure(histogram: pd.DataFrame, quantiles: pd.DataFrame, figure: A
 
 def residual_figure(table: pd.DataFrame, figure: Any) -> None:
     terms = list(table.groupby("term", sort=False))
-    for axes, (term, own) in zip(panels(figure, len(terms), 3, sharey=True), terms, strict=True):
-        x = np.arange(len(own))
+    for axes, (term, rows) in zip(panels(figure, len(terms), 3, sharey=True), terms, strict=True):
+        x = np.arange(len(rows))
         for level, style in ((0, "-"), (0.674, ":"), (-0.674, ":")):
             axes.axhline(level, color=GREY, linewidth=0.7, linestyle=style)
-        axes.vlines(x, own["q05"], own["q95"], color=BLUE, linewidth=0.8)
-        axes.bar(x, own["q75"] - own["q25"], 0.6, own["q25"], color=BLUE, alpha=0.5)
-        axes.plot(x, own["mean"], color=ORANGE, markersize=3, **_DOTS)
-        name_ticks(axes, own["level"].tolist())
+        axes.vlines(x, rows["q05"], rows["q95"], color=BLUE, linewidth=0.8)
+        axes.bar(x, rows["q75"] - rows["q25"], 0.6, rows["q25"], color=BLUE, alpha=0.5)
+        axes.plot(x, rows["mean"], color=ORANGE, markersize=3, **_DOTS)
+        name_ticks(axes, rows["level"].tolist())
         axes.set_xlabel("Fitted value" if term == "(fitted)" else label(term))
     figure.supylabel("Quantile residual", fontsize=9)
 
 
 def step_figure(table: pd.DataFrame, figure: Any) -> None:
-    steps, years = [own for _, own in table.groupby("step")], Timeline(table["year"])
+    steps, years = [rows for _, rows in table.groupby("step")], Timeline(table["year"])
     every = panels(figure, len(steps), 2 if len(steps) <= 10 else 3, sharex=True, sharey=True)
-    for i, (axes, own) in enumerate(zip(every, steps, strict=True)):
+    for i, (axes, of_step) in enumerate(zip(every, steps, strict=True)):
         if i:
             years.line(
                 axes,
@@ -70,8 +70,8 @@ def step_figure(table: pd.DataFrame, figure: Any) -> None:
                 markersize=2,
                 label="The step before",
             )
-        years.line(axes, own, "scaled", markersize=2.5, label="With this term")
-        axes.set_title(("+ " if i else "") + label(own["term"].iloc[0], 40), loc="left")
+        years.line(axes, of_step, "scaled", markersize=2.5, label="With this term")
+        axes.set_title(("+ " if i else "") + label(of_step["term"].iloc[0], 40), loc="left")
         years.finish(axes, ticks=5)
     every[0].set_ylim((0, None))
     figure.supylabel(SCALED, fontsize=9)
@@ -84,10 +84,10 @@ def influence_figure(table: pd.DataFrame, figure: Any) -> None:
     styles = {term: i for i, term in enumerate(table["term"].unique())}
     for axes, (part, rows) in zip(panels(figure, len(parts), 1, sharex=True), parts, strict=True):
         axes.axhline(1, color=GREY, linewidth=0.8)
-        for term, own in rows.groupby("term", sort=False):
+        for term, of_term in rows.groupby("term", sort=False):
             years.line(
                 axes,
-                own,
+                of_term,
                 "influence",
                 styles[term],
                 label=label(term),
@@ -140,13 +140,16 @@ def cdi_figure(
 
 def retrospective_figure(table: pd.DataFrame, figure: Any) -> None:
     axes, years = figure.subplots(), Timeline(table["year"])
-    for peel, own in table.groupby("peel"):
+    for peel, rows in table.groupby("peel"):
         style = {"color": "black", "linewidth": 2, "zorder": 1} if peel == 0 else {}
-        name, last = (f"To {label(own['year'].iloc[-1])}", [years.at(own["year"])[-1] - years.x[0]])
+        name, last = (
+            f"To {label(rows['year'].iloc[-1])}",
+            [years.at(rows["year"])[-1] - years.x[0]],
+        )
         # With dots as well, since a year between two unsampled ones has no line.
-        years.line(axes, own, "scaled", int(peel) - 1, markersize=2, **_DOTS, **style)
+        years.line(axes, rows, "scaled", int(peel) - 1, markersize=2, **_DOTS, **style)
         years.line(
-            axes, own, "scaled", int(peel) - 1, label=name, markevery=last, markersize=6, **style
+            axes, rows, "scaled", int(peel) - 1, label=name, markevery=last, markersize=6, **style
         )
     years.finish(axes, SCALED, from_zero=True)
     axes.set_xlabel("Year")

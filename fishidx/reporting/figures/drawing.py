@@ -84,7 +84,7 @@ class Timeline:
         self.position, self.numbered = year_positions(years)
         self.parts = 0  # of a year, where those are the steps
         if not self.numbered and (steps := parts_of(years)):
-            self.position = {label: own.rank for label, own in steps.items()}
+            self.position = {label: step.rank for label, step in steps.items()}
             self.parts = next(iter(steps.values())).parts
         self.x = np.arange(min(self.position.values()), max(self.position.values()) + 1)
 
@@ -122,7 +122,9 @@ class Timeline:
             axes.locator_params("x", nbins=ticks, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
         elif self.parts and len(starts := self.x[self.x % self.parts == 0]) > 1:
             starts = starts[:: math.ceil(len(starts) / ticks)]
-            axes.set_xticks(starts - 0.5, [str(own // self.parts) for own in starts], fontsize=9)
+            axes.set_xticks(
+                starts - 0.5, [str(start // self.parts) for start in starts], fontsize=9
+            )
         elif self.parts:
             axes.set_xticks(list(self.position.values()), list(self.position), fontsize=7)
         else:
@@ -169,8 +171,8 @@ def log_ticks(low: float, high: float) -> list[float]:
 
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     steps = [(1.0,)] if high / low >= 200 else []
-    for own in (*steps, (1, 2, 5), (1, 1.5, 2, 3, 5, 7)):
-        ticks = [step * 10.0**power for power in powers for step in own]
+    for multiples in (*steps, (1, 2, 5), (1, 1.5, 2, 3, 5, 7)):
+        ticks = [step * 10.0**power for power in powers for step in multiples]
         if len(ticks := [tick for tick in ticks if low <= tick <= high]) >= 3:
             return ticks[:: math.ceil(len(ticks) / 8)]
     even = MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high)

@@ -12,17 +12,17 @@ COLUMNS = 2
 
 def row_heights(terms: list[pd.DataFrame]) -> list[float]:
     """In inches, with a line for each level."""
-    levels = [own["level"].nunique() for own in terms]
+    levels = [term["level"].nunique() for term in terms]
     return [0.3 + 0.125 * max(levels[i : i + COLUMNS]) for i in range(0, len(terms), COLUMNS)]
 
 
 def gaps_figure(terms: list[pd.DataFrame], figure: Any) -> None:
-    years, heights = Timeline(pd.concat([own["year"] for own in terms])), row_heights(terms)
+    years, heights = Timeline(pd.concat([term["year"] for term in terms])), row_heights(terms)
     columns = min(len(terms), COLUMNS)
     every = list(figure.subplots(len(heights), columns, squeeze=False, height_ratios=heights).flat)
     widest = min(9, 400 / columns / len(years.x))  # of a circle, in points
-    for axes, own in zip(every, terms, strict=False):
-        _panel(axes, own, years, widest)
+    for axes, term in zip(every, terms, strict=False):
+        _panel(axes, term, years, widest)
     for spare in every[len(terms) :]:
         spare.remove()
     figure.supxlabel("Year", fontsize=9)
@@ -46,7 +46,7 @@ def _panel(axes: Any, table: pd.DataFrame, years: Timeline, widest: float) -> No
         style = {"color": colour, "markerfacecolor": BLUE if colour == BLUE else "white"}
         size = min(widest * 0.6, 4)
         axes.plot(years.x[x], y, linestyle="", marker=marker, markersize=size, label=name, **style)
-    axes.set_yticks(range(len(levels)), [label(own, 40) for own in levels], fontsize=7)
+    axes.set_yticks(range(len(levels)), [label(level, 40) for level in levels], fontsize=7)
     axes.set_ylim((len(levels) - 0.4, -0.6))
     axes.set_title(label(table["term"].iloc[0], 40), loc="left")
     years.finish(axes, ticks=5)

@@ -82,10 +82,10 @@ def parts_figure(index: pd.DataFrame, unit: str, figure: Any) -> None:
 def series_figure(table: pd.DataFrame, by: str, column: str, figure: Any) -> None:
     """Several indices on one scale, the first in front."""
     axes, years = figure.subplots(), Timeline(table["year"])
-    for i, (name, own) in enumerate(table.groupby(by, sort=False)):
+    for i, (name, rows) in enumerate(table.groupby(by, sort=False)):
         years.line(
             axes,
-            own,
+            rows,
             column,
             i,
             label=label(name, 40),
@@ -135,7 +135,9 @@ def overview_figure(index: pd.DataFrame, figure: Any) -> None:
     from matplotlib.colors import LogNorm
 
     axes, years = figure.subplots(), Timeline(index["year"])
-    groups = {name: years.series(own, "scaled") for name, own in index.groupby("group", sort=False)}
+    groups = {
+        name: years.series(rows, "scaled") for name, rows in index.groupby("group", sort=False)
+    }
     extent = (years.x[0] - 0.5, years.x[-1] + 0.5, len(groups) - 0.5, -0.5)
     image = axes.imshow(
         np.array(list(groups.values())),
@@ -157,12 +159,12 @@ def overview_figure(index: pd.DataFrame, figure: Any) -> None:
 
 def covariate_figure(table: pd.DataFrame, unit: str, figure: Any) -> None:
     terms = list(table.groupby("term", sort=False))
-    for axes, (term, own) in zip(panels(figure, len(terms), 3), terms, strict=True):
-        if own["value"].notna().all():
-            axes.plot(own["value"], own["nominal"], color=BLUE, marker="o")
+    for axes, (term, rows) in zip(panels(figure, len(terms), 3), terms, strict=True):
+        if rows["value"].notna().all():
+            axes.plot(rows["value"], rows["nominal"], color=BLUE, marker="o")
         else:
-            axes.bar(range(len(own)), own["nominal"], color=BLUE)
-            name_ticks(axes, own["level"].tolist())
+            axes.bar(range(len(rows)), rows["nominal"], color=BLUE)
+            name_ticks(axes, rows["level"].tolist())
         axes.set(xlabel=label(term), ylim=(0, None))
     figure.supylabel(f"Nominal rate ({unit})", fontsize=9)
 
@@ -198,9 +200,9 @@ def map_figure(table: pd.DataFrame, column: str, name: str, cell: float, figure:
         corner.iloc[1] + cell * (north.max() + 1),
     )
     every = panels(figure, len(years), 4 if len(years) <= 20 else 6, sharex=True, sharey=True)
-    for axes, (year, own) in zip(every, years, strict=True):
+    for axes, (year, rows) in zip(every, years, strict=True):
         values = np.full((north.max() + 1, east.max() + 1), np.nan)
-        values[north[own.index], east[own.index]] = own[column]
+        values[north[rows.index], east[rows.index]] = rows[column]
         image = axes.imshow(
             values,
             "viridis",

@@ -50,10 +50,10 @@ def grid_figure(table: pd.DataFrame, measure: str, varying: list[str], figure: A
         panels(figure, len(cells), across, sharex=True, sharey="row"), cells, strict=True
     ):
         axes.axhline(ideal, color=GREY, linewidth=0.7)
-        for i, (estimator, own) in enumerate(
+        for i, (estimator, rows) in enumerate(
             cell.sort_values(x, kind="stable").groupby("estimator", sort=False)
         ):
-            axes.plot(np.log10(own[x]), own[measure], linewidth=0.9, **_style(i, estimator))
+            axes.plot(np.log10(rows[x]), rows[measure], linewidth=0.9, **_style(i, estimator))
         axes.set_xticks(np.log10(ticks), [f"{tick:g}" for tick in ticks], fontsize=6.5)
         axes.set_title(
             ", ".join(
@@ -73,10 +73,10 @@ def scenario_figure(table: pd.DataFrame, figure: Any) -> None:
     every = panels(figure, 3, 3, sharey=True)
     for axes, measure in zip(every, ("relative_bias", "cv", "coverage"), strict=True):
         axes.axvline(MEASURES[measure][1], color=GREY, linewidth=0.7)
-        for i, (estimator, own) in enumerate(table.groupby("estimator", sort=False)):
+        for i, (estimator, rows) in enumerate(table.groupby("estimator", sort=False)):
             axes.plot(
-                own[measure],
-                names.get_indexer(own["scenario"]) + 0.1 * (i - 2),
+                rows[measure],
+                names.get_indexer(rows["scenario"]) + 0.1 * (i - 2),
                 linestyle="",
                 **_style(i, estimator),
             )
@@ -90,16 +90,16 @@ def year_figure(table: pd.DataFrame, figure: Any) -> None:
     years = Timeline(table["year"])
     for axes, measure in zip(panels(figure, 2, 2), ("relative_bias", "coverage"), strict=True):
         axes.axhline(MEASURES[measure][1], color=GREY, linewidth=0.8)
-        for i, (quantity, own) in enumerate(table.groupby("quantity")):
-            error = 2 * own[f"{measure}_mcse"]
+        for i, (quantity, rows) in enumerate(table.groupby("quantity")):
+            error = 2 * rows[f"{measure}_mcse"]
             years.band(
                 axes,
-                own.assign(low=own[measure] - error, high=own[measure] + error),
+                rows.assign(low=rows[measure] - error, high=rows[measure] + error),
                 "low",
                 "high",
                 color=COLOURS[i],
             )
-            years.line(axes, own, measure, i, label=quantity)
+            years.line(axes, rows, measure, i, label=quantity)
         years.finish(axes, MEASURES[measure][0], ticks=5)
         axes.set_xlabel("Year")
     legend(figure, axes)

@@ -71,8 +71,8 @@ def species_panels(table: pd.DataFrame, panel: str, column: str, axis: str, figu
     """A panel for each cluster or component, with a bar for each species."""
     species, groups = table["species"].unique(), table.groupby(panel, sort=False)
     every = panels(figure, len(groups), PANELS_ACROSS, sharex=True, sharey=True)
-    for number, (axes, (name, own)) in enumerate(zip(every, groups, strict=True)):
-        values = own.set_index("species")[column].reindex(species)
+    for number, (axes, (name, rows)) in enumerate(zip(every, groups, strict=True)):
+        values = rows.set_index("species")[column].reindex(species)
         axes.barh(range(len(species)), values, color=COLOURS[number % len(COLOURS)])
         axes.axvline(0, color=GREY, linewidth=0.8)
         axes.set_title(textwrap.fill(label(name, 66), 22), fontsize=8)
@@ -84,9 +84,9 @@ def species_panels(table: pd.DataFrame, panel: str, column: str, axis: str, figu
 def yearly_figure(table: pd.DataFrame, line: str, column: str, axis: str, figure: Any) -> None:
     """A line for each cluster or component."""
     axes, years = figure.subplots(), Timeline(table["year"])
-    for number, (name, own) in enumerate(table.groupby(line, sort=False)):
+    for number, (name, rows) in enumerate(table.groupby(line, sort=False)):
         style = ("-", "--", ":")[number // len(COLOURS) % 3]
-        years.line(axes, own, column, number, label=label(name, 50), linestyle=style)
+        years.line(axes, rows, column, number, label=label(name, 50), linestyle=style)
     years.finish(axes, axis, from_zero=not (table[column] < 0).any())
     axes.set_xlabel("Year")
     legend(figure, axes, 2)

@@ -12,14 +12,16 @@ _MOST_ALONG = 400  # pixels of a map
 
 
 def curve_figure(curves: list[pd.DataFrame], figure: Any) -> None:
-    for axes, own in zip(panels(figure, len(curves), 3), curves, strict=True):
+    for axes, curve in zip(panels(figure, len(curves), 3), curves, strict=True):
         axes.axhline(0, color=GREY, linewidth=0.7)
-        axes.fill_between(own["x"], own["lower"], own["upper"], color=BLUE, alpha=0.2, linewidth=0)
-        axes.plot(own["x"], own["effect"], color=BLUE)
-        rug = own[own["shown"] & (own["n"] > 0)]
-        tops = 0.015 + 0.05 * np.sqrt(rug["n"] / own["n"].max())
+        axes.fill_between(
+            curve["x"], curve["lower"], curve["upper"], color=BLUE, alpha=0.2, linewidth=0
+        )
+        axes.plot(curve["x"], curve["effect"], color=BLUE)
+        rug = curve[curve["shown"] & (curve["n"] > 0)]
+        tops = 0.015 + 0.05 * np.sqrt(rug["n"] / curve["n"].max())
         axes.vlines(rug["x"], 0, tops, "black", linewidth=0.6, transform=axes.get_xaxis_transform())
-        axes.set(xlabel=label(own["x_name"].iloc[0]), title=_title(own))
+        axes.set(xlabel=label(curve["x_name"].iloc[0]), title=_title(curve))
     figure.supylabel("Effect on the link scale", fontsize=9)
 
 
@@ -148,9 +150,9 @@ def residual_maps(squares: pd.DataFrame, figure: Any) -> None:
         np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]),
     )
     every = _map_panels(figure, squares, len(parts))
-    for axes, (part, own) in zip(every, parts, strict=True):
-        shapes = own[["x", "y"]].to_numpy()[:, None] + corners * own["side"].iloc[0] / 2
-        scores = own["mean"] * np.sqrt(own["n"])
+    for axes, (part, rows) in zip(every, parts, strict=True):
+        shapes = rows[["x", "y"]].to_numpy()[:, None] + corners * rows["side"].iloc[0] / 2
+        scores = rows["mean"] * np.sqrt(rows["n"])
         image = axes.add_collection(
             PolyCollection(shapes, array=scores, cmap="RdBu_r", clim=(-4, 4))
         )

@@ -12,7 +12,7 @@ _HIDDEN = re.compile(
 
 def visible(text: str) -> str:
     """On one line, with each control character spelled out, as `\\x07`."""
-    return _HIDDEN.sub(lambda found: ascii(found[0])[1:-1], re.sub(r"[\t\r\n]+", " ", text))
+    return _HIDDEN.sub(lambda match: ascii(match[0])[1:-1], re.sub(r"[\t\r\n]+", " ", text))
 
 
 def code(text: object) -> str:

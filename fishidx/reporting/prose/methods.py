@@ -66,7 +66,7 @@ def index_methods(
         "Index": [*estimates, *_limits(settings.index, index), *trend],
         "Choice of model": list(_validation(settings)),
     }
-    return [Methods(topic, " ".join(own)) for topic, own in topics.items() if own]
+    return [Methods(topic, " ".join(text)) for topic, text in topics.items() if text]
 
 
 def _design(settings: Standardize) -> Iterator[str]:
@@ -106,21 +106,23 @@ def _model(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterator[s
 def _estimates(
     settings: Standardize, tables: dict[str, pd.DataFrame], private: set[str]
 ) -> Iterator[str]:
-    family, own = FAMILIES[settings.family], settings.index
-    if own.average == "response":
-        cells = f"the cells of {file_names(own.grid)}" if own.grid else "a grid of the area sampled"
+    family, index = FAMILIES[settings.family], settings.index
+    if index.average == "response":
+        cells = (
+            f"the cells of {file_names(index.grid)}" if index.grid else "a grid of the area sampled"
+        )
         named = ", with the random effects of the levels that the cells name"
-        if areas := own.areas:
+        if areas := index.areas:
             sizes = joined(f"{name} {size:g}" for name, size in areas.table.items())
             sizes = "" if name_key(areas.column) in private else f" ({sizes or code(areas.area)})"
             cells = f"each {code(areas.column)}, by its size{sizes}"
         yield (
-            f"Each year's estimate is the {'total' if own.total else 'mean'} over {cells}"
-            f"{f', weighted by `{own.weight}`' if own.weight else ''}, on the scale of the "
+            f"Each year's estimate is the {'total' if index.total else 'mean'} over {cells}"
+            f"{f', weighted by `{index.weight}`' if index.weight else ''}, on the scale of the "
             f"catch{named * ('variance_components' in tables)}."
         )
     else:
-        margins = {part: own.margins.of(part) or "equal" for part in tables["fit"]["part"]}
+        margins = {part: index.margins.of(part) or "equal" for part in tables["fit"]["part"]}
         kinds = " and ".join(f"{kind} margins in the {part} part" for part, kind in margins.items())
         kinds = (
             kinds if len(set(margins.values())) > 1 else f"{next(iter(margins.values()))} margins"
@@ -129,33 +131,33 @@ def _estimates(
             f"Year effects are least-squares means with {kinds}; covariates stand at their means, "
             "and random effects at zero."
         )
-    for name, value in own.at.items():
+    for name, value in index.at.items():
         value = "one level" if name_key(name) in private and value != "margin" else value
         yield f"{code(name)} stands at {'its margin' if value == 'margin' else value}."
-    if own.at_effort:
-        yield f"Terms that depend on the effort stand at an effort of {own.at_effort:g}."
+    if index.at_effort:
+        yield f"Terms that depend on the effort stand at an effort of {index.at_effort:g}."
     if settings.space:
         yield (
-            f"It is {'' if own.at_effort else 'taken at an effort of 1, and '}corrected for the "
+            f"It is {'' if index.at_effort else 'taken at an effort of 1, and '}corrected for the "
             "fields' uncertainty (Thorson and Kristensen 2016). The variance is by the delta "
             "method, over parameters and fields."
         )
         return
     if family.distribution.has_bias_correction and family.is_separable:
-        yield f"Log rates are back-transformed with {_CORRECTIONS[own.bias_correction]}."
-    if own.variance == "bootstrap":
+        yield f"Log rates are back-transformed with {_CORRECTIONS[index.bias_correction]}."
+    if index.variance == "bootstrap":
         yield (
-            f"The variance is from {own.bootstrap.replicates:,} refits to resampled "
-            f"{own.bootstrap.resample} (seed {own.bootstrap.seed})"
+            f"The variance is from {index.bootstrap.replicates:,} refits to resampled "
+            f"{index.bootstrap.resample} (seed {index.bootstrap.seed})"
             + (", with the random effects drawn anew." if "random_effects" in tables else ".")
         )
-        if own.bootstrap.reselect:
-            yield f"Each selected its own {joined(own.bootstrap.reselect)}."
+        if index.bootstrap.reselect:
+            yield f"Each selected its own {joined(index.bootstrap.reselect)}."
     else:
         rule = tables["correlation"]["variance"].iloc[0] if family.has_presence else "delta"
         tested = (
             ", as the test of the parts' correlation decided"
-            if own.variance == "tested" and rule != "delta"
+            if index.variance == "tested" and rule != "delta"
             else ""
         )
         yield f"The variance is by {_VARIANCES[rule]}{tested}."
@@ -189,12 +191,12 @@ def _part(fit: dict, settings: Standardize) -> str:
     )
 
 
-def _candidates(own: Selection, settings: Standardize, parts: list[str]) -> Iterator[str]:
+def _candidates(selection: Selection, settings: Standardize, parts: list[str]) -> Iterator[str]:
     pairs = {"all": "their two-way interactions", "year": "their interactions with the year"}
     offers = {}
     for part in parts:
         start = getattr(settings, "presence" if part == "presence" else "positive")
-        terms = [codes(own.candidates.of(part) or []), pairs.get(own.interactions)]
+        terms = [codes(selection.candidates.of(part) or []), pairs.get(selection.interactions)]
         offers[part] = (
             f"started from {code((start or settings.formula or settings.year).strip())}, and was "
             f"offered {', and '.join(filter(None, terms)) or 'no other term'}."
@@ -205,54 +207,66 @@ def _candidates(own: Selection, settings: Standardize, parts: list[str]) -> Iter
         yield from (f"The {part} part {text}" for part, text in offers.items())
 
 
-def _selection(own: Selection) -> str:
+def _selection(selection: Selection) -> str:
     rule = {
         "forward": (
-            f"forward, if significant at {own.p_enter:g} and if they cut the deviance per degree "
-            f"of freedom by at least {own.min_reduction_pct:g}%"
+            f"forward, if significant at {selection.p_enter:g} and if they cut the deviance per "
+            f"degree of freedom by at least {selection.min_reduction_pct:g}%"
         ),
-        "backward": f"backward, by dropping those with a Type III p above {own.p_stay:g}",
+        "backward": f"backward, by dropping those with a Type III p above {selection.p_stay:g}",
         "sequential": (
-            f"in sequence, by keeping those with at least {own.min_explained_pct:g}% of the "
+            f"in sequence, by keeping those with at least {selection.min_explained_pct:g}% of the "
             "explained deviance"
         ),
-        "aic": f"stepwise by {own.criterion.upper()}",
-    }[own.method]
+        "aic": f"stepwise by {selection.criterion.upper()}",
+    }[selection.method]
     years = (
-        f" Chosen interactions with the year are {own.year_interactions} effects."
-        if own.interactions != "none"
+        f" Chosen interactions with the year are {selection.year_interactions} effects."
+        if selection.interactions != "none"
         else ""
     )
-    if own.interactions != "none":
-        tested = own.empty_cells == "test" and own.year_interactions == "random"
+    if selection.interactions != "none":
+        tested = selection.empty_cells == "test" and selection.year_interactions == "random"
         which = "Other interactions" if tested else "Interactions"
         years += f" {which} were skipped if they had empty cells."
-    if own.type3_guard and own.method == "forward":
+    if selection.type3_guard and selection.method == "forward":
         years += " None was let in that made a main effect's Type III test insignificant."
     return f"Terms were chosen {rule}.{years}"
 
 
-def _limits(own: IndexSettings, index: pd.DataFrame) -> Iterator[str]:
-    base = f"over {joined(own.base_years)}" if own.base_years else "over the years with a catch"
-    kind = "from each year's own likelihood" if own.interval == "likelihood" else own.interval
+def _limits(settings: IndexSettings, index: pd.DataFrame) -> Iterator[str]:
+    base = (
+        f"over {joined(settings.base_years)}"
+        if settings.base_years
+        else "over the years with a catch"
+    )
+    kind = (
+        "from each year's own likelihood"
+        if settings.interval == "likelihood"
+        else settings.interval
+    )
     yield (
-        f"Limits are {kind}, at {confidence(own.z)}, and the scaled index has a mean of 1 {base}."
+        f"Limits are {kind}, at {confidence(settings.z)}, and the scaled index has a mean of 1 "
+        f"{base}."
     )
     if "cv_total" in index:
         yield ("The total CV includes the error of the factors that converted the catches.")
 
 
 def _validation(settings: Standardize) -> Iterator[str]:
-    if (own := settings.cross_validation) is None:
+    if (cross_validation := settings.cross_validation) is None:
         return
-    side = f"squares of {own.block_km:g} km" if own.block_km else "squares"
-    blocks = f"the trips of each {code(own.block)}" if own.block else side
-    yield (
-        f"Models were ranked by the log density of held-out catches, in {own.folds} folds of "
-        f"{blocks if own.hold_out == 'blocks' else own.hold_out} within each year "
-        f"(seed {own.seed})."
+    side = (
+        f"squares of {cross_validation.block_km:g} km" if cross_validation.block_km else "squares"
     )
-    for name, changes in own.alternatives.items():
+    blocks = f"the trips of each {code(cross_validation.block)}" if cross_validation.block else side
+    yield (
+        f"Models were ranked by the log density of held-out catches, in {cross_validation.folds} "
+        "folds of "
+        f"{blocks if cross_validation.hold_out == 'blocks' else cross_validation.hold_out} within "
+        f"each year (seed {cross_validation.seed})."
+    )
+    for name, changes in cross_validation.alternatives.items():
         keys = changes.model_dump(exclude_none=True, exclude_defaults=True)
         yield f"{code(name)} has {joined(_change(*each) for each in keys.items())}."
 
@@ -264,88 +278,93 @@ def _change(key: str, value: object) -> str:
     return f"{'no ' * (not value)}{name}" if isinstance(value, bool) else f"{name} {code(value)}"
 
 
-def species_methods(own: SelectSpecies) -> str:
-    if own.is_targeting:
-        return _targeting(own)
-    where = f", in each `{', '.join(own.by)}` on its own" if own.by else ""
-    if own.method == "association":
+def species_methods(settings: SelectSpecies) -> str:
+    if settings.is_targeting:
+        return _targeting(settings)
+    where = f", in each `{', '.join(settings.by)}` on its own" if settings.by else ""
+    if settings.method == "association":
         return (
-            f"Trips were kept if they caught the target, or a species on at least {own.min_trips} "
-            f"trips whose association statistic is at least {own.threshold:g}{where}."
+            "Trips were kept if they caught the target, or a species on at least "
+            f"{settings.min_trips} trips whose association statistic is at least "
+            f"{settings.threshold:g}{where}."
         )
     rules = {
         "balance": "keeps as many trips as were positive",
         "min-error": "misclassifies fewest trips",
     }
     cutoff = (
-        f"the cut-off that {rules[own.cutoff]}"
-        if isinstance(own.cutoff, str)
-        else f"{own.cutoff:g}"
+        f"the cut-off that {rules[settings.cutoff]}"
+        if isinstance(settings.cutoff, str)
+        else f"{settings.cutoff:g}"
     )
     return (
         "The target's presence was regressed on that of the species on at least "
-        f"{own.min_share:.1%} of the trips (Stephens and MacCall 2004){where}. Trips were kept "
-        "from a probability of "
-        f"{cutoff}{', as was every positive trip' if own.keep_positive else ''}."
+        f"{settings.min_share:.1%} of the trips (Stephens and MacCall 2004){where}. Trips were "
+        "kept from a probability of "
+        f"{cutoff}{', as was every positive trip' if settings.keep_positive else ''}."
     )
 
 
-def _targeting(own: SelectSpecies) -> str:
-    where = f", in each `{', '.join(own.by)}` on its own" if own.by else ""
+def _targeting(settings: SelectSpecies) -> str:
+    where = f", in each `{', '.join(settings.by)}` on its own" if settings.by else ""
     opening = (
         "Targeting was judged by each trip's shares of the species that make up "
-        f"{100 * own.catch_share:g}% of the catch, {'with' if own.count_target else 'without'} "
-        f"the target{where}."
+        f"{100 * settings.catch_share:g}% of the catch, "
+        f"{'with' if settings.count_target else 'without'} the target{where}."
     )
-    if own.method == "components":
+    if settings.method == "components":
         return (
             f"{opening} The principal components of their fourth roots (Winker, Kerwath and "
-            f"Attwood 2013) gave `{'`, `'.join(own.made)}`."
+            f"Attwood 2013) gave `{'`, `'.join(settings.made)}`."
         )
-    kept = f" Only the trips of {joined(own.keep_clusters)} were kept."
+    kept = f" Only the trips of {joined(settings.keep_clusters)} were kept."
     return (
-        f"{opening} K-means on their square roots (He, Bigelow and Boggs 1997; seed {own.seed}) "
-        f"gave the {own.clusters} clusters of `{own.made[0]}`.{kept * bool(own.keep_clusters)}"
+        f"{opening} K-means on their square roots (He, Bigelow and Boggs 1997; seed "
+        f"{settings.seed}) gave the {settings.clusters} clusters of "
+        f"`{settings.made[0]}`.{kept * bool(settings.keep_clusters)}"
     )
 
 
-def calibration_methods(own: Calibrate, ratio: str, stations: int) -> str:
+def calibration_methods(settings: Calibrate, ratio: str, stations: int) -> str:
     sentences = [
         f"rho is {ratio}: the new vessel's catch over the old one's, from {stations:,} paired "
         "tows (Miller et al. 2010).",
         "It is per unit of effort."
-        if own.effort
+        if settings.effort
         else "It includes any difference in tow duration or swept area.",
-        f"A factor is given where both vessels caught the species at {own.panel.min_both} "
+        f"A factor is given where both vessels caught the species at {settings.panel.min_both} "
         "stations or more"
-        + (", and by season where that holds in every season." if own.groups else "."),
+        + (", and by season where that holds in every season." if settings.groups else "."),
         "It is the beta-binomial estimate, unless that lies outside the ratio estimator's limits.",
         "The biomass factor is that for counts times that for mean weight, from a gamma model."
-        if own.weight
+        if settings.weight
         else "",
-        "Rare species in a pool have partially pooled factors." if own.pools else "",
-        *(_length_curves(own.length) if own.length else ()),
+        "Rare species in a pool have partially pooled factors." if settings.pools else "",
+        *(_length_curves(settings.length) if settings.length else ()),
     ]
     return " ".join(filter(None, sentences))
 
 
-def _length_curves(own: Length) -> Iterator[str]:
-    limits = f"{own.replicates} resamples of stations" if own.replicates else "the model"
+def _length_curves(settings: Length) -> Iterator[str]:
+    limits = f"{settings.replicates} resamples of stations" if settings.replicates else "the model"
     yield f"Length curves were chosen by AICc, with limits from {limits}."
-    if any(name.endswith("random-curves") for name in own.family):
+    if any(name.endswith("random-curves") for name in settings.family):
         yield "Stations may have random curves of their own (Miller 2013)."
 
 
-def simulation_methods(own: Simulate) -> str:
+def simulation_methods(settings: Simulate) -> str:
     source = {
         "fitted": "the fitted model, on the same trips",
         "operating": "a stated operating model",
-    }.get(own.model[0])
-    if own.model[0] == "operating":
-        values = (f"{code(key)} {value}" for key, value in own.operating)
+    }.get(settings.model[0])
+    if settings.model[0] == "operating":
+        values = (f"{code(key)} {value}" for key, value in settings.operating)
         source = f"{source} ({joined(values)})"
-    source = source or f"the {' and the '.join(own.model)} model, with {own.interval} limits"
+    source = (
+        source or f"the {' and the '.join(settings.model)} model, with {settings.interval} limits"
+    )
     return (
-        f"Each scenario has {own.replicates:,} replicates (seed {own.seed}), drawn from {source}. "
-        "A Monte Carlo error is the standard error that comes from the number of replicates."
+        f"Each scenario has {settings.replicates:,} replicates (seed {settings.seed}), drawn from "
+        f"{source}. A Monte Carlo error is the standard error that comes from the number of "
+        "replicates."
     )

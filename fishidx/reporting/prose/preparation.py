@@ -64,40 +64,40 @@ def _missing_codes(source: Source | None, private: set[str]) -> Iterator[str]:
             yield f"A value of {joined(values, 'or')}{where} was read as missing."
 
 
-def _catches(own: Catches, target: object, private: set[str]) -> Iterator[str]:
-    if own.path:
-        yield f"Catches came from {file_names(own)}, matched by {codes(own.key)}."
-    if own.species:
-        amount = f"the sum of {code(own.amount)}" if own.amount else "the number of fish"
-        if names_vessels(own.amount, private):
+def _catches(catches: Catches, target: object, private: set[str]) -> Iterator[str]:
+    if catches.path:
+        yield f"Catches came from {file_names(catches)}, matched by {codes(catches.key)}."
+    if catches.species:
+        amount = f"the sum of {code(catches.amount)}" if catches.amount else "the number of fish"
+        if names_vessels(catches.amount, private):
             amount = f"an amount that is {WITHHELD}"
-        once = ", with repeated amounts counted once" if own.repeats == "once" else ""
+        once = ", with repeated amounts counted once" if catches.repeats == "once" else ""
         yield (
-            f"A trip's catch of each {code(own.species)} is {amount}{once}, and zero where it has "
-            "no row."
+            f"A trip's catch of each {code(catches.species)} is {amount}{once}, and zero where it "
+            "has no row."
         )
     else:
-        blank = f", where an empty cell is {own.blank}" if own.blank else ""
-        yield f"The species are the columns {codes(own.columns)}{blank}."
-    for name, members in own.complexes.items():
+        blank = f", where an empty cell is {catches.blank}" if catches.blank else ""
+        yield f"The species are the columns {codes(catches.columns)}{blank}."
+    for name, members in catches.complexes.items():
         yield f"{joined(members)} were taken together as {name}."
-    if own.ignore:
-        yield f"Entries of {joined(own.ignore, 'or')} were ignored."
-    if own.length and own.length.classes:
-        limits = _listed(own.length.classes, _least_length)
-        yield f"Size classes start at these values of {code(own.length.column)}: {limits}."
+    if catches.ignore:
+        yield f"Entries of {joined(catches.ignore, 'or')} were ignored."
+    if catches.length and catches.length.classes:
+        limits = _listed(catches.length.classes, _least_length)
+        yield f"Size classes start at these values of {code(catches.length.column)}: {limits}."
     if target:
         yield f"The target is {target}."
 
 
 def _least_length(limit: float | dict[str, float]) -> str:
     if isinstance(limit, dict):
-        return ", ".join(f"{label_of(own)} for {sex}" for sex, own in limit.items())
+        return ", ".join(f"{label_of(value)} for {sex}" for sex, value in limit.items())
     return label_of(limit)
 
 
 def _listed(groups: dict[str, Any], describe: Callable[[Any], str]) -> str:
-    return joined(f"{name} ({describe(own)})" for name, own in groups.items())
+    return joined(f"{name} ({describe(group)})" for name, group in groups.items())
 
 
 def _other(action: str, rule: str) -> str:
@@ -132,119 +132,120 @@ def _numbers(values: Iterable[float]) -> str:
     return joined(map(label_of, values))
 
 
-def _made(own: steps.Bin | steps.Recode) -> str:
-    return f" as {code(own.into)}" if own.into else ""
+def _made(step: steps.Bin | steps.Recode) -> str:
+    return f" as {code(step.into)}" if step.into else ""
 
 
-def _gaps(own: steps.Bin | steps.Recode) -> str:
-    return f", with missing values as {own.missing_as}" if own.missing_as else ""
+def _gaps(step: steps.Bin | steps.Recode) -> str:
+    return f", with missing values as {step.missing_as}" if step.missing_as else ""
 
 
-def _bin(own: steps.Bin) -> str:
-    names = f", named {joined(own.labels)}" if own.labels else ""
-    side = "below" if own.closed == "right" else "above"
+def _bin(step: steps.Bin) -> str:
+    names = f", named {joined(step.labels)}" if step.labels else ""
+    side = "below" if step.closed == "right" else "above"
     return (
-        f"{code(own.column)} was cut into classes{_made(own)} at {_numbers(own.edges)} (an edge "
-        f"belongs to the class {side}){names}{_gaps(own)}."
+        f"{code(step.column)} was cut into classes{_made(step)} at {_numbers(step.edges)} (an edge "
+        f"belongs to the class {side}){names}{_gaps(step)}."
     )
 
 
-def _recode(own: steps.Recode) -> str:
-    changes = [f"{old} to {new}" for old, new in own.map.items()]
-    changes += [f"{joined(old)} to {new}" for new, old in own.groups.items()]
-    changes += [f"all others to {own.others}"] if own.others else []
+def _recode(step: steps.Recode) -> str:
+    changes = [f"{old} to {new}" for old, new in step.map.items()]
+    changes += [f"{joined(old)} to {new}" for new, old in step.groups.items()]
+    changes += [f"all others to {step.others}"] if step.others else []
     how = f" ({'; '.join(changes)})" if changes else ""
-    return f"{code(own.column)} was recoded{_made(own)}{how}{_gaps(own)}."
+    return f"{code(step.column)} was recoded{_made(step)}{how}{_gaps(step)}."
 
 
 def _month(number: int) -> str:
     return _MONTHS.split()[number - 1]
 
 
-def _fishing_year(own: steps.FishingYear) -> str:
-    month, day = map(int, own.starts.split("-"))
+def _fishing_year(step: steps.FishingYear) -> str:
+    month, day = map(int, step.starts.split("-"))
     return (
-        f"{code(own.into)} was taken from {code(own.date)}, as the year that starts on {day} "
+        f"{code(step.into)} was taken from {code(step.date)}, as the year that starts on {day} "
         f"{_month(month)}."
     )
 
 
-def _season(own: steps.Season) -> str:
-    seasons = _listed(own.seasons, lambda months: ", ".join(_month(m)[:3] for m in months))
-    return f"{code(own.into)} was taken from {code(own.date or own.month)}: {seasons}."
+def _season(step: steps.Season) -> str:
+    seasons = _listed(step.seasons, lambda months: ", ".join(_month(m)[:3] for m in months))
+    return f"{code(step.into)} was taken from {code(step.date or step.month)}: {seasons}."
 
 
-def _periods(own: steps.Periods) -> str:
+def _periods(step: steps.Periods) -> str:
     spells = [
         f"{period.start} to {period.end}" + f" ({joined(period.region)})" * bool(period.region)
-        for period in own.periods
+        for period in step.periods
     ]
-    spells += [f"a period of {file_names(own.table)}"] if own.table else []
-    region = f", by {code(own.region)}" if own.region else ""
-    return f"{code(own.date)} lies in {joined(spells, 'or')}{region}"
+    spells += [f"a period of {file_names(step.table)}"] if step.table else []
+    region = f", by {code(step.region)}" if step.region else ""
+    return f"{code(step.date)} lies in {joined(spells, 'or')}{region}"
 
 
-def _core_vessels(own: steps.CoreVessels) -> str:
-    years = f", and had a catch in at least {own.min_years} years" if own.min_years > 1 else ""
-    where = f" in each {codes(own.by)}" if own.by else ""
+def _core_vessels(step: steps.CoreVessels) -> str:
+    years = f", and had a catch in at least {step.min_years} years" if step.min_years > 1 else ""
+    where = f" in each {codes(step.by)}" if step.by else ""
     return (
-        f"Vessels ({code(own.vessel)}) were ranked{where} by their years ({code(own.year)}) with a "
-        f"catch, and the first were kept that together took {100 * own.share:g}% of "
-        f"{code(own.catch)}{years}."
+        f"Vessels ({code(step.vessel)}) were ranked{where} by their years ({code(step.year)}) "
+        f"with a catch, and the first were kept that together took {100 * step.share:g}% of "
+        f"{code(step.catch)}{years}."
     )
 
 
-def _join(own: steps.Join) -> str:
+def _join(step: steps.Join) -> str:
     columns = joined(
-        code(old) + f" (as {code(new)})" * (old != new) for old, new in own.columns.items()
+        code(old) + f" (as {code(new)})" * (old != new) for old, new in step.columns.items()
     )
-    lags = [f", at a lag of {plural(n, unit[:-1])}" for unit, n in own.lag or () if n is not None]
+    lags = [f", at a lag of {plural(n, unit[:-1])}" for unit, n in step.lag or () if n is not None]
     return (
-        f"From {file_names(own.table)} came {columns}, matched by {codes(own.key)}{''.join(lags)}."
+        f"From {file_names(step.table)} came {columns}, matched by "
+        f"{codes(step.key)}{''.join(lags)}."
     )
 
 
-def _convert(own: steps.Convert, hidden: bool) -> str:
-    source = "new" if own.to == "old" else "old"
-    labels = f" ({code(own.vessel.column)} {joined(getattr(own.vessel, source))})"
-    by = [name for name in (own.species, own.season, own.length) if name]
+def _convert(step: steps.Convert, hidden: bool) -> str:
+    source = "new" if step.to == "old" else "old"
+    labels = f" ({code(step.vessel.column)} {joined(getattr(step.vessel, source))})"
+    by = [name for name in (step.species, step.season, step.length) if name]
     return (
         f"The {source} vessel's{'' if hidden else labels} "
-        f"{codes(filter(None, (own.count, own.weight)))} went into the {own.to} vessel's units, "
-        f"with the factors in {file_names(own.factors)}"
+        f"{codes(filter(None, (step.count, step.weight)))} went into the {step.to} vessel's units, "
+        f"with the factors in {file_names(step.factors)}"
         + f", by {codes(by)}" * bool(by)
-        + ", and counts were rounded" * own.round
-        + "; a catch with no factor stayed as it was" * (own.unmatched == "keep")
+        + ", and counts were rounded" * step.round
+        + "; a catch with no factor stayed as it was" * (step.unmatched == "keep")
         + "."
     )
 
 
 SENTENCES: dict[str, Callable[[Any], str]] = {
-    "keep": lambda own: f"Rows were kept where {code(own)}.",
-    "rename": lambda own: (
-        joined(f"{code(old)} was renamed {code(new)}" for old, new in own.items()) + "."
+    "keep": lambda step: f"Rows were kept where {code(step)}.",
+    "rename": lambda step: (
+        joined(f"{code(old)} was renamed {code(new)}" for old, new in step.items()) + "."
     ),
-    "derive": lambda own: (
-        joined(f"{code(name)} was computed as {code(text)}" for name, text in own.items()) + "."
+    "derive": lambda step: (
+        joined(f"{code(name)} was computed as {code(text)}" for name, text in step.items()) + "."
     ),
     "bin": _bin,
     "recode": _recode,
     "fishing_year": _fishing_year,
     "season": _season,
-    "exclude_periods": lambda own: f"Trips were dropped where {_periods(own)}.",
-    "mark_periods": lambda own: (
-        f"{code(own.into)} is {own.inside} where {_periods(own)}, and otherwise {own.outside}."
+    "exclude_periods": lambda step: f"Trips were dropped where {_periods(step)}.",
+    "mark_periods": lambda step: (
+        f"{code(step.into)} is {step.inside} where {_periods(step)}, and otherwise {step.outside}."
     ),
     "core_vessels": _core_vessels,
-    "trim": lambda own: (
-        f"Trips above the {own.quantile:g} quantile of {codes(own.columns, 'or')} were dropped."
+    "trim": lambda step: (
+        f"Trips above the {step.quantile:g} quantile of {codes(step.columns, 'or')} were dropped."
     ),
-    "keep_single": lambda own: (
-        f"Trips{f' (by {codes(own.key)})' if own.key else ''} that reported more than one "
-        f"{codes(own.columns, 'or')} were dropped."
+    "keep_single": lambda step: (
+        f"Trips{f' (by {codes(step.key)})' if step.key else ''} that reported more than one "
+        f"{codes(step.columns, 'or')} were dropped."
     ),
-    "target_share": lambda own: (
-        f"{code(own.into)} is the target's share of a trip's catch, cut at {_numbers(own.edges)}."
+    "target_share": lambda step: (
+        f"{code(step.into)} is the target's share of a trip's catch, cut at {_numbers(step.edges)}."
     ),
     "join": _join,
 }

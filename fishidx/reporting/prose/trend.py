@@ -54,11 +54,13 @@ def trend_of(index: pd.DataFrame) -> Trend | None:
     if not (numbered or steps) or len(rows) < 3:
         return None
     labels = list(map(str, rows["year"].tolist()))
-    x = np.array([steps[own].time if steps else position[own] for own in labels], dtype=float)
+    x = np.array([steps[label].time if steps else position[label] for label in labels], dtype=float)
     y = np.log(rows["scaled"].to_numpy(float))
     # Each part of the year has its own level, or the season would be read as a trend.
-    part = np.unique([steps[own].number if steps else 0 for own in labels], return_inverse=True)[1]
-    x, y = (own - (np.bincount(part, own) / np.bincount(part))[part] for own in (x, y))
+    part = np.unique(
+        [steps[label].number if steps else 0 for label in labels], return_inverse=True
+    )[1]
+    x, y = (values - (np.bincount(part, values) / np.bincount(part))[part] for values in (x, y))
     if (df := len(x) - part.max() - 2) < 1 or np.ptp(x) < 1.5:
         return None
     slope = x @ y / (x @ x)

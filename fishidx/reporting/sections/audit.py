@@ -25,44 +25,46 @@ def findings_of(runs: dict[str, StoredRun], keys: Keys | None = None) -> pd.Data
     ]
     if not any(map(len, tables)):
         return None
-    found = pd.concat(tables, ignore_index=True).drop_duplicates(["message", "years", "n"])
-    return found.sort_values("accepted", kind="stable", ignore_index=True)
+    findings = pd.concat(tables, ignore_index=True).drop_duplicates(["message", "years", "n"])
+    return findings.sort_values("accepted", kind="stable", ignore_index=True)
 
 
 def _of_group(table: pd.DataFrame, keys: Keys) -> pd.DataFrame:
     for name, value in keys.items():
         labels = table.get(f"group_{name}", table.get(name))
         if labels is not None:  # and empty where groups share the finding
-            table = table.loc[[pd.isna(own) or label_of(own) == value for own in labels]]
+            table = table.loc[[pd.isna(label) or label_of(label) == value for label in labels]]
     return table[[*COLUMNS, "finding"]]
 
 
-def audit_section(found: pd.DataFrame, runs: dict[str, StoredRun]) -> Section:
-    any_open = not found["accepted"].all()
+def audit_section(findings: pd.DataFrame, runs: dict[str, StoredRun]) -> Section:
+    any_open = not findings["accepted"].all()
     verdict = (
         "The results below may be wrong until each open one is mended, or accepted in the spec."
         if any_open
         else "None is open: the spec accepts what was found."
     )
     more = (
-        f" The first {_MOST_ROWS} follow; `audit.csv` has all." if len(found) > _MOST_ROWS else ""
+        f" The first {_MOST_ROWS} follow; `audit.csv` has all."
+        if len(findings) > _MOST_ROWS
+        else ""
     )
-    shown = found.head(_MOST_ROWS)
+    shown = findings.head(_MOST_ROWS)
     blocks: list[Block] = [
-        Paragraph(f"The audit of the data has {plural(len(found), 'finding')}. {verdict}{more}"),
+        Paragraph(f"The audit of the data has {plural(len(findings), 'finding')}. {verdict}{more}"),
         Findings(shown[["check", "accepted", "message"]].to_dict("records")),
         *_pictures(shown, runs),
     ]
     return Section("Data audit", blocks)
 
 
-def _pictures(found: pd.DataFrame, runs: dict[str, StoredRun]) -> list[Plot]:
+def _pictures(findings: pd.DataFrame, runs: dict[str, StoredRun]) -> list[Plot]:
     panels = []
-    for number, own in enumerate(found.to_dict("records"), start=1):
-        points = runs[own["subcommand"]].tables.get("audit_by_year")
-        if points is not None and len(points := points[points["finding"] == own["finding"]]):
-            marked = points["year"].astype(str).isin(str(own["years"]).split(", "))
-            panels.append((f"{number}. {own['check']}", points.assign(marked=marked)))
+    for number, finding in enumerate(findings.to_dict("records"), start=1):
+        points = runs[finding["subcommand"]].tables.get("audit_by_year")
+        if points is not None and len(points := points[points["finding"] == finding["finding"]]):
+            marked = points["year"].astype(str).isin(str(finding["years"]).split(", "))
+            panels.append((f"{number}. {finding['check']}", points.assign(marked=marked)))
     if not (panels := panels[:_MOST_PANELS]):
         return []
     caption = "The findings year by year. The orange squares are the years in question."

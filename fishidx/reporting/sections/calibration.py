@@ -14,7 +14,7 @@ _ROWS_A_FIGURE = 55
 _MOST_PANELS = 12
 _CURVES_A_FIGURE = 8
 _MOST_CURVES = 48
-_WEIGHTS = [f"Per {of}, {own} vessel" for of in ("tow", "fish") for own in ("old", "new")]
+_WEIGHTS = [f"Per {of}, {side} vessel" for of in ("tow", "fish") for side in ("old", "new")]
 
 
 def calibration_section(
@@ -70,9 +70,9 @@ def calibration_section(
 
 
 def _length_methods(settings: Calibrate) -> str:
-    if (own := settings.length) is None:
+    if (length := settings.length) is None:
         return ""
-    effects = {LENGTH_FAMILIES[name].stations for name in own.family}
+    effects = {LENGTH_FAMILIES[name].stations for name in length.family}
     varying = " or ".join(name for name in ("level", "curve") if name in effects)
     sentences = {
         f" Some candidates had a random {varying} for each station, and were compared by their "
@@ -92,16 +92,16 @@ def _station_tables(table: pd.DataFrame, unit: str) -> list[Block]:
     """The groups have tables of their own, so that no species is cut from that of all stations."""
     blocks: list[Block] = []
     weights = "old_mean_biomass new_mean_biomass old_mean_weight new_mean_weight"
-    for group, own in table.groupby("group", sort=False):
+    for group, rows in table.groupby("group", sort=False):
         of = "" if group == "all" else f" Group: {group}."
         blocks += grid(
             f"Stations by which vessel caught the species, and the tows' correlation.{of}",
-            own,
+            rows,
             "species both old_only new_only neither old_mean_count new_mean_count tau tau_p",
         )
         blocks += grid(
             f"Mean weights, of a tow's catch and of one fish, in {unit}.{of}",
-            own.dropna(subset=weights.split(), how="all"),
+            rows.dropna(subset=weights.split(), how="all"),
             f"species {weights}",
             dict(zip(weights.split(), _WEIGHTS, strict=True)),
         )
@@ -135,10 +135,10 @@ def _model_tables(tables: dict[str, pd.DataFrame], z: float) -> list[Block]:
         estimates.merge(best[["species", "quantity", "model"]]),
         "species quantity model group rho se lower upper phi status",
     )
-    for quantity, own in models.groupby("quantity", sort=False):
-        if own["model"].nunique() > 1:
+    for quantity, rows in models.groupby("quantity", sort=False):
+        if rows["model"].nunique() > 1:
             caption = f"AICc above the best, for each model of the {quantity.replace('_', ' ')}."
-            blocks += grid(caption, _across(own, "model", "delta_aicc"))
+            blocks += grid(caption, _across(rows, "model", "delta_aicc"))
     return blocks + grid(
         "Likelihood ratio tests of one factor and one dispersion against each larger model.",
         tests[tests["null"].isin(["M1,1", "M1"]) & (tests["status"] == "ok")],
@@ -166,12 +166,12 @@ def _factor_plots(tables: dict[str, pd.DataFrame], z: float, ratio: str) -> list
             f"factors_{i}" if len(pages) > 1 else "factors",
             caption,
             figures.factor_figure,
-            own,
+            page,
             z,
             ratio,
-            height=1.3 + 0.14 * len(own),
+            height=1.3 + 0.14 * len(page),
         )
-        for i, own in enumerate(pages, start=1)
+        for i, page in enumerate(pages, start=1)
     ]
 
 

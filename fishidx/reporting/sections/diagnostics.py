@@ -33,7 +33,7 @@ def _residuals(tables: Tables, tag: str) -> list[Block]:
         )
     ]
     for part, rows in by_part(tables["residuals_by_level"]):
-        if (own := first_terms(rows)) is not None:
+        if (terms := first_terms(rows)) is not None:
             caption = (
                 f"Residuals of the {part} part: the mean, the quartiles and 90% of the trips. "
                 "Dotted lines mark the expected quartiles."
@@ -43,8 +43,8 @@ def _residuals(tables: Tables, tag: str) -> list[Block]:
                     f"residuals_{part}{tag}",
                     caption,
                     diagnostics.residual_figure,
-                    own,
-                    height=panels_height(own["term"].nunique(), 3),
+                    terms,
+                    height=panels_height(terms["term"].nunique(), 3),
                 )
             )
     return blocks
@@ -92,14 +92,14 @@ def _influence(tables: Tables, tag: str) -> list[Block]:
         (influence["influence"] - 1).abs().groupby([influence["part"], influence["term"]]).mean()
     )
     for number, (part, term) in enumerate(strength.nlargest(_MOST_CDI).index, start=1):
-        own = [
+        of_term = [
             t[(t["part"] == part) & (t["term"] == term)]
             for t in (
                 tables.get(name, influence[:0])
                 for name in ("effects", "effect_distribution", "influence")
             )
         ]
-        if len(own[0]):
+        if len(of_term[0]):
             caption = (
                 f"The coefficient, distribution and influence of `{term}` in the {part} part "
                 "(Bentley et al. 2012). Circles show each year's share of trips."
@@ -109,7 +109,7 @@ def _influence(tables: Tables, tag: str) -> list[Block]:
                     f"cdi{file_tag(number, f'{part} {term}')}{tag}",
                     caption,
                     diagnostics.cdi_figure,
-                    *own,
+                    *of_term,
                     height=4.3,
                 )
             )

@@ -44,7 +44,7 @@ def _clusters(group: Group, least: int) -> list[Block]:
     if clusters.empty:
         return [Paragraph(note.strip())]
     years = group.tables["clusters_by_year"]
-    shares, years = (own[own["cluster"].isin(clusters["cluster"])] for own in (shares, years))
+    shares, years = (table[table["cluster"].isin(clusters["cluster"])] for table in (shares, years))
     caption = "The make-up of each cluster's catch."
     blocks = _panels(group, shares, "cluster", "share", caption, "Mean share of a trip's catch")
     thin = _too_few(years, least)

@@ -72,9 +72,9 @@ class IndexPage:
             f"{self.catch_unit} per {self.effort_unit}" if has_effort else self.catch_unit
         )
         self.least = self.report.min_vessels if self.report.confidential else 0
-        own = self.settings.index
-        sizes = (own.areas.area or "area") if own.areas else "cells" if own.grid else "km²"
-        weights = label(own.weight or sizes)
+        index = self.settings.index
+        sizes = (index.areas.area or "area") if index.areas else "cells" if index.grid else "km²"
+        weights = label(index.weight or sizes)
         self.index_unit = self.rate_unit + f", times {weights}" * self.settings.index.total
 
     def lead(self) -> list[Block]:
@@ -90,7 +90,7 @@ class IndexPage:
         parts: dict[str, list[Block]] = {
             "Methods": [
                 Methods("Data", data_methods(log, self.spec, self._target(), self.private, "trip")),
-                *(Methods(own.topic, self.censored(own.text)) for own in methods),
+                *(Methods(method.topic, self.censored(method.text)) for method in methods),
             ],
             "Index": [*(self.lead() if with_lead else []), self._results(), *self._index_table()],
             "Checklist": [Checks(self.checks)],
@@ -277,8 +277,8 @@ class IndexPage:
         )
         if selection := self.settings.selection:
             columns = f"step term {_SELECTION_COLUMNS[selection.method]} chosen reason"
-            for part, own in by_part(tables["selection"]):
-                blocks += grid(f"The selection of terms in the {part} part.", own, columns)
+            for part, rows in by_part(tables["selection"]):
+                blocks += grid(f"The selection of terms in the {part} part.", rows, columns)
         blocks += reselection_blocks(tables.get("reselection"))
         blocks += grid(
             "Type III tests.",
@@ -294,10 +294,10 @@ class IndexPage:
         limits = {"lower": "Lower 95% limit", "upper": "Upper 95% limit"}
         coefficients = [
             block
-            for part, own in by_part(tables.get("coefficients"))
+            for part, rows in by_part(tables.get("coefficients"))
             for block in grid(
                 f"The coefficients of the {part} part, on the link scale.",
-                own.drop(columns="part"),
+                rows.drop(columns="part"),
                 headers=limits,
             )
         ]

@@ -29,13 +29,13 @@ def opening_section(lead: list[Block], items: list[Item]) -> Section:
 
 def _brief(text: str) -> str:
     """Whole sentences, as far as there is room. The rest is further down."""
-    ends = [found.start() + 1 for found in re.finditer(r"\.\s+(?=[A-Z`])|\.$", text)]
+    ends = [end.start() + 1 for end in re.finditer(r"\.\s+(?=[A-Z`])|\.$", text)]
     fitting = [end for end in ends if _SHORTEST <= end <= _LONGEST]
     return text[: fitting[-1]] if fitting and len(text) > _LONGEST else shorten(text, _LONGEST + 50)
 
 
-def open_findings(found: pd.DataFrame | None) -> list[Item]:
-    rows = [] if found is None else found[~found["accepted"]].to_dict("records")
+def open_findings(findings: pd.DataFrame | None) -> list[Item]:
+    rows = [] if findings is None else findings[~findings["accepted"]].to_dict("records")
     return [(f"Data audit ({row['check']})", row["message"]) for row in rows]
 
 
@@ -49,17 +49,17 @@ def other_warnings(runs: dict[str, StoredRun]) -> list[Item]:
 
 
 def queries(checks: Iterable[Check]) -> list[Item]:
-    return [(own["check"], own["finding"]) for own in checks if own["status"] != "ok"]
+    return [(check["check"], check["finding"]) for check in checks if check["status"] != "ok"]
 
 
 def queries_of_groups(checklist: pd.DataFrame) -> list[Item]:
     """A check that several groups fail is said once, and a failed fit first."""
     items, queried = [], checklist[checklist["status"] != "ok"]
-    queried = queried.sort_values("check", key=lambda own: own != "Fit", kind="stable")
-    for name, own in queried.groupby("check", sort=False):
-        groups = own["group"].dropna().unique().tolist()
+    queried = queried.sort_values("check", key=lambda check: check != "Fit", kind="stable")
+    for name, rows in queried.groupby("check", sort=False):
+        groups = rows["group"].dropna().unique().tolist()
         where = f"In {len(groups):,} groups, such as " * (len(groups) > 1)
-        items.append((name, where + ": ".join([*groups[:1], own["finding"].iloc[0]])))
+        items.append((name, where + ": ".join([*groups[:1], rows["finding"].iloc[0]])))
     return items
 
 
@@ -104,7 +104,8 @@ def simulation_lead(tables: dict[str, pd.DataFrame]) -> Paragraph:
 def references_section(sections: list[Section]) -> list[Section]:
     """Of the works that these cite, if there are any."""
     texts = (
-        getattr(own, "text", "") or getattr(own, "caption", "") for own in every_block(sections)
+        getattr(block, "text", "") or getattr(block, "caption", "")
+        for block in every_block(sections)
     )
-    works: list[Block] = [Paragraph(own) for own in cited_in(" ".join(texts))]
+    works: list[Block] = [Paragraph(key) for key in cited_in(" ".join(texts))]
     return [Section("References", works, "references")] if works else []

@@ -72,7 +72,7 @@ def _row(group: Group, queries: str | None) -> dict[str, object]:
 
 def _figure(groups: list[Group]) -> Plot:
     every = pd.concat(
-        [own.tables["index"][["year", "scaled"]].assign(group=own.name) for own in groups],
+        [group.tables["index"][["year", "scaled"]].assign(group=group.name) for group in groups],
         ignore_index=True,
     )
     caption = "Every index of the batch, scaled to a mean of 1."

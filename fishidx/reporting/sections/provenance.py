@@ -16,8 +16,8 @@ def provenance_section(runs: dict[str, StoredRun]) -> Section:
         record = run.record
         versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
         seed = "" if record["seed"] is None else f" The seed was {record['seed']}."
-        found = run.tables.get("audit")
-        clean = found is not None and found.empty and command != "simulate"
+        audit = run.tables.get("audit")
+        clean = audit is not None and audit.empty and command != "simulate"
         audited = " The audit of the data found nothing." if clean else ""
         blocks += [
             Heading(f"fishidx {command}"),
@@ -25,10 +25,10 @@ def provenance_section(runs: dict[str, StoredRun]) -> Section:
         ]
         inputs = [
             {
-                "input": PurePosixPath(own["path"]).name if own["path"] else "a DataFrame",
-                "sha256": own.get("sha256"),
+                "input": PurePosixPath(file["path"]).name if file["path"] else "a DataFrame",
+                "sha256": file.get("sha256"),
             }
-            for own in record["inputs"]
+            for file in record["inputs"]
         ]
         blocks += grid("The inputs.", pd.DataFrame(inputs))
         for title in ("warnings", "notes"):

@@ -22,7 +22,7 @@ def log_table(log: pd.DataFrame, noun: str = "trip") -> list[Block]:
 def sample_size_blocks(sizes: pd.DataFrame | None, tag: str) -> list[Block]:
     if sizes is None or sizes.empty:
         return []
-    terms = [own for _, own in sizes.groupby("term", sort=False)]
+    terms = [rows for _, rows in sizes.groupby("term", sort=False)]
     caption = (
         "Trips by year and by the levels of each term. A covariate is cut into classes. Where "
         "orange marks gather, the model has little to tell a year from a level."
@@ -37,17 +37,17 @@ def sample_size_blocks(sizes: pd.DataFrame | None, tag: str) -> list[Block]:
         )
         for number, lot in enumerate(_lots(terms), start=1)
     ]
-    tables = [table for own in terms for table in _by_year(own)]
+    tables = [table for term in terms for table in _by_year(term)]
     return [*figures, Folded("The numbers of trips by year and level", tables)]
 
 
 def _height(terms: list[pd.DataFrame]) -> float:
-    return sum(own + 0.25 for own in gaps.row_heights(terms))
+    return sum(height + 0.25 for height in gaps.row_heights(terms))
 
 
 def _lots(terms: list[pd.DataFrame]) -> list[list[pd.DataFrame]]:
     """As many to a figure as a page holds, with those of like height side by side."""
-    terms, lots = sorted(terms, key=lambda own: -own["level"].nunique()), [list[pd.DataFrame]()]
+    terms, lots = sorted(terms, key=lambda rows: -rows["level"].nunique()), [list[pd.DataFrame]()]
     for start in range(0, len(terms), gaps.COLUMNS):
         row = terms[start : start + gaps.COLUMNS]
         if lots[-1] and _height(lots[-1] + row) > _TALLEST:

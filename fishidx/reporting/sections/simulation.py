@@ -26,16 +26,16 @@ def simulation_section(
         for number, name in enumerate(
             in_full(summary["scenario"].unique().tolist(), groups), start=1
         ):
-            own = summary[summary["scenario"] == name]
+            rows = summary[summary["scenario"] == name]
             caption = (
                 f"Bias and coverage of the index by year ({name}), with two Monte Carlo errors."
             )
             blocks.append(
-                plot(f"simulation{file_tag(number, name)}", caption, figures.year_figure, own)
+                plot(f"simulation{file_tag(number, name)}", caption, figures.year_figure, rows)
             )
     else:
-        for model, own in summary.groupby("model", sort=False):
-            blocks += _calibration_plots(own, str(model), settings.grid is not None)
+        for model, rows in summary.groupby("model", sort=False):
+            blocks += _calibration_plots(rows, str(model), settings.grid is not None)
     blocks += grid("Stations needed for the wanted CV.", tables.get("planning"))
     columns = (
         "scenario estimator quantity year estimable relative_bias relative_bias_mcse cv coverage "
@@ -79,8 +79,8 @@ def _calibration_plots(table: pd.DataFrame, model: str, is_grid: bool) -> list[B
             f"scenarios_{i}_{tag}",
             caption,
             figures.scenario_figure,
-            own,
-            height=1.5 + 0.22 * own["scenario"].nunique(),
+            page,
+            height=1.5 + 0.22 * page["scenario"].nunique(),
         )
-        for i, own in enumerate(pages, start=1)
+        for i, page in enumerate(pages, start=1)
     ]

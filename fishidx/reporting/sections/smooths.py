@@ -33,13 +33,13 @@ def smooth_blocks(tables: dict[str, pd.DataFrame], tag: str, level: str, least: 
         name = f"smooths{f'_from_{start + 1}' if start else ''}{tag}"
         height = panels_height(len(lot), 3)
         blocks.append(plot(name, caption, surfaces.curve_figure, lot, height=height))
-    for number, own in enumerate(_each(points[~is_curve]), start=1):
-        blocks.append(_surface(own, number, tag, least))
+    for number, surface in enumerate(_each(points[~is_curve]), start=1):
+        blocks.append(_surface(surface, number, tag, least))
     return blocks
 
 
 def _each(points: pd.DataFrame) -> list[pd.DataFrame]:
-    return [own for _, own in points.groupby(["part", "term", "level"], sort=False, dropna=False)]
+    return [rows for _, rows in points.groupby(["part", "term", "level"], sort=False, dropna=False)]
 
 
 def _surface(points: pd.DataFrame, number: int, tag: str, least: int) -> Block:

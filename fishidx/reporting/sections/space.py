@@ -35,7 +35,9 @@ class SpaceBlocks:
 
     def _comparisons(self) -> list[Block]:
         both = {"With fields": self.tables["index"], "Without": self.tables["without_fields"]}
-        table = pd.concat([own[["year", "scaled"]].assign(run=name) for name, own in both.items()])
+        table = pd.concat(
+            [rows[["year", "scaled"]].assign(run=name) for name, rows in both.items()]
+        )
         caption = "The index, and that of the same terms without fields."
         blocks = [self._series("without_fields", caption, table, "run")]
         if (meshes := self.tables.get("mesh_check")) is not None:
@@ -85,11 +87,11 @@ class SpaceBlocks:
         }
         for column, (name, caption) in kinds.items():
             for start in range(0, len(years), _MOST_YEARS):
-                own = density[density["year"].isin(years[start : start + _MOST_YEARS])]
+                of_years = density[density["year"].isin(years[start : start + _MOST_YEARS])]
                 file = f"map_{column}{f'_from_{start + 1}' if start else ''}{self.tag}"
-                height = surfaces.map_layout(own, own["year"].nunique())[1]
+                height = surfaces.map_layout(of_years, of_years["year"].nunique())[1]
                 blocks.append(
-                    plot(file, caption, surfaces.yearly_maps, own, column, name, height=height)
+                    plot(file, caption, surfaces.yearly_maps, of_years, column, name, height=height)
                 )
         return blocks
 
@@ -106,7 +108,7 @@ class SpaceBlocks:
         if not len(corners):
             return []
         columns = vertices.dropna(axis=1, how="all").columns
-        parts = [own for own in self.tables["fields"]["part"] if f"{own}_field" in columns]
+        parts = [part for part in self.tables["fields"]["part"] if f"{part}_field" in columns]
         mesh = plot(
             f"mesh{self.tag}", caption, surfaces.mesh_figure, vertices, corners, cells, height=4.5
         )
@@ -122,13 +124,13 @@ class SpaceBlocks:
         """A lattice with the fields' values, and its triangles among cells that may be shown."""
         from scipy import spatial
 
-        own, cells = Mesh(vertices[["x", "y"]].to_numpy(), corners), self.tables["grid"]
+        mesh, cells = Mesh(vertices[["x", "y"]].to_numpy(), corners), self.tables["grid"]
         places = cells[["x", "y"]].to_numpy()
-        lattice = mesh_around(places, own.typical_edge)
+        lattice = mesh_around(places, mesh.typical_edge)
         gap, nearest = spatial.KDTree(places).query(lattice.vertices)
-        shown = self._may_show(cells).to_numpy()[nearest] & (gap <= own.typical_edge)
-        shown &= own.holds(lattice.vertices)
-        at, weights = own.locate(lattice.vertices)
+        shown = self._may_show(cells).to_numpy()[nearest] & (gap <= mesh.typical_edge)
+        shown &= mesh.holds(lattice.vertices)
+        at, weights = mesh.locate(lattice.vertices)
         fields = vertices.filter(regex="_field$").items()
         table = pd.DataFrame(lattice.vertices, columns=["x", "y"])
         table = table.assign(

@@ -118,7 +118,7 @@ class _Manuscript:
                 if isinstance(block, Methods):
                     said_of = topics[block.topic].setdefault(block.text, [])
                     said_of += [section.group] if section.group else []
-        for topic, texts in sorted(topics.items(), key=lambda own: own[0] != "Data"):
+        for topic, texts in sorted(topics.items(), key=lambda topic: topic[0] != "Data"):
             self._heading(topic, 2)
             for text, groups in texts.items():
                 paragraph = self.document.add_paragraph()
@@ -128,19 +128,19 @@ class _Manuscript:
 
     def _section(self, section: Section, level: int, style: str = "Normal") -> None:
         """Its text, and where its tables and figures are."""
-        if not (blocks := [own for own in section.blocks if not isinstance(own, Methods)]):
+        if not (blocks := [block for block in section.blocks if not isinstance(block, Methods)]):
             return
         self._heading(section.heading, level)
-        for is_shown, run in itertools.groupby(blocks, lambda own: isinstance(own, _Shown)):
+        for is_shown, run in itertools.groupby(blocks, lambda block: isinstance(block, _Shown)):
             if is_shown:
-                self._refer([item for own in run for item in self._items(own, section.group)])
+                self._refer([item for block in run for item in self._items(block, section.group)])
             else:
                 for block in run:
                     self._text(block, level + 1, style)
 
     def _items(self, block: Block, group: str, series: str = "") -> list[_Item]:
         if isinstance(block, Folded):
-            return [item for own in block.blocks for item in self._items(own, group, "A")]
+            return [item for block in block.blocks for item in self._items(block, group, "A")]
         assert isinstance(block, Grid | Plot | Checks | Findings)
         shown = block if isinstance(block, Grid | Plot) else _as_table(block)
         kind = "Table" if isinstance(shown, Grid) else "Figure"
@@ -166,7 +166,9 @@ class _Manuscript:
     def _refer(self, items: list[_Item]) -> None:
         """A sentence for each, or for each run whose captions begin alike."""
         paragraph = self.document.add_paragraph()
-        for _, run in itertools.groupby(items, lambda own: (own.kind, own.series, own.start)):
+        for _, run in itertools.groupby(
+            items, lambda block: (block.kind, block.series, block.start)
+        ):
             first, *rest = run
             paragraph.add_run(" " if paragraph.runs else "")
             self._mention(paragraph, first)
@@ -225,14 +227,15 @@ def _subject(caption: str) -> str:
 def _as_table(block: Checks | Findings) -> Grid:
     if isinstance(block, Findings):
         rows = [
-            ["accepted" if own["accepted"] else "open", f"{number}. {own['check']}", own["message"]]
-            for number, own in enumerate(block.rows, start=1)
+            ["accepted" if row["accepted"] else "open", f"{number}. {row['check']}", row["message"]]
+            for number, row in enumerate(block.rows, start=1)
         ]
         header = ["Status", "Check", "Finding"]
         return Grid("The findings of the audit.", header, rows, [False] * 3, [2])
-    checks = sorted(block.rows, key=lambda own: own["status"] == "ok")
+    checks = sorted(block.rows, key=lambda row: row["status"] == "ok")
     rows = [
-        [own[key] or "" for key in ("status", "check", "finding", "next_step")] for own in checks
+        [check[key] or "" for key in ("status", "check", "finding", "next_step")]
+        for check in checks
     ]
     header = ["Status", "Check", "Finding", "Next step"]
     return Grid("The checks of these results.", header, rows, [False] * 4, [2, 3])

@@ -22,7 +22,7 @@ _ON_ONE_PAGE = 30  # rows
 def ruled_table(grid: Grid) -> Any:
     """As XML in one piece, since python-docx takes a millisecond for each cell."""
     points, size = _widths(grid)
-    widths = [round(20 * own) for own in points]
+    widths = [round(20 * point) for point in points]
     together = len(grid.rows) <= _ON_ONE_PAGE
     rows = [_row(grid, grid.header, widths, size, True, is_header=True)]
     rows += [
@@ -45,7 +45,7 @@ def _widths(grid: Grid) -> tuple[list[float], float]:
     for at, (name, *cells) in enumerate(zip(grid.header, *grid.rows, strict=True)):
         pieces = cells if grid.numeric[at] else re.split("[ -]", " ".join(cells))
         word = max(
-            [1, *map(len, pieces), *(_BOLD * len(own) + 0.4 for own in re.split("[ -]", name))]
+            [1, *map(len, pieces), *(_BOLD * len(word) + 0.4 for word in re.split("[ -]", name))]
         )
         least[at] = _PADDING + _LETTER * min(word, _LONGEST_WORD)
         most[at] = max(least[at], _PADDING + _LETTER * max(len(name) * 0.5, *map(len, cells), 6))
@@ -71,7 +71,7 @@ def _row(
         pieces.append(
             f'<w:tc><w:tcPr><w:tcW w:w="{width}" w:type="dxa"/></w:tcPr><w:p><w:pPr>'
             f'<w:pStyle w:val="{style}"/>{"<w:keepNext/>" * with_next}</w:pPr>'
-            f"{''.join(_run(*own, size) for own in runs)}</w:p></w:tc>"
+            f"{''.join(_run(*run, size) for run in runs)}</w:p></w:tc>"
         )
     return "".join(pieces) + "</w:tr>"
 

@@ -76,7 +76,9 @@ def _set_styles(styles: Any) -> None:
 
 
 def element(tag: str, *children: Any, **attributes: object) -> Any:
-    made = OxmlElement(f"w:{tag}", {qn(f"w:{key}"): str(own) for key, own in attributes.items()})
+    made = OxmlElement(
+        f"w:{tag}", {qn(f"w:{key}"): str(attribute) for key, attribute in attributes.items()}
+    )
     made.extend(children)
     return made
 

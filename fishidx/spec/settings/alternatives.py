@@ -81,9 +81,9 @@ class CrossValidation(Section):
 
 def with_main_space(section: dict[str, Any]) -> dict[str, Any]:
     """The section as written, with each alternative's `space` filled in from the main one."""
-    own, main = section.get("cross_validation"), section.get("space")
-    listed = own.get("alternatives") if isinstance(own, dict) else None
-    if not (isinstance(own, dict) and isinstance(listed, dict) and isinstance(main, dict)):
+    validation, main = section.get("cross_validation"), section.get("space")
+    listed = validation.get("alternatives") if isinstance(validation, dict) else None
+    if not (isinstance(validation, dict) and isinstance(listed, dict) and isinstance(main, dict)):
         return section
 
     def filled(alternative: Any) -> Any:
@@ -94,4 +94,4 @@ def with_main_space(section: dict[str, Any]) -> dict[str, Any]:
         return alternative | {"space": {k: v for k, v in main.items() if k not in replaced} | space}
 
     alternatives = {name: filled(keys) for name, keys in listed.items()}
-    return section | {"cross_validation": own | {"alternatives": alternatives}}
+    return section | {"cross_validation": validation | {"alternatives": alternatives}}

@@ -66,7 +66,7 @@ class Space(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        given = [own is not None for own in (self.x, self.y, self.longitude, self.latitude)]
+        given = [column is not None for column in (self.x, self.y, self.longitude, self.latitude)]
         if given not in ([True, True, False, False], [False, False, True, True]):
             raise ValueError("give `x` and `y` in km, or `longitude` and `latitude` in degrees.")
         if self.columns[0] == self.columns[1]:

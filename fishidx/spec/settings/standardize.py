@@ -214,7 +214,7 @@ class Standardize(Section):
             value = with_main_space(value)
             given = value.get("diagnostics") or {}
             if isinstance(given, dict):
-                given = {key: own for key, own in given.items() if own is not None}
+                given = {key: value for key, value in given.items() if value is not None}
                 return value | {"diagnostics": {"steps": False, "retrospective": 0} | given}
         return value
 
@@ -245,16 +245,19 @@ class Standardize(Section):
             self._check_folds(self.cross_validation)
         return self
 
-    def _check_folds(self, own: CrossValidation) -> None:
-        if own.hold_out == "vessels":
+    def _check_folds(self, validation: CrossValidation) -> None:
+        if validation.hold_out == "vessels":
             self.require("vessel", because="to hold out vessels")
-        placed = self.space or any(other.space for other in own.alternatives.values())
-        if own.hold_out == "blocks" and not (own.block or placed):
+        placed = self.space or any(other.space for other in validation.alternatives.values())
+        if validation.hold_out == "blocks" and not (validation.block or placed):
             raise ValueError(
                 "`hold_out: blocks` needs `block`, the column that names them, or a model with "
                 "`space`."
             )
-        names = [self.family, *filter(None, (other.family for other in own.alternatives.values()))]
+        names = [
+            self.family,
+            *filter(None, (other.family for other in validation.alternatives.values())),
+        ]
         if self.dispersion.positive == "pearson" and any(
             not FAMILIES[n].distribution.shapes for n in names
         ):

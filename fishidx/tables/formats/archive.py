@@ -41,7 +41,9 @@ _MOST_LAYERS = 3
 def unpack(file: File, layers: int = 0) -> list[File]:
     """The file as it is or, if it is packed, what `sheet` chooses of its content."""
     start = file.read(16)
-    opener = next((own for mark, own in _COMPRESSIONS.items() if re.match(mark, start)), None)
+    opener = next(
+        (compression for mark, compression in _COMPRESSIONS.items() if re.match(mark, start)), None
+    )
     if opener:
         inner = [replace(file, content=_decompress(file, opener))]
     elif start.startswith(ZIP_START) and not _is_workbook(file):
@@ -51,8 +53,8 @@ def unpack(file: File, layers: int = 0) -> list[File]:
     if layers == _MOST_LAYERS:
         raise DataError(f"{file.name}: archives lie within archives here. Unpack the table.")
     files: list[File] = []
-    for own in inner:
-        files += unpack(own, layers + 1)
+    for member in inner:
+        files += unpack(member, layers + 1)
         check_size(file, sum(len(each.content or b"") for each in files))
     return files
 
@@ -109,7 +111,7 @@ def _is_workbook(file: File) -> bool:
 
 def _members(file: File) -> list[File]:
     with open_zip(file) as archive:
-        entries = [(own.filename.replace("\\", "/"), own) for own in archive.infolist()]
+        entries = [(member.filename.replace("\\", "/"), member) for member in archive.infolist()]
         entries = [e for e in entries if e[0][-1:] != "/" and not is_hidden(PurePosixPath(e[0]))]
         members = dict(entries)
         if len(members) < len(entries):
@@ -137,8 +139,8 @@ def _choose(file: File, names: list[str]) -> tuple[list[str], str | None]:
     if file.sheet is not None:
         member, _, rest = file.sheet.rpartition("/")
         for pattern, sheet in ((file.sheet, None), (member, rest)):
-            if found := _named(file, pattern, tables if "*" in pattern else names):
-                return found, sheet
+            if matches := _named(file, pattern, tables if "*" in pattern else names):
+                return matches, sheet
         if len(tables) != 1:
             hint = suggest(file.sheet, tables)
             raise DataError(f"{file.name}: there is no member `{file.sheet}`. {hint}")
@@ -161,9 +163,13 @@ def _named(file: File, pattern: str, names: list[str]) -> list[str]:
         return [pattern]
     for part in ("as_posix", "name", "stem"):
         short = [n if part == "as_posix" else getattr(PurePosixPath(n), part) for n in names]
-        found = [name for name, own in zip(names, short, strict=True) if matches(own, pattern)]
-        if len(found) > 1 and "*" not in pattern:
-            raise several_tables(file, "member", found, found[0])
-        if found:
-            return found
+        members = [
+            name
+            for name, short_name in zip(names, short, strict=True)
+            if matches(short_name, pattern)
+        ]
+        if len(members) > 1 and "*" not in pattern:
+            raise several_tables(file, "member", members, members[0])
+        if members:
+            return members
     return []

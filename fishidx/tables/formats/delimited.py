@@ -42,7 +42,7 @@ def read_delimited(file: File, source: Source, wanted: Wanted) -> list[Sheet]:
         return [_read_text(text, file.name, source, wanted)]
     blocks = exchange.records(text, file)
     name = file.name if file.sheet is None else f"{file.name}, {file.sheet}"
-    return [replace(_read_text(own, name, source, wanted), chosen=True) for own in blocks]
+    return [replace(_read_text(block, name, source, wanted), chosen=True) for block in blocks]
 
 
 class NotPlain(Exception):
@@ -152,11 +152,11 @@ def _find_shape(head: list[str], name: str, source: Source, wanted: Wanted) -> _
 def _find_delimiter(head: list[str], wanted: Wanted) -> str:
     def merit(delimiter: str) -> tuple[int, int, int]:
         rows = [cells for _, cells in _sample(head[:50], delimiter) if not layout.is_blank(cells)]
-        found = max((layout.header_score(cells, wanted) for cells in rows), default=0)
+        score = max((layout.header_score(cells, wanted) for cells in rows), default=0)
         width, count = (Counter(map(len, rows)).most_common(1) or [(0, 0)])[0]
         if delimiter == " ":  # spaces divide any text, so they need the names as evidence
-            return (found if found > 1 and 2 * count > len(rows) else -1), 0, 0
-        return (found if width > 1 else 0), (count if width > 1 else 0), width
+            return (score if score > 1 and 2 * count > len(rows) else -1), 0, 0
+        return (score if width > 1 else 0), (count if width > 1 else 0), width
 
     return max(_DELIMITERS, key=merit)
 
@@ -262,7 +262,7 @@ def _full_row(row: Row, shape: _Shape, name: str) -> Row:
         return line, (cells + [""] * width)[:width]
     if len(cells) < width and layout.TOTAL.fullmatch(cells[0].strip()):
         return line, cells + [""] * (width - len(cells))
-    widths = [len(own) for _, own in shape.first_rows[:-1]]  # the last may be cut off
+    widths = [len(row) for _, row in shape.first_rows[:-1]]  # the last may be cut off
     if len(widths) > 2 and set(widths) == {len(cells)} and len(cells) < width:
         raise DataError(
             f"{name}: the header names {plural(width, 'column')}, but every row has "

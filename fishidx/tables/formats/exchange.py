@@ -34,16 +34,16 @@ def records(text: Text, file: File) -> list[Text]:
     blocks = [(header.start(), end) for header, end in zip(headers, ends, strict=True)]
     pattern = re.compile(_ANY_KIND, re.M)
     kinds = [dict.fromkeys(pattern.findall(content, *block)) for block in blocks]
-    names = list(dict.fromkeys(kind.decode() for own in kinds for kind in own))
+    names = list(dict.fromkeys(kind.decode() for record in kinds for kind in record))
     if not names:
         raise DataError(f"{file.name}: there are no records, such as HH, below its headers.")
     chosen = choose(file, "record type", names).encode()
     return [
         replace(
-            _only(content[start:end], set(own) - {chosen}), above=content.count(b"\n", 0, start)
+            _only(content[start:end], set(kind) - {chosen}), above=content.count(b"\n", 0, start)
         )
-        for (start, end), own in zip(blocks, kinds, strict=True)
-        if chosen in own
+        for (start, end), kind in zip(blocks, kinds, strict=True)
+        if chosen in kind
     ]
 
 

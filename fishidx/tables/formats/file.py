@@ -44,12 +44,12 @@ def several_tables(file: File, noun: str, choices: Sequence[str], likely: str) -
 def choose(file: File, noun: str, choices: Sequence[str]) -> str:
     """The table that `sheet` names, or the only one."""
     if file.sheet is None:
-        found = list(choices)
+        chosen = list(choices)
     elif file.sheet in choices:
-        found = [file.sheet]
-    elif not (found := [own for own in choices if name_key(own) == name_key(file.sheet)]):
+        chosen = [file.sheet]
+    elif not (chosen := [choice for choice in choices if name_key(choice) == name_key(file.sheet)]):
         hint = suggest(file.sheet, choices)
         raise DataError(f"{file.name}: there is no {noun} `{file.sheet}`. {hint}")
-    if len(found) > 1:
-        raise several_tables(file, noun, found, found[0])
-    return found[0]
+    if len(chosen) > 1:
+        raise several_tables(file, noun, chosen, chosen[0])
+    return chosen[0]

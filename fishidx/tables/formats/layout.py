@@ -83,12 +83,12 @@ def without_footer(rows: Iterable[Row], footer: int | None, name: str) -> Iterab
 def without_filler(sheet: Sheet) -> Sheet:
     """The sheet without repeated headers and empty rows. Each removal is reported."""
     for kind, rows in (("repeat the header", _repeats), ("are empty in every column used", _empty)):
-        if (found := rows(sheet)).any():
+        if (is_filler := rows(sheet)).any():
             note(
-                f"{sheet.name}: skipped {plural(found.sum(), 'row')} that {kind} "
-                f"({sheet.place(found)})."
+                f"{sheet.name}: skipped {plural(is_filler.sum(), 'row')} that {kind} "
+                f"({sheet.place(is_filler)})."
             )
-            sheet = sheet.without(found)
+            sheet = sheet.without(is_filler)
     return sheet
 
 

@@ -24,8 +24,10 @@ def read_parquet(file: File, source: Source, wanted: Wanted) -> list[Sheet]:
             str(file.path) if file.content is None else pa.BufferReader(file.content)
         ) as stored:
             names, rows = stored.schema_arrow.names, stored.metadata.num_rows
-            own = set(map(name_key, names))
-            keys = {k: v for k, v in _partition(file.path).items() if name_key(k) not in own}
+            wanted_keys = set(map(name_key, names))
+            keys = {
+                k: v for k, v in _partition(file.path).items() if name_key(k) not in wanted_keys
+            }
 
             def load(columns: list[str]) -> list[pa.Array]:
                 table = stored.read([name for name in columns if name not in keys])

@@ -28,9 +28,9 @@ class Quoting:
         cls, text: Text, delimiter: str, head: list[str], line: int, source: Source
     ) -> "Quoting | None":
         """None where quotes say nothing about NA."""
-        quoted = any(f'"{delimiter}"' in own for own in head[line - 1 : line])
+        quoted = any(f'"{delimiter}"' in text for text in head[line - 1 : line])
         real = "na" in map(str.casefold, source.not_missing)
-        telling = quoted or (real and any('"' in own for own in head[line:]))
+        telling = quoted or (real and any('"' in text for text in head[line:]))
         return cls(text, delimiter, line, quoted, real) if telling else None
 
     @property
@@ -45,14 +45,14 @@ class Quoting:
     def settle(self, sheet: Sheet, wanted: Wanted) -> Sheet:
         """Given null for each bare NA, give it back to the columns that quote no label either."""
         cells = dict(sheet.cells)
-        for name, own in sheet.cells.items():
-            if not own.null_count:
+        for name, cell in sheet.cells.items():
+            if not cell.null_count:
                 continue
             is_code = self.na_is_real and wanted.names_label(name)
-            if self.header_quoted and not is_code and _holds_numbers(own):
+            if self.header_quoted and not is_code and _holds_numbers(cell):
                 continue
             if not self._quotes_labels(sheet.header.index(name)):
-                cells[name] = own.fill_null("NA")
+                cells[name] = cell.fill_null("NA")
         return replace(sheet, cells=cells)
 
     def _quotes_labels(self, position: int) -> bool:
@@ -75,5 +75,7 @@ def _holds_numbers(cells: pa.Array) -> bool:
 
 
 def with_null_for_na(sheet: Sheet) -> Sheet:
-    cells = {name: pc.if_else(pc.equal(own, "NA"), None, own) for name, own in sheet.cells.items()}
+    cells = {
+        name: pc.if_else(pc.equal(cell, "NA"), None, cell) for name, cell in sheet.cells.items()
+    }
     return replace(sheet, cells=cells)

@@ -46,14 +46,14 @@ def read_sas(file: File, source: Source, wanted: Wanted) -> list[Sheet]:
 
 def _member(file: File, content: bytes) -> bytes:
     """A library of one data set. pyreadstat would take any further ones for rows of the first."""
-    starts = [found for found in _MEMBER.finditer(content) if not found.start() % _RECORD]
+    starts = [match for match in _MEMBER.finditer(content) if not match.start() % _RECORD]
     if not starts or len(content) % _RECORD:
         raise DataError(f"{file.name}: the SAS file is damaged or cut short. Copy it again.")
     members = {}
-    for found, end in zip(starts, [*(own.start() for own in starts[1:]), None], strict=True):
-        at = found.start() + 2 * _RECORD + 8
-        name = content[at : at + (8 if found[1] == b"ER" else 32)].decode(_BYTES).strip(" \0")
-        members[name] = slice(found.start(), end)
+    for begin, end in zip(starts, [*(start.start() for start in starts[1:]), None], strict=True):
+        at = begin.start() + 2 * _RECORD + 8
+        name = content[at : at + (8 if begin[1] == b"ER" else 32)].decode(_BYTES).strip(" \0")
+        members[name] = slice(begin.start(), end)
     return content[: starts[0].start()] + content[members[choose(file, "data set", list(members))]]
 
 
@@ -79,5 +79,5 @@ def _frame(read: Any, content: bytes, encoding: str | None, name: str) -> pd.Dat
                 "right `encoding`."
             ) from error
 
-    texts = {key: own.map(decode) for key, own in frame.items() if own.dtype.kind == "O"}
+    texts = {key: column.map(decode) for key, column in frame.items() if column.dtype.kind == "O"}
     return frame.assign(**texts).rename(columns=decode)

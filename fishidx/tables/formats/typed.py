@@ -29,7 +29,9 @@ def typed_sheet(stored: list, name: str, wanted: Wanted, load: Callable[[list], 
         for i, column in zip(positions, columns, strict=True)
     }
     lines = Lines(name, np.arange(1, len(columns[0]) + 1 if columns else 0), "row")
-    single = [name for name, own in zip(cells, columns, strict=True) if own.type == pa.float32()]
+    single = [
+        name for name, column in zip(cells, columns, strict=True) if column.type == pa.float32()
+    ]
     return Sheet(header, cells, lines, typed=True, single_precision=single)
 
 

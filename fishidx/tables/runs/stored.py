@@ -73,7 +73,7 @@ class StoredRun:
     def checksums(self) -> dict[Path, str]:
         """Of the files that it read."""
         inputs = self.record.get("inputs", [])
-        return {Path(own["path"]): own["sha256"] for own in inputs if own["path"]}
+        return {Path(entry["path"]): entry["sha256"] for entry in inputs if entry["path"]}
 
     @property
     def group_columns(self) -> list[str]:

@@ -31,7 +31,7 @@ def _array(column: pd.Series) -> pa.Array:
 
 def parquet_bytes(table: pa.Table) -> bytes:
     buffer = io.BytesIO()
-    repeating = [own.name for own in table.schema if not pa.types.is_floating(own.type)]
+    repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
     pq.write_table(table, buffer, use_dictionary=repeating)
     return buffer.getvalue()
 

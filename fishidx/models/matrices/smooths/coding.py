@@ -49,7 +49,9 @@ class SmoothCoding:
 
 
 def points_of(variable: Variable, columns: Mapping[str, Any]) -> Floats:
-    values = (np.atleast_1d(covariate_values(own, columns)) for own in variable.covariates)
+    values = (
+        np.atleast_1d(covariate_values(covariate, columns)) for covariate in variable.covariates
+    )
     return np.column_stack(np.broadcast_arrays(*values))
 
 
@@ -60,12 +62,14 @@ def code_smooth(
     assert variable.smooth is not None
     values = points_of(variable, frame)
     merge = len(values) > _MANY_ROWS
-    classes = [_classes(own, _CLASSES[values.shape[1]] if merge else len(own)) for own in values.T]
+    classes = [
+        _classes(column, _CLASSES[values.shape[1]] if merge else len(column)) for column in values.T
+    ]
     codes, size = combine(classes, len(values))
     counts = sum_by(codes, None, size)
     points = values[representatives(codes, size)]
     if merge:
-        points = np.column_stack([sum_by(codes, own, size) / counts for own in values.T])
+        points = np.column_stack([sum_by(codes, column, size) / counts for column in values.T])
     if basis:
         return SmoothCoding(codes, size, points, basis(points), basis)
     distinct = [n for _, n in classes] if variable.smooth.is_tensor else [size]
@@ -114,12 +118,14 @@ def _spline(
         chosen = np.random.default_rng(0).permutation(len(points))[:most]
         return thin_plate(points[np.sort(chosen)], smooth.sizes[0])
     directions = []
-    for node, kind, k, own in zip(
+    for node, kind, k, column in zip(
         variable.covariates, smooth.kinds, smooth.sizes, values.T, strict=True
     ):
         cycle = cycles.get(syntax.show(node)) if kind == "cc" else None
         knots = (
-            np.linspace(*cycle, k) if cycle else np.quantile(np.unique(own), np.linspace(0, 1, k))
+            np.linspace(*cycle, k)
+            if cycle
+            else np.quantile(np.unique(column), np.linspace(0, 1, k))
         )
         directions.append(cubic(knots, kind == "cc"))
     return product(directions)
@@ -130,6 +136,6 @@ def _standardized(spline: Spline, columns: Floats, shares: Floats) -> SmoothBasi
     variance = shares @ (columns - centre) ** 2
     scale = np.sqrt(np.where(variance > 0, variance, 1.0))
     penalties = spline.penalties / scale**2
-    for own in penalties:
-        own *= np.sum(1 / own[own > 0])
+    for penalty in penalties:
+        penalty *= np.sum(1 / penalty[penalty > 0])
     return SmoothBasis(spline, centre, scale, penalties)

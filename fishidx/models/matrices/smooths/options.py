@@ -40,11 +40,11 @@ class Smooth:
     def options(self) -> str:
         """Those that differ from the defaults, as they are written."""
         kind, size = _defaults(self.is_tensor, self.dimensions)
-        written = {"bs": [f'"{own}"' for own in self.kinds], "k": list(map(str, self.sizes))}
+        written = {"bs": [f'"{kind}"' for kind in self.kinds], "k": list(map(str, self.sizes))}
         changed = {"bs": set(self.kinds) != {kind}, "k": set(self.sizes) != {size}}
         return "".join(
-            f", {key} = " + (own[0] if len(set(own)) == 1 else f"c({', '.join(own)})")
-            for key, own in written.items()
+            f", {key} = " + (value[0] if len(set(value)) == 1 else f"c({', '.join(value)})")
+            for key, value in written.items()
             if changed[key]
         )
 
@@ -65,14 +65,16 @@ def read_smooth(node: Apply) -> tuple[list[Node], Smooth, Node | None]:
         _fail(node, "needs different covariates: s(x), s(x, y) or te(x, y).")
     kind, size = _defaults(is_tensor, n)
     each = n if is_tensor else 1
-    kinds = tuple(_kind(node, own) for own in _listed(node, options.get("bs", Text(kind)), each))
+    kinds = tuple(
+        _kind(node, kind_node) for kind_node in _listed(node, options.get("bs", Text(kind)), each)
+    )
     if is_tensor and "tp" in kinds:
         _fail(node, 'is a product of "cr" or "cc" splines. For a thin plate, write s(x, y).')
     if n == 2 and not is_tensor and kinds != ("tp",):
         _fail(node, f'cannot have bs = "{kinds[0]}" in two dimensions. Write te(x, y), with that.')
     given = _listed(node, options.get("k", Number(size)), each)
-    least = [4 if own == "cc" or (own == "tp" and n == 2) else 3 for own in kinds]
-    sizes = tuple(_size(node, *own) for own in zip(given, least, strict=True))
+    least = [4 if kind == "cc" or (kind == "tp" and n == 2) else 3 for kind in kinds]
+    sizes = tuple(_size(node, *pair) for pair in zip(given, least, strict=True))
     if is_tensor and sizes[0] * sizes[1] > limits.SMOOTH_SIZE:
         _fail(node, f"has over {limits.SMOOTH_SIZE} columns. Lower `k`.")
     by = options.get("by")

@@ -117,8 +117,8 @@ class _Product:
 
     def __call__(self, points: Floats) -> Floats:
         columns = np.ones((len(points), 1))
-        for i, own in enumerate(self.directions):
-            columns = (columns[:, :, None] * own.at(points[:, [i]])[:, None]).reshape(
+        for i, direction in enumerate(self.directions):
+            columns = (columns[:, :, None] * direction.at(points[:, [i]])[:, None]).reshape(
                 len(points), -1
             )
         return columns[:, 1:]
@@ -126,5 +126,7 @@ class _Product:
 
 def product(directions: list[Spline]) -> Spline:
     """A penalty for each direction."""
-    penalties = np.meshgrid(*(own.penalties[0] for own in directions), indexing="ij")
-    return Spline(_Product(tuple(directions)), np.array([own.ravel()[1:] for own in penalties]))
+    penalties = np.meshgrid(*(direction.penalties[0] for direction in directions), indexing="ij")
+    return Spline(
+        _Product(tuple(directions)), np.array([penalty.ravel()[1:] for penalty in penalties])
+    )

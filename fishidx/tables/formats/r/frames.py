@@ -82,14 +82,15 @@ def _known(encoding: str | None) -> str:
 
 def _data_frames(node: Any, name: str, vectors: Vectors, depth: int) -> Iterator[tuple[str, Any]]:
     """By the names that R has for them, as in `survey$HH` for one within a list."""
-    own = attributes(node)
+    properties = attributes(node)
     inner: list[tuple[Any, Any]] = []
-    if "data.frame" in vectors.values(own.get("class")):
+    if "data.frame" in vectors.values(properties.get("class")):
         yield name, node
     elif kind_of(node) == "LIST":
         inner = [(tag and vectors.text(tag), value) for tag, value in pairs(node)]
     elif kind_of(node) == "VEC":
-        inner = list(zip(vectors.values(own.get("names")) or [""] * len(node.value), node.value))  # noqa: B905
+        names = vectors.values(properties.get("names")) or [""] * len(node.value)
+        inner = list(zip(names, node.value, strict=False))
     if {"call", "terms"} <= {key for key, _ in inner}:
         return  # a fitted model, with copies of its data
     seen = set()
@@ -121,10 +122,10 @@ class _Frame:
     wanted: Wanted
 
     def sheet(self) -> Sheet:
-        own = attributes(self.node)
-        names = [name or "" for name in self.vectors.values(own.get("names"))]
+        properties = attributes(self.node)
+        names = [name or "" for name in self.vectors.values(properties.get("names"))]
         nodes = dict(reversed(list(zip(names, self.vectors.values(self.node), strict=False))))
-        rows = self._row_count(own.get("row.names"))
+        rows = self._row_count(properties.get("row.names"))
         return typed_sheet(
             names, self.name, self.wanted, lambda c: [self._column(k, nodes[k], rows) for k in c]
         )
@@ -147,10 +148,10 @@ class _Frame:
         return self._without_declared_missing(name, node, column)
 
     def _converted(self, name: str, node: Any) -> pa.Array:
-        own, values = attributes(node), self.vectors.values(node)
-        classes = self.vectors.values(own.get("class"))
+        properties, values = attributes(node), self.vectors.values(node)
+        classes = self.vectors.values(properties.get("class"))
         if "POSIXlt" in classes:
-            return self._broken_down(dict(zip(self.vectors.values(own["names"]), values)))  # noqa: B905
+            return self._broken_down(dict(zip(self.vectors.values(properties["names"]), values)))  # noqa: B905
         if isinstance(values, list):
             if not all(value is None or isinstance(value, str) for value in values):
                 raise Unreadable("a list")
@@ -159,16 +160,16 @@ class _Frame:
             whole = values.view(np.int64)
             return pa.array(whole, mask=whole == np.iinfo(np.int64).min)
         if "factor" in classes:
-            levels = pa.array(self.vectors.values(own.get("levels")), pa.string())
+            levels = pa.array(self.vectors.values(properties.get("levels")), pa.string())
             return levels.take(_array(np.ma.masked_outside(values, 1, len(levels)) - 1))
         if "Date" in classes:
             return _whole(values, _LAST_DAY).cast(pa.int32()).cast(pa.date32())
         if "POSIXct" in classes:
-            return self._times(name, values, [*self.vectors.values(own.get("tzone")), ""][0])
+            return self._times(name, values, [*self.vectors.values(properties.get("tzone")), ""][0])
         if self.wanted.uses(name):
-            self._describe(name, classes, own)
+            self._describe(name, classes, properties)
         if "Period" in classes:
-            parts = (size * self.vectors.values(own[part]) for part, size in _PERIOD.items())
+            parts = (size * self.vectors.values(properties[part]) for part, size in _PERIOD.items())
             with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN
                 return _array(sum(parts, values))
         return _array(values)
@@ -194,10 +195,10 @@ class _Frame:
         values = column.to_pandas()
         declared = values.isin(list(codes)) | (len(ends) == 2 and values.between(*ends))
         if declared.any() and self.wanted.uses(name):
-            found = listing(map(label_of, values[declared].unique()))
+            declared_codes = listing(map(label_of, values[declared].unique()))
             note(
-                f"{self.name}: `{name}` declares {found} as missing, so it has no value in "
-                f"{plural(declared.sum(), 'row')}."
+                f"{self.name}: `{name}` declares {declared_codes} as missing, so it has no value "
+                f"in {plural(declared.sum(), 'row')}."
             )
         return pc.if_else(pa.array(declared), None, column)
 

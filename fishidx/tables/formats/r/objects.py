@@ -27,8 +27,8 @@ def pairs(node: Any) -> Iterator[tuple[Any, Any]]:
 
 
 def attributes(node: Any) -> dict[str, Any]:
-    own = node.value[2] if kind_of(node) == "ALTREP" else node.attributes
-    return {tag.value.decode("latin-1"): value for tag, value in pairs(own)}
+    attribute_node = node.value[2] if kind_of(node) == "ALTREP" else node.attributes
+    return {tag.value.decode("latin-1"): value for tag, value in pairs(attribute_node)}
 
 
 @dataclass
@@ -59,7 +59,7 @@ class Vectors:
         if (kind := kind_of(node)) == "ALTREP":
             return self._expanded(*node.value[:2])
         if kind == "STR":
-            return [self.text(own) for own in node.value]
+            return [self.text(child) for child in node.value]
         if kind in ("LGL", "INT", "REAL", "VEC"):
             return node.value
         raise Unreadable("something other than numbers, text or dates")

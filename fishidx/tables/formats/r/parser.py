@@ -69,19 +69,19 @@ def _parser_class() -> Any:
 
         def _parse_vector_value(self, *lists: Any) -> list[RObject]:  # type: ignore[override]
             """Equal strings share one object."""
-            found, strings, file = [], dict[tuple[bytes, bytes], RObject](), self.file
+            values, strings, file = [], dict[tuple[bytes, bytes], RObject](), self.file
             for _ in range(self.parse_int()):
                 header = file.read(_HEADER.size)
                 if len(header) < _HEADER.size or header[3] != _STRING:
                     file.seek(-len(header), 1)
-                    found.append(self.parse_R_object(*lists))
+                    values.append(self.parse_R_object(*lists))
                     continue
                 flags, length = _HEADER.unpack(header)
                 key = header, file.read(max(length, 0))
                 if key not in strings:
                     text = None if length < 0 else key[1]
                     strings[key] = RObject(parse_r_object_info(flags), text, None)
-                found.append(strings[key])
-            return found
+                values.append(strings[key])
+            return values
 
     return Parser

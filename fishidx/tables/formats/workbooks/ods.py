@@ -16,7 +16,7 @@ class OdsScan(Scan):
     def __init__(self, file: File, archive: zipfile.ZipFile) -> None:
         super().__init__(file)
         self.sheets: dict[str, SheetScan] = {}
-        found, row = SheetScan(), 0
+        scan, row = SheetScan(), 0
         with archive.open("content.xml") as stream:
             for _, element in ElementTree.iterparse(stream):
                 tag, keys = local_name(element.tag), keys_of(element)
@@ -24,21 +24,21 @@ class OdsScan(Scan):
                     self.from_1904 = keys.get("date-value", "").startswith("1904")
                 elif tag == "table-row":
                     first, row = row + 1, row + int(keys.get("number-rows-repeated", 1))
-                    self._scan_row(element, range(first, row + 1), found)
+                    self._scan_row(element, range(first, row + 1), scan)
                     element.clear()
                 elif tag == "table":
                     # The library loads every sheet of this format as it opens the file.
-                    found.check_size(f"{file.name}, sheet {keys.get('name')}")
-                    self.sheets[keys.get("name", "")], found, row = found, SheetScan(), 0
+                    scan.check_size(f"{file.name}, sheet {keys.get('name')}")
+                    self.sheets[keys.get("name", "")], scan, row = scan, SheetScan(), 0
 
-    def _scan_row(self, element: ElementTree.Element, rows: range, found: SheetScan) -> None:
+    def _scan_row(self, element: ElementTree.Element, rows: range, scan: SheetScan) -> None:
         column = 0
         for cell in element:
             keys = keys_of(cell)
             first, column = column + 1, column + int(keys.get("number-columns-repeated", 1))
             if "value-type" not in keys and "formula" not in keys:
                 continue
-            found.holds(rows[-1], column)
+            scan.holds(rows[-1], column)
             text = "".join(cell.itertext()).strip()
             is_error = keys.get("value-type") == "error" or (
                 "formula" in keys and re.fullmatch(r"#[A-Z/0]+[!?]?|Err:\d+", text)
@@ -46,7 +46,7 @@ class OdsScan(Scan):
             unworked = "value-type" not in keys and not len(cell)
             if (is_error or unworked) and rows[-1] * column <= limits.SHEET_CELLS:
                 flaw = (text or "#N/A") if is_error else UNCALCULATED
-                found.flaws |= {(r, c): flaw for r in rows for c in range(first, column + 1)}
+                scan.flaws |= {(r, c): flaw for r in rows for c in range(first, column + 1)}
 
     def sheet(self, title: str) -> SheetScan:
         return self.sheets.get(title, SheetScan())

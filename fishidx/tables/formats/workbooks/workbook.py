@@ -82,14 +82,14 @@ def _scan(file: File) -> Scan:
 
 def _rows(book: Any, scan: Scan, title: str) -> tuple[list[Row], Flawed]:
     """The rows that hold something, by their numbers in the sheet."""
-    found = scan.sheet(title)
-    found.check_size(f"{scan.file.name}, sheet {title}")
+    result = scan.sheet(title)
+    result.check_size(f"{scan.file.name}, sheet {title}")
     grid = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-    for row, column in found.flaws:
+    for row, column in result.flaws:
         if row <= len(grid) and column <= len(grid[row - 1]):
             grid[row - 1][column - 1] = ""
     filled = ((i, row) for i, row in enumerate(grid, start=1) if row.count("") < len(row))
-    return [(i, [_text(cell) for cell in row]) for i, row in filled], found.flaws
+    return [(i, [_text(cell) for cell in row]) for i, row in filled], result.flaws
 
 
 def _text(cell: object) -> str:

@@ -47,14 +47,14 @@ class XlsScan(Scan):
 
     def _uncalculated(self, number: int) -> dict[Cell, str]:
         """A program that cannot calculate stores empty text for every formula."""
-        sheets = [own for kind, own in self._records(0) if kind == _SHEET and own[5] == 0]
+        sheets = [body for kind, body in self._records(0) if kind == _SHEET and body[5] == 0]
         if number >= len(sheets):
             return {}
         start = struct.unpack_from("<i", sheets[number])[0]
-        formulas = [own for kind, own in self._records(start) if kind == _FORMULA]
-        if any((own[6], own[12:14]) != _EMPTY_TEXT for own in formulas):
+        formulas = [body for kind, body in self._records(start) if kind == _FORMULA]
+        if any((formula[6], formula[12:14]) != _EMPTY_TEXT for formula in formulas):
             return {}
-        places = (struct.unpack_from("<HH", own) for own in formulas)
+        places = (struct.unpack_from("<HH", formula) for formula in formulas)
         return {(row + 1, column + 1): UNCALCULATED for row, column in places}
 
     def _records(self, start: int) -> Iterator[tuple[int, bytes]]:

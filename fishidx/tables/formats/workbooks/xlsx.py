@@ -37,15 +37,15 @@ def _is_plain(rows: bytes) -> bool:
     return b'"e"' not in rows and b"'e'" not in rows and not _UNUSUAL.search(rows)
 
 
-def _measure(rows: bytes, found: SheetScan) -> None:
+def _measure(rows: bytes, scan: SheetScan) -> None:
     if filled := _FILLED.findall(rows):
         letters, numbers = zip(*filled, strict=True)
         for at in (
             letters.index(max(set(letters), key=_column_number)),
             numbers.index(max(set(numbers), key=int)),
         ):
-            found.holds(int(numbers[at]), _column_number(letters[at]))
-        found.filled += len(filled) - 2
+            scan.holds(int(numbers[at]), _column_number(letters[at]))
+        scan.filled += len(filled) - 2
 
 
 class XlsxScan(Scan):
@@ -55,45 +55,50 @@ class XlsxScan(Scan):
         super().__init__(file)
         self.parts = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
         book, links = (
-            [(local_name(own.tag), keys_of(own)) for own in self._tree(archive, name).iter()]
+            [
+                (local_name(element.tag), keys_of(element))
+                for element in self._tree(archive, name).iter()
+            ]
             for name in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
         )
-        targets = {own.get("Id"): own.get("Target", "") for _, own in links}
+        targets = {link.get("Id"): link.get("Target", "") for _, link in links}
         self.sheets = {
-            own["name"]: posixpath.normpath(posixpath.join("/xl", targets[own["id"]]))[1:].lower()
-            for tag, own in book
+            attributes["name"]: posixpath.normpath(
+                posixpath.join("/xl", targets[attributes["id"]])
+            )[1:].lower()
+            for tag, attributes in book
             if tag == "sheet"
         }
-        self.from_1904 = any(own.get("date1904") in _TRUE for _, own in book)
-        self.stale = any(own.get("fullCalcOnLoad") in _TRUE for _, own in book)
+        self.from_1904 = any(attributes.get("date1904") in _TRUE for _, attributes in book)
+        self.stale = any(attributes.get("fullCalcOnLoad") in _TRUE for _, attributes in book)
 
     def _tree(self, archive: zipfile.ZipFile, part: str) -> ElementTree.Element:
         return ElementTree.fromstring(archive.read(self.parts[part]))
 
     def sheet(self, title: str) -> SheetScan:
-        found = SheetScan()
+        scan = SheetScan()
         results: dict[int, dict[int, bytes]] = {}  # of the formulas, by column and row
-        for row, column, keys, content in self._cells(self.sheets[title], found):
+        for row, column, keys, content in self._cells(self.sheets[title], scan):
             if b"f" not in content and b"e" not in keys and b"v>" in content:  # the usual cell
-                found.holds(row, column)
+                scan.holds(row, column)
                 continue
             kind, value = _TYPE.search(keys), _VALUE.search(content)
             if value:
-                found.holds(row, column)
+                scan.holds(row, column)
             if kind and kind[1] == b"e":
-                found.flaws[row, column] = value[1].decode("utf-8", "replace") if value else "#N/A"
+                scan.flaws[row, column] = value[1].decode("utf-8", "replace") if value else "#N/A"
             elif _FORMULA.search(content):
                 if value and (value[1] or (kind and kind[1] == b"str")):
                     results.setdefault(column, {})[row] = value[1]
                 else:
-                    found.flaws[row, column] = UNCALCULATED
+                    scan.flaws[row, column] = UNCALCULATED
         # A program that cannot calculate stores 0, and asks Excel to calculate on opening.
-        for column, own in results.items() if self.stale else ():
-            if set(own.values()) <= {b"0", b"0.0", b""}:
-                found.flaws |= {(row, column): UNCALCULATED for row in own}
-        return found
+        for column, result in results.items() if self.stale else ():
+            if set(result.values()) <= {b"0", b"0.0", b""}:
+                scan.flaws |= {(row, column): UNCALCULATED for row in result}
+        return scan
 
-    def _cells(self, part: str, found: SheetScan) -> Iterator[tuple[int, int, bytes, bytes]]:
+    def _cells(self, part: str, scan: SheetScan) -> Iterator[tuple[int, int, bytes, bytes]]:
         """Row, column, attributes and content; plain rows are only measured.
 
         By patterns, as an XML parser takes far longer.
@@ -101,8 +106,8 @@ class XlsxScan(Scan):
         row = column = 0
         for piece in self._whole_rows(part):
             if _is_plain(piece):
-                _measure(piece, found)
-                row = max(row, found.lowest[0])
+                _measure(piece, scan)
+                row = max(row, scan.lowest[0])
                 continue
             for match in _ROW_OR_CELL.finditer(piece):
                 row_keys, keys, content = match.groups()
@@ -118,7 +123,7 @@ class XlsxScan(Scan):
         with open_zip(self.file) as archive, archive.open(self.parts[part]) as stream:
             held = io.BytesIO()
             while chunk := stream.read(_CHUNK):
-                end = found.end() if (found := _ROW_END.match(chunk)) else 0
+                end = match.end() if (match := _ROW_END.match(chunk)) else 0
                 if end:
                     yield held.getvalue() + chunk[:end]
                     held = io.BytesIO()
