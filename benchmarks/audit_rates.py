@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fishidx.audit.ledger import Ledger, keeping
+from fishidx.audit.log import AuditLog, keeping
 from fishidx.base.errors import DataError
 from fishidx.commands.running.job import Job
 from fishidx.commands.standardize.tasks import index_tasks
@@ -66,7 +66,7 @@ class Fishery:
 
 def audit(fishery: Fishery) -> list[tuple[str, str]]:
     """Each finding's check and message. A refusal of the data is the check `error`."""
-    book, errors = Ledger(Audit()), []
+    book, errors = AuditLog(Audit()), []
     try:
         with keeping(book):
             list(index_tasks(Job(load_spec(fishery.spec), None, (fishery.trips, fishery.catches))))

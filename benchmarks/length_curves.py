@@ -6,10 +6,10 @@ import numpy as np
 
 from fishidx.base import parallel
 from fishidx.base.arrays import Z_95
-from fishidx.calibration.lengths.length_data import LengthData
+from fishidx.calibration.lengths.curves import LengthData
 from fishidx.calibration.lengths.length_tables import length_tables
 from fishidx.calibration.pairs import Rows
-from fishidx.examples.fish_at_length import humped_factor, varying_stations
+from fishidx.examples.trawl import humped_factor, varying_stations
 from fishidx.models.formula import parse_formula
 from fishidx.spec.settings.calibrate import Length
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishidx.audit import column_names, positions
-from fishidx.audit.coverage import holes, overlap, survey_area, time_steps
+from fishidx.audit.coverage import holes, survey_area, time_steps
 from fishidx.audit.findings import Dated, Finding
 from fishidx.audit.records import copies, spellings, zeros
 from fishidx.audit.values import amounts, codes, slopes, units
@@ -201,4 +201,4 @@ class IndexAudit:
         for name, surely in self.roles.vessels.items():
             if surely or name in columns_of(self.model.terms):
                 codes = codes_of(self.table.column(name))[0]
-                yield from overlap.unlinked_periods(self.rows, name, codes, surely)
+                yield from holes.unlinked_periods(self.rows, name, codes, surely)

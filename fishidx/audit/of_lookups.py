@@ -1,4 +1,4 @@
-"""The audit of the small tables beside the trips: grids and calibration factors."""
+"""The audit of the small tables beside the trips, and of the conversions that they make."""
 
 from collections.abc import Iterator
 
@@ -8,10 +8,15 @@ from fishidx.audit.findings import Dated, Finding
 from fishidx.audit.values import codes
 from fishidx.audit.values.units import times
 from fishidx.base.arrays import Floats
+from fishidx.base.errors import DataError
+from fishidx.index.inputs import IndexData
+from fishidx.prepare.trips import Conversion
 from fishidx.tables.table import Table
 
 _GRID_STEP = 2.5  # between the medians of a grid and of the trips
 _LARGEST_FACTOR = 50
+_SAME_EFFORT = 0.05
+_SAME_TOTAL = 0.02
 
 
 def in_grid(grid: Table, name: str, of_trips: Floats | None = None) -> Iterator[Finding]:
@@ -47,3 +52,52 @@ def in_factors(table: Table, name: str) -> Iterator[Finding]:
             "one's, so 1 is no difference. If these are percentages, divide them by 100."
         )
         yield Finding("unit-change", table.name, name, text, len(plain))
+
+
+def as_findings(texts: Iterator[str], file: str, column: str, n: int) -> Iterator[Finding]:
+    return (Finding("conversion", file, column, text, n, sign=text) for text in texts)
+
+
+def check_rounding(conversion: Conversion, data: IndexData) -> Iterator[str]:
+    rows = data.at(conversion.factor) >= 0
+    exact = (data.at(conversion.before) * data.at(conversion.multiplier))[rows]
+    rounded = data.at(conversion.after)[rows]
+    lost, total = int(np.sum((exact > 0) & (rounded == 0))), np.nansum(exact)
+    if abs(np.nansum(rounded) - total) > _SAME_TOTAL * total or lost > _SAME_TOTAL * np.sum(
+        exact > 0
+    ):
+        yield (
+            f"`round: true` changes the converted catch by {np.nansum(rounded) / total - 1:+.0%}, "
+            f"and turns {lost:,} of its catches into zeros. That can put a step into the index. "
+            "Leave `round` out, with a family that takes fractions, such as `tweedie`."
+        )
+
+
+def check_effort(
+    conversion: Conversion, effort: Floats | None, converted: np.ndarray
+) -> Iterator[str]:
+    """A difference in tow duration or swept area must be corrected once."""
+    if effort is None:
+        if conversion.includes_effort is False:
+            yield (
+                "the factors are per unit of effort, and `standardize` has no `effort`. Give it "
+                "one."
+            )
+        return
+    if converted.all() or not converted.any() or conversion.includes_effort is False:
+        return
+    ratio = effort[converted].mean() / effort[~converted].mean()
+    if abs(ratio - 1) <= _SAME_EFFORT:
+        return
+    finding = f"the converted tows have {ratio:.2f} times the effort of the others"
+    if conversion.includes_effort is None:
+        yield (
+            f"{finding}. If the factors already cover that, it is corrected twice. Say so with "
+            "`includes_effort` in `convert`."
+        )
+    else:
+        raise DataError(
+            f"{finding.capitalize()}, and the factors already cover that (`includes_effort`), so "
+            "`effort` would correct it twice.\nRemove `effort` from `standardize`, or calibrate "
+            "with `effort`."
+        )

@@ -1,4 +1,4 @@
-"""The audit of paired tows: codes, and units that differ between the vessels or among the tows."""
+"""The audit of paired tows: pairs that are not pairs, codes, and units that differ."""
 
 import itertools
 from collections.abc import Iterator
@@ -7,11 +7,190 @@ import numpy as np
 
 from fishidx.audit.findings import Dated, Finding
 from fishidx.audit.values import codes, units
-from fishidx.base.arrays import NEW, OLD
+from fishidx.base.arrays import NEW, OLD, Floats, Mask
+from fishidx.base.labels import label_of
+from fishidx.base.text import listing, plural
+from fishidx.calibration.estimators.mean_weight import weighed
+from fishidx.prepare.catch_rows import CatchRows
 from fishidx.prepare.tows import Tows
+from fishidx.spec.settings.audit import CheckName
 
+_FEWEST_REPEATS = 10  # rows
+_DERIVE = "`derive` 1 / the factor under `prepare`"
 _EFFORT_STEP = 8  # tows of 15 and of 60 minutes are compared on purpose
 _WEIGHT_STEP = 30  # in the weight of one fish
+
+
+def check_values(tows: Tows) -> None:
+    rows = tows.rows
+    sampled = rows["sampled"]
+    if np.isfinite(sampled.max()) and sampled.min() >= 1:
+        scale = "percentages, divide them by 100" if sampled.max() == 100 else ""
+        derive = "write `sampled: 1 / the column`" if tows.joined else _DERIVE
+        tows.refuse(
+            sampled > 1,
+            f"`sampled` is {listing(map(label_of, sampled[sampled > 1].unique().tolist()), 3)}",
+            "It must be the fraction that was counted, up to 1. If these are raising factors, "
+            f"{derive}{f'; if {scale}' if scale else ''}.",
+            "sampled",
+        )
+    for name in ("count", "weight", "effort", "sampled"):
+        bad = (rows[name] < 0) | np.isinf(rows[name]) | ((rows[name] > 1) & (name == "sampled"))
+        values = listing(map(label_of, rows.loc[bad, name].unique().tolist()), 3)
+        wanted = "a fraction up to 1" if name == "sampled" else "0 or more"
+        tows.refuse(
+            bad,
+            f"the {name} is {values}",
+            f"It must be {wanted}. Correct it, or declare a code under `missing`.",
+            name,
+        )
+    if tows.joined:  # the join has checked the species, and unmeasured fish raise the rest
+        return
+    caught = (rows["count"] > 0) | (rows["weight"] > 0)
+    tows.refuse(
+        caught & (rows["species"] < 0), "a catch has no species", "Name it, or remove the row."
+    )
+    tows.refuse(
+        caught & rows["length"].isna(),
+        "a catch has no length",
+        "Give it, or leave the row out with `keep` and raise the rest with `sampled`.",
+    )
+
+
+def check_pairing(tows: Tows) -> None:
+    rows = tows.rows
+    empty_tow = "Add a row with no species for a tow that caught nothing"
+    one_sided = rows.groupby("station")["vessel"].transform("nunique") < 2
+    tows.refuse(
+        one_sided,
+        "only one vessel has a tow",
+        f"A missing tow is not a zero catch. {'Add the tow' if tows.joined else empty_tow}, or "
+        "leave the stations out with `keep`.",
+    )
+    named = rows["species"] >= 0
+    twice = rows.duplicated(["station", "vessel", "species", "length"], keep=False)
+    tows.refuse(
+        twice & (~named if tows.joined else named),
+        "a vessel has two tows" if tows.joined else "a vessel appears twice with the same species",
+        "Remove the repeats, or add to `station` the column that tells the tows apart.",
+    )
+    tows.refuse(
+        rows["count"].isna() & named & ~(rows["weight"] > 0),
+        "one vessel's count is missing",
+        "A missing tow is not a zero catch. Write 0 if it caught none, or leave the stations "
+        "out with `keep`.",
+        "count",
+    )
+
+
+def check_exposure(tows: Tows) -> None:
+    rows = tows.rows
+    effort = rows["effort"].where(rows["effort"] > 0)
+    by_tow = effort.groupby([rows["vessel"], rows["station"]])
+    tows.refuse(
+        by_tow.transform("max").isna() | (effort.isna() & (rows["count"] > 0)),
+        "a tow's effort is 0 or missing",
+        "Correct it, or leave the stations out with `keep`.",
+    )
+    if tows.settings.vessel:
+        tows.refuse(
+            by_tow.transform("max") > by_tow.transform("min") * (1 + 1e-6),
+            "a vessel has two efforts, so two tows,",
+            "Add to `station` the column that tells the tows apart.",
+        )
+    lacking = ~(rows["sampled"] > 0) & (rows["count"] > 0)
+    tows.refuse(
+        lacking, "a sampled fraction is 0 or missing", "Write 1 where all was counted.", "sampled"
+    )
+
+
+def check_weights_add_up(tows: Tows) -> None:
+    """Tables at length often repeat the weight of the whole catch on each of its rows."""
+    rows = tows.rows[(tows.rows["weight"] > 0) & (tows.rows["count"] > 0)]
+    catches = rows.groupby(["row", "species"])
+    unlike = catches["count"].transform("nunique") > 1
+    repeated = unlike & (catches["weight"].transform("nunique") == 1)
+    if repeated.sum() >= max(_FEWEST_REPEATS, unlike.sum() / 2):
+        tows.refuse(
+            repeated.reindex(tows.rows.index, fill_value=False),
+            "the rows of one catch have different counts and the same weight",
+            "That looks like the whole catch's weight, which would be added up several times. Give "
+            "each row the weight of its own fish, or remove `weight`.",
+            "weight",
+        )
+
+
+def check_measured(lengths: Tows, excess: Mask) -> None:
+    """`excess` is vessels by species by stations: where more were measured than were caught."""
+    rows = lengths.rows
+    bad = excess[rows["vessel"], rows["species"], rows["station"]] & (rows["count"] > 0).to_numpy()
+    names = listing(lengths.species[i] for i in np.unique(rows.loc[bad, "species"]))
+    lengths.refuse(
+        bad,
+        f"more fish of {names} were measured than the catches hold",
+        "Correct either table, or leave the stations out with `keep`.",
+        "count",
+    )
+
+
+def review_stray_lengths(lengths: CatchRows, tows_file: str) -> Iterator[Finding]:
+    table, key = lengths.table, lengths.settings.key
+    if (stray := lengths.trip < 0).any():
+        text = (
+            f"no tow in {tows_file} goes with {table.describe(stray)}; not used. If their "
+            f"`{', '.join(key)}` is blank or miswritten, correct it."
+        )
+        yield Finding("unmatched-rows", table.name, table.resolve(key[0]), text, int(stray.sum()))
+
+
+def review_unmeasured(lengths: Tows, lacking: Mask) -> Iterator[Finding]:
+    """`lacking` is species by stations: where a vessel's catch cannot be shared among lengths."""
+    if lacking.any():
+        each = zip(lengths.species, lacking.sum(axis=1), strict=True)
+        text = (
+            "where a catch has no lengths or no count, its station is left out of that species' "
+            f"curves: {listing((f'{name} ({n})' for name, n in each if n), 20)}, at "
+            f"{listing(lengths.names[lacking.any(axis=0)])}. Add them, if known."
+        )
+        yield _finding(lengths, "missing-values", "count", text, lacking.sum())
+
+
+def review_fractions(tows: Tows, in_doubt: set[int]) -> Iterator[Finding]:
+    if (stations := sorted(in_doubt)) and tows.column_of("sampled"):
+        text = (
+            f"at {plural(len(stations), 'station')} ({listing(tows.names[stations])}) a vessel has "
+            "no row for some fish that the other caught, and its other rows do not tell what "
+            "fraction was sampled. That of the nearest length is used, or else 1. Add the rows, "
+            "with a count of 0 and their fraction."
+        )
+        yield _finding(tows, "unknown-fraction", "sampled", text, len(stations))
+
+
+def review_weights(tows: Tows, counts: Floats, weights: Floats) -> Iterator[Finding]:
+    """The arrays are vessels by species by stations."""
+    for problem, measure, catches in (
+        ("have a weight without a count", "count", (weights > 0) & ~(counts > 0)),
+        ("have a count and no weight above 0", "weight", (counts > 0) & ~weighed(counts, weights)),
+    ):
+        if catches.any():
+            each = zip(tows.species, catches.sum(axis=(0, 2)), strict=True)
+            text = (
+                f"{catches.sum():,} catches {problem}, and are left out of the mean weight: "
+                f"{listing((f'{name} ({n})' for name, n in each if n), 20)}. Fill them in."
+            )
+            yield _finding(tows, "false-zero", measure, text, catches.sum())
+    if uncounted := np.isnan(counts).any(axis=0).sum():
+        text = (
+            "where a catch was weighed and not counted, its station is left out for that "
+            f"species ({plural(uncounted, 'case')}). Fill in the counts, if known."
+        )
+        yield _finding(tows, "missing-values", "count", text, uncounted)
+
+
+def _finding(tows: Tows, check: CheckName, measure: str, text: str, n: int) -> Finding:
+    """Of a pair of columns, the old vessel's stands for both."""
+    table, name = tows.column_of(measure) or (tows.table, measure)
+    return Finding(check, table.name, name, text, int(n))
 
 
 def in_tows(tows: Tows) -> Iterator[Finding]:

@@ -2,12 +2,14 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+_BINS = 20
 Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[Any]
 Mask: TypeAlias = Any  # of truth values; NumPy types a reduction over one axis as maybe a scalar
@@ -96,3 +98,10 @@ def slices_of(sizes: Sequence[int]) -> list[slice]:
 def added(arrays: Iterable[Floats]) -> Floats:
     """The sum of at least one array."""
     return functools.reduce(np.add, arrays)
+
+
+def round_width(span: float) -> float:
+    """1, 2 or 5 times a power of ten, for at most about twenty bins."""
+    rough = span / _BINS if span > 1e-9 else 1.0
+    unit = 10.0 ** math.floor(math.log10(rough))
+    return next(step * unit for step in (1, 2, 5, 10) if step * unit >= rough)

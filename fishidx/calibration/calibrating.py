@@ -8,13 +8,13 @@ import pandas as pd
 from fishidx.base import parallel
 from fishidx.base.messages import warn
 from fishidx.calibration import stations, suite
-from fishidx.calibration.covariates import covariate_table
 from fishidx.calibration.estimators.count_factors import ESTIMATORS
 from fishidx.calibration.experiment import ALL, Experiment, estimate_columns
-from fishidx.calibration.lengths.length_data import LengthData
+from fishidx.calibration.lengths.curves import LengthData
 from fishidx.calibration.lengths.length_tables import length_tables
 from fishidx.calibration.panel import recommend
 from fishidx.calibration.pooling import FEWEST_SPECIES, pool_factors
+from fishidx.calibration.suite import covariate_table
 from fishidx.spec.settings.calibrate import Calibrate
 
 Tables = dict[str, pd.DataFrame]

@@ -94,7 +94,7 @@ class Session:
 
     def attempt(self, work: Callable[[], object], job: "Job | None" = None) -> bool:
         """Whether the work succeeded. Of several specs, its messages name the job's."""
-        name = job.recipe.name if job and len(self.request.specs) > 1 else ""
+        name = job.loaded.name if job and len(self.request.specs) > 1 else ""
         succeeded = False
 
         def named() -> int:
@@ -128,7 +128,7 @@ class Session:
 
     def show(self, command: str, job: "Job", result: "Result") -> None:
         self.written += filter(None, [result.folder])
-        self.screen.result(command, job.recipe.name, result)
+        self.screen.result(command, job.loaded.name, result)
         self.statuses.append(_SOME_FAILED if result.failed else 0)
 
 
@@ -138,13 +138,13 @@ def _load(session: Session, spec: Path) -> None:
         from fishidx.spec.load import load_spec, parse_override
 
     request = session.request
-    recipe = load_spec(spec, [parse_override(option) for option in request.overrides])
-    out = (request.out_of(spec) or recipe.output) if request.save else None
+    loaded = load_spec(spec, [parse_override(option) for option in request.overrides])
+    out = (request.out_of(spec) or loaded.output) if request.save else None
     if other := next((job for job in session.jobs if out and job.out == out), None):
         raise SpecError(
-            f"{spec} and {other.recipe.name} would both write to {out}. Run them apart."
+            f"{spec} and {other.loaded.name} would both write to {out}. Run them apart."
         )
-    session.jobs.append(Job(recipe, out, strict=request.strict))
+    session.jobs.append(Job(loaded, out, strict=request.strict))
 
 
 def _execute(session: Session, job: "Job") -> None:

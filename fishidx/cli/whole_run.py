@@ -37,7 +37,7 @@ class WholeRun:
     def _attempt(self, job: Job, work: Callable[[Job], object]) -> bool:
         succeeded = self.session.attempt(lambda: work(job), job)
         if not succeeded and work != self._report:
-            self.stale |= dict.fromkeys(order.folders_of(job), job.recipe.name)
+            self.stale |= dict.fromkeys(order.folders_of(job), job.loaded.name)
         return succeeded
 
     def _analyse(self, job: Job) -> None:
@@ -51,7 +51,7 @@ class WholeRun:
                 self.session.show(command, job, result)
 
     def _report(self, job: Job) -> None:
-        request, settings = self.session.request, job.recipe.spec.report
+        request, settings = self.session.request, job.loaded.spec.report
         for path in (Path(name).resolve() for name in (settings.sensitivity if settings else [])):
             for folder, name in self.stale.items():
                 if order.is_result(str(path), folder) or path == Path(name).resolve():

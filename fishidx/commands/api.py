@@ -49,8 +49,8 @@ def run(
     from fishidx.commands.running.order import with_fresh_results
     from fishidx.spec.load import load_spec
 
-    recipe = load_spec(spec, list((overrides or {}).items()))
-    job = Job(recipe, recipe.output if out is None else Path(out), (data, catches), strict)
+    loaded = load_spec(spec, list((overrides or {}).items()))
+    job = Job(loaded, loaded.output if out is None else Path(out), (data, catches), strict)
     results = dict(run_analyses(with_fresh_results(job, [job]), jobs, scheduler))
     results["report"] = execute("report", job, jobs, scheduler)
     for text in dict.fromkeys(text for result in results.values() for text in result.warnings):
@@ -148,9 +148,9 @@ def _run(
     from fishidx.commands.running.job import Job
     from fishidx.spec.load import load_spec
 
-    recipe = load_spec(spec, list((overrides or {}).items()))
-    folder = Path(out) if out is not None else recipe.output if command == "report" else None
-    result = execute(command, Job(recipe, folder, frames, strict), jobs, scheduler)
+    loaded = load_spec(spec, list((overrides or {}).items()))
+    folder = Path(out) if out is not None else loaded.output if command == "report" else None
+    result = execute(command, Job(loaded, folder, frames, strict), jobs, scheduler)
     for text in result.warnings:
         warnings.warn(text, FishidxWarning, stacklevel=3)
     return result

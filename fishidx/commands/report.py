@@ -18,8 +18,8 @@ from fishidx.reporting.page import PAGE, group_files, page_files
 from fishidx.reporting.paper import Paper
 from fishidx.reporting.revision import Earlier, spec_changes
 from fishidx.reporting.years import by_time_step, part_column, step_labels
-from fishidx.spec.idle import is_changed
-from fishidx.spec.load import Recipe, load_spec
+from fishidx.spec.inapplicable import is_changed
+from fishidx.spec.load import LoadedSpec, load_spec
 from fishidx.spec.root import Spec
 from fishidx.spec.settings.report import Report
 from fishidx.spec.settings.sources import Source
@@ -27,7 +27,7 @@ from fishidx.tables import checksums
 from fishidx.tables.read import read_table
 from fishidx.tables.runs.folder import history
 from fishidx.tables.runs.stored import StoredRun, find_run, open_run
-from fishidx.tables.sheet import Wanted
+from fishidx.tables.sheet import RequiredColumns
 
 SECTION = "report"
 _COMMANDS = ("standardize", "select-species", "calibrate", "simulate")
@@ -37,23 +37,23 @@ _SINGLE_TRIPS = ("trips", "residuals", "random_effects")  # never shown, so neve
 
 def run(job: Job) -> Outcome:
     assert job.out is not None
-    recipe, settings = job.recipe, job.recipe.spec.report or Report()
+    loaded, settings = job.loaded, job.loaded.spec.report or Report()
     results = _Results(job, job.out, settings)
-    stored = _runs_of_spec(recipe, job.out)
+    stored = _runs_of_spec(loaded, job.out)
     changed = _changed_inputs(stored)
     runs = {command: results.shown(run) for command, run in stored.items()}
     index = stored.get("standardize")
-    if index and recipe.spec.standardize and (keys := spec_changes(index.spec, recipe.spec)):
+    if index and loaded.spec.standardize and (keys := spec_changes(index.spec, loaded.spec)):
         note(f"The spec now differs in {ticked(keys)}. The report is of the run as it was.")
-    _review_keys(recipe, settings, runs)
-    name = recipe.files[0].stem if recipe.files else "fishidx"
+    _review_keys(loaded, settings, runs)
+    name = loaded.files[0].stem if loaded.files else "fishidx"
     earlier, others = (results.earlier(index), results.others(index)) if index else (None, [])
     paper = Paper(settings, name, earlier, others)
     if index and settings.confidential:
         paper.censored = Censor(index, settings.min_vessels).text
-    with recipe.at(SECTION, "groups"):
+    with loaded.at(SECTION, "groups"):
         paper.write(runs)
-    with recipe.at(SECTION, "exports"):
+    with loaded.at(SECTION, "exports"):
         files = _exports(index, settings) | _documents(settings.title or name, paper)
     return Outcome(paper.tables, files=files, changed_inputs=changed)
 
@@ -66,10 +66,10 @@ def _open(folder: Path, command: str) -> StoredRun:
     return run
 
 
-def _runs_of_spec(recipe: Recipe, out: Path) -> dict[str, StoredRun]:
+def _runs_of_spec(loaded: LoadedSpec, out: Path) -> dict[str, StoredRun]:
     """The folder's results, but for those that an earlier form of the analysis left there."""
     stored = [command for command in _COMMANDS if find_run(out / command, command)]
-    asked = [command for command in _COMMANDS if getattr(recipe.spec, command.replace("-", "_"))]
+    asked = [command for command in _COMMANDS if getattr(loaded.spec, command.replace("-", "_"))]
     for command in (command for command in stored if asked and command not in asked):
         note(f"{out / command} is not in the report, since the spec has no such section now.")
     runs = {
@@ -138,7 +138,7 @@ def _documents(title: str, paper: Paper) -> dict[str, bytes]:
     return files | group_files(title, paper.pages, files)
 
 
-def _review_keys(recipe: Recipe, settings: Report, runs: dict[str, StoredRun]) -> None:
+def _review_keys(loaded: LoadedSpec, settings: Report, runs: dict[str, StoredRun]) -> None:
     """Say which keys these results give nothing to act on."""
     tables = {name for run in runs.values() for name in run.tables}
     grouped = "simulate" in runs or any(run.group_columns for run in runs.values())
@@ -150,8 +150,8 @@ def _review_keys(recipe: Recipe, settings: Report, runs: dict[str, StoredRun]) -
     }
     for keys, (there, what) in needs.items():
         for key in keys.split():
-            if recipe.spec.report and not there and is_changed(recipe.spec, [SECTION, key]):
-                recipe.does_not_apply([SECTION, key], f"the results have no {what}")
+            if loaded.spec.report and not there and is_changed(loaded.spec, [SECTION, key]):
+                loaded.does_not_apply([SECTION, key], f"the results have no {what}")
 
 
 @dataclass
@@ -177,7 +177,7 @@ class _Results:
         if self.settings.compare is None:
             return self._replaced()
         path = Path(self.settings.compare)
-        with self.job.recipe.at(SECTION, "compare"):
+        with self.job.loaded.at(SECTION, "compare"):
             if path.is_dir():
                 return self.index(_open(path, "standardize"))
             return _published(path, index.group_columns, index.tables["index"])
@@ -200,24 +200,24 @@ class _Results:
         them.
         """
         jobs = {
-            job.recipe.files[0].resolve(): job
+            job.loaded.files[0].resolve(): job
             for job in (self.job, *self.job.siblings)
-            if job.recipe.files
+            if job.loaded.files
         }
         beside = {
-            job.out.resolve(): (path.stem, job.recipe.spec)
+            job.out.resolve(): (path.stem, job.loaded.spec)
             for path, job in jobs.items()
             if job.out and find_run(job.out, "standardize")
         }
         listed: dict[Path, tuple[str, Spec | None]] = {}
-        with self.job.recipe.at(SECTION, "sensitivity"):
+        with self.job.loaded.at(SECTION, "sensitivity"):
             for path in map(Path, self.settings.sensitivity):
                 if path.is_dir():
                     listed[path.resolve()] = path.name, None
                 elif path.resolve() not in jobs:
-                    recipe = load_spec(path)
-                    listed[recipe.output.resolve()] = path.stem, recipe.spec
-        moved = {job.recipe.output.resolve() for job in jobs.values()}
+                    loaded = load_spec(path)
+                    listed[loaded.output.resolve()] = path.stem, loaded.spec
+        moved = {job.loaded.output.resolve() for job in jobs.values()}
         runs = {folder: run for folder, run in listed.items() if folder not in moved} | beside
         runs.pop(self.out.resolve(), None)
         return [
@@ -243,7 +243,9 @@ class _Results:
 
 def _published(path: Path, groups: list[str], index: pd.DataFrame) -> Earlier:
     part = list(filter(None, [part_column(index)]))
-    table = read_table(Source(path=[str(path)]), Wanted(["year", "index", "scaled", *part], groups))
+    table = read_table(
+        Source(path=[str(path)]), RequiredColumns(["year", "index", "scaled", *part], groups)
+    )
     value = "scaled" if table.find("scaled") and not table.find("index") else "index"
     columns = {name: table.factor(name) for name in ("year", *part, *groups)}
     table = table.keep(columns["year"].notna().to_numpy())

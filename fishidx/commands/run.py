@@ -8,17 +8,17 @@ from fishidx.base.result import Result
 from fishidx.commands.running.execute import execute
 from fishidx.commands.running.job import Job
 from fishidx.commands.running.order import analyses_of
-from fishidx.commands.running.wanted import wanted_by
+from fishidx.commands.running.required_columns import required_by
 from fishidx.tables import checksums
 from fishidx.tables.read import reading_once
-from fishidx.tables.sheet import Wanted
+from fishidx.tables.sheet import RequiredColumns
 
 
 def run_analyses(job: Job, jobs: int | None, scheduler: str | None) -> Iterator[tuple[str, Result]]:
     """Each subcommand's result, once it is written. An error leaves the later ones unrun."""
-    spec, commands = job.recipe.spec, analyses_of(job)
+    spec, commands = job.loaded.spec, analyses_of(job)
     wanted = functools.reduce(
-        operator.or_, (wanted_by(command, spec) for command in commands), Wanted()
+        operator.or_, (required_by(command, spec) for command in commands), RequiredColumns()
     )
     with reading_once(spec.data, wanted), checksums.remembering():
         for command in commands:

@@ -3,37 +3,35 @@
 import numpy as np
 from scipy import sparse
 
-from fishidx.audit.ledger import describe
+from fishidx.audit.log import describe
 from fishidx.base import messages
 from fishidx.base.arrays import Ints, Mask
 from fishidx.base.errors import DataError, FishidxError
 from fishidx.base.text import plural
-from fishidx.commands.running.auditing import audit_prepared, vessel_codes
 from fishidx.commands.running.batch import Batch, Tables, each_group, stack_groups
 from fishidx.commands.running.job import Job, Outcome
-from fishidx.commands.running.source import source_for
+from fishidx.commands.running.source import audit_prepared, source_for, vessel_codes
 from fishidx.commands.running.targeting import SECTION, with_tactics
 from fishidx.prepare.trips import Trips
-from fishidx.spec.load import Recipe
+from fishidx.spec.load import LoadedSpec
 from fishidx.spec.settings.species import SelectSpecies
-from fishidx.species.association import by_association
-from fishidx.species.occurrences import Occurrences, TripSelection, kept_by_year
+from fishidx.species.occurrences import Occurrences, TripSelection, by_association, kept_by_year
 from fishidx.species.stephens_maccall import by_stephens_maccall
 
 
 def run(job: Job) -> Outcome:
-    recipe = job.recipe
-    settings: SelectSpecies = recipe.section(SECTION)
+    loaded = job.loaded
+    settings: SelectSpecies = loaded.section(SECTION)
     batch = Batch("species")
     # `species` is a column of the main table, so here a list of targets goes by `target`.
     for keys, prepared in source_for("select-species", job).each_target("target"):
         if isinstance(prepared, Trips):
-            audit_prepared(recipe.spec, keys, prepared)
+            audit_prepared(loaded.spec, keys, prepared)
         try:
             if isinstance(prepared, FishidxError):
                 raise prepared
             with messages.about(describe(keys)):
-                kept, tables = select_trips(recipe, prepared, in_full=True)
+                kept, tables = select_trips(loaded, prepared, in_full=True)
             frame = kept.table.frame.reset_index(drop=True)
             frame = frame.rename(columns={name: f"trip_{name}" for name in keys})
             batch.add(keys, tables | {"trips": frame, "data_log": kept.data_log()})
@@ -46,23 +44,23 @@ def run(job: Job) -> Outcome:
     return Outcome(tables, failed, {"group_columns": by, "seed": seed})
 
 
-def year_column(recipe: Recipe) -> str:
-    return recipe.section(SECTION).year or recipe.section("standardize").year
+def year_column(loaded: LoadedSpec) -> str:
+    return loaded.section(SECTION).year or loaded.section("standardize").year
 
 
-def select_trips(recipe: Recipe, trips: Trips, in_full: bool = False) -> tuple[Trips, Tables]:
+def select_trips(loaded: LoadedSpec, trips: Trips, in_full: bool = False) -> tuple[Trips, Tables]:
     """`in_full` is for those who want the tables too."""
-    settings: SelectSpecies = recipe.section(SECTION)
-    with recipe.at(SECTION):
-        year = trips.table.resolve(year_column(recipe))
+    settings: SelectSpecies = loaded.section(SECTION)
+    with loaded.at(SECTION):
+        year = trips.table.resolve(year_column(loaded))
         trips = judgeable(trips, settings.by)
         catches, target = trips.needs_catches(SECTION)
     if settings.is_targeting:
         _refuse_no_catch(trips.target_catch() > 0, f"`{target}`")
-        return with_tactics(recipe, trips, year, in_full)
+        return with_tactics(loaded, trips, year, in_full)
     present = sparse.csr_array(1.0 * (catches.amounts > 0))[trips.positions]
     position, catch = catches.locate(target)[0], trips.target_catch()
-    vessels = vessel_codes(trips.table, recipe.spec)
+    vessels = vessel_codes(trips.table, loaded.spec)
     kept, probability, groups = np.zeros(len(catch), dtype=bool), np.full(len(catch), np.nan), []
     for keys, rows in each_group(trips, settings.by):
         occurrences = Occurrences(present[rows].tocsc(), catches.species, catch[rows] > 0, position)

@@ -42,7 +42,7 @@ class IndexFit:
 def index_values(parts: Parts, data: IndexData, model: IndexModel) -> Floats:
     """The index without its errors."""
     index = average_of(parts, data, model).values()
-    if model.spread_by_vessel:
+    if model.smearing:
         index = index * smearing([*parts.values()][-1], data)[0]
     return np.where(_has_no_catch(data, model), 0.0, np.where(_is_estimate(index), index, np.nan))
 
@@ -62,7 +62,7 @@ def estimate_index(parts: Parts, data: IndexData, model: IndexModel) -> IndexFit
     excess = columns.pop("excess_variance")
     for name in ("variance", "positive_variance") if by_papers else ():
         columns[name] = columns[name] + excess
-    if model.spread_by_vessel:
+    if model.smearing:
         change, added = smearing([*parts.values()][-1], data)
         covariance = covariance + added
         for mean, variance in (("index", "variance"), ("positive", "positive_variance")):

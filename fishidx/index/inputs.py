@@ -162,7 +162,7 @@ class IndexModel:
     at: pd.DataFrame | None = None  # a row of the values that `index.at` sets, if there is no grid
     # Set where the data call for it, with a warning: see `effort.py` and `means/smearing.py`.
     effort_by_year: bool = False
-    spread_by_vessel: bool = False
+    smearing: bool = False
 
     @property
     def family(self) -> OnePart:
@@ -202,7 +202,7 @@ class IndexModel:
         return replace(self, settings=self.settings.model_copy(update={"index": index}))
 
     def as_asked(self) -> "IndexModel":
-        return replace(self, effort_by_year=False, spread_by_vessel=False)
+        return replace(self, effort_by_year=False, smearing=False)
 
 
 def with_mesh(model: IndexModel, data: IndexData, edge: float) -> IndexModel:

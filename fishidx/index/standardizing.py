@@ -15,8 +15,7 @@ from fishidx.base.pieces import Piece
 from fishidx.index.diagnostics import model_diagnostics
 from fishidx.index.diagnostics.large_catches import review_large_catches
 from fishidx.index.diagnostics.link_scale import review_link_scale
-from fishidx.index.diagnostics.observed_catch import observed_tables
-from fishidx.index.diagnostics.sampling import fingerprint_table, sampling_tables
+from fishidx.index.diagnostics.sampling import fingerprint_table, observed_tables, sampling_tables
 from fishidx.index.effort import needs_effort_by_year, review_effort
 from fishidx.index.estimate import IndexFit, estimate_index, index_values
 from fishidx.index.inputs import IndexData, IndexModel
@@ -35,9 +34,8 @@ from fishidx.index.results.smooths import smooth_tables
 from fishidx.index.results.summaries import model_tables
 from fishidx.index.results.vessels import vessel_table
 from fishidx.index.selection import select_terms
-from fishidx.index.uncertainty.bootstrap import with_bootstrap
+from fishidx.index.uncertainty.bootstrap import Pool, with_bootstrap
 from fishidx.index.uncertainty.factor_error import FactorUse, factor_errors, with_factor_error
-from fishidx.index.uncertainty.resampling import Pool
 from fishidx.index.uncertainty.thin_years import LikelihoodIntervals, thin_years, warn_of_thin_years
 from fishidx.models.likelihood import Likelihood
 from fishidx.models.terms.fields import X, Y
@@ -86,7 +84,7 @@ def fit_index(data: IndexData, model: IndexModel) -> tuple[IndexModel, IndexFit]
     model = replace(
         model,
         effort_by_year=needs_effort_by_year(data, model, parts),
-        spread_by_vessel=needs_smearing(data, model, [*parts.values()][-1]),
+        smearing=needs_smearing(data, model, [*parts.values()][-1]),
     )
     warn_of_lost_zeros(data, model)
     return model, estimate_index(parts, data, model)

@@ -25,7 +25,7 @@ from fishidx.spec.fields import columns_named, leaves
 from fishidx.spec.settings.sources import Catches
 from fishidx.tables.many_columns import Filled, filled_cells
 from fishidx.tables.read import read_table
-from fishidx.tables.sheet import Wanted, matches
+from fishidx.tables.sheet import RequiredColumns, matches
 from fishidx.tables.table import Table
 
 
@@ -129,7 +129,9 @@ def join_catches(
     if settings.columns and not settings.path and frames[1] is None:
         matrix = _wide(trips, np.arange(len(trips)), trips, settings, frames[0])[0]
         return trips, _with_complexes(matrix, settings)
-    wanted = Wanted(columns_named(settings), [settings.species] if settings.species else [])
+    wanted = RequiredColumns(
+        columns_named(settings), [settings.species] if settings.species else []
+    )
     table = read_table(settings, wanted, frames[1])
     trips.require(settings.key, "so its catch cannot be found")
     keys = [trips.column(name) for name in settings.key]

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishidx.base import syntax
-from fishidx.base.arrays import Floats, Ints, Mask
-from fishidx.base.bins import round_width
+from fishidx.base.arrays import Floats, Ints, Mask, round_width
 from fishidx.base.errors import SpecError
 from fishidx.base.labels import codes_of, find_labels, is_numeric, level_values
 from fishidx.base.messages import warn

@@ -18,7 +18,7 @@ from fishidx.prepare.trips import Trips
 from fishidx.spec.fields import columns_named
 from fishidx.spec.settings.calibrate import Calibrate
 from fishidx.tables.read import read_table
-from fishidx.tables.sheet import Wanted
+from fishidx.tables.sheet import RequiredColumns
 from fishidx.tables.table import Table
 
 _CATCH = ["row", "station", "vessel", "species", "length"]
@@ -196,7 +196,7 @@ def _with_columns(catch_rows: CatchRows, source: Joined) -> Table:
         _is_in(catch_rows.table, name) and not catch_rows.table.find(name) for name in names
     ):
         return catch_rows.table
-    wanted = Wanted(
+    wanted = RequiredColumns(
         [*columns_named(catch_rows.settings), *names], [str(catch_rows.settings.species)]
     )
     table = read_table(catch_rows.settings, wanted, catch_rows.origin.frame)

@@ -9,7 +9,7 @@ import pandas as pd
 from fishidx.base import messages
 from fishidx.base.errors import FishidxError
 from fishidx.tables.read import read_table
-from fishidx.tables.sheet import Wanted
+from fishidx.tables.sheet import RequiredColumns
 from fishidx.tables.table import Table
 
 
@@ -22,7 +22,7 @@ class Origin:
 
     @cached_property
     def every_column(self) -> pd.DataFrame:
-        return self._read(Wanted(list(self.table.frame), others=True, apart=self.apart))
+        return self._read(RequiredColumns(list(self.table.frame), others=True, apart=self.apart))
 
     def columns(self, names: list[str]) -> pd.DataFrame:
         """Those of the names that can be read."""
@@ -30,11 +30,11 @@ class Origin:
         if not set(names) <= set(loaded):
             if (key := tuple(names)) not in self._last:  # each group of a batch asks for the same
                 self._last.clear()
-                self._last[key] = self._read(Wanted([*loaded, *names]))
+                self._last[key] = self._read(RequiredColumns([*loaded, *names]))
             frame = self._last[key]
         return frame[[name for name in names if name in frame]]
 
-    def _read(self, wanted: Wanted) -> pd.DataFrame:
+    def _read(self, wanted: RequiredColumns) -> pd.DataFrame:
         """A fault in a column that the spec does not use must not stop the run."""
         try:
             with messages.muted():

@@ -15,9 +15,8 @@ from fishidx.base.labels import label_of
 from fishidx.base.text import name_key
 from fishidx.index.results.vessels import ALL_TRIPS
 from fishidx.reporting.groups import Group, split_groups
+from fishidx.spec.columns import made_from, vessel_columns
 from fishidx.spec.fields import columns_named, leaves
-from fishidx.spec.lineage import made_from
-from fishidx.spec.vessels import vessel_columns
 from fishidx.tables.runs.stored import StoredRun
 
 WITHHELD = "withheld, since it concerns single vessels; see the result folder"

@@ -34,6 +34,7 @@ from fishidx.reporting.sections.opening import (
     open_findings,
     opening_section,
     other_warnings,
+    provenance_section,
     queries,
     queries_of_groups,
     references_section,
@@ -41,12 +42,11 @@ from fishidx.reporting.sections.opening import (
     species_lead,
 )
 from fishidx.reporting.sections.overview import batch_summary
-from fishidx.reporting.sections.provenance import provenance_section
 from fishidx.reporting.sections.sampled import log_table
 from fishidx.reporting.sections.simulation import simulation_section
 from fishidx.reporting.sections.species import species_section
+from fishidx.spec.columns import vessel_columns
 from fishidx.spec.settings.report import Report
-from fishidx.spec.vessels import vessel_columns
 from fishidx.tables.runs.stored import StoredRun
 
 

@@ -10,9 +10,8 @@ import pandas as pd
 from fishidx.base import limits
 from fishidx.base.arrays import Z_95, Floats
 from fishidx.calibration.estimators.count_factors import ESTIMATORS
-from fishidx.simulation.moments import summarise, sums_of
 from fishidx.simulation.paired_tows import Scenario, draw_pairs
-from fishidx.simulation.study import Study, stream
+from fishidx.simulation.study import Study, stream, summarise, sums_of
 
 Named = Sequence[tuple[str, Scenario]]
 _STATIONS_AT_ONCE = 300_000

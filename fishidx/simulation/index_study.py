@@ -14,8 +14,7 @@ from fishidx.index.diagnostics.sampling import fingerprint_table
 from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.index.results.by_year import scaled, scaling_years
 from fishidx.index.standardizing import estimate, index_tables
-from fishidx.simulation.moments import summarise, sums_of
-from fishidx.simulation.study import Study, stream
+from fishidx.simulation.study import Study, stream, summarise, sums_of
 from fishidx.simulation.truth import Truth
 
 _QUANTITIES = ("index", "scaled", "canonical")

@@ -19,7 +19,7 @@ from fishidx.base.text import marked_encoding, shorten
 
 
 @dataclass(frozen=True)
-class Place:
+class Location:
     source: str  # a file, or the `--set` option
     line: int | None
     folder: Path  # what relative paths start from
@@ -31,10 +31,10 @@ class Place:
 class Written(str):
     """Text from a spec, with its place."""
 
-    place: Place
+    place: Location
 
 
-def written(text: str, place: Place) -> Written:
+def written(text: str, place: Location) -> Written:
     value = Written(text)
     value.place = place
     return value
@@ -50,7 +50,7 @@ def read_document(path: Path) -> Any:
         raise SpecError(
             f"{path}: a spec may have {limits.SPEC_BYTES:,} bytes at most. Is this the data file?"
         )
-    return parse_document(_decode(content), Place(str(path), 1, path.absolute().parent))
+    return parse_document(_decode(content), Location(str(path), 1, path.absolute().parent))
 
 
 def _decode(content: bytes) -> str:
@@ -60,7 +60,7 @@ def _decode(content: bytes) -> str:
         return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
-def parse_document(text: str, start: Place) -> Any:
+def parse_document(text: str, start: Location) -> Any:
     # No-break spaces come with text pasted from a page; Ctrl-Z ends files from old editors.
     text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
     text = _tabs_as_spaces(text, start)
@@ -75,7 +75,7 @@ def parse_document(text: str, start: Place) -> Any:
         raise SpecError(f"{start.source}: not a text file. Save the spec as plain text.") from error
 
 
-def _tabs_as_spaces(text: str, start: Place) -> str:
+def _tabs_as_spaces(text: str, start: Location) -> str:
     """Indentation by tabs alone has one meaning. Mixed with spaces, it depends on the editor."""
     lines = text.split("\n")
     margins = {
@@ -90,8 +90,8 @@ def _tabs_as_spaces(text: str, start: Place) -> str:
     return re.sub(outside_quotes, lambda match: match[1] or "    ", text)
 
 
-def _at_line(start: Place, index: int) -> Place:
-    return Place(start.source, index + 1 if start.line else None, start.folder)
+def _at_line(start: Location, index: int) -> Location:
+    return Location(start.source, index + 1 if start.line else None, start.folder)
 
 
 def _remedy(problem: str) -> str:
@@ -105,7 +105,7 @@ def _remedy(problem: str) -> str:
 class _Builder:
     """Builds the data from the parser's events, so that it can stop at the limits."""
 
-    def __init__(self, text: str, start: Place) -> None:
+    def __init__(self, text: str, start: Location) -> None:
         self.text, self.start = text, start
         self.events: Iterator[Any] = yaml.parse(text, Loader=yaml.SafeLoader)
         self.anchors: dict[str, tuple[Any, int]] = {}

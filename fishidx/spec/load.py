@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from fishidx.base import limits
 from fishidx.base.errors import SpecError
 from fishidx.base.messages import warn
-from fishidx.spec.document import Place, parse_document, read_document, written
+from fishidx.spec.document import Location, parse_document, read_document, written
 from fishidx.spec.faults import explain, locate, section_at
 from fishidx.spec.root import Spec
 
@@ -27,7 +27,7 @@ class PlacedSpecError(SpecError):
 
 
 @dataclass(frozen=True)
-class Recipe:
+class LoadedSpec:
     """A validated spec, and where it came from."""
 
     spec: Spec
@@ -72,7 +72,7 @@ def as_yaml(spec: Spec) -> str:
     return yaml.safe_dump(content, sort_keys=False, allow_unicode=True, width=1000)
 
 
-def load_spec(source: SpecSource, overrides: Sequence[tuple[str, Any]] = ()) -> Recipe:
+def load_spec(source: SpecSource, overrides: Sequence[tuple[str, Any]] = ()) -> LoadedSpec:
     if isinstance(source, Mapping):
         document, files = _with_base(dict(source), ())
         files, name = (), "spec"
@@ -91,7 +91,7 @@ def load_spec(source: SpecSource, overrides: Sequence[tuple[str, Any]] = ()) -> 
         checksums = tuple(
             hashlib.sha256(path.read_bytes()).hexdigest() for path in files if path.is_file()
         )
-        return Recipe(Spec.model_validate(document), document, files, checksums=checksums)
+        return LoadedSpec(Spec.model_validate(document), document, files, checksums=checksums)
     except ValidationError as error:
         raise PlacedSpecError(explain(error, document, name)) from None
 
@@ -109,7 +109,7 @@ def parse_override(option: str) -> tuple[str, Any]:
     key, equals, text = option.partition("=")
     if not (equals and key.strip()):
         raise SpecError(f"--set {option}: write KEY=VALUE, as in standardize.family=delta-gamma.")
-    place = Place(f"--set {key}", None, Path.cwd())
+    place = Location(f"--set {key}", None, Path.cwd())
     is_yaml = text.strip().startswith(("[", "{", "'", '"')) or text.strip() in ("", "~", "null")
     return key.strip(), parse_document(text, place) if is_yaml else written(text, place)
 
@@ -179,4 +179,4 @@ def _override(document: Any, keys: list[str], value: Any, option: str, above: li
         return [changed if i == int(key) else item for i, item in enumerate(document)]
     mapping = _long_form(document, above)
     changed = _override(mapping.get(key), rest, value, option, [*above, key])
-    return mapping | {written(key, Place(f"--set {option}", None, Path.cwd())): changed}
+    return mapping | {written(key, Location(f"--set {option}", None, Path.cwd())): changed}

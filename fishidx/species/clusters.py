@@ -13,7 +13,7 @@ from scipy import sparse
 from fishidx.base.arrays import Floats, Ints
 from fishidx.base.errors import DataError, ModelError
 from fishidx.base.text import plural
-from fishidx.species.make_up import MakeUp, group_means
+from fishidx.species.composition import MakeUp, group_means
 
 NO_MAKE_UP = "none"  # the level of the trips that caught none of the main species
 _SAMPLE, _STARTS, _STEPS_OF_A_START = 5_000, 30, 20

@@ -17,7 +17,7 @@ from fishidx.base.text import listing, name_key, plural
 from fishidx.spec.settings.sources import EVERY_COLUMN, Source
 from fishidx.tables import numbers
 from fishidx.tables.identifiers import as_written, loses_text, review_look_alikes, warn_of_rounding
-from fishidx.tables.sheet import NumberCell, Sheet, Wanted
+from fishidx.tables.sheet import NumberCell, RequiredColumns, Sheet
 
 # Spellings of a missing code that could be a name or a code. No program writes the first.
 _NAME, _DOUBTFUL = "Nan", ("NAN", "nan", "Null")
@@ -47,7 +47,7 @@ def _encode(cells: pa.Array) -> tuple[Ints, pa.Array]:
 class ColumnReader:
     """Reads the columns of one sheet, which share a decimal mark and a way to write missing."""
 
-    def __init__(self, sheet: Sheet, source: Source, wanted: Wanted) -> None:
+    def __init__(self, sheet: Sheet, source: Source, wanted: RequiredColumns) -> None:
         self.sheet, self.source, self.wanted = sheet, source, wanted
 
     def read(self, name: str) -> pd.Series:

@@ -14,7 +14,7 @@ from fishidx.base.labels import codes_of, group_codes, is_numeric, label_of
 from fishidx.base.text import name_key
 from fishidx.tables import datras
 from fishidx.tables.numbers import numbers_in
-from fishidx.tables.sheet import Sheet, Wanted
+from fishidx.tables.sheet import RequiredColumns, Sheet
 from fishidx.tables.table import Table
 
 HAUL_ID, HOURS, VALID = "haul_id", "haul_hours", "haul_valid"
@@ -24,7 +24,7 @@ _CM_IN_UNIT = {_MILLIMETRES: 0.1, "0": 0.1, "1": 1.0, "2": 1.0, "5": 1.0}
 _SYSTEMS = {"T": "TSN", "N": "NODC"}  # of species codes, beside W for WoRMS
 
 
-def respelled(sheets: list[Sheet], wanted: Wanted) -> list[Sheet]:
+def respelled(sheets: list[Sheet], wanted: RequiredColumns) -> list[Sheet]:
     """With each field as the spec spells it, or else as the first file does."""
     usual = [*wanted.names, *wanted.labels, *sheets[0].header]
     return [
@@ -58,7 +58,7 @@ def _with_codes(name: str, cells: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(cells.fill_null(""), r"^ *(NA|NULL)? *$", str(datras.MISSING))
 
 
-def with_tidy_columns(table: Table, wanted: Wanted) -> Table:
+def with_tidy_columns(table: Table, wanted: RequiredColumns) -> Table:
     """A column that the file has under one of the tidy names stays as it is."""
     if (kind := datras.record_type(table.header)) is None:
         return table

@@ -7,10 +7,10 @@ from fishidx.base.messages import note, warn
 from fishidx.base.text import listing, plural
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.columns import declared_missing
-from fishidx.tables.sheet import UNCALCULATED, Lines, Sheet, Wanted, matches
+from fishidx.tables.sheet import UNCALCULATED, Lines, RequiredColumns, Sheet, matches
 
 
-def review_flaws(sheet: Sheet, source: Source, wanted: Wanted, left_out: set[int]) -> None:
+def review_flaws(sheet: Sheet, source: Source, wanted: RequiredColumns, left_out: set[int]) -> None:
     """They were read as empty. `left_out` are the numbers of rows that are no data, as totals."""
     for name, flaws in sheet.flaws.items():
         flaws = {row: flaw for row, flaw in flaws.items() if row not in left_out}

@@ -17,7 +17,7 @@ from fishidx.tables.columns import declared_missing
 from fishidx.tables.formats.delimited import NotPlain, number_blocks
 from fishidx.tables.numbers import numbers_in
 from fishidx.tables.read import read_table, text_files
-from fishidx.tables.sheet import Wanted
+from fishidx.tables.sheet import RequiredColumns
 from fishidx.tables.table import Table
 
 _CELLS_AT_ONCE = 20_000_000
@@ -63,7 +63,9 @@ def filled_cells(
             yield from (Filled.joined(pieces.pop(name)) for name in names)
             return
     for start in range(0, len(names), lot):
-        piece = read_table(table.source, Wanted([*anchor, *names[start : start + lot]]), frame)
+        piece = read_table(
+            table.source, RequiredColumns([*anchor, *names[start : start + lot]]), frame
+        )
         if len(piece) != len(table):
             raise DataError(f"{table.name}: some rows hold catches and nothing else. Remove them.")
         for name in names[start : start + lot]:
@@ -80,7 +82,9 @@ def _in_one_pass(
     for file, lines in zip_longest(text_files(source), table.files):
         if file is None or lines is None or file.name != lines.name:
             raise NotPlain
-        for block in _ahead(number_blocks(file, source, Wanted([*anchor, *names]), names, lines)):
+        for block in _ahead(
+            number_blocks(file, source, RequiredColumns([*anchor, *names]), names, lines)
+        ):
             for name, cells in zip(names, block.columns, strict=True):
                 filled = Filled.of(_values(cells, codes[name]), blank_is_zero, start)
                 if (np.abs(filled.values) >= LARGEST_EXACT).any():

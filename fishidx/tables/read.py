@@ -28,10 +28,10 @@ from fishidx.tables.formats.typed import read_frame
 from fishidx.tables.formats.workbooks.workbook import read_workbook
 from fishidx.tables.identifiers import review_look_alikes
 from fishidx.tables.paths import table_files
-from fishidx.tables.sheet import Sheet, Wanted
+from fishidx.tables.sheet import RequiredColumns, Sheet
 from fishidx.tables.table import Table
 
-Reader = Callable[[File, Source, Wanted], list[Sheet]]
+Reader = Callable[[File, Source, RequiredColumns], list[Sheet]]
 _WORKBOOK_START = (*ZIP_START, b"\xd0\xcf\x11\xe0")
 # The readers that each key means something to.
 _KEYS: dict[str, tuple[Reader, ...]] = {
@@ -44,17 +44,17 @@ _MOST_BYTES_WHOLE = 50_000_000  # of a wide table that stays on the shelf with a
 
 
 def read_table(
-    source: Source, wanted: Wanted, frame: pd.DataFrame | None = None, noun: str = "row"
+    source: Source, wanted: RequiredColumns, frame: pd.DataFrame | None = None, noun: str = "row"
 ) -> Table:
     if known := _labels.get():
         of_labels = [name for name in wanted.names if known.names_label(name)]
-        wanted |= Wanted(
+        wanted |= RequiredColumns(
             labels=[name for name in of_labels if not known.calculates(name)],
             calculated=list(filter(known.calculates, of_labels)),
         )
     if isinstance(source, Catches):
         zeros = source.columns if source.blank == "zero" else []
-        wanted |= Wanted(labels=source.key, zero_if_blank=zeros)
+        wanted |= RequiredColumns(labels=source.key, zero_if_blank=zeros)
     if frame is not None:
         sheets = [read_frame(frame, "the DataFrame", wanted)]
     elif not source.path:
@@ -74,10 +74,10 @@ class _Shelf:
     """Cells as they were stored. What a column is taken for depends on who asks for it."""
 
     source: Source | None
-    wanted: Wanted
+    wanted: RequiredColumns
     kept: list[tuple[Source, list[Sheet], list[messages.Message]]] = field(default_factory=list)
 
-    def sheets(self, source: Source, wanted: Wanted) -> list[Sheet]:
+    def sheets(self, source: Source, wanted: RequiredColumns) -> list[Sheet]:
         for earlier, sheets, said in self.kept:
             if earlier == source and all(sheet.has(wanted) for sheet in sheets):
                 for message in said:
@@ -98,15 +98,15 @@ def _is_large(source: Source) -> bool:
 
 
 _shelf: ContextVar[_Shelf | None] = ContextVar("shelf", default=None)
-_labels: ContextVar[Wanted | None] = ContextVar("labels", default=None)
+_labels: ContextVar[RequiredColumns | None] = ContextVar("labels", default=None)
 
 
-def reading_once(source: Source | None, wanted: Wanted) -> AbstractContextManager[None]:
+def reading_once(source: Source | None, wanted: RequiredColumns) -> AbstractContextManager[None]:
     """Within this, files are read whole and once. `wanted` is what will be used of `source`."""
     return messages.setting(_shelf, _Shelf(source, wanted))
 
 
-def with_labels_of(wanted: Wanted) -> AbstractContextManager[None]:
+def with_labels_of(wanted: RequiredColumns) -> AbstractContextManager[None]:
     """Within this, the trips' labels are labels in the tables that are joined to them too."""
     return messages.setting(_labels, wanted)
 
@@ -119,7 +119,7 @@ def text_files(source: Source) -> Iterator[File | None]:
                 yield file if _reader(file) is read_delimited else None
 
 
-def _load(source: Source, wanted: Wanted) -> list[Sheet]:
+def _load(source: Source, wanted: RequiredColumns) -> list[Sheet]:
     files = table_files(source.path).items()
     loaded = [sheet for path, name in files for sheet in _read(path, name, source, wanted)]
     sheets = [sheet for _, sheet in loaded]
@@ -140,7 +140,9 @@ def _review_keys(source: Source, readers: set[Reader], sheets: list[Sheet]) -> N
         warn(f"{name}: `missing` does not apply to {ticked(absent)}, as there is no such column.")
 
 
-def _read(path: Path, name: str, source: Source, wanted: Wanted) -> list[tuple[Reader, Sheet]]:
+def _read(
+    path: Path, name: str, source: Source, wanted: RequiredColumns
+) -> list[tuple[Reader, Sheet]]:
     try:
         with checksums.reading(path):
             return list(_sheets_in(path, name, source, wanted))
@@ -152,7 +154,7 @@ def _read(path: Path, name: str, source: Source, wanted: Wanted) -> list[tuple[R
 
 
 def _sheets_in(
-    path: Path, name: str, source: Source, wanted: Wanted
+    path: Path, name: str, source: Source, wanted: RequiredColumns
 ) -> Iterator[tuple[Reader, Sheet]]:
     for file in unpack(File(name, path, sheet=source.sheet)):
         reader, is_member = _reader(file), file.name != name
@@ -180,7 +182,7 @@ def _reader(file: File) -> Reader:
     return read_delimited
 
 
-def _data_rows(sheet: Sheet, source: Source, wanted: Wanted) -> Sheet:
+def _data_rows(sheet: Sheet, source: Source, wanted: RequiredColumns) -> Sheet:
     if sheet.typed:
         return sheet
     kept = layout.without_totals(sheet, source)
@@ -190,7 +192,7 @@ def _data_rows(sheet: Sheet, source: Source, wanted: Wanted) -> Sheet:
     return layout.without_filler(kept)
 
 
-def _combine(sheets: list[Sheet], source: Source, wanted: Wanted) -> Table:
+def _combine(sheets: list[Sheet], source: Source, wanted: RequiredColumns) -> Table:
     readers = [ColumnReader(sheet, source, wanted) for sheet in sheets]
     table = Table(pd.DataFrame(), tuple(s.lines for s in sheets), tuple(sheets[0].header), source)
     columns: dict[str, pd.Series] = {}

@@ -25,7 +25,7 @@ class NumberCell(str):
 
 
 @dataclass(frozen=True)
-class Wanted:
+class RequiredColumns:
     """Which columns to load. A name that the table lacks is an error only when it is used."""
 
     names: Sequence[str] = ()
@@ -36,10 +36,10 @@ class Wanted:
     zero_if_blank: Sequence[str] = ()  # patterns of columns in which an empty cell is no catch
     tested: Sequence[str] = ()  # by an `if_else`, which may look for a format's code for missing
 
-    def __or__(self, other: "Wanted") -> "Wanted":
+    def __or__(self, other: "RequiredColumns") -> "RequiredColumns":
         lists = [field.name for field in fields(self) if field.name != "others"]
         both = {name: [*getattr(self, name), *getattr(other, name)] for name in lists}
-        return Wanted(others=self.others or other.others, **both)
+        return RequiredColumns(others=self.others or other.others, **both)
 
     def uses(self, column: str) -> bool:
         return name_key(column) in self._used
@@ -121,10 +121,10 @@ class Sheet:
         lines = replace(self.lines, numbers=self.lines.numbers[~rows])
         return replace(self, cells=cells, number_cells=numbers, lines=lines)
 
-    def has(self, wanted: Wanted) -> bool:
+    def has(self, wanted: RequiredColumns) -> bool:
         return all(self.header[i] in self.cells for i in wanted.positions(self.header, self.name))
 
-    def only(self, wanted: Wanted) -> "Sheet":
+    def only(self, wanted: RequiredColumns) -> "Sheet":
         names = [self.header[i] for i in wanted.positions(self.header, self.name)]
         return replace(self, cells={name: self.cells[name] for name in names})
 

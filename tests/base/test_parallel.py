@@ -116,8 +116,8 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(cluster, tmp
     assert (tmp_path / "far/simulate/summary.csv").read_bytes() == (
         tmp_path / "near/simulate/summary.csv"
     ).read_bytes()
-    contest = {"alternatives": {"gamma": {"family": "delta-gamma"}}, "folds": 3}
-    for spec in (index_spec(by="gear"), index_spec(cross_validation=contest)):
+    validation = {"alternatives": {"gamma": {"family": "delta-gamma"}}, "folds": 3}
+    for spec in (index_spec(by="gear"), index_spec(cross_validation=validation)):
         same(*(fishidx.standardize(spec, trips, scheduler=each) for each in (address, None)))
 
 
@@ -136,7 +136,7 @@ def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, monkeypatch):
 
 
 def test_a_long_batch_that_begins_early_says_and_gives_the_same(trips, monkeypatch):
-    monkeypatch.setattr("fishidx.commands.running.queue._MANY_TASKS", 2)
+    monkeypatch.setattr("fishidx.commands.running.batch._MANY_TASKS", 2)
     trips.loc[(trips["year"] == 2002) | (trips["area"] == trips["area"].min()), "catch"] = 0
     spec = index_spec(by="area", formula="year + depth")
     alone, early = (fishidx.standardize(spec, trips, jobs=jobs) for jobs in (1, 2))

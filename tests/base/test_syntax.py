@@ -14,7 +14,7 @@ from fishidx.models.formula import parse_formula
 from fishidx.prepare.expressions import FUNCTIONS, column_from, condition
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.read import read_table
-from fishidx.tables.sheet import Wanted
+from fishidx.tables.sheet import RequiredColumns
 from helpers import ROOT, index_spec, write_spec
 
 WORDS = [
@@ -70,7 +70,7 @@ ANY_TEXT = st.one_of(st.text(max_size=30), NEAR_MISSES, WELL_FORMED)
 FRAME = pd.DataFrame(
     {"x": [1.0, None, -2.0], "name": ["a", "b", None], "day": ["2020-01-02", None, "2021-03-04"]}
 )
-TABLE = read_table(Source(), Wanted(others=True), FRAME)
+TABLE = read_table(Source(), RequiredColumns(others=True), FRAME)
 
 
 @settings(max_examples=1500)

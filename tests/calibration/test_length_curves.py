@@ -10,7 +10,7 @@ from fishidx import SpecError
 from fishidx.calibration.lengths.hierarchy import Hierarchy, Layout
 from fishidx.calibration.lengths.row_shares import RowShares
 from fishidx.calibration.pairs import Rows
-from fishidx.examples.fish_at_length import humped_factor, varying_stations
+from fishidx.examples.trawl import humped_factor, varying_stations
 from fishidx.models.families.binomial import Logit
 from fishidx.models.fitting.driver import fit_model
 from models.engine import model_of

@@ -4,7 +4,7 @@ from scipy.special import ndtri
 
 from fishidx.index.uncertainty.variance import Correlation
 from fishidx.reporting.figures.drawing import render
-from fishidx.reporting.sections.observed import observed_blocks
+from fishidx.reporting.sections.sampled import observed_blocks
 from helpers import standardize
 
 

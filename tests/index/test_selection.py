@@ -3,9 +3,8 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
-from fishidx.index.selection.forward import forward
 from fishidx.index.selection.search import Search
-from fishidx.index.selection.sequential import sequential
+from fishidx.index.selection.stepwise import forward, sequential
 from fishidx.index.selection.trials import Trial, Trials
 from fishidx.models.formula import parse_formula
 from fishidx.spec.settings.term_selection import Selection

@@ -12,8 +12,8 @@ from scipy import integrate, special, stats
 import fishidx
 from fishidx.commands.standardize import command
 from fishidx.index.parts.fitting import fit_parts
+from fishidx.index.validation.cross_validation import deal, units_within_years
 from fishidx.index.validation.density import score_trips
-from fishidx.index.validation.folds import deal, units_within_years
 from fishidx.models.families import FAMILIES
 from fishidx.reporting.checklist import clearly_worse, index_checks
 from helpers import index_spec, make_shelf, make_trips, said, standardize, with_fields

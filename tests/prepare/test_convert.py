@@ -4,7 +4,7 @@ import pytest
 
 import fishidx
 from fishidx import DataError, SpecError
-from fishidx.examples.fish_at_length import varying_stations
+from fishidx.examples.trawl import varying_stations
 from helpers import calibrate, index_spec, make_pairs, prepared, said
 
 PUBLISHED = "svspp,season,rho,se,rhoW\n012,both,2,0.2,4\n032,spring,5,0.5,10\n032,fall,4,0.4,8\n"

@@ -5,8 +5,8 @@ import pytest
 import fishidx
 from fishidx import DataError
 from fishidx.simulation import study
-from fishidx.simulation.moments import summarise, sums_of
 from fishidx.simulation.paired_tows import PARAMETERS, Scenario, draw_pairs
+from fishidx.simulation.study import summarise, sums_of
 from helpers import calibrate, index_spec, make_pairs, make_shelf, make_trips, said, write_spec
 
 GRID = {"mean": [0.5, 3], "rho": 1.5, "r": 1, "stations": 60, "phi": 2}

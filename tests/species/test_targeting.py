@@ -12,7 +12,7 @@ import fishidx
 from fishidx import DataError, SpecError
 from fishidx.reporting.content import Grid, Paragraph, Plot
 from fishidx.reporting.groups import Group
-from fishidx.reporting.sections.fleet_tactics import targeting_section
+from fishidx.reporting.sections.species import targeting_section
 from fishidx.spec.settings.report import Report
 from fishidx.spec.settings.species import SelectSpecies
 from fishidx.species import clusters

@@ -5,7 +5,7 @@ import statsmodels.api as sm
 from scipy import special, stats
 
 import fishidx
-from fishidx.species.association import association_statistic
+from fishidx.species.occurrences import association_statistic
 from helpers import NO_REFITS, said
 
 # Cass-Calay (2004), SEDAR7-AW-4, Tables 2 and 3: trips with red snapper and the species, trips

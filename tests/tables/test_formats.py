@@ -19,7 +19,7 @@ from fishidx import DataError
 from fishidx.base import limits, messages
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.read import read_table
-from fishidx.tables.sheet import Wanted
+from fishidx.tables.sheet import RequiredColumns
 from helpers import ROOT, index_spec
 
 R = ROOT / "tests/fixtures/r"
@@ -42,7 +42,7 @@ HL = "RecordType,Year,HaulNo,SpecCode,HLNoAtLngt\nHL,2001,1,7,4\nHL,2001,2,7,x\n
 
 
 def read(path, names=tuple(PLAIN), **settings):
-    table = read_table(Source(path=str(path), **settings), Wanted(names))
+    table = read_table(Source(path=str(path), **settings), RequiredColumns(names))
     return {name: [None if pd.isna(v) else v for v in table.column(name)] for name in names}
 
 
@@ -150,7 +150,9 @@ def test_exchange_files(tmp_path, change):
         read(path)
     assert read(path, ["Year"], sheet="HH") == {"Year": [2001, 2001, 2002, 2002]}
     with pytest.raises(DataError, match=r"\(line 6\): it holds `x`"):
-        read_table(Source(path=str(path), sheet="HL"), Wanted(others=True)).numbers("HLNoAtLngt")
+        read_table(Source(path=str(path), sheet="HL"), RequiredColumns(others=True)).numbers(
+            "HLNoAtLngt"
+        )
 
 
 def test_one_kind_of_record_is_an_ordinary_table(tmp_path):

@@ -10,7 +10,7 @@ import fishidx
 from fishidx.spec.settings.sources import Source
 from fishidx.tables import many_columns, read
 from fishidx.tables.formats import delimited
-from fishidx.tables.sheet import Wanted
+from fishidx.tables.sheet import RequiredColumns
 from helpers import cli, write_spec
 
 NAMES = [f"s{i}" for i in range(25)]
@@ -56,7 +56,7 @@ def outcome(monkeypatch, source, cells, blank_is_zero):
     monkeypatch.setattr(
         many_columns, "read_table", lambda *given: (lots.append(1), read.read_table(*given))[1]
     )
-    table = read.read_table(source, Wanted(["trip"]))
+    table = read.read_table(source, RequiredColumns(["trip"]))
     try:
         found = many_columns.filled_cells(table, NAMES, [], None, blank_is_zero)
         return [(each.rows, each.values, each.blanks) for each in found], len(lots)

@@ -10,7 +10,7 @@ from fishidx.base import messages
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.formats import delimited
 from fishidx.tables.read import read_table
-from fishidx.tables.sheet import Wanted
+from fishidx.tables.sheet import RequiredColumns
 from helpers import ROOT
 
 CLEAN = "year,port,kg,hours\n2001,Sète,1250.5,3\n2001,Brest,0,4\n2002,Sète,,5\n2002,Brest,7.25,6\n"
@@ -66,7 +66,7 @@ FORMS = {
 def read(path, content=None, names=tuple(EXPECTED), **settings):
     if content is not None:
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_table(Source(path=str(path), **settings), Wanted(names))
+    return read_table(Source(path=str(path), **settings), RequiredColumns(names))
 
 
 def values(table, names=tuple(EXPECTED)):

@@ -14,7 +14,7 @@ from fishidx import DataError
 from fishidx.base import messages
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.read import read_table
-from fishidx.tables.sheet import Wanted
+from fishidx.tables.sheet import RequiredColumns
 from helpers import ROOT
 
 XLS = ROOT / "tests/fixtures/synthetic_1904.xls"
@@ -66,7 +66,7 @@ def row(text, keys='office:value-type="string"', repeated=1):
 
 
 def read(path, *names, **settings):
-    return read_table(Source(path=str(path), **settings), Wanted(names))
+    return read_table(Source(path=str(path), **settings), RequiredColumns(names))
 
 
 def test_an_error_is_missing_aloud_in_every_kind_of_workbook(tmp_path):

@@ -1,13 +1,15 @@
-"""A factor's level that has no trips in some years, or gives way to another."""
+"""Levels that have no trips in some years, and periods that no vessel links."""
 
 import difflib
 import re
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from fishidx.audit.findings import Dated, Finding
-from fishidx.base.arrays import Floats, Ints, Mask, ratio
+from fishidx.base.arrays import Floats, Ints, Mask, combine, ratio, representatives
 from fishidx.base.text import listing
 
 PLACE_NAMES = re.compile(
@@ -91,3 +93,32 @@ def _unsampled(
     drawn = rows.evidence(f"Trips with `{name}` {levels[missed[0]]}", counts[:, missed[0]])
     n = int(rows.sizes[years].sum())
     return Finding("unsampled", rows.table.name, name, text, n, rows.labels(years), "", drawn)
+
+
+def unlinked_periods(rows: Dated, name: str, codes: Ints, declared: bool) -> Iterator[Finding]:
+    """`declared` is false for a random grouping that may be of trips or cruises, not of vessels."""
+    known = codes >= 0
+    year, vessel, n = rows.year[known], codes[known].astype(np.intp), len(rows.years)
+    if n < 2 or not known.any():
+        return
+    size = int(vessel.max()) + 1
+    pairs = representatives(*combine([(year, n), (vessel, size)], len(year)))
+    links = sparse.coo_array(
+        (np.ones(len(pairs)), (year[pairs], n + vessel[pairs])), (n + size,) * 2
+    )
+    period = connected_components(links, directed=False)[1][:n]
+    named = np.bincount(year[pairs], minlength=n) > 0
+    periods = [rows.labels(period == label) for label in dict.fromkeys(period[named])]
+    if len(periods) < 2 or (len(periods) == named.sum() and not declared):
+        return
+    spans = [
+        period[0] if len(period) == 1 else f"{period[0]} to {period[-1]}" for period in periods
+    ]
+    text = (
+        f"no `{name}` links the periods {listing(spans)}. A difference in fishing power between "
+        "them goes into the index as a change in the stock. Apply a calibration factor with "
+        "`convert`, or make an index for each period with `by`."
+    )
+    later = int(rows.sizes[named & (period != period[named][0])].sum())
+    starts = tuple(period[0] for period in periods[1:])
+    yield Finding("no-overlap", rows.table.name, name, text, later, starts)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fishidx.base.arrays import Floats, Mask, places_of, ratio
-from fishidx.calibration.estimators.tally import Tally
+from fishidx.calibration.estimators.likelihood import Tally
 
 _LOG_RANGE = (-15.0, 12.0)
 

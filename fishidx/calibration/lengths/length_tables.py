@@ -7,10 +7,8 @@ from scipy import special
 from fishidx.base.arrays import Floats, ratio, sum_by
 from fishidx.base.messages import warn
 from fishidx.calibration.experiment import aicc, without_extremes
-from fishidx.calibration.lengths.curve_fit import Curve, CurveFit
-from fishidx.calibration.lengths.length_data import Columns, LengthData
+from fishidx.calibration.lengths.curves import Columns, Curve, CurveFit, LengthData, fit_plain
 from fishidx.calibration.lengths.mixed_curves import fit_mixed
-from fishidx.calibration.lengths.plain_curves import fit_plain
 from fishidx.calibration.pairs import Estimate, catch_status
 from fishidx.calibration.suite import ranked
 from fishidx.spec.settings.calibrate import LENGTH_FAMILIES, LengthFamily, LengthWeight

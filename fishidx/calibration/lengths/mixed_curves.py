@@ -11,9 +11,8 @@ from fishidx.base.arrays import Floats, Ints, Mask
 from fishidx.base.errors import ModelError
 from fishidx.calibration.estimators.beta_binomial import fit_shares
 from fishidx.calibration.estimators.count_factors import LARGEST_STATION_SD
-from fishidx.calibration.lengths.curve_fit import Curve, CurveFit, root_of
+from fishidx.calibration.lengths.curves import Columns, Curve, CurveFit, LengthData, root_of
 from fishidx.calibration.lengths.hierarchy import Hierarchy, Layout
-from fishidx.calibration.lengths.length_data import Columns, LengthData
 from fishidx.calibration.lengths.row_shares import RowShares
 from fishidx.models.fitting.minimize import DIFFERENCE, by_differences, free_parameters, minimize
 from fishidx.models.solvers.positive import invert_positive

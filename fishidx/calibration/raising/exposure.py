@@ -1,10 +1,89 @@
-"""How much of the sea each count stands for: the tow's effort times the fraction counted."""
+"""How much of the sea each count stands for: the tow's effort times the fraction counted.
+
+A zero from a tenth of a catch says less than a zero from all of it, but a table has no row, or no
+fraction, for fish that were not seen. The fraction then follows from the vessel's other rows.
+"""
 
 import numpy as np
 import pandas as pd
 
 from fishidx.base.arrays import Floats, Mask
-from fishidx.calibration.raising.fractions import Fractions
+
+# What a vessel's way of subsampling may depend on, the simplest first.
+_SCHEMES: tuple[list[str], ...] = (
+    [],
+    ["length"],
+    ["species"],
+    ["species", "length"],
+    ["station"],
+    ["station", "length"],
+    ["station", "species"],
+)
+_CATCH = ["station", "species"]
+
+
+class Fractions:
+    """Of one vessel. `rows` has station, species (-1 for none), length and sampled."""
+
+    def __init__(self, rows: pd.DataFrame) -> None:
+        rows = rows.loc[rows["sampled"] > 0, [*_CATCH, "length", "sampled"]]
+        rows = rows.astype({"station": np.intp, "species": np.intp}).assign(every=0)
+        self.empty_tows = rows[rows["species"] < 0].groupby("station")["sampled"].mean()
+        self.rows = rows[rows["species"] >= 0]
+        self.scheme = next((keys for keys in _SCHEMES if self._depends_only_on(keys)), None)
+
+    def _depends_only_on(self, keys: list[str]) -> bool:
+        """It must also have been put to the test, by a fraction that stands on several rows."""
+        groups = self.rows.groupby(keys or ["every"], dropna=False)["sampled"]
+        low, high, n = groups.min(), groups.max(), groups.size()
+        return bool((low == high).all() and (not keys or ((n > 1) & (low < 1)).any()))
+
+    def at(self, cells: pd.DataFrame) -> tuple[Floats, Mask]:
+        """The fraction of each cell, and where the table leaves it in doubt."""
+        cells = cells.astype({"station": np.intp, "species": np.intp}).assign(every=0)
+        fractions = cells["station"].map(self.empty_tows).to_numpy(float, copy=True)
+        doubt = np.zeros(len(cells), dtype=bool)
+        for guess in (self._by_scheme, self._by_nearest_length, self._by_other_species):
+            if (unknown := np.isnan(fractions)).any() and len(self.rows):
+                fractions[unknown], doubt[unknown] = guess(cells[unknown])
+        return np.nan_to_num(fractions, nan=1.0), doubt
+
+    def _by_scheme(self, cells: pd.DataFrame) -> tuple[Floats, Mask]:
+        if self.scheme is None:
+            return np.full(len(cells), np.nan), False
+        keys = [key for key in self.scheme if key != "length"] or ["every"]
+        if "length" in self.scheme:
+            return self._nearest(cells, keys, "nearest"), False
+        known = self.rows.drop_duplicates(keys)[[*keys, "sampled"]]
+        return cells[keys].merge(known, how="left", on=keys)["sampled"].to_numpy(), False
+
+    def _by_nearest_length(self, cells: pd.DataFrame) -> tuple[Floats, Mask]:
+        """In doubt between two size classes that were sampled differently."""
+        nearest, below, above = (
+            self._nearest(cells, _CATCH, side) for side in ("nearest", "backward", "forward")
+        )
+        return nearest, np.abs(below - above) > 0
+
+    def _nearest(self, cells: pd.DataFrame, keys: list[str], side: str) -> Floats:
+        fractions, measured = np.full(len(cells), np.nan), cells["length"].notna().to_numpy()
+        wanted = cells.loc[measured, [*keys, "length"]].assign(at=np.flatnonzero(measured))
+        known = self.rows[[*keys, "length", "sampled"]].dropna()
+        left, right = (
+            keys.astype({"length": float}).sort_values("length") for keys in (wanted, known)
+        )
+        matched = pd.merge_asof(left, right, on="length", by=keys, direction=side)
+        fractions[matched["at"]] = matched["sampled"]
+        return fractions
+
+    def _by_other_species(self, cells: pd.DataFrame) -> tuple[Floats, Mask]:
+        """Species are subsampled one by one, unless those of a tow share one fraction."""
+        sharing = self.rows[self.rows["sampled"] < 1].groupby(["station", "sampled"])["species"]
+        shared = (sharing.nunique() > 1).groupby("station").any()
+        by_tow = self.rows.groupby("station")["sampled"]
+        whole = by_tow.min().where(by_tow.nunique() == 1)
+        is_shared = cells["station"].isin(shared.index[shared]).to_numpy()
+        fractions = np.where(is_shared, cells["station"].map(whole), np.nan)
+        return fractions, is_shared & np.isnan(fractions)
 
 
 class Sampling:

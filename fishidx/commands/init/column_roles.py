@@ -11,7 +11,7 @@ from fishidx.base.arrays import Floats
 from fishidx.base.labels import codes_of, is_numeric, label_of
 from fishidx.base.text import name_key, ticked
 from fishidx.commands.init.draft import Guess
-from fishidx.spec.vessels import VESSEL_NAMES
+from fishidx.spec.columns import VESSEL_NAMES
 from fishidx.tables.numbers import numbers_in
 from fishidx.tables.table import Table
 

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from fishidx.base import limits
-from fishidx.base.errors import DataError, RunError, SpecError
+from fishidx.base import limits, messages
+from fishidx.base.errors import DataError, FishidxError, RunError, SpecError
 from fishidx.base.messages import muted, note, warn
+from fishidx.base.result import Result
 from fishidx.base.text import listing, plural, suggest
 from fishidx.commands.init import column_roles as roles
 from fishidx.commands.init import exchange_section
@@ -15,14 +16,18 @@ from fishidx.commands.init.catch_section import write_catches
 from fishidx.commands.init.draft import Draft, as_ascii
 from fishidx.commands.init.index_section import IndexSection
 from fishidx.commands.init.paired_section import find_paired_tows, write_calibration
-from fishidx.commands.init.trial_check import add_findings
+from fishidx.commands.running.execute import execute
+from fishidx.commands.running.job import Job
+from fishidx.spec.document import Location, parse_document
 from fishidx.spec.load import PLACEHOLDER, load_spec, parse_override
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.formats.file import SeveralTables
 from fishidx.tables.read import read_table, reading_once
-from fishidx.tables.sheet import Wanted
+from fishidx.tables.sheet import RequiredColumns
 from fishidx.tables.table import Table
 
+_OPTIONAL = ("standardize.effort", "standardize.by", "calibrate.sampled")
+_MOST_FINDINGS = 30
 Reading = dict[str, Any]  # a table's keys, as they go into the spec
 
 
@@ -109,9 +114,9 @@ def _read(section: str, reading: Reading) -> Table:
     """Of an exchange file, the hauls or the lengths: `reading` is then told which."""
     try:
         source = load_spec({"data": reading}).section("data")
-        with reading_once(source, Wanted()):
+        with reading_once(source, RequiredColumns()):
             _check_width(source)
-            return read_table(source, Wanted(others=True))
+            return read_table(source, RequiredColumns(others=True))
     except SeveralTables as error:
         kind = "HH" if section == "data" else "HL"
         if {"HH", "HL"} <= set(error.choices):
@@ -131,7 +136,7 @@ def _read(section: str, reading: Reading) -> Table:
 def _check_width(source: Source) -> None:
     try:
         with muted():
-            table = read_table(source, Wanted())
+            table = read_table(source, RequiredColumns())
     except DataError:
         return  # one column alone may well be empty; reading them all says what is wrong
     if (width := len(table.header)) > limits.INIT_COLUMNS:
@@ -157,3 +162,39 @@ def save_spec(text: str, path: Path) -> None:
         raise RunError(f"{path} exists already. Remove it, or choose another `--out`.") from None
     except OSError as error:
         raise RunError(f"Cannot write {path} ({error.strerror}).") from error
+
+
+def add_findings(draft: Draft, folder: Path) -> None:
+    if lacking := [
+        k for k, values in draft.stand_ins.items() if values is None and k not in _OPTIONAL
+    ]:
+        draft.comment(f"The data are not audited until {listing(lacking)} is filled in.")
+        return
+    tried = [f"{key}: {values}" for key, values in draft.stand_ins.items() if values is not None]
+    trial = f" (tried with {listing(tried)})" if tried else ""
+    try:
+        findings = findings_of(_check(draft, folder))
+    except FishidxError as error:
+        draft.comment(f"`fishidx check` stops{trial}: {error}")
+        messages.warn(f"`fishidx check` stops on this spec{trial}: {error}")
+        return
+    draft.comment(f"`fishidx check` finds{trial}{':' if findings else ' nothing amiss.'}")
+    for finding in findings[:_MOST_FINDINGS]:
+        draft.comment(f"- {finding}")
+    if len(findings) > _MOST_FINDINGS:
+        draft.comment(f"- And {len(findings) - _MOST_FINDINGS:,} more.")
+    if findings:
+        messages.note("The end of the spec says what was found in the data.")
+
+
+def _check(draft: Draft, folder: Path) -> Result:
+    document = parse_document(draft.text, Location("the spec", None, folder))
+    with messages.muted():
+        return execute("check", Job(load_spec(document, list(draft.stand_ins.items())), None), 1)
+
+
+def findings_of(result: Result) -> list[str]:
+    """Those of the audit, and any other warning. A finding is usually a warning too."""
+    audit = list(dict.fromkeys(result["audit"]["message"])) if "audit" in result else []
+    rest = [text for text in result.warnings if not any(finding in text for finding in audit)]
+    return [*audit, *rest]

@@ -29,9 +29,9 @@ def input_files(command: str, job: Job) -> list[Path]:
     """The specs and the tables; and the folders in which a new file would join the data."""
     replaced = [name for name, frame in zip(_TRIPS, job.frames, strict=False) if frame is not None]
     sections = [
-        getattr(job.recipe.spec, name) for name in _SECTIONS[command] if name not in replaced
+        getattr(job.loaded.spec, name) for name in _SECTIONS[command] if name not in replaced
     ]
-    files = [path.absolute() for path in job.recipe.files]
+    files = [path.absolute() for path in job.loaded.files]
     for pattern in (leaf for leaf in leaves(sections) if isinstance(leaf, InputPath)):
         try:
             paths = expand([pattern])
@@ -51,7 +51,7 @@ def input_files(command: str, job: Job) -> list[Path]:
 
 def _holds_results(folder: Path, job: Job, data: list[Path]) -> bool:
     """A glob may pass through the output folder, which every run changes."""
-    out = (job.out or job.recipe.output).absolute()
+    out = (job.out or job.loaded.output).absolute()
     related = out.is_relative_to(folder) or folder.is_relative_to(out)
     return related and not any(path.is_relative_to(folder) for path in data)
 
@@ -59,7 +59,7 @@ def _holds_results(folder: Path, job: Job, data: list[Path]) -> bool:
 def inputs_as_read(command: str, job: Job) -> dict[Path, str]:
     """Each file's checksum."""
     specs = dict(
-        zip((path.absolute() for path in job.recipe.files), job.recipe.checksums, strict=False)
+        zip((path.absolute() for path in job.loaded.files), job.loaded.checksums, strict=False)
     )
     files = [path for path in input_files(command, job) if path.is_file()]
     return {path: specs.get(path) or checksums.as_read(path) for path in files}
@@ -87,11 +87,11 @@ def make_rule(command: str, job: Job) -> str:
     if command == "run":  # whose last product stands for all, and cannot depend on the others
         out = job.out.resolve()
         files = [path for path in files if not is_result(str(path), out)]
-        formats = job.recipe.spec.report.formats if job.recipe.spec.report else ["html"]
+        formats = job.loaded.spec.report.formats if job.loaded.spec.report else ["html"]
         names = [RECORD, *(f"report.{kind}" for kind in formats)]
         targets = [job.out / "report" / name for name in names]
     needs = [_for_make(path) for path in files]
-    target = " ".join(_for_make(path, as_given=not job.recipe.spec.output) for path in targets)
+    target = " ".join(_for_make(path, as_given=not job.loaded.spec.output) for path in targets)
     return " \\\n  ".join([f"{target}:", *needs]) + "\n" + "".join(f"\n{need}:\n" for need in needs)
 
 

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
 
-from fishidx.audit.ledger import Ledger, keeping, refuse_findings
+from fishidx.audit.log import AuditLog, keeping, refuse_findings
 from fishidx.base import messages, parallel
 from fishidx.base.result import Result
 from fishidx.commands.running.dependencies import inputs_as_read, mark_out_of_date
 from fishidx.commands.running.job import Job, Outcome
-from fishidx.spec.idle import review_keys
+from fishidx.spec.inapplicable import review_keys
 from fishidx.spec.settings.audit import Audit
 from fishidx.tables import checksums
 from fishidx.tables.runs import checkpoints
@@ -62,11 +62,11 @@ def execute(
 
 
 def _run(command: str, job: Job) -> Outcome:
-    review_keys(job.recipe, _SECTIONS[command])
-    if job.recipe.spec.report and job.recipe.spec.report.exports:
+    review_keys(job.loaded, _SECTIONS[command])
+    if job.loaded.spec.report and job.loaded.spec.report.exports:
         from fishidx.reporting.exports import check_exports
 
-        check_exports(job.recipe, review="report" in _SECTIONS[command])
+        check_exports(job.loaded, review="report" in _SECTIONS[command])
     module = importlib.import_module(f"fishidx.commands.{command.replace('-', '_')}")
     if hasattr(module, "__path__"):  # a subcommand with a folder of its own
         module = importlib.import_module(f"{module.__name__}.command")
@@ -75,11 +75,11 @@ def _run(command: str, job: Job) -> Outcome:
 
 def _audited(run: Callable[[Job], Outcome], job: Job) -> Outcome:
     """The audit works in this process, before any fit, so its findings are all here."""
-    ledger = Ledger(job.recipe.spec.audit or Audit(), job.strict)
-    with keeping(ledger):
+    audit_log = AuditLog(job.loaded.spec.audit or Audit(), job.strict)
+    with keeping(audit_log):
         outcome = run(job)
-    ledger.note_unused()
-    outcome.tables |= ledger.tables(outcome.facts.get("group_columns", []))
+    audit_log.note_unused()
+    outcome.tables |= audit_log.tables(outcome.facts.get("group_columns", []))
     if ratio := outcome.facts.get("new_over_old"):  # which ends every table of `calibrate`
         outcome.tables["audit"] = outcome.tables["audit"].assign(new_over_old=ratio)
     return outcome
@@ -109,4 +109,4 @@ def _write(
         if frame is not None
     ]
     facts = {"seed": None, "group_columns": [], **outcome.facts, "inputs": inputs}
-    return write_run(out, command, job.recipe.spec, result, facts, outcome.files)
+    return write_run(out, command, job.loaded.spec, result, facts, outcome.files)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fishidx.spec.load import Recipe
+from fishidx.spec.load import LoadedSpec
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -12,15 +12,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Job:
-    recipe: Recipe
+    loaded: LoadedSpec
     out: Path | None  # None where nothing is to be written
     frames: "tuple[DataFrame | None, DataFrame | None]" = (None, None)  # data and catches
     strict: bool = False  # a finding of the audit that the spec has not accepted is an error
     siblings: tuple["Job", ...] = ()  # given on the same command line, and of the same data
 
     def among(self, jobs: list["Job"]) -> "Job":
-        data = self.recipe.spec.data
-        same = (job for job in jobs if job is not self and data and job.recipe.spec.data == data)
+        data = self.loaded.spec.data
+        same = (job for job in jobs if job is not self and data and job.loaded.spec.data == data)
         return replace(self, siblings=tuple(same))
 
 

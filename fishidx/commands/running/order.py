@@ -20,20 +20,20 @@ _READING = ("data", "catches", "prepare", "standardize", "simulate")
 
 def analyses_of(job: Job) -> list[str]:
     """The subcommands that the spec has a section for, each after those that it may need."""
-    spec = job.recipe.spec
+    spec = job.loaded.spec
     commands = [command for command in ANALYSES if getattr(spec, command.replace("-", "_"))]
     if spec.simulate and spec.data is None and job.frames[0] is None:
         return ["simulate"]  # its `standardize` is then of simulated trips
     if not (commands or spec.report):
         raise SpecError(
-            f"{job.recipe.name}: there is nothing to run. Add a section such as `standardize`."
+            f"{job.loaded.name}: there is nothing to run. Add a section such as `standardize`."
         )
     return commands
 
 
 def folders_of(job: Job) -> list[Path]:
     """Where the results go, and where a spec would expect them had there been no `--out`."""
-    return [folder.resolve() for folder in (job.out or job.recipe.output, job.recipe.output)]
+    return [folder.resolve() for folder in (job.out or job.loaded.output, job.loaded.output)]
 
 
 def is_result(path: str, folder: Path, commands: Sequence[str] = ANALYSES) -> bool:
@@ -48,7 +48,7 @@ def reads_from(job: Job, folders: Sequence[Path]) -> bool:
 
 
 def _inputs(job: Job) -> Iterator[str]:
-    sections = [getattr(job.recipe.spec, name) for name in _READING]
+    sections = [getattr(job.loaded.spec, name) for name in _READING]
     return (leaf for leaf in leaves(sections) if isinstance(leaf, InputPath))
 
 
@@ -61,7 +61,7 @@ def in_order(jobs: list[Job]) -> list[Job]:
     try:
         TopologicalSorter(needs).prepare()
     except CycleError as error:
-        names = " -> ".join(jobs[i].recipe.name for i in error.args[1])
+        names = " -> ".join(jobs[i].loaded.name for i in error.args[1])
         raise SpecError(
             f"The specs read each other's results in a cycle ({names}), so none can run first."
         ) from None
@@ -80,13 +80,13 @@ def with_fresh_results(job: Job, jobs: Sequence[Job]) -> Job:
             fresh = now != usual and not is_result(path, now)
             if fresh and is_result(path, usual, analyses_of(other)):
                 new = now / Path(path).resolve().relative_to(usual)
-                note(f"{job.recipe.name}: in place of {path}, this run's {new} is read.")
+                note(f"{job.loaded.name}: in place of {path}, this run's {new} is read.")
                 return InputPath(new.as_posix())
         return path
 
-    spec = job.recipe.spec
+    spec = job.loaded.spec
     spec = spec.model_copy(update={key: _with_paths(getattr(spec, key), moved) for key in _READING})
-    return replace(job, recipe=replace(job.recipe, spec=spec))
+    return replace(job, loaded=replace(job.loaded, spec=spec))
 
 
 def _with_paths(value: Any, change: Callable[[InputPath], InputPath]) -> Any:

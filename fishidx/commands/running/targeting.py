@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fishidx.audit.ledger import describe
+from fishidx.audit.log import describe
 from fishidx.base import messages
 from fishidx.base.arrays import Floats, Ints, Mask, ratio, sum_by
 from fishidx.base.errors import DataError, SpecError
@@ -14,13 +14,13 @@ from fishidx.base.labels import as_factor, codes_of, find_labels
 from fishidx.base.text import name_key, plural, ticked
 from fishidx.commands.running.batch import Keys, Tables, each_group, stack_groups
 from fishidx.prepare.trips import Trips
+from fishidx.spec.columns import VESSEL_NAMES, vessel_columns
 from fishidx.spec.fields import columns_named
-from fishidx.spec.load import Recipe
+from fishidx.spec.load import LoadedSpec
 from fishidx.spec.settings.species import SelectSpecies
-from fishidx.spec.vessels import VESSEL_NAMES, vessel_columns
-from fishidx.species.make_up import main_species, make_up_of
+from fishidx.species.composition import main_species, make_up_of
 from fishidx.species.occurrences import Occurrences, kept_by_year, two_by_two
-from fishidx.species.tactics import Fleet, Tactics, by_clusters, by_components
+from fishidx.species.targeting import Fleet, Tactics, by_clusters, by_components
 
 SECTION = "select_species"
 
@@ -34,18 +34,20 @@ class _Region:
     tables: Tables
 
 
-def with_tactics(recipe: Recipe, trips: Trips, year: str, in_full: bool) -> tuple[Trips, Tables]:
+def with_tactics(
+    loaded: LoadedSpec, trips: Trips, year: str, in_full: bool
+) -> tuple[Trips, Tables]:
     """Every trip has a region and a known catch of the target."""
-    settings: SelectSpecies = recipe.section(SECTION)
-    _review(recipe, settings, trips)
-    finder, regions = _Finder(recipe, trips, year, in_full), []
+    settings: SelectSpecies = loaded.section(SECTION)
+    _review(loaded, settings, trips)
+    finder, regions = _Finder(loaded, trips, year, in_full), []
     for keys, rows in each_group(trips, settings.by):
         try:
             with messages.about(describe(keys)):
                 regions.append(finder.region(keys, np.flatnonzero(rows)))
         except DataError as error:
             raise DataError(f"{describe(keys)}: {error}" if keys else str(error)) from error
-    with recipe.at(SECTION, "keep_clusters"):
+    with loaded.at(SECTION, "keep_clusters"):
         _review_kept(settings.keep_clusters, regions)
     rows = np.concatenate([region.rows for region in regions])
     known, order = np.bincount(rows, minlength=len(trips.table)) > 0, np.argsort(rows)
@@ -61,13 +63,13 @@ def with_tactics(recipe: Recipe, trips: Trips, year: str, in_full: bool) -> tupl
 
 
 class _Finder:
-    def __init__(self, recipe: Recipe, trips: Trips, year: str, in_full: bool) -> None:
-        self.settings: SelectSpecies = recipe.section(SECTION)
+    def __init__(self, loaded: LoadedSpec, trips: Trips, year: str, in_full: bool) -> None:
+        self.settings: SelectSpecies = loaded.section(SECTION)
         self.catches, target = trips.needs_catches(SECTION)
         self.trips, self.year, self.in_full = trips, trips.table.factor(year), in_full
         self.target, self.catch = self.catches.locate(target)[0], trips.target_catch()
         self.amounts = self.catches.amounts.tocsr()
-        self.vessel = _vessels(recipe, trips) if in_full else None
+        self.vessel = _vessels(loaded, trips) if in_full else None
 
     def region(self, keys: Keys, rows: Ints) -> _Region:
         settings, amounts = self.settings, self.amounts[self.trips.positions[rows]].tocsc()
@@ -132,11 +134,11 @@ def _columns(settings: SelectSpecies, regions: list[_Region]) -> list[Floats | p
     return [pd.Categorical.from_codes(np.concatenate(codes), levels, ordered=True)]
 
 
-def _vessels(recipe: Recipe, trips: Trips) -> Ints | None:
+def _vessels(loaded: LoadedSpec, trips: Trips) -> Ints | None:
     """The column that the spec calls so; else one named like it, in the spec or in the table."""
-    index, table, private = recipe.spec.standardize, trips.table, vessel_columns(recipe.spec)
+    index, table, private = loaded.spec.standardize, trips.table, vessel_columns(loaded.spec)
     names = [index.vessel] if index and index.vessel else []
-    names += [step.core_vessels.vessel for step in recipe.spec.prepare if step.core_vessels]
+    names += [step.core_vessels.vessel for step in loaded.spec.prepare if step.core_vessels]
     names += [
         name for name in (*sorted(private), *table.frame) if VESSEL_NAMES.match(name_key(name))
     ]
@@ -146,8 +148,8 @@ def _vessels(recipe: Recipe, trips: Trips) -> Ints | None:
     return codes_of(table.column(name))[0]
 
 
-def _review(recipe: Recipe, settings: SelectSpecies, trips: Trips) -> None:
-    with recipe.at(SECTION):
+def _review(loaded: LoadedSpec, settings: SelectSpecies, trips: Trips) -> None:
+    with loaded.at(SECTION):
         for name in filter(trips.table.find, settings.made):
             raise SpecError(f"the trips have a column `{name}` already. Give `into` another name.")
     if settings.count_target:
@@ -155,14 +157,14 @@ def _review(recipe: Recipe, settings: SelectSpecies, trips: Trips) -> None:
             "With `count_target`, the make-up is computed from the catch that the model explains. "
             "It can absorb a real change in abundance. Check the index without it."
         )
-    if not (index := recipe.spec.standardize):
+    if not (index := loaded.spec.standardize):
         return
     in_model = set(map(name_key, columns_named(index.model_copy(update={"by": []}))))
     terms = [name for name in settings.made if name_key(name) in in_model]
     groups = set(map(name_key, index.by))
     used = terms or [name for name in settings.made if name_key(name) in groups]
     if used and (pooled := [name for name in settings.by if name_key(name) not in groups]):
-        with recipe.at(SECTION, "by"):
+        with loaded.at(SECTION, "by"):
             raise SpecError(
                 f"`{used[0]}` then means something else in each {ticked(pooled)}, so one model "
                 "cannot use it for all. Give `standardize` the same `by`, or remove this one."

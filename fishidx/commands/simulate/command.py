@@ -13,7 +13,7 @@ SECTION = "simulate"
 
 
 def run(job: Job) -> Outcome:
-    settings: Simulate = job.recipe.section(SECTION)
+    settings: Simulate = job.loaded.section(SECTION)
     store = (
         functools.partial(function, job.out) for function in (checkpoints.load, checkpoints.save)
     )
@@ -24,7 +24,7 @@ def run(job: Job) -> Outcome:
 
         summary = index_study(job, settings, study)
         return Outcome({"summary": summary}, facts={"seed": settings.seed})
-    with job.recipe.at(SECTION):
+    with job.loaded.at(SECTION):
         scenarios = read_scenarios(settings)
     estimators = list(dict.fromkeys(settings.estimators))
     tables = {"summary": summary_table(study, scenarios, estimators, settings.interval == "normal")}
@@ -34,11 +34,11 @@ def run(job: Job) -> Outcome:
 
 
 def check(job: Job) -> None:
-    settings: Simulate = job.recipe.section(SECTION)
+    settings: Simulate = job.loaded.section(SECTION)
     if settings.of_index:
         from fishidx.commands.simulate.index_studies import check_index_study
 
         check_index_study(job, settings)
     else:
-        with job.recipe.at(SECTION):
+        with job.loaded.at(SECTION):
             read_scenarios(settings)

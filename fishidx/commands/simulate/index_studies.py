@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fishidx.audit import ledger
-from fishidx.audit.ledger import describe
+from fishidx.audit import log
+from fishidx.audit.log import describe
 from fishidx.base import messages
 from fishidx.base.errors import DataError, FishidxError, ModelError, SpecError
 from fishidx.base.labels import find_labels
@@ -18,19 +18,18 @@ from fishidx.commands.standardize.tasks import IndexTask, selected_trips, tasks_
 from fishidx.commands.standardize.within_year import with_both_columns
 from fishidx.index.standardizing import estimate
 from fishidx.prepare.trips import Trips
-from fishidx.simulation.fitted import truth_of
 from fishidx.simulation.index_study import IndexExperiment, index_summary
 from fishidx.simulation.operating import operating_model
 from fishidx.simulation.study import Study, stream
-from fishidx.simulation.truth import Truth
+from fishidx.simulation.truth import Truth, truth_of
 from fishidx.spec.fields import columns_named
-from fishidx.spec.load import Recipe, load_spec
+from fishidx.spec.load import LoadedSpec, load_spec
 from fishidx.spec.settings.simulate import Simulate
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.checksums import digest
 from fishidx.tables.read import read_table
 from fishidx.tables.runs.stored import open_run
-from fishidx.tables.sheet import Wanted
+from fishidx.tables.sheet import RequiredColumns
 
 SECTION = "simulate"
 _FEWEST_ESTIMABLE = 0.9
@@ -38,18 +37,18 @@ _FEWEST_ESTIMABLE = 0.9
 
 def check_index_study(job: Job, settings: Simulate) -> None:
     if settings.model == ["operating"]:
-        _of_operating_model(job.recipe, settings)
+        _of_operating_model(job.loaded, settings)
     else:
-        _source(job, settings).recipe.section("standardize")
+        _source(job, settings).loaded.section("standardize")
 
 
 def index_study(job: Job, settings: Simulate, study: Study) -> pd.DataFrame:
     stated = settings.model == ["operating"]
     experiments = (
-        [_of_operating_model(job.recipe, settings)] if stated else list(_of_fits(job, settings))
+        [_of_operating_model(job.loaded, settings)] if stated else list(_of_fits(job, settings))
     )
-    ledger.current().settle()
-    with job.recipe.at(SECTION):
+    log.current().settle()
+    with job.loaded.at(SECTION):
         check_size(
             len(experiments),
             sum(len(experiment.data) for experiment in experiments) * settings.replicates,
@@ -70,20 +69,20 @@ def index_study(job: Job, settings: Simulate, study: Study) -> pd.DataFrame:
     return with_both_columns({"summary": summary}, steps, name)["summary"]
 
 
-def _of_operating_model(recipe: Recipe, settings: Simulate) -> IndexExperiment:
-    spec = recipe.spec
-    if spec.data or spec.prepare or recipe.section("standardize").by:
-        with recipe.at(SECTION, "model"):
+def _of_operating_model(loaded: LoadedSpec, settings: Simulate) -> IndexExperiment:
+    spec = loaded.spec
+    if spec.data or spec.prepare or loaded.section("standardize").by:
+        with loaded.at(SECTION, "model"):
             raise SpecError(
                 "an operating model makes its own trips. Remove `data`, `prepare` and `by`."
             )
     frame, truth = operating_model(settings.operating, stream(settings.seed, "trips", 0))
-    table = read_table(Source(), Wanted(others=True), frame, "trip")
+    table = read_table(Source(), RequiredColumns(others=True), frame, "trip")
     table = replace(table, files=(replace(table.files[0], name="the operating model"),))
-    if recipe.section("standardize").within_year:
-        with recipe.at("standardize", "within_year"):
+    if loaded.section("standardize").within_year:
+        with loaded.at("standardize", "within_year"):
             raise SpecError("an operating model has whole years. Remove it.")
-    (task,) = tasks_of(recipe, {}, Trips(table))
+    (task,) = tasks_of(loaded, {}, Trips(table))
     return IndexExperiment(
         "operating",
         truth,
@@ -109,12 +108,12 @@ def _source(job: Job, settings: Simulate) -> Job:
             raise DataError(
                 f"{path} has changed since {stored.folder} was written. Run `standardize` again."
             )
-    return replace(job, recipe=load_spec(stored.folder / "spec.yaml"))
+    return replace(job, loaded=load_spec(stored.folder / "spec.yaml"))
 
 
 def _of_fits(job: Job, settings: Simulate) -> Iterator[IndexExperiment]:
     source = _source(job, settings)
-    analysis = job.recipe if job.recipe.spec.standardize else source.recipe
+    analysis = job.loaded if job.loaded.spec.standardize else source.loaded
     if "trips" in analysis.section("standardize").index.bootstrap.reselect:
         with analysis.at("standardize", "index", "bootstrap", "reselect"):
             raise SpecError("the other species are not drawn, so trips cannot be selected again.")
@@ -123,7 +122,7 @@ def _of_fits(job: Job, settings: Simulate) -> Iterator[IndexExperiment]:
     ):
         if isinstance(trips, FishidxError):
             raise trips
-        truths, analysed = tasks_of(source.recipe, keys, trips), tasks_of(analysis, keys, trips)
+        truths, analysed = tasks_of(source.loaded, keys, trips), tasks_of(analysis, keys, trips)
         if [task.keys for task in truths] != [task.keys for task in analysed]:
             raise SpecError(
                 f"{analysis.name}: `by` must be the same as in the run that is drawn from."

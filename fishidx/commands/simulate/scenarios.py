@@ -17,7 +17,7 @@ from fishidx.spec.settings.simulate import Grid, Simulate
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.read import read_table
 from fishidx.tables.runs.stored import open_run
-from fishidx.tables.sheet import Wanted
+from fishidx.tables.sheet import RequiredColumns
 
 _SHARED = ("mean", "rho", "r", "stations")
 _LARGEST_MEAN = 1e7  # of either vessel's catch
@@ -90,7 +90,7 @@ def _from_grid(grid: Grid, names: list[str], model: str) -> pd.DataFrame:
 
 
 def _from_table(source: Source, names: list[str]) -> pd.DataFrame:
-    table = read_table(source, Wanted(names, ["scenario"]))
+    table = read_table(source, RequiredColumns(names, ["scenario"]))
     table.require(names, "so the scenario cannot be drawn")
     frame = pd.DataFrame({name: table.numbers(name) for name in names})
     for name, values in frame.items():

@@ -26,7 +26,7 @@ def grid_of_areas(table: Table, data: IndexData, model: IndexModel, columns: Col
     cells = data.frame[_of_area(data, model, columns, name, rows[codes])].iloc[used]
     of_cells = None
     if regions:
-        with columns.recipe.at(SECTION, "index", "regions"):
+        with columns.loaded.at(SECTION, "index", "regions"):
             region = table.factor(regions)
         _require_one_value(table, table.resolve(regions), codes_of(region)[0], rows[codes], name)
         of_cells = region.array[used]
@@ -75,8 +75,8 @@ def _of_area(
     more = [column for column, codes in coded.items() if (codes == codes[first]).all()]
     if more:
         note(f"Each `{name}` has one value of {ticked(more)}, at which its mean is taken.")
-    if not (of_area or more or columns.recipe.within):
-        with columns.recipe.at(*_PLACE, "column"):
+    if not (of_area or more or columns.loaded.within):
+        with columns.loaded.at(*_PLACE, "column"):
             raise SpecError(
                 f"`{name}` is not a term, so its areas cannot differ. Add it to the formula."
             )

@@ -6,18 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from fishidx.audit import ledger, of_grid
-from fishidx.audit.ledger import describe
+from fishidx.audit import log, of_grid
+from fishidx.audit.log import describe
 from fishidx.base import messages
 from fishidx.base.errors import FishidxError
 from fishidx.base.pieces import as_frame
-from fishidx.commands.running.batch import Batch, Keys, Unstacked
+from fishidx.commands.running.batch import Batch, Keys, Queue, Unstacked
 from fishidx.commands.running.job import Job, Outcome
-from fishidx.commands.running.queue import Queue
 from fishidx.commands.standardize.tasks import IndexTask, index_tasks
 from fishidx.commands.standardize.within_year import with_both_columns
 from fishidx.index.standardizing import analyse
-from fishidx.index.validation.ranking import cross_validate
+from fishidx.index.validation.cross_validation import cross_validate
 
 _ROWS_AT_ONCE = 5_000_000  # over the groups that are held in memory together
 Pending = IndexTask | tuple[Keys, FishidxError]
@@ -25,16 +24,16 @@ Pending = IndexTask | tuple[Keys, FishidxError]
 
 def run(job: Job) -> Outcome:
     batch, fleet = Batch("index"), set[int]()
-    with closing(Queue(_answer, len(job.recipe.spec.target))) as queue:
+    with closing(Queue(_answer, len(job.loaded.spec.target))) as queue:
         for tasks in _in_lots(index_tasks(job), queue):
-            ledger.current().settle()
+            log.current().settle()
             for task, (keys, answer) in zip(tasks, queue.answers("Indices"), strict=True):
                 if isinstance(task, IndexTask) and isinstance(answer, dict):
                     answer = _completed(answer, task)
                     fleet.update(() if task.data.vessels is None else np.unique(task.data.vessels))
                 batch.add(keys, answer)
     tables, failed = batch.finish()
-    settings = job.recipe.section("standardize")
+    settings = job.loaded.section("standardize")
     seed = (
         settings.index.bootstrap.seed
         if settings.index.variance == "bootstrap"
@@ -45,11 +44,11 @@ def run(job: Job) -> Outcome:
 
 
 def _completed(tables: Unstacked, task: IndexTask) -> Unstacked:
-    if task.contest:  # from here, so that the folds of even one index spread over a cluster
+    if task.validation:  # from here, so that the folds of even one index spread over a cluster
         with messages.about(describe(task.keys)):
-            tables = {**tables, **cross_validate(task.contest)}
+            tables = {**tables, **cross_validate(task.validation)}
     if (beyond := tables.get("extrapolation")) is not None:  # which only the fit can judge
-        ledger.record(of_grid.extrapolated(as_frame(beyond), task.model, task.data), task.keys)
+        log.record(of_grid.extrapolated(as_frame(beyond), task.model, task.data), task.keys)
     if task.within_year:
         frames = {name: as_frame(table) for name, table in tables.items()}
         tables = with_both_columns(frames, task.data.time_steps, task.within_year)
@@ -61,7 +60,7 @@ def _in_lots(tasks: Iterable[Pending], queue: Queue) -> Iterator[list[Pending]]:
     rows = 0
     for task in tasks:
         lot.append(task)
-        queue.add(replace(task, contest=None) if isinstance(task, IndexTask) else task)
+        queue.add(replace(task, validation=None) if isinstance(task, IndexTask) else task)
         rows += len(task.data) if isinstance(task, IndexTask) else 0
         if rows > _ROWS_AT_ONCE:
             yield lot

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fishidx.audit.conversions import as_findings, check_effort, check_rounding
-from fishidx.audit.ledger import record
+from fishidx.audit.log import record
+from fishidx.audit.of_lookups import as_findings, check_effort, check_rounding
 from fishidx.base.messages import note, warn
 from fishidx.base.text import name_key
 from fishidx.commands.running.batch import Keys

@@ -1,24 +1,170 @@
-"""The file that `index.grid` names: read, prepared, and parted among the groups of a batch."""
+"""The cells at which the index is predicted: those of `index.grid`, with `index.at` added."""
 
 import numpy as np
+import pandas as pd
 
-from fishidx.base.arrays import Mask
+from fishidx.audit import log, of_grid
+from fishidx.base.arrays import Floats, Mask
 from fishidx.base.errors import SpecError
-from fishidx.base.labels import codes_of, find_labels
+from fishidx.base.labels import codes_of, find_labels, is_numeric
 from fishidx.base.messages import note
-from fishidx.base.text import plural, ticked
+from fishidx.base.text import name_key, plural, suggest, ticked
 from fishidx.commands.running.batch import Keys
-from fishidx.commands.running.wanted import roles_before
-from fishidx.commands.standardize.cells import Cells
-from fishidx.commands.standardize.places import position_names, rows_of_group
-from fishidx.commands.standardize.terms import SECTION
-from fishidx.index.inputs import Grid
-from fishidx.prepare.pipeline import run_steps
+from fishidx.commands.running.required_columns import roles_before
+from fishidx.commands.standardize.domain import position_names, rows_of_group
+from fishidx.commands.standardize.terms import SECTION, Columns
+from fishidx.index.inputs import Grid, IndexModel
+from fishidx.models.variables import columns_of
+from fishidx.prepare.pipeline import run_steps, with_derived
 from fishidx.prepare.trips import Trips
+from fishidx.spec.columns import sources_of
 from fishidx.spec.fields import columns_named
+from fishidx.spec.settings.sources import Source
+from fishidx.tables.columns import stack
+from fishidx.tables.numbers import numbers_in
 from fishidx.tables.read import read_table
-from fishidx.tables.sheet import Wanted
+from fishidx.tables.sheet import Lines, RequiredColumns
 from fishidx.tables.table import Table
+
+MARGIN = "margin"
+
+
+class Cells:
+    """What any grid of one model needs. `kinds` says which of the model's columns are factors."""
+
+    def __init__(self, columns: Columns, model: IndexModel, kinds: dict[str, bool]) -> None:
+        self.columns, self.kinds = columns, kinds
+        self.times = list(filter(None, [columns.year, columns.within]))
+        self.fixed = columns_of(model.fixed_terms)
+        # Each column of the estimator's frame, such as `factor(month)`, with the table's.
+        names = [*columns_of(model.terms), *self.times]
+        self.sources = {name: columns.made.get(name, name) for name in names}
+        self.at: dict[str, object] = {}
+        self.at_margin: set[str] = set()
+        for name, value in columns.settings.index.at.items() if model.formulas else ():
+            with columns.loaded.at(SECTION, "index", "at", name):
+                self._set(name, value)
+
+    def _set(self, given: str, value: str) -> None:
+        columns = self.columns
+        name, column = columns.table.resolve(given), columns.table.column(given)
+        if name in (*self.times, *columns.by):
+            raise SpecError(f"the index has a value for each `{name}`, so it cannot be set.")
+        if name_key(name) not in sources_of(columns.loaded.spec.prepare, self.sources.values()):
+            columns.loaded.does_not_apply([SECTION, "index", "at", given], "it is not in the model")
+            return
+        is_factor = any(self.kinds[key] for key, source in self.sources.items() if source == name)
+        levels = codes_of(column)[1] if is_factor or not is_numeric(column) else []
+        if (level := find_labels([value], levels)[0]) >= 0:
+            self.at[name] = levels[level]
+        elif value == MARGIN:
+            self.at_margin.add(name)
+        elif levels:
+            raise SpecError(f"`{name}` has no level `{value}`. {suggest(value, [*levels, MARGIN])}")
+        elif np.isfinite(number := numbers_in([value])[0]):
+            self.at[name] = float(number)
+        else:
+            raise SpecError(f"`{name}` is a number. Give a number, or `{MARGIN}`.")
+
+    def completed(self, table: Table, more: list[str]) -> Table:
+        """With the values of `at`, and whatever can be derived of the model's columns or `more`."""
+        table = self._with_set_values(table)
+        wanted = dict.fromkeys([*self.times, *self.sources.values(), *more])
+        lacking = [name for name in wanted if not (table.find(name) or name in self.at_margin)]
+        times = {name: self._values_of(name) for name in self.times}
+        table = with_derived(table, lacking, self.columns.loaded.spec.prepare, times)
+        if derived := [name for name in lacking if table.find(name) and name not in self.times]:
+            note(f"{table.name} gets {ticked(derived)} as the trips do, by the steps of `prepare`.")
+        for name in derived:
+            unusable = self._unusable(table, name)
+            if unusable.any() and not unusable.all():
+                log.record([of_grid.left_out(table, name, unusable)])
+                table = table.keep(~unusable)
+        return table
+
+    def _with_set_values(self, table: Table) -> Table:
+        for name in [*self.at, *self.at_margin]:
+            values = codes_of(table.column(name))[1] if table.find(name) else []
+            if values and (name in self.at_margin or find_labels(values, [self.at[name]]).any()):
+                with self.columns.loaded.at(SECTION, "index", "at", name):
+                    raise SpecError(
+                        f"{table.name} has values of its own for `{name}`. Take it out of `at`, or "
+                        "out of the grid."
+                    )
+        for name, value in self.at.items():
+            repeated = [value] * len(table)
+            table = table.assign(
+                name, pd.Categorical(repeated) if isinstance(value, str) else repeated
+            )
+        return table
+
+    def _values_of(self, time: str) -> pd.Series:
+        values, space = self.columns.table.column(time).dropna(), self.columns.settings.space
+        if space and space.extra_years and time == self.columns.year:
+            extra = pd.Series(
+                numbers_in(space.extra_years)
+                if is_numeric(values)
+                else pd.Categorical(space.extra_years)
+            )
+            values = stack([values, extra.dropna()])
+        return values.drop_duplicates()
+
+    def _unusable(self, table: Table, source: str) -> Mask:
+        """Where a derived value is missing, or is a level that no trip has."""
+        column = table.column(source)
+        if any(self.kinds[name] and self.sources[name] == source for name in self.fixed):
+            codes, labels = codes_of(table.factor(source))
+            known = find_labels(labels, codes_of(self.columns.table.factor(source))[1])
+            return np.append(known, -1)[codes] < 0
+        return ~np.isfinite(column.to_numpy()) if is_numeric(column) else column.isna().to_numpy()
+
+    def given(self, table: Table) -> dict[str, str]:
+        return {name: source for name, source in self.sources.items() if table.find(source)}
+
+    def frame(self, table: Table) -> pd.DataFrame:
+        """The model's columns, as the estimator takes them."""
+        cells = {name: self._column(table, name) for name in self.given(table)}
+        return pd.DataFrame(cells, index=range(len(table)))
+
+    def _column(self, grid: Table, name: str) -> object:
+        """A factor in the trips' own spelling of its levels, or a covariate."""
+        source = self.sources[name]
+        if not self.kinds[name]:
+            return grid.measurements(source)
+        # A grid may well cover more years than the trips, and more levels of a random term.
+        if name == self.columns.year or name not in self.fixed:
+            return grid.factor(source).array
+        codes, labels = codes_of(grid.factor(source))
+        known = codes_of(self.columns.table.factor(source))[1]
+        positions = find_labels(labels, known)
+        unknown = ticked(label for label, at in zip(labels, positions, strict=True) if at < 0)
+        remedy = ".\nLeave those cells out, or merge their level with a sampled one."
+        grid.refuse(positions[codes] < 0, f"`{source}` is {unknown}, which no trip has,", remedy)
+        return pd.Categorical.from_codes(positions[codes], known)
+
+    def complete(self, grid: Grid) -> Grid:
+        """A grid that fishidx made, of areas or of the sampled area."""
+        table = self.completed(_as_table(grid.cells.rename(columns=self.sources)), [])
+        rows, added = table.frame.index.to_numpy(), self.frame(table)
+        cells = grid.cells.iloc[rows].reset_index(drop=True)
+        cells = cells.join(added.drop(columns=list(cells), errors="ignore"))
+        weights: Floats = grid.weights[rows]
+        return Grid(cells, weights, None if grid.regions is None else grid.regions[rows])
+
+    def without_a_grid(self) -> pd.DataFrame | None:
+        """One row with what `at` sets, and what follows from that alone."""
+        if not self.at:
+            return None
+        table = self._with_set_values(_as_table(pd.DataFrame(index=[0])))
+        wanted = [name for name in self.sources.values() if name not in self.at_margin]
+        return self.frame(with_derived(table, wanted, self.columns.loaded.spec.prepare, {}))
+
+
+def _as_table(frame: pd.DataFrame) -> Table:
+    frame = frame.loc[:, ~frame.columns.duplicated()].reset_index(drop=True)
+    lines = Lines("The grid", np.arange(1, len(frame) + 1), "cell")
+    return Table(frame, (lines,), tuple(frame), Source(), "cell")
+
 
 _KEYS = (SECTION, "index", "grid")
 
@@ -28,16 +174,16 @@ class GridFile:
 
     def __init__(self, cells: Cells, groups: list[str]) -> None:
         self.cells, self.columns = cells, cells.columns
-        settings, recipe = self.columns.settings.index, self.columns.recipe
+        settings, loaded = self.columns.settings.index, self.columns.loaded
         self.weight = settings.weight
-        with recipe.at(*_KEYS):
+        with loaded.at(*_KEYS):
             places = position_names(self.columns) if self.columns.settings.space else []
             others = list(filter(None, [self.weight, settings.regions]))
             table = self._with_year(self._prepared(places, groups))
             self.table = table = cells.completed(table, [*places[:2], *self.columns.by, *others])
             self.given = cells.given(table)
             named = set(self.given) - set(cells.times)
-            if not (named or places or recipe.within):  # an alternative may use none
+            if not (named or places or loaded.within):  # an alternative may use none
                 terms = ticked(name for name in cells.sources if name not in cells.times)
                 problem = f"{table.name} has none of the model's columns, {terms}."
                 raise SpecError(
@@ -55,21 +201,23 @@ class GridFile:
 
     def _prepared(self, places: list[str], groups: list[str]) -> Table:
         """With all its columns, since the audit looks for those that the spec has missed."""
-        settings, recipe, sources = (
+        settings, loaded, sources = (
             self.columns.settings.index,
-            self.columns.recipe,
+            self.columns.loaded,
             self.cells.sources,
         )
         assert settings.grid is not None
-        steps = [*settings.grid.prepare, *recipe.spec.prepare]
+        steps = [*settings.grid.prepare, *loaded.spec.prepare]
         numbers = [self.columns.year, *places]
         numbers += [source for name, source in sources.items() if not self.cells.kinds[name]]
         labels = [source for source in sources.values() if source not in numbers]
         labels, numbers = roles_before(steps, [*labels, *groups, settings.regions or ""], numbers)
         names = [*numbers, self.weight or "", *columns_named(settings.grid.prepare)]
-        wanted = Wanted(names, [name for name in labels if name not in numbers], others=True)
+        wanted = RequiredColumns(
+            names, [name for name in labels if name not in numbers], others=True
+        )
         read = read_table(settings.grid, wanted, noun="cell")
-        table = run_steps(recipe, Trips(read), settings.grid.prepare, (*_KEYS, "prepare")).table
+        table = run_steps(loaded, Trips(read), settings.grid.prepare, (*_KEYS, "prepare")).table
         if len(table) < len(read):
             note(f"{read.name}: its `prepare` keeps {len(table):,} of {plural(len(read), 'cell')}.")
         return table

@@ -11,13 +11,13 @@ from fishidx.base.errors import DataError
 from fishidx.base.labels import group_codes
 from fishidx.commands.running.batch import Keys
 from fishidx.commands.select_species import judgeable, select_from
-from fishidx.commands.standardize.places import rows_of_group
+from fishidx.commands.standardize.domain import rows_of_group
 from fishidx.commands.standardize.resolved import Resolved
 from fishidx.commands.standardize.rows import drop_missing, index_data
 from fishidx.commands.standardize.terms import Columns
 from fishidx.commands.standardize.within_year import TimeSteps
 from fishidx.index.inputs import IndexData
-from fishidx.index.uncertainty.resampling import Choice, Pool, by_vessel
+from fishidx.index.uncertainty.bootstrap import Choice, Pool, by_vessel
 from fishidx.prepare.trips import Trips
 from fishidx.spec.settings.species import SelectSpecies
 from fishidx.species.occurrences import Occurrences
@@ -60,11 +60,11 @@ class Pools:
     """`trips` are as they were before `select_species`."""
 
     def __init__(self, trips: Trips, main: Resolved) -> None:
-        recipe, model = main.columns.recipe, main.model
-        settings: SelectSpecies = recipe.section("select_species")
+        loaded, model = main.columns.loaded, main.model
+        settings: SelectSpecies = loaded.section("select_species")
         with messages.muted():  # what the index itself leaves out has been said
             trips = judgeable(trips, settings.by)
-            columns = Columns(recipe, trips.table)
+            columns = Columns(loaded, trips.table)
             complete, self.complete, _ = drop_missing(trips, columns, list(main.kinds))
             self.data = _pool_data(complete, columns, main)
             if steps := TimeSteps.of(columns):

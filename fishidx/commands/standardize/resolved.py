@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 from fishidx.commands.running.batch import Keys
 from fishidx.commands.standardize.areas import grid_of_areas
-from fishidx.commands.standardize.cells import Cells
-from fishidx.commands.standardize.grid import GridFile
-from fishidx.commands.standardize.places import in_space, with_extra_years
+from fishidx.commands.standardize.domain import in_space, with_extra_years
+from fishidx.commands.standardize.grid import Cells, GridFile
 from fishidx.commands.standardize.rows import frame_columns
 from fishidx.commands.standardize.terms import Columns, resolve_model
 from fishidx.commands.standardize.within_year import TimeSteps

@@ -2,25 +2,24 @@
 
 import pandas as pd
 
-from fishidx.audit import ledger, of_grid, of_lookups
+from fishidx.audit import log, of_grid, of_lookups
 from fishidx.audit.coverage import survey_area
 from fishidx.audit.findings import Dated
-from fishidx.audit.impossible import advise_on_zeros
-from fishidx.audit.missing import thinned_years
 from fishidx.audit.of_index import IndexAudit, Roles
 from fishidx.audit.records import zeros
+from fishidx.audit.unusable import advise_on_zeros, thinned_years
 from fishidx.base import syntax
 from fishidx.base.labels import is_numeric
 from fishidx.base.text import name_key
 from fishidx.commands.running.batch import Keys
+from fishidx.commands.standardize.domain import coordinates_of
 from fishidx.commands.standardize.grid import GridFile
-from fishidx.commands.standardize.places import coordinates_of
 from fishidx.commands.standardize.resolved import Resolved
 from fishidx.commands.standardize.terms import Columns
 from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.models.variables import variables_of
 from fishidx.prepare.trips import Trips
-from fishidx.spec.vessels import VESSEL_NAMES, vessel_columns
+from fishidx.spec.columns import VESSEL_NAMES, vessel_columns
 
 
 class Review:
@@ -29,7 +28,7 @@ class Review:
     def __init__(self, main: Resolved, target: Keys) -> None:
         self.columns, self.cells, self.grid = main.columns, main.cells, main.grid
         self.target, self.roles = target, _roles(main.columns, main.kinds, main.model)
-        ledger.current().vessels |= vessel_columns(self.columns.recipe.spec)
+        log.current().vessels |= vessel_columns(self.columns.loaded.spec)
 
     def group(
         self,
@@ -46,8 +45,8 @@ class Review:
             advise_on_zeros(data, model.settings.family)
         if len(data) and used.origin:  # an operating model's own trips have none
             audit = IndexAudit(used, data, model, self.roles)
-            ledger.record(audit.of_trips(), keys)
-            ledger.record(audit.of_catch(), self.target | keys)
+            log.record(audit.of_trips(), keys)
+            log.record(audit.of_catch(), self.target | keys)
             if self.grid:
                 self._of_grid(self.grid, keys, audit)
 
@@ -64,9 +63,9 @@ class Review:
             if has_catch_gaps
             else []
         )
-        ledger.record(blanks, self.target | group)
+        log.record(blanks, self.target | group)
         for finding in thinned_years(rows, gaps.drop(columns=catch) if blanks else gaps):
-            ledger.record([finding], (self.target if finding.column == catch else {}) | group)
+            log.record([finding], (self.target if finding.column == catch else {}) | group)
         return bool(blanks)
 
     def _of_grid(self, grid: GridFile, group: Keys, audit: IndexAudit) -> None:
@@ -75,26 +74,26 @@ class Review:
         weight = table.resolve(grid.weight) if grid.weight else None
         of_area = survey_area.in_grid(audit.rows, audit.data.year, cells, table.name, weight)
         keys = (self.target if set(self.target) & set(grid.groups) else {}) | group
-        ledger.record(of_area, keys)
+        log.record(of_area, keys)
         given = [name for name in grid.given.values() if name not in self.cells.at]
         for name in (name for name in self.roles.covariates if name in grid.given):
             of_trips = self.columns.table.numbers(name)
             if findings := list(of_lookups.in_grid(table, table.resolve(name), of_trips)):
-                ledger.record(findings)
+                log.record(findings)
                 given = [entry for entry in given if entry != name]  # one fault is one finding
-        ledger.record(of_lookups.in_grid(table, weight) if weight else [])
+        log.record(of_lookups.in_grid(table, weight) if weight else [])
         rows = table.keep(grid.rows_of(self.target | group))
         grid_audit = of_grid.GridAudit(
             rows, audit.table, given, self.cells.times, weight, audit.model.settings
         )
-        ledger.record(grid_audit.findings() if len(rows) else [], keys)
+        log.record(grid_audit.findings() if len(rows) else [], keys)
 
     def prediction(self, data: IndexData, model: IndexModel) -> None:
         """The variables of the model that neither the grid nor `index.at` gives a value."""
         name = self.grid.table.name if self.grid else ""
         if model.grid is None:
             values = {} if model.at is None else model.at.iloc[0].to_dict()
-            ledger.record(of_grid.set_beyond(values, data), self.target)
+            log.record(of_grid.set_beyond(values, data), self.target)
             return
         unused = list(self.grid.table.frame) if self.grid else []
         unused = [
@@ -111,7 +110,7 @@ class Review:
                 *self.cells.at_margin,
             )
             if column not in known and source not in known:
-                ledger.record(of_grid.lacking(name, source, data.frame[column], unused, model))
+                log.record(of_grid.lacking(name, source, data.frame[column], unused, model))
 
 
 def _roles(columns: Columns, kinds: dict[str, bool], model: IndexModel) -> Roles:
@@ -120,7 +119,7 @@ def _roles(columns: Columns, kinds: dict[str, bool], model: IndexModel) -> Roles
     names = [name for name in kinds if name not in apart]
     factors = list(dict.fromkeys(columns.made.get(name, name) for name in names if kinds[name]))
     covariates = [name for name in names if not kinds[name] and name != columns.effort]
-    private = vessel_columns(columns.recipe.spec)
+    private = vessel_columns(columns.loaded.spec)
     vessels = {
         name: name == columns.vessel or bool(VESSEL_NAMES.match(name_key(name)))
         for name in filter(None, [*factors, columns.vessel])
@@ -140,7 +139,7 @@ def _roles(columns: Columns, kinds: dict[str, bool], model: IndexModel) -> Roles
 def _inputs(columns: Columns, used: list[str]) -> list[str]:
     """A code hides in a product, or in a class. A choice by `if_else` has dealt with it."""
     needed = dict.fromkeys(map(name_key, used), "")
-    for step in reversed(columns.recipe.spec.prepare):
+    for step in reversed(columns.loaded.spec.prepare):
         made = {
             name: syntax.names(syntax.parse(text))
             for name, text in (step.derive or {}).items()

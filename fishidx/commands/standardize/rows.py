@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fishidx.audit import impossible
+from fishidx.audit import unusable
 from fishidx.base.arrays import Floats, Mask
 from fishidx.base.errors import DataError
 from fishidx.base.labels import is_numeric
 from fishidx.base.messages import note
 from fishidx.base.text import listing, plural, ticked
-from fishidx.commands.running.auditing import vessel_codes
+from fishidx.commands.running.source import vessel_codes
 from fishidx.commands.standardize.converted_catch import with_conversions
-from fishidx.commands.standardize.places import coordinates_of
+from fishidx.commands.standardize.domain import coordinates_of
 from fishidx.commands.standardize.terms import Columns
 from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.models.variables import columns_of, variables_of
@@ -102,15 +102,15 @@ def index_data(
     effort = table.numbers(columns.effort) if columns.effort else np.ones(len(table))
     data = IndexData(frame, columns.year, catch, effort, columns.effort is not None)
     data = replace(
-        data, vessels=vessel_codes(table, columns.recipe.spec), weights=_weights(table, columns)
+        data, vessels=vessel_codes(table, columns.loaded.spec), weights=_weights(table, columns)
     )
     if columns.settings.strata:
         data = replace(
             data, strata=(columns.one("strata", "column"), columns.one("strata", "area"))
         )
-    impossible.check_amounts(table, data, columns.catch, columns.effort)
+    unusable.check_amounts(table, data, columns.catch, columns.effort)
     data = with_conversions(data, trips, columns.catch, model)
-    impossible.check_values(table, data, columns.catch, {*columns.factors, *columns.made}, model)
+    unusable.check_values(table, data, columns.catch, {*columns.factors, *columns.made}, model)
     return data
 
 

@@ -5,18 +5,17 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from fishidx.audit.ledger import describe
-from fishidx.audit.missing import missing_table
+from fishidx.audit.log import describe
+from fishidx.audit.unusable import missing_table
 from fishidx.base import messages
 from fishidx.base.errors import DataError, FishidxError, SpecError
 from fishidx.base.labels import codes_of
-from fishidx.commands.running.auditing import audit_prepared
 from fishidx.commands.running.batch import Keys, Tables, each_group
 from fishidx.commands.running.job import Job
-from fishidx.commands.running.source import source_for
+from fishidx.commands.running.source import audit_prepared, source_for
 from fishidx.commands.select_species import select_trips
-from fishidx.commands.standardize.contest import Contenders
 from fishidx.commands.standardize.converted_catch import factor_uses
+from fishidx.commands.standardize.cross_validation import Alternatives
 from fishidx.commands.standardize.reselect import Pools
 from fishidx.commands.standardize.resolved import Resolved
 from fishidx.commands.standardize.review import Review
@@ -24,13 +23,13 @@ from fishidx.commands.standardize.rows import drop_missing, index_data, missing_
 from fishidx.commands.standardize.terms import Columns, review_terms
 from fishidx.index.diagnostics.sampling import map_table
 from fishidx.index.inputs import IndexData, IndexModel
+from fishidx.index.uncertainty.bootstrap import Pool
 from fishidx.index.uncertainty.factor_error import FactorUse
-from fishidx.index.uncertainty.resampling import Pool
-from fishidx.index.validation.ranking import Contest
+from fishidx.index.validation.cross_validation import Comparison
 from fishidx.prepare.fish import length_tables
 from fishidx.prepare.trips import Trips
-from fishidx.spec.load import Recipe
-from fishidx.tables.sheet import Wanted
+from fishidx.spec.load import LoadedSpec
+from fishidx.tables.sheet import RequiredColumns
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class IndexTask:
     tables: Tables = field(default_factory=dict)  # those that need no fit
     factors: Sequence[FactorUse] | None = None  # None where nothing was converted
     pool: Pool | None = None  # where the bootstrap selects the trips again
-    contest: Contest | None = None
+    validation: Comparison | None = None
     within_year: str | None = None  # its column
 
 
@@ -54,7 +53,7 @@ def index_tasks(job: Job) -> Iterator[TaskOrError]:
         try:
             if isinstance(trips, FishidxError):
                 raise trips
-            yield from list(_Target(job.recipe, keys, trips, unselected).tasks())
+            yield from list(_Target(job.loaded, keys, trips, unselected).tasks())
         except FishidxError as error:
             if not keys or (isinstance(error, SpecError) and error is not trips):
                 raise
@@ -65,26 +64,26 @@ def selected_trips(
     job: Job, more_columns: Sequence[str] = ()
 ) -> Iterator[tuple[Keys, Trips | FishidxError, Trips | None]]:
     """Each target's trips, after `select_species` and before it."""
-    recipe = job.recipe
-    recipe.section("standardize")
-    source = source_for("standardize", job, Wanted(more_columns))
+    loaded = job.loaded
+    loaded.section("standardize")
+    source = source_for("standardize", job, RequiredColumns(more_columns))
     for keys, prepared in source.each_target("species"):
         before = None
         if isinstance(prepared, Trips):
-            audit_prepared(recipe.spec, keys, prepared)
-        if recipe.spec.select_species and isinstance(prepared, Trips):
+            audit_prepared(loaded.spec, keys, prepared)
+        if loaded.spec.select_species and isinstance(prepared, Trips):
             try:
                 with messages.about(describe(keys)):
-                    before, prepared = prepared, select_trips(recipe, prepared)[0]
+                    before, prepared = prepared, select_trips(loaded, prepared)[0]
             except FishidxError as error:
                 prepared = error
         yield keys, prepared, before
 
 
-def tasks_of(recipe: Recipe, keys: Keys, trips: Trips) -> list[IndexTask]:
+def tasks_of(loaded: LoadedSpec, keys: Keys, trips: Trips) -> list[IndexTask]:
     """Where one group that cannot be set up stops them all."""
     tasks = []
-    for task in _Target(recipe, keys, trips).tasks():
+    for task in _Target(loaded, keys, trips).tasks():
         if not isinstance(task, IndexTask):
             raise DataError(f"{describe(task[0])}: {task[1]}") from task[1]
         tasks.append(task)
@@ -95,10 +94,10 @@ class _Target:
     """What all the groups of one target share."""
 
     def __init__(
-        self, recipe: Recipe, keys: Keys, trips: Trips, unselected: Trips | None = None
+        self, loaded: LoadedSpec, keys: Keys, trips: Trips, unselected: Trips | None = None
     ) -> None:
         self.keys, self.trips = keys, trips
-        self.columns = columns = Columns(recipe, trips.table)
+        self.columns = columns = Columns(loaded, trips.table)
         settings, groups = columns.settings, [*keys, *columns.by]
         self.main = main = Resolved.of(columns, groups)
         given = set(main.grid.given if main.grid else ())
@@ -106,7 +105,7 @@ class _Target:
         given |= {columns.one("index", "areas", "column")} if settings.index.areas else set()
         review_terms(columns, main.model, main.kinds, given)
         self.review = Review(main, keys)
-        self.contenders = Contenders(columns, groups) if settings.cross_validation else None
+        self.alternatives = Alternatives(columns, groups) if settings.cross_validation else None
         again = "trips" in settings.index.bootstrap.reselect
         self.pools = Pools(unselected, main) if unselected and again else None
 
@@ -149,8 +148,8 @@ class _Target:
         data, model = self.main.ready(data, model, used.table, keys)
         self.review.prediction(data, model)
         pool = self.pools.of(group) if self.pools else None
-        contest = self.contenders.contest(used, keys) if self.contenders else None
-        return IndexTask(keys, data, model, tables, uses or None, pool, contest, columns.within)
+        validation = self.alternatives.validation(used, keys) if self.alternatives else None
+        return IndexTask(keys, data, model, tables, uses or None, pool, validation, columns.within)
 
 
 def _by_whole_years(trips: Trips, data: IndexData, columns: Columns) -> Tables:

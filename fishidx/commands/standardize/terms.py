@@ -11,7 +11,7 @@ from fishidx.index.inputs import IndexModel
 from fishidx.models.families import FAMILIES
 from fishidx.models.formula import Formula, drops_intercept, parse_formula
 from fishidx.models.variables import Term, Variable, columns_of, main_effect, variables_of
-from fishidx.spec.load import Recipe
+from fishidx.spec.load import LoadedSpec
 from fishidx.spec.settings.alternatives import STRATIFIED_MEAN
 from fishidx.spec.settings.standardize import Standardize
 from fishidx.tables.table import Table
@@ -22,17 +22,19 @@ SECTION = "standardize"
 class Columns:
     """Which columns the model reads, and which of them it takes as factors."""
 
-    def __init__(self, recipe: Recipe, table: Table, settings: Standardize | None = None) -> None:
+    def __init__(
+        self, loaded: LoadedSpec, table: Table, settings: Standardize | None = None
+    ) -> None:
         """`settings` are those of an alternative to the spec's own."""
-        self.recipe, self.table = recipe, table
-        self.settings: Standardize = settings or recipe.section(SECTION)
+        self.loaded, self.table = loaded, table
+        self.settings: Standardize = settings or loaded.section(SECTION)
         self.year, self.catch = self.one("year"), self.one("catch")
         self.effort = self.one("effort") if self.settings.effort else None
         self.vessel = self.one("vessel") if self.settings.vessel else None
         self.by = self.several("by")
         self.within = self.one("within_year", "column") if self.settings.within_year else None
         if self.within in (self.year, *self.by):
-            with recipe.at(SECTION, "within_year"):
+            with loaded.at(SECTION, "within_year"):
                 raise SpecError(f"`{self.within}` is the year, or is in `by`. Use it in one place.")
         weights = self.settings.weights
         self.weight = self.one("weights", weights.kind) if weights else None
@@ -43,15 +45,15 @@ class Columns:
         value = self.settings
         for key in keys:
             value = getattr(value, key)
-        with self.recipe.at(SECTION, *keys):
+        with self.loaded.at(SECTION, *keys):
             return self.table.resolve(str(value))
 
     def several(self, key: str) -> list[str]:
-        with self.recipe.at(SECTION, key):
+        with self.loaded.at(SECTION, key):
             return [self.table.resolve(name) for name in getattr(self.settings, key)]
 
     def formula(self, text: str, *keys: str) -> Formula:
-        with self.recipe.at(SECTION, *keys):
+        with self.loaded.at(SECTION, *keys):
             formula = parse_formula(text).renamed(self.table.resolve).map(self._variable)
             if self.catch in columns_of(formula.terms):
                 raise SpecError(
@@ -94,10 +96,10 @@ def resolve_model(columns: Columns) -> IndexModel:
         _check_sampling(columns, formulas[part], key)
         has_yearly_fields = settings.space and settings.space.fields_of(part)[1] != "none"
         if year not in formulas[part].fixed and (settings.selection or not has_yearly_fields):
-            with columns.recipe.at(SECTION, key):
+            with columns.loaded.at(SECTION, key):
                 raise SpecError(f"the year must be a term of its own. Add `{columns.year}`.")
         if year not in formulas[part].fixed and drops_intercept(text):
-            with columns.recipe.at(SECTION, key):
+            with columns.loaded.at(SECTION, key):
                 raise SpecError(
                     f"without `{columns.year}` as a term, the model needs its intercept. Remove "
                     "`0 +` or `- 1`."
@@ -112,7 +114,7 @@ def resolve_model(columns: Columns) -> IndexModel:
 def _check_sampling(columns: Columns, formula: Formula, key: str) -> None:
     weights = columns.settings.weights
     if weights and weights.sampling and (formula.random or formula.smooths):
-        with columns.recipe.at(SECTION, key):
+        with columns.loaded.at(SECTION, key):
             raise SpecError(
                 "random terms and smooths need a likelihood, and a fit with `sampling` weights "
                 "has none. Make them fixed, or use `ns`. The bootstrap can resample vessels."
@@ -130,10 +132,10 @@ def _cycles(columns: Columns, model: IndexModel) -> dict[str, tuple[float, float
     ]
     cycles = {}
     for name, ends in columns.settings.cycles.items():
-        with columns.recipe.at(SECTION, "cycles", name):
+        with columns.loaded.at(SECTION, "cycles", name):
             cycles[column := columns.table.resolve(name)] = ends
         if column not in cyclic:
-            columns.recipe.does_not_apply(
+            columns.loaded.does_not_apply(
                 [SECTION, "cycles", name], 'it has no smooth with bs = "cc"'
             )
     for name in dict.fromkeys(name for name in cyclic if name not in cycles):
@@ -150,7 +152,7 @@ def _candidates(columns: Columns, part: str) -> list[Term]:
     for text in (selection.candidates.of(part) if selection else None) or []:
         formula = columns.formula(text, "selection", "candidates")
         if formula.random:
-            with columns.recipe.at(SECTION, "selection", "candidates"):
+            with columns.loaded.at(SECTION, "selection", "candidates"):
                 raise SpecError("random terms are not selected. Put them in the formula.")
         terms += formula.fixed
     return list(dict.fromkeys(terms))
@@ -159,7 +161,7 @@ def _candidates(columns: Columns, part: str) -> list[Term]:
 def _reference(columns: Columns) -> dict[str, str]:
     levels = {}
     for name, level in columns.settings.reference.items():
-        with columns.recipe.at(SECTION, "reference", name):
+        with columns.loaded.at(SECTION, "reference", name):
             column, known = columns.table.resolve(name), codes_of(columns.table.factor(name))[1]
             if (position := find_labels([level], known)[0]) < 0:
                 raise SpecError(f"`{column}` has no level `{level}`. {suggest(level, known)}")
@@ -173,7 +175,7 @@ def review_terms(
     """Say which keys have nothing to act on. `given` are the columns that a grid supplies."""
     if not model.formulas:
         return
-    settings, say = columns.settings, columns.recipe.does_not_apply
+    settings, say = columns.settings, columns.loaded.does_not_apply
     fixed = model.fixed_terms
     factors = {columns.made.get(name, name) for name in columns_of(fixed) if kinds[name]}
     used = {columns.within, *(columns.made.get(name, name) for name in kinds), *columns.by}

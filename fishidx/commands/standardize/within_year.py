@@ -206,7 +206,7 @@ def _review_unnumbered(columns: Columns, name: str, levels: list[str]) -> None:
     assert settings.within_year is not None
     kinds = dict(settings.space.spatiotemporal).values() if settings.space else ()
     if settings.within_year.parts or {"ar1", "random-walk"} & set(kinds):
-        with columns.recipe.at(SECTION, "within_year"):
+        with columns.loaded.at(SECTION, "within_year"):
             raise SpecError(
                 f"`{name}` is {listing(levels, 4)}, which does not say in what order they come. "
                 "Number them from 1 with `recode`."
@@ -215,7 +215,7 @@ def _review_unnumbered(columns: Columns, name: str, levels: list[str]) -> None:
 
 
 def _review_fishing_year(columns: Columns, name: str) -> None:
-    steps = [step.fishing_year for step in columns.recipe.spec.prepare if step.fishing_year]
+    steps = [step.fishing_year for step in columns.loaded.spec.prepare if step.fishing_year]
     if any(name_key(step.into) == name_key(columns.year) for step in steps):
         warn(
             f"`{columns.year}` is a fishing year, so `{name}` must count from its start, and not "

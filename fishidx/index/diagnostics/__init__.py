@@ -15,8 +15,7 @@ from fishidx.index.diagnostics.refits import (
     retrospective_tables,
     step_table,
 )
-from fishidx.index.diagnostics.residuals import residual_tables
-from fishidx.index.diagnostics.simulated import simulation_checks
+from fishidx.index.diagnostics.residuals import residual_tables, simulation_checks
 from fishidx.index.diagnostics.spatial import spatial_tables
 from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import IndexData, IndexModel

@@ -7,7 +7,7 @@ import numpy as np
 
 from fishidx.base.arrays import Floats, Ints, added, count_distinct, ratio, sum_by
 from fishidx.base.pieces import Piece, joined, rows_of
-from fishidx.index.diagnostics.classes import MOST_LEVELS, Classes, deciles
+from fishidx.index.classes import MOST_LEVELS, Classes, deciles
 from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import IndexData
 from fishidx.models.fit import FittedPredictor

@@ -13,7 +13,7 @@ from fishidx.index.estimate import IndexFit, refit_index
 from fishidx.index.inputs import IndexData, IndexModel, with_mesh
 from fishidx.index.results.by_year import largest_difference, scaling_years, series_beside
 from fishidx.index.results.maps import blocks_of
-from fishidx.index.results.support import support
+from fishidx.index.results.vessels import support
 from fishidx.models.formula import Formula
 from fishidx.models.terms.fields import X, Y
 from fishidx.space.lattices import edge_for

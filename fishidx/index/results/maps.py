@@ -10,7 +10,7 @@ from fishidx.base.messages import warn
 from fishidx.base.text import listing
 from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import Domain, Grid, IndexData, IndexModel
-from fishidx.index.results.support import support
+from fishidx.index.results.vessels import support
 from fishidx.models.fit import FittedTerm
 from fishidx.models.terms.fields import SpatialField, X, Y, anisotropy_matrix
 from fishidx.space.lattices import extent_of

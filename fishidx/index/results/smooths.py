@@ -10,7 +10,7 @@ from fishidx.base.messages import warn
 from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.index.parts.part import PartFit
-from fishidx.index.results.support import support
+from fishidx.index.results.vessels import support
 from fishidx.models.fit import Curve, FittedPredictor
 from fishidx.models.inference import curve_test
 from fishidx.models.special import chi_square_p

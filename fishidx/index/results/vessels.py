@@ -1,13 +1,13 @@
-"""The table `vessels`: how many lie behind each level, so that the report can withhold a few."""
+"""How many vessels lie behind each level or piece of a figure, so the report can withhold it."""
 
 import numpy as np
 import pandas as pd
 import scipy  # loads `spatial` only when it is used
 
-from fishidx.base.arrays import Ints, count_distinct
+from fishidx.base.arrays import Floats, Ints, count_distinct
 from fishidx.base.labels import codes_of, find_labels, is_numeric, used_codes
 from fishidx.base.pieces import Piece, joined
-from fishidx.index.diagnostics.classes import deciles
+from fishidx.index.classes import deciles
 from fishidx.index.inputs import Grid, IndexData, IndexModel
 from fishidx.models.terms.fields import X, Y
 
@@ -67,3 +67,14 @@ def _of_regions(data: IndexData, grid: Grid) -> Piece:
         within = scipy.spatial.KDTree(cells[grid.regions == region]).query(trips)[0] <= nearest
         counts.append(len(np.unique(data.vessels[within & (data.vessels >= 0)])))
     return {"term": "region", "level": list(grid.regions.categories), "n_vessels": counts}
+
+
+def support(of_trips: Ints, vessels: Ints | None, wanted: Ints) -> dict[str, Floats]:
+    """In each wanted class. The vessels are not known without a column for them."""
+    codes, classes = pd.factorize(np.concatenate([wanted, of_trips]))
+    at, codes = np.split(codes, [len(wanted)])
+    known = np.nan if vessels is None else count_distinct(codes, vessels, len(classes))[at]
+    return {
+        "n": np.bincount(codes, minlength=len(classes))[at],
+        "n_vessels": known * np.ones(len(at)),
+    }

@@ -7,11 +7,8 @@ import pandas as pd
 from fishidx.base.messages import warn
 from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.index.parts.part import Part
-from fishidx.index.selection.backward import backward
-from fishidx.index.selection.criterion import by_criterion
-from fishidx.index.selection.forward import forward
 from fishidx.index.selection.search import SELECTION_COLUMNS, Search
-from fishidx.index.selection.sequential import sequential
+from fishidx.index.selection.stepwise import backward, by_criterion, forward, sequential
 from fishidx.index.selection.trials import Trials
 from fishidx.models.formula import Formula
 from fishidx.models.terms.intercepts import RandomIntercepts

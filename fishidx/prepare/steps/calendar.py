@@ -13,7 +13,7 @@ from fishidx.spec.settings.sources import Source
 from fishidx.spec.settings.steps import FishingYear, MarkPeriods, Period, Periods
 from fishidx.tables.dates import date_part
 from fishidx.tables.read import read_table
-from fishidx.tables.sheet import Wanted
+from fishidx.tables.sheet import RequiredColumns
 from fishidx.tables.table import Table
 
 
@@ -66,7 +66,7 @@ def _in_periods(table: Table, step: Periods) -> tuple[Mask, Mask]:
 
 def _read_periods(source: Source, region: str | None) -> list[Period]:
     names = ["region", *([region] if region else [])]
-    table = read_table(source, Wanted(["start", "end"], names))
+    table = read_table(source, RequiredColumns(["start", "end"], names))
     table.require(["start", "end"], "so the period is not known")
     start, end = table.dates("start"), table.dates("end")
     table.refuse(end < start, "`end` is before `start`", ". Correct the dates.")

@@ -12,7 +12,7 @@ from fishidx.base.messages import warn
 from fishidx.spec.settings.steps import Convert, FactorColumn
 from fishidx.tables.read import read_table
 from fishidx.tables.runs.stored import find_run, open_run
-from fishidx.tables.sheet import Wanted
+from fishidx.tables.sheet import RequiredColumns
 from fishidx.tables.table import Table
 
 EVERY = "all"
@@ -71,7 +71,7 @@ def _from_table(step: Convert) -> tuple[pd.DataFrame, FactorColumns]:
         if not (path.suffix or path.is_file() or any(path.rglob("*.parquet"))):
             raise SpecError(f"{path} holds no factors. Run `fishidx calibrate` first.")
     names = [*_COLUMNS, *_OTHER_NAMES.values(), *step.columns.values(), "includes_effort"]
-    table = read_table(step.factors, Wanted(names))
+    table = read_table(step.factors, RequiredColumns(names))
     factors, columns = {}, []
     for column in _COLUMNS:
         given = step.columns.get(column)

@@ -9,8 +9,8 @@ from fishidx.base.errors import SpecError
 from fishidx.base.text import suggest
 from fishidx.reporting.exports.series import FORMATS, Files, times, usable
 from fishidx.reporting.groups import Group
-from fishidx.spec.idle import is_changed
-from fishidx.spec.load import Recipe
+from fishidx.spec.inapplicable import is_changed
+from fishidx.spec.load import LoadedSpec
 from fishidx.spec.settings.report import Export
 
 for module in pkgutil.iter_modules(__path__):
@@ -31,17 +31,17 @@ def export_files(groups: list[Group], settings: Export) -> Files:
     return FORMATS[settings.format].write(series, names, settings)
 
 
-def check_exports(recipe: Recipe, review: bool) -> None:
+def check_exports(loaded: LoadedSpec, review: bool) -> None:
     """Refuse an unknown format and, if `review`, say which keys a format has no place for."""
     optional = sorted({key for export in FORMATS.values() for key in export.keys})
-    for i, export in enumerate(recipe.spec.report.exports if recipe.spec.report else []):
+    for i, export in enumerate(loaded.spec.report.exports if loaded.spec.report else []):
         if (name := export.format) not in FORMATS:
-            with recipe.at("report", "exports", i, "format"):
+            with loaded.at("report", "exports", i, "format"):
                 raise SpecError(f"`{name}` is not one of the choices. {suggest(name, FORMATS)}")
         for key in optional if review else []:
             if key not in FORMATS[name].keys and is_changed(
-                recipe.spec, ["report", "exports", i, key]
+                loaded.spec, ["report", "exports", i, key]
             ):
-                recipe.does_not_apply(
+                loaded.does_not_apply(
                     ["report", "exports", i, key], f"`{name}` has no place for it"
                 )

@@ -13,7 +13,7 @@ from fishidx.base.text import listing
 from fishidx.reporting.groups import Group
 from fishidx.reporting.years import parts_of, year_positions
 from fishidx.spec.settings.report import Export
-from fishidx.tables.runs.write import csv_bytes, to_arrow
+from fishidx.tables.runs.stored import csv_bytes, to_arrow
 
 Files = dict[str, bytes]
 Writer = Callable[[pd.DataFrame, dict[int, str], Export], Files]

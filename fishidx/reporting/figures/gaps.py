@@ -1,13 +1,22 @@
-"""Where the trips are among the years and the levels of each term, and where there are none."""
+"""Where the data are thin or doubtful, year by year: the trips of each level, and the audit."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fishidx.reporting.figures.drawing import BLUE, ORANGE, Timeline, label, legend
+from fishidx.reporting.figures.drawing import (
+    BLUE,
+    ORANGE,
+    Timeline,
+    label,
+    legend,
+    log_axis,
+    panels,
+)
 
 COLUMNS = 2
+_WIDE_RANGE = 20  # past which a change of unit would flatten the years on one side of it
 
 
 def row_heights(terms: list[pd.DataFrame]) -> list[float]:
@@ -50,3 +59,19 @@ def _panel(axes: Any, table: pd.DataFrame, years: Timeline, widest: float) -> No
     axes.set_ylim((len(levels) - 0.4, -0.6))
     axes.set_title(label(table["term"].iloc[0], 40), loc="left")
     years.finish(axes, ticks=5)
+
+
+def findings_figure(findings: list[tuple[str, pd.DataFrame]], figure: Any) -> None:
+    for axes, (title, points) in zip(panels(figure, len(findings), COLUMNS), findings, strict=True):
+        years, values = Timeline(points["year"]), points["value"]
+        years.line(axes, points, "value")
+        marked = points[points["marked"]]
+        axes.plot(years.at(marked["year"]), marked["value"], "s", color=ORANGE, markersize=6)
+        measure = label(points["measure"].iloc[0].replace("`", ""), 50)
+        axes.set_title(f"{title}\n{measure}", loc="left")
+        on_logs = values.min() > 0 and values.max() > _WIDE_RANGE * values.min()
+        if on_logs:
+            log_axis(axes, "y")
+        else:
+            axes.set_ylim(-0.06 * values.max(), 1.1 * values.max() or 1)
+        years.finish(axes, ticks=6)

@@ -5,7 +5,7 @@ import pandas as pd
 from fishidx.base.labels import label_of
 from fishidx.base.text import plural
 from fishidx.reporting.content import Block, Findings, Paragraph, Plot, Section, plot
-from fishidx.reporting.figures import audit as figures
+from fishidx.reporting.figures import gaps as figures
 from fishidx.reporting.figures.drawing import panels_height
 from fishidx.tables.runs.stored import StoredRun
 

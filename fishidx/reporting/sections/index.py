@@ -26,12 +26,13 @@ from fishidx.reporting.prose.markup import code
 from fishidx.reporting.prose.methods import confidence, index_methods
 from fishidx.reporting.prose.preparation import data_methods, log_in_words
 from fishidx.reporting.prose.trend import range_sentence, trend_of, trend_sentence
-from fishidx.reporting.sections.comparisons import choice_blocks, reselection_blocks
-from fishidx.reporting.sections.diagnostics import diagnostic_blocks
-from fishidx.reporting.sections.observed import observed_blocks
-from fishidx.reporting.sections.sampled import log_table, sample_size_blocks
-from fishidx.reporting.sections.smooths import smooth_blocks
-from fishidx.reporting.sections.space import SpaceBlocks
+from fishidx.reporting.sections.diagnostics import (
+    choice_blocks,
+    diagnostic_blocks,
+    reselection_blocks,
+)
+from fishidx.reporting.sections.sampled import log_table, observed_blocks, sample_size_blocks
+from fishidx.reporting.sections.surfaces import SpaceBlocks, smooth_blocks
 from fishidx.spec.root import Spec
 from fishidx.spec.settings.report import Report
 from fishidx.spec.settings.standardize import Standardize

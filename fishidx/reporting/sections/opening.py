@@ -1,17 +1,28 @@
-"""What begins a report, for the reader of one screen; and the references that end it."""
+"""What begins a report, for the reader of one screen; and the sources that end it."""
 
 import re
 from collections.abc import Iterable
+from pathlib import PurePosixPath
 
 import pandas as pd
 
 from fishidx.base.text import listing, plural, shorten
 from fishidx.reporting.checklist import Check
-from fishidx.reporting.content import Attention, Block, Paragraph, Section, every_block
+from fishidx.reporting.content import (
+    Attention,
+    Block,
+    Bullets,
+    Heading,
+    Paragraph,
+    Section,
+    every_block,
+    grid,
+)
 from fishidx.reporting.prose.citations import cited_in
 from fishidx.reporting.prose.markup import signed
 from fishidx.tables.runs.stored import StoredRun
 
+_MOST_MESSAGES = 60
 Item = tuple[str, str]  # a check, and what it found
 _MOST_ITEMS = 5
 _SHORTEST, _LONGEST = 40, 170  # letters of a finding
@@ -109,3 +120,35 @@ def references_section(sections: list[Section]) -> list[Section]:
     )
     works: list[Block] = [Paragraph(key) for key in cited_in(" ".join(texts))]
     return [Section("References", works, "references")] if works else []
+
+
+def provenance_section(runs: dict[str, StoredRun]) -> Section:
+    blocks: list[Block] = []
+    for command, run in runs.items():
+        record = run.record
+        versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
+        seed = "" if record["seed"] is None else f" The seed was {record['seed']}."
+        audit = run.tables.get("audit")
+        clean = audit is not None and audit.empty and command != "simulate"
+        audited = " The audit of the data found nothing." if clean else ""
+        blocks += [
+            Heading(f"fishidx {command}"),
+            Paragraph(f"Run on {record['finished'][:10]} with {versions}.{seed}{audited}"),
+        ]
+        inputs = [
+            {
+                "input": PurePosixPath(file["path"]).name if file["path"] else "a DataFrame",
+                "sha256": file.get("sha256"),
+            }
+            for file in record["inputs"]
+        ]
+        blocks += grid("The inputs.", pd.DataFrame(inputs))
+        for title in ("warnings", "notes"):
+            if said := record[title]:
+                more = (
+                    [f"And {len(said) - _MOST_MESSAGES:,} more, in run.json."]
+                    if len(said) > _MOST_MESSAGES
+                    else []
+                )
+                blocks += [Paragraph(f"The run's {title}:"), Bullets(said[:_MOST_MESSAGES] + more)]
+    return Section("Provenance", blocks, "appendix")

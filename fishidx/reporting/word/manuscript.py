@@ -27,8 +27,14 @@ from fishidx.reporting.content import (
     Section,
 )
 from fishidx.reporting.prose.markup import spans, visible
-from fishidx.reporting.word.ruled import ruled_table
-from fishidx.reporting.word.styling import TEXT_HEIGHT, TEXT_WIDTH, add_field, element, new_document
+from fishidx.reporting.word.styling import (
+    TEXT_HEIGHT,
+    TEXT_WIDTH,
+    add_field,
+    element,
+    new_document,
+    ruled_table,
+)
 
 _CAPTION_ROOM = 90  # in points, for the heading and the caption that share a figure's page
 _Shown = Grid | Plot | Checks | Findings | Folded

@@ -21,7 +21,7 @@ from fishidx.tables.formats.file import File
 from fishidx.tables.formats.layout import Row
 from fishidx.tables.formats.quoting import Quoting, with_null_for_na
 from fishidx.tables.numbers import point_in_doubt
-from fishidx.tables.sheet import Lines, Sheet, Wanted, column_names
+from fishidx.tables.sheet import Lines, RequiredColumns, Sheet, column_names
 
 _DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space"}
 _BYTES_AT_ONCE = 1 << 24
@@ -36,7 +36,7 @@ class _Shape:
     quoting: Quoting | None = None
 
 
-def read_delimited(file: File, source: Source, wanted: Wanted) -> list[Sheet]:
+def read_delimited(file: File, source: Source, wanted: RequiredColumns) -> list[Sheet]:
     text = open_text(file, source.encoding)
     if not exchange.is_exchange(text, file):
         return [_read_text(text, file.name, source, wanted)]
@@ -50,7 +50,7 @@ class NotPlain(Exception):
 
 
 def number_blocks(
-    file: File, source: Source, wanted: Wanted, names: list[str], lines: Lines
+    file: File, source: Source, wanted: RequiredColumns, names: list[str], lines: Lines
 ) -> Iterator[pa.RecordBatch]:
     """Columns of plain numbers, a few rows at a time. `lines` are the rows that were read."""
     text = open_text(file, source.encoding)
@@ -96,7 +96,7 @@ def _whole_lines(text: Text, start: int) -> Iterator[bytes]:
             yield piece + file.readline()
 
 
-def _read_text(text: Text, name: str, source: Source, wanted: Wanted) -> Sheet:
+def _read_text(text: Text, name: str, source: Source, wanted: RequiredColumns) -> Sheet:
     head = text.head(name, layout.SAMPLE_ROWS)
     shape = _find_shape(head, name, source, wanted)
     quoting = Quoting.of(text, shape.delimiter, head, shape.header_line, source)
@@ -126,7 +126,7 @@ def _fields(line: str, delimiter: str) -> list[str]:
         return line.split(delimiter)
 
 
-def _find_shape(head: list[str], name: str, source: Source, wanted: Wanted) -> _Shape:
+def _find_shape(head: list[str], name: str, source: Source, wanted: RequiredColumns) -> _Shape:
     hint = re.fullmatch(r'"?sep=([ -~\t])"?[,;\s]*', head[0], re.I) if head else None
     head = ["\n", *head[1:]] if hint else head
     delimiter = source.delimiter or (hint[1] if hint else _find_delimiter(head, wanted))
@@ -149,7 +149,7 @@ def _find_shape(head: list[str], name: str, source: Source, wanted: Wanted) -> _
     return _Shape(delimiter, column_names(names), header_line, below)
 
 
-def _find_delimiter(head: list[str], wanted: Wanted) -> str:
+def _find_delimiter(head: list[str], wanted: RequiredColumns) -> str:
     def merit(delimiter: str) -> tuple[int, int, int]:
         rows = [cells for _, cells in _sample(head[:50], delimiter) if not layout.is_blank(cells)]
         score = max((layout.header_score(cells, wanted) for cells in rows), default=0)
@@ -174,7 +174,7 @@ def _has_row_names(names: list[str], rows: list[list[str]]) -> bool:
 
 
 def _read_regular(
-    text: Text, head: list[str], shape: _Shape, name: str, wanted: Wanted
+    text: Text, head: list[str], shape: _Shape, name: str, wanted: RequiredColumns
 ) -> Sheet | None:
     """The file by the fast path, if each line below the header is exactly one full row."""
     first = [cells for _, cells in shape.first_rows[:-1] or shape.first_rows]
@@ -223,7 +223,9 @@ def _options(shape: _Shape) -> tuple[arrow_csv.ReadOptions, arrow_csv.ParseOptio
     )
 
 
-def _read_irregular(text: Text, shape: _Shape, name: str, source: Source, wanted: Wanted) -> Sheet:
+def _read_irregular(
+    text: Text, shape: _Shape, name: str, source: Source, wanted: RequiredColumns
+) -> Sheet:
     with io.TextIOWrapper(text.open(), encoding="utf-8", newline="") as file:
         lines = ("\n" if i < shape.header_line else line for i, line in enumerate(file))
         marked = shape.quoting.marked(lines) if shape.quoting else lines

@@ -14,7 +14,7 @@ from fishidx.base.errors import DataError
 from fishidx.base.messages import note, warn
 from fishidx.base.text import plural
 from fishidx.spec.settings.sources import Source
-from fishidx.tables.sheet import Lines, Sheet, Wanted, column_names
+from fishidx.tables.sheet import Lines, RequiredColumns, Sheet, column_names
 
 Row = tuple[int, list[str]]  # the line on which it starts, and its cells
 SAMPLE_ROWS = 200
@@ -27,11 +27,11 @@ def is_blank(cells: Sequence[str]) -> bool:
     return not any(cell.strip() for cell in cells)
 
 
-def header_score(cells: Sequence[str], wanted: Wanted) -> int:
+def header_score(cells: Sequence[str], wanted: RequiredColumns) -> int:
     return sum(wanted.uses(name) for name in set(column_names(cells)) if name)
 
 
-def find_header(rows: Sequence[Row], source: Source, wanted: Wanted, name: str) -> int:
+def find_header(rows: Sequence[Row], source: Source, wanted: RequiredColumns, name: str) -> int:
     """The position of the header: the row with most wanted names, else the first full row."""
     filled = [i for i, (_, cells) in enumerate(rows) if not is_blank(cells)]
     if source.header:
@@ -52,7 +52,11 @@ def note_title(rows: Sequence[Row], header: int, name: str) -> None:
 
 
 def sheet_from_rows(
-    header: list[str], rows: Iterable[Row], wanted: Wanted, place: Lines, delimiter: str | None
+    header: list[str],
+    rows: Iterable[Row],
+    wanted: RequiredColumns,
+    place: Lines,
+    delimiter: str | None,
 ) -> Sheet:
     """Gather the wanted columns of rows that all have the header's length."""
     positions = wanted.positions(header, place.name)

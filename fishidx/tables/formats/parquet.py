@@ -11,12 +11,12 @@ from fishidx.base.text import name_key
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.formats.file import File
 from fishidx.tables.formats.typed import typed_sheet
-from fishidx.tables.sheet import Sheet, Wanted
+from fishidx.tables.sheet import RequiredColumns, Sheet
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
-def read_parquet(file: File, source: Source, wanted: Wanted) -> list[Sheet]:
+def read_parquet(file: File, source: Source, wanted: RequiredColumns) -> list[Sheet]:
     import pyarrow.parquet as pq
 
     try:

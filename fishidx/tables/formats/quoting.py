@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from fishidx.spec.settings.sources import Source
 from fishidx.tables import numbers
 from fishidx.tables.formats.encoding import Text
-from fishidx.tables.sheet import Sheet, Wanted
+from fishidx.tables.sheet import RequiredColumns, Sheet
 
 _SAMPLE_BYTES = 1 << 18
 
@@ -42,7 +42,7 @@ class Quoting:
         label = re.compile(f'{self._field_start}"NA"(?!")')
         return (label.sub('"NA "', line) if '"NA"' in line else line for line in lines)
 
-    def settle(self, sheet: Sheet, wanted: Wanted) -> Sheet:
+    def settle(self, sheet: Sheet, wanted: RequiredColumns) -> Sheet:
         """Given null for each bare NA, give it back to the columns that quote no label either."""
         cells = dict(sheet.cells)
         for name, cell in sheet.cells.items():

@@ -12,7 +12,7 @@ from fishidx.base.messages import note
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.formats.file import File, choose
 from fishidx.tables.formats.typed import read_frame
-from fishidx.tables.sheet import Sheet, Wanted
+from fishidx.tables.sheet import RequiredColumns, Sheet
 
 _TRANSPORT, _CPORT = b"HEADER RECORD*******LIB", b"**COMPRESSED**"
 SAS_START = (_TRANSPORT, _CPORT, b"\0" * 12 + b"\xc2\xea\x81\x60")
@@ -21,7 +21,7 @@ _MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD!{7}")
 _BYTES = "ISO-8859-1"  # in which every byte is a character, so that it can be decoded later
 
 
-def read_sas(file: File, source: Source, wanted: Wanted) -> list[Sheet]:
+def read_sas(file: File, source: Source, wanted: RequiredColumns) -> list[Sheet]:
     # pandas has a reader too, but it turns the zeros of a transport file into 5e-79.
     import pyreadstat
 

@@ -11,16 +11,18 @@ import pyarrow.compute as pc
 from fishidx.base.errors import DataError
 from fishidx.base.labels import LARGEST_EXACT, label_of
 from fishidx.base.messages import warn
-from fishidx.tables.sheet import Lines, Sheet, Wanted, column_names
+from fishidx.tables.sheet import Lines, RequiredColumns, Sheet, column_names
 
 
-def read_frame(frame: pd.DataFrame, name: str, wanted: Wanted) -> Sheet:
+def read_frame(frame: pd.DataFrame, name: str, wanted: RequiredColumns) -> Sheet:
     if not isinstance(frame, pd.DataFrame):
         raise DataError(f"{name}: this must be a pandas DataFrame, not {type(frame).__name__}.")
     return typed_sheet(list(frame.columns), name, wanted, lambda c: [_arrow(frame[k]) for k in c])
 
 
-def typed_sheet(stored: list, name: str, wanted: Wanted, load: Callable[[list], list]) -> Sheet:
+def typed_sheet(
+    stored: list, name: str, wanted: RequiredColumns, load: Callable[[list], list]
+) -> Sheet:
     header = column_names(stored)
     positions = wanted.positions(header, name)
     columns = load([stored[i] for i in positions])
@@ -56,7 +58,7 @@ def local_times(times: pa.Array, zone: str | None) -> pa.Array | None:
     return pa.Array.from_pandas(local.dt.tz_localize(None))
 
 
-def _on_the_clock(values: pa.Array, column: str, file: str, wanted: Wanted) -> pa.Array:
+def _on_the_clock(values: pa.Array, column: str, file: str, wanted: RequiredColumns) -> pa.Array:
     if not (pa.types.is_timestamp(values.type) and values.type.tz):
         return values
     if (local := local_times(values, values.type.tz)) is not None:

@@ -21,7 +21,7 @@ from fishidx.spec.settings.sources import Source
 from fishidx.tables.formats.file import File, choose
 from fishidx.tables.formats.r.objects import Unreadable, Vectors, attributes, kind_of, pairs
 from fishidx.tables.formats.typed import local_times, typed_sheet
-from fishidx.tables.sheet import Sheet, Wanted
+from fishidx.tables.sheet import RequiredColumns, Sheet
 
 R_START = re.compile(
     rb"RD[XAB][23]\r?\n[XAB]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23](\r?\n\d{6}){2}\r?\n"
@@ -37,7 +37,7 @@ _PLAIN = {"AsIs", "labelled", "haven_labelled", "numeric", "integer", "double", 
 _PLAIN |= {"difftime", "Duration", "Interval", "ITime", "units", "yearmon", "yearqtr"}
 
 
-def read_r(file: File, source: Source, wanted: Wanted) -> list[Sheet]:
+def read_r(file: File, source: Source, wanted: RequiredColumns) -> list[Sheet]:
     parsed = _parse(file)
     vectors = Vectors(source.encoding or _known(parsed.extra.encoding), bool(source.encoding))
     try:
@@ -53,7 +53,7 @@ def read_r(file: File, source: Source, wanted: Wanted) -> list[Sheet]:
 
 
 def _parse(file: File) -> Any:
-    from fishidx.tables.formats.r.parser import parse_r
+    from fishidx.tables.formats.r.objects import parse_r
 
     usual = sys.getrecursionlimit()
     sys.setrecursionlimit(max(usual, _RECURSION))
@@ -119,7 +119,7 @@ class _Frame:
     node: Any
     name: str
     vectors: Vectors
-    wanted: Wanted
+    wanted: RequiredColumns
 
     def sheet(self) -> Sheet:
         properties = attributes(self.node)

@@ -16,16 +16,15 @@ from fishidx.tables.formats import layout
 from fishidx.tables.formats.archive import ZIP_START, check_size, open_zip
 from fishidx.tables.formats.file import File, choose, several_tables
 from fishidx.tables.formats.layout import Row
-from fishidx.tables.formats.workbooks.ods import OdsScan
 from fishidx.tables.formats.workbooks.scan import Cell, Scan
 from fishidx.tables.formats.workbooks.xls import XlsScan
-from fishidx.tables.formats.workbooks.xlsx import XlsxScan
-from fishidx.tables.sheet import Flaws, Lines, NumberCell, Sheet, Wanted, column_names
+from fishidx.tables.formats.workbooks.xml import OdsScan, XlsxScan
+from fishidx.tables.sheet import Flaws, Lines, NumberCell, RequiredColumns, Sheet, column_names
 
 Flawed = dict[Cell, str]
 
 
-def read_workbook(file: File, source: Source, wanted: Wanted) -> list[Sheet]:
+def read_workbook(file: File, source: Source, wanted: RequiredColumns) -> list[Sheet]:
     scan, title, rows, flawed = _load(file, wanted)
     name = f"{file.name}, sheet {title}"
     if not scan.sees_errors:
@@ -51,7 +50,7 @@ def read_workbook(file: File, source: Source, wanted: Wanted) -> list[Sheet]:
     return [replace(sheet, number_cells=numbers, flaws=flaws, chosen=True)]
 
 
-def _load(file: File, wanted: Wanted) -> tuple[Scan, str, list[Row], Flawed]:
+def _load(file: File, wanted: RequiredColumns) -> tuple[Scan, str, list[Row], Flawed]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -98,7 +97,7 @@ def _text(cell: object) -> str:
     return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
 
 
-def _choose(sheets: dict[str, list[Row]], file: File, wanted: Wanted) -> str:
+def _choose(sheets: dict[str, list[Row]], file: File, wanted: RequiredColumns) -> str:
     """The only sheet, or the only one with columns that the spec names."""
     titles = [title for title, rows in sheets.items() if rows] or list(sheets)[:1]
     if not titles:

@@ -12,21 +12,21 @@ from fishidx.spec.fields import columns_named, leaves
 from fishidx.spec.root import Spec
 from fishidx.spec.settings.standardize import Standardize
 from fishidx.spec.settings.steps import Step
-from fishidx.tables.sheet import Wanted
+from fishidx.tables.sheet import RequiredColumns
 
 Roles = tuple[list[str], list[str]]  # labels, and columns that have to stay numbers
 
 
-def wanted_by(command: str, spec: Spec) -> Wanted:
+def required_by(command: str, spec: Spec) -> RequiredColumns:
     """The columns that a subcommand reads."""
     if command == "calibrate" and (tows := spec.calibrate):
         labels = [*tows.station, *tows.groups, *([tows.vessel.column] if tows.vessel else [])]
-        of_section = Wanted(columns_named(tows), [tows.species] if tows.species else [])
+        of_section = RequiredColumns(columns_named(tows), [tows.species] if tows.species else [])
         return of_section | _of_trips(spec, labels, tows.covariates)
     if command == "standardize" and (index := spec.standardize):
         labels, numbers = _roles_in_model(index)
         labels += [*index.by, *(spec.select_species.by if spec.select_species else [])]
-        of_section = Wanted(
+        of_section = RequiredColumns(
             [*columns_named(index, spec.select_species), *index.reference], index.by
         )
         return of_section | _of_trips(spec, labels, numbers)
@@ -34,19 +34,23 @@ def wanted_by(command: str, spec: Spec) -> Wanted:
         # All columns, for the table of kept trips, but no wide table of species.
         apart = spec.catches.columns if spec.catches and not spec.catches.path else []
         year = selection.year or (spec.standardize.year if spec.standardize else "")
-        of_section = Wanted([*columns_named(selection), year], others=True, apart=apart)
+        of_section = RequiredColumns([*columns_named(selection), year], others=True, apart=apart)
         return of_section | _of_trips(spec, selection.by, [])
-    return Wanted(others=True) | _of_trips(spec, [], []) if command == "check" else Wanted()
+    return (
+        RequiredColumns(others=True) | _of_trips(spec, [], [])
+        if command == "check"
+        else RequiredColumns()
+    )
 
 
-def _of_trips(spec: Spec, labels: list[str], numbers: list[str]) -> Wanted:
+def _of_trips(spec: Spec, labels: list[str], numbers: list[str]) -> RequiredColumns:
     """The roles of the file's columns, from those of the columns that `prepare` makes of them."""
     labels, numbers = roles_before(spec.prepare, labels, numbers)
     catches = spec.catches
     labels = [*labels, *(catches.key if catches else [])]
     counted = {name_key(name) for name in (*numbers, *_years(spec))}
     is_wide = catches and catches.blank == "zero" and not catches.path
-    return Wanted(
+    return RequiredColumns(
         labels=[name for name in labels if name_key(name) not in counted],
         calculated=[name for name in labels if name_key(name) in counted],
         zero_if_blank=catches.columns if catches and is_wide else [],

@@ -1,5 +1,7 @@
-"""One species' catches at length, and a curve's columns at those lengths."""
+"""One species' catches at length, and curves with neither a penalty nor station effects."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fishidx.base.arrays import Floats, Ints, Mask
+from fishidx.calibration.estimators.beta_binomial import fit_shares
 from fishidx.calibration.experiment import ALL
 from fishidx.calibration.pairs import Rows
 from fishidx.models.formula import Formula
@@ -18,6 +21,7 @@ from fishidx.models.variables import Variable
 from fishidx.spec.settings.calibrate import Length, LengthWeight
 
 FEWEST_FOR_SMOOTH = 4  # lengths
+_ROWS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True)
@@ -79,3 +83,59 @@ def _at_most(variable: Variable, k: int) -> Variable:
     if (smooth := variable.smooth) is None:
         return variable
     return replace(variable, smooth=replace(smooth, sizes=(min(smooth.sizes[0], k),)))
+
+
+@dataclass(frozen=True)
+class Curve:
+    log_rho: Floats  # at each length
+    errors: Floats  # a row for each length; times its transpose, the covariance of log rho
+    # From how often each resample holds each station, its curve; NaN where that fit failed.
+    refit: Callable[[Ints], Floats]
+    station_effects: Floats | None = None  # of each row
+
+
+@dataclass(frozen=True)
+class CurveFit:
+    status: str
+    k: float = np.nan
+    loglik: float = np.nan
+    phi: float = np.nan
+    edf: float = np.nan  # of the mean curve, with its constant
+    station_sd: float = np.nan
+    station_shape_sd: float = np.nan
+    curve: Curve | None = None
+
+
+def root_of(covariance: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.maximum(values, 0))
+
+
+def fit_plain(data: LengthData, design: Floats, binomial: bool) -> CurveFit:
+    fit, p = fit_shares(data.rows, data.at, design, binomial=binomial), design.shape[1]
+    k, phi = p + (not binomial), np.nan if binomial else fit.phi[0, 0]
+    if not fit.converged[0]:
+        return CurveFit("not_converged", k, phi=phi)
+    refit = functools.partial(_refit, data, design, binomial)
+    curve = Curve(design @ fit.beta[0], design @ root_of(fit.covariance[0]), refit)
+    return CurveFit("ok", k, float(fit.loglik[0]), phi, p, curve=curve)
+
+
+def _refit(data: LengthData, design: Floats, binomial: bool, drawn: Ints) -> Floats:
+    curves, step = [], max(_ROWS_AT_ONCE // len(data.at), 1)
+    for start in range(0, len(drawn), step):
+        times = drawn[start : start + step, data.station]
+        replicate, row = np.nonzero(times)
+        resampled, weight = data.rows.take(row), 1.0 * times[replicate, row]
+        batch = Rows(
+            len(times),
+            replicate,
+            resampled.station,
+            resampled.old,
+            resampled.new,
+            resampled.offset,
+            weight,
+        )
+        fit = fit_shares(batch, data.at[row], design, binomial=binomial)
+        curves.append(np.where(fit.converged[:, None], fit.beta @ design.T, np.nan))
+    return np.vstack(curves)

@@ -16,8 +16,13 @@ from fishidx.commands.standardize.resolved import Resolved
 from fishidx.commands.standardize.rows import index_data
 from fishidx.commands.standardize.terms import SECTION, Columns
 from fishidx.index.inputs import IndexData
-from fishidx.index.validation.folds import deal, single_trips, units_within_years
-from fishidx.index.validation.ranking import Contest, Entry
+from fishidx.index.validation.cross_validation import (
+    Comparison,
+    Entry,
+    deal,
+    single_trips,
+    units_within_years,
+)
 from fishidx.models.families import FAMILIES
 from fishidx.models.terms.fields import X, Y
 from fishidx.prepare.trips import Trips
@@ -29,7 +34,7 @@ from fishidx.tables.table import Table
 _KEY = "cross_validation"
 
 
-class Contenders:
+class Alternatives:
     """`groups` are a batch's columns."""
 
     def __init__(self, columns: Columns, groups: list[str]) -> None:
@@ -38,14 +43,15 @@ class Contenders:
         changes = {MAIN: None, **self.settings.alternatives}
         with messages.muted():  # the main model has said it
             self.all = {
-                name: _contender(columns, name, change, groups) for name, change in changes.items()
+                name: _alternative(columns, name, change, groups)
+                for name, change in changes.items()
             }
         by_column = {"vessels": columns.vessel}
         if self.settings.block:
             by_column["blocks"] = columns.one(_KEY, "block")
         self.unit = by_column.get(self.settings.hold_out)
 
-    def contest(self, trips: Trips, keys: Keys) -> Contest:
+    def validation(self, trips: Trips, keys: Keys) -> Comparison:
         trips = self._shared(trips)
         entries: dict[str, Entry | FishidxError] = {}
         for name, alternative in self.all.items():
@@ -69,7 +75,9 @@ class Contenders:
                 f"`{_KEY}` has {n:,} {self.settings.hold_out} over all years, which is too few: it "
                 "needs one for each fold, and two a year. Hold out smaller units."
             )
-        return Contest(entries, units, deal(units, years, self.settings.folds, self.settings.seed))
+        return Comparison(
+            entries, units, deal(units, years, self.settings.folds, self.settings.seed)
+        )
 
     def _shared(self, trips: Trips) -> Trips:
         """The index keeps its own trips. Those that only an alternative cannot use go here."""
@@ -99,14 +107,14 @@ class Contenders:
         return np.unique(np.floor(placed / side), axis=0, return_inverse=True)[1].ravel()
 
 
-def _contender(
+def _alternative(
     main: Columns, name: str, changes: Alternative | None, groups: list[str]
 ) -> Resolved:
     place = (SECTION, _KEY, "alternatives", name)
-    recipe = replace(main.recipe, within=place) if changes else main.recipe
-    with main.recipe.at(*place):
+    loaded = replace(main.loaded, within=place) if changes else main.loaded
+    with main.loaded.at(*place):
         settings = _changed(main.settings, changes)
-    return Resolved.of(Columns(recipe, main.table, settings), groups)
+    return Resolved.of(Columns(loaded, main.table, settings), groups)
 
 
 def _changed(main: Standardize, changes: Alternative | None) -> Standardize:

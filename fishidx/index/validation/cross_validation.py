@@ -1,15 +1,16 @@
 """Fit each alternative without each fold in turn, and rank them by how well they predict it."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from fishidx.base import messages, parallel
-from fishidx.base.arrays import Floats, Ints, Mask, sum_by
+from fishidx.base.arrays import Floats, Ints, Mask, combine, representatives, sum_by
 from fishidx.base.errors import FishidxError, failure_status
+from fishidx.base.labels import codes_of
 from fishidx.index.inputs import IndexData, IndexModel, with_mesh
 from fishidx.index.parts.fitting import fit_parts
 from fishidx.index.results.by_year import index_table
@@ -24,7 +25,7 @@ Entry = tuple[IndexData, IndexModel]
 
 
 @dataclass(frozen=True)
-class Contest:
+class Comparison:
     """The alternatives have the same trips, in the same order. One that cannot is its error."""
 
     entries: dict[str, Entry | FishidxError]
@@ -46,11 +47,11 @@ class _Task:
     counts: Floats | None
 
 
-def cross_validate(contest: Contest) -> dict[str, pd.DataFrame]:
-    folds = [contest.folds == fold for fold in np.unique(contest.folds)]
-    ready = {name: entry for name, entry in contest.entries.items() if isinstance(entry, tuple)}
+def cross_validate(validation: Comparison) -> dict[str, pd.DataFrame]:
+    folds = [validation.folds == fold for fold in np.unique(validation.folds)]
+    ready = {name: entry for name, entry in validation.entries.items() if isinstance(entry, tuple)}
     tasks = (
-        _Task(*alternative, rows, contest.counts)
+        _Task(*alternative, rows, validation.counts)
         for alternative in ready.values()
         for rows in (None, *folds)
     )
@@ -59,7 +60,7 @@ def cross_validate(contest: Contest) -> dict[str, pd.DataFrame]:
     )
     outcomes: dict[str, Scores | FishidxError] = {}
     indices = []
-    for name, answers in _by_alternative(contest, iter(performed), len(folds) + 1):
+    for name, answers in _by_alternative(validation, iter(performed), len(folds) + 1):
         if isinstance(answers[0], pd.DataFrame):
             indices.append(answers[0].assign(alternative=name)[_INDEX_COLUMNS])
         outcomes[name] = _joined(answers, folds)
@@ -68,11 +69,13 @@ def cross_validate(contest: Contest) -> dict[str, pd.DataFrame]:
     by_year = (
         pd.concat(indices, ignore_index=True) if indices else pd.DataFrame(columns=_INDEX_COLUMNS)
     )
-    return {"cross_validation": _ranking(contest, outcomes), "alternative_indices": by_year}
+    return {"cross_validation": _ranking(validation, outcomes), "alternative_indices": by_year}
 
 
-def _by_alternative(contest: Contest, answers: Iterator, each: int) -> Iterator[tuple[str, list]]:
-    for name, entry in contest.entries.items():
+def _by_alternative(
+    validation: Comparison, answers: Iterator, each: int
+) -> Iterator[tuple[str, list]]:
+    for name, entry in validation.entries.items():
         yield name, list(itertools.islice(answers, each)) if isinstance(entry, tuple) else [entry]
 
 
@@ -112,18 +115,20 @@ def _joined(answers: list, folds: list[Mask]) -> Scores | FishidxError:
     return whole
 
 
-def _ranking(contest: Contest, outcomes: dict[str, Scores | FishidxError]) -> pd.DataFrame:
+def _ranking(validation: Comparison, outcomes: dict[str, Scores | FishidxError]) -> pd.DataFrame:
     scored = [outcome.log_density for outcome in outcomes.values() if isinstance(outcome, Scores)]
     best, rows = max(scored, key=np.sum, default=np.zeros(0)), []
     for name, outcome in outcomes.items():
         row: dict[str, object] = {"alternative": name}
-        if isinstance(entry := contest.entries[name], tuple):
+        if isinstance(entry := validation.entries[name], tuple):
             row |= {"family": entry[1].settings.family, "fields": entry[1].domain is not None}
         if isinstance(outcome, FishidxError):
             rows.append(row | {"status": failure_status(outcome)})
             continue
         # Trips of one unit are not independent, so the error is from the units' totals.
-        by_unit = sum_by(contest.units, outcome.log_density - best, int(contest.units.max()) + 1)
+        by_unit = sum_by(
+            validation.units, outcome.log_density - best, int(validation.units.max()) + 1
+        )
         row |= {"n": len(best), "n_new_level": outcome.new_level.sum(), "status": "ok"}
         row |= {"log_density": outcome.log_density.sum(), "difference": by_unit.sum()}
         rows.append(row | {"difference_se": by_unit.std(ddof=1) * len(by_unit) ** 0.5})
@@ -131,3 +136,22 @@ def _ranking(contest: Contest, outcomes: dict[str, Scores | FishidxError]) -> pd
     table["rank"] = table["log_density"].rank(ascending=False, method="min")
     kinds = dict.fromkeys(("n", "n_new_level", "rank"), "Int64") | {"fields": "boolean"}
     return table.astype(kinds).sort_values("rank", kind="stable", ignore_index=True)
+
+
+def single_trips(views: Sequence[IndexData]) -> Ints:
+    """A number for each trip, by its content, so that folds do not depend on the rows' order."""
+    columns = [codes_of(column)[0] for view in views for _, column in view.frame.items()]
+    return np.argsort(np.lexsort([*columns, views[0].effort, views[0].catch]))
+
+
+def units_within_years(units: Ints, years: Ints) -> Ints:
+    distinct, codes = np.unique(units, return_inverse=True)
+    return combine([(years, int(years.max()) + 1), (codes, len(distinct))], len(years))[0]
+
+
+def deal(units: Ints, years: Ints, folds: int, seed: int) -> Ints:
+    """Each trip's fold. A year's units are shuffled, and dealt to the folds in turn."""
+    size = int(units.max()) + 1
+    year = years[representatives(units, size)]
+    order = np.lexsort([np.random.default_rng(seed).random(size), year])
+    return (np.argsort(order) % folds)[units]

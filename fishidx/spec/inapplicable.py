@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from fishidx.models.families import FAMILIES
 from fishidx.spec.fields import PerPart
-from fishidx.spec.load import Recipe
+from fishidx.spec.load import LoadedSpec
 from fishidx.spec.root import Spec
 from fishidx.spec.settings.alternatives import STRATIFIED_MEAN
 from fishidx.spec.settings.audit import Audit
@@ -37,14 +37,14 @@ _OF_METHOD = {
 }
 
 
-def review_keys(recipe: Recipe, sections: tuple[str, ...]) -> None:
+def review_keys(loaded: LoadedSpec, sections: tuple[str, ...]) -> None:
     for name in sections:
-        if settings := getattr(recipe.spec, name):
-            for keys, reason in _RULES[name](settings, recipe.spec):
+        if settings := getattr(loaded.spec, name):
+            for keys, reason in _RULES[name](settings, loaded.spec):
                 for key in keys.split():
                     path = [int(k) if k.isdecimal() else k for k in f"{name}.{key}".split(".") if k]
-                    if is_changed(recipe.spec, path):
-                        recipe.does_not_apply(path, reason)
+                    if is_changed(loaded.spec, path):
+                        loaded.does_not_apply(path, reason)
 
 
 def is_changed(spec: Spec, path: list[Any]) -> bool:

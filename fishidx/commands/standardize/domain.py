@@ -24,7 +24,7 @@ from fishidx.space.projection import Projection
 from fishidx.spec.settings.sources import Source
 from fishidx.spec.settings.space import Space
 from fishidx.tables.read import read_table
-from fishidx.tables.sheet import Wanted
+from fishidx.tables.sheet import RequiredColumns
 from fishidx.tables.table import Table
 
 _VERTICES = 800
@@ -86,7 +86,7 @@ def in_space(
     if projection:
         positions.review_distortion(trips, points)
     if cells is not None and model.grid:
-        with columns.recipe.at(SECTION, "index", "grid"):
+        with columns.loaded.at(SECTION, "index", "grid"):
             centres = _in_km(_positions(cells, columns), projection)
         positions.check_grid(cells, centres, points)
         grid = replace(
@@ -120,7 +120,7 @@ def _made_grid(
     extent, names = lattices.extent_of(points), coordinates_of(columns)
     side = _space(columns).cell or float(f"{extent / 100:.1g}")
     if np.prod(np.ptp(np.quantile(points, [0.005, 0.995], axis=0), axis=0)) / side**2 > _MOST_CELLS:
-        with columns.recipe.at(SECTION, "space", "cell"):
+        with columns.loaded.at(SECTION, "space", "cell"):
             raise SpecError(
                 f"cells of {side:g} km would be over {_MOST_CELLS:,}. Make them larger."
             )
@@ -149,7 +149,7 @@ def _place(
 ) -> Domain:
     settings, points = _space(columns).mesh, np.vstack([trips, grid.cells[[X, Y]].to_numpy()])
     n_places = len(np.unique(trips, axis=0))
-    with columns.recipe.at(SECTION, "space", "mesh"):
+    with columns.loaded.at(SECTION, "space", "mesh"):
         if isinstance(settings.vertices, Source) and settings.triangles:
             given = _read_mesh(settings.vertices, settings.triangles, columns, keys, projection)
             return Domain(given, projection)
@@ -179,7 +179,7 @@ def _read_mesh(
     vertices: Source, triangles: Source, columns: Columns, keys: Keys, projection: Projection | None
 ) -> Mesh:
     tables = [
-        read_table(table, Wanted(names, list(keys)))
+        read_table(table, RequiredColumns(names, list(keys)))
         for table, names in ((vertices, position_names(columns)), (triangles, list("abc")))
     ]
     corners, faces = (table.keep(rows_of_group(table, keys)) for table in tables)
@@ -205,7 +205,7 @@ def with_extra_years(data: IndexData, model: IndexModel, columns: Columns) -> In
         for formula in model.formulas.values()
         for term in formula.fixed
     ):
-        with columns.recipe.at(SECTION, "space", "extra_years"):
+        with columns.loaded.at(SECTION, "space", "extra_years"):
             raise SpecError(
                 f"a year with no trips has no coefficient. Take `{data.year}` out of the formula "
                 "(write `formula: 1` if nothing is left), and set `spatiotemporal` to `ar1` or "

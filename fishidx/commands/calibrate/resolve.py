@@ -3,21 +3,26 @@
 import numpy as np
 import pandas as pd
 
-from fishidx.audit import pairing
-from fishidx.audit.ledger import record
+from fishidx.audit import of_tows
+from fishidx.audit.log import record
 from fishidx.audit.of_tows import in_tows
 from fishidx.base.arrays import NEW, OLD, Floats, ratio
 from fishidx.base.errors import DataError, SpecError
-from fishidx.base.labels import as_factor, find_labels, natural_order
+from fishidx.base.labels import as_factor, find_labels, label_of, natural_order
 from fishidx.base.messages import note, warn
-from fishidx.base.text import listing, plural, suggest
+from fishidx.base.text import listing, name_key, plural, suggest
 from fishidx.calibration.experiment import ALL, Experiment, Partition
-from fishidx.calibration.lengths.length_data import LengthData
+from fishidx.calibration.lengths.curves import LengthData
 from fishidx.calibration.raising.totals import Totals
-from fishidx.commands.calibrate.curve_formulas import read_curves
+from fishidx.models.formula import Formula, parse_formula
+from fishidx.models.matrices.bases import covariate_values
+from fishidx.models.variables import columns_of, variables_of
 from fishidx.prepare.joined_tows import JoinedTows
 from fishidx.prepare.tows import Tows
-from fishidx.spec.settings.calibrate import Length, LengthWeight
+from fishidx.spec.settings.calibrate import LENGTH_FAMILIES, Length, LengthWeight
+
+_CURVES = ("1", "`{}`", "ns(`{}`, 2)", "ns(`{}`, 3)", "ns(`{}`, 4)")
+_SMOOTH = "s(`{}`)"
 
 
 class Assembler:
@@ -30,14 +35,14 @@ class Assembler:
         self.at_length = self.totals if measured is tows else self._checked(measured)
 
     def _checked(self, tows: Tows) -> Totals:
-        pairing.check_values(tows)
+        of_tows.check_values(tows)
         if self.settings.length and not tows.joined:
             tows.drop_blank_lengths()
-        pairing.check_pairing(tows)
-        pairing.check_exposure(tows)
+        of_tows.check_pairing(tows)
+        of_tows.check_exposure(tows)
         record(in_tows(tows))
         if isinstance(tows, JoinedTows):
-            pairing.check_weights_add_up(tows)
+            of_tows.check_weights_add_up(tows)
             tows.sum_repeats()
         has_exposure = bool(self.settings.effort or self.settings.sampled)
         return Totals(tows.rows, len(tows.species), has_exposure)
@@ -46,10 +51,10 @@ class Assembler:
         totals, weights = self.totals, None
         if self.settings.weight:
             both = totals.weights()
-            record(pairing.review_weights(self.tows, totals.total(totals.rows["count"]), both))
+            record(of_tows.review_weights(self.tows, totals.total(totals.rows["count"]), both))
             weights = both[OLD], both[NEW]
         pairs, sampled = totals.pairs()
-        record(pairing.review_fractions(self.tows, totals.sampling.in_doubt))
+        record(of_tows.review_fractions(self.tows, totals.sampling.in_doubt))
         groups = self._partitions()
         every = Experiment(self.tows.species, pairs, weights, *groups, self._covariates(), sampled)
         return every.of(self.wanted) if len(self.wanted) < len(pairs) else every
@@ -113,14 +118,14 @@ class Assembler:
             for i in self.wanted
         ]
         if self.measured is not self.tows:
-            record(pairing.review_fractions(self.measured, self.at_length.sampling.in_doubt))
+            record(of_tows.review_fractions(self.measured, self.at_length.sampling.in_doubt))
         return each
 
     def _measured_shares(self) -> Floats:
         """Vessels by species by stations: how much of each catch its lengths account for."""
         whole, lengths = self.totals.whole(), self.at_length
         excess = lengths.whole(measured_only=True, raised=False) > whole + 0.5
-        pairing.check_measured(self.measured, excess)
+        of_tows.check_measured(self.measured, excess)
         rows = self.measured.rows
         if len(blank := rows[rows["length"].isna() & (rows["count"] > 0)]):
             note(
@@ -130,7 +135,7 @@ class Assembler:
         # A zero says as much as the part of the catch that was looked through.
         of_zero = 1.0 if self.measured.column_of("sampled") else np.array(self.totals.pairs()[1])
         shares = np.where(whole == 0, of_zero, ratio(lengths.whole(measured_only=True), whole))
-        record(pairing.review_unmeasured(self.measured, ~(shares > 0).all(axis=0)))
+        record(of_tows.review_unmeasured(self.measured, ~(shares > 0).all(axis=0)))
         return shares
 
     def pools(self) -> dict[str, list[int]]:
@@ -155,3 +160,37 @@ def _weight(settings: Length, species: str) -> LengthWeight | None:
         return settings.weight
     position = find_labels([species], settings.weight)[0]
     return list(settings.weight.values())[position] if position >= 0 else None
+
+
+def read_curves(settings: Length, lengths: Floats) -> list[Formula]:
+    has_stations = any(LENGTH_FAMILIES[name].stations for name in settings.family)
+    usual = [curve.format(settings.column) for curve in (*_CURVES, *[_SMOOTH] * has_stations)]
+    return [_curve(text, settings.column, lengths) for text in settings.curves or usual]
+
+
+def _curve(text: str, column: str, lengths: Floats) -> Formula:
+    curve = parse_formula(text)
+    if curve.random:
+        raise SpecError(
+            f"the curve `{text}` has a random term. For an effect of the station, leave it out and "
+            "write `family: glmm` or `family: random-curves`."
+        )
+    others = [name for name in columns_of(curve.terms) if name_key(name) != name_key(column)]
+    if others or any(variable.basis == "factor" for variable in variables_of(curve.fixed)):
+        raise SpecError(
+            f"the curve `{text}` must be a function of `{column}` alone, such as ns({column}, 3)."
+        )
+    if curve.smooths and (len(curve.fixed) > 1 or len(variables_of(curve.fixed)[0].covariates) > 1):
+        raise SpecError(
+            f"the curve `{text}` has more than a smooth of the length. Write s({column}) alone: it "
+            "holds the straight line too."
+        )
+    curve = curve.renamed(lambda _: str(column))
+    for node in (node for variable in variables_of(curve.fixed) for node in variable.covariates):
+        if (bad := ~np.isfinite(covariate_values(node, {column: lengths}))).any():
+            raise SpecError(
+                f"the curve `{text}` has no value where `{column}` is "
+                f"{listing(map(label_of, np.sort(lengths[bad]).tolist()), 3)}. Correct the "
+                "lengths, or choose another curve."
+            )
+    return curve

@@ -33,7 +33,7 @@ class Entry:
 
 
 @dataclass
-class Ledger:
+class AuditLog:
     settings: Audit
     strict: bool = False
     vessels: set[str] = field(default_factory=set)  # the `name_key` of each column of vessels
@@ -165,30 +165,30 @@ def _years(labels: list[str | None]) -> pd.Series:
     return pd.Series(values, dtype="Int64" if whole else object)
 
 
-_ledger: ContextVar[Ledger] = ContextVar("ledger")
+_current: ContextVar[AuditLog] = ContextVar("ledger")
 
 
-def current() -> Ledger:
+def current() -> AuditLog:
     """Outside a run, one that nobody reads."""
-    return _ledger.get(None) or Ledger(Audit())
+    return _current.get(None) or AuditLog(Audit())
 
 
 def record(findings: Iterable[Finding], keys: Keys | None = None) -> None:
     """`keys` name the group or the target that the findings are true of, if not of all."""
-    ledger = current()
+    audit_log = current()
     for finding in findings:
-        ledger.add(finding, keys or {})
+        audit_log.add(finding, keys or {})
 
 
 @contextmanager
-def keeping(ledger: Ledger) -> Iterator[None]:
+def keeping(audit_log: AuditLog) -> Iterator[None]:
     """Findings are said even if the run fails, since they are often the cause."""
-    token = _ledger.set(ledger)
+    token = _current.set(audit_log)
     try:
         yield
     except BaseException:
-        ledger.strict = False
+        audit_log.strict = False
         raise
     finally:
-        _ledger.reset(token)
-        ledger.settle()
+        _current.reset(token)
+        audit_log.settle()

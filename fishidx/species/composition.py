@@ -1,4 +1,4 @@
-"""The make-up of each trip's catch, which stands in for what the trip was after."""
+"""Each trip's catch composition, and its principal components (Winker et al. 2013)."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,9 @@ from scipy import sparse
 
 from fishidx.base.arrays import Floats, Ints, Mask, ratio, sum_by
 from fishidx.base.errors import DataError
+from fishidx.base.text import plural
 
+_NO_VARIANCE = 1e-10
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 _FEWEST_SPECIES = 2
 
@@ -83,3 +85,29 @@ def group_means(rows: sparse.csr_array, group: Ints, size: int) -> Floats:
     cell = np.repeat(group.astype(np.intp) * width, np.diff(rows.indptr)) + rows.indices
     totals = sum_by(cell, rows.data, size * width).reshape(size, width)
     return totals / np.maximum(np.bincount(group, minlength=size), 1)[:, None]
+
+
+@dataclass(frozen=True)
+class Components:
+    scores: Floats  # trips, as they were given, by components
+    loadings: Floats  # species by components
+    explained: Floats  # the share of the variance of every component, kept or not
+
+
+def find_components(make_up: MakeUp, k: int) -> Components:
+    """Centred and not scaled. From the covariance, so that the trips stay sparse."""
+    roots = make_up.shares.power(0.25)
+    mean = roots.mean(axis=0)
+    covariance = (roots.T @ roots).toarray() / roots.shape[0] - np.outer(mean, mean)
+    variances, vectors = np.linalg.eigh(covariance)
+    variances = variances[variances > _NO_VARIANCE][::-1]
+    if len(variances) < k:
+        raise DataError(
+            f"The make-up of the catches has {plural(len(variances), 'component')}, and the spec "
+            f"asks for {k}. Lower `components`, or raise `catch_share`."
+        )
+    loadings = vectors[:, ::-1][:, :k]
+    # A component's sign is arbitrary. Here it rises with the species that weighs most in it.
+    loadings = loadings * np.sign(loadings[np.abs(loadings).round(9).argmax(axis=0), np.arange(k)])
+    scores = roots @ loadings - mean @ loadings
+    return Components(make_up.as_given(scores), loadings, variances / variances.sum())

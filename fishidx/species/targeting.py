@@ -9,8 +9,7 @@ from fishidx.base.arrays import Floats, Ints, Mask, combine, representatives, su
 from fishidx.base.labels import codes_of, level_values
 from fishidx.spec.settings.species import SelectSpecies
 from fishidx.species.clusters import explained_by_number, find_clusters
-from fishidx.species.components import find_components
-from fishidx.species.make_up import MakeUp
+from fishidx.species.composition import MakeUp, find_components
 
 _NUMBERS_SHOWN = 10
 
