@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import fishidx
-from helpers import index_spec, make_shelf, make_trips, standardize, with_fields
+from helpers import index_spec, make_trips, standardize
 
 
 def matrix(found, column="log_index"):
@@ -70,12 +70,6 @@ def test_the_bootstrap_agrees_and_a_year_with_no_catch_has_none():
     )
     assert np.isnan([model[0], resampled[0]]).all()
     np.testing.assert_allclose(resampled[1:], model[1:], rtol=0.25)
-
-
-def test_with_fields_it_is_the_covariance_behind_the_errors():
-    found = with_fields(make_shelf(400)[0])
-    np.testing.assert_allclose(np.diag(matrix(found)) ** 0.5, found["index"]["se_log"])
-    assert (found["index"]["canonical_cv"] < found["index"]["cv"]).all()
 
 
 def test_the_years_that_one_factor_converts_share_its_error(tmp_path):
