@@ -42,3 +42,5 @@ def pytest_terminal_summary(terminalreporter):
     outcomes = Counter(each for r in reports for name, each in r.user_properties if name == "truth")
     if outcomes:
         terminalreporter.write_line(f"Truth suite: {dict(outcomes)}")
+    for line in (each for r in reports for name, each in r.user_properties if name == "z-scores"):
+        terminalreporter.write_line(f"  {line}")

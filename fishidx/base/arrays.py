@@ -77,9 +77,8 @@ def sum_by(codes: Ints, values: Floats | None, size: int) -> Floats:
 def count_distinct(codes: Ints, members: Ints, size: int) -> Ints:
     """For each code, the number of different members that it has. A member of -1 is not known."""
     known = members >= 0
-    pairs = combine(
-        [(codes[known], size), (members[known], int(members.max(initial=0)) + 1)], known.sum()
-    )
+    n_members = int(members.max(initial=0)) + 1
+    pairs = combine([(codes[known], size), (members[known], n_members)], known.sum())
     return np.bincount(codes[known][representatives(*pairs)], minlength=size)
 
 
@@ -105,3 +104,8 @@ def round_width(span: float) -> float:
     rough = span / _BINS if span > 1e-9 else 1.0
     unit = 10.0 ** math.floor(math.log10(rough))
     return next(step * unit for step in (1, 2, 5, 10) if step * unit >= rough)
+
+
+def quadratic_forms(rows: Floats, middle: Floats) -> Floats:
+    """x' M x for each row x, such as its variance where M is a covariance."""
+    return np.einsum("ij,ij->i", rows @ middle, rows)

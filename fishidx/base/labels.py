@@ -48,11 +48,8 @@ def find_labels(wanted: Iterable[object], among: Iterable[object]) -> Ints:
     sought, known = ([label_of(value) for value in side] for side in (wanted, among))
     at = _first_position(sought, known)
     if (at < 0).any():
-        at = np.where(
-            at < 0,
-            _first_position(*(label_keys(labels).tolist() for labels in (sought, known))),
-            at,
-        )
+        loosely = _first_position(label_keys(sought).tolist(), label_keys(known).tolist())
+        at = np.where(at < 0, loosely, at)
     if (at < 0).any() and any("." in label for label in known):
         at = np.where(at < 0, _same_decimal(sought, known), at)
     return at

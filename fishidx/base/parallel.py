@@ -41,9 +41,7 @@ _workers: ContextVar[_Workers] = ContextVar("workers", default=_ALONE)
 
 
 class cached(Generic[Answer]):
-    """As `functools.cached_property`, whose lock makes threads wait for each other in Python
-    3.11.
-    """
+    """As `functools.cached_property`, but without the lock that it has in Python 3.11."""
 
     def __init__(self, method: Callable[[Any], Answer]) -> None:
         self.method, self.__doc__ = method, method.__doc__

@@ -3,13 +3,14 @@
 A DataFrame costs more to make than a small model costs to fit, so the pieces are plain mappings.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 Piece = Mapping[str, Any]  # each column's values, or one value for all its rows
+Tables = dict[str, pd.DataFrame | Piece]
 
 
 def joined(pieces: Iterable[Piece]) -> Piece:
@@ -34,8 +35,10 @@ def rows_of(piece: Piece, rows: Any) -> dict[str, np.ndarray]:
 def _filled(piece: Piece) -> dict[str, np.ndarray]:
     arrays = {name: np.asarray(values) for name, values in piece.items()}
     # Fixed-width text would be as wide as its longest label, in every row.
-    arrays |= {
-        name: array.astype(object) for name, array in arrays.items() if array.dtype.kind == "U"
-    }
+    arrays |= {name: a.astype(object) for name, a in arrays.items() if a.dtype.kind == "U"}
     n = max(len(array) for array in arrays.values() if array.ndim)
     return {name: array if array.ndim else array.repeat(n) for name, array in arrays.items()}
+
+
+def of_records(rows: Sequence[Mapping[str, Any]]) -> Piece:
+    return {name: [row[name] for row in rows] for name in rows[0]}

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fishidx.base import messages
-from fishidx.base.arrays import Floats, ratio
+from fishidx.base.arrays import Floats
 from fishidx.base.errors import FishidxError
 from fishidx.index.estimate import IndexFit, index_values
 from fishidx.index.inputs import IndexData, IndexModel
@@ -40,7 +40,7 @@ def _with_effort_term(
 
 def _described(data: IndexData, model: IndexModel) -> str:
     """The change of effort, as the subject of a sentence."""
-    means = (data.by_year(data.effort) / np.maximum(data.by_year(), 1))[data.by_year() > 0]
+    means = data.mean_by_year(data.effort)[data.by_year() > 0]
     name = f"`{model.effort}`" if model.effort else "effort"
     name += "" if data.calibration is None else ", with the calibration factor,"
     return f"The mean {name} ranges from {means.min():.3g} to {means.max():.3g} over the years"
@@ -57,10 +57,8 @@ def needs_effort_by_year(data: IndexData, model: IndexModel, parts: Parts) -> bo
         return False
     if settings.presence_offset or (_is_term(model, "presence") and data.calibration is None):
         return False
-    both = (
-        index_values(parts, data, replace(model, effort_by_year=flag)) for flag in (False, True)
-    )
-    difference = largest_difference(*both)
+    both = (replace(model, effort_by_year=flag) for flag in (False, True))
+    difference = largest_difference(*(index_values(parts, data, each) for each in both))
     if difference <= _ADAPT_ABOVE or _presence_ignores_effort(data, model, parts):
         return False
     finding = f"{_described(data, model)}, and the presence part has no offset"
@@ -84,10 +82,8 @@ def _presence_ignores_effort(data: IndexData, model: IndexModel, parts: Parts) -
     try:
         with messages.muted():
             alone = replace(model, formulas={"presence": model.formulas["presence"]})
-            presence, positive = (
-                fit_parts(data, alone)["presence"].predictor,
-                parts["positive"].predictor,
-            )
+            presence = fit_parts(data, alone)["presence"].predictor
+            positive = parts["positive"].predictor
             if not (presence and positive) or presence.aliasing.dropped.size:
                 return False
             (slope, variance), implied = _effort_slope(presence), 1 - _elasticity(positive)
@@ -101,10 +97,8 @@ def _elasticity(predictor: FittedPredictor) -> float:
     observed = predictor.observed
     if observed is None or observed.family.is_log_linear:
         return 1.0
-    return float(
-        derivative(observed.family.mean, observed.eta, 0).sum()
-        / observed.family.mean(observed.eta).sum()
-    )
+    family, _, eta = observed
+    return float(derivative(family.mean, eta, 0).sum() / family.mean(eta).sum())
 
 
 def _effort_slope(predictor: FittedPredictor) -> tuple[float, float]:
@@ -142,9 +136,8 @@ def review_effort(data: IndexData, model: IndexModel, fitted: IndexFit) -> None:
                 index_values(plain, data, fixed), index_values(freed, *with_term)
             )
             gain = sum(_gain(plain[name], freed[name]) for name in model.formulas)
-            is_clear = chi_square_p(gain, len(model.formulas)) < _LEVEL and not _parts_compensate(
-                freed, model
-            )
+            is_significant = chi_square_p(gain, len(model.formulas)) < _LEVEL
+            is_clear = is_significant and not _parts_compensate(freed, model)
     except FishidxError:
         _warn_if_parts_disagree(data, model, fitted)
         return
@@ -161,9 +154,8 @@ def _gain(plain: PartFit, freed: PartFit) -> float:
     before, after = plain.predictor, freed.predictor
     if not (before and after):
         return 0.0
-    return (
-        2 * (after.loglik - before.loglik) / (after.dispersion if after.fit.method.pearson else 1)
-    )
+    dispersion = after.dispersion if after.fit.method.pearson else 1
+    return 2 * (after.loglik - before.loglik) / dispersion
 
 
 def _warn_if_parts_disagree(data: IndexData, model: IndexModel, fitted: IndexFit) -> None:
@@ -172,9 +164,7 @@ def _warn_if_parts_disagree(data: IndexData, model: IndexModel, fitted: IndexFit
         return
     family, p = fitted.parts["presence"].family, fitted.by_year["presence"].to_numpy()
     p = np.where((p > 0) & (p < 1), p, np.nan)
-    change = ratio(
-        data.by_year(data.recorded_effort), data.by_year() * reference_effort(data, model)
-    )
+    change = data.mean_by_year(data.recorded_effort) / reference_effort(data, model)
     difference = largest_difference(p, family.mean([family.link(p) + np.log(change)]))
     if difference > _WARN_ABOVE:
         messages.warn(

@@ -67,9 +67,7 @@ def estimate_index(parts: Parts, data: IndexData, model: IndexModel) -> IndexFit
         covariance = covariance + added
         for mean, variance in (("index", "variance"), ("positive", "positive_variance")):
             columns[mean] = columns[mean] * change
-            columns[variance] = (
-                columns[variance] * change**2 + columns[mean] ** 2 * added.diagonal()
-            )
+            columns[variance] = columns[variance] * change**2 + columns[mean] ** 2 * np.diag(added)
     columns = _with_status(columns, data, model)
     if not model.family.has_presence:
         return IndexFit(parts, columns, covariance, average)
@@ -106,9 +104,8 @@ def _with_status(columns: Columns, data: IndexData, model: IndexModel) -> Column
     columns["index"][none] = 0.0
     at_limit = ((columns["presence"] >= 1 - 1e-15), (columns["positive_variance"] == 0))
     names = ["no_positives", "not_estimable", "all_positive", "all_ones", "no_trips"]
-    return columns | {
-        "status": np.select([none, lost, *at_limit, data.by_year() == 0], names, "ok")
-    }
+    status = np.select([none, lost, *at_limit, data.by_year() == 0], names, "ok")
+    return columns | {"status": status}
 
 
 def _on_grid(data: IndexData, model: IndexModel) -> Mask:

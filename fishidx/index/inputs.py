@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishidx.base.arrays import Floats, Ints, Mask, representatives, sum_by
+from fishidx.base.arrays import Floats, Ints, Mask, ratio, representatives, sum_by
 from fishidx.base.labels import codes_of, drop_unused, level_values, used_codes
 from fishidx.models.families import FAMILIES
 from fishidx.models.families.delta import OnePart
@@ -74,9 +74,7 @@ class IndexData:
         if not self.extra_years:
             return drop_unused(column)
         kept = {*drop_unused(column).cat.categories, *self.extra_years}
-        return column.cat.set_categories(
-            [category for category in column.cat.categories if category in kept]
-        )
+        return column.cat.set_categories([year for year in column.cat.categories if year in kept])
 
     @cached_property
     def _coded_years(self) -> tuple[Ints, list[Any]]:
@@ -111,9 +109,8 @@ class IndexData:
             part = pd.factorize(pd.Series([self.time_steps[step][1] for step in self.years]))[0]
             rows = representatives(part[self.year_codes], len(part))[part]
             by_step = {name: self.frame[name].array[rows] for name in self.by_step}
-        return pd.DataFrame(
-            {self.year: pd.Categorical.from_codes(range(len(self.years)), self.years), **by_step}
-        )
+        years = pd.Categorical.from_codes(range(len(self.years)), self.years)
+        return pd.DataFrame({self.year: years, **by_step})
 
     @property
     def year_term(self) -> Term:
@@ -126,6 +123,9 @@ class IndexData:
     def by_year(self, values: Floats | None = None) -> Floats:
         """The total of the values, or the number of trips, in each year."""
         return sum_by(self.year_codes, values, len(self.years))
+
+    def mean_by_year(self, values: Floats) -> Floats:
+        return ratio(self.by_year(values), self.by_year())
 
 
 @dataclass(frozen=True)
@@ -189,6 +189,9 @@ class IndexModel:
     def fixed_terms(self) -> list[Term]:
         chosen = [term for formula in self.formulas.values() for term in formula.fixed]
         return chosen + [term for terms in self.candidates.values() for term in terms]
+
+    def margins(self, part: str) -> str:
+        return self.settings.index.margins.of(part) or "equal"
 
     def year_cells(self, data: IndexData) -> pd.DataFrame:
         """A row for each year, with the values at which it is predicted."""

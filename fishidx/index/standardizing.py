@@ -11,7 +11,7 @@ import pandas as pd
 from fishidx.base import messages, parallel
 from fishidx.base.arrays import Floats, ratio
 from fishidx.base.errors import DataError
-from fishidx.base.pieces import Piece
+from fishidx.base.pieces import Tables
 from fishidx.index.diagnostics import model_diagnostics
 from fishidx.index.diagnostics.large_catches import review_large_catches
 from fishidx.index.diagnostics.link_scale import review_link_scale
@@ -39,8 +39,6 @@ from fishidx.index.uncertainty.factor_error import FactorUse, factor_errors, wit
 from fishidx.index.uncertainty.thin_years import LikelihoodIntervals, thin_years, warn_of_thin_years
 from fishidx.models.likelihood import Likelihood
 from fishidx.models.terms.fields import X, Y
-
-Tables = dict[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -92,7 +90,7 @@ def fit_index(data: IndexData, model: IndexModel) -> tuple[IndexModel, IndexFit]
 
 def index_tables(
     data: IndexData, estimated: Estimated, factors: Sequence[FactorUse] | None = None
-) -> Tables:
+) -> dict[str, pd.DataFrame]:
     """`index`, with all its errors and intervals; `covariance`; and any `regions`."""
     fitted, model, settings = estimated.fitted, estimated.model, estimated.model.settings.index
     index, covariance = index_table(fitted.columns, data, settings), fitted.covariance
@@ -101,10 +99,10 @@ def index_tables(
         index, known = with_factor_error(index, errors, settings), np.nan_to_num(errors)
         covariance = covariance + known.T @ known
     index, pairs = with_canonical(index, covariance, settings)
-    intervals = (
-        LikelihoodIntervals.of(fitted, data, model) if settings.interval == "likelihood" else None
-    )
-    index = intervals.into(index, np.diag(fitted.covariance)) if intervals else index
+    intervals = None
+    if settings.interval == "likelihood":
+        intervals = LikelihoodIntervals.of(fitted, data, model)
+        index = intervals.into(index, np.diag(fitted.covariance))
     index = flag_implausible(index, data, fitted.columns.get("extent", 1.0))
     regions = {}
     for name, region in (fitted.average.regions if fitted.average else {}).items():
@@ -114,9 +112,8 @@ def index_tables(
             regions[name] = flag_implausible(table, data, region.columns["extent"], lowest=False)
     tables = {"index": index.assign(thin=thin_years(data, model)), "covariance": pairs}
     if regions:
-        tables["regions"] = (
-            pd.concat(regions, names=["region"]).reset_index(0).reset_index(drop=True)
-        )
+        stacked = pd.concat(regions, names=["region"])
+        tables["regions"] = stacked.reset_index(0).reset_index(drop=True)
     return tables
 
 
@@ -125,9 +122,9 @@ def analyse(
     model: IndexModel,
     factors: Sequence[FactorUse] | None = None,
     pool: Pool | None = None,
-) -> dict[str, pd.DataFrame | Piece]:
+) -> Tables:
     estimated, settings = estimate(data, model, pool), model.settings
-    tables = index_tables(data, estimated, factors)
+    tables: Tables = {**index_tables(data, estimated, factors)}
     warn_of_thin_years(data, model)
     if settings.strata:
         strata = strata_table(data)
@@ -146,19 +143,17 @@ def analyse(
     return tables | observed | sampling | vessels | {"fingerprints": fingerprints}
 
 
-def _of_model(data: IndexData, estimated: Estimated) -> dict[str, pd.DataFrame | Piece]:
-    model, fitted, tables = estimated.model, estimated.fitted, dict[str, pd.DataFrame | Piece]()
+def _of_model(data: IndexData, estimated: Estimated) -> Tables:
+    model, fitted, tables = estimated.model, estimated.fitted, Tables()
     if model.grid and fitted.average:
-        beyond = extrapolation_table(
-            fitted.parts, model.grid, fitted.average.by_cell, data.year_values
-        )
+        cells = fitted.average.by_cell
+        beyond = extrapolation_table(fitted.parts, model.grid, cells, data.year_values)
         tables |= {"extrapolation": beyond} if len(beyond) else {}
     review_effort(data, model, fitted)
     review_link_scale(data, model, fitted)
     review_large_catches(data, model, fitted)
-    tables |= (
-        model_tables(fitted) | smooth_tables(data, model, fitted) | map_tables(data, model, fitted)
-    )
+    tables |= model_tables(fitted) | smooth_tables(data, model, fitted)
+    tables |= map_tables(data, model, fitted)
     tables |= estimated.tables
     tables |= compare_families(data, model, fit_index) if model.settings.compare_families else {}
     return tables | model_diagnostics(data, model, fitted)
@@ -169,9 +164,8 @@ def _refit(estimated: Estimated) -> Callable[[IndexData], Floats]:
     if model.settings.strata:
         return lambda data: stratified_mean(data)["index"]
     # Presence then stays as it is, and a truncated mean moves in step with the factor.
-    model = replace(
-        model, effort_by_year=model.family.is_truncated and not model.settings.presence_offset
-    )
+    by_year = model.family.is_truncated and not model.settings.presence_offset
+    model = replace(model, effort_by_year=by_year)
     return lambda data: index_values(fit_parts(data, model, start), data, model)
 
 

@@ -69,9 +69,7 @@ class Gradients:
 
 @dataclass(frozen=True)
 class Errors:
-    """Where one fit's estimates stand among the sources. A parameter that is not listed is
-    known.
-    """
+    """Where one fit's estimates stand among the sources. Parameters not listed are known."""
 
     parameters: Parameters
     free: Ints  # the parameters with an error, as numbers in the fit's x
@@ -94,6 +92,5 @@ class Errors:
     def gradients(self, by_x: Floats, by_b: Floats) -> Gradients:
         """From the partial derivatives in the parameters and in the latent coefficients."""
         of_modes = {self.modes: by_b * self.inflation**0.5} if self.modes else {}
-        return Gradients(
-            {self.parameters: self.by_parameters(by_x, by_b @ self.follow), **of_modes}
-        )
+        whole = self.by_parameters(by_x, by_b @ self.follow)
+        return Gradients({self.parameters: whole, **of_modes})

@@ -1,6 +1,4 @@
-"""A fitted model. Whatever is costly, such as its errors, is computed when it is first asked
-for.
-"""
+"""A fitted model. Whatever is costly, such as its covariance, is computed on demand."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fishidx.base.arrays import Floats, Ints, Mask, ratio
+from fishidx.base.arrays import Floats, Ints, Mask, quadratic_forms, ratio
 from fishidx.base.errors import ModelError
 from fishidx.base.parallel import cached
 from fishidx.models.covariance import Errors, Gradients, Parameters
@@ -40,7 +38,7 @@ class FittedTerm(NamedTuple):
     at_bounds: list[Parameter]  # other than an SD of zero
 
 
-class Curve(NamedTuple):
+class FittedSmooth(NamedTuple):
     """A smooth, or one level's curve of a smooth with `by`."""
 
     term: Term
@@ -198,12 +196,9 @@ class FittedPredictor:
         terms, at_bound, fitted = latent.terms, fit.at_bound[fit.likelihood.fixed.width :], []
         for i in (i for i, k in enumerate(terms.predictors) if k == self.k):
             term, theta, at = terms.terms[i], terms.theta(i, fit.theta), terms.slices[i]
-            bounded = [
-                terms.parameters[j] for j in terms.numbers[i] if at_bound[j] and not terms.is_sd[j]
-            ]
-            fitted.append(
-                FittedTerm(term, theta, fit.b[at] * (term.scale(theta) > 1e-30), at, bounded)
-            )
+            bounded = [j for j in terms.numbers[i] if at_bound[j] and not terms.is_sd[j]]
+            b = fit.b[at] * (term.scale(theta) > 1e-30)
+            fitted.append(FittedTerm(term, theta, b, at, [terms.parameters[j] for j in bounded]))
         return fitted
 
     @property
@@ -238,7 +233,7 @@ class FittedPredictor:
         return self.gradients.covariance(self.design.width)
 
     def variances(self, rows: Floats) -> Floats:
-        return np.einsum("ij,ij->i", rows @ self.covariance, rows)
+        return quadratic_forms(rows, self.covariance)
 
     @cached
     def regression(self) -> Floats:
@@ -250,21 +245,16 @@ class FittedPredictor:
         cross = by_parameters @ errors.parameters.times(by_source[errors.parameters].T)
         cross += errors.modes.times(by_source[errors.modes].T) * errors.inflation**0.5
         unit = np.nan_to_num(ratio(1, np.sqrt(self.covariance.diagonal())))
-        return (
-            cross
-            * unit
-            @ np.linalg.pinv(self.covariance * np.outer(unit, unit), hermitian=True)
-            * unit
-        )
+        correlation = self.covariance * np.outer(unit, unit)
+        return cross * unit @ np.linalg.pinv(correlation, hermitian=True) * unit
 
     def conditional_covariances(self, term: RandomEffects, at: slice) -> Floats:
         """Of each level's effects, given the fixed effects and the other parameters."""
         modes, places = self.fit.errors.modes, np.r_[at].reshape(term.n_levels, -1)
         assert modes is not None
         rows, columns = np.broadcast_arrays(places[:, :, None], places[:, None, :])
-        entries = modes.cholesky.inverse_at(
-            Pattern(rows.ravel(), columns.ravel(), len(modes.scale))
-        )
+        pattern = Pattern(rows.ravel(), columns.ravel(), len(modes.scale))
+        entries = modes.cholesky.inverse_at(pattern)
         covariances = entries.reshape(rows.shape) * modes.scale[rows] * modes.scale[columns]
         if self.fit.likelihood.is_restricted:  # where the fixed effects are among b
             fixed = np.eye(len(modes.scale), self.terms[-1].term.size, -self.terms[-1].at.start)
@@ -274,7 +264,7 @@ class FittedPredictor:
         return covariances
 
     @cached
-    def curves(self) -> list[Curve]:
+    def curves(self) -> list[FittedSmooth]:
         """A column's share of the degrees of freedom is 1 less its variance over the prior's."""
         smooths = [(f.term, f) for f in self.terms if isinstance(f.term, PenalisedSmooth)]
         if not smooths:
@@ -285,16 +275,16 @@ class FittedPredictor:
         prior_sd = np.full(width, np.inf)
         for term, fitted in smooths:
             prior_sd[term.columns] = errors.modes.scale[fitted.at]
-        left, used = (
-            covariance / np.outer(prior_sd, prior_sd),
-            np.isin(np.arange(width), self.aliasing.kept),
-        )
+        left = covariance / np.outer(prior_sd, prior_sd)
+        used = np.isin(np.arange(width), self.aliasing.kept)
         for term, fitted in smooths:
             vanished = term.columns[term.scale(fitted.theta) < 1e-30]
             left[vanished], left[:, vanished], left[vanished, vanished] = 0, 0, 1
         edf, test_df = used * (1 - np.diag(left)), used * (1 - np.sum(left**2, axis=1))
         return [
-            Curve(term.term, level, at, max(float(edf[at].sum()), 0.0), float(test_df[at].sum()))
+            FittedSmooth(
+                term.term, level, at, max(float(edf[at].sum()), 0.0), float(test_df[at].sum())
+            )
             for term, _ in smooths
             for level, at in zip(term.levels, term.by_level.T, strict=True)
         ]
@@ -314,10 +304,8 @@ class FittedPredictor:
     @property
     def n_parameters(self) -> int:
         """Of the likelihood, from which the latent coefficients are integrated out."""
-        likelihood, names = (
-            self.fit.likelihood,
-            {name for fitted in self.terms for name in fitted.theta},
-        )
+        likelihood = self.fit.likelihood
+        names = {name for fitted in self.terms for name in fitted.theta}
         shapes = (likelihood.fixed.width - likelihood.means.width) * self.has_shapes
         return len(self.layout.fixed) + len(names) + shapes
 
@@ -341,9 +329,8 @@ class FittedPredictor:
     @property
     def observed_family(self) -> Family | None:
         likelihood = self.fit.likelihood
-        marginal = likelihood.family.marginal(
-            self.k, likelihood.y[..., :1], take_rows(self.fit.pattern_eta, slice(1))
-        )
+        eta = take_rows(self.fit.pattern_eta, slice(1))
+        marginal = likelihood.family.marginal(self.k, likelihood.y[..., :1], eta)
         return marginal[0] if marginal else None
 
     @property
@@ -395,10 +382,7 @@ def _given_variances(fit: Fit) -> Errors:
     is_fixed = errors.free < fit.likelihood.means.width
     fixed = np.isin(np.arange(len(covariance)), errors.places[is_fixed])
     cross = covariance[np.ix_(fixed, ~fixed)]
-    given = covariance[np.ix_(fixed, fixed)] - cross @ np.linalg.solve(
-        covariance[np.ix_(~fixed, ~fixed)], cross.T
-    )
+    explained = cross @ np.linalg.solve(covariance[np.ix_(~fixed, ~fixed)], cross.T)
+    given = Parameters(covariance[np.ix_(fixed, fixed)] - explained)
     places = np.arange(is_fixed.sum())
-    return Errors(
-        Parameters(given), errors.free[is_fixed], places, errors.follow[:, is_fixed], errors.modes
-    )
+    return Errors(given, errors.free[is_fixed], places, errors.follow[:, is_fixed], errors.modes)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import linalg, special
 
 from fishidx.base.arrays import Floats, ratio
-from fishidx.models.fit import Curve, FittedPredictor
+from fishidx.models.fit import FittedPredictor, FittedSmooth
 from fishidx.models.matrices.design import Axis, CovariateAxis, FactorAxis, TermLayout
 from fishidx.models.special import chi_square_p, two_sided_t
 from fishidx.models.variables import Term
@@ -96,7 +96,7 @@ def _wald(fit: FittedPredictor, layout: TermLayout) -> tuple[int, float]:
     return len(rows), float(estimate @ np.linalg.solve(rows @ fit.covariance @ rows.T, estimate))
 
 
-def curve_test(fit: FittedPredictor, curve: Curve) -> tuple[int, float]:
+def curve_test(fit: FittedPredictor, curve: FittedSmooth) -> tuple[int, float]:
     """Wald's test of a curve's values, in as many directions as the data decide (Wood 2013)."""
     layout = next(layout for layout in fit.design.layouts if layout.term == curve.term)
     coding = fit.sample.smooth(curve.term.variables[0])
@@ -107,9 +107,8 @@ def curve_test(fit: FittedPredictor, curve: Curve) -> tuple[int, float]:
     counts = np.bincount(coding.codes[rows], minlength=coding.size)
     sizes, turn = linalg.eigh(coding.columns.T * counts @ coding.columns)
     root = (turn * np.sqrt(np.maximum(sizes, 0))).T
-    variances, directions = linalg.eigh(
-        root @ fit.covariance[np.ix_(curve.columns, curve.columns)] @ root.T
-    )
+    covariance = fit.covariance[np.ix_(curve.columns, curve.columns)]
+    variances, directions = linalg.eigh(root @ covariance @ root.T)
     df = min(max(math.ceil(curve.test_df - 0.05), 1), len(variances))
     kept = (np.arange(len(variances)) >= len(variances) - df) & (variances > 1e-12 * variances[-1])
     values = directions[:, kept].T @ root @ fit.beta[curve.columns]

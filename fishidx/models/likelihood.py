@@ -98,12 +98,8 @@ class Likelihood:
     @cached
     def fixed(self) -> Stack:
         constant = BlockMatrix.of(np.ones((1, 1)), np.broadcast_to(np.intp(0), len(self.weight)))
-        return Stack(
-            [
-                self.layouts[k].matrix.keep(self.columns[k]) if k in self.layouts else constant
-                for k in self.estimated
-            ]
-        )
+        matrices = {k: layout.matrix.keep(self.columns[k]) for k, layout in self.layouts.items()}
+        return Stack([matrices.get(k, constant) for k in self.estimated])
 
     @property
     def means(self) -> Stack:
@@ -129,18 +125,15 @@ class Likelihood:
     def eta(self, x: Floats) -> list[Any]:
         """The family's parameters, without the latent terms."""
         eta = [offset + self.model.held.get(k, 0) for k, offset in enumerate(self.offsets)]
-        for k, matrix, at in zip(
-            self.estimated, self.fixed.matrices, self.fixed.slices, strict=True
-        ):
+        for k, matrix in zip(self.estimated, self.fixed.matrices, strict=True):
+            at = self.place_of(k)
             eta[k] = eta[k] + (matrix.times(x[at]) if k in self.layouts else x[at][0])
         return eta
 
     def derivatives(self, eta: Eta) -> Derivatives:
         """For one row of each pattern, with an axis or two for the predictors."""
-        (kernel, score, curvature), k = (
-            self.family.derivatives(self.y, eta),
-            self.family.n_predictors,
-        )
+        (kernel, score, curvature) = self.family.derivatives(self.y, eta)
+        k = self.family.n_predictors
         return Derivatives(kernel, score.reshape(k, -1), curvature.reshape(k, k, -1))
 
     def constant(self, eta: Eta) -> Floats | float:
@@ -165,9 +158,8 @@ class Likelihood:
             kernel, score, _ = derivatives or self.derivatives(moved)
             return np.vstack([kernel + self.constant(moved), score])
 
-        first, second = two_derivatives(
-            with_scores, eta, self.estimated[k:], with_scores(eta, unit)
-        )
+        here = with_scores(eta, unit)
+        first, second = two_derivatives(with_scores, eta, self.estimated[k:], here)
         result = np.empty((m, m, len(self.weight)))
         result[:k, :k], result[k:, k:] = unit.curvature, -second[:, :, 0]
         result[k:, :k] = -first[:, 1:]
@@ -189,14 +181,12 @@ class Latent:
         self.solver = Solver(Pattern(rows, columns, self.terms.size), *_blocks(self.terms))
 
     def scaled(self, entries: Floats, scale: Floats) -> Floats:
-        return (
-            entries * scale.take(self.matrix.pattern.rows) * scale.take(self.matrix.pattern.columns)
-        )
+        rows, columns, _ = self.matrix.pattern
+        return entries * scale.take(rows) * scale.take(columns)
 
     def factorise(self, gram: Floats, prior: Prior) -> Cholesky:
-        return Cholesky(
-            self.solver, np.concatenate([self.scaled(gram, prior.scale), prior.entries])
-        )
+        entries = np.concatenate([self.scaled(gram, prior.scale), prior.entries])
+        return Cholesky(self.solver, entries)
 
     def inverse(self, cholesky: Cholesky) -> list[Floats]:
         """The entries of F^-1 on the pattern of Z'WZ, and on that of P."""
@@ -229,11 +219,8 @@ def latent_matrix(
 def _blocks(terms: Terms) -> tuple[Ints, Floats]:
     """The grouping with most coefficients is eliminated first. Coefficients of the same rank in
     their terms stand together, which keeps the band of several fields narrow."""
-    offered = [
-        (blocks, at)
-        for t, at in zip(terms.terms, terms.slices, strict=True)
-        if (blocks := t.blocks)
-    ]
+    pairs = zip(terms.terms, terms.slices, strict=True)
+    offered = [(blocks, at) for term, at in pairs if (blocks := term.blocks)]
     sizes = Counter[Any]()
     for (grouping, labels), _ in offered:
         sizes[grouping] += len(labels)
@@ -265,18 +252,16 @@ def _patterns(model: Model, terms: list[LatentTerm]) -> Patterns:
     )
     if not may_collapse:
         rows = np.arange(len(observations))
-        return Patterns(
-            rows, rows, observations.weighted(np.ones(len(rows))), observations.augmented
-        )
+        weight = observations.weighted(np.ones(len(rows)))
+        return Patterns(rows, rows, weight, observations.augmented)
     variables = [*variables_of(formula.fixed), *(v for term in terms for v in term.variables or ())]
     coding = sample.patterns(variables, formula.groupings)
     if np.ndim(observations.offsets[0]):
         coding = sample.combined([coding, observations.offset_coding])
     weight = sum_by(coding.codes, observations.weights, coding.size)
     totals = sum_by(coding.codes, observations.weighted(observations.augmented), coding.size)
-    return Patterns(
-        coding.codes, representatives(coding.codes, coding.size), weight, totals / weight
-    )
+    rows = representatives(coding.codes, coding.size)
+    return Patterns(coding.codes, rows, weight, totals / weight)
 
 
 def _layout(predictor: Predictor, design: Design, terms: list, patterns: Patterns) -> Layout:

@@ -41,10 +41,8 @@ def _term_rows(
     shape = [
         width if id(a) in names else 1 for a, width in zip(layout.axes, layout.shape, strict=True)
     ]
-    rows = np.broadcast_to(
-        _average(averaged, margins, nests, design.sample.weights).reshape(shape),
-        (n, *shape),
-    )
+    average = _average(averaged, margins, nests, design.sample.weights)
+    rows = np.broadcast_to(average.reshape(shape), (n, *shape))
     for position, axis in enumerate(layout.axes):
         if id(axis) not in names:
             values = _axis_rows(design, axis, given)

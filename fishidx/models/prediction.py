@@ -9,6 +9,7 @@ import pandas as pd
 from fishidx.base.arrays import Floats, Mask, added
 from fishidx.base.parallel import cached
 from fishidx.models.covariance import Gradients, NewLevel
+from fishidx.models.families.family import Exposure
 from fishidx.models.fit import Fit, FittedPredictor
 from fishidx.models.likelihood import latent_matrix
 from fishidx.models.matrices.blocks import BlockMatrix, dense
@@ -36,6 +37,11 @@ class NewRows:
         ]
         for k, values in enumerate(self.matrix.times(fit.b) if likelihood.latent else ()):
             self.eta[k] = self.eta[k] + values
+
+    def at(self, exposure: Exposure) -> list[Any]:
+        """`eta` with the offsets of this exposure."""
+        offsets = self.fit.family.offsets(exposure)
+        return [eta + offset for eta, offset in zip(self.eta, offsets, strict=True)]
 
     @cached
     def unsampled(self) -> list[tuple[int, NewLevel, Unsampled]]:

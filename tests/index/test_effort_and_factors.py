@@ -137,5 +137,5 @@ def test_a_trend_that_the_link_scale_bends_is_a_warning():
     trips, rng = flat(), np.random.default_rng(1)
     chance = np.where(trips["area"] == "a", 0.95 - 0.06 * (trips["year"] - 2001), 0.001)
     trips["catch"] = (rng.random(len(trips)) < chance) * rng.lognormal(0, 0.2, len(trips))
-    assert said(standardize(trips), "bends the trend")
-    assert not said(standardize(trips[trips["area"] == "a"]), "bends the trend")
+    assert said(standardize(trips), "biases the trend")
+    assert not said(standardize(trips[trips["area"] == "a"]), "biases the trend")

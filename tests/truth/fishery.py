@@ -17,13 +17,14 @@ KM2 = np.array([40, 150, 80, 100, 120, 900, 120, 60])
 REGIONS = {"north": -0.11, "south": 0.07}  # the yearly change in log abundance
 RHO = 2.5  # of the ship that takes over in the second half
 ADULT_SHARE = np.linspace(0.75, 0.4, len(YEARS))
+CATCHABILITY = 0.3
 _VESSELS = 40
 _CENTRES = 10.0 * np.arange(len(AREAS))  # the areas lie side by side, 10 km by 50
 
 
 @dataclass(frozen=True)
 class Fishery:
-    trips: pd.DataFrame
+    trips: pd.DataFrame  # `of_vessel` and `of_gear` are their true effects on the log rate
     catches: pd.DataFrame
     grid: pd.DataFrame
     density: dict  # by region: years by areas
@@ -41,6 +42,7 @@ def draw_fishery(
     other_trips=False,
     curved=False,
     mapped=False,
+    slopes=False,
     n=220,
 ):
     """`local` gives each area a course of its own; `other_trips` adds ones after other fish."""
@@ -54,12 +56,14 @@ def draw_fishery(
         trips["region"] == "south", [density[each][time, area] for each in (names * 2)[:2]]
     )
     power = rng.normal(0, 0.25, _VESSELS) + np.linspace(-0.15, 0.15, _VESSELS)
-    rate = rate * np.exp(power[trips["vessel"]] + 0.4 * (trips["gear"] == "net").to_numpy())
+    trips["of_vessel"], trips["of_gear"] = power[trips["vessel"]], 0.4 * (trips["gear"] == "net")
+    rate = rate * np.exp(trips["of_vessel"] + trips["of_gear"]).to_numpy()
+    rate = rate * _tide(trips, slopes, np.random.default_rng([seed, 3]))
     rate = rate * _covariates(trips, area, curved, mapped, np.random.default_rng([seed, 1]))
     trips["ship"] = np.where(time >= 4, "new", "old") if converted else "old"
     rate *= np.where(trips["ship"] == "new", RHO, 1)
     elsewhere = (rng.random(len(trips)) < 0.1 + 0.05 * time) & other_trips
-    mean = 0.3 * rate * trips["hours"].to_numpy() * ~elsewhere
+    mean = CATCHABILITY * rate * trips["hours"].to_numpy() * ~elsewhere
     groups = rng.poisson(mean * (rng.gamma(3, 1 / 3, len(mean)) if clumped else 1))
     if not counts:
         sizes = groups if zeros else mean
@@ -85,27 +89,36 @@ def _covariates(trips, area, curved, mapped, rng):
     deep, north = rng.beta(1 + drift, 2 - drift, (2, len(trips)))
     trips["depth"] = np.round(20 + 200 * deep)
     trips["x"], trips["y"] = _CENTRES[area] + rng.uniform(-5, 5, len(trips)), 50 * north - 25
-    bump = np.exp(-(((deep - 0.3) / 0.25) ** 2)) - 0.4
-    return np.exp(0.8 * bump * curved + 0.5 * np.tanh(4 * north - 2) * mapped)
+    return np.exp(depth_effect(20 + 200 * deep) * curved + 0.5 * np.tanh(4 * north - 2) * mapped)
+
+
+def depth_effect(depth):
+    return 0.8 * (np.exp(-(((depth - 80) / 50) ** 2)) - 0.4)
+
+
+def _tide(trips, slopes, rng):
+    """Each vessel answers to the tide in its own way."""
+    trips["tide"] = rng.uniform(-1, 1, len(trips)).round(2)
+    return np.exp(slopes * rng.normal(0, 0.3, _VESSELS)[trips["vessel"]] * trips["tide"].to_numpy())
 
 
 def _density(trend, local, zeros, rng):
     time = np.arange(len(YEARS))[:, None] - 3.5
     quality = QUALITY if zeros else np.nan_to_num(QUALITY, neginf=-1.0)
-    result = rng.normal(0, 0.3, (len(YEARS), len(AREAS))) if local else 0
-    return np.exp(trend * time + rng.normal(0, 0.1, time.shape) + quality + result)
+    of_area = rng.normal(0, 0.3, (len(YEARS), len(AREAS))) if local else 0
+    return np.exp(trend * time + rng.normal(0, 0.1, time.shape) + quality + of_area)
 
 
 def _trips(region, n, local, rng):
     sizes = np.where(YEARS == 2003, n // 6, n)
     time = np.repeat(np.arange(len(YEARS)), sizes)
-    pull = np.exp(0.2 * (time[:, None] - 3.5) * np.clip(QUALITY, -1, 1))
-    pull[:, [0, 4]] *= 0.4
+    appeal = np.exp(0.2 * (time[:, None] - 3.5) * np.clip(QUALITY, -1, 1))
+    appeal[:, [0, 4]] *= 0.4
     if not local:  # a fixed interaction needs every cell
-        pull[(time == 1), 1] = pull[(time == 6), 2] = 0
-    at = (rng.random((len(time), 1)) > (pull / pull.sum(axis=1, keepdims=True)).cumsum(axis=1)).sum(
-        1
-    )
+        appeal[(time == 1), 1] = appeal[(time == 6), 2] = 0
+    at = (
+        rng.random((len(time), 1)) > (appeal / appeal.sum(axis=1, keepdims=True)).cumsum(axis=1)
+    ).sum(1)
     if local:
         at[time == 2] = np.arange(sizes[2]) % len(AREAS)
     return pd.DataFrame(

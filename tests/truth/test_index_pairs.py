@@ -1,210 +1,83 @@
-"""Every pair of settings of `standardize` finds the true trend, or says why it may not."""
+"""Every pair of settings of `standardize` finds the true index, or is excused by name."""
 
-import re
+import pickle
 
 import numpy as np
 import pytest
+from filelock import FileLock
 
 import fishidx
-from fishidx.models.families import FAMILIES
-from helpers import NO_REFITS
-from truth.covering import covering_array, pairs_of
-from truth.fishery import ADULT_SHARE, RHO, YEARS, draw_fishery
-from truth.judging import RESAMPLED, Z, runs_to_test, size_of, trend_errors
+from truth.covering import pairs_of
+from truth.excused import REFUSED, WARNED, excuse
+from truth.index_runs import RUNS, SETTINGS, allowed, estimate, fishery_for, spec_for, true_index
+from truth.judging import Series, Z, pooled_misses, pooled_z_scores, runs_to_test, trend_errors
 
-SETTINGS = {
-    "family": list(FAMILIES),
-    "presence": [None, "offset", "cloglog", "cloglog+offset"],
-    "margins": ["equal", "observed"],
-    "average": [None, "grid", "weighted", "areas"],
-    "vessels": ["fixed", "random"],
-    "year_area": [None, "year:area", "(1|year:area)", "selected"],
-    "selection": [None, "forward", "backward", "sequential", "aic"],
-    "variance": ["goodman", "correlated", "tested", "trips", "vessels", "reselected"],
-    "firth": [False, True],
-    "by": [False, True],
-    "convert": [False, True],
-    "size_class": [False, True],
-    "trips": [None, "association", "stephens-maccall"],
-    "smooth": [None, "s(depth)", "by", "te(depth,y)", "candidate"],
-    "fields": [None, "none", "iid", "ar1"],
-    "interval": ["lognormal", "likelihood"],
-    "within_year": [False, True],
-    "weights": [None, "sets", "sampling"],
-    "power": [None, 1.4],
-    "validated": [False, True],
+CHOSEN = runs_to_test(RUNS, quick=[0, 2, 4, 7, 10, 12, 13, 17, 18, 20])
+
+
+@pytest.fixture(scope="session")
+def estimated(tmp_path_factory, worker_id):
+    """Each run is made once, for its own test and the pooled ones, whichever process has them."""
+    shared = tmp_path_factory.getbasetemp()
+    shared = shared if worker_id == "master" else shared.parent
+
+    def once(run, seed):
+        file = shared / f"truth-{seed}.pickle"
+        with FileLock(file.with_suffix(".lock")):
+            if not file.exists():
+                file.write_bytes(pickle.dumps(estimate(run, seed, tmp_path_factory.mktemp("run"))))
+        return pickle.loads(file.read_bytes())
+
+    return once
+
+
+@pytest.mark.parametrize(("run", "seed"), CHOSEN)
+def test_the_true_index_is_found(run, seed, estimated, record_property):
+    groups, warnings = estimated(run, seed)
+    refusal, warning = excuse(REFUSED, seed), excuse(WARNED, seed)
+    errors = [group for group in groups if isinstance(group, str)]
+    assert bool(errors) == bool(refusal) and all(refusal in error for error in errors), errors
+    if warning:
+        assert any(warning in text for text in warnings), warnings
+    else:
+        misses = [miss for group in groups if isinstance(group, Series) for miss in group.misses()]
+        assert not misses, warnings
+    record_property("truth", "refused" if refusal else "excused" if warning else "found")
+
+
+@pytest.fixture
+def every_series(estimated):
+    runs = [each.values for each in CHOSEN if not excuse(WARNED, each.values[1])]
+    return [group for run in runs for group in estimated(*run)[0] if isinstance(group, Series)]
+
+
+def test_the_pooled_z_scores_are_standard_normal(every_series, record_property):
+    assert not pooled_misses(every_series)
+    for name, (n, mean, sd) in pooled_z_scores(every_series).items():
+        record_property("z-scores", f"{name}: {n} z-scores, mean {mean:.2f}, SD {sd:.2f}")
+
+
+SPOILED = {
+    "doubled": ("level", lambda series: series._replace(index=2 * series.index)),
+    "tripled CV": ("years", lambda series: series._replace(cv=3 * series.cv)),
+    "halved CV": ("years", lambda series: series._replace(cv=series.cv / 2)),
+    "false trend": (
+        "slope",
+        lambda series: series._replace(index=series.index * 1.03 ** (series.time - 3.5)),
+    ),
 }
-# Warnings that name a cause of a wrong trend. No other excuses a miss.
-CAUSES = (
-    "bends the trend|does not follow effort|errors cancel|had to skip|cannot be estimated in"
-    "|a trend of their own|though the trends differ"
-)
-REFUSALS = "empty cells|Separation|bootstrap refits failed"
-BY_LIKELIHOOD = ("smooth", "fields", "firth", "selection", "validated")
 
 
-def allowed(run):
-    delta = FAMILIES[run["family"]].has_presence
-    random = run["vessels"] == "random" or run["year_area"] in ("(1|year:area)", "selected")
-    return not (
-        (not delta and (run["presence"] or run["firth"]))
-        or (run["firth"] and random)
-        or (run["year_area"] == "selected" and not run["selection"])
-        or (run["smooth"] == "candidate" and not run["selection"])
-        or (run["firth"] and (run["smooth"] or run["fields"] or "link" in run["family"]))
-        or (run["fields"] and (run["average"] in (None, "areas") or run["variance"] in RESAMPLED))
-        or (run["variance"] == "reselected" and not run["selection"])
-        or (run["power"] and run["family"] != "tweedie")
-        or (run["weights"] == "sets" and not FAMILIES[run["family"]].is_closed_under_sums)
-        or (run["weights"] == "sampling" and (random or any(run[each] for each in BY_LIKELIHOOD)))
-        or (run["weights"] == "sampling" and "link" in run["family"])
-    )
+@pytest.mark.parametrize("fault", SPOILED)
+def test_a_spoiled_index_would_fail(fault, every_series):
+    kind, spoil = SPOILED[fault]
+    assert any(miss.startswith(kind) for miss in pooled_misses(map(spoil, every_series)))
 
 
-_SAMPLED = {each: SETTINGS[each][0] for each in (*BY_LIKELIHOOD, "vessels")} | {
-    "weights": "sampling"
-}
-_ONE_PART = {"family": "tweedie", "presence": None, "firth": False}
-_PLAIN = {"power": None, "weights": None}
-_FIRTH = _PLAIN | {"firth": True, "vessels": "fixed", "smooth": None, "fields": None}
-_RARE = [_SAMPLED, _ONE_PART, _SAMPLED | _ONE_PART, _FIRTH, *[_PLAIN | {"firth": False}] * 3]
-RUNS = covering_array(SETTINGS, allowed, rare=_RARE)
-
-
-def no_zeros(run):
-    return not FAMILIES[run["family"]].allows_zeros
-
-
-def fishery_for(run, seed):
-    family = FAMILIES[run["family"]]
-    return draw_fishery(
-        seed,
-        counts=family.is_of_counts,
-        zeros=family.allows_zeros,
-        clumped=bool(family.distribution.shapes),
-        regions=run["by"],
-        local=bool(run["year_area"]),
-        converted=run["convert"],
-        other_trips=bool(run["trips"]) and not no_zeros(run),
-        curved=bool(run["smooth"]),
-        mapped=bool(run["fields"]),
-        n=size_of(seed)
-        * (500 if run["year_area"] == "year:area" else 220)
-        * (1 + run["within_year"]),
-    )
-
-
-def spec_for(run, fishery, folder):
-    terms = ["year", "area", "vessel" if run["vessels"] == "fixed" else "(1 | vessel)"]
-    terms += [run["year_area"]] if run["year_area"] not in (None, "selected") else []
-    smooths = {None: [], "candidate": [], "by": ["moon", 's(depth, bs = "cr", k = 6, by = moon)']}
-    terms += smooths.get(run["smooth"], [run["smooth"]])
-    index = {"margins": run["margins"], "variance": run["variance"]}
-    index["interval"] = run["interval"]
-    if run["variance"] in RESAMPLED:
-        settings = {"reselect": ["terms", *["trips"] * bool(run["trips"] and not no_zeros(run))]}
-        settings = settings if run["variance"] == "reselected" else {"resample": run["variance"]}
-        index |= {"variance": "bootstrap", "bootstrap": {"replicates": 40} | settings}
-    if run["average"] == "areas":
-        index["areas"] = {"column": "area", "area": "km2"}
-    elif run["average"]:
-        fishery.grid.to_csv(folder / "grid.csv", index=False)
-        index |= {"average": "response", "grid": folder / "grid.csv"}
-        index |= {"weight": "km2"} if run["average"] == "weighted" else {}
-    settings = {"year": "year", "effort": "hours", "vessel": "vessel", "family": run["family"]}
-    settings |= {"index": index, "firth": run["firth"], "diagnostics": NO_REFITS}
-    settings |= {"by": "region"} if run["by"] else {}
-    settings |= {
-        "within_year": "half" if run["within_year"] else None,
-        "tweedie_power": run["power"],
-    }
-    settings |= {"weights": {run["weights"]: run["weights"]}} if run["weights"] else {}
-    if run["validated"]:
-        plain = {"formula": "year", "space": False, "selection": False}
-        settings["cross_validation"] = {"alternatives": {"plain": plain}, "folds": 2}
-    settings |= {"presence_link": "cloglog"} if "cloglog" in str(run["presence"]) else {}
-    settings |= {"presence_offset": "offset" in str(run["presence"])}
-    if run["fields"]:
-        settings["space"] = {
-            "x": "x",
-            "y": "y",
-            "spatiotemporal": run["fields"],
-            "mesh": {"vertices": 60},
-        }
-    if run["selection"]:
-        tried = ["gear", "moon", *(["year:area"] if run["year_area"] == "selected" else [])]
-        tried += ["s(depth)"] * (run["smooth"] == "candidate")
-        # Thresholds low enough that a real effect is kept: leaving it out is the analyst's choice.
-        lower = {"forward": {"min_reduction_pct": 0}, "sequential": {"min_explained_pct": 0.1}}
-        settings["selection"] = {"method": run["selection"], "candidates": tried}
-        settings["selection"] |= lower.get(run["selection"], {})
-        settings["selection"] |= {"empty_cells": "test"} if run["year_area"] == "selected" else {}
-    settings["formula"] = " + ".join(terms if run["selection"] else [*terms, "gear"])
-    return {"standardize": settings} | _preparation(run, folder)
-
-
-def _preparation(run, folder):
-    catches = {"key": "trip", "species": "species", "amount": "amount"}
-    spec = {"catches": catches, "target": "cod/adult" if run["size_class"] else "cod"}
-    if run["size_class"]:
-        catches["length"] = {"column": "cm", "classes": {"young": 1, "adult": 50}}
-    if run["convert"]:
-        (folder / "factors.csv").write_text(f"rho,se\n{RHO},0.001\n", encoding="utf-8")
-        ships = {"column": "ship", "old": "old", "new": "new"}
-        step = {"factors": folder / "factors.csv", "vessel": ships, "count": "catch"}
-        spec["prepare"] = [{"convert": step}]
-    if run["trips"] == "association":
-        spec["select_species"] = {"method": "association", "threshold": 1.0001}
-    elif run["trips"]:
-        spec["select_species"] = {"method": "stephens-maccall", "cutoff": 0.2}
-    return spec
-
-
-def true_index(run, fishery, region):
-    """Over the grid's cells; without one, the mean log density of the areas that have fish."""
-    density = fishery.density[region] * (ADULT_SHARE[:, None] if run["size_class"] else 1)
-    if run["average"]:
-        km2 = fishery.grid.loc[fishery.grid["region"] == region, "km2"].to_numpy()
-        return density @ km2 if run["average"] != "grid" else density.sum(axis=1)
-    trips = fishery.trips.loc[fishery.trips["region"] == region, "area"].value_counts().sort_index()
-    by_trips = run["margins"] == "observed" and run["year_area"] == "year:area"
-    weights, some = trips.to_numpy() if by_trips else np.ones(len(trips)), density[0] > 0
-    return np.exp(np.average(np.log(density[:, some]), axis=1, weights=weights[some]))
-
-
-def outcome(run, seed, folder):
-    """The largest error of any year, in standard errors; and the causes that the run named."""
-    fishery = fishery_for(run, seed)
-    if run["trips"] and no_zeros(run):  # there are no zeros to explain
-        fishery.trips.loc[len(fishery.trips)] = fishery.trips.iloc[0].to_dict() | {"trip": 0}
-    try:
-        result = fishidx.standardize(
-            spec_for(run, fishery, folder), fishery.trips, fishery.catches, jobs=1
-        )
-    except fishidx.FishidxError as error:
-        return np.inf, re.findall(REFUSALS, str(error)), str(error)
-    table, worst = result["index"], 0.0
-    for region, rows in table.groupby("region") if run["by"] else [("north", table)]:
-        if rows["status"].str.startswith("failed").any():
-            assert re.search(REFUSALS, rows["status"].iloc[0]), rows["status"].iloc[0]
-            continue
-        known = (rows["cv"] > 0).to_numpy()
-        assert rows["index"].between(rows["lower"], rows["upper"])[known].all()
-        truth = true_index(run, fishery, region)[rows["year"].to_numpy(int) - YEARS[0]][known]
-        errors = trend_errors(rows["index"][known], truth, rows["cv"][known])
-        worst = max(worst, np.abs(errors).max())
-    if run["validated"]:  # the terms are real, so they predict better than the year alone
-        first = result["cross_validation"].query("rank == 1 and alternative == 'plain'")
-        assert first.empty or "`main` is left out" in " ".join(result.warnings)
-    said = " ".join(result.warnings)
-    return worst, re.findall(CAUSES, said), said
-
-
-@pytest.mark.parametrize(("run", "seed"), runs_to_test(RUNS, every=4))
-def test_the_true_trend_is_found_or_the_cause_is_named(run, seed, tmp_path, record_property):
-    worst, causes, said = outcome(run, seed, tmp_path)
-    record_property("truth", "found" if worst <= Z else "refused" if worst == np.inf else "warned")
-    assert worst <= Z or causes, f"a year is off by {worst:.1f} standard errors. {said}"
+def test_the_chosen_runs_have_fields_and_random_slopes():
+    runs = [each.values[0] for each in CHOSEN if not excuse(REFUSED | WARNED, each.values[1])]
+    assert any(run["fields"] in ("iid", "ar1") for run in runs)
+    assert any(run["vessels"] == "slopes" for run in runs)
 
 
 def test_the_runs_cover_every_pair_that_is_allowed():

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import pandas as pd
-
 from fishidx.base import parallel
-from fishidx.base.pieces import Piece
+from fishidx.base.pieces import Piece as Piece
+from fishidx.base.pieces import Tables
 from fishidx.index.diagnostics.influence import influence_tables
 from fishidx.index.diagnostics.refits import (
     peeled_index,
@@ -19,8 +18,6 @@ from fishidx.index.diagnostics.residuals import residual_tables, simulation_chec
 from fishidx.index.diagnostics.spatial import spatial_tables
 from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import IndexData, IndexModel
-
-Tables = dict[str, pd.DataFrame | Piece]
 
 
 def model_diagnostics(data: IndexData, model: IndexModel, fitted: IndexFit) -> Tables:

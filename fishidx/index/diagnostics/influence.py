@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fishidx.base.arrays import Floats, Ints, added, count_distinct, ratio, sum_by
+from fishidx.base.arrays import Floats, Ints, added, count_distinct, quadratic_forms, ratio, sum_by
 from fishidx.base.pieces import Piece, joined, rows_of
 from fishidx.index.classes import MOST_LEVELS, Classes, deciles
 from fishidx.index.estimate import IndexFit
@@ -43,11 +43,8 @@ class _Patterns:
         for layout in fit.design.layouts[1:]:
             if not layout.term.contains(year):
                 columns = matrix.keep(layout.columns)
-                yield (
-                    layout.term,
-                    columns.times(fit.beta[layout.columns]),
-                    (columns, layout.columns),
-                )
+                effect = columns.times(fit.beta[layout.columns])
+                yield layout.term, effect, (columns, layout.columns)
         by_grouping: dict[Term, Floats] = {}
         for term, fitted in fit.random:
             lookups, groups = term.fitted_design(fit.sample.frame, self.rows), term.term.groups
@@ -66,9 +63,8 @@ class _Patterns:
         influence = self.mean_by(self.year, len(self.years), effect)
         classes = self.classes(term, effect, fixed=of_rows is not None)
         pairs = classes.codes.astype(np.intp) * len(self.years) + self.year
-        counts = sum_by(pairs, self.weight, len(classes) * len(self.years)).reshape(
-            len(classes), -1
-        )
+        counts = sum_by(pairs, self.weight, len(classes) * len(self.years))
+        counts = counts.reshape(len(classes), -1)
         level, year = np.nonzero(counts)
         labels = np.array(classes.labels)
         effects = {
@@ -105,7 +101,7 @@ class _Patterns:
         totals = matrix.totals_by(classes.codes.astype(np.intp), len(classes), self.weight)
         sizes = sum_by(classes.codes, self.weight, len(classes))
         rows = ratio(totals, sizes[:, None]) - totals.sum(axis=0) / sizes.sum()
-        variance = np.einsum("ij,ij->i", rows @ self.fit.covariance[np.ix_(columns, columns)], rows)
+        variance = quadratic_forms(rows, self.fit.covariance[np.ix_(columns, columns)])
         return np.sqrt(np.maximum(variance, 0))
 
 

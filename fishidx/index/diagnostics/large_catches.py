@@ -21,21 +21,19 @@ def review_large_catches(data: IndexData, model: IndexModel, fitted: IndexFit) -
     if not (model.grid and model.method.classical and part and part.fit) or family.is_truncated:
         return
     y, per_response = part.used.observations.y, Exposure(1.0)
-    observed, expected = (
-        part.family.catch(y, per_response),
-        part.family.mean_catch(part.fit.eta, per_response),
-    )
-    drift, error = _drift(observed / expected, expected, data.year_codes[part.rows])
-    if abs(drift) > max(_WARN_ABOVE, _CERTAIN * error):
+    observed = part.family.catch(y, per_response)
+    expected = part.family.mean_catch(part.fit.eta, per_response)
+    trend, se = _trend(observed / expected, expected, data.year_codes[part.rows])
+    if abs(trend) > max(_WARN_ABOVE, _CERTAIN * se):
         warn(
             "The trips with large catches have a trend of their own: against the fit, their "
-            f"catch {'rises' if drift > 0 else 'falls'} by {abs(drift):.0%} over the years. They "
+            f"catch {'rises' if trend > 0 else 'falls'} by {abs(trend):.0%} over the years. They "
             "weigh most in a mean over areas, so its trend may be off. Check it against `family: "
             f"{family.one_part_alternative}`, or give each area a trend with a random interaction."
         )
 
 
-def _drift(share: Floats, expected: Floats, year: Ints) -> tuple[float, float]:
+def _trend(share: Floats, expected: Floats, year: Ints) -> tuple[float, float]:
     """The change over the years in summed catch against the fit, and its standard error."""
     n = sum_by(year, None, size := int(year.max()) + 1)
     share = share / ratio(sum_by(year, share, size), n)[year] - 1

@@ -1,7 +1,7 @@
-"""Whether averaging on the link scale bends the trend.
+"""Whether averaging on the link scale biases the trend.
 
-A least-squares mean is the chance of a catch on one typical trip. Where trips differ widely, most
-are near certain or near hopeless, and the share of them that is positive changes at another pace.
+A least-squares mean is the probability of a catch on one typical trip. Where trips differ widely,
+most have a probability near 0 or 1, and the share that is positive changes at another pace.
 """
 
 import numpy as np
@@ -30,8 +30,8 @@ def review_link_scale(data: IndexData, model: IndexModel, fitted: IndexFit) -> N
     if (beyond := differences > np.maximum(_WARN_ABOVE, noise)).any():
         worst = int(np.argmax(differences * beyond))
         warn(
-            "The chance of a catch differs so much between trips that averaging on the link scale "
-            f"bends the trend: averaged on the scale of the catch, it moves by up to "
+            "The probability of a catch differs so much between trips that averaging on the link "
+            "scale biases the trend: averaged on the scale of the catch, it moves by up to "
             f"{differences[worst]:.0%} (in {data.years[worst]}). Use `average: response` with a "
             "grid, or leave out the levels where the species never occurs."
         )

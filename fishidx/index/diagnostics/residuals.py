@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from fishidx.base.arrays import Floats, Ints, Mask, ratio
-from fishidx.base.pieces import Piece, joined
+from fishidx.base.pieces import Piece, joined, of_records
 from fishidx.index.classes import Classes, classes_of, deciles
 from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import IndexData, IndexModel
@@ -18,6 +18,8 @@ from fishidx.models.variables import columns_of
 from fishidx.spec.settings.standardize import Diagnostics
 
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+_CENTRAL = np.array([0.025, 0.975])
+_TOP = 0.05  # of a year's positive trips
 _MOST_TRIPS = 10_000  # of a part; more would show only departures too small to matter
 
 
@@ -45,9 +47,8 @@ def residual_tables(data: IndexData, fitted: IndexFit, settings: Diagnostics) ->
         if (predictor := part.predictor) and (drawn := with_drawn_fields(predictor, rng)):
             residuals = quantile_residuals(drawn, rng)
             order = np.argsort(residuals)
-            shown = np.sort(
-                rng.choice(len(order), min(settings.residual_rows, len(order)), replace=False)
-            )
+            n_shown = min(settings.residual_rows, len(order))
+            shown = np.sort(rng.choice(len(order), n_shown, replace=False))
             tables = {
                 "residuals": _single(part, shown, data) | {"residual": residuals[shown]},
                 "residuals_by_level": _by_level(predictor, drawn, order, residuals[order]),
@@ -71,18 +72,13 @@ def _single(part: PartFit, rows: Ints, data: IndexData) -> dict[str, np.ndarray]
 
 
 def _by_level(predictor: FittedPredictor, drawn: Observed, order: Floats, ordered: Floats) -> Piece:
-    groupings = {
-        name: classes_of(predictor.sample.column(name))
-        for name in columns_of(predictor.formula.terms)
-    }
+    names = columns_of(predictor.formula.terms)
+    groupings = {name: classes_of(predictor.sample.column(name)) for name in names}
     groupings["(fitted)"] = deciles(drawn.family.mean(drawn.eta))
-    rows = [
-        row
-        for term, classes in groupings.items()
-        if classes
-        for row in _quantiles(term, classes, order, ordered)
-    ]
-    return {name: [row[name] for row in rows] for name in rows[0]}
+    rows = []
+    for term, classes in groupings.items():
+        rows += _quantiles(term, classes, order, ordered) if classes else []
+    return of_records(rows)
 
 
 def _quantiles(
@@ -102,22 +98,15 @@ def _against_normal(ordered: Floats) -> Piece:
     """Up to 200 order statistics, evenly spaced on the normal scale so that the tails show."""
     n = len(ordered)
     reach = special.ndtri(0.5 / n)
-    ranks = np.unique(
-        np.clip(np.round(special.ndtr(np.linspace(reach, -reach, 200)) * n - 0.5), 0, n - 1)
-    )
+    shares = special.ndtr(np.linspace(reach, -reach, 200))
+    ranks = np.unique(np.clip(np.round(shares * n - 0.5), 0, n - 1))
     return {"expected": special.ndtri((ranks + 0.5) / n), "observed": ordered[ranks.astype(int)]}
 
 
 def _histogram(residuals: Floats) -> Piece:
     edges = np.arange(np.floor(4 * residuals.min()), np.floor(4 * residuals.max()) + 2) / 4
-    counts = np.bincount(
-        (np.floor(4 * residuals) - 4 * edges[0]).astype(int), minlength=len(edges) - 1
-    )
+    counts = np.bincount((np.floor(4 * residuals) - 4 * edges[0]).astype(int))
     return {"lower": edges[:-1], "upper": edges[1:], "n": counts}
-
-
-_LIMITS = np.array([0.025, 0.975])
-_TOP = 0.05  # of a year's positive trips
 
 
 def simulation_checks(data: IndexData, model: IndexModel, fitted: IndexFit) -> dict[str, Piece]:
@@ -139,7 +128,7 @@ def simulation_checks(data: IndexData, model: IndexModel, fitted: IndexFit) -> d
     if not rows:
         return {}
     rows.sort(key=lambda row: row["statistic"] != "zeros")
-    return {"simulation_checks": joined([{name: [row[name] for row in rows] for name in rows[0]}])}
+    return {"simulation_checks": joined([of_records(rows)])}
 
 
 def _rates_by_year(
@@ -170,13 +159,8 @@ def _top_share(rates: Floats) -> Floats:
 
 def _compared(observed: float, draws: Floats) -> dict[str, float]:
     draws = np.sort(draws[np.isfinite(draws)])
-    lower, upper = np.interp(_LIMITS * (len(draws) - 1), np.arange(len(draws)), draws)
+    lower, upper = np.interp(_CENTRAL * (len(draws) - 1), np.arange(len(draws)), draws)
     rank = np.count_nonzero(draws < observed) + np.count_nonzero(draws == observed) / 2
     below = (rank + 0.5) / (len(draws) + 1)
-    compared = {
-        "observed": observed,
-        "expected": draws.sum() / len(draws),
-        "lower": lower,
-        "upper": upper,
-    }
+    compared = {"observed": observed, "expected": draws.mean(), "lower": lower, "upper": upper}
     return compared | {"percentile": 100 * below}

@@ -58,9 +58,8 @@ def _residual_map(data: IndexData, model: IndexModel, fitted: IndexFit) -> pd.Da
             points = data.frame[[X, Y]].to_numpy()[part.rows]
             blocks, side = blocks_of(data, points)
             distinct, first, codes = np.unique(blocks, return_index=True, return_inverse=True)
-            level = support(
-                blocks, None if data.vessels is None else data.vessels[part.rows], distinct
-            )
+            vessels = None if data.vessels is None else data.vessels[part.rows]
+            level = support(blocks, vessels, distinct)
             x, y = ((np.floor(points[first] / side) + 0.5) * side).T
             mean = sum_by(codes, quantile_residuals(drawn, rng), len(distinct)) / level["n"]
             tables.append(
@@ -71,14 +70,12 @@ def _residual_map(data: IndexData, model: IndexModel, fitted: IndexFit) -> pd.Da
 
 def _mesh_check(data: IndexData, model: IndexModel, fitted: IndexFit) -> pd.DataFrame:
     assert model.domain is not None and model.grid is not None
-    points, size = (
-        np.vstack([frame[[X, Y]].to_numpy() for frame in (data.frame, model.grid.cells)]),
-        len(model.domain.mesh.vertices),
-    )
+    points = np.vstack([frame[[X, Y]].to_numpy() for frame in (data.frame, model.grid.cells)])
+    size = len(model.domain.mesh.vertices)
     tables = [_series(data, model, fitted.index, fitted).assign(mesh="used", vertices=size)]
     for name, times in messages.track(_MESHES.items(), "Other meshes", len(_MESHES)):
-        wanted = min(max(int(size * times), 30), limits.MESH_VERTICES)
-        other = with_mesh(model, data, edge_for(points, wanted))
+        asked = min(max(int(size * times), 30), limits.MESH_VERTICES)
+        other = with_mesh(model, data, edge_for(points, asked))
         assert other.domain is not None
         mesh = other.domain.mesh
         try:
@@ -91,9 +88,8 @@ def _mesh_check(data: IndexData, model: IndexModel, fitted: IndexFit) -> pd.Data
                 f"On a mesh of {len(mesh.vertices):,} vertices in place of {size:,}, the scaled "
                 f"index moves by up to {moved:.0%}. Give `mesh` more `vertices`."
             )
-        tables.append(
-            _series(data, model, index, fitted).assign(mesh=name, vertices=len(mesh.vertices))
-        )
+        series = _series(data, model, index, fitted)
+        tables.append(series.assign(mesh=name, vertices=len(mesh.vertices)))
     table = pd.concat(tables, ignore_index=True)
     table["change_pct"] = 100 * (table["scaled"] / np.tile(tables[0]["scaled"], len(tables)) - 1)
     return table[["mesh", "vertices", "year", "index", "scaled", "change_pct", "status"]]

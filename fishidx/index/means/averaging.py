@@ -21,7 +21,7 @@ from fishidx.models.terms.fields import X, Y
 Columns = dict[str, np.ndarray]
 
 
-class Cells(NamedTuple):
+class YearCells(NamedTuple):
     """Those of some years."""
 
     frame: pd.DataFrame
@@ -34,13 +34,11 @@ def reference_effort(data: IndexData, model: IndexModel) -> Floats:
     """For each year, the effort at which a mean that is not in proportion to it is taken. It is a
     real one, so that the index does not depend on the unit that effort is given in."""
     if model.effort_by_year:
-        return np.nan_to_num(
-            ratio(data.by_year(data.effort), data.by_year()), nan=data.effort.mean()
-        )
+        return np.nan_to_num(data.mean_by_year(data.effort), nan=data.effort.mean())
     return np.full(len(data.years), model.settings.index.at_effort or data.recorded_effort.mean())
 
 
-def cells_of(grid: Grid, data: IndexData, years: Ints) -> Cells:
+def cells_of(grid: Grid, data: IndexData, years: Ints) -> YearCells:
     if data.year in grid.cells:
         codes, labels = codes_of(grid.cells[data.year])
         number = find_labels(labels, data.years)[codes]
@@ -50,7 +48,7 @@ def cells_of(grid: Grid, data: IndexData, years: Ints) -> Cells:
     else:
         rows, year = np.tile(np.arange(len(grid.cells)), len(years)), years.repeat(len(grid.cells))
     of_year = {name: column.array[year] for name, column in data.year_cells.items()}
-    return Cells(grid.cells.iloc[rows].assign(**of_year), year, grid.weights[rows], rows)
+    return YearCells(grid.cells.iloc[rows].assign(**of_year), year, grid.weights[rows], rows)
 
 
 @dataclass
@@ -102,11 +100,8 @@ class Average:
 
     @property
     def regions(self) -> dict[str, Estimate]:
-        return {
-            str(name): self._estimate(s)
-            for name, s in self._with_errors[0].items()
-            if name is not None
-        }
+        sums = self._with_errors[0]
+        return {str(name): self._estimate(sums[name]) for name in sums if name is not None}
 
     @property
     def by_cell(self) -> pd.DataFrame:
@@ -114,38 +109,30 @@ class Average:
         pieces = self._with_errors[1]
         return pd.DataFrame({name: np.concatenate([p[name] for p in pieces]) for name in pieces[0]})
 
-    def _surfaces(self) -> Iterator[tuple[Cells, Surface]]:
+    def _surfaces(self) -> Iterator[tuple[YearCells, Surface]]:
         data, model, years = self.data, self.model, np.arange(len(self.data.years))
         effort = reference_effort(data, model)
         if model.grid is None:
             frame = model.year_cells(data)
             # Random effects stand at zero, unless `at` names a level.
             named = frame[[data.year]] if model.at is None and data.by_step else frame
-            yield (
-                Cells(frame, years, np.ones(len(years)), 0 * years),
-                Surface(self.parts, frame, named, effort, model),
-            )
+            cells = YearCells(frame, years, np.ones(len(years)), 0 * years)
+            yield cells, Surface(self.parts, frame, named, effort, model)
             return
         in_all = len(model.grid.cells) * (1 if data.year in model.grid.cells else len(years))
         n_lots = min(in_all // rows_at_once(list(self.parts.values())) + 1, len(years))
         for cells in (cells_of(model.grid, data, lot) for lot in np.array_split(years, n_lots)):
             if len(cells.year) or n_lots == 1:
-                yield (
-                    cells,
-                    Surface(self.parts, cells.frame, cells.frame, effort[cells.year], model),
-                )
+                frame = cells.frame
+                yield cells, Surface(self.parts, frame, frame, effort[cells.year], model)
 
     def _in_cells(self, surface: Surface) -> Columns:
         values = {"index": surface.density, "excess": surface.excess_variance + 0 * surface.effort}
         return values | ({"presence": surface.presence.value} if surface.presence else {})
 
-    def _map(self, cells: Cells, surface: Surface) -> Columns:
-        return {
-            "year": cells.year,
-            "row": cells.rows,
-            "weight": cells.weights,
-            "density": surface.density,
-        }
+    def _map(self, cells: YearCells, surface: Surface) -> Columns:
+        where = {"year": cells.year, "row": cells.rows, "weight": cells.weights}
+        return where | {"density": surface.density}
 
     @cached
     def _with_errors(self) -> tuple[dict[object, _Sums], list[Columns]]:
@@ -175,14 +162,10 @@ class Average:
         if "presence" in sums.values:  # the positive part stays a rate where the index is a total
             met = sums.values["presence"]
             of_presence = sums.presence * np.nan_to_num(ratio(1, met))
-            columns |= {
-                "presence": ratio(met, weight),
-                "positive": ratio(sums.values["index"], met),
-            }
-            for name, of_log in (
-                ("presence", of_presence),
-                ("positive", gradients + of_presence * -1.0),
-            ):
+            columns["presence"] = ratio(met, weight)
+            columns["positive"] = ratio(sums.values["index"], met)
+            of_logs = {"presence": of_presence, "positive": gradients + of_presence * -1.0}
+            for name, of_log in of_logs.items():
                 variance = of_log.covariance(n).diagonal()
                 columns[f"{name}_variance"] = columns[name] ** 2 * variance * (variance > 1e-20)
         if "index_uncorrected" in sums.values:
@@ -201,7 +184,7 @@ class BiasCorrectedAverage(Average):
         corrected = {"index": surface.density + surface.bias, "index_uncorrected": surface.density}
         return super()._in_cells(surface) | corrected
 
-    def _map(self, cells: Cells, surface: Surface) -> Columns:
+    def _map(self, cells: YearCells, surface: Surface) -> Columns:
         places = {"x": cells.frame[X].to_numpy(), "y": cells.frame[Y].to_numpy()}
         return super()._map(cells, surface) | places | {"cv": surface.cv()}
 

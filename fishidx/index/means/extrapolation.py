@@ -24,16 +24,14 @@ def extrapolation_table(
             given = all(name in grid.cells for name in variable.columns)
             if given and not predictor.sample.is_factor(variable):
                 name = ", ".join(variable.columns)
-                marks[name] = marks.get(name, False) | _beyond(
-                    variable, predictor.sample, grid.cells
-                )
+                beyond = _beyond(variable, predictor.sample, grid.cells)
+                marks[name] = marks.get(name, False) | beyond
     rows = []
     for year, cells in by_cell.groupby("year") if any(map(np.any, marks.values())) else ():
         weights = cells["weight"].to_numpy()
         mass = weights * np.nan_to_num(cells["density"].to_numpy(), posinf=1e300)
-        for name, beyond in (
-            (name, marks[name][cells["row"]]) for name in reversed(marks) if marks[name].any()
-        ):
+        for name in (name for name in reversed(marks) if marks[name].any()):
+            beyond = marks[name][cells["row"]]
             row = {"term": name, "year": years[year], "n_cells": int(beyond.sum())}
             row["weight_share"] = weights[beyond].sum() / weights.sum()
             rows.append(row | {"index_share": float(ratio(mass[beyond].sum(), mass.sum()))})

@@ -12,7 +12,7 @@ from fishidx.base.messages import warn
 from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.index.parts.part import PartFit
 
-_FEWEST = 30  # positive trips of each vessel, to compare their spreads
+_FEWEST = 30  # positive trips of each vessel, to compare their variances
 _LEVEL = 0.01
 _LEAST_STEP = 0.1  # in the share of positive trips, relative to the larger share
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fishidx.base.arrays import Floats, Mask, ratio
+from fishidx.base.arrays import Floats, Mask, quadratic_forms, ratio
 from fishidx.base.parallel import cached
 from fishidx.index.inputs import IndexModel
 from fishidx.index.parts.part import PartFit, Parts, by_likelihood
@@ -49,9 +49,7 @@ class Mean:
         if self.rows is None:
             return Gradients()
         by_eta = {k: np.nan_to_num(values * times) for k, values in self.derivatives.items()}
-        return self.rows.gradients(
-            {k: _columns_times(sums, values) for k, values in by_eta.items()}
-        )
+        return self.rows.gradients({k: _columns_times(sums, by_eta[k]) for k in by_eta})
 
     def bias(self) -> Floats | float:
         """Its mean over the latent coefficients less its value at their modes, by the closed form
@@ -63,9 +61,8 @@ class Mean:
             self.function, self.eta, range(len(covariances)), self.function(self.eta)
         )
         total = np.einsum("abn,abn->n", second, covariances) / 2
-        return np.where(
-            self.is_free, total + np.sum(first * self.rows.matrix.times(shift), axis=0), 0
-        )
+        total += np.sum(first * self.rows.matrix.times(shift), axis=0)
+        return np.where(self.is_free, total, 0)
 
 
 def _columns_times(matrix: Any, factors: Floats) -> Any:
@@ -103,22 +100,17 @@ class Surface:
         if fit:
             rows, lacking = new_rows(parts, self.cells, self.model, self.named)
             for k, layout in fit.likelihood.layouts.items():
-                require_estimable(
-                    parts[min(k, len(parts) - 1)].name, layout, rows.designs[k][~lacking[k]]
-                )
-            eta = [
-                values + offset
-                for values, offset in zip(rows.eta, fit.family.offsets(exposure), strict=True)
-            ]
+                name = parts[min(k, len(parts) - 1)].name
+                require_estimable(name, layout, rows.designs[k][~lacking[k]])
+            eta = rows.at(exposure)
         family = fit.family if fit else parts[0].family
         function: Callable[[Eta], Floats] = partial(family.mean_catch, exposure=exposure)
         if rows and family.has_bias_correction and self.model.bias_correction:
             function = self._corrected(parts[0], rows, self.model.bias_correction)
         mean = Mean(rows, eta, function, np.any(lacking, axis=0))
         if parts[0].name == "presence":
-            self.presence = (
-                mean if len(parts) == 1 else Mean(rows, eta, parts[0].family.mean, lacking[0])
-            )
+            is_alone = len(parts) == 1
+            self.presence = mean if is_alone else Mean(rows, eta, parts[0].family.mean, lacking[0])
         for part in parts:
             for level in reversed(part.dropped):  # the first to be dropped has the last word
                 for fixed in (mean, self.presence) if part.name == "presence" else (mean,):
@@ -129,9 +121,8 @@ class Surface:
         predictor, z = part.predictor, rows.eta[0]
         assert predictor is not None
         v = rows.design_variances(predictor) if correction == "lo" else np.zeros(len(z))
-        rate, variance = part.family.corrected_mean(
-            z, v, predictor.dispersion, predictor.df_residual, correction
-        )
+        s2, df = predictor.dispersion, predictor.df_residual
+        rate, variance = part.family.corrected_mean(z, v, s2, df, correction)
         self.excess_variance = variance - rate**2 * v
         catch = rate * self.effort
         return lambda eta: catch * np.exp(eta[0] - z)
@@ -145,9 +136,8 @@ class Surface:
         ]
 
     def gradients(self, sums: Any) -> Gradients:
-        return sum(
-            (mean.gradients(sums, others) for mean, others in self._with_others()), Gradients()
-        )
+        of_means = (mean.gradients(sums, others) for mean, others in self._with_others())
+        return sum(of_means, Gradients())
 
     @cached
     def bias(self) -> Floats:
@@ -163,8 +153,7 @@ class Surface:
                 first = by_eta[: len(covariances)]
                 variance += np.einsum("an,abn,bn->n", first, covariances, first)
                 for k, values in zip(mean.derivatives, by_eta, strict=True):
-                    by_source[source] = values[:, None] * rows.by_parameters(k) + by_source.get(
-                        source, 0
-                    )
-        variance += sum(np.einsum("ij,ij->i", m @ s.covariance, m) for s, m in by_source.items())
+                    gradients = values[:, None] * rows.by_parameters(k)
+                    by_source[source] = gradients + by_source.get(source, 0)
+        variance += sum(quadratic_forms(m, s.covariance) for s, m in by_source.items())
         return np.sqrt(np.expm1(np.minimum(ratio(variance, self.density**2), 700)))

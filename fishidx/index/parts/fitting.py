@@ -82,12 +82,8 @@ def _fit_group(
         fits = fit_together(models, method, earlier)
     except ModelError as error:
         raise review.failure(usable, model, error) from error
-    predictors = iter(
-        p for fit in fits for k, p in fit.predictors.items() if k < fit.family.n_predictors
-    )
-    parts = [
-        replace(part, predictor=next(predictors)) if len(part.used) else part for part in parts
-    ]
+    predictors = (fit.predictors[k] for fit in fits for k in range(fit.family.n_predictors))
+    parts = [replace(p, predictor=next(predictors)) if len(p.used) else p for p in parts]
     for part in parts:
         review.review_fit(part, model)
     return parts
@@ -106,13 +102,11 @@ def _joint_model(parts: Sequence[PartFit], alone: Sequence[Model], model: IndexM
     data, rows, pseudo = presence.trips, presence.rows, presence.observations.pseudo
     offsets = family.offsets(presence.exposure)
     for k, part in enumerate(parts):
-        offsets[k] = offsets[k] + (
-            data.offsets[part.name][rows] if part.name in data.offsets else 0
-        )
+        if part.name in data.offsets:
+            offsets[k] = offsets[k] + data.offsets[part.name][rows]
     y = family.response(data.catch[rows], presence.exposure)
-    observations = Observations(
-        y, offsets, pseudo=None if pseudo is None else np.array([pseudo, 0 * pseudo])
-    )
+    pseudo = None if pseudo is None else np.array([pseudo, 0 * pseudo])
+    observations = Observations(y, offsets, pseudo=pseudo)
     predictors: dict[int, Predictor] = {0: alone[0].predictors[0]}
     predictors[1] = replace(alone[1].predictors[0], rows=parts[1].rows[rows])
     return Model(family, observations, predictors)
@@ -131,6 +125,6 @@ def _fields(part: Part, model: IndexModel) -> list[LatentTerm]:
         kind = "none"
     matern = Matern(model.domain.mesh, part.sample.frame, space.anisotropy)
     fields: list[LatentTerm] = [SpatialField(matern)] if spatial else []
-    return fields + (
-        [SpatiotemporalField(matern, data.year, data.years, kind)] if kind != "none" else []
-    )
+    if kind != "none":
+        fields.append(SpatiotemporalField(matern, data.year, data.years, kind))
+    return fields

@@ -37,32 +37,24 @@ class Part:
     def of(cls, data: IndexData, model: IndexModel, name: str) -> "Part":
         settings, family = model.settings, family_of(model, name)
         rows = data.catch > 0 if model.family.is_given_a_catch(name) else np.ones(len(data), bool)
-        exposure = Exposure(
-            *take_rows(exposure_of(data, model, name), slice(None) if rows.all() else rows)
-        )
+        taken = slice(None) if rows.all() else rows  # a slice makes no copy
+        exposure = Exposure(*take_rows(exposure_of(data, model, name), taken))
         offsets = family.offsets(exposure)
         if (more := data.offsets.get(name)) is not None:
             offsets[0] = offsets[0] + more[rows]
         weights = None if data.weights is None or not settings.weights else data.weights[rows]
         is_sampled = weights is not None and bool(settings.weights and settings.weights.sampling)
-        observations = Observations(
-            family.response(data.catch[rows], exposure),
-            offsets,
-            weights / weights.mean()
-            if weights is not None and is_sampled and len(weights)
-            else None,
-            is_sampled,
+        y = family.response(data.catch[rows], exposure)
+        sampling = (
+            weights / weights.mean() if weights is not None and is_sampled and len(y) else None
         )
+        observations = Observations(y, offsets, sampling, is_sampled)
         frame = data.frame if rows.all() else data.frame.take(np.flatnonzero(rows))
         # A sum of Poisson counts is Poisson, so its effort says all about its sets.
-        sample = Sample(
-            frame, model.reference, model.cycles, weights if is_sampled or family.shapes else None
-        )
-        method = replace(
-            model.method,
-            pearson=settings.dispersion.of(name) == "pearson" and not family.shapes,
-            firth=settings.firth and name == "presence",
-        )
+        in_margins = weights if is_sampled or family.shapes else None
+        sample = Sample(frame, model.reference, model.cycles, in_margins)
+        pearson = settings.dispersion.of(name) == "pearson" and not family.shapes
+        method = replace(model.method, pearson=pearson, firth=settings.firth and name == "presence")
         held = family.linked({"power": settings.tweedie_power})
         return cls(name, data, rows, sample, exposure, observations, family, held, method)
 

@@ -30,9 +30,7 @@ def in_lots(n: int, parts: Sequence[PartFit]) -> Iterator[slice]:
 
 
 def _given(part: PartFit, cells: pd.DataFrame) -> tuple[dict[str, Floats], dict[str, Mask]]:
-    """The cells' values of the part's variables; and by factor, the cells of a level that it
-    lacks.
-    """
+    """The cells' values of the part's variables; by factor, the cells of levels that it lacks."""
     given, lacking, sample = dict[str, Floats](), dict[str, Mask](), part.used.sample
     names = set(cells.columns.tolist())
     for variable in variables_of(part.asked.fixed):
@@ -51,15 +49,12 @@ def design_rows(
 ) -> tuple[Floats, Mask]:
     """Also the cells with a level that the part lacks. There that factor stands at its margin."""
     (given, lacking), rows = _given(part, cells), np.empty((len(cells), layout.design.width))
-    kinds = sum(
-        (unknown * 2**i for i, unknown in enumerate(lacking.values())), np.zeros(len(cells), int)
-    )
+    bits = (unknown * 2**i for i, unknown in enumerate(lacking.values()))
+    kinds = sum(bits, np.zeros(len(cells), int))
     for kind in np.unique(kinds) if lacking else [0]:
         at, unknown = kinds == kind, [name for i, name in enumerate(lacking) if kind >> i & 1]
         values = {name: column[at] for name, column in given.items() if name not in unknown}
-        rows[at] = marginal_rows(
-            layout.design, values, model.settings.index.margins.of(part.name) or "equal"
-        )
+        rows[at] = marginal_rows(layout.design, values, model.margins(part.name))
     if not np.isfinite(rows[kinds == 0]).all():
         raise DataError(
             f"A covariate of the {part.name} part is undefined at its mean, or in the grid. "

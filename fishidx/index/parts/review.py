@@ -49,9 +49,8 @@ def announce_separation(part: PartFit) -> None:
     state = "only positive trips" if part.name == "presence" else "only catches of one"
     for levels, consequence in ((part.dropped, _when_dropped), (part.augmented, _when_kept)):
         for column, end in dict.fromkeys((level.column, level.response) for level in levels):
-            names = listing(
-                (x.level for x in levels if (x.column, x.response) == (column, end)), 30
-            )
+            alike = (level for level in levels if (level.column, level.response) == (column, end))
+            names = listing((level.level for level in alike), 30)
             effect = consequence(part, column, end)
             warn(f"`{column}` has {state if end else 'no positive trips'} in {names}, {effect}.")
 
@@ -61,13 +60,12 @@ def _when_dropped(part: PartFit, column: str, end: float) -> str:
     if column == part.used.trips.year:
         at_limit = f"The {part.name} estimate is at its limit there, with no variance"
         effect = at_limit if end else "The index has no estimate above 0 there"
-    return f"which are set aside from the {part.name} part. {effect}"
+    return f"which are dropped from the {part.name} part. {effect}"
 
 
 def _when_kept(part: PartFit, column: str, end: float) -> str:
-    how = (
-        "Firth's penalty" if part.used.method.firth else "at most half a trip of the other outcome"
-    )
+    is_firth = part.used.method.firth
+    how = "Firth's penalty" if is_firth else "at most half a trip of the other outcome"
     return (
         f"so it separates the {part.name} part. Those levels stay in the year means, kept finite "
         f"by {how}. If they do not belong in the index, leave them out with `keep`"
@@ -160,8 +158,8 @@ def review_dispersion(part: PartFit) -> None:
     if (ratio := predictor.pearson / df) > max(_OVERDISPERSED, 1 + 4 * np.sqrt(2 / df)):
         warn(
             f"The counts of the {part.name} part are overdispersed: they vary {ratio:.1f} times as "
-            "much as Poisson ones, so the limits are too narrow. Set `dispersion: pearson`, or use "
-            "a negative binomial family."
+            "much as Poisson ones, so the confidence intervals are too narrow. Set "
+            "`dispersion: pearson`, or use a negative binomial family."
         )
 
 

@@ -29,11 +29,9 @@ class _Separated:
     n: Floats  # the rows of each such level, and 0 for the others
 
     def levels(self, which: Mask = True) -> list[SeparatedLevel]:
-        name, labels, chosen = (
-            self.variable.name,
-            self.coding.levels,
-            np.flatnonzero((self.n > 0) & which),
-        )
+        name = self.variable.name
+        labels = self.coding.levels
+        chosen = np.flatnonzero((self.n > 0) & which)
         return [SeparatedLevel(name, labels[i], self.end, int(self.n[i])) for i in chosen]
 
 
@@ -105,8 +103,6 @@ def _augmented(part: Part, staying: list[_Separated], n_levels: int) -> Part:
         trips = min(_MOST_PSEUDO, _SHARE_PSEUDO * others / levels)
         by_level = trips / np.where(separated.n > 0, separated.n, np.inf)
         size = np.maximum(size, by_level[separated.coding.codes])
-    pseudo, df = (
-        np.where(y == part.family.floor, size, -size),
-        max(int(np.count_nonzero(size)) - n_levels, 0),
-    )
+    pseudo = np.where(y == part.family.floor, size, -size)
+    df = max(int(np.count_nonzero(size)) - n_levels, 0)
     return replace(part, observations=replace(part.observations, pseudo=pseudo, pseudo_df=df))

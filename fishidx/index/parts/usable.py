@@ -65,9 +65,7 @@ def _redundant(
     factors = [other for other in fixed if all(map(sample.is_factor, other.variables))]
     others = [other for other in factors if sample.groups(other).size >= size]
     others += [r.groups for r in random if r.is_intercept and sample.groups(r.groups).size == size]
-    same = (
-        other for other in others if term.is_intercept and determines(sample, other, term.groups)
-    )
+    same = (t for t in others if term.is_intercept and determines(sample, t, term.groups))
     return next((f"adds nothing to `{other.name}`" for other in same), None)
 
 

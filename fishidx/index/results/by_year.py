@@ -1,4 +1,4 @@
-"""The `index` table: nominal rates, limits and scaling."""
+"""The `index` table: nominal rates, confidence intervals and scaling."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -78,11 +78,8 @@ def error_columns(
     cv = ratio(se, index)
     lower, upper = interval(index, cv, settings.interval, settings.z)
     columns = {"se": se, "cv": cv, "se_log": log_se(cv), "lower": lower, "upper": upper}
-    return columns | {
-        "scaled": scaled(index, base),
-        "scaled_lower": lower / mean,
-        "scaled_upper": upper / mean,
-    }
+    columns["scaled"] = scaled(index, base)
+    return columns | {"scaled_lower": lower / mean, "scaled_upper": upper / mean}
 
 
 def index_table(
@@ -126,9 +123,8 @@ def region_table(
     if "index_uncorrected" in region:
         table["index_uncorrected"] = np.where(index > 0, region["index_uncorrected"], np.nan)
     errors = error_columns(index, np.where(index > 0, region["variance"], np.nan), base, settings)
-    status = np.select(
-        [index == 0, np.isnan(index)], ["no_positives", "not_estimable"], whole["status"]
-    )
+    names = ["no_positives", "not_estimable"]
+    status = np.select([index == 0, np.isnan(index)], names, whole["status"])
     return table.assign(**errors, status=status)
 
 
@@ -140,9 +136,7 @@ def flag_implausible(
     `extent` is what a total is summed over. A region may well be far below the `lowest` rate.
     """
     rates, mean = data.catch / data.effort, table["index"].to_numpy() / extent
-    too_low = (
-        lowest & (mean < _LEAST_SHARE * ratio(data.by_year(rates), data.by_year())) & (mean > 0)
-    )
+    too_low = lowest & (mean < _LEAST_SHARE * data.mean_by_year(rates)) & (mean > 0)
     absurd = (mean > _MOST_TIMES * rates.max()) | too_low | (table["cv"].to_numpy() > _LARGEST_CV)
     if not absurd.any():
         return table

@@ -40,9 +40,7 @@ def compare_families(
     table["aic"] = 2 * table["k"].astype(float) - 2 * table["loglik"]
     table["delta_aic"] = table["aic"] - table["aic"].min()
     shown = ["family", "year", "index", "cv", "scaled", "status"]
-    by_year = (
-        pd.concat(indices, ignore_index=True)[shown] if indices else pd.DataFrame(columns=shown)
-    )
+    by_year = pd.concat(indices or [pd.DataFrame(columns=shown)], ignore_index=True)[shown]
     return {"families": table.assign(best=table["delta_aic"] == 0), "family_indices": by_year}
 
 
@@ -61,11 +59,7 @@ def _assess(
         raise FishidxError("It is not comparable here: it gives no likelihood to a catch of 0.")
     model, fitted = fit_index(data, model)
     # A restricted likelihood is of other data, the residuals, so it cannot be compared.
-    usable = {
-        name: p
-        for name, p in fitted.parts.items()
-        if not (p.fit and p.fit.likelihood.is_restricted)
-    }
+    usable = {n: p for n, p in fitted.parts.items() if not p.fit or p.fit.method_name != "reml"}
     parts = fit_parts(data, model, done=usable, reml=False).values()
     loglik = np.nansum([_loglik_of_catch(part, data) for part in parts])
     row: dict[str, object] = {"n": len(data), "k": sum(map(_n_parameters, parts)), "loglik": loglik}

@@ -41,9 +41,8 @@ def map_tables(data: IndexData, model: IndexModel, fitted: IndexFit) -> Tables:
     }
     tables = {name: _with_degrees(column, model.domain) for name, column in located.items()}
     tables["mesh_triangles"] = pd.DataFrame(model.domain.mesh.triangles, columns=list("abc"))
-    return tables | {
-        "fields": pd.DataFrame([{"part": name} | _fields(fit) for name, fit in fits.items()])
-    }
+    tables["fields"] = pd.DataFrame([{"part": name} | _fields(fit) for name, fit in fits.items()])
+    return tables
 
 
 def _review_peaks(cells: pd.DataFrame, data: IndexData) -> None:
@@ -69,38 +68,22 @@ def _fields(fields: list[FittedTerm]) -> dict[str, object]:
     if "h1" in values:
         sizes, axes = np.linalg.eigh(anisotropy_matrix(values["h1"], values["h2"]))
         short, long = np.sqrt(sizes) * math.exp(values["range"]) if some else (np.nan, np.nan)
-        row |= {
-            "range_long": long,
-            "range_short": short,
-            "bearing": math.degrees(math.atan2(*axes[:, 1])) % 180,
-        }
-    status = (
-        "at_limit"
-        if any(fitted.at_bounds for fitted in fields)
-        else "zero_variance"
-        if 0 in sds.values()
-        else "ok"
-    )
-    return row | {"status": status}
+        bearing = math.degrees(math.atan2(*axes[:, 1])) % 180
+        row |= {"range_long": long, "range_short": short, "bearing": bearing}
+    if any(fitted.at_bounds for fitted in fields):
+        return row | {"status": "at_limit"}
+    return row | {"status": "zero_variance" if 0 in sds.values() else "ok"}
 
 
 def _distribution(cells: pd.DataFrame) -> pd.DataFrame:
+    """The centre of gravity, and the effective area occupied: the total over the density that
+    the average fish is at (Thorson et al. 2016)."""
     mass = cells["weight"] * cells["density"]
-    moments = {
-        "total": mass,
-        "x": mass * cells["x"],
-        "y": mass * cells["y"],
-        "crowding": mass * cells["density"],
-    }
-    sums = pd.DataFrame(moments).groupby(cells["year"], sort=False).sum()
-    columns = {key: ratio(sums[key], sums["total"]) for key in "xy"}
-    return pd.DataFrame(
-        {
-            "year": sums.index,
-            **columns,
-            "effective_area": ratio(sums["total"] ** 2, sums["crowding"]),
-        }
-    )
+    moments = cells[["x", "y", "density"]].mul(mass, axis=0).assign(total=mass)
+    sums = moments.groupby(cells["year"], sort=False).sum()
+    centre = {key: ratio(sums[key], sums["total"]) for key in "xy"}
+    area = ratio(sums["total"] ** 2, sums["density"])
+    return pd.DataFrame({"year": sums.index, **centre, "effective_area": area})
 
 
 def blocks_of(data: IndexData, points: Floats) -> tuple[Ints, float]:
@@ -110,9 +93,8 @@ def blocks_of(data: IndexData, points: Floats) -> tuple[Ints, float]:
 
 
 def _support(data: IndexData, points: Floats) -> dict[str, Floats]:
-    counts = support(
-        blocks_of(data, data.frame[[X, Y]].to_numpy())[0], data.vessels, blocks_of(data, points)[0]
-    )
+    of_trips = blocks_of(data, data.frame[[X, Y]].to_numpy())[0]
+    counts = support(of_trips, data.vessels, blocks_of(data, points)[0])
     return {"n_near": counts["n"], "n_vessels": counts["n_vessels"]}
 
 
@@ -125,17 +107,16 @@ def _grid(grid: Grid, data: IndexData) -> pd.DataFrame:
     return cells_table.assign(**_support(data, cells_table[["x", "y"]].to_numpy()))
 
 
-def _vertices(place: Domain, fits: dict[str, list[FittedTerm]], data: IndexData) -> pd.DataFrame:
-    table = pd.DataFrame(place.mesh.vertices, columns=["x", "y"])
+def _vertices(domain: Domain, fits: dict[str, list[FittedTerm]], data: IndexData) -> pd.DataFrame:
+    table = pd.DataFrame(domain.mesh.vertices, columns=["x", "y"])
     for name, fields in fits.items():
-        table = table.assign(
-            **{f"{name}_field": f.b + 0.0 for f in fields if "sd_spatial" in f.theta}
-        )
-    return table.assign(**_support(data, place.mesh.vertices))
+        for field in (field for field in fields if "sd_spatial" in field.theta):
+            table[f"{name}_field"] = field.b + 0.0
+    return table.assign(**_support(data, domain.mesh.vertices))
 
 
-def _with_degrees(table: pd.DataFrame, place: Domain) -> pd.DataFrame:
-    if place.projection is None:
+def _with_degrees(table: pd.DataFrame, domain: Domain) -> pd.DataFrame:
+    if domain.projection is None:
         return table
-    degrees = place.projection.to_degrees(table[["x", "y"]].to_numpy())
+    degrees = domain.projection.to_degrees(table[["x", "y"]].to_numpy())
     return table.assign(longitude=degrees[:, 0], latitude=degrees[:, 1])

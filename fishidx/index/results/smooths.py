@@ -5,13 +5,13 @@ import pandas as pd
 from scipy import special
 
 from fishidx.base import syntax
-from fishidx.base.arrays import Ints, combine, ratio, sum_by
+from fishidx.base.arrays import Ints, combine, quadratic_forms, ratio, sum_by
 from fishidx.base.messages import warn
 from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.index.parts.part import PartFit
 from fishidx.index.results.vessels import support
-from fishidx.models.fit import Curve, FittedPredictor
+from fishidx.models.fit import FittedPredictor, FittedSmooth
 from fishidx.models.inference import curve_test
 from fishidx.models.special import chi_square_p
 
@@ -35,14 +35,14 @@ def smooth_tables(data: IndexData, model: IndexModel, fitted: IndexFit) -> dict[
     return {"smooths": pd.DataFrame(rows), "smooth_curves": pd.concat(curves, ignore_index=True)}
 
 
-def _rows_of(fit: FittedPredictor, curve: Curve) -> Ints:
+def _rows_of(fit: FittedPredictor, curve: FittedSmooth) -> Ints:
     if not curve.level:
         return np.arange(len(fit.sample))
     factor = fit.sample.factor(curve.term.variables[1])
     return np.flatnonzero(factor.codes == factor.levels.index(curve.level))
 
 
-def _summary(fit: FittedPredictor, curve: Curve, part: str) -> dict[str, object]:
+def _summary(fit: FittedPredictor, curve: FittedSmooth, part: str) -> dict[str, object]:
     df, statistic = curve_test(fit, curve)
     p = chi_square_p(statistic, df)
     if fit.estimates_dispersion:
@@ -61,7 +61,7 @@ def _summary(fit: FittedPredictor, curve: Curve, part: str) -> dict[str, object]
     return columns | {"p": float(p), "status": status}
 
 
-def _leaves_a_pattern(fit: FittedPredictor, curve: Curve) -> bool:
+def _leaves_a_pattern(fit: FittedPredictor, curve: FittedSmooth) -> bool:
     """Whether the scores cluster, in classes of the covariates that are finer than the basis."""
     rows, coding = _rows_of(fit, curve), fit.sample.smooth(curve.term.variables[0])
     points, likelihood = coding.points[coding.codes[rows]], fit.fit.likelihood
@@ -70,16 +70,14 @@ def _leaves_a_pattern(fit: FittedPredictor, curve: Curve) -> bool:
     score = (score if acts is None else score[acts])[rows]
     each = round((4 * len(curve.columns)) ** (1 / points.shape[1]))
     edges = np.quantile(points, np.arange(1, each) / each, axis=0)
-    codes, size = combine(
-        [(np.searchsorted(e, axis), each) for e, axis in zip(edges.T, points.T, strict=True)],
-        len(rows),
-    )
+    classes = [np.searchsorted(*pair) for pair in zip(edges.T, points.T, strict=True)]
+    codes, size = combine([(along, each) for along in classes], len(rows))
     statistic = np.nansum(ratio(sum_by(codes, score, size) ** 2, sum_by(codes, score**2, size)))
     return bool(chi_square_p(statistic, size - curve.edf) < _LEVEL)
 
 
 def _values(
-    part: PartFit, fit: FittedPredictor, curve: Curve, data: IndexData, z: float
+    part: PartFit, fit: FittedPredictor, curve: FittedSmooth, data: IndexData, z: float
 ) -> pd.DataFrame:
     """On the link scale, at evenly spaced points, each with the trips that lie nearest to it."""
     variable, rows = curve.term.variables[0], _rows_of(fit, curve)
@@ -92,9 +90,7 @@ def _values(
     vessels = None if data.vessels is None else data.vessels[part.rows][rows]
     basis = coding.basis(points)
     effect = basis @ fit.beta[curve.columns]
-    se = np.sqrt(
-        np.einsum("ij,ij->i", basis @ fit.covariance[np.ix_(curve.columns, curve.columns)], basis)
-    )
+    se = np.sqrt(quadratic_forms(basis, fit.covariance[np.ix_(curve.columns, curve.columns)]))
     names = [*map(syntax.show, variable.covariates), None]
     table = {"x_name": names[0], "y_name": names[1], "x": points[:, 0]}
     table |= {"y": points[:, 1] if len(low) > 1 else np.nan, "effect": effect, "se": se}
@@ -103,11 +99,5 @@ def _values(
     # A surface is judged in blocks of 3 by 3 points, since few trips lie nearest to any one.
     block = (lattice // 3) @ [steps, 1] if len(low) > 1 else lattice[:, 0]
     near = support(block[at], vessels, block)
-    return pd.DataFrame(
-        table
-        | {
-            "n": np.bincount(at, minlength=len(points)),
-            "n_near": near["n"],
-            "n_vessels": near["n_vessels"],
-        }
-    )
+    table["n"] = np.bincount(at, minlength=len(points))
+    return pd.DataFrame(table | {"n_near": near["n"], "n_vessels": near["n_vessels"]})

@@ -44,9 +44,9 @@ def _by_part(
 
 
 def _coefficients(part: PartFit, fit: FittedPredictor) -> pd.DataFrame:
-    aside = [{"term": x.column, "level": x.level, "status": "set_aside"} for x in part.dropped]
+    dropped = [{"term": x.column, "level": x.level, "status": "set_aside"} for x in part.dropped]
     table = coefficient_table(fit)
-    return pd.concat([table, pd.DataFrame(aside)], ignore_index=True) if aside else table
+    return pd.concat([table, pd.DataFrame(dropped)], ignore_index=True) if dropped else table
 
 
 def _fit_row(part: PartFit) -> dict[str, object]:
@@ -55,9 +55,8 @@ def _fit_row(part: PartFit) -> dict[str, object]:
     if predictor is None:
         return row | {"formula": str(part.asked), "n": 0, "status": "no_contrast"}
     fit, k = predictor.fit, predictor.n_parameters
-    shapes = dict.fromkeys(("dispersion", "size", "power"), np.nan) | (
-        fit.shapes if predictor.has_shapes else {}
-    )
+    shapes = dict.fromkeys(("dispersion", "size", "power"), np.nan)
+    shapes |= fit.shapes if predictor.has_shapes else {}
     return row | {
         "formula": str(predictor.formula),
         "method": fit.method_name,
@@ -85,32 +84,23 @@ def _variance_components(part: PartFit, predictor: FittedPredictor) -> pd.DataFr
     if not rows:
         return pd.DataFrame()
     if part.family.is_gaussian:
-        rows.append(
-            {"term": "residual", "sd": predictor.dispersion**0.5, "n_levels": len(part.used)}
-        )
+        sd = predictor.dispersion**0.5
+        rows.append({"term": "residual", "sd": sd, "n_levels": len(part.used)})
     table = pd.DataFrame(rows)
-    return table.assign(
-        variance=table["sd"] ** 2, status=np.where(table["sd"] > 0, "ok", "zero_variance")
-    )
+    status = np.where(table["sd"] > 0, "ok", "zero_variance")
+    return table.assign(variance=table["sd"] ** 2, status=status)
 
 
 def _random_effects(part: PartFit, predictor: FittedPredictor) -> pd.DataFrame:
     tables = []
     for term, fitted in predictor.random:
-        to_raw, counts = (
-            term.to_raw_units,
-            np.bincount(predictor.sample.groups(term.term.groups).codes),
-        )
+        to_raw = term.to_raw_units
+        counts = np.bincount(predictor.sample.groups(term.term.groups).codes)
         covariances = to_raw @ predictor.conditional_covariances(term, fitted.at) @ to_raw.T
-        se = (
-            np.sqrt(np.einsum("gii->ig", covariances))
-            * (to_raw @ term.level_sds(fitted.theta) != 0)[:, None]
-        )
+        varies = to_raw @ term.level_sds(fitted.theta) != 0
+        se = np.sqrt(np.einsum("gii->ig", covariances)) * varies[:, None]
         estimates = to_raw @ fitted.b.reshape(term.n_levels, -1).T + 0.0  # no minus sign on a zero
-        columns = {
-            "term": np.repeat(term.names, term.n_levels),
-            "level": term.labels * len(term.names),
-        }
+        columns = {"term": np.repeat(term.names, term.n_levels), "level": term.labels * len(se)}
         columns |= {"n": np.tile(counts, len(se)), "estimate": estimates.ravel(), "se": se.ravel()}
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables) if tables else pd.DataFrame()

@@ -23,11 +23,8 @@ def vessel_table(data: IndexData, model: IndexModel) -> Piece:
         ranges = deciles(column.to_numpy()) if is_numeric(column) else None
         classes[name] = (ranges.codes, ranges.labels) if ranges else used_codes(column)
     for term in (term for formula in model.formulas.values() for term in formula.fixed):
-        names = [
-            variable.name
-            for variable in term.variables
-            if variable.name in classes and not is_numeric(data.frame[variable.name])
-        ]
+        names = [variable.name for variable in term.variables if variable.name in classes]
+        names = [name for name in names if not is_numeric(data.frame[name])]
         if len(names) > 1:
             cell, levels = pd.MultiIndex.from_frame(data.frame[names]).factorize()
             classes[":".join(names)] = cell, [":".join(level) for level in levels]
@@ -56,11 +53,9 @@ def _of_regions(data: IndexData, grid: Grid) -> Piece:
         if len(labels) > 1:
             trips = np.c_[trips, _OTHER_LEVEL * ours]
             cells = np.c_[cells, _OTHER_LEVEL * find_labels(labels, levels)[theirs]]
-    spread = 1 if X in names else data.frame[numbers].std().replace(0, 1)
-    trips, cells = (
-        np.c_[trips, data.frame[numbers] / spread],
-        np.c_[cells, grid.cells[numbers] / spread],
-    )
+    sd = 1 if X in names else data.frame[numbers].std().replace(0, 1)
+    trips = np.c_[trips, data.frame[numbers] / sd]
+    cells = np.c_[cells, grid.cells[numbers] / sd]
     nearest = np.minimum(scipy.spatial.KDTree(cells).query(trips)[0], _OTHER_LEVEL / 2)
     counts = []
     for region in grid.regions.categories:
@@ -69,12 +64,10 @@ def _of_regions(data: IndexData, grid: Grid) -> Piece:
     return {"term": "region", "level": list(grid.regions.categories), "n_vessels": counts}
 
 
-def support(of_trips: Ints, vessels: Ints | None, wanted: Ints) -> dict[str, Floats]:
+def support(of_trips: Ints, vessels: Ints | None, sought: Ints) -> dict[str, Floats]:
     """In each wanted class. The vessels are not known without a column for them."""
-    codes, classes = pd.factorize(np.concatenate([wanted, of_trips]))
-    at, codes = np.split(codes, [len(wanted)])
+    codes, classes = pd.factorize(np.concatenate([sought, of_trips]))
+    at, codes = np.split(codes, [len(sought)])
     known = np.nan if vessels is None else count_distinct(codes, vessels, len(classes))[at]
-    return {
-        "n": np.bincount(codes, minlength=len(classes))[at],
-        "n_vessels": known * np.ones(len(at)),
-    }
+    n = np.bincount(codes, minlength=len(classes))[at]
+    return {"n": n, "n_vessels": known * np.ones(len(at))}

@@ -26,8 +26,8 @@ def select_terms(data: IndexData, model: IndexModel) -> tuple[IndexModel, pd.Dat
     formulas, rows = {}, []
     for part, formula in model.formulas.items():
         candidates = [term for term in model.candidates[part] if term not in formula.fixed]
-        terms, margins = [*formula.fixed, *candidates], model.settings.index.margins.of(part)
-        trials = Trials(Part.of(data, model, part), settings, terms, margins or "equal")
+        terms = [*formula.fixed, *candidates]
+        trials = Trials(Part.of(data, model, part), settings, terms, model.margins(part))
         search = Search(trials, settings, data.year_term, list(formula.fixed), candidates)
         added = [term for term in _METHODS[settings.method](search) if term not in formula.fixed]
         _warn_of_missed(search, part)

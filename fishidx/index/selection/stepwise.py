@@ -62,9 +62,8 @@ def _choose(search: Search, terms: list[Term], rows: dict[Term, Row]) -> Term | 
 
 def _weakened(search: Search, terms: list[Term], interaction: Term) -> str | None:
     """A main effect that is significant without the interaction, and not with it."""
-    before, after = (
-        search.trials.type3(candidate)["p"] for candidate in (terms, [*terms, interaction])
-    )
+    before = search.trials.type3(terms)["p"]
+    after = search.trials.type3([*terms, interaction])["p"]
     level = search.settings.p_enter
     mains = (term.name for term in terms if len(term) == 1)
     return next((name for name in mains if before[name] <= level < after[name]), None)
@@ -74,9 +73,7 @@ def backward(search: Search) -> list[Term]:
     terms, skipped = _full_model(search)
     for step in messages.track(range(1, len(terms) + 1), "Selecting", None):
         run, tests = search.trials.base(terms), search.trials.type3(terms)
-        free = [
-            term for term in terms if term not in search.fixed and not is_contained(term, terms)
-        ]
+        free = _removable(search, terms)
         p = tests["p"].fillna(np.inf)  # a term with nothing left to test goes first
         worst = max(free, key=lambda term: p[term.name], default=None)
         dropped = worst if worst is not None and p[worst.name] > search.settings.p_stay else None
@@ -111,13 +108,7 @@ def _row(
     search: Search, term: Term, tests: pd.DataFrame, free: list[Term], dropped: Term | None
 ) -> Row:
     test, limit = tests.loc[term.name], search.settings.p_stay
-    row = {
-        "term": term.name,
-        "df": test["df"],
-        "statistic": test["chi_square"],
-        "f": test["f"],
-        "p": test["p"],
-    }
+    row = {"term": term.name, "statistic": test["chi_square"], **test[["df", "f", "p"]]}
     kind = "; it separates, so p is the likelihood ratio's" if test["separates"] else ""
     if term == dropped:
         return row | {"chosen": False, "reason": f"dropped: the largest p above {limit:g}{kind}"}
@@ -175,22 +166,20 @@ def by_criterion(search: Search) -> list[Term]:
     while True:
         step, base = search.next_step, search.trials.base(terms)
         additions = [t for t in search.main_effects if t not in terms] + search.interactions(terms)
-        removals = [t for t in terms if t not in search.fixed and not is_contained(t, terms)]
+
         tried = messages.track(additions, f"Selecting, round {step}", len(additions))
         rows = {term: search.attempt(step, term, terms, base) for term in tried}
-        rows |= {term: _removal(search, step, term, terms, base) for term in removals}
+        rows |= {
+            term: _removal(search, step, term, terms, base) for term in _removable(search, terms)
+        }
         search.rows += rows.values()
         scores = {term: row[criterion] for term, row in rows.items() if not row["reason"]}
         better = {term: s for term, s in scores.items() if s < getattr(base, criterion) - 1e-7}
         best = min(better, key=better.__getitem__, default=None)
         for term in scores:
             move = "dropping" if term in terms else "adding"
-            effect = "most" if term == best else "less than another move"
-            effect = (
-                f"lowers {criterion.upper()} {effect}"
-                if term in better
-                else f"does not lower {criterion.upper()}"
-            )
+            name, how_much = criterion.upper(), "most" if term == best else "less than another move"
+            effect = f"lowers {name} {how_much}" if term in better else f"does not lower {name}"
             rows[term]["reason"] = f"{move} it {effect}"
         if best is None:
             return terms
@@ -205,3 +194,7 @@ def _removal(search: Search, step: int, term: Term, terms: list[Term], base: Tri
     trial = search.trials.trial([other for other in terms if other != term])
     row = {"step": step, "term": term.name, "chosen": True, "reason": trial.failure}
     return row | describe_base(terms, base) | describe(trial) | compare(trial, base)
+
+
+def _removable(search: Search, terms: list[Term]) -> list[Term]:
+    return [term for term in terms if term not in search.fixed and not is_contained(term, terms)]

@@ -32,7 +32,7 @@ class Trial:
     loglik: float
     k: float = 0
     rank: int = 0
-    separated: int = 0  # rows fitted perfectly, other than those of levels with no contrast
+    separated: int = 0  # rows fitted perfectly, other than those of separated levels
     estimable: bool = True  # the year means
     failure: str | None = None
 
@@ -115,20 +115,11 @@ class Trials:
         estimable = True
         if fit.aliasing.dropped.size:
             years = {self.year.name: np.arange(self.sample.groups(self.year).size)}
-            estimable = bool(
-                fit.aliasing.estimable(marginal_rows(fit.design, years, self.margins)).all()
-            )
+            rows = marginal_rows(fit.design, years, self.margins)
+            estimable = bool(fit.aliasing.estimable(rows).all())
         loglik, k = _loglik(fit), fit.edf + len(fit.fit.likelihood.estimated) - 1
-        return Trial(
-            len(self.sample),
-            fit.df_residual,
-            self._deviance(fit),
-            loglik,
-            k,
-            fit.rank,
-            separated,
-            estimable,
-        )
+        n, deviance = len(self.sample), self._deviance(fit)
+        return Trial(n, fit.df_residual, deviance, loglik, k, fit.rank, separated, estimable)
 
     def _deviance(self, fit: FittedPredictor) -> float:
         """A size or a power that each model chose for itself would hide their differences."""

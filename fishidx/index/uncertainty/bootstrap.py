@@ -19,7 +19,7 @@ from fishidx.base.labels import codes_of
 from fishidx.index.estimate import IndexFit, index_values, refit_index
 from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.index.parts.fitting import require_catch
-from fishidx.index.parts.part import PartFit, Parts
+from fishidx.index.parts.part import PartFit, Parts, by_likelihood
 from fishidx.index.parts.usable import determines
 from fishidx.index.selection import select_terms
 from fishidx.models.fit import FittedTerm
@@ -56,9 +56,7 @@ class Pool:
         used = kept & (self.row[trips] >= 0)
         drawn = self.data.take(self.row[trips[used]])
         if by_vessel(model):  # one that is drawn twice counts as two
-            copies = np.repeat(np.arange(len(chosen)), [len(positions) for positions in chosen])[
-                used
-            ]
+            copies = np.repeat(np.arange(len(chosen)), list(map(len, chosen)))[used]
             vessels = pd.Categorical.from_codes(copies, [str(i) for i in range(len(chosen))])
             drawn = replace(drawn, frame=drawn.frame.assign(**{str(model.vessel): vessels}))
         return drawn, species
@@ -140,17 +138,10 @@ def _frequencies(main: Chosen, replicates: list[Chosen], start: IndexModel) -> p
         for term in terms
         if term not in start.formulas[part].terms
     ]
-    table = pd.DataFrame(
-        [
-            (*term, term in main, counts[term] / len(replicates))
-            for term in {*main, *listed, *counts}
-        ],
-        columns=["part", "term", "chosen", "share"],
-    )
-    order = table.assign(first=table["part"] != "presence", less=-table["share"])
-    return table.loc[order.sort_values(["first", "part", "less", "term"]).index].reset_index(
-        drop=True
-    )
+    terms = {*main, *listed, *counts}
+    ordered = sorted(terms, key=lambda term: (term[0] != "presence", term[0], -counts[term], term))
+    rows = [(*term, term in main, counts[term] / len(replicates)) for term in ordered]
+    return pd.DataFrame(rows, columns=["part", "term", "chosen", "share"])
 
 
 def _with_variance(fitted: IndexFit, draws: Floats) -> IndexFit:
@@ -203,9 +194,8 @@ def _replicate(batch: _Batch, number: int) -> tuple[Floats, Chosen]:
     index = refit_index(drawn, model)
     index = np.append(index, np.nan)[pd.Index(drawn.years).get_indexer(batch.data.years)]
     if batch.parts:  # the error is against what the new effects make true
-        index *= ratio(
-            index_values(batch.parts, batch.data, batch.model), _true_index(batch, effects)
-        )
+        estimated = index_values(batch.parts, batch.data, batch.model)
+        index *= ratio(estimated, _true_index(batch, effects))
     return index, _chosen(batch.model, model, species)
 
 
@@ -220,17 +210,11 @@ def _with_effects(data: IndexData, redrawn: list[_Redrawn], effects: list[Floats
 
 def _true_index(batch: _Batch, effects: list[Floats]) -> Floats:
     assert batch.parts is not None
-    fits = {
-        part.fit: replace(part.fit, b=part.fit.b.copy())
-        for part in batch.parts.values()
-        if part.fit
-    }
-    parts = {
-        name: replace(part, predictor=fits[part.predictor.fit].predictors[part.predictor.k])
-        if part.predictor
-        else part
-        for name, part in batch.parts.items()
-    }
+    parts = dict(batch.parts)
+    for group in by_likelihood(parts):
+        if fit := group[0].fit:
+            copy = replace(fit, b=fit.b.copy())
+            parts |= {p.name: replace(p, predictor=copy.predictors[k]) for k, p in enumerate(group)}
     for term, new in zip(batch.redrawn, effects, strict=True):
         if fit := parts[term.part].fit:
             fit.b[term.fitted.at] = new

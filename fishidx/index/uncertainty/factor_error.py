@@ -38,16 +38,13 @@ def factor_errors(
     for row, use in zip(shares, uses, strict=True):
         caught = use.rows & (data.catch > 0)
         errors, n_caught = use.se_log[caught], data.by_year(caught)
+        are_whole_years = ((n_caught == 0) | (n_caught == positive)).all()
         if np.isnan(errors).any():
             messages.warn(
                 "Some factors have no standard error, so `cv_calibration` is empty in their years."
             )
             row[n_caught > 0] = np.nan
-        elif (
-            errors.any()
-            and np.ptp(errors) == 0
-            and ((n_caught == 0) | (n_caught == positive)).all()
-        ):
+        elif errors.any() and np.ptp(errors) == 0 and are_whole_years:
             row[n_caught > 0] = errors[0]  # whole years are in proportion to the factor
         elif errors.any():
             step = _NUDGE / np.abs(errors).max()

@@ -1,4 +1,4 @@
-"""`interval: likelihood`: limits that hold in years with few positive trips, or with no zeros.
+"""`interval: likelihood`: confidence intervals for years with few positive trips, or no zeros.
 
 In such a year nearly all the error is that of its own coefficients, whose likelihood is far from
 normal. So each part's is taken as it is, under Jeffreys' prior. The rest of the error is normal.
@@ -38,10 +38,11 @@ def thin_years(data: IndexData, model: IndexModel) -> Mask:
 def warn_of_thin_years(data: IndexData, model: IndexModel) -> None:
     thin = thin_years(data, model)
     if thin.any() and model.formulas and model.settings.index.interval != "likelihood":
+        years = listing(np.array(data.years)[thin], 30)
         messages.warn(
-            f"The limits may be too narrow in {listing(np.array(data.years)[thin], 30)}, with at "
-            f"most {THIN} positive trips{' or no zeros' * model.family.has_presence}. Set "
-            "`interval: likelihood` under `index` for limits that hold there."
+            f"The confidence intervals may be too narrow in {years}, with at most {THIN} positive "
+            f"trips{' or no zeros' * model.family.has_presence}. Set `interval: likelihood` under "
+            "`index` for intervals that hold there."
         )
 
 
@@ -75,7 +76,7 @@ def _normal(variance: float) -> LogError:
 
 
 def _student(df: float, z: float) -> float:
-    """By how much an estimated dispersion widens the limits."""
+    """By how much an estimated dispersion widens the interval."""
     return float(special.stdtrit(max(df, 1), special.ndtr(z)) / z)
 
 
@@ -100,20 +101,20 @@ class LikelihoodIntervals:
         return cls(errors, shared, fitted.variance_rule == "bootstrap", model.settings.index.z)
 
     def around(self, values: Floats, variances: Floats, whole: bool = True) -> Floats:
-        """The lower and the upper limits, given the variances of the logs."""
-        limits = np.full((2, len(values)), np.nan)
+        """The intervals' lower and upper bounds, given the variances of the logs."""
+        bounds = np.full((2, len(values)), np.nan)
         typical = values[values > 0].mean() if (values > 0).any() else np.nan
         for year, (error, value) in enumerate(zip(self.errors, values, strict=True)):
             if value == 0:
-                limits[:, year] = 0, typical * error.at(self.z)[1]
+                bounds[:, year] = 0, typical * error.at(self.z)[1]
             elif np.isfinite(value + variances[year]):
                 variance = max(variances[year], error.variance * self.at_least_analytic)
                 lower, upper = error.with_variance(variance + self.shared * whole).at(self.z)
-                limits[:, year] = value * min(lower, 1), value * max(upper, 1)
-        return limits
+                bounds[:, year] = value * min(lower, 1), value * max(upper, 1)
+        return bounds
 
     def into(self, table: pd.DataFrame, variances: Floats) -> pd.DataFrame:
-        """An index's table with these in place of all its limits."""
+        """An index's table with these in place of all its intervals."""
         index = table["index"].to_numpy()
         unit = ratio(table["scaled"], index)[index > 0].mean() if (index > 0).any() else np.nan
         variances = np.fmax(variances, table["se_log"].to_numpy() ** 2)
@@ -130,7 +131,7 @@ class LikelihoodIntervals:
 
 
 def _centre(fitted: IndexFit, data: IndexData, model: IndexModel) -> Floats:
-    """Lo's estimate is unbiased, and so lies below the middle of the limits."""
+    """Lo's estimate is unbiased, and so lies below the middle of the interval."""
     if model.bias_correction != "lo":
         return np.zeros(len(data.years))
     middle = index_values(fitted.parts, data, model.with_index(bias_correction="half-variance"))
@@ -150,9 +151,8 @@ class _Part:
         self.observed = part.predictor.observed if part.predictor else None
         self.family, self.overdispersion = part.family, part.fit.overdispersion if part.fit else 1.0
         known = part.fit.shapes if part.fit else {}
-        self.shapes = [
-            s.link(known[s.name]) if s.name in known else s.start for s in self.family.shapes
-        ]
+        shapes = self.family.shapes
+        self.shapes = [s.link(known[s.name]) if s.name in known else s.start for s in shapes]
 
     def error(self, year: int) -> LogError:
         if self.data.year_term not in self.part.asked.fixed or np.isnan(self.index[year]):
@@ -164,11 +164,9 @@ class _Part:
     def _estimated(self, year: int) -> LogError:
         predictor, rows, z = self.part.predictor, self.years == year, self._predictor(year)
         assert predictor is not None and self.observed is not None
-        family, y, eta = (
-            self.observed.family,
-            self.observed.y[rows],
-            take_rows(self.observed.eta, rows),
-        )
+        family = self.observed.family
+        y = self.observed.y[rows]
+        eta = take_rows(self.observed.eta, rows)
         weight = _weight(self.part.used.observations, rows) / self.overdispersion
         information = weight @ family.information(y, eta)
         shifts = _SCORES / information**0.5
@@ -180,9 +178,8 @@ class _Part:
         if predictor.estimates_dispersion:
             shifts = shifts * _student(predictor.df_residual, self.model.settings.index.z)
         here, near = self._log_mean(z + np.array([0, 1e-4]))
-        return LogError(
-            self._log_mean(z + shifts) - here, ((near - here) / 1e-4) ** 2 / information
-        )
+        slope = (near - here) / 1e-4
+        return LogError(self._log_mean(z + shifts) - here, slope**2 / information)
 
     def _at_limit(self, year: int) -> LogError:
         """The year has no coefficient. So its trips are moved from where the fullest year's are."""
@@ -194,14 +191,10 @@ class _Part:
             z = self._predictor(other)
         if not (used := np.isfinite(location)).any():
             return LogError(np.full(len(_SCORES), np.nan))
-        shapes = (
-            shape + offset
-            for shape, offset in zip(self.shapes, observations.offsets[1:], strict=True)
-        )
+        shapes = map(np.add, self.shapes, observations.offsets[1:])
         weight = _weight(observations, used) / max(self.overdispersion, 1)
-        shifts = _shifts(
-            self.family, observations.y[used], take_rows([location, *shapes], used), weight
-        )
+        eta = take_rows([location, *shapes], used)
+        shifts = _shifts(self.family, observations.y[used], eta, weight)
         logs = self._log_mean(z + shifts)
         if self.index[year] > 0:
             return LogError(logs)  # against the mean at its limit, which is 1
@@ -248,9 +241,7 @@ def _logs(values: Floats) -> Floats:
 
 
 def _weight(observations: Observations, rows: Mask) -> Floats:
-    """Sampling weights are scaled so that the likelihood is as sharp as the information is
-    great.
-    """
+    """Sampling weights are scaled to sum to the effective sample size (Kish 1965)."""
     weights = observations.weighted(np.ones(len(observations)))[rows]
     return weights * weights.sum() / (weights @ weights)
 
@@ -258,8 +249,8 @@ def _weight(observations: Observations, rows: Mask) -> Floats:
 def _shifts(family: Family, y: Floats, eta: Eta, weight: Floats) -> Floats:
     """The quantiles of a change in all these predictors, under Jeffreys' prior.
 
-    With no zeros, or no catch, that gives limits that are too near. The prior is then the
-    information itself, and not its root: flat in a chance, or in a Poisson mean.
+    With no zeros, or no catch, that gives too short an interval. The prior is then the
+    information itself, and not its root: flat in a probability, or in a Poisson mean.
     """
     at_end = any(np.all(y == end) for end in (family.floor, family.ceiling))
     size = min((weight @ family.information(y, eta)) ** -0.5, 0.5)
@@ -273,6 +264,6 @@ def _shifts(family: Family, y: Floats, eta: Eta, weight: Floats) -> Floats:
         information = family.information(y[every], moved).reshape(kernel.shape) @ weight
         log_density[lot] += kernel @ weight
         log_density[lot] += (1 if at_end else 0.5) * np.log(np.maximum(information, 1e-300))
-    chance = special.softmax(log_density)
-    below = np.clip(np.cumsum(chance) - chance / 2, 1e-12, 1 - 1e-12)
+    probability = special.softmax(log_density)
+    below = np.clip(np.cumsum(probability) - probability / 2, 1e-12, 1 - 1e-12)
     return np.interp(_SCORES, special.ndtri(below), shifts)

@@ -21,7 +21,7 @@ class Correlation:
     p: float = np.nan
 
     def by_fisher_z(self) -> dict[str, float]:
-        """95% limits and a test. As in SAS, the limits allow for the bias of z, and p does not."""
+        """A 95% interval and a test. As in SAS, only the interval allows for the bias of z."""
         if self.n < 4 or not abs(self.r) < 1:
             return dict.fromkeys(("lower", "upper", "p_fisher"), np.nan)
         z, se = np.arctanh(self.r), (self.n - 3) ** -0.5
@@ -40,20 +40,20 @@ def correlate(presence: Floats, positive: Floats) -> Correlation:
     return Correlation(n, r, t, float(two_sided_t(t, n - 2)))
 
 
-def variance_rule(wanted: str, correlation: Correlation) -> str:
+def variance_rule(asked: str, correlation: Correlation) -> str:
     """`goodman` or `correlated`."""
-    if wanted == "correlated" and np.isnan(correlation.r):
+    if asked == "correlated" and np.isnan(correlation.r):
         warn(
             "The parts' correlation needs three years in which both vary. Goodman's variance is "
             "used."
         )
         return "goodman"
-    if wanted != "correlated" and not (wanted == "tested" and correlation.p < 0.05):
+    if asked != "correlated" and not (asked == "tested" and correlation.p < 0.05):
         return "goodman"
     if correlation.r < 0:
         warn(
             f"The parts' correlation over the years is {correlation.r:.2f}, so "
-            f"`variance: {wanted}` lets their errors cancel. They are independent, and the CVs "
+            f"`variance: {asked}` lets their errors cancel. They are independent, and the CVs "
             "are too small. Use "
             "`variance: goodman`, unless you are matching a published index."
         )

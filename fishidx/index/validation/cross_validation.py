@@ -1,14 +1,14 @@
 """Fit each alternative without each fold in turn, and rank them by how well they predict it."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from fishidx.base import messages, parallel
-from fishidx.base.arrays import Floats, Ints, Mask, combine, representatives, sum_by
+from fishidx.base.arrays import Floats, Ints, Mask, combine, representatives
 from fishidx.base.errors import FishidxError, failure_status
 from fishidx.base.labels import codes_of
 from fishidx.index.inputs import IndexData, IndexModel, with_mesh
@@ -34,7 +34,7 @@ class Comparison:
 
     @property
     def counts(self) -> Floats | None:
-        """Beside a family for counts, the others are judged by the chance of the count too."""
+        """Beside a family for counts, the others are judged by the count's probability too."""
         entries = (entry for entry in self.entries.values() if isinstance(entry, tuple))
         return next((data.catch for data, model in entries if model.family.is_of_counts), None)
 
@@ -47,36 +47,27 @@ class _Task:
     counts: Floats | None
 
 
-def cross_validate(validation: Comparison) -> dict[str, pd.DataFrame]:
-    folds = [validation.folds == fold for fold in np.unique(validation.folds)]
-    ready = {name: entry for name, entry in validation.entries.items() if isinstance(entry, tuple)}
+def cross_validate(comparison: Comparison) -> dict[str, pd.DataFrame]:
+    folds = [comparison.folds == fold for fold in np.unique(comparison.folds)]
+    ready = {name: entry for name, entry in comparison.entries.items() if isinstance(entry, tuple)}
     tasks = (
-        _Task(*alternative, rows, validation.counts)
+        _Task(*alternative, rows, comparison.counts)
         for alternative in ready.values()
         for rows in (None, *folds)
     )
-    performed = list(
-        parallel.run(_perform, tasks, len(ready) * (len(folds) + 1), "Cross-validation")
-    )
+    each = len(folds) + 1
+    performed = iter(list(parallel.run(_perform, tasks, len(ready) * each, "Cross-validation")))
     outcomes: dict[str, Scores | FishidxError] = {}
     indices = []
-    for name, answers in _by_alternative(validation, iter(performed), len(folds) + 1):
+    for name, entry in comparison.entries.items():
+        answers: list = list(itertools.islice(performed, each)) if name in ready else [entry]
         if isinstance(answers[0], pd.DataFrame):
             indices.append(answers[0].assign(alternative=name)[_INDEX_COLUMNS])
         outcomes[name] = _joined(answers, folds)
         if isinstance(outcomes[name], FishidxError):
             messages.warn(f"`{name}` is left out of the cross-validation. {outcomes[name]}")
-    by_year = (
-        pd.concat(indices, ignore_index=True) if indices else pd.DataFrame(columns=_INDEX_COLUMNS)
-    )
-    return {"cross_validation": _ranking(validation, outcomes), "alternative_indices": by_year}
-
-
-def _by_alternative(
-    validation: Comparison, answers: Iterator, each: int
-) -> Iterator[tuple[str, list]]:
-    for name, entry in validation.entries.items():
-        yield name, list(itertools.islice(answers, each)) if isinstance(entry, tuple) else [entry]
+    by_year = pd.concat(indices or [pd.DataFrame(columns=_INDEX_COLUMNS)], ignore_index=True)
+    return {"cross_validation": _ranking(comparison, outcomes), "alternative_indices": by_year}
 
 
 def _perform(task: _Task) -> pd.DataFrame | Scores | FishidxError:
@@ -115,20 +106,18 @@ def _joined(answers: list, folds: list[Mask]) -> Scores | FishidxError:
     return whole
 
 
-def _ranking(validation: Comparison, outcomes: dict[str, Scores | FishidxError]) -> pd.DataFrame:
+def _ranking(comparison: Comparison, outcomes: dict[str, Scores | FishidxError]) -> pd.DataFrame:
     scored = [outcome.log_density for outcome in outcomes.values() if isinstance(outcome, Scores)]
     best, rows = max(scored, key=np.sum, default=np.zeros(0)), []
     for name, outcome in outcomes.items():
         row: dict[str, object] = {"alternative": name}
-        if isinstance(entry := validation.entries[name], tuple):
+        if isinstance(entry := comparison.entries[name], tuple):
             row |= {"family": entry[1].settings.family, "fields": entry[1].domain is not None}
         if isinstance(outcome, FishidxError):
             rows.append(row | {"status": failure_status(outcome)})
             continue
         # Trips of one unit are not independent, so the error is from the units' totals.
-        by_unit = sum_by(
-            validation.units, outcome.log_density - best, int(validation.units.max()) + 1
-        )
+        by_unit = np.bincount(comparison.units, outcome.log_density - best)
         row |= {"n": len(best), "n_new_level": outcome.new_level.sum(), "status": "ok"}
         row |= {"log_density": outcome.log_density.sum(), "difference": by_unit.sum()}
         rows.append(row | {"difference_se": by_unit.std(ddof=1) * len(by_unit) ** 0.5})

@@ -39,11 +39,8 @@ class _Catches:
 
     def log_density(self, eta: Eta, constant: Floats | float) -> Floats:
         family, y = self.family, self.family.response(self.catch, self.exposure)
-        density = (
-            family.derivatives(y, eta).kernel
-            + constant
-            + family.log_jacobian(self.catch, self.exposure)
-        )
+        jacobian = family.log_jacobian(self.catch, self.exposure)
+        density = family.derivatives(y, eta).kernel + constant + jacobian
         if self.counts is None or family.is_discrete:
             return density
         # The probability of a catch that rounds to the count. Any above 0 is at least 1.
@@ -57,9 +54,7 @@ class _Catches:
         return np.where(usable, np.log(np.maximum(high - low, 1e-10)), density)
 
     def averaged(self, eta: Eta, variance: Floats) -> Floats:
-        """Over a normal linear predictor, by Gauss-Hermite quadrature about the integrand's
-        mode.
-        """
+        """Over a normal linear predictor, by adaptive Gauss-Hermite quadrature."""
         (mean, *shapes), y = eta, self.family.response(self.catch, self.exposure)
         precision, mode = 1 / np.maximum(variance, 1e-10), mean.copy()
         for _ in range(30):
@@ -83,15 +78,10 @@ def score_trips(parts: Parts, trips: IndexData, model: IndexModel, counts: Float
     for lot in in_lots(len(trips), list(parts.values())):
         for group in by_likelihood(parts):
             rows = np.arange(len(trips))[lot]
-            rows = (
-                rows[trips.catch[rows] > 0]
-                if model.family.is_given_a_catch(group[0].name)
-                else rows
-            )
+            if model.family.is_given_a_catch(group[0].name):
+                rows = rows[trips.catch[rows] > 0]
             if rows.size:
-                scores = _score(
-                    group, trips.take(rows), model, None if counts is None else counts[rows]
-                )
+                scores = _score(group, trips.take(rows), model, *take_rows([counts], rows))
                 total[rows] += scores.log_density
                 new[rows] |= scores.new_level
     return Scores(total, new)
@@ -109,10 +99,7 @@ def _score(
         rows, lacking = new_rows(parts, trips.frame, model)
         for k, part in enumerate(parts):
             require_estimable(part.name, fit.likelihood.layouts[k], rows.designs[k])
-        eta = [
-            values + offset
-            for values, offset in zip(rows.eta, family.offsets(exposure), strict=True)
-        ]
+        eta = rows.at(exposure)
         eta = family.overdispersed(eta, fit.overdispersion)[1] if family.is_gaussian else eta
         covariances, new = rows.covariances(), np.any([rows.has_new_level, *lacking], axis=0)
     y, total = family.response(trips.catch, exposure), np.zeros(n)
@@ -121,15 +108,9 @@ def _score(
         total += _with_dropped_levels(catches, first[2], covariances[0, 0], parts[0], trips)
     if len(parts) > 1:
         used = trips.catch > 0 if model.family.is_given_a_catch(parts[1].name) else np.ones(n, bool)
-        catches = _Catches(
-            family,
-            trips.catch[used],
-            Exposure(*take_rows(exposure, used)),
-            None if counts is None else counts[used],
-        )
-        total[used] += _given_the_first(
-            catches, y[..., used], take_rows(eta, used), covariances[..., used]
-        )
+        catch, counts, *rest = take_rows([trips.catch, counts, *exposure], used)
+        catches, eta = _Catches(family, catch, Exposure(*rest), counts), take_rows(eta, used)
+        total[used] += _given_the_first(catches, y[..., used], eta, covariances[..., used])
     return Scores(total, new)
 
 
@@ -157,8 +138,7 @@ def _given_the_first(catches: _Catches, y: Floats, eta: Eta, covariances: Floats
         first, second = (catches.family.marginal(k, y, moved) for k in (0, 1))
         assert second is not None
         weights.append(log_weight + (first[0].logpdf(*first[1:]) if first else 0 * sd))
-        density = replace(catches, family=second[0]).averaged(
-            second[2], covariances[1, 1] - along**2
-        )
+        variance = covariances[1, 1] - along**2
+        density = replace(catches, family=second[0]).averaged(second[2], variance)
         joint.append(weights[-1] + density)
     return special.logsumexp(joint, axis=0) - special.logsumexp(weights, axis=0)

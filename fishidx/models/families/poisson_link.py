@@ -46,9 +46,8 @@ class GroupsAndWeight(Hurdle):
 
     def derivatives(self, y: Floats, eta: Eta) -> Derivatives:
         """By the chain rule, through the positive part's predictor z1 + z2 - log p."""
-        presence, log_p = (
-            self.presence.derivatives(response, eta) for response in (y[0], np.ones(1))
-        )
+        presence = self.presence.derivatives(y[0], eta)
+        log_p = self.presence.derivatives(np.ones(1), eta)
         positive = self.positive.derivatives(*self.marginal(1, y, eta)[1:])
         kernel, score, curvature = np.where(np.isnan(y[1]), 0, positive)
         by_z1 = 1 - log_p.score

@@ -36,11 +36,6 @@ def fit_model(model: Model, method: Method = CLASSICAL, start: Fit | None = None
     return fit_together([model], method, [start])[0]
 
 
-def shares_parameters(model: Model) -> bool:
-    terms = (term for predictor in model.predictors.values() for term in predictor.latent)
-    return any(parameter.is_shared for term in terms for parameter in term.parameters)
-
-
 def fit_together(
     models: Sequence[Model], method: Method, earlier: Sequence[Fit | None]
 ) -> list[Fit]:
@@ -74,11 +69,8 @@ def _laid_out(model: Model, method: Method, start: Fit | None) -> Likelihood:
 def _is_linear_mixed(likelihood: Likelihood, method: Method) -> bool:
     observations = likelihood.model.observations
     has_one_variance = len(likelihood.layouts) == 1 and not np.ndim(observations.offsets[-1])
-    return (
-        starts.is_restricted(likelihood, method)
-        and has_one_variance
-        and observations.weights is None
-    )
+    is_unweighted = observations.weights is None
+    return starts.is_restricted(likelihood, method) and has_one_variance and is_unweighted
 
 
 def _by_reml(likelihood: Likelihood, method: Method, start: Fit | None) -> Fit:
@@ -129,15 +121,10 @@ def _by_laplace(firsts: Sequence[starts.First], method: Method) -> list[Fit]:
 def _error_finders(joint: Joint, free: Floats, method: Method) -> list[Deferred]:
     """With smooths, the classical errors are those given the smoothing parameters, as in mgcv."""
     likelihood = joint.points[0].likelihood
-    if method.classical and any(
-        layout.predictor.formula.smooths for layout in likelihood.layouts.values()
-    ):
-        family = likelihood.family
-        if (
-            isinstance(family, ExponentialFamily)
-            and not family.shapes_move_mean
-            and not likelihood.is_restricted
-        ):
+    family, predictors = likelihood.family, likelihood.model.predictors.values()
+    if method.classical and any(predictor.formula.smooths for predictor in predictors):
+        is_orthogonal = isinstance(family, ExponentialFamily) and not family.shapes_move_mean
+        if is_orthogonal and not likelihood.is_restricted:
             return [Deferred(expected_errors, point) for point in joint.points]
         free = free & (np.arange(len(free)) < likelihood.fixed.width)
     errors = ObservedErrors(joint, free, method.classical)
@@ -154,9 +141,8 @@ def _glm_fit(
     point: Laplace, method: Method, iterations: int, separation: Separation | None = None
 ) -> Fit:
     find = Deferred(expected_errors, point, separation is not None)
-    return replace(
-        _fit(point, method, iterations, np.zeros(len(point.x), bool), find), separation=separation
-    )
+    fit = _fit(point, method, iterations, np.zeros(len(point.x), bool), find)
+    return replace(fit, separation=separation)
 
 
 def _at_limit(first: starts.First, method: Method) -> Fit:
@@ -189,20 +175,16 @@ def _with_pearson_dispersion(joint: Joint, bounds: Floats, method: Method) -> Jo
         (point,) = joint.points
         likelihood, latent = point.likelihood, point.latent
         assert latent is not None
-        used = (
-            likelihood.means.width + point.prior.shrinkage(latent.inverse(point.cholesky)[1]).sum()
-        )
+        edf = point.prior.shrinkage(latent.inverse(point.cholesky)[1]).sum()
         observations = likelihood.model.observations
-        dispersion = likelihood.pearson(point.eta) / (
-            len(observations) - observations.pseudo_df - used
-        )
+        df = len(observations) - observations.pseudo_df - likelihood.means.width - edf
+        dispersion = likelihood.pearson(point.eta) / df
         if abs(dispersion / likelihood.dispersion - 1) < 1e-5:
             return joint
         if not dispersion > 1e-3:
             break
-        likelihood = likelihood.changed(
-            weight=likelihood.patterns.weight / dispersion, dispersion=dispersion
-        )
+        weight = likelihood.patterns.weight / dispersion
+        likelihood = likelihood.changed(weight=weight, dispersion=dispersion)
         first = Laplace(likelihood, point.x, Guess(point.b, tolerance=1e-6))
         joint = minimize(Joint([first], joint.places), bounds, method.tolerance)[0]
     raise ModelError("the Pearson dispersion and the random effects do not settle together")
@@ -215,10 +197,8 @@ def separating_terms(fit: Fit) -> list[Term]:
     terms, k = list(separation.terms), separation.predictor
     for term in sorted(separation.terms, key=len):
         fewer = [other for other in terms if other != term]
-        predictors = {
-            **model.predictors,
-            k: replace(model.predictors[k], formula=Formula.of(fewer)),
-        }
+        smaller = replace(model.predictors[k], formula=Formula.of(fewer))
+        predictors = {**model.predictors, k: smaller}
         with contextlib.suppress(ModelError):
             likelihood = Likelihood(replace(model, predictors=predictors))
             still = starts.first_point(likelihood, CLASSICAL, None).separation

@@ -27,10 +27,8 @@ def expected_errors(point: Laplace, is_separated: bool = False) -> Errors:
     if latent:
         cholesky = latent.factorise(latent.matrix.gram(weights), point.prior)
         cross = latent.matrix.cross(means, weights)
-        follow, modes = (
-            -conditional_solve(point.prior, cholesky, cross),
-            Modes(cholesky, point.prior.scale),
-        )
+        follow = -conditional_solve(point.prior, cholesky, cross)
+        modes = Modes(cholesky, point.prior.scale)
         hessian += cross.T @ follow
     if is_separated:  # the directions that run off have next to no information
         hessian += 1e-12 * np.diag(np.diag(hessian) + 1)
@@ -122,26 +120,18 @@ def _determinant_block(point: Laplace, latent: Latent) -> Floats:
 def sandwich_errors(errors: Errors, likelihood: Likelihood, eta: Eta, dispersion: float) -> Errors:
     """For fixed effects and sampling weights. Each squared score is divided by 1 less its row's
     leverage, which is HC2 of MacKinnon and White (1985)."""
-    family, observations, of_row = (
-        likelihood.family,
-        likelihood.model.observations,
-        likelihood.patterns.of_row,
-    )
-    bread, (matrix,), eta = (
-        errors.parameters.covariance,
-        likelihood.means.matrices,
-        take_rows(eta, of_row),
-    )
-    y, weight, p, n = (
-        observations.augmented,
-        observations.weights,
-        matrix.width,
-        len(likelihood.weight),
-    )
-    information, score = (
-        weight * family.information(y, eta),
-        weight * family.derivatives(y, eta).score,
-    )
+    family = likelihood.family
+    observations = likelihood.model.observations
+    of_row = likelihood.patterns.of_row
+    bread = errors.parameters.covariance
+    (matrix,) = likelihood.means.matrices
+    eta = take_rows(eta, of_row)
+    y = observations.augmented
+    weight = observations.weights
+    p = matrix.width
+    n = len(likelihood.weight)
+    information = weight * family.information(y, eta)
+    score = weight * family.derivatives(y, eta).score
     left = 1 - information * matrix.quadratic_forms(bread[:p, :p])[of_row]
     # A row that decides a coefficient alone has no residual, so there the model's variance stands.
     squares = np.where(

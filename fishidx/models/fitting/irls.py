@@ -1,6 +1,4 @@
-"""The fixed effects alone, at given shapes, by Newton's method: iteratively reweighted least
-squares.
-"""
+"""The fixed effects alone, at given shapes, by iteratively reweighted least squares (IRLS)."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -100,10 +98,8 @@ class Glm:
     def _at(self, beta: Floats) -> _Point:
         eta, k = self.eta(beta), self.family.n_predictors
         kernel, score, curvature = self.family.derivatives(self.y, eta)
-        score, curvature = (
-            self.weight * score.reshape(k, -1),
-            self.weight * curvature.reshape(k, k, -1),
-        )
+        score = self.weight * score.reshape(k, -1)
+        curvature = self.weight * curvature.reshape(k, k, -1)
         point = _Point(beta, eta, float(self.weight @ kernel), score, curvature)
         return self._penalised(point) if self.firth else point
 
@@ -117,9 +113,8 @@ class Glm:
             root = linalg.cho_factor(matrix.gram(self.weight * here))
         except linalg.LinAlgError:
             return point._replace(value=-np.inf)
-        variances = self.weight * matrix.quadratic_forms(
-            linalg.cho_solve(root, np.eye(matrix.width))
-        )
+        covariance = linalg.cho_solve(root, np.eye(matrix.width))
+        variances = self.weight * matrix.quadratic_forms(covariance)
         return point._replace(
             value=point.value + np.log(np.diag(root[0])).sum(),
             score=point.score + 0.5 * variances * (above - below) / 2e-5,

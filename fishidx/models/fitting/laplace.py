@@ -7,8 +7,8 @@ modes, and F = P + s Z'WZ s. Then (Skaug and Fournier 2006)
 
 log|F| / 2 depends on a row's predictors through W, with the derivative t = trace(W' C) / 2, where C
 is the row's block of Z s F^-1 s Z'. The modes move with the parameters too. That is allowed for by
-the adjoint a = F^-1 s Z' t, so that with d = Z s a the gradient in the predictors is t - score - W
-d.
+the adjoint a = F^-1 s Z' t, so that with d = Z s a the gradient in the predictors is
+t - score - W d.
 
 Without latent terms, L is -l.
 """
@@ -64,9 +64,7 @@ class Laplace:
         search = ModeSearch(likelihood, latent, prior, self.eta)
         first = guess.cholesky
         if first is None and guess.gram is not None and latent.matrix.dense:
-            first = latent.factorise(
-                guess.gram, prior
-            )  # since with smooths Z'WZ is the costly part
+            first = latent.factorise(guess.gram, prior)  # with smooths, Z'WZ is the costly part
         self.mode, self.gram, self.cholesky, remainder = search.run(u, guess.tolerance, first)
         self.eta, self.unit, self.b = self.mode.eta, self.mode.unit, prior.scale * self.mode.u
         of_data = latent.scaled(latent.inverse(self.cholesky)[0], prior.scale)
@@ -80,10 +78,8 @@ class Laplace:
 
     def _t(self) -> Floats:
         family, y, curvature = self.likelihood.family, self.likelihood.y, self.unit.curvature
-        t, plain = (
-            np.empty(self.unit.score.shape),
-            curvature[0, 0] if len(curvature) == 1 else curvature,
-        )
+        t = np.empty(self.unit.score.shape)
+        plain = curvature[0, 0] if len(curvature) == 1 else curvature
         for k in range(len(t)):
             third = family.curvature_derivative(y, self.eta, k, plain).reshape(curvature.shape)
             t[k] = 0.5 * np.einsum("abn,abn->n", third, self.covariances)
@@ -132,11 +128,8 @@ class Laplace:
         b = self.b if self.follow is None else self.b + self.follow @ np.clip(change, -1, 1)
         tolerance = float(np.clip(1e-3 * np.abs(change).max(), 1e-8, 1e-3))
         cholesky = self.cholesky if np.abs(change[p:]).max(initial=0) < 0.1 else None
-        return Laplace(
-            self.likelihood,
-            x,
-            Guess(b, self.prior.scale, tolerance, cholesky, self.gram, self.follow),
-        )
+        guess = Guess(b, self.prior.scale, tolerance, cholesky, self.gram, self.follow)
+        return Laplace(self.likelihood, x, guess)
 
     def idle(self) -> Mask:
         none = np.zeros(self.likelihood.fixed.width, dtype=bool)
@@ -165,9 +158,8 @@ class Laplace:
         top = cross.T @ self.follow
         top[m:, m:] /= 2  # as in the average information: log|F| takes back half, for a variance
         top[:, :p] += likelihood.fixed.gram(weights)
-        return np.block(
-            [[top], [top[:, p:].T, for_search(information, self.prior, self.gradient[p:])]]
-        )
+        corner = for_search(information, self.prior, self.gradient[p:])
+        return np.block([[top], [top[:, p:].T, corner]])
 
 
 def conditional_solve(prior: Prior, cholesky: Cholesky, right: Floats) -> Floats:

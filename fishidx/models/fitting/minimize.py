@@ -86,9 +86,8 @@ def _newton_step(point: Point, hessian: Floats, bounds: Floats, radius: float) -
     positive[np.ix_(free, free)] = made_positive(hessian[np.ix_(free, free)])
     while free.any():
         onward = np.zeros(len(step))
-        onward[free] = -solve_positive(
-            positive[np.ix_(free, free)], (point.gradient + positive @ step)[free]
-        )
+        gradient = point.gradient + positive @ step
+        onward[free] = -solve_positive(positive[np.ix_(free, free)], gradient[free])
         room = np.where(onward > 0, high, low) - step
         shares = np.divide(room, onward, out=np.full(len(step), np.inf), where=onward != 0)
         first = int(np.argmin(shares))
@@ -120,9 +119,8 @@ def _bfgs(hessian: Floats, step: Floats, change: Floats) -> Floats:
     along, seen = step @ expected, step @ change
     if seen < 0.2 * along:
         change = expected + 0.8 * along / (along - seen) * (change - expected)
-    return (
-        hessian + np.outer(change, change) / (step @ change) - np.outer(expected, expected) / along
-    )
+    observed = np.outer(change, change) / (step @ change)
+    return hessian + observed - np.outer(expected, expected) / along
 
 
 def by_differences(

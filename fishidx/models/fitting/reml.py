@@ -29,11 +29,9 @@ class CrossProducts(NamedTuple):
 
     @classmethod
     def of(cls, likelihood: Likelihood) -> "CrossProducts":
-        latent, observations, weight = (
-            likelihood.latent,
-            likelihood.model.observations,
-            likelihood.weight,
-        )
+        latent = likelihood.latent
+        observations = likelihood.model.observations
+        weight = likelihood.weight
         assert latent is not None
         y = observations.y - observations.offsets[0]
         mean, df = float(y.mean()), len(y) - latent.terms.terms[-1].size
@@ -56,9 +54,8 @@ class Reml:
             raise ModelError("the random effects fit every row exactly")
         determinants = self.cholesky.log_determinant - prior.log_determinant
         p = latent.terms.terms[-1].size  # the flat prior has already taken its share of 2 pi
-        self.value = (
-            determinants + p * np.log(2 * np.pi) + df * (1 + np.log(2 * np.pi * self.variance))
-        ) / 2
+        residual = df * (1 + np.log(2 * np.pi * self.variance))
+        self.value = (determinants + p * np.log(2 * np.pi) + residual) / 2
         inverse, (rows, columns, _) = latent.inverse(self.cholesky)[1], latent.terms.pattern
         by_scale = (prior.shrinkage(inverse) - u * prior.times(u) / self.variance) / prior.scale
         self.gradient = prior.gradient(by_scale, inverse + u[rows] * u[columns] / self.variance)

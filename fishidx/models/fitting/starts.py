@@ -40,17 +40,11 @@ def glm_of(likelihood: Likelihood, x: Floats, firth: bool = False) -> Glm:
 def first_point(likelihood: Likelihood, method: Method, start: Fit | None) -> First:
     if start and (start.separation or type(start.family) is not type(likelihood.family)):
         start = None
-    x, m = (
-        _with_shapes(likelihood, [shape.start for shape in likelihood.family.shapes]),
-        likelihood.means.width,
-    )
+    x = _with_shapes(likelihood, [shape.start for shape in likelihood.family.shapes])
+    m = likelihood.means.width
     carried = _carried(likelihood, start) if start else None
     has_scale = isinstance(likelihood.family, DispersionFamily)
-    resumes = (
-        carried is not None
-        and start is not None
-        and bool(start.likelihood.terms and likelihood.terms)
-    )
+    resumes = carried is not None and bool(start and start.likelihood.terms and likelihood.terms)
     if carried is not None and (resumes or not has_scale):
         x = carried
     glm, solution = glm_of(likelihood, x, method.firth), Solution(x[:m], 0)
@@ -62,9 +56,8 @@ def first_point(likelihood: Likelihood, method: Method, start: Fit | None) -> Fi
     if not resumes or solution.separated is not None:
         x[:m] = solution.beta
     if solution.separated is not None:
-        return First(
-            likelihood, x, np.zeros(0), solution.iterations, _separation(likelihood, solution)
-        )
+        separation = _separation(likelihood, solution)
+        return First(likelihood, x, np.zeros(0), solution.iterations, separation)
     b = _carried_modes(likelihood, start)
     if is_restricted(likelihood, method):
         likelihood, x, b = likelihood.restricted(), x[m:], np.r_[b, x[:m]]

@@ -74,9 +74,8 @@ class BlockMatrix:
     def of(cls, table: Any, codes: Ints | None = None) -> "BlockMatrix":
         """One table, with a row for each observation unless there are `codes`."""
         rows, width = table.shape
-        return cls(
-            [Block(np.arange(rows) if codes is None else codes, table, np.arange(width))], width
-        )
+        codes = np.arange(rows) if codes is None else codes
+        return cls([Block(codes, table, np.arange(width))], width)
 
     def keep(self, columns: Ints) -> "BlockMatrix":
         if len(columns) == self.width:
@@ -129,9 +128,8 @@ class BlockMatrix:
         """Z' diag(weights) X, where Z marks each observation's group."""
         result = np.zeros((size, self.width))
         for block in self.blocks:
-            result[:, block.columns] = dense(
-                block.totals_with(codes, size, weights).T @ block.table
-            )
+            totals = block.totals_with(codes, size, weights)
+            result[:, block.columns] = dense(totals.T @ block.table)
         return result
 
     def cross(self, other: "BlockMatrix", weights: Floats) -> Floats:
@@ -156,9 +154,8 @@ class BlockMatrix:
             within = a.table @ middle[np.ix_(a.columns, a.columns)]
             result += _paired(within, rows, a.table, rows)[a.codes]
         for a, b in itertools.combinations(sorted(self.blocks, key=lambda b: -len(b.columns)), 2):
-            result += 2 * _paired(
-                a.table @ middle[np.ix_(a.columns, b.columns)], a.codes, b.table, b.codes
-            )
+            left = a.table @ middle[np.ix_(a.columns, b.columns)]
+            result += 2 * _paired(left, a.codes, b.table, b.codes)
         return result
 
     def bilinear_forms(self, middle: Floats, other: "BlockMatrix") -> Floats:

@@ -64,8 +64,8 @@ class CovariateAxis:
 
     @property
     def scale(self) -> Floats:
-        spread = self.coding.scale
-        return spread if self.centred else np.where(np.isfinite(spread), spread, 1.0)
+        sd = self.coding.scale
+        return sd if self.centred else np.where(np.isfinite(sd), sd, 1.0)
 
     def standardized(self, columns: Floats) -> Floats:
         return (columns - self.shift) / self.scale
@@ -153,10 +153,9 @@ class Design:
         coding = self.sample.factor(variable)
         if term.without(variable) not in self.terms:
             return FactorAxis(variable, coding, None)
-        wanted = self.sample.reference.get(variable.name)
-        return FactorAxis(
-            variable, coding, coding.levels.index(wanted) if wanted in coding.levels else 0
-        )
+        sought = self.sample.reference.get(variable.name)
+        reference = coding.levels.index(sought) if sought in coding.levels else 0
+        return FactorAxis(variable, coding, reference)
 
     def _centrable(self, term: Term) -> bool:
         """Centring adds multiples of the lower terms' columns, so the model must have them all."""
@@ -170,13 +169,12 @@ class Design:
 
     @cached_property
     def penalised(self) -> Mask:
-        """The columns of smooths that bend. All others are fixed effects."""
+        """The penalised columns of smooths. All others are fixed effects."""
         is_penalised = np.zeros(self.width, dtype=bool)
         for layout in self.layouts:
             if layout.axes and isinstance(axis := layout.axes[0], SmoothAxis):
-                is_penalised[layout.columns] = np.repeat(
-                    ~axis.coding.basis.free, math.prod(layout.shape[1:])
-                )
+                n_curves = math.prod(layout.shape[1:])
+                is_penalised[layout.columns] = np.repeat(~axis.coding.basis.free, n_curves)
         return is_penalised
 
     def is_nested(self, term: Term) -> bool:
@@ -243,9 +241,8 @@ class Design:
             return Block(codes, table, where)
         pointers = np.arange(size + 1) * values.shape[1]
         shape = (size, len(where))
-        return Block(
-            codes, sparse.csr_array((values.ravel(), columns.ravel(), pointers), shape), where
-        )
+        table = sparse.csr_array((values.ravel(), columns.ravel(), pointers), shape)
+        return Block(codes, table, where)
 
     def to_raw_units(self) -> sparse.csr_array:
         """The matrix that turns fitted coefficients into those of the covariates as given."""

@@ -163,9 +163,8 @@ class _Pair:
         first, matrix = self.first, self.second.matrix
         if isinstance(first, Sparse):
             return _totals(first, matrix, weights).ravel()
-        return (
-            matrix.gram(weights) if self.is_square else first.matrix.cross(matrix, weights)
-        ).ravel()
+        block = matrix.gram(weights) if self.is_square else first.matrix.cross(matrix, weights)
+        return block.ravel()
 
     def forms(self, entries: Floats) -> Floats:
         first, matrix, table = self.first, self.second.matrix, entries.reshape(len(self.rows), -1)

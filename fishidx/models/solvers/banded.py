@@ -66,8 +66,8 @@ class BlockTridiagonal:
 
     def inverse_at(self, rows: Ints, columns: Ints) -> Floats:
         values, within = np.zeros(len(rows)), np.zeros(0)
-        wanted = range(self.n - 1, rows.min(initial=self.n * self.size) // self.size - 1, -1)
-        for t, which, row, column in self._by_block(rows, columns, wanted):
+        sought = range(self.n - 1, rows.min(initial=self.n * self.size) // self.size - 1, -1)
+        for t, which, row, column in self._by_block(rows, columns, sought):
             inside, later, within = column < self.size, within, self.inverses[t]
             if self.links[t].nnz:
                 gain = (self.links[t].T @ within).T

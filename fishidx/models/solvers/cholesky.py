@@ -65,9 +65,7 @@ class Solver:
         self.position[border] = self.n_inner + np.arange(len(border))
 
     def locate(self, pattern: Pattern) -> tuple[Ints, list[_Entries]]:
-        """Each entry's number among the distinct ones of the upper triangle, and where those
-        are.
-        """
+        """Each entry's number among the upper triangle's distinct ones, and where those are."""
         first, second, n = self.position[pattern.rows], self.position[pattern.columns], self.n_inner
         size = n + self.n_border
         keys = np.minimum(first, second) * size + np.maximum(first, second)

@@ -47,9 +47,7 @@ class Geometry(Protocol):
 
 
 class Matern:
-    """The correlation in space, which several fields may share. The range is searched as its
-    log.
-    """
+    """The correlation in space, which fields may share. The range is on the log scale."""
 
     def __init__(self, mesh: Geometry, trips: pd.DataFrame, anisotropy: bool) -> None:
         self.mesh, edge = mesh, mesh.typical_edge

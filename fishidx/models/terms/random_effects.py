@@ -135,12 +135,12 @@ class RandomEffects(LatentTerm):
         variables, groups = self.term.groups.variables, self.sample.groups(self.term.groups)
         if not all(variable.name in rows for variable in variables):
             return None
-        examples, known, wanted = representatives(groups.codes, groups.size), [], []
+        examples, known, sought = representatives(groups.codes, groups.size), [], []
         for variable in variables:
             factor, (codes, labels) = self.sample.factor(variable), codes_of(rows[variable.name])
             known.append(factor.codes[examples].astype(np.intp))
-            wanted.append(find_labels(labels, factor.levels)[codes])
-        return pd.MultiIndex.from_arrays(known).get_indexer(pd.MultiIndex.from_arrays(wanted))
+            sought.append(find_labels(labels, factor.levels)[codes])
+        return pd.MultiIndex.from_arrays(known).get_indexer(pd.MultiIndex.from_arrays(sought))
 
     def design_at(self, levels: Ints, rows: pd.DataFrame) -> list[Lookup]:
         """A level of -1 has no effects."""

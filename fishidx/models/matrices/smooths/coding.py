@@ -111,9 +111,8 @@ def _spline(
     variable: Variable, smooth: Smooth, values: Floats, points: Floats, cycles: Cycles
 ) -> Spline:
     if smooth.kinds == ("tp",):
-        most = (
-            _MOST_KNOTS if len(values) <= _MANY_ROWS else max(_MOST_KNOTS // 2, 4 * smooth.sizes[0])
-        )
+        fewer = max(_MOST_KNOTS // 2, 4 * smooth.sizes[0])
+        most = _MOST_KNOTS if len(values) <= _MANY_ROWS else fewer
         # The points are in the order of their values, so this does not depend on that of the rows.
         chosen = np.random.default_rng(0).permutation(len(points))[:most]
         return thin_plate(points[np.sort(chosen)], smooth.sizes[0])
@@ -122,11 +121,8 @@ def _spline(
         variable.covariates, smooth.kinds, smooth.sizes, values.T, strict=True
     ):
         cycle = cycles.get(syntax.show(node)) if kind == "cc" else None
-        knots = (
-            np.linspace(*cycle, k)
-            if cycle
-            else np.quantile(np.unique(column), np.linspace(0, 1, k))
-        )
+        shares = np.linspace(0, 1, k)
+        knots = np.linspace(*cycle, k) if cycle else np.quantile(np.unique(column), shares)
         directions.append(cubic(knots, kind == "cc"))
     return product(directions)
 

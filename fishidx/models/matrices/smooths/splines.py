@@ -45,8 +45,8 @@ class _ThinPlate:
     def __call__(self, points: Floats) -> Floats:
         points = (points - self.centre) / self.unit
         lots = np.array_split(points, len(points) * len(self.knots) // 200_000 + 1)
-        bends = np.vstack([_radial(lot, self.knots) @ self.weights for lot in lots])
-        return np.hstack([points, bends])
+        radial = np.vstack([_radial(lot, self.knots) @ self.weights for lot in lots])
+        return np.hstack([points, radial])
 
 
 def _radial(points: Floats, knots: Floats) -> Floats:
@@ -94,15 +94,13 @@ def cubic(knots: Floats, cyclic: bool) -> Spline:
     ends = "periodic" if cyclic else "natural"
     heights = np.eye(n)[np.arange(len(knots)) % n]
     # The second derivative is linear between knots, so its square has a closed integral.
-    bend, widths = CubicSpline(at, heights, bc_type=ends)(at, nu=2), np.diff(at)
-    mass = (
-        np.diag(np.r_[widths, 0] + np.r_[0, widths]) / 3
-        + (np.diag(widths, 1) + np.diag(widths, -1)) / 6
-    )
+    second, widths = CubicSpline(at, heights, bc_type=ends)(at, nu=2), np.diff(at)
+    mass = np.diag(np.r_[widths, 0] + np.r_[0, widths]) / 3
+    mass += (np.diag(widths, 1) + np.diag(widths, -1)) / 6
     free = np.column_stack([np.ones(n), at[:n]])[:, : 1 if cyclic else 2]
     basis = np.linalg.qr(free, mode="complete")[0]
     rest = basis[:, free.shape[1] :]
-    energy, turn = linalg.eigh(rest.T @ bend.T @ mass @ bend @ rest)
+    energy, turn = linalg.eigh(rest.T @ second.T @ mass @ second @ rest)
     basis[:, free.shape[1] :] = rest @ turn
     penalties = np.r_[np.zeros(free.shape[1]), np.maximum(energy, 1e-14 * energy.max())]
     spline = CubicSpline(at, heights @ basis, bc_type=ends)
@@ -118,9 +116,8 @@ class _Product:
     def __call__(self, points: Floats) -> Floats:
         columns = np.ones((len(points), 1))
         for i, direction in enumerate(self.directions):
-            columns = (columns[:, :, None] * direction.at(points[:, [i]])[:, None]).reshape(
-                len(points), -1
-            )
+            products = columns[:, :, None] * direction.at(points[:, [i]])[:, None]
+            columns = products.reshape(len(points), -1)
         return columns[:, 1:]
 
 
