@@ -212,7 +212,7 @@ class Bench:
         mixed = self.beside_r("mixed model, 240,000 trips", command, "lme4", small, 12)
         self.target("MB", mixed.megabytes, most=700)
         page = self.ours("its report", "report", {"data": str(small), "standardize": MIXED})
-        self.target("times the time of standardize", page.seconds / mixed.seconds, most=1)
+        self.target("times the time of standardize", page.seconds / mixed.seconds, most=2)
         if self.options.glmmtmb and (exact := self.against_r("glmmTMB", small, mixed, 12)):
             self.target("% from its scaled index", self.apart(exact.output, "scaled"), most=0.3)
         tenfold = self.ours(

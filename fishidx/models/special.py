@@ -80,7 +80,8 @@ def two_sided_t(t: Floats | float, df: Floats | float) -> Floats:
 
 
 def product_variance(a: Floats, va: Floats, b: Floats, vb: Floats) -> tuple[Floats, Floats]:
-    """Goodman's (1960) unbiased estimator, and where it had to give way to the plug-in one."""
+    """Goodman's (1960) unbiased estimator, V(a b) = a^2 V(b) + b^2 V(a) - V(a) V(b). Also where
+    that is not positive, so that the last term was added instead."""
     first_order = a * a * vb + b * b * va
     fails = (first_order <= va * vb) & (va * vb > 0)
     return first_order + np.where(fails, 1, -1) * va * vb, fails

@@ -1,4 +1,5 @@
-"""Each term's influence on the index, year by year (Bentley et al. 2012)."""
+"""Each term's influence on the index (Bentley et al. 2012): in a year, it is exp of the mean of the
+term's effect over that year's trips, less its mean over all trips."""
 
 from collections import defaultdict
 from collections.abc import Iterator

@@ -65,7 +65,8 @@ def peeled_index(data: IndexData, model: IndexModel, fitted: IndexFit, peel: int
 def retrospective_tables(
     data: IndexData, fitted: IndexFit, peeled: list[Floats]
 ) -> dict[str, Piece]:
-    """Each peel is put on the full series' scale over the years that they share."""
+    """Each peel is put on the full series' scale over the years that they share. Mohn's (1999)
+    rho is the mean of peel / full - 1 in the peels' last years."""
     full = scaled(fitted.index, fitted.index > 0)
     series: list[Piece] = [{"peel": 0, **_scaled(data, fitted.index, fitted.index)}]
     ends = []

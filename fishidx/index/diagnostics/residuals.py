@@ -35,7 +35,8 @@ def with_drawn_fields(predictor: FittedPredictor, rng: np.random.Generator) -> O
 
 
 def quantile_residuals(observed: Observed, rng: np.random.Generator) -> Floats:
-    """Standard normal if the model is right, for counts and zeros too."""
+    """The normal quantile of a uniform draw between P(Y < y) and P(Y <= y) (Dunn and Smyth 1996).
+    It is standard normal if the model is right, for counts and zeros too."""
     below, at_most = observed.family.probabilities(observed.y, observed.eta)
     level = below + rng.random(len(below)) * (at_most - below)
     return special.ndtri(np.clip(level, 1e-15, 1 - 1e-15))

@@ -63,7 +63,8 @@ def variance_rule(asked: str, correlation: Correlation) -> str:
 def index_variance(
     p: Floats, vp: Floats, c: Floats, vc: Floats, r: float | None, years: list[str]
 ) -> Floats:
-    """With the correlation r, or by Goodman where it is None."""
+    """p^2 V(c) + c^2 V(p) + 2 r p c SE(p) SE(c), as in Hoffmayer et al. (2012); or Goodman's
+    variance where r is None."""
     if r is not None:
         return p * p * vc + c * c * vp + 2 * c * p * r * np.sqrt(vp * vc)
     variance, fails = product_variance(p, vp, c, vc)
