@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -295,3 +296,24 @@ def test_negative_binomial_deviances_share_one_size():
         selection=selection,
     )["selection"]
     assert (table["deviance_change"] >= 0).all() and table["chosen"].tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("method", ["forward", "backward", "sequential", "aic"])
+@pytest.mark.parametrize("family", ["poisson", "tweedie", "delta-gamma"])
+def test_a_smooth_is_judged_as_a_curve_beside_a_separated_level(method, family):
+    """The effect is symmetric, so a straight line finds nothing. The empty area changes nothing."""
+    rng = np.random.default_rng(1)
+    trips = pd.DataFrame({"year": np.arange(600) % 3, "area": rng.choice(list("abc"), 600)})
+    trips["depth"], trips["hours"] = rng.uniform(0, 1, 600), 1
+    trips["catch"] = rng.poisson(np.exp(np.cos(6.3 * trips["depth"]))) * (trips["area"] != "a")
+    smooth = 's(depth, bs = "cr", k = 5)'
+    every, rest = (
+        standardize(rows, family=family, selection={"method": method, "candidates": [smooth]})
+        for rows in (trips, trips[trips["area"] != "a"])
+    )
+    assert every["fit"]["formula"].str.contains("s(depth", regex=False).all()
+    ours, theirs = (
+        result["selection"].query("term.str.contains('depth')") for result in (every, rest)
+    )
+    columns = ["df", "deviance", "loglik"]  # nearly equal, since its trips shift the knots
+    np.testing.assert_allclose(ours[columns].astype(float), theirs[columns].astype(float), 1e-2)

@@ -67,8 +67,17 @@ class Trials:
         self.start: Fit | None = None
         self._done: dict[frozenset[Term], Trial] = {}
 
-    def _fit(self, terms: Sequence[Term]) -> FittedPredictor:
-        return fit_model(self.part.model(Formula.of(terms)), self.method, self.start).predictors[0]
+    def _fit(self, terms: Sequence[Term], part: Part | None = None) -> FittedPredictor:
+        model = (self.part if part is None else part).model(Formula.of(terms))
+        return fit_model(model, self.method, self.start).predictors[0]
+
+    def _with_smooths(self, fit: FittedPredictor) -> FittedPredictor:
+        """Under separation a fit has only the straight lines of its smooths. The separated rows
+        add nothing to the likelihood at its limit, so the smooths are fitted to the others."""
+        separation = fit.fit.separation
+        if not (separation and fit.formula.smooths) or separation.rows.all():
+            return fit
+        return self._fit(fit.formula.fixed, self.part.take(~separation.rows))
 
     def base(self, terms: Sequence[Term]) -> Trial:
         """A model that the next trials add to, and so start from. It must be possible to fit."""
@@ -91,7 +100,8 @@ class Trials:
     def type3(self, terms: Sequence[Term]) -> pd.DataFrame:
         """A term that separates has a Wald statistic near 0, however much it explains."""
         fit = self._fit(terms)
-        tests = type3_table(fit).set_index("term").assign(separates=False)
+        tests = type3_table(self._with_smooths(fit))
+        tests = tests.set_index("term").assign(separates=False)
         for term in fit.fit.separation.terms if fit.fit.separation else []:
             tests.loc[term.name, ["p", "separates"]] = self._ratio_p(fit, term), True
         return tests
@@ -99,12 +109,13 @@ class Trials:
     def _ratio_p(self, fit: FittedPredictor, term: Term) -> float:
         """Of the likelihood ratio, for the term with the interactions that contain it."""
         without = self.trial([other for other in fit.formula.fixed if not other.contains(term)])
-        df = without.df_residual - fit.df_residual
+        whole = self._summarise(fit)
+        df = without.df_residual - whole.df_residual
         if without.failure:
             return 0.0  # the model cannot do without it
-        statistic = max(2 * (_loglik(fit) - without.loglik), 0.0)
+        statistic = max(2 * (whole.loglik - without.loglik), 0.0)
         if fit.estimates_dispersion and df > 0:
-            return special.fdtrc(df, fit.df_residual, statistic / df / fit.dispersion)
+            return special.fdtrc(df, whole.df_residual, statistic / df / fit.dispersion)
         return float(chi_square_p(statistic, df))
 
     def _summarise(self, fit: FittedPredictor) -> Trial:
@@ -117,20 +128,21 @@ class Trials:
             years = {self.year.name: np.arange(self.sample.groups(self.year).size)}
             rows = marginal_rows(fit.design, years, self.margins)
             estimable = bool(fit.aliasing.estimable(rows).all())
-        loglik, k = _loglik(fit), fit.edf + len(fit.fit.likelihood.estimated) - 1
-        n, deviance = len(self.sample), self._deviance(fit)
-        return Trial(n, fit.df_residual, deviance, loglik, k, fit.rank, separated, estimable)
+        curved, n = self._with_smooths(fit), len(self.sample)
+        edf = curved.edf + len(fit.layout.fixed) - len(curved.layout.fixed)
+        k, deviance = edf + len(fit.fit.likelihood.estimated) - 1, self._deviance(curved)
+        return Trial(n, n - edf, deviance, _loglik(curved), k, fit.rank, separated, estimable)
 
     def _deviance(self, fit: FittedPredictor) -> float:
         """A size or a power that each model chose for itself would hide their differences."""
         if not self.part.family.shapes or isinstance(self.part.family, DispersionFamily):
             return fit.deviance
-        model = replace(self.part.model(fit.formula), held=self._common_shapes)
+        model = replace(fit.fit.model, held=self._common_shapes)
         return fit_model(model, self.method).predictors[0].deviance
 
     @cached_property
     def _common_shapes(self) -> dict[int, float]:
-        fit = self._fit([term for term in self.terms if len(term) == 1]).fit
+        fit = self._with_smooths(self._fit([t for t in self.terms if len(t) == 1])).fit
         return {k + 1: fit.constant(k + 1) for k in range(len(fit.family.shapes))}
 
     def turns_random(self, term: Term) -> bool:
