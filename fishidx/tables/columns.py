@@ -11,23 +11,30 @@ import pyarrow.compute as pc
 
 from fishidx.base.arrays import Floats, Ints
 from fishidx.base.errors import DataError
-from fishidx.base.labels import LARGEST_EXACT, codes_of, label_keys, label_of, tidy
+from fishidx.base.labels import LARGEST_EXACT, codes_of, is_numeric, label_keys, label_of, tidy
 from fishidx.base.messages import note, warn
 from fishidx.base.text import listing, name_key, plural
 from fishidx.spec.settings.sources import EVERY_COLUMN, Source
 from fishidx.tables import numbers
-from fishidx.tables.identifiers import as_written, loses_text, review_look_alikes, warn_of_rounding
 from fishidx.tables.sheet import NumberCell, RequiredColumns, Sheet
 
 # Spellings of a missing code that could be a name or a code. No program writes the first.
 _NAME, _DOUBTFUL = "Nan", ("NAN", "nan", "Null")
+# 12.10, but not 12.0; and 3E5, but not the 3e+05 that R writes.
+_LOSES_TEXT = r"[.,][0-9]*[1-9]0+ *$|^ *[0-9]+[eE][0-9]+ *$"
+_SHORTENED = r"^ *[0-9][.,][0-9]{1,9}[eE]\+1[1-9] *$"  # as Excel saves twelve digits or more
 
 
 def declared_missing(source: Source, column: str) -> list[str]:
     keys = (EVERY_COLUMN, name_key(column))
-    return [
-        code for key, codes in source.missing.items() if name_key(key) in keys for code in codes
-    ]
+    declared = [codes for key, codes in source.missing.items() if name_key(key) in keys]
+    return [code for codes in declared for code in codes]
+
+
+def missing_numbers(source: Source, column: str) -> Floats:
+    """The column's declared codes for a missing value, as numbers."""
+    declared = [code.replace(",", ".") for code in declared_missing(source, column)]
+    return numbers.numbers_in(declared) if declared else np.zeros(0)
 
 
 def _missing_codes(source: Source, column: str, sheet: Sheet) -> list[str]:
@@ -47,30 +54,30 @@ def _encode(cells: pa.Array) -> tuple[Ints, pa.Array]:
 class ColumnReader:
     """Reads the columns of one sheet, which share a decimal mark and a way to write missing."""
 
-    def __init__(self, sheet: Sheet, source: Source, wanted: RequiredColumns) -> None:
-        self.sheet, self.source, self.wanted = sheet, source, wanted
+    def __init__(self, sheet: Sheet, source: Source, required: RequiredColumns) -> None:
+        self.sheet, self.source, self.required = sheet, source, required
 
     def read(self, name: str) -> pd.Series:
         cells, values = self.sheet.cells[name], None
-        if not (self.wanted.is_label(name) and numbers.is_zero_padded(cells)):
+        if not (self.required.is_label(name) and numbers.is_zero_padded(cells)):
             try:
                 values = self._numbers(name)
             except DataError:
-                if self.wanted.uses(name):
+                if self.required.uses(name):
                     raise
-        if is_code := self.wanted.names_label(name):
+        if is_code := self.required.names_label(name):
             warn_of_rounding(self.sheet, name, values)
         if values is None:
             return pd.Series(self._labels(name))
-        declared = [code.replace(",", ".") for code in declared_missing(self.source, name)]
-        coded = np.isin(values, numbers.numbers_in(declared)) if declared else np.False_
+        declared = missing_numbers(self.source, name)
+        coded = np.isin(values, declared) if declared.size else np.False_
         # Any gap, here or after a join, would make floats of long identifiers.
-        if _has_long_integers(values) and (coded.any() or not is_code) and self.wanted.uses(name):
+        if _has_long_integers(values) and (coded.any() or not is_code) and self.required.uses(name):
             return pd.Series(self._labels(name))
         values = np.where(coded, np.nan, values) if coded.any() else values
         if is_code and not self._plainly_whole(name, values) and loses_text(cells):
             labels = pd.Series(as_written(cells, values))
-            if not self.wanted.calculates(name):
+            if not self.required.calculates(name):
                 return labels
             review_look_alikes(labels, name, self.sheet.name, merged=True)
         return pd.Series(values, copy=False)
@@ -148,7 +155,7 @@ class ColumnReader:
                 f"{where}, in which the separator could mark decimals or thousands. "
                 "Say which is the decimal mark, with `decimal: '.'` or `decimal: ','`."
             )
-        if (mark == "," or "," in example) and self.wanted.uses(name):
+        if (mark == "," or "," in example) and self.required.uses(name):
             note(f"{self.sheet.name}: `{name}` is read with {mark!r} as its decimal mark.")
         return mark
 
@@ -165,7 +172,7 @@ class ColumnReader:
         absent = np.asarray(spelled.is_null())
         if absent.any() and not self.sheet.typed:
             absent = self._without_names(name, labels.to_pylist(), absent, codes)
-        if absent.any() and self.wanted.uses(name):
+        if absent.any() and self.required.uses(name):
             self._question_na(name, labels.to_pylist(), absent, codes)
         number, levels = pd.factorize(pc.if_else(pa.array(absent), None, labels).to_pandas())
         return pd.Categorical.from_codes(np.append(number, -1)[codes], levels)
@@ -181,7 +188,7 @@ class ColumnReader:
             if self._in_numbers(label):
                 continue
             absent[i] = label != _NAME
-            if absent[i] and self.wanted.uses(name):
+            if absent[i] and self.required.uses(name):
                 rows = codes == i
                 warn(
                     f"{self.sheet.name}: `{name}` is {label} in {plural(rows.sum(), 'row')} "
@@ -191,7 +198,7 @@ class ColumnReader:
         return absent
 
     def _question_na(self, name: str, labels: list[str], absent: Ints, codes: Ints) -> None:
-        """NA among short codes may be North Atlantic. Elsewhere it is taken as missing, aloud."""
+        """NA among short codes may be North Atlantic. Elsewhere it is missing, with a warning."""
         declared = [code.casefold() for code in declared_missing(self.source, name)]
         at = [i for i, label in enumerate(labels) if absent[i] and label.casefold() == "na"]
         if not at or "na" in declared:
@@ -203,12 +210,8 @@ class ColumnReader:
         )
         others = [label for label, gone in zip(labels, absent, strict=True) if not gone]
         are_codes = all(re.fullmatch(r"[A-Za-z0-9]{1,2}|[A-Z0-9]{3,4}", label) for label in others)
-        if (
-            others
-            and are_codes
-            and not all(map(str.isdecimal, others))
-            and not self._in_numbers("NA")
-        ):
+        has_letters = not all(map(str.isdecimal, others))
+        if are_codes and has_letters and not self._in_numbers("NA"):
             raise DataError(f"{self.sheet.name}: {finding}, among codes. Set {settings}.")
         warn(f"{self.sheet.name}: {finding}, which is read as missing. Set {settings}.")
 
@@ -236,12 +239,9 @@ def stack(pieces: Sequence[pd.Series]) -> pd.Series:
     rounds = kinds == {"i", "f"} and any(_has_long_integers(piece.to_numpy()) for piece in pieces)
     if not rounds and not any(isinstance(piece.dtype, pd.CategoricalDtype) for piece in pieces):
         return pd.concat(pieces, ignore_index=True)
-    coded = [codes_of(piece) for piece in pieces]
-    levels = pd.Index([label_of(value) for _, values in coded for value in values]).unique()
-    codes = [
-        np.append(levels.get_indexer([label_of(value) for value in values]), -1)[codes]
-        for codes, values in coded
-    ]
+    coded = [(codes, list(map(label_of, values))) for codes, values in map(codes_of, pieces)]
+    levels = pd.Index([label for _, labels in coded for label in labels]).unique()
+    codes = [np.append(levels.get_indexer(labels), -1)[codes] for codes, labels in coded]
     return pd.Series(pd.Categorical.from_codes(np.concatenate(codes), levels))
 
 
@@ -259,3 +259,67 @@ def merge_spellings(column: pd.Series, name: str, where: str) -> pd.Series:
     note(f"{where}: in `{name}`, read {listing(changes)}. `exact_labels: true` keeps them apart.")
     number, levels = pd.factorize(merged)
     return pd.Series(pd.Categorical.from_codes(np.append(number, -1)[codes], levels))
+
+
+def loses_text(cells: pa.Array) -> bool:
+    return cells.type == pa.string() and numbers.any_match(cells, _LOSES_TEXT)
+
+
+def as_written(cells: pa.Array, values: Floats) -> pd.Categorical:
+    """Labels for cells that were read as these numbers: each its plain form, unless that loses."""
+    written = pc.replace_substring(pc.utf8_trim_whitespace(cells), ",", ".").to_pandas()
+    loses = np.asarray(pc.match_substring_regex(cells, _LOSES_TEXT).fill_null(False))
+    codes, distinct = pd.factorize(values)
+    plain = np.array([*map(label_of, distinct.tolist()), None], dtype=object)[codes]
+    return pd.Categorical(np.where(loses & (codes >= 0), written.to_numpy(dtype=object), plain))
+
+
+def look_alikes(column: pd.Series) -> list[str]:
+    """Labels that are the same number, such as 12.1 and 12.10."""
+    if is_numeric(column) or not np.isfinite(numbers.numbers_in(codes_of(column)[1][:20])).any():
+        return []
+    labels = pd.Series(column.cat.categories)[~label_keys(column.cat.categories).duplicated()]
+    labels = labels[labels.str.contains(".", regex=False)]
+    alike = labels.groupby(labels.str.replace(r"(\.[0-9]*[1-9])0+$", r"\1", regex=True))
+    return [" and ".join(sorted(spellings)) for _, spellings in alike if len(spellings) > 1]
+
+
+def review_look_alikes(column: pd.Series, name: str, where: str, merged: bool) -> None:
+    if alike := look_alikes(column):
+        outcome = (
+            "They are read as one, since the spec also calculates with the column. If they "
+            "differ, give the file a second column for the labels."
+            if merged
+            else "They are kept apart, so in an expression write them in quotes. Confirm that "
+            "with `exact_labels: true` or, if they are the same, correct the file."
+        )
+        warn(f"{where}: `{name}` has both {listing(alike, 3)}. {outcome}")
+
+
+def warn_of_rounding(sheet: Sheet, name: str, values: Floats | None) -> None:
+    """Identifiers that went through a floating-point number may have lost their last digits."""
+    cells = sheet.cells[name]
+    if cells.type == pa.string():
+        sample = [cell for cell in cells.slice(0, 1000).to_pylist() if cell]
+        stored = sheet.number_cells.get(name)
+        rounded = _rounded_in_text(sample, stored is not None and pc.all(stored[:20]).as_py())
+    else:
+        largest = 2**24 if name in sheet.single_precision else LARGEST_EXACT
+        is_float = values is not None and pa.types.is_floating(cells.type)
+        rounded = values[np.abs(values) >= largest][:1].tolist() if is_float else []  # type: ignore[index, arg-type]
+    if rounded:
+        warn(
+            f"{sheet.name}: `{name}` was saved as floating-point numbers, such as "
+            f"{label_of(rounded[0])}, with more digits than those can hold. Rounding may have made "
+            "different ones equal. Export the column again as text."
+        )
+
+
+def _rounded_in_text(sample: Sequence[str], number_cells: bool) -> list[str]:
+    if number_cells:  # Excel keeps 15 digits, and writes zeros for the rest
+        long = [cell for cell in sample if len(cell) > 15 and cell.isdecimal()]
+        zeros = all(cell.endswith("0") for cell in long)
+        return [cell for cell in long if zeros or int(cell) >= LARGEST_EXACT]
+    short = [cell for cell in sample if re.match(_SHORTENED, cell)]
+    long = [c for c in sample if re.fullmatch(r"[0-9]{17,}\.0+|[0-9]\.[0-9]+[eE]\+(1[6-9]|2\d)", c)]
+    return long or (short if len(short) > len(sample) / 10 else [])

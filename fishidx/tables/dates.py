@@ -8,20 +8,7 @@ import numpy as np
 
 from fishidx.base.arrays import Floats
 
-_MONTHS = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-]
+_MONTHS = "january february march april may june july august september october november december"
 _TIME = r"(?:[ t:,_]+\d{1,2}:\d\d.*)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_TIME}", re.ASCII)
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:t?\d{4,6}z?)?", re.ASCII)
@@ -55,9 +42,8 @@ def day_numbers(texts: Sequence[str]) -> list[bool]:
 
 
 def _decide_order(texts: Sequence[str]) -> str | None:
-    numbers = [
-        (i, int(m[1]), int(m[2])) for i, t in enumerate(texts) if (m := _TWO_WAYS.fullmatch(t))
-    ]
+    matches = enumerate(map(_TWO_WAYS.fullmatch, texts))
+    numbers = [(i, int(match[1]), int(match[2])) for i, match in matches if match]
     if not numbers:
         return None
     day_first, month_first = (sum(row[k] > 12 for row in numbers) for k in (1, 2))
@@ -92,7 +78,8 @@ def _parse(text: str, order: str | None, epoch: str | None) -> datetime.date | N
 
 
 def _month_number(name: str) -> str:
-    return str(next((i for i, month in enumerate(_MONTHS, 1) if month.startswith(name)), 0))
+    months = enumerate(_MONTHS.split(), 1)
+    return str(next((number for number, month in months if month.startswith(name)), 0))
 
 
 def _date(year: str, month: str, day: str) -> datetime.date | None:

@@ -36,13 +36,11 @@ KEY = ("Survey", "Year", "Quarter", "Country", "Ship", "Gear", "StNo", "HaulNo")
 # In these -9 is a value like any other: a longitude, or a part of a haul's name that must match.
 KEEPS_CODE = (*KEY, "SweepLngt", "GearEx", "DoorType", "ShootLong", "HaulLong")
 _OF_SPECIES = (*KEY, "SpecCodeType", "SpecCode", "ValidAphiaID", "LngtCode", "LngtClass", "Sex")
+_OF_SAMPLE = (*_OF_SPECIES, "SpecVal", "TotalNo", "CatIdentifier", "NoMeas")
 # For each type of record, the fields that tell it, and those that give the others their meaning.
 _RECORDS = {
     "HH": (("HaulDur",), (*KEY, "HaulVal", "DataType", "StdSpecRecCode", "BycSpecRecCode")),
-    "HL": (
-        ("HLNoAtLngt", "SubFactor"),
-        (*_OF_SPECIES, "SpecVal", "TotalNo", "CatIdentifier", "NoMeas"),
-    ),
+    "HL": (("HLNoAtLngt", "SubFactor"), _OF_SAMPLE),
     "CA": (("HLNoAtLngt", "AgeRings"), _OF_SPECIES),
 }
 _SIGNS = {"HH": ("HaulVal", "DataType", "RecordType")}  # other surveys have `HaulDur` too
@@ -69,10 +67,10 @@ def record_type(header: Sequence[str]) -> str | None:
     return None
 
 
-def columns_to_read(header: Sequence[str], wanted: Iterable[str]) -> set[str]:
-    """The wanted columns under any spelling, and those that the format needs."""
+def columns_to_read(header: Sequence[str], required: Iterable[str]) -> set[str]:
+    """The required columns under any spelling, and those that the format needs."""
     if (kind := record_type(header)) is None:
         return set()
     telling, meaningful = _RECORDS[kind]
-    fields = set(map(field_of, (*wanted, *telling, *meaningful)))
+    fields = set(map(field_of, (*required, *telling, *meaningful)))
     return {column for column in header if field_of(column) in fields}

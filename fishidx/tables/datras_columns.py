@@ -24,15 +24,10 @@ _CM_IN_UNIT = {_MILLIMETRES: 0.1, "0": 0.1, "1": 1.0, "2": 1.0, "5": 1.0}
 _SYSTEMS = {"T": "TSN", "N": "NODC"}  # of species codes, beside W for WoRMS
 
 
-def respelled(sheets: list[Sheet], wanted: RequiredColumns) -> list[Sheet]:
-    """With each field as the spec spells it, or else as the first file does."""
-    usual = [*wanted.names, *wanted.labels, *sheets[0].header]
-    return [
-        _respelled(sheet, usual) if datras.record_type(sheet.header) else sheet for sheet in sheets
-    ]
-
-
-def _respelled(sheet: Sheet, usual: Sequence[str]) -> Sheet:
+def respelled(sheet: Sheet, usual: Sequence[str]) -> Sheet:
+    """With each field under the first of its spellings in `usual`."""
+    if not datras.record_type(sheet.header):
+        return sheet
     fields = list(map(datras.field_of, sheet.header))
     names = {old: old for old in sheet.header}
     for old, field in zip(sheet.header, fields, strict=True):
@@ -41,9 +36,8 @@ def _respelled(sheet: Sheet, usual: Sequence[str]) -> Sheet:
             names[old] = new
     cells = {names[name]: _with_codes(name, values) for name, values in sheet.cells.items()}
     stored = {names[name]: values for name, values in sheet.number_cells.items()}
-    return replace(
-        sheet, header=[names[old] for old in sheet.header], cells=cells, number_cells=stored
-    )
+    header = [names[old] for old in sheet.header]
+    return replace(sheet, header=header, cells=cells, number_cells=stored)
 
 
 def _with_codes(name: str, cells: pa.Array) -> pa.Array:
@@ -58,20 +52,18 @@ def _with_codes(name: str, cells: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(cells.fill_null(""), r"^ *(NA|NULL)? *$", str(datras.MISSING))
 
 
-def with_tidy_columns(table: Table, wanted: RequiredColumns) -> Table:
+def with_tidy_columns(table: Table, required: RequiredColumns) -> Table:
     """A column that the file has under one of the tidy names stays as it is."""
     if (kind := datras.record_type(table.header)) is None:
         return table
     for name, column in table.frame.items():
-        as_written = datras.spelling(name, [*datras.KEEPS_CODE, *wanted.labels, *wanted.tested])
+        as_written = datras.spelling(name, [*datras.KEEPS_CODE, *required.labels, *required.tested])
         coded = is_numeric(column) and (column == datras.MISSING).any()
         if coded and not as_written and datras.MISSING not in numbers_in(table.source.not_missing):
             table = table.assign(name, column.mask(column == datras.MISSING))
-    makers = (
-        {HOURS: hours, VALID: _valid} if kind == "HH" else {SPECIES: species, LENGTH: length_cm}
-    )
-    for name, make in ({HAUL_ID: _haul_id} | makers).items():
-        if (wanted.others or wanted.uses(name)) and not table.find(name):
+    of_hauls, of_fish = {HOURS: hours, VALID: _valid}, {SPECIES: species, LENGTH: length_cm}
+    for name, make in {HAUL_ID: _haul_id, **(of_hauls if kind == "HH" else of_fish)}.items():
+        if (required.others or required.uses(name)) and not table.find(name):
             table = table.assign(name, make(table))
     return table
 

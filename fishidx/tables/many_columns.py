@@ -12,10 +12,8 @@ import pyarrow as pa
 from fishidx.base.arrays import Floats, Ints
 from fishidx.base.errors import DataError
 from fishidx.base.labels import LARGEST_EXACT
-from fishidx.spec.settings.sources import Source
-from fishidx.tables.columns import declared_missing
+from fishidx.tables.columns import missing_numbers
 from fishidx.tables.formats.delimited import NotPlain, number_blocks
-from fishidx.tables.numbers import numbers_in
 from fishidx.tables.read import read_table, text_files
 from fishidx.tables.sheet import RequiredColumns
 from fishidx.tables.table import Table
@@ -53,22 +51,21 @@ def filled_cells(
 ) -> Iterator[Filled]:
     """More columns of a table that has been read, one by one. `frame` stands in for its file."""
     anchor = list(table.frame.columns)[:1] + key  # keeps a row of blank catches a row
-    lot = max(_CELLS_AT_ONCE // len(table), _FEWEST_AT_ONCE)
-    if frame is None and len(names) > lot:
+    at_once = max(_CELLS_AT_ONCE // len(table), _FEWEST_AT_ONCE)
+    if frame is None and len(names) > at_once:
         try:
             pieces = _in_one_pass(table, anchor, names, blank_is_zero)
         except NotPlain:
-            pass  # the lots are read by all the rules, and their errors name the line
+            pass  # the batches are read by all the rules, and their errors name the line
         else:
             yield from (Filled.joined(pieces.pop(name)) for name in names)
             return
-    for start in range(0, len(names), lot):
-        piece = read_table(
-            table.source, RequiredColumns([*anchor, *names[start : start + lot]]), frame
-        )
+    for start in range(0, len(names), at_once):
+        batch = names[start : start + at_once]
+        piece = read_table(table.source, RequiredColumns([*anchor, *batch]), frame)
         if len(piece) != len(table):
             raise DataError(f"{table.name}: some rows hold catches and nothing else. Remove them.")
-        for name in names[start : start + lot]:
+        for name in batch:
             yield Filled.of(piece.numbers(name), blank_is_zero)
 
 
@@ -76,15 +73,13 @@ def _in_one_pass(
     table: Table, anchor: list[str], names: list[str], blank_is_zero: bool
 ) -> dict[str, list[Filled]]:
     """A text file has to be parsed whole for any of its columns, so it is taken by rows."""
-    source = table.source
+    source, required = table.source, RequiredColumns([*anchor, *names])
     pieces: dict[str, list[Filled]] = {name: [] for name in names}
-    codes, start = {name: _missing_numbers(source, name) for name in names}, 0
+    codes, start = {name: missing_numbers(source, name) for name in names}, 0
     for file, lines in zip_longest(text_files(source), table.files):
         if file is None or lines is None or file.name != lines.name:
             raise NotPlain
-        for block in _ahead(
-            number_blocks(file, source, RequiredColumns([*anchor, *names]), names, lines)
-        ):
+        for block in _ahead(number_blocks(file, source, required, names, lines)):
             for name, cells in zip(names, block.columns, strict=True):
                 filled = Filled.of(_values(cells, codes[name]), blank_is_zero, start)
                 if (np.abs(filled.values) >= LARGEST_EXACT).any():
@@ -102,11 +97,6 @@ def _ahead(blocks: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             coming = pool.submit(next, blocks, None)
             yield block
             block = coming.result()
-
-
-def _missing_numbers(source: Source, name: str) -> Floats:
-    declared = [code.replace(",", ".") for code in declared_missing(source, name)]
-    return numbers_in(declared) if declared else np.zeros(0)
 
 
 def _values(cells: pa.Array, missing: Floats) -> Floats:

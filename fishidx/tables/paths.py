@@ -73,11 +73,8 @@ def is_document(path: PurePath) -> bool:
 def contents(folder: Path) -> list[Path]:
     """The files and subfolders of a Parquet data set. As in Arrow and Spark, `_` hides one."""
     inner = (path.relative_to(folder) for path in folder.rglob("*"))
-    shown = [
-        str(path)
-        for path in inner
-        if not is_hidden(path) and not any(p[0] == "_" and "=" not in p for p in path.parts)
-    ]
+    visible = (path for path in inner if not is_hidden(path))
+    shown = [str(path) for path in visible if all(p[0] != "_" or "=" in p for p in path.parts)]
     return [folder / name for name in sorted(shown, key=natural_order)]
 
 

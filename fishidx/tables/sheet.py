@@ -62,16 +62,15 @@ class RequiredColumns:
     def positions(self, header: Sequence[str], where: str) -> list[int]:
         """Where the columns to load stand in a header."""
         of_format = datras.columns_to_read(header, (*self.names, *self.labels))
-        used = [
-            i for i, name in enumerate(header) if name and (self.uses(name) or name in of_format)
-        ]
+        named = [(i, name) for i, name in enumerate(header) if name]
+        used = [i for i, name in named if self.uses(name) or name in of_format]
         if twice := [name for name, n in Counter(header[i] for i in used).items() if n > 1]:
             raise DataError(f"{where}: more than one column is called {ticked(twice)}. Rename one.")
         if self.others:
-            first = {name: i for i, name in reversed(list(enumerate(header))) if name}
+            first = {name: i for i, name in reversed(named)}
             rest = [i for name, i in first.items() if not any(matches(name, p) for p in self.apart)]
             return sorted({*used, *rest})
-        return used or [i for i, name in enumerate(header) if name][:1]
+        return used or [i for i, _ in named[:1]]
 
 
 def matches(column: str, pattern: str) -> bool:
@@ -114,18 +113,16 @@ class Sheet:
 
     def without(self, rows: Mask) -> "Sheet":
         kept = pa.array(~rows)
-        cells, numbers = (
-            {name: values.filter(kept) for name, values in cells.items()}
-            for cells in (self.cells, self.number_cells)
-        )
+        cells = {name: values.filter(kept) for name, values in self.cells.items()}
+        numbers = {name: values.filter(kept) for name, values in self.number_cells.items()}
         lines = replace(self.lines, numbers=self.lines.numbers[~rows])
         return replace(self, cells=cells, number_cells=numbers, lines=lines)
 
-    def has(self, wanted: RequiredColumns) -> bool:
-        return all(self.header[i] in self.cells for i in wanted.positions(self.header, self.name))
+    def has(self, required: RequiredColumns) -> bool:
+        return all(self.header[i] in self.cells for i in required.positions(self.header, self.name))
 
-    def only(self, wanted: RequiredColumns) -> "Sheet":
-        names = [self.header[i] for i in wanted.positions(self.header, self.name)]
+    def only(self, required: RequiredColumns) -> "Sheet":
+        names = [self.header[i] for i in required.positions(self.header, self.name)]
         return replace(self, cells={name: self.cells[name] for name in names})
 
     def place(self, rows: Mask) -> str:

@@ -70,12 +70,8 @@ class Table:
         truths = {"true": "1", "false": "0"}
         parsed = numbers_in([truths.get(str(label).casefold(), label) for label in labels])
         values = np.append(parsed, np.nan)[codes]
-        self._refuse_text(
-            name,
-            np.isnan(values) & (codes >= 0),
-            "a number",
-            "Correct the values, or declare a code for missing under the table's `missing`.",
-        )
+        remedy = "Correct the values, or declare a code for missing under the table's `missing`."
+        self._refuse_text(name, np.isnan(values) & (codes >= 0), "a number", remedy)
         return values
 
     def measurements(self, name: str) -> Floats:
@@ -86,12 +82,11 @@ class Table:
             rest = values[(values != code) & ~np.isnan(values)] / code
             alone = rest.size and rest.max() < (0.5 if code < 0 else 0.2)
             if alone and code not in numbers_in(self.source.not_missing):
-                self.refuse(
-                    values == code,
-                    f"`{name}` is {code:g}",
+                remedy = (
                     f", which looks like a code for missing.\nDeclare it with `missing: [{code:g}]`"
-                    f" beside the table's `path`, or with `not_missing: [{code:g}]` if it is real.",
+                    f" beside the table's `path`, or with `not_missing: [{code:g}]` if it is real."
                 )
+                self.refuse(values == code, f"`{name}` is {code:g}", remedy)
         return values
 
     def dates(self, name: str) -> Floats:
@@ -159,7 +154,6 @@ class Table:
         """With a new column, which takes the place of one that has the same name."""
         frame = self.frame.copy(deep=False)
         spelled = [column for column in frame.columns if name_key(column) == name_key(name)]
-        frame[spelled[0] if len(spelled) == 1 else name] = (
-            values.array if isinstance(values, pd.Series) else values
-        )
+        name = spelled[0] if len(spelled) == 1 else name
+        frame[name] = values.array if isinstance(values, pd.Series) else values
         return replace(self, frame=frame)

@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import re
+import shutil
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -41,11 +42,8 @@ _MOST_LAYERS = 3
 def unpack(file: File, layers: int = 0) -> list[File]:
     """The file as it is or, if it is packed, what `sheet` chooses of its content."""
     start = file.read(16)
-    opener = next(
-        (compression for mark, compression in _COMPRESSIONS.items() if re.match(mark, start)), None
-    )
-    if opener:
-        inner = [replace(file, content=_decompress(file, opener))]
+    if openers := [opener for mark, opener in _COMPRESSIONS.items() if re.match(mark, start)]:
+        inner = [replace(file, content=_decompress(file, openers[0]))]
     elif start.startswith(ZIP_START) and not _is_workbook(file):
         inner = _members(file)
     else:
@@ -128,8 +126,7 @@ def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
     """In pieces, so that a member which understates its size costs no memory."""
     content = io.BytesIO()
     with archive.open(member) as stream:
-        while chunk := stream.read(_CHUNK):
-            content.write(chunk)
+        shutil.copyfileobj(stream, content, _CHUNK)
     return content.getvalue()
 
 
@@ -139,8 +136,8 @@ def _choose(file: File, names: list[str]) -> tuple[list[str], str | None]:
     if file.sheet is not None:
         member, _, rest = file.sheet.rpartition("/")
         for pattern, sheet in ((file.sheet, None), (member, rest)):
-            if matches := _named(file, pattern, tables if "*" in pattern else names):
-                return matches, sheet
+            if members := _named(file, pattern, tables if "*" in pattern else names):
+                return members, sheet
         if len(tables) != 1:
             hint = suggest(file.sheet, tables)
             raise DataError(f"{file.name}: there is no member `{file.sheet}`. {hint}")
@@ -161,13 +158,9 @@ def _named(file: File, pattern: str, names: list[str]) -> list[str]:
     """By the whole name, else without its folders, else without its ending too."""
     if pattern in names:
         return [pattern]
-    for part in ("as_posix", "name", "stem"):
-        short = [n if part == "as_posix" else getattr(PurePosixPath(n), part) for n in names]
-        members = [
-            name
-            for name, short_name in zip(names, short, strict=True)
-            if matches(short_name, pattern)
-        ]
+    paths = list(map(PurePosixPath, names))
+    for forms in (names, [path.name for path in paths], [path.stem for path in paths]):
+        members = [name for name, form in zip(names, forms, strict=True) if matches(form, pattern)]
         if len(members) > 1 and "*" not in pattern:
             raise several_tables(file, "member", members, members[0])
         if members:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from fishidx.base.errors import DataError
@@ -16,33 +17,48 @@ from fishidx.base.messages import note
 from fishidx.base.text import plural
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.formats import exchange, layout
-from fishidx.tables.formats.encoding import Text, open_text
+from fishidx.tables.formats.encoding import TextFile, open_text
 from fishidx.tables.formats.file import File
 from fishidx.tables.formats.layout import Row
-from fishidx.tables.formats.quoting import Quoting, with_null_for_na
-from fishidx.tables.numbers import point_in_doubt
+from fishidx.tables.numbers import point_in_doubt, possible_marks, spellings
 from fishidx.tables.sheet import Lines, RequiredColumns, Sheet, column_names
 
 _DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space"}
 _BYTES_AT_ONCE = 1 << 24
+_SAMPLE_BYTES = 1 << 18  # in which to see whether a column's labels are quoted
 
 
 @dataclass(frozen=True)
 class _Shape:
+    """What the first lines of a text say of its table."""
+
+    text: TextFile
+    head: list[str]
     delimiter: str
     header: list[str]
     header_line: int
     first_rows: list[Row]
-    quoting: Quoting | None = None
+
+    @property
+    def start_of_rows(self) -> int:
+        return len("".join(self.head[: self.header_line]).encode("utf-8"))
+
+    @property
+    def header_is_quoted(self) -> bool:
+        lines = self.head[self.header_line - 1 : self.header_line]
+        return any(f'"{self.delimiter}"' in line for line in lines)
+
+    @property
+    def field_start(self) -> str:
+        return f"(?:^|(?<={re.escape(self.delimiter)})) *"
 
 
-def read_delimited(file: File, source: Source, wanted: RequiredColumns) -> list[Sheet]:
+def read_delimited(file: File, source: Source, required: RequiredColumns) -> list[Sheet]:
     text = open_text(file, source.encoding)
-    if not exchange.is_exchange(text, file):
-        return [_read_text(text, file.name, source, wanted)]
-    blocks = exchange.records(text, file)
-    name = file.name if file.sheet is None else f"{file.name}, {file.sheet}"
-    return [replace(_read_text(block, name, source, wanted), chosen=True) for block in blocks]
+    if not exchange.is_exchange(text):
+        return [_read_text(text, source, required)]
+    blocks = exchange.records(text)
+    return [replace(_read_text(block, source, required), chosen=True) for block in blocks]
 
 
 class NotPlain(Exception):
@@ -50,60 +66,72 @@ class NotPlain(Exception):
 
 
 def number_blocks(
-    file: File, source: Source, wanted: RequiredColumns, names: list[str], lines: Lines
+    file: File, source: Source, required: RequiredColumns, names: list[str], lines: Lines
 ) -> Iterator[pa.RecordBatch]:
     """Columns of plain numbers, a few rows at a time. `lines` are the rows that were read."""
     text = open_text(file, source.encoding)
-    if exchange.is_exchange(text, file):
+    if exchange.is_exchange(text):
         raise NotPlain
-    head = text.head(file.name, layout.SAMPLE_ROWS)
-    shape = _find_shape(head, file.name, source, wanted)
+    shape = _find_shape(text, source, required)
     every_line = np.array_equal(lines.numbers, np.arange(shape.header_line, text.lines) + 1)
     if not every_line or any(shape.header.count(name) != 1 for name in names):
         raise NotPlain
     columns = [str(shape.header.index(name)) for name in names]
     doubt = point_in_doubt(source.decimal, shape.delimiter, [row for _, row in shape.first_rows])
     kinds = [pa.int16(), pa.int64() if doubt else pa.float64()]  # small counts are much quicker
-    blanks = [""] if "na" in map(str.casefold, source.not_missing) else ["", "NA"]
+    blanks = [""] if _na_is_real(source) else ["", "NA"]
     rows = 0
-    for piece in _whole_lines(text, _start_of_rows(head, shape)):
-        while (table := _as_numbers(piece, shape, columns, kinds[0], blanks)) is None:
-            if not (kinds := kinds[1:]):
-                raise NotPlain
+    # Piece by piece, since Arrow's own reader of streams converts on one core.
+    for piece in _whole_lines(text, shape.start_of_rows):
+        for kind in kinds:
+            table = _parse(pa.BufferReader(piece), shape, columns, kind, null_values=blanks)
+            if table is not None:
+                break
+            kinds = kinds[1:]
+        else:
+            raise NotPlain
         rows += table.num_rows
         yield from table.combine_chunks().to_batches()
     if rows != len(lines.numbers):
         raise NotPlain
 
 
-def _as_numbers(
-    piece: bytes, shape: _Shape, columns: list[str], kind: pa.DataType, blanks: list[str]
+def _parse(
+    file: pa.NativeFile, shape: _Shape, columns: list[str], kind: pa.DataType, **options: object
 ) -> pa.Table | None:
-    """Piece by piece, since Arrow's own reader of streams converts on one core."""
-    conversion = arrow_csv.ConvertOptions(
-        include_columns=columns, column_types=dict.fromkeys(columns, kind), null_values=blanks
-    )
+    """Columns, named by their positions, or None if Arrow cannot read them as this type."""
+    names, kinds = [str(i) for i in range(len(shape.header))], dict.fromkeys(columns, kind)
+    reading = arrow_csv.ReadOptions(column_names=names, block_size=1 << 22)
+    parsing = arrow_csv.ParseOptions(delimiter=shape.delimiter)
+    conversion = arrow_csv.ConvertOptions(include_columns=columns, column_types=kinds, **options)
     try:
-        return arrow_csv.read_csv(pa.BufferReader(piece), *_options(shape), conversion)
+        return arrow_csv.read_csv(file, reading, parsing, conversion)
     except pa.ArrowInvalid:
         return None
 
 
-def _whole_lines(text: Text, start: int) -> Iterator[bytes]:
+def _whole_lines(text: TextFile, start: int) -> Iterator[bytes]:
     with text.open() as file:
         file.seek(start)
         while piece := file.read(_BYTES_AT_ONCE):
             yield piece + file.readline()
 
 
-def _read_text(text: Text, name: str, source: Source, wanted: RequiredColumns) -> Sheet:
-    head = text.head(name, layout.SAMPLE_ROWS)
-    shape = _find_shape(head, name, source, wanted)
-    quoting = Quoting.of(text, shape.delimiter, head, shape.header_line, source)
-    shape = replace(shape, quoting=quoting)
-    sheet = None if source.footer else _read_regular(text, head, shape, name, wanted)
-    sheet = sheet or _read_irregular(text, shape, name, source, wanted)
-    return quoting.settle(sheet, wanted) if quoting else sheet
+def _read_text(text: TextFile, source: Source, required: RequiredColumns) -> Sheet:
+    """R quotes the label "NA", and leaves a missing value as a bare NA.
+
+    Where the quotes tell the two apart, a bare NA is read as null.
+    """
+    shape = _find_shape(text, source, required)
+    has_quotes = any('"' in line for line in shape.head[shape.header_line :])
+    na_is_null = shape.header_is_quoted or (has_quotes and _na_is_real(source))
+    sheet = None if source.footer else _read_regular(shape, required, na_is_null)
+    sheet = sheet or _read_irregular(shape, source, required, na_is_null)
+    return _restore_na(sheet, shape, source, required) if na_is_null else sheet
+
+
+def _na_is_real(source: Source) -> bool:
+    return "na" in map(str.casefold, source.not_missing)
 
 
 def _rows(lines: Iterable[str], delimiter: str, above: int = 0) -> Iterator[Row]:
@@ -126,14 +154,15 @@ def _fields(line: str, delimiter: str) -> list[str]:
         return line.split(delimiter)
 
 
-def _find_shape(head: list[str], name: str, source: Source, wanted: RequiredColumns) -> _Shape:
-    hint = re.fullmatch(r'"?sep=([ -~\t])"?[,;\s]*', head[0], re.I) if head else None
-    head = ["\n", *head[1:]] if hint else head
-    delimiter = source.delimiter or (hint[1] if hint else _find_delimiter(head, wanted))
+def _find_shape(text: TextFile, source: Source, required: RequiredColumns) -> _Shape:
+    name, lines = text.name, text.head(layout.SAMPLE_ROWS)
+    hint = re.fullmatch(r'"?sep=([ -~\t])"?[,;\s]*', lines[0], re.I) if lines else None
+    head = ["\n", *lines[1:]] if hint else lines
+    delimiter = source.delimiter or (hint[1] if hint else _find_delimiter(head, required))
     if delimiter != "," and not source.delimiter:
         note(f"{name}: the delimiter is {_DELIMITERS.get(delimiter, delimiter)}.")
     rows = _sample(head, delimiter)
-    at = layout.find_header(rows, source, wanted, name)
+    at = layout.find_header(rows, source, required, name)
     layout.note_title(rows, at, name)
     try:
         (_, names), *below = _rows(head[at:], delimiter)  # a name may hold a line break
@@ -146,14 +175,14 @@ def _find_shape(head: list[str], name: str, source: Source, wanted: RequiredColu
     if _has_row_names(names, [cells for _, cells in below]):
         note(f"{name}: the rows have one field more than the header; the first is R's row name.")
         names = ["", *names]
-    return _Shape(delimiter, column_names(names), header_line, below)
+    return _Shape(text, lines, delimiter, column_names(names), header_line, below)
 
 
-def _find_delimiter(head: list[str], wanted: RequiredColumns) -> str:
+def _find_delimiter(head: list[str], required: RequiredColumns) -> str:
     def merit(delimiter: str) -> tuple[int, int, int]:
-        rows = [cells for _, cells in _sample(head[:50], delimiter) if not layout.is_blank(cells)]
-        score = max((layout.header_score(cells, wanted) for cells in rows), default=0)
-        width, count = (Counter(map(len, rows)).most_common(1) or [(0, 0)])[0]
+        rows = [row for row in _sample(head[:50], delimiter) if not layout.is_blank(row[1])]
+        score = layout.best_score(rows, required)
+        width, count = (Counter(len(cells) for _, cells in rows).most_common(1) or [(0, 0)])[0]
         if delimiter == " ":  # spaces divide any text, so they need the names as evidence
             return (score if score > 1 and 2 * count > len(rows) else -1), 0, 0
         return (score if width > 1 else 0), (count if width > 1 else 0), width
@@ -164,19 +193,14 @@ def _find_delimiter(head: list[str], wanted: RequiredColumns) -> str:
 def _has_row_names(names: list[str], rows: list[list[str]]) -> bool:
     """R's write.table: one more field in every row, the first a running number."""
     rows = rows[:-1] or rows  # the sample may end in the middle of a row
-    longer = all(len(row) == len(names) + 1 and row[0].isdecimal() for row in rows)
-    return (
-        bool(rows)
-        and longer
-        and [int(row[0]) for row in rows[:3]] == [1, 2, 3]
-        and any(row[-1] for row in rows)
-    )
+    if not all(len(row) == len(names) + 1 and row[0].isdecimal() for row in rows):
+        return False
+    return [int(row[0]) for row in rows[:3]] == [1, 2, 3] and any(row[-1] for row in rows)
 
 
-def _read_regular(
-    text: Text, head: list[str], shape: _Shape, name: str, wanted: RequiredColumns
-) -> Sheet | None:
+def _read_regular(shape: _Shape, required: RequiredColumns, na_is_null: bool) -> Sheet | None:
     """The file by the fast path, if each line below the header is exactly one full row."""
+    text, head, name = shape.text, shape.head, shape.text.name
     first = [cells for _, cells in shape.first_rows[:-1] or shape.first_rows]
     end = text.tail((1 << 16) + 4 * max(map(len, head)))
     tail = _sample(end.rstrip("\r\n").splitlines()[-1:], shape.delimiter)
@@ -184,64 +208,78 @@ def _read_regular(
     padded = shape.delimiter == " " or any(f'{shape.delimiter} "' in line for line in head)
     if padded or layout.is_blank(last) or any(len(r) != len(shape.header) for r in [*first, last]):
         return None
-    positions = wanted.positions(shape.header, name)
-    try:
-        table = _parse(text, head, shape, [str(i) for i in positions])
-    except pa.ArrowInvalid:
-        return None
-    if table.num_rows != text.lines - shape.header_line:
+    positions = required.positions(shape.header, name)
+    columns = [str(i) for i in positions]
+    nulls = {"strings_can_be_null": True, "quoted_strings_can_be_null": False}
+    options = {**nulls, "null_values": ["NA"] if na_is_null else [], "check_utf8": False}
+    with text.open_for_arrow() as file:
+        file.seek(shape.start_of_rows)
+        table = _parse(file, shape, columns, pa.string(), **options)
+    if table is None or table.num_rows != text.lines - shape.header_line:
         return None
     cells = {shape.header[i]: table[str(i)] for i in positions}
     lines = Lines(name, np.arange(text.above + shape.header_line + 1, text.above + text.lines + 1))
     return Sheet(shape.header, cells, lines, False, shape.delimiter, first, last)
 
 
-def _parse(text: Text, head: list[str], shape: _Shape, columns: list[str]) -> pa.Table:
-    conversion = arrow_csv.ConvertOptions(
-        include_columns=columns,
-        column_types=dict.fromkeys(columns, pa.string()),
-        null_values=["NA"] if shape.quoting else [],
-        strings_can_be_null=True,
-        quoted_strings_can_be_null=False,
-        check_utf8=False,
-    )
-    source = text.source
-    with pa.BufferReader(source) if isinstance(source, bytes) else pa.OSFile(str(source)) as file:
-        file.seek(_start_of_rows(head, shape))
-        return arrow_csv.read_csv(file, *_options(shape), conversion)
-
-
-def _start_of_rows(head: list[str], shape: _Shape) -> int:
-    return len("".join(head[: shape.header_line]).encode("utf-8"))
-
-
-def _options(shape: _Shape) -> tuple[arrow_csv.ReadOptions, arrow_csv.ParseOptions]:
-    names = [str(i) for i in range(len(shape.header))]
-    return (
-        arrow_csv.ReadOptions(column_names=names, block_size=1 << 22),
-        arrow_csv.ParseOptions(delimiter=shape.delimiter),
-    )
-
-
 def _read_irregular(
-    text: Text, shape: _Shape, name: str, source: Source, wanted: RequiredColumns
+    shape: _Shape, source: Source, required: RequiredColumns, na_is_null: bool
 ) -> Sheet:
-    with io.TextIOWrapper(text.open(), encoding="utf-8", newline="") as file:
+    name, label = shape.text.name, re.compile(f'{shape.field_start}"NA"(?!")')
+    with io.TextIOWrapper(shape.text.open(), encoding="utf-8", newline="") as file:
         lines = ("\n" if i < shape.header_line else line for i, line in enumerate(file))
-        marked = shape.quoting.marked(lines) if shape.quoting else lines
-        strict = _strict_rows(marked, shape, name, text.above)
-        rows = layout.without_footer(strict, source.footer, name)
+        if na_is_null:  # `csv` forgets quotes, so the label gets a space, which is trimmed later
+            lines = (label.sub('"NA "', line) if '"NA"' in line else line for line in lines)
+        rows = layout.without_footer(_strict_rows(lines, shape), source.footer, name)
         full = (_full_row(row, shape, name) for row in rows)
-        sheet = layout.sheet_from_rows(shape.header, full, wanted, Lines(name, np.zeros(0)), None)
-    return replace(with_null_for_na(sheet) if shape.quoting else sheet, delimiter=shape.delimiter)
+        sheet = layout.sheet_from_rows(shape.header, full, required, Lines(name, np.zeros(0)))
+    cells = sheet.cells
+    if na_is_null:
+        cells = {key: pc.if_else(pc.equal(cell, "NA"), None, cell) for key, cell in cells.items()}
+    return replace(sheet, cells=cells, delimiter=shape.delimiter)
 
 
-def _strict_rows(lines: Iterable[str], shape: _Shape, name: str, above: int) -> Iterator[Row]:
+def _restore_na(sheet: Sheet, shape: _Shape, source: Source, required: RequiredColumns) -> Sheet:
+    """Given null for each bare NA, give the text back to the columns that quote no label either."""
+    cells = dict(sheet.cells)
+    for name, cell in sheet.cells.items():
+        if not cell.null_count:
+            continue
+        is_code = _na_is_real(source) and required.names_label(name)
+        if shape.header_is_quoted and not is_code and _holds_numbers(cell):
+            continue
+        if not _quotes_labels(shape, sheet.header.index(name)):
+            cells[name] = cell.fill_null("NA")
+    return replace(sheet, cells=cells)
+
+
+def _quotes_labels(shape: _Shape, position: int) -> bool:
+    for size in (_SAMPLE_BYTES, -1):
+        content = shape.text.read(size).decode("utf-8", errors="ignore")
+        below = "".join(content.split("\n", shape.header_line)[shape.header_line :])
+        plain = re.sub(f'{shape.field_start}"[^"]*(?:""[^"]*)*"', '"', below, flags=re.M)
+        lines = plain.split("\n")[: -1 if len(content) > _SAMPLE_BYTES // 4 else None]
+        rows = (line.split(shape.delimiter, position + 1) for line in lines)
+        cells = [row[position].strip() for row in rows if len(row) > position]
+        if labels := [cell for cell in cells if cell not in ("", "NA")]:
+            return labels.count('"') > 0.9 * len(labels)
+    return True
+
+
+def _holds_numbers(cells: pa.Array) -> bool:
+    sample = cells.slice(0, 1000).drop_null()
+    sample = sample if len(sample) else cells.drop_null().slice(0, 1000)
+    return bool(possible_marks(spellings(pc.unique(sample))))
+
+
+def _strict_rows(lines: Iterable[str], shape: _Shape) -> Iterator[Row]:
     """Rows, or an error where a quote that was never closed has swallowed the rows below it."""
+    name, above = shape.text.name, shape.text.above
     line, swallowed = above, False
+    fewest = max(len(shape.header) - 1, 1)  # delimiters in a cell that holds a row
     try:
         for line, cells in _rows(lines, shape.delimiter, above):
-            swallowed = any(_holds_rows(cell, shape) for cell in cells if "\n" in cell)
+            swallowed = any(cell.count(shape.delimiter) >= fewest for cell in cells if "\n" in cell)
             if swallowed:
                 break
             yield line, cells
@@ -249,10 +287,6 @@ def _strict_rows(lines: Iterable[str], shape: _Shape, name: str, above: int) -> 
         line, swallowed = line + 1, True
     if swallowed:
         raise DataError(f'{name}, line {line}: a quote (") is never closed. Close or remove it.')
-
-
-def _holds_rows(cell: str, shape: _Shape) -> bool:
-    return cell.count(shape.delimiter) >= max(len(shape.header) - 1, 1)
 
 
 def _full_row(row: Row, shape: _Shape, name: str) -> Row:

@@ -4,8 +4,6 @@ import codecs
 import io
 import re
 from dataclasses import dataclass
-from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
@@ -22,21 +20,13 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[A-Za-z][‚„†‡ˆ‰‹›¤¢
 
 
 @dataclass(frozen=True)
-class Text:
-    """A clean UTF-8 file stays on disk. Any other is held decoded."""
+class TextFile(File):
+    """A clean UTF-8 file stays on disk. Any other is held decoded, as its `content`."""
 
-    source: Path | bytes
-    lines: int  # counted by line feeds, without those at the very end
+    lines: int = 0  # counted by line feeds, without those at the very end
     above: int = 0  # lines of the file before this text, where it is one block of several
 
-    def open(self) -> BinaryIO:
-        return io.BytesIO(self.source) if isinstance(self.source, bytes) else self.source.open("rb")
-
-    def start(self, size: int) -> bytes:
-        with self.open() as file:
-            return file.read(size)
-
-    def head(self, name: str, most: int) -> list[str]:
+    def head(self, most: int) -> list[str]:
         """The first lines, each of them whole. Fewer where they are long."""
         lines: list[bytes] = []
         with self.open() as file:
@@ -45,8 +35,8 @@ class Text:
                     break
                 if len(line) > limits.LINE_BYTES:
                     raise DataError(
-                        f"{name}, line {self.above + len(lines) + 1}: the line is longer than the "
-                        f"limit of {limits.LINE_BYTES:,} bytes. Save only the columns in use."
+                        f"{self.name}, line {self.above + len(lines) + 1}: the line is longer than "
+                        f"the limit of {limits.LINE_BYTES:,} bytes. Save only the columns in use."
                     )
                 lines.append(line)
         return list(io.StringIO(b"".join(lines).decode("utf-8", errors="ignore"), newline=""))
@@ -57,15 +47,15 @@ class Text:
             return file.read().decode("utf-8", errors="ignore")
 
 
-def open_text(file: File, encoding: str | None) -> Text:
+def open_text(file: File, encoding: str | None) -> TextFile:
+    name = file.name
     if encoding in (None, "utf-8") and (lines := _clean_lines(file)) is not None:
-        return Text(Path(file.path) if file.content is None else file.content, lines)
-    content, name = file.read(), file.name
-    text = _decode(content, name, encoding).lstrip("\ufeff").rstrip("\x1a\0")
+        return TextFile(name, file.path, file.content, file.sheet, lines)
+    text = _decode(file.read(), name, encoding).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise DataError(f"{name}: this is not a text table. Save it as CSV, or set `encoding`.")
     text = re.sub(r"\r+\n|\r", "\n", text).rstrip("\n")
-    return Text(text.encode("utf-8") + b"\n", text.count("\n") + 1)
+    return TextFile(name, file.path, text.encode("utf-8") + b"\n", file.sheet, text.count("\n") + 1)
 
 
 def _clean_lines(file: File) -> int | None:

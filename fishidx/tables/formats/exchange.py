@@ -4,16 +4,16 @@ import re
 from dataclasses import replace
 
 from fishidx.base.errors import DataError
-from fishidx.tables.formats.encoding import Text
-from fishidx.tables.formats.file import File, choose
+from fishidx.tables.formats.encoding import TextFile
+from fishidx.tables.formats.file import choose
 
 _HEADER = rb'^ *"?Record_?(?:Type|Header)"? *[,;\t|].*'
 _RECORD = rb'^ *"?(%s)"? *[,;\t|]'
 _ANY_KIND = _RECORD % rb"[A-Za-z]{2}"
 
 
-def is_exchange(text: Text, file: File) -> bool:
-    start = text.start(4096)
+def is_exchange(file: TextFile) -> bool:
+    start = file.read(4096)
     if re.search(_HEADER, start, re.I | re.M):
         return True
     if re.match(_RECORD % b"HH", start) and file.sheet in ("HH", "HL", "CA"):
@@ -24,12 +24,12 @@ def is_exchange(text: Text, file: File) -> bool:
     return False
 
 
-def records(text: Text, file: File) -> list[Text]:
+def records(file: TextFile) -> list[TextFile]:
     """The blocks of the record type that `sheet` names. Joined downloads have several."""
-    content = text.start(-1)
+    content = file.read()
     headers = list(re.finditer(_HEADER, content, re.I | re.M))
     if file.sheet is None and len({header[0].strip() for header in headers}) == 1:
-        return [text]  # one table, whatever its first column is called
+        return [file]  # one table, whatever its first column is called
     ends = [*(header.start() for header in headers[1:]), len(content)]
     blocks = [(header.start(), end) for header, end in zip(headers, ends, strict=True)]
     pattern = re.compile(_ANY_KIND, re.M)
@@ -38,18 +38,18 @@ def records(text: Text, file: File) -> list[Text]:
     if not names:
         raise DataError(f"{file.name}: there are no records, such as HH, below its headers.")
     chosen = choose(file, "record type", names).encode()
+    name = file.name if file.sheet is None else f"{file.name}, {file.sheet}"
     return [
-        replace(
-            _only(content[start:end], set(kind) - {chosen}), above=content.count(b"\n", 0, start)
-        )
+        _block(replace(file, name=name), content, start, end, set(kind) - {chosen})
         for (start, end), kind in zip(blocks, kinds, strict=True)
         if chosen in kind
     ]
 
 
-def _only(block: bytes, other_kinds: set[bytes]) -> Text:
-    """Records of another kind become empty lines, so that the rest keep their numbers."""
-    if other_kinds:
-        block = re.sub(_RECORD % b"|".join(other_kinds) + b".*", b"", block, flags=re.M)
+def _block(file: TextFile, content: bytes, start: int, end: int, others: set[bytes]) -> TextFile:
+    """Records of the other kinds become empty lines, so that the rest keep their numbers."""
+    block, above = content[start:end], content.count(b"\n", 0, start)
+    if others:
+        block = re.sub(_RECORD % b"|".join(others) + b".*", b"", block, flags=re.M)
     block = block.rstrip(b"\r\n")
-    return Text(block + b"\n", block.count(b"\n") + 1)
+    return replace(file, content=block + b"\n", lines=block.count(b"\n") + 1, above=above)

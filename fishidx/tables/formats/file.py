@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import BinaryIO
 
+import pyarrow as pa
+
 from fishidx.base.errors import DataError
 from fishidx.base.text import name_key, suggest, ticked
 
@@ -19,6 +21,9 @@ class File:
 
     def open(self) -> BinaryIO:
         return Path(self.path).open("rb") if self.content is None else io.BytesIO(self.content)
+
+    def open_for_arrow(self) -> pa.NativeFile:
+        return pa.OSFile(str(self.path)) if self.content is None else pa.BufferReader(self.content)
 
     def read(self, size: int = -1) -> bytes:
         with self.open() as stream:

@@ -27,12 +27,17 @@ def is_blank(cells: Sequence[str]) -> bool:
     return not any(cell.strip() for cell in cells)
 
 
-def header_score(cells: Sequence[str], wanted: RequiredColumns) -> int:
-    return sum(wanted.uses(name) for name in set(column_names(cells)) if name)
+def header_score(cells: Sequence[str], required: RequiredColumns) -> int:
+    return sum(required.uses(name) for name in set(column_names(cells)) if name)
 
 
-def find_header(rows: Sequence[Row], source: Source, wanted: RequiredColumns, name: str) -> int:
-    """The position of the header: the row with most wanted names, else the first full row."""
+def best_score(rows: Iterable[Row], required: RequiredColumns) -> int:
+    """The most required names that any one of the rows holds."""
+    return max((header_score(cells, required) for _, cells in rows), default=0)
+
+
+def find_header(rows: Sequence[Row], source: Source, required: RequiredColumns, name: str) -> int:
+    """The position of the header: the row with most required names, else the first full row."""
     filled = [i for i, (_, cells) in enumerate(rows) if not is_blank(cells)]
     if source.header:
         filled = [i for i in filled if rows[i][0] == source.header]
@@ -42,8 +47,8 @@ def find_header(rows: Sequence[Row], source: Source, wanted: RequiredColumns, na
     widths = {i: sum(bool(cell.strip()) for cell in rows[i][1]) for i in filled}
     usual = Counter(widths.values()).most_common(1)[0][0]
     full = [i for i in filled if widths[i] >= max(usual - 1, min(usual, 2))]
-    best = max(filled[:50], key=lambda i: (header_score(rows[i][1], wanted), i in full))
-    return best if header_score(rows[best][1], wanted) > 1 else full[0]
+    best = max(filled[:50], key=lambda i: (header_score(rows[i][1], required), i in full))
+    return best if header_score(rows[best][1], required) > 1 else full[0]
 
 
 def note_title(rows: Sequence[Row], header: int, name: str) -> None:
@@ -52,14 +57,10 @@ def note_title(rows: Sequence[Row], header: int, name: str) -> None:
 
 
 def sheet_from_rows(
-    header: list[str],
-    rows: Iterable[Row],
-    wanted: RequiredColumns,
-    place: Lines,
-    delimiter: str | None,
+    header: list[str], rows: Iterable[Row], required: RequiredColumns, place: Lines
 ) -> Sheet:
-    """Gather the wanted columns of rows that all have the header's length."""
-    positions = wanted.positions(header, place.name)
+    """Gather the required columns of rows that all have the header's length."""
+    positions = required.positions(header, place.name)
     columns: list[list[str]] = [[] for _ in positions]
     numbers: list[int] = []
     first: list[list[str]] = []
@@ -72,7 +73,7 @@ def sheet_from_rows(
             first.append(last)
     cells = {header[i]: pa.array(c, pa.string()) for i, c in zip(positions, columns, strict=True)}
     lines = replace(place, numbers=np.array(numbers, dtype=np.int64))
-    return Sheet(header, cells, lines, False, delimiter, first, last)
+    return Sheet(header, cells, lines, first_rows=first, last_row=last)
 
 
 def without_footer(rows: Iterable[Row], footer: int | None, name: str) -> Iterable[Row]:
@@ -86,8 +87,9 @@ def without_footer(rows: Iterable[Row], footer: int | None, name: str) -> Iterab
 
 def without_filler(sheet: Sheet) -> Sheet:
     """The sheet without repeated headers and empty rows. Each removal is reported."""
-    for kind, rows in (("repeat the header", _repeats), ("are empty in every column used", _empty)):
-        if (is_filler := rows(sheet)).any():
+    names, blanks = list(sheet.cells), [""] * len(sheet.cells)
+    for kind, texts in (("repeat the header", names), ("are empty in every column used", blanks)):
+        if (is_filler := _all_equal(sheet, texts)).any():
             note(
                 f"{sheet.name}: skipped {plural(is_filler.sum(), 'row')} that {kind} "
                 f"({sheet.place(is_filler)})."
@@ -103,14 +105,6 @@ def _all_equal(sheet: Sheet, texts: Iterable[str]) -> Mask:
         if not equal.any():
             break
     return equal
-
-
-def _repeats(sheet: Sheet) -> Mask:
-    return _all_equal(sheet, sheet.cells)
-
-
-def _empty(sheet: Sheet) -> Mask:
-    return _all_equal(sheet, [""] * len(sheet.cells))
 
 
 def without_totals(sheet: Sheet, source: Source) -> Sheet:

@@ -16,29 +16,25 @@ from fishidx.tables.sheet import RequiredColumns, Sheet
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
-def read_parquet(file: File, source: Source, wanted: RequiredColumns) -> list[Sheet]:
+def read_parquet(file: File, source: Source, required: RequiredColumns) -> list[Sheet]:
     import pyarrow.parquet as pq
 
     try:
-        with pq.ParquetFile(
-            str(file.path) if file.content is None else pa.BufferReader(file.content)
-        ) as stored:
+        with file.open_for_arrow() as stream, pq.ParquetFile(stream) as stored:
             names, rows = stored.schema_arrow.names, stored.metadata.num_rows
-            wanted_keys = set(map(name_key, names))
-            keys = {
-                k: v for k, v in _partition(file.path).items() if name_key(k) not in wanted_keys
-            }
+            in_file = set(map(name_key, names))
+            keys = {k: v for k, v in _partition(file.path).items() if name_key(k) not in in_file}
 
             def load(columns: list[str]) -> list[pa.Array]:
                 table = stored.read([name for name in columns if name not in keys])
                 return [
-                    pa.repeat(_value(keys[name], wanted.is_label(name)), rows)
+                    pa.repeat(_value(keys[name], required.is_label(name)), rows)
                     if name in keys
                     else table.column(table.column_names.index(name))
                     for name in columns
                 ]
 
-            return [typed_sheet([*names, *keys], file.name, wanted, load)]
+            return [typed_sheet([*names, *keys], file.name, required, load)]
     except (pa.ArrowException, OSError) as error:
         if isinstance(error, PermissionError | MemoryError):
             raise

@@ -21,7 +21,7 @@ _MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD!{7}")
 _BYTES = "ISO-8859-1"  # in which every byte is a character, so that it can be decoded later
 
 
-def read_sas(file: File, source: Source, wanted: RequiredColumns) -> list[Sheet]:
+def read_sas(file: File, source: Source, required: RequiredColumns) -> list[Sheet]:
     # pandas has a reader too, but it turns the zeros of a transport file into 5e-79.
     import pyreadstat
 
@@ -41,7 +41,7 @@ def read_sas(file: File, source: Source, wanted: RequiredColumns) -> list[Sheet]
             f"{file.name}: cannot read it as a SAS file ({error}). Set `encoding`, or export it as "
             "CSV."
         ) from error
-    return [replace(read_frame(frame, file.name, wanted), chosen=is_library)]
+    return [replace(read_frame(frame, file.name, required), chosen=is_library)]
 
 
 def _member(file: File, content: bytes) -> bytes:

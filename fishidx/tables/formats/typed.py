@@ -14,26 +14,24 @@ from fishidx.base.messages import warn
 from fishidx.tables.sheet import Lines, RequiredColumns, Sheet, column_names
 
 
-def read_frame(frame: pd.DataFrame, name: str, wanted: RequiredColumns) -> Sheet:
+def read_frame(frame: pd.DataFrame, name: str, required: RequiredColumns) -> Sheet:
     if not isinstance(frame, pd.DataFrame):
         raise DataError(f"{name}: this must be a pandas DataFrame, not {type(frame).__name__}.")
-    return typed_sheet(list(frame.columns), name, wanted, lambda c: [_arrow(frame[k]) for k in c])
+    return typed_sheet(list(frame), name, required, lambda keys: [_arrow(frame[k]) for k in keys])
 
 
 def typed_sheet(
-    stored: list, name: str, wanted: RequiredColumns, load: Callable[[list], list]
+    stored: list, name: str, required: RequiredColumns, load: Callable[[list], list]
 ) -> Sheet:
     header = column_names(stored)
-    positions = wanted.positions(header, name)
+    positions = required.positions(header, name)
     columns = load([stored[i] for i in positions])
     cells = {
-        header[i]: _number_or_text(_on_the_clock(column, header[i], name, wanted))
+        header[i]: _number_or_text(_on_the_clock(column, header[i], name, required))
         for i, column in zip(positions, columns, strict=True)
     }
     lines = Lines(name, np.arange(1, len(columns[0]) + 1 if columns else 0), "row")
-    single = [
-        name for name, column in zip(cells, columns, strict=True) if column.type == pa.float32()
-    ]
+    single = [key for key, cell in zip(cells, columns, strict=True) if cell.type == pa.float32()]
     return Sheet(header, cells, lines, typed=True, single_precision=single)
 
 
@@ -58,12 +56,12 @@ def local_times(times: pa.Array, zone: str | None) -> pa.Array | None:
     return pa.Array.from_pandas(local.dt.tz_localize(None))
 
 
-def _on_the_clock(values: pa.Array, column: str, file: str, wanted: RequiredColumns) -> pa.Array:
+def _on_the_clock(values: pa.Array, column: str, file: str, required: RequiredColumns) -> pa.Array:
     if not (pa.types.is_timestamp(values.type) and values.type.tz):
         return values
     if (local := local_times(values, values.type.tz)) is not None:
         return local
-    if wanted.uses(column):
+    if required.uses(column):
         warn(
             f"{file}: the times in `{column}` have the time zone `{values.type.tz}`, which is not "
             "a known one. They are read as UTC, so a date may be a day off. Save the column with "

@@ -14,9 +14,7 @@ _FOLDER = ".fishidx-checkpoints"
 
 def load(out: Path | None, key: str) -> Any:
     try:
-        return (
-            json.loads((out / _FOLDER / f"{key}.json").read_text(encoding="utf-8")) if out else None
-        )
+        return json.loads((out / _FOLDER / f"{key}.json").read_text("utf-8")) if out else None
     except (OSError, ValueError):
         return None
 

@@ -80,10 +80,8 @@ def locked(out: Path) -> Iterator[None]:
 def _acquire(out: Path) -> Any:
     import filelock
 
-    works = _has_locks(out)
-    lock = (
-        filelock.FileLock(out / ".fishidx.lock") if works else filelock.SoftFileLock(out / _MARKER)
-    )
+    hard, soft = filelock.FileLock, filelock.SoftFileLock
+    lock = hard(out / ".fishidx.lock") if _has_locks(out) else soft(out / _MARKER)
     try:
         lock.acquire(timeout=_QUIET_SECONDS)
     except TimeoutError:
@@ -209,9 +207,9 @@ def _carry_over(old: Path, folder: Path, ours: set[str]) -> None:
 
 
 def _archive(out: Path, command: str, old: Path, finished: str) -> Path:
-    shelf = out / "history" / command
-    shelf.mkdir(parents=True, exist_ok=True)
-    number = max(map(_run_number, shelf.iterdir()), default=0) + 1
-    kept = shelf / f"{number:04}_{finished[:10]}"
+    runs = out / "history" / command
+    runs.mkdir(parents=True, exist_ok=True)
+    number = max(map(_run_number, runs.iterdir()), default=0) + 1
+    kept = runs / f"{number:04}_{finished[:10]}"
     _rename(old, kept)
     return kept

@@ -19,6 +19,7 @@ from fishidx.base.messages import note, warn
 from fishidx.base.text import listing, plural
 from fishidx.spec.settings.sources import Source
 from fishidx.tables.formats.file import File, choose
+from fishidx.tables.formats.r import objects
 from fishidx.tables.formats.r.objects import Unreadable, Vectors, attributes, kind_of, pairs
 from fishidx.tables.formats.typed import local_times, typed_sheet
 from fishidx.tables.sheet import RequiredColumns, Sheet
@@ -37,14 +38,14 @@ _PLAIN = {"AsIs", "labelled", "haven_labelled", "numeric", "integer", "double", 
 _PLAIN |= {"difftime", "Duration", "Interval", "ITime", "units", "yearmon", "yearqtr"}
 
 
-def read_r(file: File, source: Source, wanted: RequiredColumns) -> list[Sheet]:
+def read_r(file: File, source: Source, required: RequiredColumns) -> list[Sheet]:
     parsed = _parse(file)
     vectors = Vectors(source.encoding or _known(parsed.extra.encoding), bool(source.encoding))
     try:
         frames = dict(_data_frames(parsed.object, "", vectors, _LIST_DEPTH))
         title = _title(file, list(frames))
         name = f"{file.name}, {title}" if title else file.name
-        sheet = _Frame(frames[title], name, vectors, wanted).sheet()
+        sheet = _Frame(frames[title], name, vectors, required).sheet()
     except Unreadable as error:
         raise DataError(f"{file.name} holds {error}. Save the table as CSV.") from None
     if vectors.guessed:
@@ -53,14 +54,13 @@ def read_r(file: File, source: Source, wanted: RequiredColumns) -> list[Sheet]:
 
 
 def _parse(file: File) -> Any:
-    from fishidx.tables.formats.r.objects import parse_r
 
     usual = sys.getrecursionlimit()
     sys.setrecursionlimit(max(usual, _RECURSION))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of the file's ending, which does not matter here
-            return parse_r(file.read())
+            return objects.parse_r(file.read())
     except MemoryError:
         raise
     except Exception as error:  # the parser has no error of its own
@@ -119,28 +119,27 @@ class _Frame:
     node: Any
     name: str
     vectors: Vectors
-    wanted: RequiredColumns
+    required: RequiredColumns
 
     def sheet(self) -> Sheet:
         properties = attributes(self.node)
         names = [name or "" for name in self.vectors.values(properties.get("names"))]
         nodes = dict(reversed(list(zip(names, self.vectors.values(self.node), strict=False))))
-        rows = self._row_count(properties.get("row.names"))
-        return typed_sheet(
-            names, self.name, self.wanted, lambda c: [self._column(k, nodes[k], rows) for k in c]
-        )
+        row_names = self.vectors.values(properties.get("row.names"))
+        is_count = len(row_names) == 2 and row_names[0] is np.ma.masked  # NA, then their number
+        rows = abs(int(row_names[1])) if is_count else len(row_names)
 
-    def _row_count(self, row_names: Any) -> int:
-        """Rows without names are stored as NA and their number."""
-        names = self.vectors.values(row_names)
-        return abs(int(names[1])) if len(names) == 2 and names[0] is np.ma.masked else len(names)
+        def load(columns: list[str]) -> list[pa.Array]:
+            return [self._column(name, nodes[name], rows) for name in columns]
+
+        return typed_sheet(names, self.name, self.required, load)
 
     def _column(self, name: str, node: Any, rows: int) -> pa.Array:
         try:
             if len(column := self._converted(name, node)) != rows:
                 raise Unreadable("several values in a row")
         except Unreadable as error:
-            if self.wanted.uses(name):
+            if self.required.uses(name):
                 raise DataError(
                     f"{self.name}: `{name}` holds {error}. In R, make it a plain column."
                 ) from None
@@ -166,7 +165,7 @@ class _Frame:
             return _whole(values, _LAST_DAY).cast(pa.int32()).cast(pa.date32())
         if "POSIXct" in classes:
             return self._times(name, values, [*self.vectors.values(properties.get("tzone")), ""][0])
-        if self.wanted.uses(name):
+        if self.required.uses(name):
             self._describe(name, classes, properties)
         if "Period" in classes:
             parts = (size * self.vectors.values(properties[part]) for part, size in _PERIOD.items())
@@ -194,7 +193,7 @@ class _Frame:
             return column
         values = column.to_pandas()
         declared = values.isin(list(codes)) | (len(ends) == 2 and values.between(*ends))
-        if declared.any() and self.wanted.uses(name):
+        if declared.any() and self.required.uses(name):
             declared_codes = listing(map(label_of, values[declared].unique()))
             note(
                 f"{self.name}: `{name}` declares {declared_codes} as missing, so it has no value "
@@ -203,12 +202,10 @@ class _Frame:
         return pc.if_else(pa.array(declared), None, column)
 
     def _broken_down(self, parts: dict[str, Any]) -> pa.Array:
-        year, month, day = (
-            _array(self.vectors.values(parts[key])).to_pylist() for key in ("year", "mon", "mday")
-        )
+        fields = [_array(self.vectors.values(parts[key])) for key in ("year", "mon", "mday")]
         dates = [
-            None if y is None else f"{int(y) + 1900:04}-{int(m) + 1:02}-{int(d):02}"
-            for y, m, d in zip(year, month, day, strict=True)
+            None if year is None else f"{int(year) + 1900:04}-{int(month) + 1:02}-{int(day):02}"
+            for year, month, day in zip(*(field.to_pylist() for field in fields), strict=True)
         ]
         return pa.array(dates, pa.string())
 
@@ -216,7 +213,7 @@ class _Frame:
         """As the clock stood in the column's own time zone."""
         utc = _whole(seconds, _LAST_DAY * 86_400).cast(pa.timestamp("s", "UTC"))
         if (local := local_times(utc, zone)) is None:
-            if self.wanted.uses(name):
+            if self.required.uses(name):
                 warn(
                     f"{self.name}: the times in `{name}` have no known time zone, so they are read "
                     "as UTC, and a date may be a day off. In R, set the column's `tzone` "

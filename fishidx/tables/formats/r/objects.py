@@ -26,9 +26,8 @@ _HEADER = struct.Struct(">ii")  # the flags and the length
 def parse_r(content: bytes) -> Any:
     if start := _START.match(content):
         try:
-            parser = _parser_class()(
-                memoryview(content)[start.end() :], expand_altrep=False, altrep_constructor_dict={}
-            )
+            body = memoryview(content)[start.end() :]
+            parser = _parser_class()(body, expand_altrep=False, altrep_constructor_dict={})
             parsed = parser.parse_all()
             parser.check_complete()
             return parsed

@@ -1,6 +1,7 @@
 """The table in a workbook of any kind."""
 
 import datetime
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -11,36 +12,45 @@ import pyarrow as pa
 from fishidx.base.errors import DataError
 from fishidx.base.labels import label_of
 from fishidx.base.messages import note, warn
+from fishidx.base.text import listing, plural
 from fishidx.spec.settings.sources import Source
+from fishidx.tables.columns import declared_missing
 from fishidx.tables.formats import layout
 from fishidx.tables.formats.archive import ZIP_START, check_size, open_zip
 from fishidx.tables.formats.file import File, choose, several_tables
 from fishidx.tables.formats.layout import Row
-from fishidx.tables.formats.workbooks.scan import Cell, Scan
-from fishidx.tables.formats.workbooks.xls import XlsScan
-from fishidx.tables.formats.workbooks.xml import OdsScan, XlsxScan
-from fishidx.tables.sheet import Flaws, Lines, NumberCell, RequiredColumns, Sheet, column_names
+from fishidx.tables.formats.workbooks.scan import Cell, OdsScan, Scan, XlsScan, XlsxScan
+from fishidx.tables.sheet import (
+    UNCALCULATED,
+    Flaws,
+    Lines,
+    NumberCell,
+    RequiredColumns,
+    Sheet,
+    column_names,
+    matches,
+)
 
 Flawed = dict[Cell, str]
 
 
-def read_workbook(file: File, source: Source, wanted: RequiredColumns) -> list[Sheet]:
-    scan, title, rows, flawed = _load(file, wanted)
+def read_workbook(file: File, source: Source, required: RequiredColumns) -> list[Sheet]:
+    scan, title, rows, flawed = _load(file, required)
     name = f"{file.name}, sheet {title}"
     if not scan.sees_errors:
         warn(
             f"{name}: in this format an error such as #DIV/0! reads as an empty cell, and day "
             "numbers count from 1900. Save the workbook as .xlsx."
         )
-    at = layout.find_header(rows[: layout.SAMPLE_ROWS], source, wanted, name)
+    at = layout.find_header(rows[: layout.SAMPLE_ROWS], source, required, name)
     layout.note_title(rows, at, name)
     header = column_names(rows[at][1])
     below = list(layout.without_footer(rows[at + 1 :], source.footer, name))
     place = Lines(name, np.zeros(0), "row", scan.from_1904)
-    sheet = layout.sheet_from_rows(header, below, wanted, place, None)
+    sheet = layout.sheet_from_rows(header, below, required, place)
     numbers = {
         header[i]: pa.array([isinstance(cells[i], NumberCell) for _, cells in below], pa.bool_())
-        for i in wanted.positions(header, name)
+        for i in required.positions(header, name)
     }
     flaws: Flaws = {}
     last = below[-1][0] if below and source.footer else np.inf
@@ -50,7 +60,7 @@ def read_workbook(file: File, source: Source, wanted: RequiredColumns) -> list[S
     return [replace(sheet, number_cells=numbers, flaws=flaws, chosen=True)]
 
 
-def _load(file: File, wanted: RequiredColumns) -> tuple[Scan, str, list[Row], Flawed]:
+def _load(file: File, required: RequiredColumns) -> tuple[Scan, str, list[Row], Flawed]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -64,7 +74,7 @@ def _load(file: File, wanted: RequiredColumns) -> tuple[Scan, str, list[Row], Fl
         raise DataError(
             f"{file.name}: cannot read the workbook ({error}). Save it again, without a password."
         ) from error
-    title = _choose({title: rows for title, (rows, _) in sheets.items()}, file, wanted)
+    title = _choose({title: rows for title, (rows, _) in sheets.items()}, file, required)
     return scan, title, *sheets[title]
 
 
@@ -97,19 +107,48 @@ def _text(cell: object) -> str:
     return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
 
 
-def _choose(sheets: dict[str, list[Row]], file: File, wanted: RequiredColumns) -> str:
+def _choose(sheets: dict[str, list[Row]], file: File, required: RequiredColumns) -> str:
     """The only sheet, or the only one with columns that the spec names."""
     titles = [title for title, rows in sheets.items() if rows] or list(sheets)[:1]
     if not titles:
         raise DataError(f"{file.name}: the workbook has no sheet.")
     if len(titles) > 1:
-        fitting = [
-            title
-            for title in titles
-            if any(layout.header_score(cells, wanted) > 1 for _, cells in sheets[title][:50])
-        ]
+        fitting = [title for title in titles if layout.best_score(sheets[title][:50], required) > 1]
         if len(fitting) != 1:
             raise several_tables(file, "sheet", titles, (fitting or titles)[0])
         titles = fitting
         note(f"{file.name}: read the sheet {titles[0]}, the only one with the spec's columns.")
     return titles[0]
+
+
+def review_flaws(sheet: Sheet, source: Source, required: RequiredColumns, totals: set[int]) -> None:
+    """Errors and uncalculated formulas were read as empty. `totals` are rows that are no data."""
+    for name, flaws in sheet.flaws.items():
+        flaws = {row: flaw for row, flaw in flaws.items() if row not in totals}
+        is_catch = any(matches(name, pattern) for pattern in required.zero_if_blank)
+        if formulas := [row for row, flaw in flaws.items() if flaw == UNCALCULATED]:
+            problem = (
+                f"{sheet.name}: `{name}` has formulas that were never calculated, so no value is "
+                f"stored in {_describe(formulas)}. Open the workbook in Excel, recalculate it, and "
+                "save it."
+            )
+            if required.uses(name) or is_catch:
+                raise DataError(problem)
+            if name in sheet.cells:
+                note(problem)
+        declared = {UNCALCULATED, *declared_missing(source, name)}
+        if errors := {row: flaw for row, flaw in flaws.items() if flaw not in declared}:
+            kinds = sorted(set(errors.values()))
+            finding = f"{sheet.name}: `{name}` is the error {listing(kinds)} in {_describe(errors)}"
+            if is_catch:
+                raise DataError(
+                    f"{finding}, which `blank: zero` would count as no catch. Correct the cells, "
+                    "empty them if nothing was caught, or remove the rows."
+                )
+            if required.uses(name):
+                warn(f"{finding}, which is read as missing. Correct it, or set `missing: {kinds}`.")
+
+
+def _describe(rows: Collection[int]) -> str:
+    place = Lines("", np.array(sorted(rows)), "row").place(np.arange(len(rows)))
+    return f"{plural(len(rows), 'cell')} ({place})"
