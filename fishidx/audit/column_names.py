@@ -2,7 +2,6 @@
 
 import functools
 import re
-from collections.abc import Callable
 
 from fishidx.base.text import name_key
 
@@ -16,6 +15,9 @@ _OTHER = (
     r"\w*salin\w*|wind|\w*sex|mean|avg|average|log|ln|sqrt|sd|se|cv|"
     r"pct|percent|prop|price|value|row|since|start|end"
 )
+_DEGREES = (r"\w*lon|\w*long|longitude|lng|londd", r"\w*lat|latitude|latdd")
+_PROJECTED = (r"x|easting|utmx|xkm", r"y|northing|utmy|ykm")
+_BETWEEN_WORDS = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _NUMBERED = r"trip|haul|tow|set|station|stn|cruise|vessel|boat|sample|record|line|crew|event"
 _CATCH = (
     r"\w*catch\w*|caught|landed|landings?|kept|retained|released|discard\w*|harvest\w*|biomass|"
@@ -36,9 +38,7 @@ _MAYBE_EFFORT = (
 @functools.lru_cache(maxsize=1024)
 def words(name: str) -> tuple[str, ...]:
     """`HaulDur`, `haul_dur` and `Haul dur.` are the same two words."""
-    spaced = re.sub(
-        r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name.replace("²", "2")
-    )
+    spaced = _BETWEEN_WORDS.sub(" ", name.replace("²", "2"))
     return tuple(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
@@ -69,9 +69,8 @@ def may_be_rate(name: str) -> bool:
     """`kg per tow` may be the tow's catch, or that of a standard tow."""
     text = " ".join(words(name.replace("/", " per ")))
     unclear = r"per ?(tow|haul|set|trip|station)\b|(?<!per )\b(skate|angler)s?$"  # fish, or gear
-    return bool(re.search(unclear, text)) or has_word(
-        name, r"std|stand\w*|adj\w*|corr\w*|norm\w*|index|rel|relative"
-    )
+    adjusted = r"std|stand\w*|adj\w*|corr\w*|norm\w*|index|rel|relative"
+    return bool(re.search(unclear, text)) or has_word(name, adjusted)
 
 
 def is_effort(name: str) -> bool:
@@ -81,9 +80,8 @@ def is_effort(name: str) -> bool:
 
 def may_be_effort(name: str) -> bool:
     is_day = words(name) in (("day",), ("hour",), ("time",))  # of the month, of the day
-    return is_effort(name) or (
-        has_word(name, _MAYBE_EFFORT) and not (is_day or is_other(name) or is_rate(name))
-    )
+    is_something_else = is_day or is_other(name) or is_rate(name)
+    return is_effort(name) or (has_word(name, _MAYBE_EFFORT) and not is_something_else)
 
 
 def is_catch(name: str) -> bool:
@@ -98,9 +96,8 @@ def is_identifier(name: str) -> bool:
 
 
 def is_species(name: str) -> bool:
-    named = re.search(
-        r"species|common(name)?$|spp$|^sp$|taxon|speccode|scientificname", name_key(name)
-    )
+    pattern = r"species|common(name)?$|spp$|^sp$|taxon|speccode|scientificname"
+    named = re.search(pattern, name_key(name))
     return bool(named) and not has_word(name, r"target\w*|n|number|count|richness|type")
 
 
@@ -111,41 +108,31 @@ def is_class_of_fish(name: str) -> bool:
 
 
 def is_subsampling(name: str) -> bool:
-    return bool(
-        re.search(r"subfactor|subsampl|raising|expansion|sampl(ed|ing)|fraction", name_key(name))
-    )
+    pattern = r"subfactor|subsampl|raising|expansion|sampl(ed|ing)|fraction"
+    return bool(re.search(pattern, name_key(name)))
 
 
 def is_longitude(name: str) -> bool:
-    return has_word(name, r"\w*lon|\w*long|longitude|lng|londd")
+    return has_word(name, _DEGREES[0])
 
 
 def is_latitude(name: str) -> bool:
-    return has_word(name, r"\w*lat|latitude|latdd")
+    return has_word(name, _DEGREES[1])
 
 
 def coordinates(columns: list[str], in_degrees: bool = False) -> list[str]:
     """The two columns that are named like a position, if there are any."""
-    tests: list[tuple[Callable[[str], bool], ...]] = [(is_longitude, is_latitude)]
-    tests.insert(in_degrees, (_named(r"x|easting|utmx|xkm"), _named(r"y|northing|utmy|ykm")))
-    for pair in tests:
-        pair_names = [next(filter(test, columns), "") for test in pair]
-        if all(pair_names) and pair_names[0] != pair_names[1]:
-            return pair_names
+    for axes in (_DEGREES, _PROJECTED) if in_degrees else (_PROJECTED, _DEGREES):
+        pair = [next((name for name in columns if has_word(name, axis)), "") for axis in axes]
+        if all(pair) and pair[0] != pair[1]:
+            return pair
     return []
-
-
-def _named(pattern: str) -> Callable[[str], bool]:
-    return lambda name: has_word(name, pattern)
 
 
 def is_size(name: str) -> bool:
     """Of a grid's cell."""
-    return bool(
-        re.fullmatch(
-            r"(cell|grid)?(area|weight|size)(km2?|sqkm|ha|m2|nm2)?|km2|w|wt", name_key(name)
-        )
-    )
+    pattern = r"(cell|grid)?(area|weight|size)(km2?|sqkm|ha|m2|nm2)?|km2|w|wt"
+    return bool(re.fullmatch(pattern, name_key(name)))
 
 
 def is_logarithm(name: str) -> bool:

@@ -75,6 +75,13 @@ class Dated:
         known = {y: float(v) for y, v in zip(self.years, values, strict=True) if np.isfinite(v)}
         return Evidence(measure, known) if len(known) > 1 else None
 
+    def in_years(
+        self, check: CheckName, column: str, years: Mask, text: str, drawn: Evidence | None = None
+    ) -> Finding:
+        """A finding about all the rows of these years."""
+        n = int(self.sizes[years].sum())
+        return Finding(check, self.table.name, column, text, n, self.labels(years), "", drawn)
+
     def finding(
         self, check: CheckName, column: str, rows: Mask, text: str, what: str = "", sign: str = ""
     ) -> Finding:

@@ -1,4 +1,4 @@
-"""The findings of one run: each said once, unless the spec accepts it, and all kept as a table."""
+"""The findings of one run: each reported once unless the spec accepts it, and kept as a table."""
 
 import json
 import re
@@ -13,7 +13,7 @@ import pandas as pd
 from fishidx.audit.findings import Finding
 from fishidx.base.errors import DataError
 from fishidx.base.labels import find_labels, level_values
-from fishidx.base.messages import note, warn
+from fishidx.base.messages import note, setting, warn
 from fishidx.base.text import listing, name_key, plural
 from fishidx.spec.settings.audit import Audit
 
@@ -38,7 +38,7 @@ class AuditLog:
     strict: bool = False
     vessels: set[str] = field(default_factory=set)  # the `name_key` of each column of vessels
     entries: list[Entry] = field(default_factory=list)
-    done: set[object] = field(default_factory=set)  # what need not be said, or looked at, again
+    done: set[object] = field(default_factory=set)  # what need not be reported, or looked at, again
     _waiting: dict[object, list[tuple[Keys, Finding]]] = field(default_factory=dict)
 
     def add(self, finding: Finding, keys: Keys) -> None:
@@ -48,7 +48,7 @@ class AuditLog:
             self._waiting.setdefault(same, []).append((keys, finding))
 
     def settle(self) -> None:
-        """Say what has been found since the last time. Groups that share a finding share a row."""
+        """Report the findings since the last call. Groups that share a finding share a row."""
         new = [self._entry(alike) for alike in self._waiting.values()]
         self._waiting.clear()
         self.entries += new
@@ -66,20 +66,15 @@ class AuditLog:
             finding = replace(finding, n=sum(finding.n for _, finding in alike))
         advice = self._how_to_accept(finding)
         named = [*keys, *([] if finding.check == "no-overlap" else [finding.column])]
-        return Entry(
-            finding,
-            {name: v for name, v in keys.items() if all(k.get(name) == v for k, _ in alike)},
-            f"{message} {advice}".strip(),
-            accepted=not advice,
-            confidential=any(name_key(name) in self.vessels for name in named),
-        )
+        shared = {name: v for name, v in keys.items() if all(k.get(name) == v for k, _ in alike)}
+        accepted, confidential = not advice, any(name_key(name) in self.vessels for name in named)
+        return Entry(finding, shared, f"{message} {advice}".strip(), accepted, confidential)
 
     def _how_to_accept(self, finding: Finding) -> str:
         """Nothing, if the spec has."""
         columns = self.settings.accept.get(finding.check, {})
-        given = [
-            column for name, column in columns.items() if name_key(name) == name_key(finding.column)
-        ]
+        key = name_key(finding.column)
+        given = [years for name, years in columns.items() if name_key(name) == key]
         if [] in given:
             return ""
         if not (given and finding.years):
@@ -87,11 +82,8 @@ class AuditLog:
             return f"If it is right, add `{line}` under `audit.accept`."
         known = find_labels(finding.years, [year for entry in given for year in entry]) >= 0
         new = [year for year, seen in zip(finding.years, known, strict=True) if not seen]
-        return (
-            f"If it is right, add {listing(new, 30)} to its years under `audit.accept`."
-            if new
-            else ""
-        )
+        advice = f"If it is right, add {listing(new, 30)} to its years under `audit.accept`."
+        return advice if new else ""
 
     def note_unused(self) -> None:
         """Only a note: another subcommand of the spec may need the entry."""
@@ -147,15 +139,8 @@ def _in_yaml(name: str) -> str:
 
 
 def _row(entry: Entry) -> dict[str, object]:
-    finding = entry.finding
-    years = ", ".join(finding.years) or None
-    return {name: getattr(entry, name) for name in ("accepted", "confidential", "message")} | {
-        "check": finding.check,
-        "column": finding.column,
-        "years": years,
-        "n": finding.n,
-        "file": finding.file,
-    }
+    """The table takes its columns from these."""
+    return vars(entry) | vars(entry.finding) | {"years": ", ".join(entry.finding.years) or None}
 
 
 def _years(labels: list[str | None]) -> pd.Series:
@@ -165,7 +150,7 @@ def _years(labels: list[str | None]) -> pd.Series:
     return pd.Series(values, dtype="Int64" if whole else object)
 
 
-_current: ContextVar[AuditLog] = ContextVar("ledger")
+_current: ContextVar[AuditLog] = ContextVar("audit_log")
 
 
 def current() -> AuditLog:
@@ -182,13 +167,12 @@ def record(findings: Iterable[Finding], keys: Keys | None = None) -> None:
 
 @contextmanager
 def keeping(audit_log: AuditLog) -> Iterator[None]:
-    """Findings are said even if the run fails, since they are often the cause."""
-    token = _current.set(audit_log)
+    """Findings are reported even if the run fails, since they are often the cause."""
     try:
-        yield
+        with setting(_current, audit_log):
+            yield
     except BaseException:
         audit_log.strict = False
         raise
     finally:
-        _current.reset(token)
         audit_log.settle()

@@ -13,8 +13,8 @@ from fishidx.base import syntax
 from fishidx.base.arrays import Mask
 from fishidx.base.errors import SpecError
 from fishidx.base.labels import codes_of, is_numeric
-from fishidx.prepare.catch_rows import CatchRows
 from fishidx.prepare.catches import CatchMatrix
+from fishidx.prepare.origin import CatchRows
 from fishidx.prepare.trips import Trips
 from fishidx.tables import datras_columns
 
@@ -55,7 +55,8 @@ class CatchAudit:
         if rows is None or rows.settings.columns:
             name = self.catches.species[position]
             for label in (self.catches.labels[at] for at in members):
-                yield from self._of_column(label)
+                if rows:
+                    yield from self._of_column(rows, label)
                 if len(members) > 1 or label != name:
                     yield from self._of_member(label)
         else:
@@ -66,18 +67,16 @@ class CatchAudit:
 
     def _of_labels(self, catch_rows: CatchRows, name: str, members: list[int]) -> Iterator[Finding]:
         (rows, used), labels = self._rows(catch_rows), self.catches.labels
-        mine = used & np.isin(catch_rows.species, members)
-        others = np.where(used & ~mine, catch_rows.species, -1)
+        of_target = used & np.isin(catch_rows.species, members)
+        others = np.where(used & ~of_target, catch_rows.species, -1)
         for at in members:
             yield from spellings.punctuated(rows, name, others, labels, at)
         for column in _amount_columns(catch_rows):
-            yield from codes.in_numbers(
-                rows, column, np.where(mine, catch_rows.table.numbers(column), np.nan)
-            )
+            values = np.where(of_target, catch_rows.table.numbers(column), np.nan)
+            yield from codes.in_numbers(rows, column, values)
         for at in members:
-            yield from _counted_and_not_weighed(
-                catch_rows, rows, used & (catch_rows.species == at), labels[at]
-            )
+            of_label = used & (catch_rows.species == at)
+            yield from _counted_and_not_weighed(catch_rows, rows, of_label, labels[at])
 
     def _renamed(self, name: str, position: int) -> Iterator[Finding]:
         amounts, at = self.catches.amounts, self.trips.positions
@@ -87,18 +86,13 @@ class CatchAudit:
         file, species = self.catches.name, self.catches.species
         yield from spellings.renamed_species(self.dated, name, file, caught, species, position)
 
-    def _of_column(self, name: str) -> Iterator[Finding]:
+    def _of_column(self, catch_rows: CatchRows, name: str) -> Iterator[Finding]:
         """A wide table has the target's count and its weight in two columns."""
-        catches = self.catches
-        header = catches.rows.table.header if catches.rows else ()
-        for other in zeros.other_measures(name, header):
-            assert catches.rows is not None
-            rows, used = self._rows(catches.rows)
-            pair = catches.rows.origin.columns([name, other])
+        for other in zeros.other_measures(name, catch_rows.table.header):
+            rows, used = self._rows(catch_rows)
+            pair = catch_rows.origin.columns([name, other])
             if pair.shape[1] == 2 and all(is_numeric(column) for _, column in pair.items()):
-                amount = (
-                    pair[name].fillna(0) if catches.rows.settings.blank == "zero" else pair[name]
-                )
+                amount = pair[name].fillna(0) if catch_rows.settings.blank == "zero" else pair[name]
                 yield from zeros.contradicted(rows, name, amount.to_numpy(), pair[other], used)
 
     def _of_member(self, name: str) -> Iterator[Finding]:
@@ -126,21 +120,16 @@ def _amount_columns(rows: CatchRows) -> list[str]:
 
 
 def _counted_and_not_weighed(
-    catch_rows: CatchRows, rows: Dated, mine: Mask, species: str
+    catch_rows: CatchRows, rows: Dated, of_target: Mask, species: str
 ) -> Iterator[Finding]:
     """In a long table any column may be the other measure, unless it is one of the whole trip."""
-    if np.sum(mine & (catch_rows.amount == 0)) < zeros.FEWEST:
+    if np.sum(of_target & (catch_rows.amount == 0)) < zeros.FEWEST:
         return
-    whole, used = catch_rows.origin.every_column, _amount_columns(catch_rows)
-    for name, column in whole.items():
-        if name in used or not is_numeric(column) or _same_on_each_trip(catch_rows, column):
+    used, name, amount = _amount_columns(catch_rows), catch_rows.amount_name, catch_rows.amount
+    for other, column in catch_rows.origin.every_column.items():
+        if other in used or not is_numeric(column) or _same_on_each_trip(catch_rows, column):
             continue
-        findings = list(
-            zeros.contradicted(
-                rows, catch_rows.amount_name, catch_rows.amount, column, mine, species
-            )
-        )
-        if findings:
+        if findings := list(zeros.contradicted(rows, name, amount, column, of_target, species)):
             yield from findings
             return
 

@@ -10,17 +10,8 @@ from fishidx.base.arrays import Ints, Mask, ratio
 from fishidx.base.text import listing, name_key
 from fishidx.prepare.catches import CatchMatrix
 from fishidx.prepare.datras_catches import RAISED, DatrasCatches
-from fishidx.tables import datras
-from fishidx.tables.datras_columns import (
-    HOURS,
-    LENGTH,
-    SPECIES,
-    VALID,
-    codes,
-    hours,
-    length_cm,
-    numbers,
-)
+from fishidx.tables import datras, datras_columns
+from fishidx.tables.datras_columns import HOURS, LENGTH, SPECIES, VALID, codes, hours, numbers
 
 _WHY_UNKNOWN = {
     "HaulVal": "they are invalid (`{field}` I). Leave them out with `keep` under `prepare`.",
@@ -58,9 +49,6 @@ class DatrasAudit:
             text = text.format(hauls=self.rows.where(used), field=name)
             yield self.rows.finding("exchange-codes", name, used, text, "concerned")
 
-    def _hauls_with(self, records: Mask) -> Mask:
-        return np.isin(np.arange(len(self.survey.hauls)), self.survey.haul[records])
-
     def of_target(self, target: str, still_unknown: Mask) -> Iterator[Finding]:
         """`still_unknown` are the hauls in use whose catch no step has filled in."""
         unknown = np.zeros(len(self.survey.hauls), dtype=bool)
@@ -71,20 +59,19 @@ class DatrasAudit:
         records = self.catches.records_of(target) & np.isin(self.survey.haul, self.at)
         for check in (self._two_codes, self._unmeasured, self._unraised, self._two_units):
             yield from check(records)
-        yield from self._bycatch_not_recorded(self._hauls_with(records) | unknown)
+        yield from self._bycatch_not_recorded(self.survey.hauls_with(records) | unknown)
 
     def _two_codes(self, records: Mask) -> Iterator[Finding]:
         assert self.catches.rows is not None
-        written, read = (
-            codes(table, "SpecCode") for table in (self.survey.records, self.catches.rows.table)
-        )
+        written = codes(self.survey.records, "SpecCode")
+        read = codes(self.catches.rows.table, "SpecCode")
         if (changed := records & (written != read)).any():
             text = (
                 f"the target has the code {listing(np.unique(written[changed]))} in {{hauls}}, "
                 "since `{field}` is not the same throughout. Those records count as the target's. "
                 f"Write `species: {SPECIES}` under `catches`, which has one code for each species."
             )
-            yield from self._finding("SpecCodeType", self._hauls_with(changed), text)
+            yield from self._finding("SpecCodeType", self.survey.hauls_with(changed), text)
 
     def _unmeasured(self, records: Mask) -> Iterator[Finding]:
         """Only the tidy number and `TotalNo` have the fish that were counted and not measured."""
@@ -93,15 +80,14 @@ class DatrasAudit:
             return
         table = self.survey.records
         counted = records & np.isnan(numbers(table, "HLNoAtLngt")) & (numbers(table, "TotalNo") > 0)
-        is_product = self.survey.amount_reads("HLNoAtLngt", "SubFactor")
-        outcome = (
-            "That number is used" if is_product else "They are left out, so the index is too low"
-        )
+        outcome = "They are left out, so the index is too low"
+        if self.survey.amount_reads("HLNoAtLngt", "SubFactor"):
+            outcome = "That number is used"
         text = (
             "the target was counted and not measured in {hauls}, and only `{field}` has its "
             f"number. {outcome}. Write `amount: {RAISED}` under `catches`. {_TIDY}"
         )
-        yield from self._finding("TotalNo", self._hauls_with(counted), text)
+        yield from self._finding("TotalNo", self.survey.hauls_with(counted), text)
 
     def _unraised(self, records: Mask) -> Iterator[Finding]:
         if self.survey.amount_reads("HLNoAtLngt") or not self.survey.settings.amount:
@@ -110,19 +96,20 @@ class DatrasAudit:
                 "only a sample of the target was measured in {hauls}, and `amount` does not raise "
                 f"it by `{{field}}`. Write `amount: {RAISED}` under `catches`. {_TIDY}"
             )
-            yield from self._finding("SubFactor", self._hauls_with(sampled), text)
+            yield from self._finding("SubFactor", self.survey.hauls_with(sampled), text)
 
     def _two_units(self, records: Mask) -> Iterator[Finding]:
         settings, table = self.survey.settings.length, self.survey.records
         if not (settings and datras.spelling(settings.column, ["LngtClass"])):
             return
-        unit = ratio(length_cm(table), numbers(table, "LngtClass"))
+        unit = ratio(datras_columns.length_cm(table), numbers(table, "LngtClass"))
         if (records & (unit > 0.5)).any():
             text = (
                 "the target's lengths are in mm in {hauls}, and in cm in the others, as `{field}` "
                 f"says. Write `column: {LENGTH}` under `catches.length`, with the classes in cm."
             )
-            yield from self._finding("LngtCode", self._hauls_with(records & (unit < 0.5)), text)
+            in_mm = self.survey.hauls_with(records & (unit < 0.5))
+            yield from self._finding("LngtCode", in_mm, text)
 
     def _bycatch_not_recorded(self, listed: Mask) -> Iterator[Finding]:
         """The format does not say which species are bycatch, so the records must show it."""

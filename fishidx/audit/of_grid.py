@@ -51,8 +51,11 @@ class GridAudit:
         space = self.settings.space
         if space and all(map(self.grid.find, space.columns)):
             return [self.grid.resolve(name) for name in space.columns]
-        numeric = [name for name, column in self.grid.frame.items() if is_numeric(column)]
-        return names.coordinates(numeric, in_degrees=bool(space and space.longitude))
+        return names.coordinates(self._numeric, in_degrees=bool(space and space.longitude))
+
+    @property
+    def _numeric(self) -> list[str]:
+        return [name for name, column in self.grid.frame.items() if is_numeric(column)]
 
     @cached_property
     def points(self) -> Floats:
@@ -74,9 +77,8 @@ class GridAudit:
         total, times = self.settings.index.total, list(filter(self.grid.find, self.times))
         same = [*self.given, *filter(None, [self.weight])]
         if self.position:  # cells that share a position may be its parts, with their own areas
-            copies = self._copies(
-                [*self.position, *times, *([self.weight or self.position[0]] if total else same)]
-            )
+            others = [self.weight or self.position[0]] if total else same
+            copies = self._copies([*self.position, *times, *others])
             wrong = copies.max() > 1 and (total or copies.min() < copies.max())
         else:
             copies = self._copies(same)
@@ -97,15 +99,11 @@ class GridAudit:
             return
         if not (space or set(self.position) <= set(self.given)):
             return
-        trips = np.column_stack(
-            [*map(self.trips.numbers, space.columns if space else self.position)]
-        )
-        cells = self.points
+        columns = space.columns if space else self.position
+        trips, cells = np.column_stack([*map(self.trips.numbers, columns)]), self.points
         if space and space.longitude:  # on one side of the date line, whichever way it is written
-            trips, cells = (
-                np.c_[(values[:, 0] - cells[0, 0] + 180) % 360, values[:, 1]]
-                for values in (trips, cells)
-            )
+            trips = np.c_[(trips[:, 0] - cells[0, 0] + 180) % 360, trips[:, 1]]
+            cells = np.c_[(cells[:, 0] - cells[0, 0] + 180) % 360, cells[:, 1]]
         tree = scipy.spatial.KDTree(cells)
         reach = max(2 * np.median(tree.query(cells, 2)[0][:, 1]), np.ptp(trips, axis=0).max() / 50)
         if (share := np.mean(tree.query(trips)[0] <= reach)) < _LEAST_COVERED:
@@ -135,11 +133,7 @@ class GridAudit:
                 yield self._finding("grid-coverage", name, text)
 
     def _unweighted(self) -> Iterator[Finding]:
-        sizes = [
-            name
-            for name, column in self.grid.frame.items()
-            if names.is_size(name) and is_numeric(column) and name not in self.given
-        ]
+        sizes = [name for name in self._numeric if names.is_size(name) and name not in self.given]
         remedy = f"Add `weight: {sizes[0]}` under `index`." if sizes else ""
         remedy = remedy or "Give the grid a column of areas, and name it as `weight` under `index`."
         if self.settings.index.total:
@@ -178,13 +172,9 @@ class GridAudit:
 def lacking(
     file: str, name: str, values: pd.Series, unused: list[str], model: IndexModel
 ) -> Iterator[Finding]:
-    """A variable of the model that the grid lacks. `unused` are the grid's own other columns."""
-    key = name_key(name)
-    alike = [
-        column
-        for column in unused
-        if len(name_key(column)) > 2 and (key in name_key(column) or name_key(column) in key)
-    ]
+    """A variable of the model that the grid lacks. `unused` are the grid's other columns."""
+    key, keys = name_key(name), {column: name_key(column) for column in unused}
+    alike = [c for c, other in keys.items() if len(other) > 2 and (key in other or other in key)]
     alike = alike or get_close_matches(name, unused, 1, 0.8)
     settings = model.settings.index
     if is_numeric(values) and not settings.areas:
@@ -245,9 +235,8 @@ def extrapolated(table: pd.DataFrame, model: IndexModel, data: IndexData) -> Ite
         )
         shares = dict(zip(map(str, rows["year"]), 100 * rows["index_share"].fillna(0), strict=True))
         drawn = Evidence("% of the index from cells beyond the data", shares)
-        yield Finding(
-            "extrapolation", file, columns[0], text, int(worst["n_cells"]), evidence=drawn
-        )
+        n = int(worst["n_cells"])
+        yield Finding("extrapolation", file, columns[0], text, n, evidence=drawn)
 
 
 def set_beyond(values: Mapping[str, object], data: IndexData) -> Iterator[Finding]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishidx.audit import column_names, positions
-from fishidx.audit.coverage import holes, survey_area, time_steps
+from fishidx.audit.coverage import survey_area, years
 from fishidx.audit.findings import Dated, Finding
 from fishidx.audit.records import copies, spellings, zeros
 from fishidx.audit.values import amounts, codes, slopes, units
@@ -44,7 +44,7 @@ class IndexAudit:
 
     def of_trips(self) -> Iterator[Finding]:
         """What does not concern the target."""
-        for check in (time_steps.not_years, time_steps.one_year, time_steps.thin_year):
+        for check in (years.not_years, years.one_year, years.thin_year):
             yield from check(self.rows, self.data.year)
         for name in self.roles.inputs:
             yield from self._codes(name, self.table.numbers(name))
@@ -52,9 +52,8 @@ class IndexAudit:
             name = self.roles.effort
             yield from self._codes(name, self._numbers(name))
             yield from self._logarithm(name)
-            yield from units.changes(
-                self.rows, Measure(name, "effort", self._plain(name), self._all_caught)
-            )
+            effort = Measure(name, "effort", self._plain(name), self._all_caught)
+            yield from units.changes(self.rows, effort)
         for name in self.roles.covariates:
             yield from self._of_covariate(name)
         for name in self.roles.factors:
@@ -87,10 +86,8 @@ class IndexAudit:
                 yield from zeros.contradicted(self.rows, name, self.catch, of_trips, every)
 
     def _logarithm(self, name: str) -> Iterator[Finding]:
-        if self.trips.origin:
-            yield from amounts.logarithm(
-                self.rows, name, self.table.numbers(name), self.trips.origin
-            )
+        if origin := self.trips.origin:
+            yield from amounts.logarithm(self.rows, name, self.table.numbers(name), origin)
 
     def _of_positions(self) -> Iterator[Finding]:
         names, space = self.roles.position[:2], self.model.settings.space
@@ -113,9 +110,8 @@ class IndexAudit:
             if catches and other in catches.species:
                 yield pd.Series(catches.of(other), name=other)
             elif origin:
-                yield from (
-                    column for _, column in origin.columns([other]).items() if is_numeric(column)
-                )
+                columns = origin.columns([other])
+                yield from (column for _, column in columns.items() if is_numeric(column))
 
     @cached_property
     def _catch_name(self) -> str:
@@ -149,15 +145,14 @@ class IndexAudit:
         """Without what was made from a code, so that one fault is one finding."""
         values = self.table.numbers(name)
         for source in (name for name in self.roles.inputs if self._coded.get(name)):
-            values = np.where(
-                np.isin(self.table.numbers(source), self._coded[source]), np.nan, values
-            )
+            is_code = np.isin(self.table.numbers(source), self._coded[source])
+            values = np.where(is_code, np.nan, values)
         return values
 
     def _plain(self, name: str) -> Floats:
         """And without the column's own codes."""
-        values, findings = self._numbers(name), self._coded.get(name)
-        return np.where(np.isin(values, findings), np.nan, values) if findings else values
+        values, coded = self._numbers(name), self._coded.get(name)
+        return np.where(np.isin(values, coded), np.nan, values) if coded else values
 
     def _of_covariate(self, name: str) -> Iterator[Finding]:
         findings = list(self._codes(name, self._numbers(name)))
@@ -173,24 +168,20 @@ class IndexAudit:
             yield from slopes.mean_in_gap(self.rows, name, values)
         if any(variable.column == name for variable in variables_of(model.terms)):
             yield from slopes.codes_as_numbers(self.rows, name, values)
-            if at_mean and "equal" in (
-                model.settings.index.margins.of(p) or "equal" for p in model.formulas
-            ):
+            margins = (model.settings.index.margins.of(part) or "equal" for part in model.formulas)
+            if at_mean and "equal" in margins:
                 yield from slopes.two_valued(self.rows, name, values)
 
     def _of_factor(self, name: str) -> Iterator[Finding]:
         yield from codes.in_labels(self.rows, name)
-        level_codes, levels = codes_of(
-            self.data.frame[name] if name in self.data.frame else self.table.factor(name)
-        )
+        column = self.data.frame[name] if name in self.data.frame else self.table.factor(name)
+        level_codes, levels = codes_of(column)
         if name not in self.roles.vessels:
             yield from spellings.punctuated(self.rows, name, level_codes, levels)
         of_vessels = self.roles.vessels.get(name)
-        is_place = of_vessels is None or (not of_vessels and holes.PLACE_NAMES.search(name))
-        if is_place and self.model.formulas and len(levels) <= holes.MOST_LEVELS:
-            yield from holes.in_factor(
-                self.rows, name, level_codes, [str(level) for level in levels]
-            )
+        is_place = of_vessels is None or (not of_vessels and years.PLACE_NAMES.search(name))
+        if is_place and self.model.formulas and len(levels) <= years.MOST_LEVELS:
+            yield from years.in_factor(self.rows, name, level_codes, list(map(str, levels)))
 
     def _of_design(self) -> Iterator[Finding]:
         if strata := self.model.settings.strata:
@@ -201,4 +192,4 @@ class IndexAudit:
         for name, surely in self.roles.vessels.items():
             if surely or name in columns_of(self.model.terms):
                 codes = codes_of(self.table.column(name))[0]
-                yield from holes.unlinked_periods(self.rows, name, codes, surely)
+                yield from years.unlinked_periods(self.rows, name, codes, surely)

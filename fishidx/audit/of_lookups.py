@@ -63,9 +63,8 @@ def check_rounding(conversion: Conversion, data: IndexData) -> Iterator[str]:
     exact = (data.at(conversion.before) * data.at(conversion.multiplier))[rows]
     rounded = data.at(conversion.after)[rows]
     lost, total = int(np.sum((exact > 0) & (rounded == 0))), np.nansum(exact)
-    if abs(np.nansum(rounded) - total) > _SAME_TOTAL * total or lost > _SAME_TOTAL * np.sum(
-        exact > 0
-    ):
+    many_lost = lost > _SAME_TOTAL * np.sum(exact > 0)
+    if many_lost or abs(np.nansum(rounded) - total) > _SAME_TOTAL * total:
         yield (
             f"`round: true` changes the converted catch by {np.nansum(rounded) / total - 1:+.0%}, "
             f"and turns {lost:,} of its catches into zeros. That can put a step into the index. "

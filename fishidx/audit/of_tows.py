@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from fishidx.audit.findings import Dated, Finding
 from fishidx.audit.values import codes, units
@@ -11,12 +12,14 @@ from fishidx.base.arrays import NEW, OLD, Floats, Mask
 from fishidx.base.labels import label_of
 from fishidx.base.text import listing, plural
 from fishidx.calibration.estimators.mean_weight import weighed
-from fishidx.prepare.catch_rows import CatchRows
+from fishidx.prepare.origin import CatchRows
 from fishidx.prepare.tows import Tows
 from fishidx.spec.settings.audit import CheckName
 
 _FEWEST_REPEATS = 10  # rows
 _DERIVE = "`derive` 1 / the factor under `prepare`"
+_NOT_ZERO = "A missing tow is not a zero catch."
+_LEAVE_OUT = "or leave the stations out with `keep`."
 _EFFORT_STEP = 8  # tows of 15 and of 60 minutes are compared on purpose
 _WEIGHT_STEP = 30  # in the weight of one fish
 
@@ -25,83 +28,59 @@ def check_values(tows: Tows) -> None:
     rows = tows.rows
     sampled = rows["sampled"]
     if np.isfinite(sampled.max()) and sampled.min() >= 1:
-        scale = "percentages, divide them by 100" if sampled.max() == 100 else ""
+        scale = "; if percentages, divide them by 100" if sampled.max() == 100 else ""
         derive = "write `sampled: 1 / the column`" if tows.joined else _DERIVE
-        tows.refuse(
-            sampled > 1,
-            f"`sampled` is {listing(map(label_of, sampled[sampled > 1].unique().tolist()), 3)}",
+        remedy = (
             "It must be the fraction that was counted, up to 1. If these are raising factors, "
-            f"{derive}{f'; if {scale}' if scale else ''}.",
-            "sampled",
+            f"{derive}{scale}."
         )
+        tows.refuse(sampled > 1, f"`sampled` is {_values(sampled[sampled > 1])}", remedy, "sampled")
     for name in ("count", "weight", "effort", "sampled"):
         bad = (rows[name] < 0) | np.isinf(rows[name]) | ((rows[name] > 1) & (name == "sampled"))
-        values = listing(map(label_of, rows.loc[bad, name].unique().tolist()), 3)
-        wanted = "a fraction up to 1" if name == "sampled" else "0 or more"
-        tows.refuse(
-            bad,
-            f"the {name} is {values}",
-            f"It must be {wanted}. Correct it, or declare a code under `missing`.",
-            name,
-        )
+        allowed = "a fraction up to 1" if name == "sampled" else "0 or more"
+        remedy = f"It must be {allowed}. Correct it, or declare a code under `missing`."
+        tows.refuse(bad, f"the {name} is {_values(rows.loc[bad, name])}", remedy, name)
     if tows.joined:  # the join has checked the species, and unmeasured fish raise the rest
         return
     caught = (rows["count"] > 0) | (rows["weight"] > 0)
-    tows.refuse(
-        caught & (rows["species"] < 0), "a catch has no species", "Name it, or remove the row."
-    )
-    tows.refuse(
-        caught & rows["length"].isna(),
-        "a catch has no length",
-        "Give it, or leave the row out with `keep` and raise the rest with `sampled`.",
-    )
+    remedy = "Name it, or remove the row."
+    tows.refuse(caught & (rows["species"] < 0), "a catch has no species", remedy)
+    remedy = "Give it, or leave the row out with `keep` and raise the rest with `sampled`."
+    tows.refuse(caught & rows["length"].isna(), "a catch has no length", remedy)
+
+
+def _values(column: pd.Series) -> str:
+    return listing(map(label_of, column.unique().tolist()), 3)
 
 
 def check_pairing(tows: Tows) -> None:
-    rows = tows.rows
-    empty_tow = "Add a row with no species for a tow that caught nothing"
+    rows, joined = tows.rows, tows.joined
     one_sided = rows.groupby("station")["vessel"].transform("nunique") < 2
-    tows.refuse(
-        one_sided,
-        "only one vessel has a tow",
-        f"A missing tow is not a zero catch. {'Add the tow' if tows.joined else empty_tow}, or "
-        "leave the stations out with `keep`.",
-    )
+    add = "Add the tow" if joined else "Add a row with no species for a tow that caught nothing"
+    tows.refuse(one_sided, "only one vessel has a tow", f"{_NOT_ZERO} {add}, {_LEAVE_OUT}")
     named = rows["species"] >= 0
     twice = rows.duplicated(["station", "vessel", "species", "length"], keep=False)
-    tows.refuse(
-        twice & (~named if tows.joined else named),
-        "a vessel has two tows" if tows.joined else "a vessel appears twice with the same species",
-        "Remove the repeats, or add to `station` the column that tells the tows apart.",
-    )
-    tows.refuse(
-        rows["count"].isna() & named & ~(rows["weight"] > 0),
-        "one vessel's count is missing",
-        "A missing tow is not a zero catch. Write 0 if it caught none, or leave the stations "
-        "out with `keep`.",
-        "count",
-    )
+    fault = "a vessel has two tows" if joined else "a vessel appears twice with the same species"
+    remedy = "Remove the repeats, or add to `station` the column that tells the tows apart."
+    tows.refuse(twice & (~named if joined else named), fault, remedy)
+    uncounted = rows["count"].isna() & named & ~(rows["weight"] > 0)
+    remedy = f"{_NOT_ZERO} Write 0 if it caught none, {_LEAVE_OUT}"
+    tows.refuse(uncounted, "one vessel's count is missing", remedy, "count")
 
 
 def check_exposure(tows: Tows) -> None:
     rows = tows.rows
     effort = rows["effort"].where(rows["effort"] > 0)
     by_tow = effort.groupby([rows["vessel"], rows["station"]])
-    tows.refuse(
-        by_tow.transform("max").isna() | (effort.isna() & (rows["count"] > 0)),
-        "a tow's effort is 0 or missing",
-        "Correct it, or leave the stations out with `keep`.",
-    )
+    lacking = by_tow.transform("max").isna() | (effort.isna() & (rows["count"] > 0))
+    tows.refuse(lacking, "a tow's effort is 0 or missing", f"Correct it, {_LEAVE_OUT}")
     if tows.settings.vessel:
-        tows.refuse(
-            by_tow.transform("max") > by_tow.transform("min") * (1 + 1e-6),
-            "a vessel has two efforts, so two tows,",
-            "Add to `station` the column that tells the tows apart.",
-        )
+        differs = by_tow.transform("max") > by_tow.transform("min") * (1 + 1e-6)
+        remedy = "Add to `station` the column that tells the tows apart."
+        tows.refuse(differs, "a vessel has two efforts, so two tows,", remedy)
     lacking = ~(rows["sampled"] > 0) & (rows["count"] > 0)
-    tows.refuse(
-        lacking, "a sampled fraction is 0 or missing", "Write 1 where all was counted.", "sampled"
-    )
+    remedy = "Write 1 where all was counted."
+    tows.refuse(lacking, "a sampled fraction is 0 or missing", remedy, "sampled")
 
 
 def check_weights_add_up(tows: Tows) -> None:
@@ -125,12 +104,8 @@ def check_measured(lengths: Tows, excess: Mask) -> None:
     rows = lengths.rows
     bad = excess[rows["vessel"], rows["species"], rows["station"]] & (rows["count"] > 0).to_numpy()
     names = listing(lengths.species[i] for i in np.unique(rows.loc[bad, "species"]))
-    lengths.refuse(
-        bad,
-        f"more fish of {names} were measured than the catches hold",
-        "Correct either table, or leave the stations out with `keep`.",
-        "count",
-    )
+    fault = f"more fish of {names} were measured than the catches hold"
+    lengths.refuse(bad, fault, f"Correct either table, {_LEAVE_OUT}", "count")
 
 
 def review_stray_lengths(lengths: CatchRows, tows_file: str) -> Iterator[Finding]:
@@ -204,9 +179,8 @@ def in_tows(tows: Tows) -> Iterator[Finding]:
     if weight := tows.column_of("weight", "new"):
         yield from _fish_weights(tows, weight[0].name, weight[1])
     if settings.effort:
-        yield from _efforts(
-            tows, table.resolve(settings.effort.old), table.resolve(settings.effort.new)
-        )
+        old, new = table.resolve(settings.effort.old), table.resolve(settings.effort.new)
+        yield from _efforts(tows, old, new)
 
 
 def _fish_weights(tows: Tows, file: str, name: str) -> Iterator[Finding]:

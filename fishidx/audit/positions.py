@@ -26,33 +26,25 @@ _FAR_YEAR = 3  # times the extent of a usual year's trips
 
 def check_units(table: Table, names: Sequence[str], points: Floats, in_degrees: bool) -> None:
     first, second = names
+    subject = f"{table.name}: `{first}` and `{second}`"
     table.refuse(~np.isfinite(points).all(axis=1), "the position is infinite", ". Correct it.")
     named = [bool(re.search(word, name, re.I)) for word in ("lon", "lat") for name in names]
     if named == [False, True, True, False]:
-        raise DataError(
-            f"{table.name}: `{first}` and `{second}` look swapped. Give the longitude first."
-        )
+        raise DataError(f"{subject} look swapped. Give the longitude first.")
     if in_degrees:
-        swapped = (
-            "Are the two swapped?"
-            if np.abs(points[:, 0]).max() <= 90
-            else "Give degrees, or use `x` and `y` for km."
-        )
-        table.refuse(
-            np.abs(points[:, 1]) > 90, f"the latitude `{second}` is beyond 90", f".\n{swapped}"
-        )
-        table.refuse(
-            np.abs(points[:, 0]) > 360, f"the longitude `{first}` is beyond 360", ". Give degrees."
-        )
+        longitude, latitude = np.abs(points).T
+        in_km = "Give degrees, or use `x` and `y` for km."
+        hint = "Are the two swapped?" if longitude.max() <= 90 else in_km
+        table.refuse(latitude > 90, f"the latitude `{second}` is beyond 90", f".\n{hint}")
+        table.refuse(longitude > 360, f"the longitude `{first}` is beyond 360", ". Give degrees.")
     elif np.median(np.abs(points).max(axis=1)) > _LARGEST_KM:
         raise DataError(
-            f"{table.name}: `{first}` and `{second}` reach {np.abs(points).max():,.0f}, so they "
-            "look like metres. Give km: divide them by 1000, for the trips with `derive`."
+            f"{subject} reach {np.abs(points).max():,.0f}, so they look like metres. Give km: "
+            "divide them by 1000, for the trips with `derive`."
         )
     elif named == [True, False, False, True] and (np.abs(points) <= [360, 90]).all():
         raise DataError(
-            f"{table.name}: `{first}` and `{second}` look like degrees. Under `space`, give them "
-            "as `longitude` and `latitude`."
+            f"{subject} look like degrees. Under `space`, give them as `longitude` and `latitude`."
         )
 
 
@@ -60,11 +52,8 @@ def check_spread(trips: Table, points: Floats, projected: bool) -> None:
     places, of_trip = np.unique(points, axis=0, return_inverse=True)
     if projected:
         far = ~(np.hypot(*points.T) < _FROM_CENTRE_KM)
-        trips.refuse(
-            far,
-            "the position is on the far side of the globe",
-            ". Correct it, or give each ocean an index with `by`.",
-        )
+        remedy = ". Correct it, or give each ocean an index with `by`."
+        trips.refuse(far, "the position is on the far side of the globe", remedy)
     if len(places) < _FEWEST_PLACES or not extent_of(points):
         raise DataError(
             f"{trips.name}: the trips have only {len(places)} positions, too few for a field. Use "
@@ -148,12 +137,8 @@ def across_the_date_line(rows: Dated, name: str, values: Floats) -> Iterator[Fin
     distinct = np.unique(values)
     gap, round_the_back = np.diff(distinct).max(initial=0), 360 - np.ptp(distinct)
     if gap > 90 and 0 <= round_the_back < gap / 4 and -180 <= distinct[0] < distinct[-1] <= 360:
-        east = distinct[0] < 0
-        line, shifted = (
-            ("date line", f"{name} % 360")
-            if east
-            else ("Greenwich meridian", f"({name} + 180) % 360 - 180")
-        )
+        line = "date line" if distinct[0] < 0 else "Greenwich meridian"
+        shifted = f"{name} % 360" if distinct[0] < 0 else f"({name} + 180) % 360 - 180"
         text = (
             f"`{name}` crosses the {line}, so the model takes neighbours there to be 360 degrees "
             f"apart. Add `- derive: {{{name}: {shifted}}}` under `prepare`, and under that of any "
@@ -166,24 +151,19 @@ def check_grid(table: Table, cells: Floats, trips: Floats) -> None:
     if not len(cells):
         return
     tree, extent = scipy.spatial.KDTree(trips), extent_of(trips)
-    gap = tree.query(np.nan_to_num(cells, posinf=1e9))[0]
-    if np.median(gap) > extent:
-        swapped = np.median(tree.query(np.nan_to_num(cells[:, ::-1], posinf=1e9))[0]) < extent
-        hint = (
-            "Its coordinates look swapped" if swapped else "Check its columns, units and projection"
-        )
-        raise DataError(
-            f"{table.name}: the grid lies about {np.median(gap):,.0f} km from the trips. {hint}."
-        )
-    table.refuse(
-        gap > 3 * extent,
-        "the cell is far from all trips",
-        ". Correct its position, or leave it out.",
-    )
-    if (far := gap > extent / 4).any():
+    cells = np.nan_to_num(cells, posinf=1e9)
+    gap = tree.query(cells)[0]
+    if (far := np.median(gap)) > extent:
+        hint = "Check its columns, units and projection"
+        if np.median(tree.query(cells[:, ::-1])[0]) < extent:
+            hint = "Its coordinates look swapped"
+        raise DataError(f"{table.name}: the grid lies about {far:,.0f} km from the trips. {hint}.")
+    remedy = ". Correct its position, or leave it out."
+    table.refuse(gap > 3 * extent, "the cell is far from all trips", remedy)
+    if (remote := gap > extent / 4).any():
         warn(
-            f"{table.name}: {table.describe(far)} lie over {extent / 4:,.0f} km from any trip, so "
-            "their density is a guess. Leave them out, unless they belong in the index."
+            f"{table.name}: {table.describe(remote)} lie over {extent / 4:,.0f} km from any trip, "
+            "so their density is a guess. Leave them out, unless they belong in the index."
         )
 
 
@@ -191,15 +171,12 @@ def checked_triangles(table: Table, corners: Floats, vertices: Floats) -> Ints:
     if corners.size and corners.min() == 1 and corners.max() == len(vertices):
         raise DataError(f"{table.name}: the corners count from 1, as in R. Subtract 1 from them.")
     known = ((corners % 1 == 0) & (corners >= 0) & (corners < len(vertices))).all(axis=1)
-    table.refuse(
-        ~known, "a corner is not a vertex", f". Give whole numbers from 0 to {len(vertices) - 1:,}."
-    )
+    remedy = f". Give whole numbers from 0 to {len(vertices) - 1:,}."
+    table.refuse(~known, "a corner is not a vertex", remedy)
     triangles = corners.astype(np.intp)
     longest = (sides_of(vertices, triangles) ** 2).sum(axis=2).max(axis=1)
-    table.refuse(
-        areas_of(vertices, triangles) <= 1e-9 * longest, "the triangle has no area", ". Remove it."
-    )
-    repeated = np.ones(len(triangles), dtype=bool)
-    repeated[np.unique(np.sort(triangles), axis=0, return_index=True)[1]] = False
+    is_flat = areas_of(vertices, triangles) <= 1e-9 * longest
+    table.refuse(is_flat, "the triangle has no area", ". Remove it.")
+    repeated = pd.DataFrame(np.sort(triangles)).duplicated().to_numpy()
     table.refuse(repeated, "the triangle is repeated", ". Remove it.")
     return triangles

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -28,13 +29,13 @@ _MOST_LOST = 0.2  # of a year's trips, before a finding
 
 def check_amounts(table: Table, data: IndexData, catch: str, effort: str | None) -> None:
     if effort:
-        _check_effort(table, effort, data.effort)
+        bad = (data.effort <= 0) | np.isinf(data.effort)
+        rest = f", so they have no catch rate.\n{_correct(effort, '>', data.effort[bad])}"
+        table.refuse(bad, f"`{effort}` is {_values(data.effort, bad)}", rest)
+        table.measurements(effort)
     bad = (data.catch < 0) | np.isinf(data.catch)
-    table.refuse(
-        bad,
-        f"`{catch}` is {_values(data.catch, bad)}",
-        f".\n{_correct(catch, '>=', data.catch[bad])}",
-    )
+    rest = f".\n{_correct(catch, '>=', data.catch[bad])}"
+    table.refuse(bad, f"`{catch}` is {_values(data.catch, bad)}", rest)
 
 
 def check_values(
@@ -56,25 +57,11 @@ def _values(values: Floats, rows: Mask) -> str:
 def _correct(name: str, relation: str, values: Floats) -> str:
     if np.isposinf(values).any():
         return "Correct them, or leave them out with `keep` under `prepare`."
-    written = name if name.isidentifier() else f"`{name}`"
-    step = (
-        f"- keep: {written} {relation} 0"
-        if name.isidentifier()
-        else f'- keep: "{written} {relation} 0"'
-    )
-    code = (
-        " If that is a code for missing, declare it under the table's `missing`."
-        if (values < 0).any()
-        else ""
-    )
-    return f"Correct them, or leave them out with `{step}` under `prepare`.{code}"
-
-
-def _check_effort(table: Table, name: str, effort: Floats) -> None:
-    bad = (effort <= 0) | np.isinf(effort)
-    rest = f", so they have no catch rate.\n{_correct(name, '>', effort[bad])}"
-    table.refuse(bad, f"`{name}` is {_values(effort, bad)}", rest)
-    table.measurements(name)
+    test = f"{name} {relation} 0" if name.isidentifier() else f'"`{name}` {relation} 0"'
+    remedy = f"Correct them, or leave them out with `- keep: {test}` under `prepare`."
+    if (values < 0).any():
+        remedy += " If that is a code for missing, declare it under the table's `missing`."
+    return remedy
 
 
 def _check_years(table: Table, data: IndexData) -> None:
@@ -92,7 +79,7 @@ def _check_years(table: Table, data: IndexData) -> None:
 def _refuse_steps(table: Table, name: str, labels: np.ndarray) -> None:
     """20031 for a quarter, 200301 for a month."""
     matches = [re.fullmatch(r"([12]\d{3})([1-9]|[0-5]\d)", label) for label in labels]
-    if all(matches) and len({finding[1] for finding in matches if finding}) < len(matches):
+    if all(matches) and len({match[1] for match in matches if match}) < len(matches):
         base = 10 ** (len(labels[0]) - 4)
         raise DataError(
             f"{table.name}: `{name}` is {ticked(labels, 3)}, which look like steps within the "
@@ -104,9 +91,8 @@ def _refuse_steps(table: Table, name: str, labels: np.ndarray) -> None:
 
 def _check_strata(table: Table, data: IndexData, stratum: str, area: str) -> None:
     areas = data.frame[area]
-    table.refuse(
-        ~(np.isfinite(areas) & (areas > 0)).to_numpy(), f"`{area}` is not above 0", ". Correct it."
-    )
+    is_positive = (np.isfinite(areas) & (areas > 0)).to_numpy()
+    table.refuse(~is_positive, f"`{area}` is not above 0", ". Correct it.")
     usual = areas.groupby([data.year_codes, data.frame[stratum]], observed=True).transform("first")
     rest = ".\nGive each tow its stratum's area, for instance with a `join` step."
     table.refuse((areas != usual).to_numpy(), f"`{area}` differs within a stratum", rest)
@@ -122,11 +108,8 @@ def _check_family(table: Table, data: IndexData, catch: str, name: str) -> None:
             f", and `{name}` is for counts.\nUse `family: delta-lognormal`, `delta-gamma` or "
             "`tweedie`."
         )
-        table.refuse(
-            np.abs(data.catch - np.round(data.catch)) > 1e-9,
-            f"`{catch}` is not a whole number",
-            rest,
-        )
+        fractional = np.abs(data.catch - np.round(data.catch)) > 1e-9
+        table.refuse(fractional, f"`{catch}` is not a whole number", rest)
 
 
 def advise_on_zeros(data: IndexData, family: str) -> None:
@@ -159,10 +142,8 @@ def missing_table(table: Table, gaps: pd.DataFrame, year: str) -> pd.DataFrame:
     if gaps.to_numpy().any():
         codes, years = codes_of(table.factor(year))
         labels = np.array([*level_values(years), None], dtype=object)
-        counts = gaps.groupby(codes).sum()
-        rows = [
-            (name, labels[i], n) for name, count in counts.items() for i, n in count.items() if n
-        ]
+        for name, counts in gaps.groupby(codes).sum().items():
+            rows += [(name, labels[i], n) for i, n in counts.items() if n]
     column, years, n = np.array(rows, dtype=object).reshape(-1, 3).T
     texts = {"column": pd.Series(column, dtype=object), "year": pd.Series(years, dtype=object)}
     return pd.DataFrame(texts | {"n": n.astype(int)})
@@ -182,7 +163,5 @@ def thinned_years(rows: Dated, gaps: pd.DataFrame) -> Iterator[Finding]:
             "`bin` or `recode`."
         )
         drawn = rows.evidence("% of trips with a missing value", 100 * share)
-        name, n = str(counts.idxmax()), int(lost.sum())
-        yield Finding(
-            "missing-values", rows.table.name, name, text, n, rows.labels(thinned), "", drawn
-        )
+        finding = rows.in_years("missing-values", str(counts.idxmax()), thinned, text, drawn)
+        yield replace(finding, n=int(lost.sum()))

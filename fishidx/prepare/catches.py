@@ -1,5 +1,6 @@
 """Join catches to trips, as a sparse matrix of trips by species."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -15,15 +16,13 @@ from fishidx.base.errors import DataError, SpecError
 from fishidx.base.labels import codes_of, find_labels, group_codes, is_numeric, label_of, match_rows
 from fishidx.base.messages import note
 from fishidx.base.text import listing, name_key, plural, suggest
-from fishidx.prepare.catch_rows import CatchRows, first_of_equals
-from fishidx.prepare.complexes import stocks_of
 from fishidx.prepare.datras_catches import DatrasCatches
 from fishidx.prepare.expressions import column_from
 from fishidx.prepare.fish import Fish, FishRows, fish_measured, read_fish
-from fishidx.prepare.origin import Origin
+from fishidx.prepare.origin import CatchRows, Origin
 from fishidx.spec.fields import columns_named, leaves
 from fishidx.spec.settings.sources import Catches
-from fishidx.tables.many_columns import Filled, filled_cells
+from fishidx.tables.many_columns import filled_cells
 from fishidx.tables.read import read_table
 from fishidx.tables.sheet import RequiredColumns, matches
 from fishidx.tables.table import Table
@@ -61,19 +60,16 @@ class CatchMatrix:
     def locate(self, target: str) -> tuple[int, str | None]:
         """A target's species and, for `species/size class`, its class."""
         species, _, size = target.rpartition("/")
-        if self.fish and size in self.fish.classes:
+        if self.fish and size in self.fish.settings.classes:
             return self.locate(species)[0], size
         if (position := int(find_labels([target], self.species)[0])) < 0:
-            self._refuse_member(target)
+            if self.stock is not None and (at := find_labels([target], self.labels)[0]) >= 0:
+                raise SpecError(
+                    f"`{target}` counts only as part of `{self.species[self.stock[at]]}`. Make "
+                    "that the target, or take it out of `complexes`."
+                )
             raise SpecError(f"`{target}` is not in {self.name}. {suggest(target, self.species)}")
         return position, None
-
-    def _refuse_member(self, target: str) -> None:
-        if self.stock is not None and (at := find_labels([target], self.labels)[0]) >= 0:
-            raise SpecError(
-                f"`{target}` counts only as part of `{self.species[self.stock[at]]}`. Make that "
-                "the target, or take it out of `complexes`."
-            )
 
     def of(self, target: str) -> Floats:
         position, size = self.locate(target)
@@ -129,10 +125,8 @@ def join_catches(
     if settings.columns and not settings.path and frames[1] is None:
         matrix = _wide(trips, np.arange(len(trips)), trips, settings, frames[0])[0]
         return trips, _with_complexes(matrix, settings)
-    wanted = RequiredColumns(
-        columns_named(settings), [settings.species] if settings.species else []
-    )
-    table = read_table(settings, wanted, frames[1])
+    labels = [settings.species] if settings.species else []
+    table = read_table(settings, RequiredColumns(columns_named(settings), labels), frames[1])
     trips.require(settings.key, "so its catch cannot be found")
     keys = [trips.column(name) for name in settings.key]
     first = np.arange(len(trips))
@@ -142,7 +136,9 @@ def join_catches(
         refuse_duplicates(trips, settings.key)
     trip = _trip_of_each_row(table, trips, settings.key)
     trips, several = _carry(trips, table, trip, first, settings.carry, singled)
-    if survey := DatrasCatches.of(trips, table, trip, settings):
+    survey = None
+    if DatrasCatches.applies(trips, table, settings):
+        survey = DatrasCatches(trips, table, trip, settings)
         named = [*(target.partition("/")[0] for target in targets), *leaves(settings.complexes)]
         table = survey.tidy_records([*named, *settings.ignore])
     if settings.columns:
@@ -161,13 +157,12 @@ def _with_complexes(matrix: CatchMatrix, settings: Catches) -> CatchMatrix:
     """After `repeats: once`, since equal amounts of two labels are two catches."""
     if not settings.complexes:
         return matrix
-    species, stock = stocks_of(matrix.species, settings, matrix.name)
+    species, stock = _stocks_of(matrix.species, settings, matrix.name)
     adding = sparse.csc_array((np.ones(len(stock)), (np.arange(len(stock)), stock)))
     amounts = sparse.csc_array(matrix.amounts @ adding).sorted_indices()
     fish = matrix.fish and replace(matrix.fish, species=stock[matrix.fish.species])
-    return replace(
-        matrix, amounts=amounts, species=species, fish=fish, by_label=matrix, stock=stock
-    )
+    summed = replace(matrix, amounts=amounts, species=species, fish=fish)
+    return replace(summed, by_label=matrix, stock=stock)
 
 
 def _trip_of_each_row(table: Table, trips: Table, key: list[str]) -> Ints:
@@ -184,6 +179,7 @@ def _carry(
     trips: Table, table: Table, trip: Ints, first: Ints, names: list[str], singled: list[str]
 ) -> tuple[Table, dict[str, Mask]]:
     several = {}
+    remedy = ".\nA carried column has one value a trip. Correct it, or add a `keep_single` step."
     for name in names:
         if trips.find(name):
             raise SpecError(f"{trips.name} has its own `{name}`. Take it out of `carry`.")
@@ -195,22 +191,17 @@ def _carry(
         differs = np.zeros(len(table), dtype=bool)
         differs[known] = codes[known] != codes[source[trip[known]]]
         if name_key(name) not in map(name_key, singled):
-            remedy = (
-                ".\nA carried column has one value a trip. Correct it, or add a `keep_single` step."
-            )
             table.refuse(differs, f"`{name}` differs from another row of its trip", remedy)
         several[name_key(name)] = (sum_by(trip[differs], None, len(trips)) > 0)[first]
         trips = trips.assign(name, column.reset_index(drop=True).reindex(source[first]))
     return trips, several
 
 
-def _check_amounts(table: Table, name: str, amounts: Floats, used: Mask) -> None:
-    bad = used & ((amounts < 0) | np.isinf(amounts))
-    if not bad.any():
-        return
-    values = listing(map(label_of, np.unique(amounts[bad]).tolist()), 3)
-    remedy = ".\nCorrect them or, if it is a code for missing, declare it under `missing`."
-    table.refuse(bad, f"`{name}` is negative or infinite ({values})", remedy)
+def _check_amounts(table: Table, name: str, amounts: Floats, used: Mask = True) -> None:
+    if (bad := used & ((amounts < 0) | np.isinf(amounts))).any():
+        remedy = ".\nCorrect them or, if it is a code for missing, declare it under `missing`."
+        values = listing(map(label_of, np.unique(amounts[bad]).tolist()), 3)
+        table.refuse(bad, f"`{name}` is negative or infinite ({values})", remedy)
 
 
 def _amounts(table: Table, settings: Catches) -> Floats:
@@ -220,7 +211,7 @@ def _amounts(table: Table, settings: Catches) -> Floats:
         return table.numbers(settings.amount)
     for name in syntax.names(syntax.parse(settings.amount)):  # a -1 must not hide in a sum
         if is_numeric(table.column(name)):
-            _check_amounts(table, name, table.numbers(name), np.ones(len(table), dtype=bool))
+            _check_amounts(table, name, table.numbers(name))
     computed = column_from(settings.amount, table)
     return table.assign(settings.amount, computed).numbers(settings.amount)
 
@@ -236,25 +227,23 @@ def _long(
     # The product of the two is empty for a species that was counted and not measured.
     is_product = survey and survey.amount_reads("HLNoAtLngt", "SubFactor")
     amounts = survey.reported_numbers() if survey and is_product else _amounts(table, settings)
-    table.refuse(
-        (codes < 0) & (trip >= 0) & (amounts > 0) & (settings.amount is not None),
-        f"`{settings.species}` is missing",
-        " that have a catch.\nName the species, or remove the rows.",
-    )
+    unnamed = (codes < 0) & (trip >= 0) & (amounts > 0) & (settings.amount is not None)
+    remedy = " that have a catch.\nName the species, or remove the rows."
+    table.refuse(unnamed, f"`{settings.species}` is missing", remedy)
     used = (trip >= 0) & (codes >= 0) & ~ignored[codes]
     _check_amounts(table, str(settings.amount), amounts, used)
     if settings.repeats == "once":
         sample = survey.samples()[0] if survey else trip  # each sex and category has its total
-        used = _once(table, used, first_of_equals(sample, codes, amounts))
+        first = _first_of_equals(sample, codes, amounts)
+        _note_repeats(table, used & ~first)
+        used &= first
     position = np.where(used, np.append(np.cumsum(~ignored) - 1, -1)[codes], -1)
     column = position[used]
     shape = (n_trips, int((~ignored).sum()))
     matrix = sparse.csc_array((amounts[used], (trip[used], column)), shape)
     if matrix.nnz < used.sum() and not (settings.length or survey):
-        note(
-            f"{table.name}: {plural(used.sum() - matrix.nnz, 'row')} repeat a species on a trip; "
-            "summed."
-        )
+        repeats = plural(used.sum() - matrix.nnz, "row")
+        note(f"{table.name}: {repeats} repeat a species on a trip; summed.")
     fish = None
     if settings.length:
         if survey and not settings.length.measured:
@@ -267,10 +256,13 @@ def _long(
     return CatchMatrix(matrix, names, table.name, fish), position, amounts
 
 
-def _once(table: Table, used: Mask, first: Mask) -> Mask:
-    if (repeats := used & ~first).any():
+def _note_repeats(table: Table, repeats: Mask) -> None:
+    if repeats.any():
         note(f"{table.name}: {table.describe(repeats)} repeat an amount on a trip; counted once.")
-    return used & first
+
+
+def _first_of_equals(*columns: Floats) -> Mask:
+    return ~pd.DataFrame(dict(enumerate(columns))).duplicated().to_numpy()
 
 
 def _ignored(species: list[str], ignore: list[str], where: str) -> Mask:
@@ -290,12 +282,13 @@ def _wide(
     repeats = np.zeros(len(table), dtype=bool)
     cells = filled_cells(table, species, settings.key, frame, settings.blank == "zero")
     for number, filled in enumerate(cells):
-        _check_cells(table, species[number], filled)
+        if ((filled.values < 0) | np.isinf(filled.values)).any():
+            _check_amounts(table, species[number], sum_by(filled.rows, filled.values, len(table)))
         blanks += filled.blanks
         joined = trip[filled.rows] >= 0
         rows, amounts = filled.rows[joined], filled.values[joined]
         if once:
-            first = first_of_equals(trip[rows], amounts)
+            first = _first_of_equals(trip[rows], amounts)
             repeats[rows[~first]], rows, amounts = True, rows[first], amounts[first]
         digest[rows] += np.nan_to_num(amounts) * np.log(number + np.pi)
         columns.append((trip[rows].astype(np.int32), amounts))
@@ -304,14 +297,8 @@ def _wide(
             f"{table.name}: the species' columns have {plural(blanks, 'empty cell')}. Under "
             "`catches`, set `blank: zero` if none were caught, or `blank: missing` if not known."
         )
-    _once(table, repeats, ~repeats)
+    _note_repeats(table, repeats)
     return CatchMatrix(_stacked(columns, len(trips)), species, table.name), digest
-
-
-def _check_cells(table: Table, name: str, filled: Filled) -> None:
-    if ((filled.values < 0) | np.isinf(filled.values)).any():
-        amounts = sum_by(filled.rows, filled.values, len(table))
-        _check_amounts(table, name, amounts, np.ones(len(table), dtype=bool))
 
 
 def _species_columns(table: Table, settings: Catches) -> list[str]:
@@ -335,3 +322,36 @@ def _stacked(columns: list[tuple[Ints, Floats]], n_trips: int) -> sparse.csc_arr
     matrix = sparse.csc_array((amounts, trips, starts), (n_trips, len(columns)))
     matrix.sum_duplicates()
     return matrix
+
+
+def _stocks_of(labels: list[str], settings: Catches, where: str) -> tuple[list[str], Ints]:
+    """The species once each complex has taken the place of its labels, and each label's."""
+    owner: dict[int, str] = {}
+    for name, members in settings.complexes.items():
+        for at in _member_positions(name, members, labels, settings.ignore, where):
+            if owner.setdefault(at, name) != name:
+                raise SpecError(
+                    f"`{labels[at]}` is in the complexes `{owner[at]}` and `{name}`, and a catch "
+                    "can count only once. Take it out of one, or give each a spec of its own."
+                )
+    stocks = [owner.get(at, label) for at, label in enumerate(labels)]
+    position = {name: at for at, name in enumerate(dict.fromkeys(stocks))}
+    return list(position), np.array([position[name] for name in stocks])
+
+
+def _member_positions(
+    name: str, members: list[str], labels: list[str], ignore: list[str], where: str
+) -> list[int]:
+    positions = find_labels(members, labels).tolist()
+    for member in itertools.compress(members, np.less(positions, 0)):
+        if find_labels([member], ignore)[0] >= 0:
+            problem = f"`{member}` is in the complex `{name}`, and in `ignore`"
+            raise SpecError(f"{problem}. Take it out of one.")
+        raise SpecError(
+            f"the complex `{name}` lists `{member}`, which is not in {where}. "
+            f"{suggest(member, labels)} If it was never caught, take it out."
+        )
+    if (position := int(find_labels([name], labels)[0])) >= 0 and position not in positions:
+        note(f"{where}: the label `{labels[position]}` counts toward the complex of that name.")
+        positions.append(position)
+    return positions

@@ -13,7 +13,7 @@ from fishidx.base.labels import codes_of, find_labels, group_codes
 from fishidx.base.text import name_key
 from fishidx.spec.settings.sources import Catches
 from fishidx.tables import datras
-from fishidx.tables.datras_columns import codes, hours, numbers, species
+from fishidx.tables.datras_columns import codes, columns_for, hours, numbers, species
 from fishidx.tables.table import Table
 
 RAISED = "raised_number"
@@ -21,8 +21,8 @@ _COUNTED = ("", "1", "4", "7", "10")  # the `SpecVal` of a record with a valid n
 # The standard species that a `StdSpecRecCode` of 2 (pelagic) or 3 (roundfish) says were recorded:
 # herring, sprat and mackerel; and cod, haddock, whiting, saithe and Norway pout.
 _RECORDED = {
-    "2": ("126417", "126425", "127023"),
-    "3": ("126436", "126437", "126438", "126441", "126444"),
+    "2": {"126417", "126425", "127023"},
+    "3": {"126436", "126437", "126438", "126441", "126444"},
 }
 
 
@@ -35,16 +35,10 @@ class DatrasCatches:
     haul: Ints
     settings: Catches
 
-    @classmethod
-    def of(
-        cls, hauls: Table, records: Table, haul: Ints, settings: Catches
-    ) -> "DatrasCatches | None":
+    @staticmethod
+    def applies(hauls: Table, records: Table, settings: Catches) -> bool:
         kinds = [datras.record_type(table.header) for table in (hauls, records)]
-        return (
-            cls(hauls, records, haul, settings)
-            if kinds == ["HH", "HL"] and settings.species
-            else None
-        )
+        return kinds == ["HH", "HL"] and bool(settings.species)
 
     def amount_reads(self, *fields: str) -> bool:
         """Whether `amount` is the product of exactly these fields."""
@@ -59,15 +53,13 @@ class DatrasCatches:
     def samples(self) -> tuple[Ints, int]:
         """The records of one sample, which repeat its `TotalNo`, have one number."""
         fields = ("SpecCode", "ValidAphiaID", "SpecVal", "Sex", "CatIdentifier")
-        names = filter(None, (datras.spelling(field, self.records.frame) for field in fields))
-        columns = [pd.Series(self.haul), *(self.records.frame[name] for name in names)]
+        columns = [pd.Series(self.haul), *columns_for(self.records, fields)]
         return group_codes(columns, len(self.haul))
 
     def reported_numbers(self) -> Floats:
         """Each record's fish, raised from its sample. A `DataType` of C has them per hour."""
-        at_length, factor, total = (
-            numbers(self.records, field) for field in ("HLNoAtLngt", "SubFactor", "TotalNo")
-        )
+        at_length = numbers(self.records, "HLNoAtLngt")
+        factor, total = numbers(self.records, "SubFactor"), numbers(self.records, "TotalNo")
         sample, size = self.samples()
         measured = sum_by(sample, np.nan_to_num(at_length), size)[sample]
         raised = at_length * np.where(np.isnan(factor), ratio(total, measured), factor)
@@ -78,15 +70,10 @@ class DatrasCatches:
     def _to_haul(self) -> Floats:
         """What turns each record's reported number into the number in its haul."""
         kind = codes(self.hauls, "DataType")
-        per_haul = np.isin(kind, ["R", "S", "P"]) | (
-            not datras.spelling("DataType", self.hauls.frame)
-        )
-        return np.append(np.select([kind == "C", per_haul], [hours(self.hauls), 1], np.nan), 1)[
-            self.haul
-        ]
-
-    def raised_numbers(self) -> Floats:
-        return self.reported_numbers() * self._to_haul()
+        has_kind = datras.spelling("DataType", self.hauls.frame)
+        per_haul = np.isin(kind, ["R", "S", "P"]) | (not has_kind)
+        factors = np.select([kind == "C", per_haul], [hours(self.hauls), 1], np.nan)
+        return np.append(factors, 1)[self.haul]
 
     def measured_numbers(self) -> Floats:
         """`NoMeas` is a sample's number. Without it, type C may have been raised already."""
@@ -100,7 +87,7 @@ class DatrasCatches:
         """With `raised_number`, if `amount` reads it. `named` are the species in the spec."""
         records = self._with_one_code_each(named)
         if name_key(RAISED) in name_key(self.settings.amount or "") and not records.find(RAISED):
-            return records.assign(RAISED, self.raised_numbers())
+            return records.assign(RAISED, self.reported_numbers() * self._to_haul())
         return records
 
     def _with_one_code_each(self, named: Sequence[str]) -> Table:
@@ -116,31 +103,27 @@ class DatrasCatches:
         pairs = rows[(rows >= 0).all(axis=1)].value_counts().reset_index()
         pairs["named"] = pairs["code"].isin(find_labels(named, labels))
         pairs = pairs[pairs.groupby("species")["named"].transform("sum") < 2]
-        chosen = pairs.sort_values("named", ascending=False, kind="stable").drop_duplicates(
-            "species"
-        )
+        named_first = pairs.sort_values("named", ascending=False, kind="stable")
+        chosen = named_first.drop_duplicates("species")
         new = rows["species"].map(chosen.set_index("species")["code"]).fillna(rows["code"])
         return self.records.assign(name, pd.Categorical.from_codes(new.astype(int), labels))
 
+    def hauls_with(self, records: Mask) -> Mask:
+        return sum_by(self.haul[records & (self.haul >= 0)], None, len(self.hauls)) > 0
+
     def unknown(self, of_species: Mask, amounts: Floats, by_length: bool) -> dict[str, Mask]:
         """The hauls whose catch of a species is not known, by the field that says so."""
-
-        def hauls_with(records: Mask) -> Mask:
-            return (
-                sum_by(self.haul[of_species & records & (self.haul >= 0)], None, len(self.hauls))
-                > 0
-            )
-
         valid = codes(self.hauls, "HaulVal")
-        listed = hauls_with(of_species)
+        uncounted = ~np.isin(codes(self.records, "SpecVal"), _COUNTED)
+        listed = self.hauls_with(of_species)
         silent = ~listed & (valid != "N")  # where there is no oxygen there are no fish
         unmeasured = np.isnan(numbers(self.records, "LngtClass")) & (amounts > 0)
         reasons = {
             "HaulVal": valid == "I",
-            "SpecVal": hauls_with(~np.isin(codes(self.records, "SpecVal"), _COUNTED)),
+            "SpecVal": self.hauls_with(of_species & uncounted),
             "StdSpecRecCode": silent & ~self._looked_for(of_species, listed),
             "SpecCodeType": silent & self._in_other_codes(of_species),
-            "LngtClass": hauls_with(unmeasured) & by_length,
+            "LngtClass": self.hauls_with(of_species & unmeasured) & by_length,
         }
         taken = np.zeros(len(self.hauls), dtype=bool)
         for field, hauls in reasons.items():
@@ -151,13 +134,9 @@ class DatrasCatches:
         """On a haul that recorded only some species, its code and its cruise must both show it."""
         recorded = codes(self.hauls, "StdSpecRecCode")
         labels = set(species(self.records.keep(of_species)).categories)
-        covering = [
-            code for code, members in _RECORDED.items() if labels and labels <= set(members)
-        ]
-        names = filter(None, (datras.spelling(field, self.hauls.frame) for field in datras.KEY[:5]))
-        cruise, size = group_codes(
-            [pd.Series(recorded), *map(self.hauls.column, names)], len(listed)
-        )
+        covering = [code for code, members in _RECORDED.items() if labels and labels <= members]
+        columns = [pd.Series(recorded), *columns_for(self.hauls, datras.KEY[:5])]
+        cruise, size = group_codes(columns, len(listed))
         shown = (sum_by(cruise, listed, size) > 0)[cruise]
         return np.isin(recorded, ["", "1"]) | (np.isin(recorded, covering) & shown)
 
@@ -165,9 +144,6 @@ class DatrasCatches:
         """The hauls whose species all have codes of a system in which this one has none."""
         ids = species(self.records)
         systems = pd.factorize(ids.categories.str.rpartition(" ").get_level_values(0))[0]
-        system, coded = np.append(systems, -1)[ids.codes], (ids.codes >= 0) & (self.haul >= 0)
+        system, coded = np.append(systems, -1)[ids.codes], ids.codes >= 0
         shared = np.isin(system, system[of_species])
-        every, alike = (
-            sum_by(self.haul[coded], weights, len(self.hauls)) for weights in (None, shared[coded])
-        )
-        return (every > 0) & (alike == 0)
+        return self.hauls_with(coded) & ~self.hauls_with(coded & shared)

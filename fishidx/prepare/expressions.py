@@ -27,6 +27,8 @@ _ARITHMETIC = {**OPERATORS, "//": np.floor_divide, "%": np.mod}
 _ORDER = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 _MATH = {name: getattr(np, name) for name in (*TRANSFORMS, "floor", "ceil")}
 _DATE_PARTS = ("year", "month", "day", "day_of_year")
+_HINTS = {"=": "Write `==` to compare.", "[]": "A list follows `in`."}
+_HINTS |= dict.fromkeys(("|", "||"), "Write `or`.")
 _TRUTHS = {"true": 1, "t": 1, "yes": 1, "y": 1, "1": 1, "false": 0, "f": 0, "no": 0, "n": 0, "0": 0}
 # Each function with the least and the most arguments that it takes.
 FUNCTIONS = {
@@ -171,12 +173,7 @@ class _Evaluator:
     def call(self, node: Apply) -> Value:
         name, arguments = node.head, node.arguments
         if name not in FUNCTIONS:
-            hints = {
-                "=": "Write `==` to compare.",
-                **dict.fromkeys(("|", "||"), "Write `or`."),
-                "[]": "A list follows `in`.",
-            }
-            hint = hints.get(name) or suggest_spelling(name, FUNCTIONS)
+            hint = _HINTS.get(name) or suggest_spelling(name, FUNCTIONS)
             _fail(node, f"cannot stand in an expression. {hint}")
         if not FUNCTIONS[name][0] <= len(arguments) <= FUNCTIONS[name][1]:
             _fail(node, f"has the wrong number of arguments: `{name}` takes {FUNCTIONS[name][0]}.")
@@ -208,19 +205,20 @@ class _Evaluator:
     def call_if_else(self, test: Node, yes: Node, no: Node) -> Value:
         return _choose(self.truth(test), self.value(yes), self.value(no))
 
-    def call_coalesce(self, *nodes: Node) -> Value:
-        return functools.reduce(
-            lambda a, b: _choose(_as_column(a).notna().to_numpy(), a, b), map(self.value, nodes)
-        )
+    def call_coalesce(self, first: Node, *others: Node) -> Value:
+        value = self.value(first)
+        for other in others:
+            value = _choose(_as_column(value).notna().to_numpy(), value, self.value(other))
+        return value
 
     def call_concat(self, *nodes: Node) -> pd.Series:
-        texts = [_texts(_as_column(self.value(node)), label_of) for node in nodes]
+        texts = [_texts(_as_column(self.value(node))) for node in nodes]
         return texts[0].str.cat(texts[1:]).astype("category")
 
 
-def _texts(column: pd.Series, spell: Callable[[Any], str]) -> pd.Series:
+def _texts(column: pd.Series) -> pd.Series:
     codes, values = codes_of(column)
-    return pd.Series(np.array([*map(spell, values), None], dtype=object)[codes], dtype="string")
+    return pd.Series(np.array([*map(label_of, values), None], dtype=object)[codes], dtype="string")
 
 
 def _same(a: pd.Series, b: pd.Series) -> Mask:

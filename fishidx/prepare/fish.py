@@ -30,26 +30,23 @@ class FishRows:
 class Fish(FishRows):
     length: Floats
     size: Ints  # the position of the size class
-    classes: list[str]
-    width: float | None
     table: Table
-    column: str
+    settings: Lengths
     impossible: Mask
 
     def refuse_impossible(self, species: Ints | int) -> None:
         """Only the lengths of the species in use matter."""
-        rows = self.impossible & np.isin(self.species, species)
-        self.table.refuse(rows, f"`{self.column}` is not positive", ". Correct the lengths.")
+        rows, name = self.impossible & np.isin(self.species, species), self.settings.column
+        self.table.refuse(rows, f"`{name}` is not positive", ". Correct the lengths.")
 
     def rows_of(self, species: int, size: str | None) -> Mask:
-        of_species = self.species == species
-        return of_species & (self.size == self.classes.index(size)) if size else of_species
+        of_species, classes = self.species == species, list(self.settings.classes)
+        return of_species & (self.size == classes.index(size)) if size else of_species
 
     def warn_of_small(self, species: int) -> None:
         if (rows := (self.species == species) & (self.size == _TOO_SMALL)).any():
-            warn(
-                f"{self.table.name}: {self.table.describe(rows)} lie below the smallest size class."
-            )
+            table = self.table
+            warn(f"{table.name}: {table.describe(rows)} lie below the smallest size class.")
 
     def warn_of_unclassified(self, species: int, target: str) -> None:
         if count := np.nansum(self.amount[(self.species == species) & (self.size == _UNKNOWN)]):
@@ -62,16 +59,9 @@ class Fish(FishRows):
 def read_fish(table: Table, settings: Lengths, rows: FishRows, zero_is_a_class: bool) -> Fish:
     length = table.measurements(settings.column)
     size = _size_classes(table, settings, length) if settings.classes else np.zeros(len(table), int)
-    return Fish(
-        **vars(rows),
-        length=length,
-        size=size,
-        classes=list(settings.classes),
-        width=settings.width,
-        table=table,
-        column=settings.column,
-        impossible=length < 0 if zero_is_a_class else length <= 0,
-    )
+    impossible = length < 0 if zero_is_a_class else length <= 0
+    lengths = {"length": length, "size": size, "impossible": impossible}
+    return Fish(**vars(rows), **lengths, table=table, settings=settings)
 
 
 def fish_measured(table: Table, settings: Catches, amounts: Floats, catch: list[Ints]) -> Floats:
@@ -89,19 +79,18 @@ def fish_measured(table: Table, settings: Catches, amounts: Floats, catch: list[
             names = syntax.names(tree)
             options = [table.numbers(name) for name in names if is_numeric(table.column(name))]
     whole = [values for values in options if not np.nan_to_num(values % 1).any()]
-    spreads = [pd.Series(values).groupby(catch).nunique().mean() for values in whole]
-    return whole[int(np.argmax(spreads))] if whole else np.full(len(table), np.nan)
+    distinct = [pd.Series(values).groupby(catch).nunique().mean() for values in whole]
+    return whole[int(np.argmax(distinct))] if whole else np.full(len(table), np.nan)
 
 
 def _size_classes(table: Table, settings: Lengths, length: Floats) -> Ints:
-    """A fish of unknown sex gets a class where every sex's limits agree on it."""
+    """A fish of unknown sex gets a class where the thresholds of all sexes agree on it."""
     by_sex = [limit for limit in settings.classes.values() if isinstance(limit, dict)]
     sexes = list(by_sex[0]) if by_sex else [""]
     if not sexes or any(set(limit) != set(sexes) for limit in by_sex):
         raise SpecError("every size class with limits by sex must list the same sexes.")
-    limits = [
-        [v[sex] if isinstance(v, dict) else v for v in settings.classes.values()] for sex in sexes
-    ]
+    least = settings.classes.values()
+    limits = [[v[sex] if isinstance(v, dict) else v for v in least] for sex in sexes]
     if (np.diff(limits) <= 0).any():
         raise SpecError("list the size classes from the smallest up, each with its least length.")
     options = np.array([np.searchsorted(limit, length, side="right") - 1 for limit in limits])
@@ -121,7 +110,7 @@ def length_tables(fish: Fish, rows: Mask, years: pd.Series) -> dict[str, pd.Data
     frame = frame.assign(measured=fish.measured[rows], year=years.reindex(fish.trip[rows]).array)
     frame = frame.dropna(subset=["year", "n"])
     measured = frame.dropna(subset="length")
-    width = fish.width or round_width(measured["length"].max() - measured["length"].min())
+    width = fish.settings.width or round_width(measured["length"].max() - measured["length"].min())
     bins = measured.assign(lower=np.floor(measured["length"] / width + 1e-9) * width)
     frequency = bins.groupby(["year", "lower"], observed=True)["n"].sum().reset_index()
     frequency.insert(2, "upper", frequency["lower"] + width)

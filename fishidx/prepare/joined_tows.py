@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from fishidx.base import syntax
-from fishidx.base.arrays import Floats, Ints, Mask, ratio
+from fishidx.base.arrays import Floats, Mask, ratio
 from fishidx.base.errors import DataError, SpecError
 from fishidx.base.labels import find_labels
 from fishidx.base.text import listing, name_key
-from fishidx.prepare.catch_rows import CatchRows
 from fishidx.prepare.catches import CatchMatrix
 from fishidx.prepare.expressions import column_from
+from fishidx.prepare.origin import CatchRows
 from fishidx.prepare.tows import Tows
 from fishidx.prepare.trips import Trips
 from fishidx.spec.fields import columns_named
@@ -37,27 +37,24 @@ class Joined:
 class JoinedTows(Tows):
     """Every tow has a row with no species, so one with no catches is still a tow.
 
-    `line` is a row's position in the joined table. Species that are not `wanted` have no catch, and
-    only tell how a tow was subsampled.
+    `line` is a row's position in the joined table. Species that are not `required` have no catch,
+    and only tell how a tow was subsampled.
     """
 
     joined = True
 
     def __init__(
-        self, trips: Trips, settings: Calibrate, source: Joined, species: list[str], wanted: Mask
+        self, trips: Trips, settings: Calibrate, source: Joined, species: list[str], required: Mask
     ) -> None:
-        self.trips, self.source, self.species, self.wanted = trips, source, species, wanted
+        self.trips, self.source, self.species, self.wanted = trips, source, species, required
         self.columns: dict[str, tuple[Table, str]] = {}
         super().__init__(trips.table, settings)
 
     def _read(self) -> pd.DataFrame:
         tows = self._tows()
         catch_rows = self.source.catches.rows
-        caught = (
-            self._of_rows(catch_rows)
-            if catch_rows and catch_rows.settings.species
-            else self._of_matrix()
-        )
+        is_long = catch_rows and catch_rows.settings.species
+        caught = self._of_rows(catch_rows) if catch_rows and is_long else self._of_matrix()
         named = caught["species"] >= 0
         if "sampled" in caught:  # an empty tow's row gives its own
             empty = caught[~caught["row"].isin(caught.loc[named, "row"])].groupby("row")
@@ -101,12 +98,10 @@ class JoinedTows(Tows):
             raise SpecError("`repeats: once` does not say whether weights repeat too. Remove one.")
         tow = np.full(len(catch_rows.first) + 1, -1)
         tow[catch_rows.first[self.trips.positions]] = np.arange(len(self.table))
-        columns = {
-            "row": tow[catch_rows.trip],
-            "line": np.arange(len(table)),
-            "count": catch_rows.amount,
-        }
-        columns["species"] = _species_of_rows(source.catches, catch_rows)
+        row, stock = tow[catch_rows.trip], source.catches.stock
+        columns = {"row": row, "line": np.arange(len(table)), "count": catch_rows.amount}
+        species = catch_rows.species  # where several labels count as one stock, that stock
+        columns["species"] = species if stock is None else np.append(stock, -1)[species]
         self.columns["count"] = table, catch_rows.amount_name
         for measure, text in (("weight", source.weight), ("sampled", source.sampled)):
             if text and (measure == "weight" or _is_in(table, text) or not self._of_tows(text)):
@@ -153,22 +148,12 @@ class JoinedTows(Tows):
             return np.bincount(number, values)
 
         count = total(parts["count"])
-        sampled = np.where(
-            count > 0,
-            ratio(count, total(parts["count"], raised=True)),
-            parts["sampled"].groupby(number).mean(),
-        )
+        of_all_fish = ratio(count, total(parts["count"], raised=True))
+        sampled = np.where(count > 0, of_all_fish, parts["sampled"].groupby(number).mean())
         weights = total(weight, raised=True)
-        sums = parts[~first.duplicated()].assign(
-            count=count, sampled=sampled, weight=np.where(weights == 0, 0, weights * sampled)
-        )
+        weights = np.where(weights == 0, 0, weights * sampled)
+        sums = parts[~first.duplicated()].assign(count=count, sampled=sampled, weight=weights)
         self.rows = pd.concat([rows[~twice], sums]).sort_index()
-
-
-def _species_of_rows(catches: CatchMatrix, catch_rows: CatchRows) -> Ints:
-    """Where several labels count as one stock, that stock."""
-    stock = catches.stock
-    return catch_rows.species if stock is None else np.append(stock, -1)[catch_rows.species]
 
 
 def _names_in(text: str) -> list[str]:
@@ -192,15 +177,12 @@ def _with_columns(catch_rows: CatchRows, source: Joined) -> Table:
     """The joined table again, with the columns that the join had no use for."""
     texts = filter(None, (source.weight, source.sampled, source.length))
     names = [name for text in texts for name in _names_in(text)]
-    if not any(
-        _is_in(catch_rows.table, name) and not catch_rows.table.find(name) for name in names
-    ):
-        return catch_rows.table
-    wanted = RequiredColumns(
-        [*columns_named(catch_rows.settings), *names], [str(catch_rows.settings.species)]
-    )
-    table = read_table(catch_rows.settings, wanted, catch_rows.origin.frame)
-    if len(table) != len(catch_rows.table):
-        table.require(catch_rows.settings.key, "so it is of no tow")
+    loaded, settings = catch_rows.table, catch_rows.settings
+    if not any(_is_in(loaded, name) and not loaded.find(name) for name in names):
+        return loaded
+    required = RequiredColumns([*columns_named(settings), *names], [str(settings.species)])
+    table = read_table(settings, required, catch_rows.origin.frame)
+    if len(table) != len(loaded):
+        table.require(settings.key, "so it is of no tow")
         raise DataError(f"{table.name}: some rows hold no catch, only notes. Remove them.")
     return table

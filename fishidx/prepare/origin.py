@@ -1,4 +1,4 @@
-"""Where a table came from, so that the audit can look at columns that the run has no use for."""
+"""Tables as they were read, so that the audit can look at what the run has no use for."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from fishidx.base import messages
+from fishidx.base.arrays import Floats, Ints
 from fishidx.base.errors import FishidxError
+from fishidx.spec.settings.sources import Catches
 from fishidx.tables.read import read_table
 from fishidx.tables.sheet import RequiredColumns
 from fishidx.tables.table import Table
@@ -15,6 +17,8 @@ from fishidx.tables.table import Table
 
 @dataclass(frozen=True, eq=False)
 class Origin:
+    """Where a table came from, so that more of its columns can be read."""
+
     table: Table  # as it was read
     frame: pd.DataFrame | None  # given in place of the file
     apart: tuple[str, ...] = ()  # the species of a wide table, which are too many to hold
@@ -34,11 +38,11 @@ class Origin:
             frame = self._last[key]
         return frame[[name for name in names if name in frame]]
 
-    def _read(self, wanted: RequiredColumns) -> pd.DataFrame:
+    def _read(self, required: RequiredColumns) -> pd.DataFrame:
         """A fault in a column that the spec does not use must not stop the run."""
         try:
             with messages.muted():
-                again = read_table(self.table.source, wanted, self.frame)
+                again = read_table(self.table.source, required, self.frame)
         except FishidxError:
             return self.table.frame
         # A row that is blank in the columns in use was passed over the first time.
@@ -47,3 +51,32 @@ class Origin:
         if len(same) != len(again) or same.sum() != len(self.table):
             return self.table.frame
         return again.frame[same].reset_index(drop=True)
+
+
+@dataclass(frozen=True, eq=False)
+class CatchRows:
+    """The rows of a catch table, before they were summed by trip and species.
+
+    A row of a wide table is one `species`, with an `amount` that stands for all its cells.
+    """
+
+    origin: Origin
+    settings: Catches
+    trip: Ints  # -1 where it has none
+    species: Ints  # its place among the matrix's `labels`; -1 where it is ignored
+    amount: Floats
+    first: Ints  # for each trip, the first with its key, which is the one that rows point to
+
+    @property
+    def table(self) -> Table:
+        return self.origin.table
+
+    @property
+    def amount_name(self) -> str:
+        """The column of amounts, if they are in one."""
+        amount = self.settings.amount
+        return (self.table.find(amount) if amount else None) or "catch"
+
+    @cached_property
+    def rows_per_trip(self) -> Ints:
+        return np.bincount(self.trip[self.trip >= 0], minlength=len(self.first))[self.first]

@@ -29,23 +29,18 @@ from fishidx.tables.table import Table
 Frames = tuple[pd.DataFrame | None, pd.DataFrame | None]  # in place of `data` and `catches`
 
 
-def read_trips(loaded: LoadedSpec, frames: Frames, wanted: RequiredColumns) -> Trips:
-    """The trips with their catches. `wanted` are the columns that the subcommand itself uses."""
+def read_trips(loaded: LoadedSpec, frames: Frames, required: RequiredColumns) -> Trips:
+    """The trips with their catches. `required` are the columns that the subcommand uses."""
     spec, catches = loaded.spec, loaded.spec.catches
     source = spec.data or (Source() if frames[0] is not None else loaded.section("data"))
     key = catches.key if catches else []
-    names = [*wanted.names, *columns_named(spec.prepare), *key, *([] if catches else spec.target)]
+    names = [*required.names, *columns_named(spec.prepare), *key, *([] if catches else spec.target)]
+    required = replace(required, names=names, labels=[*required.labels, *key])
     with loaded.at("data"):
-        table = read_table(
-            source, replace(wanted, names=names, labels=[*wanted.labels, *key]), frames[0], "trip"
-        )
+        table = read_table(source, required, frames[0], "trip")
     # A tidy column of a DATRAS file gives way to one that a step makes under its name.
-    new = [
-        derivation
-        for derivation in derivations(spec.prepare)
-        if derivation.column not in derivation.sources
-    ]
-    made = {name_key(name.column) for name in new} - set(map(name_key, table.header))
+    new = [step.column for step in derivations(spec.prepare) if step.column not in step.sources]
+    made = set(map(name_key, new)) - set(map(name_key, table.header))
     offered = [name for name in table.frame if name_key(name) in made and name not in key]
     table = replace(table, frame=table.frame.drop(columns=offered)) if offered else table
     wide = tuple(catches.columns) if catches and not catches.path else ()
@@ -92,24 +87,23 @@ def _rule(settings: Any) -> str:
         content = settings.model_dump(mode="json", exclude_unset=True)
     else:
         content = {str(key): str(value) for key, value in settings.items()}
-    text = yaml.safe_dump(
-        content, default_flow_style=True, sort_keys=False, width=10**6, allow_unicode=True
-    )
+    one_line: dict[str, Any] = {"default_flow_style": True, "width": 10**6}
+    text = yaml.safe_dump(content, sort_keys=False, allow_unicode=True, **one_line)
     for path in (leaf for leaf in leaves(settings) if isinstance(leaf, InputPath)):
         text = text.replace(path, path.rpartition("/")[2])
     return shorten(text.strip()[1:-1], 400)
 
 
 def with_derived(
-    cells: Table, wanted: Iterable[str], steps: list[Step], times: Mapping[str, pd.Series]
+    cells: Table, required: Iterable[str], steps: list[Step], times: Mapping[str, pd.Series]
 ) -> Table:
-    """With each wanted column that the cells lack, if the steps can make it from those they have.
+    """With each required column that the cells lack, if the steps can make it from theirs.
 
     `times` has the values of the year, and of its parts. Cells that lack one of those columns are
-    repeated for each of its values, where a wanted column is made from it.
+    repeated for each of its values, where a required column is made from it.
     """
     made = derivations(steps)
-    for name in wanted:
+    for name in required:
         known = set(map(name_key, cells.frame))
         others = set(map(name_key, times)) - {name_key(name)}
         plan = _plan(name_key(name), len(made), made, known | others)
@@ -147,7 +141,7 @@ def _with_column(cells: Table, name: str, plan: list[Derivation]) -> Table | Non
     """None where a step fails on the cells, or gives none of them a value."""
     rows = Trips(cells)
     try:
-        with messages.muted():  # they have been said of the trips
+        with messages.muted():  # they have been reported for the trips
             for action, settings in (made.step.action for made in plan):
                 rows = STEPS[action](rows, settings)
     except FishidxError:

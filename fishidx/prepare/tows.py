@@ -26,12 +26,8 @@ class Tows:
         columns = [table.factor(name) for name in settings.station]
         self.station, self.n_stations = group_codes(columns, len(table))
         self.first_rows = representatives(self.station, self.n_stations)
-        self.names = np.array(
-            [
-                "/".join(values)
-                for values in zip(*(c.iloc[self.first_rows] for c in columns), strict=True)
-            ]
-        )
+        labels = zip(*(column.iloc[self.first_rows] for column in columns), strict=True)
+        self.names = np.array(["/".join(parts) for parts in labels])
         self.rows = self._read()
 
     def _read(self) -> pd.DataFrame:
@@ -41,17 +37,13 @@ class Tows:
             codes, labels = codes_of(table.factor(settings.species))
             species, self.species = codes.astype(int), [str(label) for label in labels]
         length = table.measurements(settings.length.column) if settings.length else 0.0
-        shared = pd.DataFrame(
-            {
-                "row": np.arange(len(table)),
-                "station": self.station,
-                "species": species,
-                "length": length,
-            }
-        )
-        if not settings.vessel:
-            return self._wide(shared)
-        return shared.assign(vessel=self.vessel_of_each_row(), **self._measures("old"))
+        shared = pd.DataFrame({"row": np.arange(len(table)), "station": self.station})
+        shared = shared.assign(species=species, length=length)
+        if settings.vessel:
+            return shared.assign(vessel=self.vessel_of_each_row(), **self._measures("old"))
+        old = shared.assign(vessel=OLD, **self._measures("old"))
+        new = shared.assign(vessel=NEW, **self._measures("new"))
+        return pd.concat([old, new], ignore_index=True)
 
     def _measures(self, side: str) -> dict[str, Floats | float]:
         def read(pair: Pair | None, default: float) -> Floats | float:
@@ -60,12 +52,6 @@ class Tows:
         settings = self.settings
         defaults = {"count": np.nan, "weight": np.nan, "effort": 1.0, "sampled": 1.0}
         return {name: read(getattr(settings, name), default) for name, default in defaults.items()}
-
-    def _wide(self, shared: pd.DataFrame) -> pd.DataFrame:
-        sides = [
-            shared.assign(vessel=i, **self._measures(side)) for i, side in enumerate(("old", "new"))
-        ]
-        return pd.concat(sides, ignore_index=True)
 
     def vessel_of_each_row(self) -> Ints:
         vessels = self.settings.vessel
@@ -106,21 +92,14 @@ class Tows:
 
     def drop_blank_lengths(self) -> None:
         """Length tables are often padded with rows that have no count for either vessel."""
-        rows = self.rows
-        padding = rows["count"].isna().groupby(rows["row"]).transform("all") & (
-            rows["species"] >= 0
-        )
-        padding &= (
-            rows["count"]
-            .notna()
-            .groupby([rows["station"], rows["vessel"], rows["species"]])
-            .transform("any")
-        )
+        rows, table = self.rows, self.table
+        counted = rows["count"].notna()
+        is_blank = ~counted.groupby(rows["row"]).transform("any") & (rows["species"] >= 0)
+        catch = [rows["station"], rows["vessel"], rows["species"]]
+        padding = is_blank & counted.groupby(catch).transform("any")
         if padding.any():
-            lines = np.isin(np.arange(len(self.table)), rows.loc[padding, "row"])
-            warn(
-                f"{self.table.name}: {self.table.describe(lines)} have no counts, and are left out."
-            )
+            lines = np.isin(np.arange(len(table)), rows.loc[padding, "row"])
+            warn(f"{table.name}: {table.describe(lines)} have no counts, and are left out.")
         self.rows = rows[~padding]
 
     def by_station(self, name: str, vessel: int | None = None) -> pd.Series:
@@ -130,8 +109,7 @@ class Tows:
         codes = pd.Series(codes_of(column)[0][rows["row"]], rows.index)
         usual = codes.groupby(rows["station"]).transform("max")
         differs = ((codes >= 0) & (codes != usual)).reindex(self.rows.index, fill_value=False)
-        self.refuse(
-            differs, f"`{name}` has more than one value", "Correct it, or add it to `station`."
-        )
+        remedy = "Correct it, or add it to `station`."
+        self.refuse(differs, f"`{name}` has more than one value", remedy)
         example = rows.loc[codes.groupby(rows["station"]).idxmax(), "row"]
         return column.iloc[example.to_numpy()].reset_index(drop=True)

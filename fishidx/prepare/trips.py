@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from fishidx.base.arrays import Floats, Ints, Mask
@@ -60,14 +59,9 @@ class Trips:
         return replace(self, log=(*self.log, (step, rule, len(self.table), positive)))
 
     def data_log(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {
-                "step": np.arange(len(self.log)),
-                "rule": [f"{action}: {rule}" for action, rule, _, _ in self.log],
-                "n": [n for _, _, n, _ in self.log],
-                "n_positive": pd.array([positive for *_, positive in self.log], "Int64"),
-            }
-        )
+        steps = [(f"{action}: {rule}", n, positive) for action, rule, n, positive in self.log]
+        table = pd.DataFrame(steps, columns=["rule", "n", "n_positive"])
+        return table.astype({"n_positive": "Int64"}).reset_index(names="step")
 
     def needs_catches(self, step: str) -> tuple[CatchMatrix, str]:
         if self.catches is None or self.target is None:

@@ -1,8 +1,8 @@
-"""Decide what each column holds: numbers, or labels."""
+"""Decide what each column holds: numbers or labels, and which of its cells have no value."""
 
 import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from fishidx.base.messages import note, warn
 from fishidx.base.text import listing, name_key, plural
 from fishidx.spec.settings.sources import EVERY_COLUMN, Source
 from fishidx.tables import numbers
-from fishidx.tables.sheet import NumberCell, RequiredColumns, Sheet
+from fishidx.tables.sheet import UNCALCULATED, Lines, NumberCell, RequiredColumns, Sheet, matches
 
 # Spellings of a missing code that could be a name or a code. No program writes the first.
 _NAME, _DOUBTFUL = "Nan", ("NAN", "nan", "Null")
@@ -205,15 +205,13 @@ class ColumnReader:
             return
         rows = np.isin(codes, at)
         finding = f"`{name}` is NA in {plural(rows.sum(), 'row')} ({self.sheet.place(rows)})"
-        settings = (
-            "`missing: [NA]` if it means missing, or `not_missing: [NA]` if it is a real code"
-        )
+        keys = "`missing: [NA]` if it means missing, or `not_missing: [NA]` if it is a real code"
         others = [label for label, gone in zip(labels, absent, strict=True) if not gone]
         are_codes = all(re.fullmatch(r"[A-Za-z0-9]{1,2}|[A-Z0-9]{3,4}", label) for label in others)
         has_letters = not all(map(str.isdecimal, others))
         if are_codes and has_letters and not self._in_numbers("NA"):
-            raise DataError(f"{self.sheet.name}: {finding}, among codes. Set {settings}.")
-        warn(f"{self.sheet.name}: {finding}, which is read as missing. Set {settings}.")
+            raise DataError(f"{self.sheet.name}: {finding}, among codes. Set {keys}.")
+        warn(f"{self.sheet.name}: {finding}, which is read as missing. Set {keys}.")
 
     def _in_numbers(self, code: str) -> bool:
         """Whether a column of numbers writes missing in this way. A bare NA may be null by now."""
@@ -323,3 +321,36 @@ def _rounded_in_text(sample: Sequence[str], number_cells: bool) -> list[str]:
     short = [cell for cell in sample if re.match(_SHORTENED, cell)]
     long = [c for c in sample if re.fullmatch(r"[0-9]{17,}\.0+|[0-9]\.[0-9]+[eE]\+(1[6-9]|2\d)", c)]
     return long or (short if len(short) > len(sample) / 10 else [])
+
+
+def review_flaws(sheet: Sheet, source: Source, required: RequiredColumns, totals: set[int]) -> None:
+    """Errors and uncalculated formulas were read as empty. `totals` are rows that are no data."""
+    for name, flaws in sheet.flaws.items():
+        flaws = {row: flaw for row, flaw in flaws.items() if row not in totals}
+        is_catch = any(matches(name, pattern) for pattern in required.zero_if_blank)
+        if formulas := [row for row, flaw in flaws.items() if flaw == UNCALCULATED]:
+            problem = (
+                f"{sheet.name}: `{name}` has formulas that were never calculated, so no value is "
+                f"stored in {_cells_at(formulas)}. Open the workbook in Excel, recalculate it, and "
+                "save it."
+            )
+            if required.uses(name) or is_catch:
+                raise DataError(problem)
+            if name in sheet.cells:
+                note(problem)
+        declared = {UNCALCULATED, *declared_missing(source, name)}
+        if errors := {row: flaw for row, flaw in flaws.items() if flaw not in declared}:
+            kinds = sorted(set(errors.values()))
+            finding = f"{sheet.name}: `{name}` is the error {listing(kinds)} in {_cells_at(errors)}"
+            if is_catch:
+                raise DataError(
+                    f"{finding}, which `blank: zero` would count as no catch. Correct the cells, "
+                    "empty them if nothing was caught, or remove the rows."
+                )
+            if required.uses(name):
+                warn(f"{finding}, which is read as missing. Correct it, or set `missing: {kinds}`.")
+
+
+def _cells_at(rows: Collection[int]) -> str:
+    place = Lines("", np.array(sorted(rows)), "row").place(np.arange(len(rows)))
+    return f"{plural(len(rows), 'cell')} ({place})"

@@ -85,9 +85,14 @@ def codes(table: Table, field: str) -> np.ndarray:
     return np.array([*("" if text == str(datras.MISSING) else text for text in texts), ""])[at]
 
 
+def columns_for(table: Table, fields: Sequence[str]) -> list[pd.Series]:
+    """The columns of those fields that the table has."""
+    names = (datras.spelling(field, table.frame) for field in fields)
+    return [table.frame[name] for name in names if name]
+
+
 def _haul_id(table: Table) -> pd.Categorical:
-    names = [datras.spelling(field, table.frame) for field in datras.KEY]
-    key = [table.frame[name] for name in names if name]
+    key = columns_for(table, datras.KEY)
     haul, size = group_codes(key, len(table))
     first = representatives(haul, size)
     parts = [_without_padding(column.iloc[first]) for column in key]

@@ -39,11 +39,9 @@ class Filled:
 
     @classmethod
     def joined(cls, pieces: Sequence["Filled"]) -> "Filled":
-        return cls(
-            np.concatenate([piece.rows for piece in pieces]),
-            np.concatenate([piece.values for piece in pieces], dtype=float),
-            sum(piece.blanks for piece in pieces),
-        )
+        rows = np.concatenate([piece.rows for piece in pieces])
+        values = np.concatenate([piece.values for piece in pieces], dtype=float)
+        return cls(rows, values, sum(piece.blanks for piece in pieces))
 
 
 def filled_cells(

@@ -27,12 +27,9 @@ _LONG_CODE = r"^[0-9]{16,}$"
 
 def point_in_doubt(decimal: str | None, delimiter: str | None, sample: list[list[str]]) -> bool:
     """Whether a point might separate thousands in this file."""
-    cells = (cell for row in sample for cell in row)
-    return (
-        decimal == ","
-        or delimiter == ";"
-        or any(re.fullmatch(r" *-?[0-9.]+,[0-9]+ *", cell) for cell in cells)
-    )
+    if decimal == "," or delimiter == ";":
+        return True
+    return any(re.fullmatch(r" *-?[0-9.]+,[0-9]+ *", cell) for row in sample for cell in row)
 
 
 def plain_numbers(cells: pa.Array, decimal_point: bool) -> Floats | None:

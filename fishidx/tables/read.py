@@ -15,7 +15,13 @@ from fishidx.base.messages import warn
 from fishidx.base.text import listing, name_key, suggest, ticked
 from fishidx.spec.settings.sources import EVERY_COLUMN, Catches, Source
 from fishidx.tables import checksums, datras, datras_columns
-from fishidx.tables.columns import ColumnReader, merge_spellings, review_look_alikes, stack
+from fishidx.tables.columns import (
+    ColumnReader,
+    merge_spellings,
+    review_flaws,
+    review_look_alikes,
+    stack,
+)
 from fishidx.tables.formats import layout
 from fishidx.tables.formats.archive import ZIP_START, unpack
 from fishidx.tables.formats.delimited import read_delimited
@@ -24,7 +30,7 @@ from fishidx.tables.formats.parquet import read_parquet
 from fishidx.tables.formats.r.frames import R_START, read_r
 from fishidx.tables.formats.sas import SAS_START, read_sas
 from fishidx.tables.formats.typed import read_frame
-from fishidx.tables.formats.workbooks.workbook import read_workbook, review_flaws
+from fishidx.tables.formats.workbooks.workbook import read_workbook
 from fishidx.tables.paths import table_files
 from fishidx.tables.sheet import RequiredColumns, Sheet
 from fishidx.tables.table import Table

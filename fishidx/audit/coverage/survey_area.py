@@ -1,12 +1,13 @@
 """Strata and grids that do not cover the same ground in every year."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from fishidx.audit.findings import Dated, Finding
-from fishidx.base.arrays import Floats, Mask, sum_by
+from fishidx.base.arrays import Mask, sum_by
 from fishidx.base.labels import codes_of, find_labels
 from fishidx.base.text import listing
 from fishidx.index.inputs import Grid, IndexData
@@ -39,35 +40,32 @@ def _resized(rows: Dated, name: str, areas: pd.DataFrame) -> Iterator[Finding]:
     before = areas.ffill().shift()
     changed = ((areas / before - 1).abs() > _SAME_AREA).to_numpy()
     if changed.any():
-        said = [
+        each = [
             f"{areas.columns[s]} from {before.iat[y, s]:,.6g} to {areas.iat[y, s]:,.6g} in "
             f"{rows.years[y]}"
             for y, s in np.argwhere(changed)
         ]
         text = (
-            f"`{name}`, the area of a stratum, changes: {listing(said, 4)}. The years then weigh "
+            f"`{name}`, the area of a stratum, changes: {listing(each, 4)}. The years then weigh "
             "the strata differently. Give each stratum one area, for instance with a `join` step."
         )
-        years = changed.any(axis=1)
         drawn = rows.evidence(f"Total `{name}` sampled", areas.sum(axis=1).to_numpy())
-        n = int(rows.sizes[years].sum())
-        yield Finding("area-change", rows.table.name, name, text, n, rows.labels(years), "", drawn)
+        yield rows.in_years("area-change", name, changed.any(axis=1), text, drawn)
 
 
 def _unsampled(rows: Dated, name: str, areas: pd.DataFrame, missed: Mask) -> Finding:
     lost = (areas.ffill().bfill().to_numpy() * missed).sum(axis=1)
     share, years = lost / (lost + areas.sum(axis=1).to_numpy()), missed.any(axis=1)
-    said = [
+    each = [
         f"{rows.years[i]} ({listing(areas.columns[missed[i]], 3)}: {share[i]:.0%} of the area)"
         for i in np.flatnonzero(years)
     ]
     text = (
-        f"some strata of `{name}` were not sampled in {listing(said, 30)}. The mean there is over "
+        f"some strata of `{name}` were not sampled in {listing(each, 30)}. The mean there is over "
         "the others, so it may not be comparable. Merge strata, or keep those always sampled."
     )
     drawn = rows.evidence("% of the area not sampled", 100 * share)
-    n = int(rows.sizes[years].sum())
-    return Finding("unsampled", rows.table.name, name, text, n, rows.labels(years), "", drawn)
+    return rows.in_years("unsampled", name, years, text, drawn)
 
 
 def in_grid(rows: Dated, name: str, grid: Grid, file: str, weight: str | None) -> Iterator[Finding]:
@@ -81,21 +79,17 @@ def in_grid(rows: Dated, name: str, grid: Grid, file: str, weight: str | None) -
             f"the grid has no cells for `{name}` {listing(rows.labels(lacking), 30)}, so there is "
             f"no index there. Add the cells, or remove `{name}` from a grid that never changes."
         )
-        n = int(rows.sizes[lacking].sum())
-        yield Finding("unsampled", file, name, text, n, rows.labels(lacking))
-    yield from _grid_resized(rows, weight or name, file, np.where(lacking, np.nan, totals))
-
-
-def _grid_resized(rows: Dated, name: str, file: str, totals: Floats) -> Iterator[Finding]:
+        yield replace(rows.in_years("unsampled", name, lacking, text), file=file)
+    totals, name = np.where(lacking, np.nan, totals), weight or name
     before = pd.Series(totals).ffill().shift().to_numpy()
     if (changed := np.abs(totals / before - 1) > _SAME_AREA).any():
-        said = [
+        each = [
             f"from {before[i]:,.6g} to {totals[i]:,.6g} in {rows.years[i]}"
             for i in np.flatnonzero(changed)
         ]
         text = (
-            f"the total weight of the grid's cells changes {listing(said, 4)}, so the years are "
+            f"the total weight of the grid's cells changes {listing(each, 4)}, so the years are "
             "averaged over different ground. Give every year the same cells."
         )
-        n, drawn = int(rows.sizes[changed].sum()), rows.evidence("Total weight of the grid", totals)
-        yield Finding("area-change", file, name, text, n, rows.labels(changed), "", drawn)
+        drawn = rows.evidence("Total weight of the grid", totals)
+        yield replace(rows.in_years("area-change", name, changed, text, drawn), file=file)

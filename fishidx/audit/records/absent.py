@@ -9,10 +9,10 @@ from fishidx.audit.findings import BY_CHANCE, Dated, Finding
 from fishidx.base.arrays import Floats, Ints, Mask, combine, ratio, sum_by
 from fishidx.base.labels import codes_of, label_of
 from fishidx.base.text import listing
-from fishidx.prepare.catch_rows import CatchRows
+from fishidx.prepare.origin import CatchRows
 
 _NEARLY_ALL = 0.15  # at most this share of the other trips has no row
-_LEAST_CHANCE = 0.02  # that a trip caught nothing, however few did
+_LEAST_PROBABILITY = 0.02  # that a trip caught nothing, however few did
 
 
 def unmatched(catches: CatchRows, trips_file: str) -> Iterator[Finding]:
@@ -21,13 +21,13 @@ def unmatched(catches: CatchRows, trips_file: str) -> Iterator[Finding]:
         return
     rows, blank = Dated.of(table), np.zeros(len(table), dtype=bool)
     for name in map(table.resolve, key):
-        if (is_unmatched := table.column(name).isna().to_numpy() & ~blank).any():
+        if (is_blank := table.column(name).isna().to_numpy() & ~blank).any():
             text = (
-                f"`{name}` is blank in {table.describe(is_unmatched)}, so no trip gets those "
+                f"`{name}` is blank in {table.describe(is_blank)}, so no trip gets those "
                 "catches, and theirs may be left with a false zero. Fill in the key."
             )
-            yield rows.finding("unmatched-rows", name, is_unmatched, text, sign="blank")
-        blank |= is_unmatched
+            yield rows.finding("unmatched-rows", name, is_blank, text, sign="blank")
+        blank |= is_blank
     if (orphans := orphans & ~blank).any():
         text = (
             f"no trip in {trips_file} goes with {table.describe(orphans)}; not used. If their "
@@ -42,7 +42,7 @@ def without_rows(
     """`n_rows` is each trip's number of rows. A trip with none counts as having caught nothing."""
     absent, key = n_rows == 0, catches.table.resolve(catches.settings.key[0])
 
-    def found(column: str, trips: Mask, which: str) -> Finding:
+    def finding(column: str, trips: Mask, which: str) -> Finding:
         text = (
             f"{catches.table.name} has no rows, for any species, for {rows.where(trips)}{which}. "
             "They count as zero catches. If their catches are not known, add them, or leave the "
@@ -53,22 +53,22 @@ def without_rows(
     if not absent.any() or absent.all():
         return
     if catches.settings.columns and catches.settings.blank == "missing":
-        yield found(key, absent, ", though an empty cell there is taken as unknown")
+        yield finding(key, absent, ", though an empty cell there is taken as unknown")
         return
     left = np.ones(len(absent), dtype=bool)  # the trips that no finding explains yet
     if year and (suspect := _whole_years(rows, absent, catches.species.max() >= 2)).any():
-        yield found(year, suspect, ": every trip of that time")
+        yield finding(year, suspect, ": every trip of that time")
         left &= ~suspect
     for name in factors:
         codes, levels = codes_of(rows.table.column(name))
         if (suspect := _whole_levels(rows, absent, left, codes, len(levels))).any():
             named = listing(label_of(levels[i]) for i in np.unique(codes[suspect]))
-            yield found(name, suspect, f": those of `{name}` {named}")
+            yield finding(name, suspect, f": those of `{name}` {named}")
             left &= ~suspect
     crowded = _crowded(rows, n_rows, left, wide=bool(catches.settings.columns))
     if (suspect := crowded | _runs(absent, left)).any():
         usual = absent[left & ~suspect].mean()
-        yield found(key, suspect, f", against {usual:.0%} of the other trips")
+        yield finding(key, suspect, f", against {usual:.0%} of the other trips")
 
 
 def _whole_years(rows: Dated, absent: Mask, many_species: bool) -> Mask:
@@ -79,20 +79,19 @@ def _whole_years(rows: Dated, absent: Mask, many_species: bool) -> Mask:
         return np.zeros(len(absent), dtype=bool)
     after = np.searchsorted(others, np.arange(len(share)))
     beside = [share[others[np.clip(side, 0, len(others) - 1)]] for side in (after - 1, after)]
-    usual = np.maximum(np.maximum(*beside), _LEAST_CHANCE)
-    return rows.within(
-        empty & (usual <= (0.9 if many_species else 0.5)) & (usual**rows.sizes < BY_CHANCE)
-    )
+    usual = np.maximum(np.maximum(*beside), _LEAST_PROBABILITY)
+    is_sudden = usual <= (0.9 if many_species else 0.5)
+    return rows.within(empty & is_sudden & (usual**rows.sizes < BY_CHANCE))
 
 
 def _unlikely(absent: Mask, left: Mask, group: Ints, size: int) -> Mask:
     """The groups in which no trip has a row, though nearly all other trips do."""
     n, without = (sum_by(group[mask], None, size) for mask in (left, left & absent))
     empty, usual = np.zeros(size, dtype=bool), 1.0
-    for least in (1e-3, BY_CHANCE):  # the likely ones are set aside first, to judge by the rest
+    for least in (1e-3, BY_CHANCE):  # the likely ones are dropped first, to judge by the rest
         others = left & ~empty[group]
         usual = absent[others].mean() if others.any() else 1.0
-        each = np.clip(2 * usual, _LEAST_CHANCE, (1 + usual) / 2)
+        each = np.clip(2 * usual, _LEAST_PROBABILITY, (1 + usual) / 2)
         empty = (n == without) & (each**n * max(size / 10, 1) < least)
     return (empty & (usual <= _NEARLY_ALL))[group] & left
 
@@ -121,9 +120,9 @@ def _crowded(rows: Dated, n_rows: Ints, left: Mask, wide: bool) -> Mask:
     best: Floats = share <= np.nanmedian(share)
     usual = without[best].sum() / n[best].sum()
     usual_rows = rows.total(n_rows * left)[best].sum() / max((n - without)[best].sum(), 1)
-    chance = bdtrc(without - 1, n.astype(int), min(max(2 * usual, _LEAST_CHANCE), 1))
+    p_value = bdtrc(without - 1, n.astype(int), min(max(2 * usual, _LEAST_PROBABILITY), 1))
     # With one row a trip there is no "fewer", so the other years must have next to none without.
     telling = usual < (0.01 if wide else 0.002) or usual_rows >= 1.5
-    as_rich = telling & (per_trip > 0.85 * usual_rows)
-    odd = (share >= 0.1) & (chance < BY_CHANCE) & (usual <= _NEARLY_ALL) & as_rich
+    as_many_rows = telling & (per_trip > 0.85 * usual_rows)
+    odd = (share >= 0.1) & (p_value < BY_CHANCE) & (usual <= _NEARLY_ALL) & as_many_rows
     return rows.within(odd) & absent

@@ -10,12 +10,12 @@ from fishidx.audit.findings import BY_CHANCE, Dated, Finding
 from fishidx.base.arrays import Floats, Ints, Mask, combine, ratio, representatives, sum_by
 from fishidx.base.labels import is_numeric
 from fishidx.index.inputs import IndexData
-from fishidx.prepare.catch_rows import CatchRows
-from fishidx.prepare.origin import Origin
+from fishidx.prepare.origin import CatchRows, Origin
 
 _FEWEST_TRIPS = 20  # in a year, for all of them to be in pairs by no accident
-_LEAST_CHANCE = 0.005  # that two trips are alike
+_LEAST_PROBABILITY = 0.005  # that two trips are alike
 _MIX = np.uint64(0x9E3779B97F4A7C15)
+Coded = tuple[Ints, int]  # a code for each row, and the number of codes
 
 
 def _fingerprints(columns: list[pd.Series], rows: Mask) -> Ints:
@@ -28,7 +28,11 @@ def _fingerprints(columns: list[pd.Series], rows: Mask) -> Ints:
     return mixed
 
 
-def _numbered(values: Floats) -> tuple[Ints, int]:
+def _columns(frame: pd.DataFrame) -> list[pd.Series]:
+    return [column for _, column in frame.items()]
+
+
+def _numbered(values: Floats) -> Coded:
     codes, distinct = pd.factorize(values, use_na_sentinel=False)
     return codes, len(distinct)
 
@@ -47,9 +51,8 @@ def in_catches(catches: CatchRows, rows: Dated, used: Mask) -> Iterator[Finding]
     cell = combine([(trip, int(trip.max()) + 1), (species, int(species.max()) + 1)], len(at))
     if cell[1] == len(at):
         return
-    lengths = [
-        catches.table.column(length.column) for length in [catches.settings.length] if length
-    ]
+    length = catches.settings.length
+    lengths = [catches.table.column(length.column)] if length else []
     prints = _fingerprints([pd.Series(catches.amount), *lengths], used)
     value = _numbered(prints)
     entry = combine([cell, value], len(at))
@@ -63,12 +66,7 @@ def in_catches(catches: CatchRows, rows: Dated, used: Mask) -> Iterator[Finding]
 
 
 def _equal_amounts(
-    year: Ints,
-    years: int,
-    species: Ints,
-    cell: tuple[Ints, int],
-    value: tuple[Ints, int],
-    entry: tuple[Ints, int],
+    year: Ints, years: int, species: Ints, cell: Coded, value: Coded, entry: Coded
 ) -> Mask:
     """Rows of a species on a trip that all repeat, in years where rounding cannot explain it."""
     first, copies = representatives(*entry), np.bincount(entry[0])
@@ -76,26 +74,26 @@ def _equal_amounts(
     amount, by_year = (value[0][first], value[1]), (year_of, years)
     by_species = (species[first], int(species.max()) + 1)
     common = np.maximum(_how_common(amount, [by_year]), _how_common(amount, [by_year, by_species]))
-    chance, repeated = np.ones(cell[1]), np.zeros(cell[1], dtype=np.int64)
-    np.minimum.at(chance, first_cell, common)
+    probability, repeated = np.ones(cell[1]), np.zeros(cell[1], dtype=np.int64)
+    np.minimum.at(probability, first_cell, common)
     np.gcd.at(repeated, first_cell, copies)
     several, cell_year = np.bincount(cell[0]) > 1, year[representatives(*cell)]
     n, k = (np.bincount(cell_year[mask], minlength=years) for mask in (several, repeated > 1))
-    expected = np.nan_to_num(ratio(sum_by(cell_year[several], chance[several], years), n))
+    expected = np.nan_to_num(ratio(sum_by(cell_year[several], probability[several], years), n))
     # Amounts on one trip are more alike than amounts on two.
     generous = np.clip(np.minimum(3 * expected, (1 + expected) / 2), 0.02, 1)
     odd = (k >= 0.2 * n) & (bdtrc(k - 1, n, generous) < BY_CHANCE)
     return odd[year] & (repeated > 1)[cell[0]]
 
 
-def _how_common(amount: tuple[Ints, int], among: list[tuple[Ints, int]]) -> Floats:
+def _how_common(amount: Coded, among: list[Coded]) -> Floats:
     """The share of the others in its group that have the same amount."""
     n = len(amount[0])
     group, same = combine(among, n)[0], combine([*among, amount], n)[0]
     return (np.bincount(same)[same] - 1) / np.maximum(np.bincount(group)[group] - 1, 1)
 
 
-def _all_in_pairs(year: Ints, years: int, trip: Ints, entry: tuple[Ints, int]) -> Mask:
+def _all_in_pairs(year: Ints, years: int, trip: Ints, entry: Coded) -> Mask:
     """With a row for each fish, equal rows are usual; an even number of every one is not."""
     unpaired = sum_by(trip, np.bincount(entry[0])[entry[0]] % 2, int(trip.max()) + 1) > 0
     first = np.unique(trip, return_index=True)[1]
@@ -106,18 +104,15 @@ def _all_in_pairs(year: Ints, years: int, trip: Ints, entry: tuple[Ints, int]) -
 def _worded(rows: Dated, catches: CatchRows, used: Mask, repeats: Mask) -> Finding:
     whole, name = catches.origin.every_column, catches.amount_name
     exact = np.zeros(len(used), dtype=bool)
-    exact[used] = _later_copies(_fingerprints([column for _, column in whole.items()], used))
+    exact[used] = _later_copies(_fingerprints(_columns(whole), used))
     if catches.settings.columns or (exact & repeats).sum() > 0.8 * repeats.sum():
         text = (
             f"{rows.where(repeats)} are exact copies of other rows, and are summed with them. If "
             "they were loaded twice, remove the duplicates."
         )
         return rows.finding("duplicate-rows", name, repeats, text, "that are copies")
-    remedy = (
-        "remove the repeats"
-        if catches.settings.length
-        else "count it once with `repeats: once` under `catches`"
-    )
+    once = "count it once with `repeats: once` under `catches`"
+    remedy = "remove the repeats" if catches.settings.length else once
     text = (
         f"`{name}` is equal to that of another row of the same species and trip in "
         f"{rows.where(repeats)}, and the repeated amounts are summed. If each row holds the trip's "
@@ -129,21 +124,15 @@ def _worded(rows: Dated, catches: CatchRows, used: Mask, repeats: Mask) -> Findi
 def in_trips(rows: Dated, origin: Origin, data: IndexData) -> Iterator[Finding]:
     """Among the trips with a catch, since empty ones are often alike."""
     caught, name = data.catch > 0, data.year
-    in_use = [
-        pd.Series(data.catch),
-        pd.Series(data.effort),
-        *(column for _, column in data.frame.items()),
-    ]
+    in_use = [pd.Series(data.catch), pd.Series(data.effort), *_columns(data.frame)]
     if not _crowded(rows, in_use, caught).any():  # only then is the file read again, for the rest
         return
     whole = origin.every_column.loc[rows.table.frame.index]
     # With the catch, since the species of a wide table are not among the columns read again.
-    if (
-        copies := _crowded(rows, [*in_use, *(column for _, column in whole.items())], caught)
-    ).any():
+    if (copies := _crowded(rows, [*in_use, *_columns(whole)], caught)).any():
         text = (
             f"{rows.where(copies)} are exact copies of other trips with a catch, which makes the "
-            "errors too small. If they were loaded twice, remove the duplicates."
+            "standard errors too small. If they were loaded twice, remove the duplicates."
         )
         yield rows.finding("duplicate-rows", name, copies, text, "that are copies")
 
@@ -160,7 +149,7 @@ def _crowded(rows: Dated, columns: list[pd.Series], caught: Mask) -> Mask:
     share = np.nan_to_num(ratio(twice, n))
     odd_years = (n >= _FEWEST_TRIPS) & (odd <= 0.05 * n)
     if years > 2:
-        usual = min(max(5 * np.median(share), _LEAST_CHANCE), 1)
+        usual = min(max(5 * np.median(share), _LEAST_PROBABILITY), 1)
         odd_years |= (share >= 0.05) & (bdtrc(twice - 1, n.astype(int), usual) < BY_CHANCE)
     is_crowded = np.zeros(len(caught), dtype=bool)
     if odd_years.any():

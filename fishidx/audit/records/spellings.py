@@ -57,9 +57,8 @@ def renamed_species(
     if expected < _EXPECTED:
         return
     # A rare species comes and goes by chance, so there only a like name is a sign.
-    in_one_piece = np.count_nonzero(np.diff(empty)) == 1 or (
-        np.count_nonzero(np.diff(empty)) == 2 and expected >= 5 * _EXPECTED
-    )
+    changes = np.count_nonzero(np.diff(empty))
+    in_one_piece = changes == 1 or (changes == 2 and expected >= 5 * _EXPECTED)
     for other in _filling(counts, empty, in_one_piece):
         n_renamed = counts[empty, other].sum()
         akin = _words(species[target]) & _words(species[other]) and expected / 10 < n_renamed
@@ -74,9 +73,8 @@ def renamed_species(
             )
             share = 100 * ratio(of_target, rows.sizes)
             drawn = rows.evidence(f"% of trips with {species[target]}", share)
-            yield Finding(
-                "label-change", file, name, text, int(n_renamed), years, species[other], drawn
-            )
+            n, sign = int(n_renamed), species[other]
+            yield Finding("label-change", file, name, text, n, years, sign, drawn)
 
 
 def _filling(counts: Floats, empty: Mask, in_one_piece: bool) -> Ints:

@@ -9,18 +9,8 @@ import pandas as pd
 from fishidx.audit.findings import Dated, Finding
 from fishidx.base.arrays import Floats, Mask, ratio
 
-_COUNT = {
-    "number",
-    "numbers",
-    "count",
-    "counts",
-    "n",
-    "no",
-    "num",
-    "nr",
-    "abundance",
-    "individuals",
-}
+_COUNT = {"number", "numbers", "count", "counts", "abundance", "individuals"}
+_COUNT |= {"n", "no", "num", "nr"}
 _WEIGHT = {"kg", "kgs", "g", "lb", "lbs", "t", "tonnes", "weight", "wt", "wgt", "biomass", "pounds"}
 _EITHER = {"catch", "total", "of", "fish", "caught"}
 FEWEST, _LEAST_SHARE = 3, 0.02
@@ -32,17 +22,10 @@ def _words(name: str) -> set[str]:
 
 def other_measures(name: str, header: tuple[str, ...]) -> list[str]:
     """`cod_number` for `cod_kg`, and the other way round."""
-    catch_words, plain = _words(name), _COUNT | _WEIGHT | _EITHER
-    wanted = (
-        _WEIGHT if catch_words & _COUNT else _COUNT if catch_words & _WEIGHT else _COUNT | _WEIGHT
-    )
-    return [
-        other
-        for other in header
-        if other != name
-        and (words := _words(other)) & wanted
-        and words - plain == catch_words - plain
-    ]
+    words, plain = _words(name), _COUNT | _WEIGHT | _EITHER
+    required = _WEIGHT if words & _COUNT else _COUNT if words & _WEIGHT else _COUNT | _WEIGHT
+    measures = (other for other in header if other != name and _words(other) & required)
+    return [other for other in measures if _words(other) - plain == words - plain]
 
 
 def contradicted(

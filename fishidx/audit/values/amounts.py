@@ -22,31 +22,19 @@ def logarithm(rows: Dated, name: str, values: Floats, origin: Origin) -> Iterato
     some = values[:1000]
     if values.max() > _LARGEST_LOG or np.mean(np.abs(some * 10 - np.round(some * 10)) < 1e-9) > 0.7:
         return
-    named = names.is_logarithm(name)
-    is_amount = [
-        name for name in origin.table.header if names.may_be_effort(name) or names.is_catch(name)
-    ]
-    others = origin.columns(list(origin.table.header) if named else is_amount[:20])
-    source = next(
-        (
-            other
-            for other in others
-            if other != name and _is_log_of(some, others[other].iloc[rows.table.frame.index[:1000]])
-        ),
-        None,
-    )
-    if source or named:
-        finding = (
-            f"is the logarithm of `{source}`"
-            if source
-            else "looks like a logarithm, by its name and its values"
-        )
-        text = f"`{name}` {finding}. fishidx takes any log itself, so name the plain amount" + (
-            f", `{source}`."
-            if source
-            else f": add `- derive: {{{name}: exp({name})}}` under `prepare`."
-        )
-        yield Finding("logarithm", rows.table.name, name, text, len(values))
+    named, header = names.is_logarithm(name), list(origin.table.header)
+    amounts = [other for other in header if names.may_be_effort(other) or names.is_catch(other)]
+    others = origin.columns(header if named else amounts[:20]).iloc[rows.table.frame.index[:1000]]
+    sources = (other for other in others if other != name and _is_log_of(some, others[other]))
+    if source := next(sources, None):
+        sign, remedy = f"is the logarithm of `{source}`", f", `{source}`."
+    elif named:
+        sign = "looks like a logarithm, by its name and its values"
+        remedy = f": add `- derive: {{{name}: exp({name})}}` under `prepare`."
+    else:
+        return
+    text = f"`{name}` {sign}. fishidx takes any log itself, so name the plain amount{remedy}"
+    yield Finding("logarithm", rows.table.name, name, text, len(values))
 
 
 def _is_log_of(values: Floats, other: pd.Series) -> bool:
@@ -55,10 +43,8 @@ def _is_log_of(values: Floats, other: pd.Series) -> bool:
     if (used := (plain > 0) & np.isfinite(values)).sum() < 10 or len(np.unique(plain[used])) < 2:
         return False
     for logs in (np.log(plain[used]), np.log10(plain[used]), np.log1p(plain[used])):
-        if (
-            np.ptp(values[used] - logs) < 0.01 * min(np.ptp(logs), 1)
-            and np.ptp(plain[used] - logs) > 0.05
-        ):
+        is_shifted = np.ptp(values[used] - logs) < 0.01 * min(np.ptp(logs), 1)
+        if is_shifted and np.ptp(plain[used] - logs) > 0.05:
             return True
     return False
 
@@ -84,9 +70,8 @@ def stacked(rows: Dated, name: str, catch: Floats, origin: Origin) -> Iterator[F
     """Presences, counts and weights in one column, with another that says which each row is."""
     positive = catch[catch > 0]
     is_mixed = len(positive) and 0.05 < np.mean(positive == 1) < 0.9 and (positive % 1).any()
-    candidates = [
-        name for name in origin.table.header if name and (is_mixed or names.is_kind_of_data(name))
-    ]
+    header = filter(None, origin.table.header)
+    candidates = [other for other in header if is_mixed or names.is_kind_of_data(other)]
     for other, column in origin.columns(candidates[:100]).items():
         codes, levels = codes_of(column.iloc[rows.table.frame.index])
         if other == name or not 1 < len(levels) <= 12:
@@ -94,9 +79,8 @@ def stacked(rows: Dated, name: str, catch: Floats, origin: Origin) -> Iterator[F
         kinds = _kinds_of_catch(codes.astype(np.intp) + 1, len(levels) + 1, catch)[1:]
         distinct = set(kinds) - {""}
         if len(distinct) > 1 and ("only 0 or 1" in distinct or names.is_kind_of_data(other)):
-            each = [
-                f"{kind} for {level}" for kind, level in zip(kinds, levels, strict=True) if kind
-            ]
+            pairs = zip(kinds, levels, strict=True)
+            each = [f"{kind} for {level}" for kind, level in pairs if kind]
             text = (
                 f"`{name}` holds different measures, by `{other}`: {listing(each, 6)}. One model "
                 f"cannot fit them together. Keep one kind with `keep`, or set `by: {other}`."
@@ -107,17 +91,10 @@ def stacked(rows: Dated, name: str, catch: Floats, origin: Origin) -> Iterator[F
 
 def _kinds_of_catch(level: np.ndarray, size: int, catch: Floats) -> list[str]:
     n, positive = sum_by(level, None, size), sum_by(level, catch > 0, size)
-    ones, whole = (
-        ratio(sum_by(level, mask, size), positive)
-        for mask in (catch == 1, (catch > 0) & (catch % 1 == 0))
-    )
+    ones = ratio(sum_by(level, catch == 1, size), positive)
+    whole = ratio(sum_by(level, (catch > 0) & (catch % 1 == 0), size), positive)
     # Counts are all 1 by chance only where few trips have any.
-    tests = [
-        positive < _FEWEST_OF_A_KIND,
-        (ones == 1) & (positive > n / 4),
-        whole == 1,
-        whole < 0.5,
-    ]
-    return np.select(
-        tests, ["", "only 0 or 1", "whole numbers", "numbers with decimals"], ""
-    ).tolist()
+    is_presence = (ones == 1) & (positive > n / 4)
+    tests = [positive < _FEWEST_OF_A_KIND, is_presence, whole == 1, whole < 0.5]
+    kinds = ["", "only 0 or 1", "whole numbers", "numbers with decimals"]
+    return np.select(tests, kinds, "").tolist()

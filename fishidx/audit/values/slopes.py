@@ -33,11 +33,9 @@ def mean_in_gap(rows: Dated, name: str, values: Floats) -> Iterator[Finding]:
     span, distinct = ordered[-1 - few] - ordered[few], 1 + np.count_nonzero(np.diff(ordered))
     # A few values, such as the lengths of six vessels, leave gaps by chance. Hours and months wrap.
     on_a_dial = ordered[0] in (0, 1) and ordered[-1] in (12, 23, 24)
-    wide = (
-        distinct >= (4 if on_a_dial else 10)
-        and high - low > (0.45 if distinct > 30 else 0.65) * span
-    )
-    if wide and min(mean - low, high - mean) > 0.02 * span:
+    many = distinct >= (4 if on_a_dial else 10)
+    wide = high - low > (0.45 if distinct > 30 else 0.65) * span
+    if many and wide and min(mean - low, high - mean) > 0.02 * span:
         text = (
             f"the index is taken at the mean of `{name}`, {mean:.4g}, but next to no trip lies "
             f"between {low:.4g} and {high:.4g}. If it wraps round, as hours do at midnight and "
@@ -84,16 +82,12 @@ def numbers_as_labels(table: Table, name: str) -> Iterator[Finding]:
     codes, labels = codes_of(table.factor(name))
     numeric = np.isfinite(numbers_in([str(label).replace(",", ".") for label in labels]))
     numeric &= [not _CODE_WITH_AN_E.fullmatch(str(label)) for label in labels]
-    if numeric.sum() <= max(len(labels) / 2, 2) or (
-        numeric.all() and len(labels) <= 5 * _FEW_VALUES
-    ):
+    are_codes = numeric.all() and len(labels) <= 5 * _FEW_VALUES
+    if are_codes or numeric.sum() <= max(len(labels) / 2, 2):
         return
-    stray = ~numeric[codes]
-    examples = (
-        f"{ticked(np.array(labels)[~numeric], 3)} in {table.describe(stray)}"
-        if stray.any()
-        else "them as text"
-    )
+    stray, examples = ~numeric[codes], "them as text"
+    if stray.any():
+        examples = f"{ticked(np.array(labels)[~numeric], 3)} in {table.describe(stray)}"
     problem = (
         f"`{name}` holds numbers, but {examples}, which makes it a factor.\nCorrect the "
         "values or declare them under `missing`; or list it under `factors` if it is one."

@@ -1,7 +1,7 @@
 """A change of unit: between years, or for a few rows."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -52,7 +52,7 @@ def _logs(values: Floats) -> Floats:
 
 
 def _yearly(rows: Dated, logs: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each year's number of values, their median, and their spread as a standard deviation."""
+    """Each year's number of values, their median, and a robust standard deviation: IQR / 1.35."""
     known = np.flatnonzero(np.isfinite(logs))
     year = rows.year[known].astype(np.min_scalar_type(len(rows.years)))  # which sorts quickest
     n = np.bincount(year, minlength=len(rows.years) + 1)
@@ -60,15 +60,13 @@ def _yearly(rows: Dated, logs: Floats) -> tuple[Floats, Floats, Floats]:
     quartiles = np.full((len(rows.years), 3), np.nan)
     for i, piece in enumerate(pieces):
         if len(piece) >= _FEWEST:
-            ordered = np.sort(logs[piece[:: len(piece) // _ENOUGH + 1]])
-            quartiles[i] = ordered[
-                np.rint(np.array([1, 2, 3]) * (len(ordered) - 1) / 4).astype(int)
-            ]
+            sample = logs[piece[:: len(piece) // _ENOUGH + 1]]
+            quartiles[i] = np.quantile(sample, [0.25, 0.5, 0.75], method="nearest")
     return n[:-1], quartiles[:, 1], (quartiles[:, 2] - quartiles[:, 0]) / 1.35
 
 
 def _level(values: Floats) -> float:
-    """The log of a mean that one huge catch does not move: the share above 0 times their own."""
+    """A robust log mean: the log of the share above 0, plus the mean log of those values."""
     positive = values[values > 0]
     return np.log(positive).mean() + np.log(len(positive) / len(values)) if len(positive) else -99
 
@@ -80,15 +78,16 @@ def _follows(measure: Measure, these: Mask, those: Mask, step: float) -> bool:
 
 
 def _between_years(rows: Dated, measure: Measure, logs: Floats) -> Finding | None:
-    n, median, spread = _yearly(rows, logs)
+    n, median, yearly_sd = _yearly(rows, logs)
     known = np.flatnonzero(np.isfinite(median))
     if len(known) < 2:
         return None
-    steps, sd = np.diff(median[known]), np.median(spread[known])
-    error = 1.25 * sd * np.sqrt(1 / n[known][1:] + 1 / n[known][:-1])
+    steps, sd = np.diff(median[known]), np.median(yearly_sd[known])
+    # The standard error of a median of normal values is 1.25 sd / sqrt(n).
+    se = 1.25 * sd * np.sqrt(1 / n[known][1:] + 1 / n[known][:-1])
     least = _LEAST_SHARED_STEP if measure.others else _LEAST_STEP[measure.role]
     findings = []
-    for i in np.flatnonzero(np.abs(steps) > np.maximum(least, 5 * error)):
+    for i in np.flatnonzero(np.abs(steps) > np.maximum(least, 5 * se)):
         before, after, usual = known[i], known[i + 1], np.abs(np.delete(steps, i))
         # The lower quartile, since a unit may change more than once.
         sudden = not len(usual) or abs(steps[i]) > 6 * np.quantile(usual, 0.25)
@@ -105,16 +104,13 @@ def _is_unit(
     if _follows(measure, later, earlier, step):
         return False
     # Among few distinct values the median can jump while the rest stay. A unit moves them all.
-    means = [
-        np.mean(logs[np.isfinite(logs)])
-        for logs in (_logs(measure.values[r]) for r in (earlier, later))
-    ]
+    logs = [_logs(measure.values[year]) for year in (earlier, later)]
+    means = [np.mean(values[np.isfinite(values)]) for values in logs]
     if abs(step) < np.log(30) and (means[1] - means[0]) / step < 0.8:
         return False
     if measure.role == "effort":  # a few catches cannot show that they do not follow a small step
-        caught = (
-            np.zeros(len(later), dtype=bool) if measure.partner is None else measure.partner > 0
-        )
+        partner = np.zeros(len(later)) if measure.partner is None else measure.partner
+        caught = partner > 0
         return abs(step) > np.log(8) or min(caught[earlier].sum(), caught[later].sum()) >= _TELLING
     if measure.role == "covariate":  # one with a single value in each year can jump
         return sd > 0 and abs(step) > min(1.5 * sd, np.log(8))
@@ -135,26 +131,20 @@ def times(factor: float) -> str:
 def _step_finding(
     rows: Dated, measure: Measure, steps: list[tuple[int, int]], median: Floats
 ) -> Finding:
-    said = [
+    phrases = [
         f"about {times(median[b] / median[a])} in {rows.years[b]} than in {rows.years[a]} "
         f"(median {median[a]:,.6g}, then {median[b]:,.6g})"
         for a, b in steps
     ]
     partner = {"effort": "the catches do", "catch": "the effort does"}.get(measure.role)
     beside = f", and {partner} not follow" if partner and measure.partner is not None else ""
-    more = f" and changes {len(said) - 3} more times" if len(said) > 3 else ""
-    text = f"`{measure.name}` is {', and '.join(said[:3])}{more}{beside}. {_REMEDY}"
+    more = f" and changes {len(phrases) - 3} more times" if len(phrases) > 3 else ""
+    text = f"`{measure.name}` is {', and '.join(phrases[:3])}{more}{beside}. {_REMEDY}"
     end = steps[1][1] if len(steps) == 2 else len(rows.years)
     kind = "Median positive" if measure.role == "catch" else "Median"
-    return Finding(
-        "unit-change",
-        rows.table.name,
-        measure.name,
-        text,
-        int(rows.sizes[steps[0][1] : end].sum()),
-        tuple(rows.years[after] for _, after in steps),
-        evidence=rows.evidence(f"{kind} `{measure.name}`", median),
-    )
+    n, years = int(rows.sizes[steps[0][1] : end].sum()), tuple(rows.years[b] for _, b in steps)
+    drawn = rows.evidence(f"{kind} `{measure.name}`", median)
+    return Finding("unit-change", rows.table.name, measure.name, text, n, years, evidence=drawn)
 
 
 def _in_some_rows(
@@ -165,7 +155,7 @@ def _in_some_rows(
         return None
     sample = logs[known][:: known.sum() // (10 * _ENOUGH) + 1]
     centre = np.median(sample)
-    sd = 1.48 * np.median(np.abs(sample - centre))
+    sd = 1.48 * np.median(np.abs(sample - centre))  # from the median absolute deviation
     for side in sides:
         distance = np.where(known, side * (logs - centre), np.nan)
         stray = distance >= _fence(distance, sd, measure.role)
@@ -195,10 +185,8 @@ def _fence(distance: Floats, sd: float, role: Role) -> float:
     below = np.r_[0, tail[:-1]]
     beyond = np.arange(len(tail), 0, -1)
     # The fewer the values beyond a gap, the wider it must be.
-    widths = np.log([5, 12, 1000] if role == "catch" else [2.5, 5, 20])
-    wide = np.select(
-        [beyond >= 10, beyond >= 3], [widths[0], max(widths[1], 3 * sd)], max(widths[2], 3 * sd)
-    )
+    many, some, few = np.log([5, 12, 1000] if role == "catch" else [2.5, 5, 20])
+    wide = np.select([beyond >= 10, beyond >= 3], [many, max(some, 3 * sd)], max(few, 3 * sd))
     apart = (tail >= least) & (tail - below > wide)
     if apart.any():
         return tail[apart][0]
@@ -208,6 +196,5 @@ def _fence(distance: Floats, sd: float, role: Role) -> float:
 
 def mean_log(rows: Dated, trip: Floats, amounts: Floats) -> Floats:
     """Of these positive amounts, in each year. `trip` is the row that each belongs to."""
-    size = len(rows.years) + 1
-    year = rows.year[trip]
-    return ratio(np.bincount(year, np.log(amounts), size), np.bincount(year, minlength=size))[:-1]
+    dated = replace(rows, year=rows.year[trip])
+    return ratio(dated.total(np.log(amounts)), dated.sizes)

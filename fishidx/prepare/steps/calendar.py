@@ -1,8 +1,10 @@
 """Steps on dates: `fishing_year`, `exclude_periods` and `mark_periods`."""
 
+import itertools
+
 import numpy as np
 
-from fishidx.base.arrays import Mask
+from fishidx.base.arrays import Ints, Mask
 from fishidx.base.errors import SpecError
 from fishidx.base.labels import codes_of, find_labels, label_of
 from fishidx.base.messages import warn
@@ -47,12 +49,9 @@ def _in_periods(table: Table, step: Periods) -> tuple[Mask, Mask]:
     if regional and not step.region:
         raise SpecError("some periods name a region. Give the trips' column as `region`.")
     days = table.dates(step.date)
-    codes, regions = (
-        codes_of(table.factor(step.region)) if step.region else (np.zeros(len(days)), [])
-    )
-    if absent := {
-        name for name, at in zip(regional, find_labels(regional, regions), strict=True) if at < 0
-    }:
+    everywhere: tuple[Ints, list[object]] = np.zeros(len(days)), []
+    codes, regions = codes_of(table.factor(step.region)) if step.region else everywhere
+    if absent := set(itertools.compress(regional, find_labels(regional, regions) < 0)):
         warn(f"No trip has `{step.region}` {listing(sorted(absent))}, which a period names.")
     inside, unknown = np.zeros(len(days), dtype=bool), np.isnat(days)
     for period in periods:

@@ -1,7 +1,10 @@
 """The `convert` step: one vessel's catches in the other's units."""
 
 import functools
+import itertools
+import typing
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,17 +13,23 @@ from fishidx.base.arrays import Floats, Ints, Mask, ratio, sum_by
 from fishidx.base.errors import DataError, SpecError
 from fishidx.base.labels import codes_of, find_labels, label_keys, label_of
 from fishidx.base.messages import note, warn
-from fishidx.base.text import listing, name_key, suggest
-from fishidx.prepare.complexes import refuse_factors_by_label
-from fishidx.prepare.steps.factor_table import EVERY, curve_errors, read_factors
+from fishidx.base.text import listing, name_key, suggest, ticked
 from fishidx.prepare.trips import Conversion, Trips
-from fishidx.spec.settings.steps import Convert
+from fishidx.spec.settings.steps import Convert, FactorColumn
+from fishidx.tables.read import read_table
+from fishidx.tables.runs.stored import find_run, open_run
+from fishidx.tables.sheet import RequiredColumns
 from fishidx.tables.table import Table
+
+EVERY = "all"
+FactorColumns = list[tuple[Table, str]]
+_COLUMNS = typing.get_args(FactorColumn)
+_OTHER_NAMES = {"group": "season", "count_rho": "rho", "count_se": "se"}
 
 
 @dataclass(frozen=True)
 class _Applied:
-    """For each row: what its catch is multiplied by (NaN for no factor), and how surely."""
+    """For each row: its catch's multiplier (NaN for no factor), and the errors of its log."""
 
     multiplier: Floats
     errors: Floats
@@ -28,26 +37,24 @@ class _Applied:
 
 
 def convert(trips: Trips, step: Convert) -> Trips:
-    factors, includes_effort, columns = read_factors(step)
+    factors, includes_effort, columns = _read_factors(step)
     trips = replace(trips, factor_columns=(*trips.factor_columns, *columns))
     if step.season and (factors["season"] == EVERY).all():
         note("`season` of `convert` does not apply, since no factor is by season.")
     rows = _rows_to_convert(trips.table, step)
-    wanted = _wanted(trips, step, factors)
+    required = _species_and_seasons(trips, step, factors)
     for column, kind in ((step.count, "count"), (step.weight, "biomass")):
         if column is None:
             continue
         catch = trips.table.measurements(column)
-        applied = _lookup(trips, step, factors, wanted[rows], "count" if step.length else kind)
+        applied = _lookup(trips, step, factors, required[rows], "count" if step.length else kind)
         # An empty tow has no lengths and needs none, but it is still one of the factor's tows.
         applied.multiplier[(catch == 0) & (applied.factor >= 0) & np.isnan(applied.multiplier)] = 1
         lacking = rows & (catch > 0) & np.isnan(applied.multiplier)
-        _report_unmatched(trips.table, step, column, lacking, wanted)
+        _report_unmatched(trips.table, step, column, lacking, required)
         done = rows & ~np.isnan(applied.multiplier)
-        multiplier, rounded = (
-            np.where(done, applied.multiplier, 1.0),
-            step.round and kind == "count",
-        )
+        multiplier = np.where(done, applied.multiplier, 1.0)
+        rounded = step.round and kind == "count"
         converted = np.where(done & rounded, np.round(catch * multiplier), catch * multiplier)
         trips = trips.assign(column, converted)
         as_column = functools.partial(pd.Series, index=trips.table.frame.index)
@@ -87,8 +94,8 @@ def _texts(column: pd.Series, keyed: bool = False) -> np.ndarray:
     return np.array([*(label_keys(labels) if keyed else labels), ""], dtype=object)[codes]
 
 
-def _wanted(trips: Trips, step: Convert, factors: pd.DataFrame) -> pd.DataFrame:
-    """Each row's species and season."""
+def _species_and_seasons(trips: Trips, step: Convert, factors: pd.DataFrame) -> pd.DataFrame:
+    """Which factor each row requires."""
     table, known = trips.table, factors["species"].unique()
     species: object = _texts(table.column(step.species)) if step.species else trips.target
     if species is None:
@@ -98,40 +105,34 @@ def _wanted(trips: Trips, step: Convert, factors: pd.DataFrame) -> pd.DataFrame:
     elif not step.species and trips.catches:
         catches, at = trips.catches, trips.catches.locate(str(species))[0]
         species, members = catches.species[at], [catches.labels[i] for i in catches.members(at)]
-        refuse_factors_by_label(catches.species[at], members, list(known))
+        _refuse_factors_by_label(catches.species[at], members, list(known))
     season = _texts(table.column(step.season), keyed=True) if step.season else ""
     return pd.DataFrame({"species": species, "season": season}, index=range(len(table)))
 
 
 def _lookup(
-    trips: Trips, step: Convert, factors: pd.DataFrame, wanted: pd.DataFrame, kind: str
+    trips: Trips, step: Convert, factors: pd.DataFrame, required: pd.DataFrame, kind: str
 ) -> _Applied:
-    n, width = len(trips.table), max(curve_errors(factors).shape[1], 1)
+    n, width = len(trips.table), max(_curve_errors(factors).shape[1], 1)
     applied = _Applied(np.full(n, np.nan), np.zeros((n, width)), np.full(n, -1))
     usable = factors[factors[f"{kind}_rho"].notna()]
     keys = label_keys(usable["species"]).to_numpy()
-    for (species, season), rows in wanted.groupby(["species", "season"]).groups.items():
+    for (species, season), rows in required.groupby(["species", "season"]).groups.items():
         of_species = usable[keys == label_keys([species])[0]]
-        of_species = _for_season(
-            of_species if len(of_species) else usable[keys == EVERY], season, step
-        )
-        if len(of_species):
-            at = np.asarray(rows)
-            rho, se = (
-                of_species[f"{kind}_rho"].to_numpy(float),
-                of_species[f"{kind}_se"].to_numpy(float),
-            )
-            multiplier = 1 / rho if step.to == "old" else rho
-            errors = curve_errors(of_species).dropna(axis=1).to_numpy(float)
-            if not errors.size:  # a published curve is taken to err as a whole
-                errors = (se / rho)[:, None]
-            if step.length:
-                multiplier, errors = _by_length(
-                    trips, step, at, of_species["length"], multiplier, errors
-                )
-            applied.multiplier[at] = multiplier
-            applied.errors[at, : errors.shape[1]] = errors
-            applied.factor[at] = of_species.index[0]
+        of_species = of_species if len(of_species) else usable[keys == EVERY]
+        if not len(chosen := _for_season(of_species, season, step)):
+            continue
+        at = np.asarray(rows)
+        rho, se = chosen[f"{kind}_rho"].to_numpy(float), chosen[f"{kind}_se"].to_numpy(float)
+        multiplier = 1 / rho if step.to == "old" else rho
+        errors = _curve_errors(chosen).dropna(axis=1).to_numpy(float)
+        if not errors.size:  # the errors of a published curve are taken to be fully correlated
+            errors = (se / rho)[:, None]
+        if step.length:
+            multiplier, errors = _by_length(trips, step, at, chosen["length"], multiplier, errors)
+        applied.multiplier[at] = multiplier
+        applied.errors[at, : errors.shape[1]] = errors
+        applied.factor[at] = chosen.index[0]
     return applied
 
 
@@ -188,10 +189,8 @@ def _by_length(
         )
     converted = amount * np.exp(np.interp(length, grid, log_multiplier))
     total = sum_by(row, converted, len(rows))
-    parts = [
-        sum_by(row, converted * np.interp(length, grid, column), len(rows))
-        for column in errors[order].T
-    ]
+    at_lengths = (np.interp(length, grid, column) for column in errors[order].T)
+    parts = [sum_by(row, converted * error, len(rows)) for error in at_lengths]
     return ratio(total, sum_by(row, amount, len(rows))), ratio(parts, total).T
 
 
@@ -207,27 +206,109 @@ def _measured(trips: Trips, step: Convert, rows: Ints) -> tuple[Ints, Floats, Fl
     catches, target = trips.needs_catches("convert")
     fish = trips.catches.fish
     row = pd.Index(trips.positions[rows]).get_indexer(fish.trip)
-    of_target = (
-        fish.rows_of(*catches.locate(target)) & (row >= 0) & ~np.isnan(fish.length + fish.amount)
-    )
+    is_known = (row >= 0) & ~np.isnan(fish.length + fish.amount)
+    of_target = fish.rows_of(*catches.locate(target)) & is_known
     return row[of_target], fish.length[of_target], fish.amount[of_target]
 
 
 def _report_unmatched(
-    table: Table, step: Convert, column: str, lacking: Mask, wanted: pd.DataFrame
+    table: Table, step: Convert, column: str, lacking: Mask, required: pd.DataFrame
 ) -> None:
     if not lacking.any():
         return
-    pairs = wanted[lacking].drop_duplicates().sort_values(["species", "season"]).to_numpy()
-    names = listing(
-        (f"{species} ({season})" if season else species for species, season in pairs), 40
-    )
+    pairs = required[lacking].drop_duplicates().sort_values(["species", "season"]).to_numpy()
+    names = (f"{species} ({season})" if season else species for species, season in pairs)
     why = "no length or no factor" if step.length else "no calibration factor"
-    problem = (
-        f"{table.name}: `{column}` has {why} in {table.describe(lacking)}, of species {names}."
-    )
+    where = f"in {table.describe(lacking)}, of species {listing(names, 40)}"
+    problem = f"{table.name}: `{column}` has {why} {where}."
     if step.unmatched == "error":
-        raise DataError(
-            f"{problem}\nAdd the factors, or pass those catches through with `unmatched: keep`."
-        )
+        remedy = "Add the factors, or pass those catches through with `unmatched: keep`."
+        raise DataError(f"{problem}\n{remedy}")
     warn(f"{problem} They are left as they are.")
+
+
+def _read_factors(step: Convert) -> tuple[pd.DataFrame, bool | None, FactorColumns]:
+    """A row per species, group and length; whether they include effort; and where they stood.
+
+    `season` is the last part of the `group`. The columns of `_curve_errors` are numbered.
+    """
+    run = find_run(Path(step.factors.path[0]), "calibrate") if step.factors.path else None
+    factors, columns = (_from_run(run, step), []) if run else _from_table(step)
+    factors = factors.reindex(columns=[*_COLUMNS, "includes_effort", *_curve_errors(factors)])
+    factors["species"] = [EVERY if pd.isna(name) else label_of(name) for name in factors["species"]]
+    groups = [EVERY if pd.isna(g) else label_of(g) for g in factors["group"]]
+    for name, labels in (("group", groups), ("season", [g.rpartition("/")[2] for g in groups])):
+        factors[name] = [EVERY if key == "both" else key for key in label_keys(labels)]
+    recorded = factors.pop("includes_effort").dropna()
+    stated = bool(recorded.any()) if len(recorded) else None
+    includes_effort = stated if step.includes_effort is None else step.includes_effort
+    return factors.reset_index(drop=True), includes_effort, columns
+
+
+def _curve_errors(factors: pd.DataFrame) -> pd.DataFrame:
+    """A column for each independent component of the error of a curve's log, where known."""
+    return factors[[name for name in factors if not isinstance(name, str)]]
+
+
+def _from_run(folder: Path, step: Convert) -> pd.DataFrame:
+    tables = open_run(folder, "calibrate").tables
+    if step.columns:
+        warn("`columns` of `convert` does not apply to the folder of a `calibrate` run. Remove it.")
+    if not step.length:
+        return tables["factors"]
+    if "by_length" not in tables:
+        raise SpecError(f"{folder} has no factors by length. Calibrate with `length`.")
+    curves = tables["by_length"].rename(columns={"rho": "count_rho", "se": "count_se"})
+    if (errors := tables.get("length_errors")) is not None:
+        keys = ["species", "group", "length"]
+        curves = curves.join(errors.pivot(index=keys, columns="component", values="error"), on=keys)
+    includes_effort = tables["factors"]["includes_effort"].any()
+    return curves[curves["status"] == "ok"].assign(includes_effort=includes_effort)
+
+
+def _from_table(step: Convert) -> tuple[pd.DataFrame, FactorColumns]:
+    for path in map(Path, step.factors.path):
+        if not (path.suffix or path.is_file() or any(path.rglob("*.parquet"))):
+            raise SpecError(f"{path} holds no factors. Run `fishidx calibrate` first.")
+    names = [*_COLUMNS, *_OTHER_NAMES.values(), *step.columns.values(), "includes_effort"]
+    table = read_table(step.factors, RequiredColumns(names))
+    factors, columns = {}, []
+    for column in _COLUMNS:
+        given = step.columns.get(column)
+        name = table.resolve(given) if given else table.find(column)
+        if name := name or table.find(_OTHER_NAMES.get(column, column)):
+            factors[column] = _factor_column(table, name, column)
+            columns += [(table, name)] if column.endswith("rho") else []
+    uses = {"count_rho": step.count, "biomass_rho": step.weight and not step.length}
+    for needed, used in uses.items():
+        if used and needed not in factors:
+            raise SpecError(f"{table.name} has no `{needed}`. Name it: columns: {{{needed}: ...}}.")
+    if ("length" in factors) != bool(step.length):
+        problem = f"`length` goes with a column of lengths in {table.name}"
+        raise SpecError(f"{problem}: give both or neither.")
+    if table.find("includes_effort"):
+        factors["includes_effort"] = table.numbers("includes_effort")
+    return pd.DataFrame(factors), columns
+
+
+def _factor_column(table: Table, name: str, role: str) -> object:
+    if role in ("species", "group"):
+        codes, labels = codes_of(table.column(name))
+        return np.array([*labels, None], dtype=object)[codes]
+    values = table.numbers(name)
+    bad = np.isinf(values) | ((values <= 0) if role.endswith("rho") else (values < 0))
+    rule = ". A factor must be above 0, and its standard error must not be below 0."
+    table.refuse(bad, f"`{name}` is out of range", rule)
+    return values
+
+
+def _refuse_factors_by_label(name: str, members: list[str], with_factors: list[str]) -> None:
+    """A complex is converted as a whole, so by a factor that was estimated for the whole."""
+    others = [member for member in members if find_labels([member], [name])[0] < 0]
+    has_factor = len(others) == len(members) and find_labels([name], with_factors)[0] >= 0
+    apart = list(itertools.compress(others, find_labels(others, with_factors) >= 0))
+    if apart and not has_factor:
+        raise SpecError(
+            f"the factors are for {ticked(apart)}, and the target `{name}` is a complex, whose "
+            "catch is converted as one. Give a factor under its name, in place of its labels'."
+        )

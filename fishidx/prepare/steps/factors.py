@@ -31,9 +31,8 @@ def _class_labels(edges: list[float], closed: str) -> list[str]:
     """`<=6`, `6-8`, `>8`; and `-70 to -65` where a dash would not be legible."""
     ends = [label_of(edge) for edge in edges]
     below, above = ("<=", ">") if closed == "right" else ("<", ">=")
-    inner = [
-        f"{low}{' to ' if edges[0] < 0 else '-'}{high}" for low, high in itertools.pairwise(ends)
-    ]
+    between = " to " if edges[0] < 0 else "-"
+    inner = [f"{low}{between}{high}" for low, high in itertools.pairwise(ends)]
     return [below + ends[0], *inner, above + ends[-1]]
 
 
@@ -48,17 +47,12 @@ def recode(trips: Trips, step: Recode) -> Trips:
     pairs = [*step.map.items(), *((old, new) for new, olds in step.groups.items() for old in olds)]
     olds = [old for old, _ in pairs]
     positions = find_labels(olds, levels)
-    if twice := [
-        old
-        for old, at in zip(olds, positions, strict=True)
-        if at >= 0 and (positions == at).sum() > 1
-    ]:
+    repeated = (positions >= 0) & pd.Series(positions).duplicated(keep=False)
+    if twice := list(itertools.compress(olds, repeated)):
         raise SpecError(f"the level `{twice[0]}` is recoded twice. Keep one.")
-    if absent := [old for old, at in zip(olds, positions, strict=True) if at < 0]:
-        warn(
-            f"`{step.column}` has no level {listing(absent)} to recode. "
-            f"{suggest(absent[0], levels)}"
-        )
+    if absent := list(itertools.compress(olds, positions < 0)):
+        hint = suggest(absent[0], levels)
+        warn(f"`{step.column}` has no level {listing(absent)} to recode. {hint}")
     new = {int(at): label for (_, label), at in zip(pairs, positions, strict=True)}
     labels = [new.get(i, step.others or str(level)) for i, level in enumerate(levels)]
     keys = label_keys(labels)  # a new `East` and an old `east` are one level

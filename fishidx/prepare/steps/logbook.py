@@ -22,9 +22,9 @@ def core_vessels(trips: Trips, step: CoreVessels) -> Trips:
     years = np.where((catch > 0) & (year >= 0), year, np.nan)
     rows = pd.DataFrame({"region": region, "vessel": vessel, "year": years, "catch": catch})
     fleet = rows[vessel >= 0].groupby(["region", "vessel"], as_index=False)
-    ranked = fleet.agg(years=("year", "nunique"), catch=("catch", "sum")).sort_values(
-        ["region", "years", "catch", "vessel"], ascending=[True, False, False, True]
-    )
+    totals = fleet.agg(years=("year", "nunique"), catch=("catch", "sum"))
+    order = {"region": True, "years": False, "catch": False, "vessel": True}  # whether ascending
+    ranked = totals.sort_values(list(order), ascending=list(order.values()))
     landed = ranked.groupby("region")["catch"]
     before = landed.cumsum() - ranked["catch"]
     needed = before < step.share * landed.transform("sum") * (1 - 1e-12)

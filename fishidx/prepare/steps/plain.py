@@ -33,12 +33,8 @@ def rename(trips: Trips, names: dict[str, str]) -> Trips:
     changes = {table.resolve(old): new for old, new in names.items()}
     if len(set(changes.values())) < len(changes):
         raise SpecError("two columns would get the same name.")
-    replaced = [
-        c
-        for c in table.frame
-        if c not in changes and name_key(c) in map(name_key, changes.values())
-    ]
-    if replaced:
+    new_keys = set(map(name_key, changes.values()))
+    if replaced := [c for c in table.frame if c not in changes and name_key(c) in new_keys]:
         raise SpecError(f"there is a column `{replaced[0]}` already. Choose another name.")
     keys = {name_key(old): new for old, new in changes.items()}
     header = tuple(changes.get(name, name) for name in table.header)
@@ -46,15 +42,10 @@ def rename(trips: Trips, names: dict[str, str]) -> Trips:
     if catches:
         several = {name_key(keys.get(name, name)): rows for name, rows in catches.several.items()}
         catches = replace(catches, several=several)
-    return replace(
-        trips,
-        table=replace(table, frame=table.frame.rename(columns=changes), header=header),
-        catches=catches,
-        key=tuple(keys.get(name_key(name), name) for name in trips.key),
-        conversions=tuple(
-            replace(c, column=name_key(keys.get(c.column, c.column))) for c in trips.conversions
-        ),
-    )
+    table = replace(table, frame=table.frame.rename(columns=changes), header=header)
+    key = tuple(keys.get(name_key(name), name) for name in trips.key)
+    moved = [replace(c, column=name_key(keys.get(c.column, c.column))) for c in trips.conversions]
+    return replace(trips, table=table, catches=catches, key=key, conversions=tuple(moved))
 
 
 def join(trips: Trips, step: Join) -> Trips:

@@ -305,11 +305,9 @@ def _full_row(row: Row, shape: _Shape, name: str) -> Row:
             f"{plural(len(cells), 'field')}, so the values cannot be matched to their names. "
             "Correct the header: it must have one name for each field."
         )
-    remedy = (
-        f"Put quotes around a value that holds `{shape.delimiter}`"
-        if len(cells) > width
-        else "Complete the row or, for notes below the table, set `footer` to their number"
-    )
+    remedy = "Complete the row or, for notes below the table, set `footer` to their number"
+    if len(cells) > width:
+        remedy = f"Put quotes around a value that holds `{shape.delimiter}`"
     raise DataError(
         f"{name}, line {line}: the row has {plural(len(cells), 'field')} and the header "
         f"{width}. {remedy}."

@@ -214,9 +214,8 @@ class OdsScan(Scan):
                 continue
             scan.holds(rows[-1], column)
             text = "".join(cell.itertext()).strip()
-            is_error = keys.get("value-type") == "error" or (
-                "formula" in keys and re.fullmatch(r"#[A-Z/0]+[!?]?|Err:\d+", text)
-            )
+            shows_error = "formula" in keys and re.fullmatch(r"#[A-Z/0]+[!?]?|Err:\d+", text)
+            is_error = keys.get("value-type") == "error" or shows_error
             uncalculated = "value-type" not in keys and not len(cell)
             if (is_error or uncalculated) and rows[-1] * column <= limits.SHEET_CELLS:
                 flaw = (text or "#N/A") if is_error else UNCALCULATED

@@ -1,7 +1,6 @@
 """The table in a workbook of any kind."""
 
 import datetime
-from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -12,23 +11,19 @@ import pyarrow as pa
 from fishidx.base.errors import DataError
 from fishidx.base.labels import label_of
 from fishidx.base.messages import note, warn
-from fishidx.base.text import listing, plural
 from fishidx.spec.settings.sources import Source
-from fishidx.tables.columns import declared_missing
 from fishidx.tables.formats import layout
 from fishidx.tables.formats.archive import ZIP_START, check_size, open_zip
 from fishidx.tables.formats.file import File, choose, several_tables
 from fishidx.tables.formats.layout import Row
 from fishidx.tables.formats.workbooks.scan import Cell, OdsScan, Scan, XlsScan, XlsxScan
 from fishidx.tables.sheet import (
-    UNCALCULATED,
     Flaws,
     Lines,
     NumberCell,
     RequiredColumns,
     Sheet,
     column_names,
-    matches,
 )
 
 Flawed = dict[Cell, str]
@@ -119,36 +114,3 @@ def _choose(sheets: dict[str, list[Row]], file: File, required: RequiredColumns)
         titles = fitting
         note(f"{file.name}: read the sheet {titles[0]}, the only one with the spec's columns.")
     return titles[0]
-
-
-def review_flaws(sheet: Sheet, source: Source, required: RequiredColumns, totals: set[int]) -> None:
-    """Errors and uncalculated formulas were read as empty. `totals` are rows that are no data."""
-    for name, flaws in sheet.flaws.items():
-        flaws = {row: flaw for row, flaw in flaws.items() if row not in totals}
-        is_catch = any(matches(name, pattern) for pattern in required.zero_if_blank)
-        if formulas := [row for row, flaw in flaws.items() if flaw == UNCALCULATED]:
-            problem = (
-                f"{sheet.name}: `{name}` has formulas that were never calculated, so no value is "
-                f"stored in {_describe(formulas)}. Open the workbook in Excel, recalculate it, and "
-                "save it."
-            )
-            if required.uses(name) or is_catch:
-                raise DataError(problem)
-            if name in sheet.cells:
-                note(problem)
-        declared = {UNCALCULATED, *declared_missing(source, name)}
-        if errors := {row: flaw for row, flaw in flaws.items() if flaw not in declared}:
-            kinds = sorted(set(errors.values()))
-            finding = f"{sheet.name}: `{name}` is the error {listing(kinds)} in {_describe(errors)}"
-            if is_catch:
-                raise DataError(
-                    f"{finding}, which `blank: zero` would count as no catch. Correct the cells, "
-                    "empty them if nothing was caught, or remove the rows."
-                )
-            if required.uses(name):
-                warn(f"{finding}, which is read as missing. Correct it, or set `missing: {kinds}`.")
-
-
-def _describe(rows: Collection[int]) -> str:
-    place = Lines("", np.array(sorted(rows)), "row").place(np.arange(len(rows)))
-    return f"{plural(len(rows), 'cell')} ({place})"

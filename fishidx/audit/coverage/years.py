@@ -1,4 +1,4 @@
-"""Levels that have no trips in some years, and periods that no vessel links."""
+"""Years that are not years or are thin, that lack some levels, or that no vessel links."""
 
 import difflib
 import re
@@ -10,7 +10,8 @@ from scipy.sparse.csgraph import connected_components
 
 from fishidx.audit.findings import Dated, Finding
 from fishidx.base.arrays import Floats, Ints, Mask, combine, ratio, representatives
-from fishidx.base.text import listing
+from fishidx.base.text import listing, plural
+from fishidx.tables.numbers import numbers_in
 
 PLACE_NAMES = re.compile(
     r"area|region|zone|strat|ground|state|district|division|sector|bank|basin|location|site", re.I
@@ -21,6 +22,52 @@ _COME_AND_GO = re.compile(
 )
 MOST_LEVELS = 60
 _BY_CHANCE = 1e-4  # that none of a year's trips has the level
+_THIN = 0.2  # of the trips of the years before
+_FEW_TRIPS = 10
+
+
+def not_years(rows: Dated, name: str) -> Iterator[Finding]:
+    numbers, text = numbers_in(rows.years), None
+    short = numbers[numbers < 100]
+    starts = [match[0] for year in rows.years if (match := re.match(r"[12]\d{3}(?!\d)", year))]
+    fractions = (numbers[np.isfinite(numbers)] % 1).any() and len(set(numbers // 1)) < len(numbers)
+    if fractions or len(set(starts)) < len(starts):
+        text = (
+            f"`{name}` has steps within the year ({listing(rows.years, 4)}). Each is taken for a "
+            "year: `retrospective` peels steps, and `report` counts them. For an index by year, "
+            "`derive` the whole years, and make the season a term."
+        )
+    elif (short >= 50).any() and (np.diff(np.sort(numbers)) >= 25).any():
+        text = (
+            f"`{name}` looks like two-digit years across a century ({listing(rows.years, 12)}), so "
+            "the series is out of order. Make four-digit years with `derive` under `prepare`."
+        )
+    if text:
+        yield Finding("not-years", rows.table.name, name, text, len(rows.year))
+
+
+def one_year(rows: Dated, name: str) -> Iterator[Finding]:
+    if len(rows.years) == 1:
+        text = (
+            f"`{name}` has only one year, {rows.years[0]}, so the index shows no trend. Check "
+            "`year` and the steps under `prepare`. For paired tows, use `calibrate`."
+        )
+        yield Finding("one-year", rows.table.name, name, text, len(rows.year), (rows.years[0],))
+
+
+def thin_year(rows: Dated, name: str) -> Iterator[Finding]:
+    """The newest year counts most in an assessment, and is the one that may not be all in."""
+    if len(rows.years) < 2:
+        return
+    n, usual = rows.sizes[-1], np.median(rows.sizes[-4:-1])
+    if n < _THIN * usual or n < min(_FEW_TRIPS, usual / 2):
+        text = (
+            f"the newest `{name}`, {rows.years[-1]}, has only {plural(n, 'trip')}, against about "
+            f"{usual:,.0f} in the years before. If it is not complete, leave it out with `keep` "
+            "under `prepare`."
+        )
+        newest = np.arange(len(rows.years)) == len(rows.years) - 1
+        yield rows.in_years("thin-year", name, newest, text, rows.evidence("Trips", rows.sizes))
 
 
 def in_factor(rows: Dated, name: str, codes: Ints, levels: list[str]) -> Iterator[Finding]:
@@ -29,10 +76,10 @@ def in_factor(rows: Dated, name: str, codes: Ints, levels: list[str]) -> Iterato
     counts = counts.reshape(-1, len(levels))
     if counts.all():
         return
-    share = ratio(counts.sum(axis=0), (counts > 0).T @ rows.sizes)  # in the level's own years
+    share = ratio(counts.sum(axis=0), (counts > 0).T @ rows.sizes)  # in the level's years
     holes = (counts == 0) & ((1 - share) ** rows.sizes[:, None] < _BY_CHANCE)
-    lasting = not _COME_AND_GO.search(name)
-    for old, new, year in _successions(counts > 0, holes, share, levels, lasting):
+    permanent = not _COME_AND_GO.search(name)
+    for old, new, year in _successions(counts > 0, holes, share, levels, permanent):
         holes[:, [old, new]] = False
         text = (
             f"`{name}` is {levels[old]} up to {rows.years[year - 1]}, and {levels[new]} from "
@@ -44,23 +91,20 @@ def in_factor(rows: Dated, name: str, codes: Ints, levels: list[str]) -> Iterato
     is_place = bool(PLACE_NAMES.search(name))
     holes &= share >= (0.05 if is_place else 0.1)
     turns_over = (counts == 0).any(axis=0).mean() > 0.5
-    if holes.any() and (is_place or (lasting and not turns_over)):
+    if holes.any() and (is_place or (permanent and not turns_over)):
         yield _unsampled(rows, name, levels, holes, counts, share)
 
 
 def _successions(
-    seen: Mask, holes: Mask, share: Floats, levels: list[str], lasting: bool
+    seen: Mask, holes: Mask, share: Floats, levels: list[str], permanent: bool
 ) -> Iterator[tuple[int, int, int]]:
     """A level, the one that begins where it ends, and that year."""
     first, last = seen.argmax(axis=0), len(seen) - 1 - seen[::-1].argmax(axis=0)
     missed = np.flatnonzero(holes.any(axis=0))
     for old in missed:
         begun = missed[first[missed] == last[old] + 1]
-        only = (
-            lasting
-            and len(begun) == np.sum(last[missed] == last[old]) == 1
-            and seen.all(axis=0).any()
-        )
+        is_only_change = len(begun) == np.sum(last[missed] == last[old]) == 1
+        only = permanent and is_only_change and seen.all(axis=0).any()
         for new in begun:
             if (only and 1 / 3 < share[old] / share[new] < 3) or _alike(levels[old], levels[new]):
                 yield int(old), int(new), int(first[new])
@@ -78,21 +122,19 @@ def _unsampled(
     rows: Dated, name: str, levels: list[str], holes: Mask, counts: Ints, share: Floats
 ) -> Finding:
     missed = np.flatnonzero(holes.any(axis=0))
-    said = [
+    gaps = [
         f"{levels[i]} ({share[i]:.0%} of the trips in its other years) in "
         f"{listing(rows.labels(holes[:, i]))}"
         for i in missed[:4]
     ]
     more = f", nor {len(missed) - 4} more levels in some years" if len(missed) > 4 else ""
     text = (
-        f"no trip has `{name}` {'; nor '.join(said)}{more}. The model fills that in from the other "
+        f"no trip has `{name}` {'; nor '.join(gaps)}{more}. The model fills that in from the other "
         "levels, as if all had one trend. To see what that does, run with only the levels that "
         "every year has, by `keep` under `prepare`."
     )
-    years = holes.any(axis=1)
     drawn = rows.evidence(f"Trips with `{name}` {levels[missed[0]]}", counts[:, missed[0]])
-    n = int(rows.sizes[years].sum())
-    return Finding("unsampled", rows.table.name, name, text, n, rows.labels(years), "", drawn)
+    return rows.in_years("unsampled", name, holes.any(axis=1), text, drawn)
 
 
 def unlinked_periods(rows: Dated, name: str, codes: Ints, declared: bool) -> Iterator[Finding]:
@@ -103,17 +145,14 @@ def unlinked_periods(rows: Dated, name: str, codes: Ints, declared: bool) -> Ite
         return
     size = int(vessel.max()) + 1
     pairs = representatives(*combine([(year, n), (vessel, size)], len(year)))
-    links = sparse.coo_array(
-        (np.ones(len(pairs)), (year[pairs], n + vessel[pairs])), (n + size,) * 2
-    )
+    ends = year[pairs], n + vessel[pairs]
+    links = sparse.coo_array((np.ones(len(pairs)), ends), (n + size, n + size))
     period = connected_components(links, directed=False)[1][:n]
     named = np.bincount(year[pairs], minlength=n) > 0
     periods = [rows.labels(period == label) for label in dict.fromkeys(period[named])]
     if len(periods) < 2 or (len(periods) == named.sum() and not declared):
         return
-    spans = [
-        period[0] if len(period) == 1 else f"{period[0]} to {period[-1]}" for period in periods
-    ]
+    spans = [years[0] if len(years) == 1 else f"{years[0]} to {years[-1]}" for years in periods]
     text = (
         f"no `{name}` links the periods {listing(spans)}. A difference in fishing power between "
         "them goes into the index as a change in the stock. Apply a calibration factor with "
