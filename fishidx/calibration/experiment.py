@@ -6,11 +6,9 @@ import numpy as np
 import pandas as pd
 
 from fishidx.base.arrays import Floats, Ints, Mask
-from fishidx.calibration.pairs import Estimate, Pairs, Sides, pick
+from fishidx.calibration.pairs import FactorEstimate, Pairs, Sides, pick
 
 ALL = "all"
-# No two survey trawls differ by this much. Such a number only says that one of them caught none.
-_EXTREME = 1e3
 
 
 @dataclass(frozen=True)
@@ -33,11 +31,7 @@ class Experiment:
     sampled: Sides  # the share of each catch that was counted
 
     def groups(self) -> dict[str, Mask]:
-        return {
-            name: of_group
-            for partition in self.partitions
-            for name, of_group in partition.groups().items()
-        }
+        return {name: at for each in self.partitions for name, at in each.groups().items()}
 
     def of(self, species: slice | Ints) -> "Experiment":
         return replace(
@@ -52,21 +46,19 @@ class Experiment:
         """A row for each species."""
         return pd.DataFrame({"species": self.species, **columns})
 
+    def estimate_table(self, estimate: FactorEstimate, z: float, **labels: object) -> pd.DataFrame:
+        """Only the ratio estimator has a symmetric confidence interval."""
+        estimate = estimate.without_extremes()
+        lower, upper = estimate.interval(z, symmetric=labels["estimator"] == "ratio")
+        numbers = {"rho": estimate.rho, "se": estimate.se, "lower": lower, "upper": upper}
+        return self.table(**labels, **numbers, phi=estimate.phi, status=estimate.status)
 
-def without_extremes(estimate: Estimate) -> Estimate:
-    extreme = (estimate.rho > _EXTREME) | (estimate.rho < 1 / _EXTREME)
-    rho, se = (np.where(extreme, np.nan, values) for values in (estimate.rho, estimate.se))
-    return Estimate(rho, se, np.where(extreme, "extreme", estimate.status), estimate.phi)
 
-
-def estimate_columns(estimate: Estimate, z: float, symmetric: bool = False) -> dict[str, object]:
-    estimate = without_extremes(estimate)
-    lower, upper = estimate.limits(z, symmetric)
-    numbers = {"rho": estimate.rho, "se": estimate.se, "lower": lower, "upper": upper}
-    return {**numbers, "phi": estimate.phi, "status": estimate.status}
+def species_and_group(table: pd.DataFrame) -> pd.Series:
+    return table["species"] + (", " + table["group"]).where(table["group"] != ALL, "")
 
 
 def aicc(loglik: Floats | float, k: Ints | int, n: Ints | int) -> Floats:
-    """NaN where there are too few observations for it."""
+    """-2 loglik + 2 k n / (n - k - 1), and NaN where there are too few observations for it."""
     spare = np.asarray(n - k - 1, dtype=float)
     return -2 * loglik + 2 * k * n / np.where(spare > 0, spare, np.nan)

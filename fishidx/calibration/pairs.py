@@ -1,14 +1,17 @@
 """Many sets of paired catches at once: species in `calibrate`, replicates in `simulate`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from fishidx.base.arrays import Floats, Ints, Mask, places_of
+from fishidx.base.arrays import Floats, Ints, Mask, places_of, sum_by
 
 Sides = tuple[Floats, Floats]  # the old vessel's, and the new one's
+# No two survey trawls differ by this much. Such a number only says that one of them caught none.
+_EXTREME = 1e3
 
 
 def pick(sides: Sides | None, *where: Any) -> Sides | None:
@@ -28,18 +31,17 @@ class Rows:
     weight: Floats | None = None  # how often a resample holds the row
 
     def take(self, rows: Mask) -> "Rows":
-        offset, weight = (
-            None if values is None else values[rows] for values in (self.offset, self.weight)
-        )
-        return Rows(
-            self.n_sets,
-            self.set[rows],
-            self.station[rows],
-            self.old[rows],
-            self.new[rows],
-            offset,
-            weight,
-        )
+        arrays: dict[str, Any] = {k: v[rows] for k, v in vars(self).items() if np.ndim(v)}
+        return replace(self, **arrays)
+
+    def expected_shares(self, rho: Floats) -> Floats:
+        """The new vessel's share of each row's catch, given each set's factor."""
+        return special.expit(np.log(rho)[self.set] + (0 if self.offset is None else self.offset))
+
+    def any_by(self, values: Floats, group: Ints | int = 0, n_groups: int = 1) -> Mask:
+        """Sets by groups: whether any of the rows there has a value above 0."""
+        totals = sum_by(self.set * n_groups + group, values, self.n_sets * n_groups)
+        return totals.reshape(-1, n_groups) > 0
 
 
 @dataclass(frozen=True)
@@ -82,9 +84,8 @@ class Pairs:
     @cached_property
     def rows(self) -> Rows:
         at = places_of(self.old + self.new != 0)
-        offset = (
-            None if self.exposure is None else np.log(self.exposure[1][at] / self.exposure[0][at])
-        )
+        exposure = pick(self.exposure, *at)
+        offset = None if exposure is None else np.log(exposure[1] / exposure[0])
         return Rows(len(self), at[0], at[1], self.old[at], self.new[at], offset)
 
     @cached_property
@@ -94,13 +95,12 @@ class Pairs:
 
 
 def catch_status(old: Mask, new: Mask) -> np.ndarray:
-    return np.select([old & new, old, new], ["ok", "old_only", "new_only"], "no_catch").astype(
-        object
-    )
+    status = np.select([old & new, old, new], ["ok", "old_only", "new_only"], "no_catch")
+    return status.astype(object)
 
 
 @dataclass(frozen=True)
-class Estimate:
+class FactorEstimate:
     """rho and its standard error for each set; NaN, with a status, where there is none."""
 
     rho: Floats
@@ -108,17 +108,23 @@ class Estimate:
     status: np.ndarray
     phi: Floats | float = np.nan
 
-    def limits(self, z: float, symmetric: bool) -> tuple[Floats, Floats]:
+    def interval(self, z: float, symmetric: bool) -> tuple[Floats, Floats]:
+        """The confidence interval: rho +- z se, or else rho exp(+- z se / rho)."""
         if symmetric:
             return np.maximum(self.rho - z * self.se, 0), self.rho + z * self.se
-        spread = np.exp(np.minimum(z * self.se / self.rho, 700))
-        return self.rho / spread, self.rho * spread
+        factor = np.exp(np.minimum(z * self.se / self.rho, 700))
+        return self.rho / factor, self.rho * factor
+
+    def without_extremes(self) -> "FactorEstimate":
+        extreme = (self.rho > _EXTREME) | (self.rho < 1 / _EXTREME)
+        rho, se = np.where(extreme, np.nan, [self.rho, self.se])
+        return FactorEstimate(rho, se, np.where(extreme, "extreme", self.status), self.phi)
 
 
 def estimate_from(
     rho: Floats, se_log: Floats, status: np.ndarray, phi: Floats | float = np.nan
-) -> Estimate:
+) -> FactorEstimate:
     ok = status == "ok"
     rho = np.where(ok, rho, np.nan)
     status = np.where(ok & np.isnan(se_log), "too_few_stations", status)
-    return Estimate(rho, rho * se_log, status, np.where(ok, phi, np.nan))
+    return FactorEstimate(rho, rho * se_log, status, np.where(ok, phi, np.nan))

@@ -5,11 +5,7 @@ import pandas as pd
 from scipy import special
 
 from fishidx.base.arrays import Floats, Mask, ratio, sum_by
-from fishidx.calibration.estimators.count_factors import (
-    binomial_estimate,
-    fitted_shares,
-    pearson_statistic,
-)
+from fishidx.calibration.estimators.count_factors import binomial_estimate, pearson_statistic
 from fishidx.calibration.estimators.mean_weight import weighed
 from fishidx.calibration.estimators.negative_binomial import fit_size
 from fishidx.calibration.experiment import Experiment
@@ -25,9 +21,7 @@ def _tallies(experiment: Experiment, group: str, stations: Mask) -> pd.DataFrame
     old, new, n = pairs.old > 0, pairs.new > 0, pairs.n_stations
     sampled = [fraction[:, stations] for fraction in experiment.sampled]
     whole = [pairs.old / sampled[0], pairs.new / sampled[1]]
-    tests = np.array(
-        [_kendall(*of_species) for of_species in zip(*pairs.rates, pairs.counted, strict=True)]
-    )
+    tau, tau_p = np.transpose(list(map(_kendall, *pairs.rates, pairs.counted)))
     table = experiment.table(
         group=group,
         both=(old & new).sum(axis=1),
@@ -38,22 +32,15 @@ def _tallies(experiment: Experiment, group: str, stations: Mask) -> pd.DataFrame
         new_mean_count=ratio(whole[1].sum(axis=1), n),
     )
     for i, (vessel, counts) in enumerate(zip(("old", "new"), whole, strict=True)):
-        weights = (
-            experiment.weights[i][:, stations] / sampled[i]
-            if experiment.weights
-            else np.full(counts.shape, np.nan)
-        )
-        usable = weighed(counts, weights)
-        table[f"{vessel}_mean_biomass"] = ratio(
-            np.nansum(weights, axis=1), np.isfinite(weights).sum(axis=1)
-        )
-        table[f"{vessel}_mean_weight"] = ratio(
-            np.where(usable, weights, 0).sum(axis=1), (counts * usable).sum(axis=1)
-        )
+        weights = np.full(counts.shape, np.nan)
+        if experiment.weights:
+            weights = experiment.weights[i][:, stations] / sampled[i]
+        usable, n_known = weighed(counts, weights), np.isfinite(weights).sum(axis=1)
+        table[f"{vessel}_mean_biomass"] = ratio(np.nansum(weights, axis=1), n_known)
+        usable_weight = np.where(usable, weights, 0).sum(axis=1)
+        table[f"{vessel}_mean_weight"] = ratio(usable_weight, (counts * usable).sum(axis=1))
     size = fit_size([whole[0] + whole[1]], pairs.counted)[0]
-    return table.assign(
-        tau=tests[:, 0], tau_p=tests[:, 1], r=np.where(pairs.status == "no_catch", np.nan, size)
-    )
+    return table.assign(tau=tau, tau_p=tau_p, r=np.where(pairs.status == "no_catch", np.nan, size))
 
 
 def _kendall(old: Floats, new: Floats, counted: Mask) -> tuple[float, float]:
@@ -68,11 +55,10 @@ def _kendall(old: Floats, new: Floats, counted: Mask) -> tuple[float, float]:
     smaller = np.cumsum(before, axis=1) - before
     excess = np.sum(table * (2 * smaller + before - before.sum(axis=1, keepdims=True)))
     sizes = (np.array([float(n)]), table.sum(axis=1), table.sum(axis=0))
-    pairs, triples, spread = (
-        [np.sum(t * (t - 1) * (slope * t + shift)) for t in sizes]
-        for slope, shift in ((0, 1), (1, -2), (2, 5))
-    )
-    variance = (spread[0] - spread[1] - spread[2]) / 18 + pairs[1] * pairs[2] / (2 * pairs[0])
+    pairs = [np.sum(t * (t - 1)) for t in sizes]
+    triples = [np.sum(t * (t - 1) * (t - 2)) for t in sizes]
+    untied, old_ties, new_ties = (np.sum(t * (t - 1) * (2 * t + 5)) for t in sizes)
+    variance = (untied - old_ties - new_ties) / 18 + pairs[1] * pairs[2] / (2 * pairs[0])
     variance += triples[1] * triples[2] / (9 * triples[0])
     tau = 2 * excess / np.sqrt((pairs[0] - pairs[1]) * (pairs[0] - pairs[2]))
     return tau, 2 * special.ndtr(-abs(excess) / np.sqrt(variance))
@@ -88,13 +74,8 @@ def goodness_of_fit(experiment: Experiment) -> pd.DataFrame:
         status = experiment.counts.status
         status = np.where((status == "ok") & (df == 0), "too_few_stations", status)
         statistic = np.where(status == "ok", statistic, np.nan)
-        columns = {
-            "statistic": statistic,
-            "df": df,
-            "p": chi_square_p(statistic, df),
-            "status": status,
-        }
-        tables.append(experiment.table(partition=number, **columns))
+        test = {"statistic": statistic, "df": df, "p": chi_square_p(statistic, df)}
+        tables.append(experiment.table(partition=number, **test, status=status))
     return pd.concat(tables)
 
 
@@ -102,11 +83,8 @@ def share_table(experiment: Experiment, beta_binomial_rho: Floats) -> pd.DataFra
     """Each station's share for the new vessel, and the shares that two models expect."""
     rows, finest = experiment.counts.rows, experiment.partitions[-1]
     total = rows.old + rows.new
-    expected = fitted_shares(rows, binomial_estimate(experiment.counts).rho)
     species = np.array(experiment.species, dtype=object)[rows.set]
-    return pd.DataFrame(
-        {"species": species, "total": total, "share": rows.new / total, "expected": expected}
-    ).assign(
-        expected_beta_binomial=fitted_shares(rows, beta_binomial_rho),
-        group=np.array(finest.names, dtype=object)[finest.codes[rows.station]],
-    )
+    table = pd.DataFrame({"species": species, "total": total, "share": rows.new / total})
+    table["expected"] = rows.expected_shares(binomial_estimate(experiment.counts).rho)
+    table["expected_beta_binomial"] = rows.expected_shares(beta_binomial_rho)
+    return table.assign(group=np.array(finest.names, dtype=object)[finest.codes[rows.station]])

@@ -20,27 +20,23 @@ _FISHERIES = (
 )
 
 
-def sample_tables(seed: int = SEED) -> dict[str, pd.DataFrame]:
+def sample_tables() -> dict[str, pd.DataFrame]:
     """Each table by name. `trend` holds every series' true abundance, with a mean of 1."""
     tables: dict[str, pd.DataFrame] = {}
     trends = []
     for number, fishery in enumerate(_FISHERIES):
-        sample, abundance = fishery(np.random.default_rng([seed, number]))
+        sample, abundance = fishery(np.random.default_rng([SEED, number]))
         tables |= sample
         for series, values in abundance.items():
             trend = (values / values.mean()).round(4)
-            trends.append(
-                pd.DataFrame({"series": series, "year": trend.index, "abundance": trend.to_numpy()})
-            )
+            trends.append(pd.DataFrame({"series": series, "year": trend.index, "abundance": trend}))
     return tables | {"trend": pd.concat(trends, ignore_index=True)}
 
 
 def sample_files() -> dict[str, str]:
     """The text of each file, by its name."""
-    texts = {
-        name: table.to_csv(index=False, lineterminator="\n")
-        for name, table in sample_tables().items()
-    }
+    tables = sample_tables()
+    texts = {name: table.to_csv(index=False, lineterminator="\n") for name, table in tables.items()}
     texts["exchange"] = "".join([texts.pop(kind) for kind in bottom_survey.RECORDS])
     return {f"synthetic_{name}.csv": text for name, text in texts.items()}
 

@@ -16,17 +16,9 @@ def exchange(rng: Rng) -> Fishery:
     trend = draws.abundance(2013, 2024, -0.9)
     year, time = draws.sampled_years(trend, 60)
     n = len(year)
-    key = pd.DataFrame(
-        {
-            "Quarter": 1,
-            "Country": "ZZ",
-            "Ship": rng.choice(["ZZ01", "ZZ02"], n),
-            "Gear": "GOV",
-            "StNo": np.arange(n) % 60 + 101,
-            "HaulNo": np.arange(n) % 60 + 1,
-            "Year": year,
-        }
-    )
+    ship, haul = rng.choice(["ZZ01", "ZZ02"], n), np.arange(n) % 60 + 1
+    key = pd.DataFrame({"Quarter": 1, "Country": "ZZ", "Ship": ship, "Gear": "GOV"})
+    key = key.assign(StNo=haul + 100, HaulNo=haul, Year=year)
     depth = np.round(rng.lognormal(np.log(80) - 0.6 * time, 0.35)).astype(int)
     minutes, per_hour = rng.choice([15, 20, 30, 30, 30], n), rng.random(n) < 0.3
     hauls = key.assign(
@@ -41,9 +33,8 @@ def exchange(rng: Rng) -> Fishery:
         for code, rate in rates.items()
     ).sort_index(kind="stable")
     aged = lengths[lengths["SpecCode"] == COD].iloc[::40]
-    ages = aged[[*key, "SpecCode", "LngtClass"]].assign(
-        AgeRings=aged["LngtClass"] // 15, CANoAtLngt=1
-    )
+    ages = aged[[*key, "SpecCode", "LngtClass"]]
+    ages = ages.assign(AgeRings=aged["LngtClass"] // 15, CANoAtLngt=1)
     tables = dict(zip(RECORDS, (hauls, lengths, ages), strict=True))
     for kind, table in tables.items():
         table.insert(0, "RecordType", kind)
@@ -59,11 +50,10 @@ def _lengths(
     measured = rng.multinomial(rng.binomial(caught, 1 / factor), [0.5, 0.35, 0.15])
     haul, size = np.nonzero(measured)
     raised = to_unit[haul] != 1
+    numbers = measured[haul, size] * np.where(raised, (factor * to_unit)[haul], 1)
     return key.iloc[haul].assign(
         SpecCode=code,
         SubFactor=np.where(raised, 1, factor[haul]),
         LngtClass=30 + 15 * size,
-        HLNoAtLngt=(measured[haul, size] * np.where(raised, (factor * to_unit)[haul], 1)).astype(
-            int
-        ),
+        HLNoAtLngt=numbers.astype(int),
     )

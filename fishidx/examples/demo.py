@@ -17,13 +17,12 @@ def longline(rng: Rng) -> Fishery:
     area = draws.choose(rng, list(_AREAS.values()), 4 * time)
     vessel, autumn = rng.integers(30, size=n), rng.random(n) < 0.5
     depth = np.round(rng.lognormal(np.log(120) + 0.5 * time, 0.35))
-    shelf = np.log(depth / 125)
-    power = (
-        np.array(list(_AREAS.values()))[area] + 0.3 * (autumn - 0.5) + 0.7 * shelf - 0.6 * shelf**2
-    )
+    log_depth = np.log(depth / 125)
+    effect = np.array(list(_AREAS.values()))[area] + 0.3 * (autumn - 0.5)
+    effect += 0.7 * log_depth - 0.6 * log_depth**2
     log_odds, log_rate = draws.delta_parts(trend[year].to_numpy(), 0.65)
-    log_odds += power + rng.normal(0, 0.3, 30)[vessel]
-    log_rate += 1.5 + 0.8 * power + rng.normal(0, 0.25, 30)[vessel]
+    log_odds += effect + rng.normal(0, 0.3, 30)[vessel]
+    log_rate += 1.5 + 0.8 * effect + rng.normal(0, 0.25, 30)[vessel]
     hours = np.round(rng.uniform(3, 12, n), 1)
     place = np.round(_CENTRES[area] + rng.normal(0, 0.45, (n, 2)), 2)
     trips = {

@@ -25,20 +25,15 @@ def sampled_years(trend: pd.Series, each: int) -> tuple[Ints, Floats]:
     return year, (year - year.mean()) / np.ptp(year)
 
 
-def choose(rng: Rng, effects: Sequence[float], pull: Floats) -> Ints:
-    """A level for each trip, which leans to those with large effects as `pull` grows."""
-    return np.argmax(
-        pull[:, None] * np.array(effects) + rng.gumbel(size=(len(pull), len(effects))), axis=1
-    )
+def choose(rng: Rng, effects: Sequence[float], preference: Floats) -> Ints:
+    """A level for each trip, with a probability in proportion to exp(preference x effect)."""
+    noise = rng.gumbel(size=(len(preference), len(effects)))
+    return np.argmax(np.outer(preference, effects) + noise, axis=1)
 
 
 def dates(rng: Rng, year: Ints, months: Sequence[int] = range(1, 13)) -> pd.Series:
-    parts = {
-        "year": year,
-        "month": rng.choice(months, len(year)),
-        "day": rng.integers(1, 29, len(year)),
-    }
-    return pd.to_datetime(pd.DataFrame(parts))
+    month, day = rng.choice(months, len(year)), rng.integers(1, 29, len(year))
+    return pd.to_datetime(pd.DataFrame({"year": year, "month": month, "day": day}))
 
 
 def delta_parts(level: Floats, presence: float) -> tuple[Floats, Floats]:

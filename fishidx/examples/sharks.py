@@ -24,17 +24,13 @@ def blacktip(rng: Rng) -> Fishery:
     log_mean = 0.25 * (depth - 5.5) + 0.08 * (temperature - 27) - 0.08 * (last_month - 5)
     count = rng.poisson(1.3 * trend[year].to_numpy() * np.exp(log_mean) * rng.gamma(2, 0.5, n))
     sets = {"set": np.arange(1, n + 1), "date": date, "location": rng.choice(["east", "west"], n)}
-    sets |= {
-        "depth": depth,
-        "temperature": temperature,
-        "salinity": np.round(rng.normal(24, 4, n), 1),
-    }
+    salinity = np.round(rng.normal(24, 4, n), 1)
+    sets |= {"depth": depth, "temperature": temperature, "salinity": salinity}
     sets |= {"oxygen": np.round(rng.normal(6.5, 1, n), 1), "hooks": 50, "soak_hours": 1}
     months = {"year": np.repeat(trend.index, 12), "month": np.tile(range(1, 13), len(trend))}
     tables = {"shark_sets": pd.DataFrame(sets), "shark_lengths": _measured(rng, count)}
-    return tables | {"rainfall": pd.DataFrame(months | {"inches": rain.ravel()})}, {
-        "blacktip": trend
-    }
+    tables["rainfall"] = pd.DataFrame(months | {"inches": rain.ravel()})
+    return tables, {"blacktip": trend}
 
 
 def _measured(rng: Rng, count: Ints) -> pd.DataFrame:
@@ -57,16 +53,14 @@ def rod_and_reel(rng: Rng) -> Fishery:
     lines, hours = rng.integers(2, 6, n), rng.integers(4, 9, n)
     chumming = rng.random(n) < 0.9
     trips = {"year": year, "month": month, "state": np.array(list(_STATES))[state]}
-    trips |= {
-        "boat": rng.choice(["charter", "private"], n),
-        "method": np.where(chumming, "chum", "troll"),
-    }
+    trips["boat"] = rng.choice(["charter", "private"], n)
+    trips["method"] = np.where(chumming, "chum", "troll")
     trips |= {"temperature": temperature.astype(int), "lines": lines, "hours": hours}
-    power = np.array(list(_STATES.values()))[state]
+    effect = np.array(list(_STATES.values()))[state]
     for species, trend in trends.items():
         log_odds, log_rate = draws.delta_parts(trend[year].to_numpy(), 0.4)
-        log_odds += power + 0.1 * (temperature - 71.5) - 2 * ~chumming
-        mean = 0.22 * lines * hours * np.exp(log_rate + 0.6 * power + 0.12 * (month - 8))
+        log_odds += effect + 0.1 * (temperature - 71.5) - 2 * ~chumming
+        mean = 0.22 * lines * hours * np.exp(log_rate + 0.6 * effect + 0.12 * (month - 8))
         count = 1 + rng.poisson(np.maximum(mean - 1, 0) * rng.gamma(4, 0.25, n))
         trips[species] = count * (rng.random(n) < special.expit(log_odds))
     return {"shark_trips": pd.DataFrame(trips)}, trends

@@ -16,7 +16,7 @@ _PATCHES, _PATCH_KM = 40, 45
 
 @dataclass(frozen=True)
 class _Stock:
-    """Round patches, the first lot of which stay. No curve here is a spline, nor any a field."""
+    """Round patches, of which the first layer stays. No spline or random field has this shape."""
 
     trend: pd.Series
     centres: Floats
@@ -27,10 +27,10 @@ class _Stock:
         middle = 0.35 + 0.3 * number / len(self.trend)
         level = np.log(self.trend.to_numpy()[number]) - 4 * (xy[:, 1] / _SIZE[1] - middle) ** 2
         level += 1.2 * np.exp(-((np.log(_depth(xy) / 110) / 0.6) ** 2))
-        for lot, size in ((0, 0.5), (number + 1, 0.3)):
+        for layer, size in ((0, 0.5), (number + 1, 0.3)):
             for i in range(_PATCHES):
-                squares = ((xy - self.centres[lot, i]) ** 2).sum(axis=1) / _PATCH_KM**2
-                level += size * self.heights[lot, i] * np.exp(-squares / 2)
+                squares = ((xy - self.centres[layer, i]) ** 2).sum(axis=1) / _PATCH_KM**2
+                level += size * self.heights[layer, i] * np.exp(-squares / 2)
         return 0.5 + level, 2 + 0.6 * level
 
 
@@ -42,8 +42,8 @@ def shelf(
     rng: Rng, trips: int, years: int, cell: float
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
     """The trips, a grid with this side, and each year's total for a usual vessel and day."""
-    lots, trend = (years + 1, _PATCHES), draws.abundance(2025 - years, 2024, -0.6)
-    stock = _Stock(trend, rng.random((*lots, 2)) * _SIZE, rng.normal(size=lots))
+    shape, trend = (years + 1, _PATCHES), draws.abundance(2025 - years, 2024, -0.6)
+    stock = _Stock(trend, rng.random((*shape, 2)) * _SIZE, rng.normal(size=shape))
     cells = np.mgrid[cell / 2 : _SIZE[0] : cell, cell / 2 : _SIZE[1] : cell].reshape(2, -1).T
     grid = {"X": cells[:, 0], "Y": cells[:, 1], "depth": _depth(cells), "area": cell**2}
     means = (stock.predictors(cells, np.full(len(cells), number)) for number in range(years))
@@ -61,11 +61,8 @@ def _trips(rng: Rng, n: int, stock: _Stock) -> pd.DataFrame:
     day = 0.3 * np.cos(month * np.pi / 6) + 0.3 * special.erf((temperature - 10) / 2)
     odds, rate = stock.predictors(xy, number) + day + rng.normal(0, 0.25, (2, fleet))[:, vessel]
     catch = (rng.random(n) < special.expit(odds)) * rng.gamma(1.5, effort * np.exp(rate) / 1.5)
-    trips = {
-        "year": stock.trend.index[number],
-        "month": month,
-        "vessel": np.char.add("V", vessel.astype(str)),
-    }
+    trips = {"year": stock.trend.index[number], "month": month}
+    trips["vessel"] = np.char.add("V", vessel.astype(str))
     trips |= {"X": xy[:, 0], "Y": xy[:, 1], "depth": _depth(xy), "temperature": temperature}
     return pd.DataFrame(trips | {"effort": effort, "catch": draws.rounded(catch, 2)})
 

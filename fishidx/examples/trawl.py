@@ -25,41 +25,29 @@ SPECIES = {
     "wolffish": (0.003, 1.5, 0.05, 2.0, 3.0),
 }
 LIGHTER = 0.85  # the new vessel's mean fish weight over the old one's
+_MODEL = "beta-negative-multinomial"
 _STRATA = {"inshore": (1200, 0.4), "shelf": (5200, 1.0), "bank": (2600, 1.8), "slope": (900, 0.6)}
 
 
 def paired_tows(rng: Rng, species: dict[str, tuple[float, ...]]) -> pd.DataFrame:
     """A row per tow and species caught, and one with no species for a tow that caught nothing."""
-    stations = pd.DataFrame(
-        np.repeat(list(DESIGN), list(DESIGN.values()), axis=0), columns=["station_type", "season"]
-    )
+    kinds = np.repeat(list(DESIGN), list(DESIGN.values()), axis=0)
+    stations = pd.DataFrame(kinds, columns=["station_type", "season"])
     stations.insert(0, "station", stations.index + 1)
     caught = []
     for name, (mean, rho, r, phi, kg) in species.items():
-        pairs = draw_pairs(
-            Scenario("beta-negative-multinomial", mean, rho, r, len(stations), phi), 1, rng
-        )
-        for vessel, counts, each in (
-            ("OLD", pairs.old[0], kg),
-            ("NEW", pairs.new[0], kg * LIGHTER),
-        ):
+        pairs = draw_pairs(Scenario(_MODEL, mean, rho, r, len(stations), phi), 1, rng)
+        sides = (("OLD", pairs.old[0], kg), ("NEW", pairs.new[0], kg * LIGHTER))
+        for vessel, counts, each in sides:
             weight = draws.rounded(rng.gamma(3 * counts, each / 3), 2)
-            rows = {
-                "station": stations["station"],
-                "vessel": vessel,
-                "species": name,
-                "number": counts.astype(int),
-                "kg": weight,
-            }
-            caught.append(pd.DataFrame(rows)[counts > 0])
+            rows = stations[["station"]].assign(vessel=vessel, species=name)
+            caught.append(rows.assign(number=counts.astype(int), kg=weight)[counts > 0])
     tows = stations.merge(pd.DataFrame({"vessel": ["OLD", "NEW"]}), how="cross")
     for name, mean, sd in (("distance", 1.0, 0.04), ("net_opening", 3.7, 0.3)):
-        tows[name] = np.where(
-            tows["vessel"] == "NEW", np.round(rng.normal(mean, sd, len(tows)), 2), np.nan
-        )
-    return tows.merge(pd.concat(caught), how="left", on=["station", "vessel"]).astype(
-        {"number": "Int64"}
-    )
+        measured = np.round(rng.normal(mean, sd, len(tows)), 2)
+        tows[name] = np.where(tows["vessel"] == "NEW", measured, np.nan)
+    tows = tows.merge(pd.concat(caught), how="left", on=["station", "vessel"])
+    return tows.astype({"number": "Int64"})
 
 
 def length_factor(length: np.ndarray) -> np.ndarray:
@@ -68,12 +56,9 @@ def length_factor(length: np.ndarray) -> np.ndarray:
 
 
 def _paired_lengths(rng: Rng) -> pd.DataFrame:
-    station, length = (
-        axis.ravel() for axis in np.meshgrid(np.arange(1, 41), np.arange(12, 62, 2), indexing="ij")
-    )
-    density = rng.gamma(1.5, 12, 41)[station] * np.exp(
-        -0.5 * ((length - rng.normal(34, 6, 41)[station]) / 9) ** 2
-    )
+    station, length = np.mgrid[1:41, 12:62:2].reshape(2, -1)
+    density = rng.gamma(1.5, 12, 41)[station]
+    density *= np.exp(-0.5 * ((length - rng.normal(34, 6, 41)[station]) / 9) ** 2)
     share = special.expit(np.log(length_factor(length)) + rng.normal(0, 0.3, 41)[station])
     sampled = rng.choice([0.25, 0.5, 1.0], (2, 41))[:, station]
     old, new = rng.poisson(density * np.array([1 - share, share]) * sampled)
@@ -87,42 +72,27 @@ def vessel_change(rng: Rng) -> Fishery:
     stratum = np.tile(np.repeat(np.arange(4), [30, 80, 65, 25]), len(trend))
     area, density = np.array(list(_STRATA.values())).T
     vessel = np.where(year >= 2009, "NEW", "OLD")
-    mean = (
-        10
-        * trend[year].to_numpy()
-        * density[stratum]
-        * np.where(vessel == "NEW", SPECIES["hake"][1], 1)
-    )
+    rho = np.where(vessel == "NEW", SPECIES["hake"][1], 1)
+    mean = 10 * trend[year].to_numpy() * density[stratum] * rho
     number = rng.poisson(mean * rng.gamma(1, 1, len(year)))
-    survey = {
-        "year": year,
-        "season": "fall",
-        "stratum": np.array(list(_STRATA))[stratum],
-        "vessel": vessel,
-        "hake": number,
-    }
+    survey = {"year": year, "season": "fall", "stratum": np.array(list(_STRATA))[stratum]}
     tables = {
         "paired_tows": paired_tows(rng, dict(SPECIES)),
         "paired_lengths": _paired_lengths(rng),
-        "survey_tows": pd.DataFrame(survey),
+        "survey_tows": pd.DataFrame(survey).assign(vessel=vessel, hake=number),
         "survey_strata": pd.DataFrame({"stratum": list(_STRATA), "area": area.astype(int)}),
     }
     return tables, {"hake": trend}
 
 
-def related_species(rng: Rng, spread: float = 0.3) -> tuple[Pairs, Floats, Mask]:
+def related_species(rng: Rng, sd: float = 0.3) -> tuple[Pairs, Floats, Mask]:
     """The catches and rho of four common and eight rare species, and which are the rare."""
     means = np.array([2.0] * 4 + [0.02] * 8)
-    rho, phi = (
-        rng.lognormal(np.log(2), spread, len(means)),
-        rng.lognormal(np.log(2), 0.5, len(means)),
-    )
-    scenarios = [
-        Scenario("beta-negative-multinomial", m, r, 0.05, 636, p)
-        for m, r, p in zip(means, rho, phi, strict=True)
-    ]
-    draws = [draw_pairs(scenario, 1, rng) for scenario in scenarios]
-    old, new = np.vstack([draw.old for draw in draws]), np.vstack([draw.new for draw in draws])
+    rho = rng.lognormal(np.log(2), sd, len(means))
+    phi = rng.lognormal(np.log(2), 0.5, len(means))
+    species = zip(means, rho, phi, strict=True)
+    pairs = [draw_pairs(Scenario(_MODEL, m, r, 0.05, 636, p), 1, rng) for m, r, p in species]
+    old, new = np.vstack([each.old for each in pairs]), np.vstack([each.new for each in pairs])
     return Pairs(old, new, np.ones(old.shape, dtype=bool)), rho, means < 1
 
 

@@ -1,4 +1,4 @@
-"""How the calibration estimators behave, and how many stations a wanted CV needs."""
+"""How the calibration estimators behave, and how many stations a given CV needs."""
 
 import math
 from collections.abc import Sequence
@@ -42,7 +42,7 @@ class PairedExperiment:
         rows = []
         for name in self.estimators:
             estimates = ESTIMATORS[name](pairs)
-            lower, upper = estimates.limits(Z_95, self.symmetric or name == "ratio")
+            lower, upper = estimates.interval(Z_95, self.symmetric or name == "ratio")
             rows.append(sums_of(estimates.rho, estimates.se, lower, upper, self.scenario.rho))
         return np.array(rows)
 
@@ -50,29 +50,20 @@ class PairedExperiment:
 def summary_table(
     study: Study, scenarios: Named, estimators: Sequence[str], symmetric: bool
 ) -> pd.DataFrame:
-    sums = study.run(
-        [PairedExperiment(scenario, tuple(estimators), symmetric) for _, scenario in scenarios]
-    )
-    labels = pd.DataFrame(
-        [
-            {"scenario": name, **asdict(scenario), "estimator": e}
-            for name, scenario in scenarios
-            for e in estimators
-        ]
-    )
+    sums = study.run([PairedExperiment(s, tuple(estimators), symmetric) for _, s in scenarios])
+    labels = pd.DataFrame([{"scenario": name, **asdict(scenario)} for name, scenario in scenarios])
+    labels = labels.merge(pd.DataFrame({"estimator": estimators}), how="cross")
     return labels.join(summarise(np.vstack(sums), labels["rho"].to_numpy()))
 
 
 def planning_table(
-    study: Study, scenarios: Named, summary: pd.DataFrame, wanted: float
+    study: Study, scenarios: Named, summary: pd.DataFrame, cv: float
 ) -> pd.DataFrame:
     """The CV falls as 1 / sqrt(stations) only in large samples, so each guess is simulated."""
     table = summary[["scenario", "estimator", "stations", "cv", "cv_mcse", "estimable"]].copy()
     known = dict(scenarios)
     for _ in range(_PLANNING_ROUNDS):
-        needed = np.maximum(
-            np.ceil(table["stations"] * (table["cv"] / wanted) ** 2), _FEWEST_STATIONS
-        )
+        needed = np.ceil(table["stations"] * (table["cv"] / cv) ** 2).clip(_FEWEST_STATIONS)
         needed = needed.where(table["cv"] > 0, 10 * table["stations"])  # too sparse to tell yet
         table["stations"] = needed.where(needed <= limits.STATIONS)
         rows = table[table["stations"].notna()]
@@ -86,10 +77,9 @@ def planning_table(
             truth = np.array([experiment.scenario.rho for experiment in experiments])
             summaries = summarise(np.vstack(study.run(experiments, "Planning")), truth)
             table.loc[rows.index, measures] = summaries[measures].to_numpy()
-    settled = (table["cv"] - wanted).abs() <= 0.05 * wanted + 2 * table["cv_mcse"]
-    enough = (table["stations"] == _FEWEST_STATIONS) & (table["cv"] < wanted)
-    status = np.select(
-        [table["stations"].isna(), settled | enough], ["too_many_stations", "ok"], "not_settled"
-    )
-    table.insert(2, "wanted_cv", wanted)
+    reached = (table["cv"] - cv).abs() <= 0.05 * cv + 2 * table["cv_mcse"]
+    enough = (table["stations"] == _FEWEST_STATIONS) & (table["cv"] < cv)
+    status = np.where(reached | enough, "ok", "not_settled")
+    status = np.where(table["stations"].isna(), "too_many_stations", status)
+    table.insert(2, "wanted_cv", cv)
     return table.astype({"stations": "Int64"}).assign(status=status)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fishidx.base.arrays import Floats, Ints, Mask
+from fishidx.base.arrays import Floats, Ints
 from fishidx.base.errors import FishidxError
 from fishidx.base.pieces import as_frame
 from fishidx.index.diagnostics.sampling import fingerprint_table
@@ -30,6 +30,7 @@ class IndexExperiment:
     model: IndexModel
     within_year: str | None = None  # its column
     batch_size: int = 20
+    is_vectorised: bool = False
 
     @property
     def index(self) -> Floats:
@@ -49,31 +50,22 @@ class IndexExperiment:
         return f"{self.name} {digest.hexdigest()} {redrawn} {self.model.settings.model_dump_json()}"
 
     @property
-    def base(self) -> Mask:
-        return scaling_years(self.index, self.data.years, self.model.settings.index.base_years)
-
-    @property
     def targets(self) -> Floats:
         return self._quantities(self.index)
 
     def _quantities(self, index: Floats) -> Floats:
-        relative = scaled(index, self.base)
+        base = scaling_years(self.index, self.data.years, self.model.settings.index.base_years)
+        relative = scaled(index, base)
         return np.concatenate([np.where(index > 0, index, np.nan), relative, relative])
-
-    @property
-    def is_vectorised(self) -> bool:
-        return False
 
     def sums(self, seed: int, batch: int, replicates: int) -> Floats:
         rng = stream(seed, self.name, batch)
-        draws = np.array([self._replicate(rng) for _ in range(replicates)]).transpose(1, 0, 2)
-        targets = self.targets
-        return sums_of(
-            np.where(np.isnan(targets), np.nan, draws[0]), draws[1], draws[2], draws[3], targets
-        )
+        draws = np.stack([self._replicate(rng) for _ in range(replicates)])
+        (index, se, lower, upper), targets = draws.transpose(1, 0, 2), self.targets
+        return sums_of(np.where(np.isnan(targets), np.nan, index), se, lower, upper, targets)
 
     def _replicate(self, rng: np.random.Generator) -> Floats:
-        """The estimate, its error and its limits, for each quantity and year."""
+        """The estimate, its standard error and its interval, for each quantity and year."""
         catch, true = self.truth.draw(rng)
         data = replace(self.data, catch=catch[self.rows])
         try:
@@ -106,7 +98,7 @@ def index_summary(study: Study, experiments: Sequence[IndexExperiment]) -> pd.Da
 
 
 def _folded(table: pd.DataFrame) -> pd.DataFrame:
-    """The canonical limits are those of `scaled` too, so their coverage stands in its rows."""
+    """The canonical intervals are those of `scaled` too, so their coverage is in its rows."""
     canonical = table[table["quantity"] == "canonical"][["coverage", "coverage_mcse"]]
     beside = canonical.add_prefix("canonical_").set_axis(canonical.index - len(canonical))
     return table.drop(canonical.index).join(beside)

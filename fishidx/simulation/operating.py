@@ -29,34 +29,28 @@ def operating_model(settings: Operating, rng: np.random.Generator) -> tuple[pd.D
     quality = quality / quality.std() if settings.areas > 1 else np.zeros(1)
     area = _areas(settings, quality, time[year], rng)
     vessel, entry = _fleet(settings, year, rng)
-    power = settings.area_sd * quality[area] + settings.vessel_trend * (entry - entry.mean())
+    effect = settings.area_sd * quality[area] + settings.vessel_trend * (entry - entry.mean())
     effort = np.round(rng.lognormal(1.5, 0.4, len(year)), 2) + 0.01
-    names = {
-        "area": np.char.add("A", (area + 1).astype(str)),
-        "vessel": np.char.add("V", (vessel + 1).astype(str)),
-    }
     term = RandomTerm(RandomIntercepts, main_effect("vessel"))
     vessels = RandomIntercepts(term, Sample(pd.DataFrame({"vessel": vessel})))
     redrawn = [Redrawn(0, vessels, {str(term): settings.vessel_sd}, [Lookup(vessel)])]
-    likelihoods = tuple(
-        TrueLikelihood(family, eta, Exposure(effort), np.full(len(year), np.nan), redrawn)
-        for family, eta in (
-            (Logit(), [log_odds[year] + power]),
-            (Lognormal(), [log_rate[year] + power, 2 * np.log(settings.sd)]),
-        )
-    )
-    truth = Truth(likelihoods, len(year), index)
-    return pd.DataFrame(
-        {"year": year + 1, **names, "effort": effort, "catch": truth.draw(rng)[0]}
-    ), truth
+    shared = Exposure(effort), np.full(len(year), np.nan), redrawn
+    presence = TrueLikelihood(Logit(), [log_odds[year] + effect], *shared)
+    rate = TrueLikelihood(Lognormal(), [log_rate[year] + effect, 2 * np.log(settings.sd)], *shared)
+    truth = Truth((presence, rate), len(year), index)
+    trips = pd.DataFrame({"year": year + 1})
+    trips["area"] = np.char.add("A", (area + 1).astype(str))
+    trips["vessel"] = np.char.add("V", (vessel + 1).astype(str))
+    return trips.assign(effort=effort, catch=truth.draw(rng)[0]), truth
 
 
 def _areas(settings: Operating, quality: Floats, time: Floats, rng: np.random.Generator) -> Ints:
-    pull = settings.effort_shift * time / (settings.years - 1)
+    preference = settings.effort_shift * time / (settings.years - 1)
     below, level = np.zeros(len(time)), rng.random(len(time))
-    total, area = sum(np.exp(pull * value) for value in quality), np.zeros(len(time), dtype=np.intp)
+    total = sum(np.exp(preference * value) for value in quality)
+    area = np.zeros(len(time), dtype=np.intp)
     for value in quality[:-1]:
-        below += np.exp(pull * value) / total
+        below += np.exp(preference * value) / total
         area += level > below
     return area
 

@@ -56,6 +56,5 @@ def _beta(mean: Floats, precision: float, rng: np.random.Generator) -> Floats:
         return mean
     if precision == 0:
         return 1.0 * (rng.random(len(mean)) < mean)
-    return rng.beta(
-        np.maximum(mean * precision, 1e-300), np.maximum((1 - mean) * precision, 1e-300)
-    )
+    a, b = mean * precision, (1 - mean) * precision
+    return rng.beta(np.maximum(a, 1e-300), np.maximum(b, 1e-300))

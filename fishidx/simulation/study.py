@@ -2,9 +2,9 @@
 
 import hashlib
 import itertools
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Protocol
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from fishidx.base import messages, parallel
 from fishidx.base.arrays import Floats, ratio
 from fishidx.base.text import plural
 from fishidx.base.version import __version__
+from fishidx.tables.runs import checkpoints
 
 
 def sums_of(
@@ -29,7 +30,7 @@ def sums_of(
 def summarise(sums: Floats, truth: Floats | float) -> pd.DataFrame:
     """Each measure with its Monte Carlo standard error, for each row of sums."""
     total, n, *rest = np.atleast_2d(sums).T
-    d1, d2, d3, d4, v1, v2, vd, vdd, covered = (ratio(other, n) for other in rest)
+    d1, d2, d3, d4, v1, v2, vd, vdd, covered = (ratio(values, n) for values in rest)
     many = np.where(n > 1, n, np.nan)
     m2 = np.maximum(d2 - d1**2, 0)
     m3, m4 = d3 - 3 * d1 * d2 + 2 * d1**3, d4 - 4 * d1 * d3 + 6 * d1**2 * d2 - 3 * d1**4
@@ -37,6 +38,7 @@ def summarise(sums: Floats, truth: Floats | float) -> pd.DataFrame:
     of_v, between = v2 - v1**2, vdd - 2 * d1 * vd + d1**2 * v1 - v1 * m2
     mean, relative = truth + d1, ratio(v1, variance)
     cv = ratio(np.sqrt(variance), mean)
+    of_relative = ratio(of_v - 2 * relative * between + relative**2 * of_square, variance**2)
     # Each pair is a measure and the variance of one replicate's influence on it.
     measures = {
         "bias": (d1, variance),
@@ -44,20 +46,17 @@ def summarise(sums: Floats, truth: Floats | float) -> pd.DataFrame:
         "variance": (variance, of_square),
         "cv": (cv, cv**2 * (ratio(of_square, 4 * m2**2) + cv**2 - ratio(m3, m2 * mean))),
         "variance_bias": (v1 - variance, of_v - 2 * between + of_square),
-        "relative_variance_bias": (
-            relative - 1,
-            ratio(of_v - 2 * relative * between + relative**2 * of_square, variance**2),
-        ),
+        "relative_variance_bias": (relative - 1, of_relative),
         "coverage": (covered, covered * (1 - covered)),
     }
     table = {"replicates": total.astype(int), "estimable": n / total}
     table["estimable_mcse"] = np.sqrt(n * (total - n) / total**3)
-    for name, (value, spread) in measures.items():
-        table[name], table[f"{name}_mcse"] = value, np.sqrt(np.maximum(spread, 0) / many)
+    for name, (value, influence) in measures.items():
+        table[name], table[f"{name}_mcse"] = value, np.sqrt(np.maximum(influence, 0) / many)
     return pd.DataFrame(table).assign(status=np.where(n > 1, "ok", "not_estimable"))
 
 
-class Experiment(Protocol):
+class Simulation(Protocol):
     """One scenario. It is sent to the workers whole."""
 
     @property
@@ -73,56 +72,42 @@ class Experiment(Protocol):
     def sums(self, seed: int, batch: int, replicates: int) -> Floats: ...
 
 
-@dataclass(frozen=True)
 class Study:
-    seed: int
-    replicates: int
-    load: Callable[[str], Any] = lambda key: None
-    save: Callable[[str, Any], None] = lambda key, content: None
-    _done: dict[str, Floats] = field(default_factory=dict, init=False)  # planning repeats some
+    """Each finished scenario is saved in the folder `out`, if there is one."""
 
-    def run(self, experiments: Sequence[Experiment], label: str = "Simulating") -> list[Floats]:
+    def __init__(self, seed: int, replicates: int, out: Path | None) -> None:
+        self.seed, self.replicates, self.out = seed, replicates, out
+        self._done: dict[str, Floats] = {}  # planning repeats some scenarios
+
+    def run(self, experiments: Sequence[Simulation], label: str = "Simulating") -> list[Floats]:
         """Each experiment's sums. Batches are added in order, so workers do not change them."""
-        keys = [self._key(experiment) for experiment in experiments]
-        done = self._done
-        stored = {
-            key: np.array(saved)
-            for key in keys
-            if key not in done and (saved := self.load(key)) is not None
-        }
-        if stored:
-            messages.note(
-                f"Resuming: {plural(len(stored), 'scenario')} of {len(keys)} had finished."
-            )
-        done |= stored
-        todo = {
-            key: experiment
-            for key, experiment in zip(keys, experiments, strict=True)
-            if key not in done
-        }
-        starts = {key: range(0, self.replicates, values.batch_size) for key, values in todo.items()}
+        keys, done = [self._key(experiment) for experiment in experiments], self._done
+        saved = {key: checkpoints.load(self.out, key) for key in keys if key not in done}
+        if resumed := {key: np.array(sums) for key, sums in saved.items() if sums is not None}:
+            finished = plural(len(resumed), "scenario")
+            messages.note(f"Resuming: {finished} of {len(keys)} had finished.")
+        done |= resumed
+        todo = {key: each for key, each in zip(keys, experiments, strict=True) if key not in done}
+        starts = {key: range(0, self.replicates, each.batch_size) for key, each in todo.items()}
         tasks = (
-            (values, self.seed, batch, min(values.batch_size, self.replicates - start))
-            for key, values in todo.items()
+            (each, self.seed, batch, min(each.batch_size, self.replicates - start))
+            for key, each in todo.items()
             for batch, start in enumerate(starts[key])
         )
-        total, vectorised = (
-            sum(map(len, starts.values())),
-            all(e.is_vectorised for e in experiments),
-        )
-        answers = parallel.run(_batch, tasks, total, label, vectorised)
+        vectorised = all(experiment.is_vectorised for experiment in experiments)
+        answers = parallel.run(_batch, tasks, sum(map(len, starts.values())), label, vectorised)
         for key in todo:
             done[key] = np.asarray(sum(itertools.islice(answers, len(starts[key]))))
-            self.save(key, done[key].tolist())
+            checkpoints.save(self.out, key, done[key].tolist())
         list(answers)  # lets the workers and the progress bar finish
         return [done[key] for key in keys]
 
-    def _key(self, experiment: Experiment) -> str:
+    def _key(self, experiment: Simulation) -> str:
         text = f"{__version__} {np.__version__} {self.seed} {self.replicates} {experiment.identity}"
         return hashlib.sha256(text.encode("utf-8")).hexdigest()[:32]
 
 
-def _batch(task: tuple[Experiment, int, int, int]) -> Floats:
+def _batch(task: tuple[Simulation, int, int, int]) -> Floats:
     with messages.muted():
         return task[0].sums(*task[1:])
 

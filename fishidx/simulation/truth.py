@@ -105,9 +105,8 @@ def _stacked(frames: list[pd.DataFrame], names: list[str]) -> pd.DataFrame:
     def joined(columns: list[pd.Series]) -> object:
         if is_numeric(columns[0]):
             return np.concatenate(columns)
-        return union_categoricals(
-            [x.cat.rename_categories(str) for x in columns], ignore_order=True
-        )
+        labelled = [column.cat.rename_categories(str) for column in columns]
+        return union_categoricals(labelled, ignore_order=True)
 
     return pd.DataFrame({name: joined([frame[name] for frame in frames]) for name in names})
 
@@ -128,10 +127,8 @@ def _likelihood(
             values = [rows.eta[k] for rows, _ in predicted]
             eta[k] = eta[k] + (np.concatenate(values) if k in fit.likelihood.layouts else values[0])
         family, eta = family.overdispersed(eta, fit.overdispersion)  # type: ignore[assignment]
-        terms = [
-            (k, f) for k, p in fit.predictors.items() for f in p.terms if not f.term.columns.size
-        ]
-        redrawn = [_redrawn(k, fitted, frames) for k, fitted in terms]
+        for k, predictor in fit.predictors.items():
+            redrawn += [_redrawn(k, f, frames) for f in predictor.terms if not f.term.columns.size]
     for level in (level for part in parts for level in reversed(part.dropped)):
         certain[np.concatenate([level.rows(frame) for frame in frames])] = level.response
     return TrueLikelihood(family, eta, exposure, certain, redrawn)

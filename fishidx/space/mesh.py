@@ -33,21 +33,18 @@ class Mesh:
         used, corners = np.unique(triangles, return_inverse=True)
         mesh = cls(vertices[used], corners.reshape(-1, 3))
         centred = mesh.vertices - mesh.vertices.mean(axis=0)
-        along = np.argsort(
-            centred @ np.linalg.svd(centred, full_matrices=False)[2][0], kind="stable"
-        )
+        long_axis = np.linalg.svd(centred, full_matrices=False)[2][0]
+        along = np.argsort(centred @ long_axis, kind="stable")
         links = sparse.csr_matrix(mesh._assemble(np.ones((len(triangles), 3, 3))))
         orders = (along, sparse.csgraph.reverse_cuthill_mckee(links, symmetric_mode=True))
-        order = min(
-            orders, key=lambda weights: np.ptp(np.argsort(weights)[mesh.triangles], axis=1).max()
-        )
+        bands = [np.ptp(np.argsort(order)[mesh.triangles], axis=1).max() for order in orders]
+        order = orders[np.argmin(bands)]
         return cls(mesh.vertices[order], np.argsort(order)[mesh.triangles])
 
     def _assemble(self, local: Floats) -> sparse.csr_array:
         rows, columns = np.repeat(self.triangles, 3, axis=1), np.tile(self.triangles, 3)
-        return sparse.csr_array(
-            (local.ravel(), (rows.ravel(), columns.ravel())), (len(self.vertices),) * 2
-        )
+        shape = (len(self.vertices),) * 2
+        return sparse.csr_array((local.ravel(), (rows.ravel(), columns.ravel())), shape)
 
     @cached_property
     def mass(self) -> Floats:
@@ -60,19 +57,14 @@ class Mesh:
         x, y = sides_of(self.vertices, self.triangles).transpose(2, 0, 1)[..., None]
         across, along = x.transpose(0, 2, 1), y.transpose(0, 2, 1)
         unit = 4 * areas_of(self.vertices, self.triangles)[:, None, None]
-        return tuple(
-            self._assemble(result / unit)
-            for result in (x * across, x * along + y * across, y * along)
-        )
+        products = (x * across, x * along + y * across, y * along)
+        return tuple(self._assemble(product / unit) for product in products)
 
     @cached_property
-    def edges(self) -> Floats:
-        """The mean length of each triangle's sides."""
-        return np.linalg.norm(sides_of(self.vertices, self.triangles), axis=2).mean(axis=1)
-
-    @property
     def typical_edge(self) -> float:
-        return float(np.median(self.edges))
+        """The median over the triangles of the mean length of their sides."""
+        lengths = np.linalg.norm(sides_of(self.vertices, self.triangles), axis=2)
+        return float(np.median(lengths.mean(axis=1)))
 
     def locate(self, points: Floats) -> tuple[Ints, Floats]:
         """The corners of each point's triangle, and its weights on them."""
@@ -87,11 +79,11 @@ class Mesh:
         triangle, weights = np.zeros(len(points), np.intp), np.zeros((len(points), 3))
         left, total = np.arange(len(points)), len(self.triangles)
         for k in dict.fromkeys(min(k, total) for k in (1, 6, 60, total)):
-            for lot in np.array_split(left, len(left) * k // 500_000 + 1):
-                near = self._centres.query(points[lot], k)[1].reshape(len(lot), k)
-                settings = self._weights(points[lot], near)
-                best = np.arange(len(lot)), settings.min(axis=2).argmax(axis=1)
-                triangle[lot], weights[lot] = near[best], settings[best]
+            for chunk in np.array_split(left, len(left) * k // 500_000 + 1):
+                near = self._centres.query(points[chunk], k)[1].reshape(len(chunk), k)
+                candidates = self._weights(points[chunk], near)
+                best = np.arange(len(chunk)), candidates.min(axis=2).argmax(axis=1)
+                triangle[chunk], weights[chunk] = near[best], candidates[best]
             left = left[weights[left].min(axis=1) < -1e-12]
             if not left.size:
                 break

@@ -7,8 +7,7 @@ from scipy import optimize, special, stats
 
 import fishidx
 from fishidx import SpecError
-from fishidx.calibration.lengths.hierarchy import Hierarchy, Layout
-from fishidx.calibration.lengths.row_shares import RowShares
+from fishidx.calibration.lengths.hierarchy import CurveDesign, Hierarchy, RowShares
 from fishidx.calibration.pairs import Rows
 from fishidx.examples.trawl import humped_factor, varying_stations
 from fishidx.models.families.binomial import Logit
@@ -28,9 +27,11 @@ def curves(rows=ROWS, top=(), **length):
 def test_the_likelihood_and_its_gradient_against_dense_algebra(log_phi):
     rng, (station, at) = np.random.default_rng(2), np.divmod(np.arange(15), 5)
     old, new, offset = *rng.poisson(6, (2, 15)).astype(float), rng.normal(0, 0.3, 15)
-    layout = Layout(rng.normal(size=(5, 2)), rng.normal(size=(5, 4)), 2, np.array([0, 0, 1, 2]))
+    design = CurveDesign(
+        rng.normal(size=(5, 2)), rng.normal(size=(5, 4)), 2, np.array([0, 0, 1, 2])
+    )
     x = np.r_[0.3, -0.2, 0.4, -0.6, 0.3, log_phi]
-    columns = (layout.latent * layout.scale(x))[at]
+    columns = (design.latent * design.scale(x))[at]
     dense = np.hstack(
         [columns[:, :2], *(columns[:, 2:] * (station == s)[:, None] for s in range(3))]
     )
@@ -40,12 +41,12 @@ def test_the_likelihood_and_its_gradient_against_dense_algebra(log_phi):
         result = stats.betabinom(old + new, p * phi, (1 - p) * phi) if log_phi else None
         return (result or stats.binom(old + new, p)).logpmf(new)
 
-    base = offset + (layout.fixed @ x[:2])[at]
+    base = offset + (design.fixed @ x[:2])[at]
     mode = optimize.minimize(lambda w: w @ w / 2 - loglik(base + dense @ w).sum(), np.zeros(8))
     eta = base + dense @ mode.x
     weight = (2 * loglik(eta) - loglik(eta + 1e-3) - loglik(eta - 1e-3)) / 1e-6
     expected = mode.fun + np.linalg.slogdet(np.eye(8) + dense.T * weight @ dense)[1] / 2
-    model = Hierarchy(layout, RowShares(Rows(1, 0 * at, station, old, new, offset)), station, at)
+    model = Hierarchy(design, RowShares(Rows(1, 0 * at, station, old, new, offset)), station, at)
     value, gradient = model.evaluate(x)
     assert value == pytest.approx(expected, abs=1e-4)
     slopes = [model.evaluate(x + h)[0] - model.evaluate(x - h)[0] for h in 1e-4 * np.eye(len(x))]

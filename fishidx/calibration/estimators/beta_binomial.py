@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fishidx.base.arrays import Floats, Ints, Mask, sum_by
-from fishidx.calibration.estimators.likelihood import Likelihood
+from fishidx.base.arrays import Floats, Ints, Mask
+from fishidx.calibration.estimators.likelihood import ShareLikelihood
 from fishidx.calibration.pairs import Rows
 
 _MAX_ITERATIONS = 100
@@ -36,10 +36,8 @@ def fit_shares(
 ) -> ShareFit:
     """`pattern` is each row's row of `design`. A coefficient that no row bears on stays 0."""
     phi_group = np.zeros(len(pattern), dtype=np.intp) if phi_group is None else phi_group
-    likelihood = Likelihood.of(rows, pattern, design, phi_group, n_phi)
-    p, shape = design.shape[1], (rows.n_sets, n_phi)
-    shared = (rows.old > 0) & (rows.new > 0)
-    both = sum_by(rows.set * n_phi + phi_group, shared, rows.n_sets * n_phi).reshape(shape) > 0
+    likelihood = ShareLikelihood.of(rows, pattern, design, phi_group, n_phi)
+    p, both = design.shape[1], rows.any_by((rows.old > 0) & (rows.new > 0), phi_group, n_phi)
     # Where the vessels never both caught any, the likelihood rises all the way to phi = 0.
     limit = np.where(both | binomial, np.inf, -np.inf)
     x, loglik, converged = _maximise(likelihood, np.hstack([np.zeros((rows.n_sets, p)), limit]))
@@ -47,22 +45,18 @@ def fit_shares(
         start = np.hstack([np.zeros((rows.n_sets, p)), np.where(both, 1.0, -np.inf)])
         inner, inner_loglik, is_interior = _maximise(likelihood, start)
         better = ~(converged & (loglik > inner_loglik))
-        x[better], loglik[better], converged[better] = (
-            inner[better],
-            inner_loglik[better],
-            is_interior[better],
-        )
+        x[better], loglik[better] = inner[better], inner_loglik[better]
+        converged[better] = is_interior[better]
     covariance, definite = _covariance(likelihood.derivatives(x)[1])
-    phi = np.where(
-        likelihood.by_phi_group(np.ones(len(likelihood.set))) > 0, np.exp(x[:, p:]), np.nan
-    )
+    has_rows = likelihood.by_phi_group(np.ones(len(likelihood.set))) > 0
+    phi = np.where(has_rows, np.exp(x[:, p:]), np.nan)
     return ShareFit(x[:, :p], covariance[:, :p, :p], phi, loglik, converged & definite)
 
 
 def _decompose(information: Floats) -> tuple[Floats, Floats]:
-    """Eigenvalues and vectors, with a unit curvature for each parameter that is not in play."""
-    idle: Mask = ~information.any(axis=2)
-    return np.linalg.eigh(information + idle[:, :, None] * np.eye(idle.shape[1]))
+    """Eigenvalues and vectors, with a unit curvature for each parameter that has no effect."""
+    unidentified: Mask = ~information.any(axis=2)
+    return np.linalg.eigh(information + unidentified[:, :, None] * np.eye(unidentified.shape[1]))
 
 
 def _covariance(information: Floats) -> tuple[Floats, Mask]:
@@ -79,11 +73,11 @@ def _newton_step(gradient: Floats, information: Floats) -> Floats:
     return step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / 2, 1)
 
 
-def _maximise(likelihood: Likelihood, x: Floats) -> tuple[Floats, Floats, Mask]:
+def _maximise(likelihood: ShareLikelihood, x: Floats) -> tuple[Floats, Floats, Mask]:
     """Sets leave the search as they converge, so a slow one costs the others nothing."""
     p, x = likelihood.design.shape[1], x.copy()
     largest = np.ones(len(x))
-    np.maximum.at(largest, likelihood.total.spread(likelihood.set), likelihood.total.count)
+    np.maximum.at(largest, likelihood.total.expand(likelihood.set), likelihood.total.count)
     binomial_above = np.log(1e3 * np.maximum(largest, 100))  # it then adds 0.1% to no variance
     loglik, converged = likelihood.value(x), np.zeros(len(x), dtype=bool)
     active = np.arange(len(x))
@@ -91,7 +85,7 @@ def _maximise(likelihood: Likelihood, x: Floats) -> tuple[Floats, Floats, Mask]:
         gradient, information = likelihood.derivatives(x[active])
         step = _newton_step(gradient, information)
         done = np.abs(step).max(axis=1) < 1e-5
-        x[active], loglik[active] = _uphill(likelihood, x[active], loglik[active], step)
+        x[active], loglik[active] = _line_search(likelihood, x[active], loglik[active], step)
         beyond = (x[active, p:] > binomial_above[active, None]) & (gradient[:, p:] > 0)
         if beyond.any():
             x[active, p:] = np.where(beyond, np.inf, x[active, p:])
@@ -104,8 +98,8 @@ def _maximise(likelihood: Likelihood, x: Floats) -> tuple[Floats, Floats, Mask]:
     return x, loglik, converged
 
 
-def _uphill(
-    likelihood: Likelihood, x: Floats, loglik: Floats, step: Floats
+def _line_search(
+    likelihood: ShareLikelihood, x: Floats, loglik: Floats, step: Floats
 ) -> tuple[Floats, Floats]:
     """Each set's step, halved until its likelihood does not fall."""
     x, loglik, trying = x.copy(), loglik.copy(), np.arange(len(x))

@@ -1,5 +1,10 @@
 """The beta-binomial likelihood of many data sets at once, with both its limits.
 
+The new vessel's share has the mean mu and the precision phi. With R(a, k) = log Gamma(a + k) - log
+Gamma(a), a station's log-likelihood is, apart from the binomial coefficient,
+
+    R(mu phi, new) + R((1 - mu) phi, old) - R(phi, old + new).
+
 A set's parameters are the coefficients of logit(mu), then log(phi) for each group. A log(phi) of
 +inf is the binomial. One of -inf gives each station's whole catch to one vessel.
 """
@@ -38,11 +43,11 @@ class Tally:
         return replace(bare, stations=bare.total(1.0), fish=bare.total(bare.count))
 
     def keep(self, cells: Mask) -> "Tally":
-        of_rows = self.spread(cells)
+        of_rows = self.expand(cells)
         counts = (self.count[of_rows], self.times[of_rows])
         return Tally(self.lengths[cells], *counts, self.stations[cells], self.fish[cells])
 
-    def spread(self, of_cells: Floats) -> Floats:
+    def expand(self, of_cells: Floats) -> Floats:
         """Each cell's value, beside each of its counts."""
         return of_cells.repeat(self.lengths)
 
@@ -53,21 +58,21 @@ class Tally:
         return totals
 
     def rising(self, a: Floats) -> Floats:
+        """The sum of R(a, count) over each cell."""
         if a.max(initial=0) > LARGE:
-            return self.total(log_rising(self.spread(a), self.count))
-        return self.total(
-            special.gammaln(self.spread(a) + self.count)
-        ) - self.stations * special.gammaln(a)
+            return self.total(log_rising(self.expand(a), self.count))
+        shifted = self.expand(a) + self.count
+        return self.total(special.gammaln(shifted)) - self.stations * special.gammaln(a)
 
-    def slopes(self, a: Floats) -> tuple[Floats, Floats]:
-        """The first two derivatives of `rising`."""
-        shifted, n = self.spread(a) + self.count, self.stations
+    def rising_derivatives(self, a: Floats) -> tuple[Floats, Floats]:
+        """The first and the second, in a."""
+        shifted, n = self.expand(a) + self.count, self.stations
         first = self.total(special.digamma(shifted)) - n * special.digamma(a)
         return first, self.total(trigamma(shifted)) - n * trigamma(a)
 
 
 @dataclass(frozen=True)
-class Likelihood:
+class ShareLikelihood:
     """Rows that share mu and phi form a cell, which keeps only tallies of their counts."""
 
     n_sets: int
@@ -84,7 +89,7 @@ class Likelihood:
     @classmethod
     def of(
         cls, rows: Rows, pattern: Ints, design: Floats, phi_group: Ints, n_phi: int
-    ) -> "Likelihood":
+    ) -> "ShareLikelihood":
         """`pattern` is each row's row of `design`."""
         keys = [(rows.set, rows.n_sets), (pattern, len(design)), (phi_group, n_phi)]
         if rows.offset is not None:
@@ -93,24 +98,26 @@ class Likelihood:
         cell, size = combine(keys, len(pattern))
         first = representatives(cell, size)
         offset = np.zeros(size) if rows.offset is None else rows.offset[first]
-        new, old, total = (
-            Tally.of(cell, size, k, rows.weight) for k in (rows.new, rows.old, rows.new + rows.old)
-        )
-        factorials = [
-            counts.total(special.gammaln(counts.count + 1)) for counts in (total, new, old)
-        ]
-        constant = factorials[0] - factorials[1] - factorials[2]
+        new = Tally.of(cell, size, rows.new, rows.weight)
+        old = Tally.of(cell, size, rows.old, rows.weight)
+        total = Tally.of(cell, size, rows.new + rows.old, rows.weight)
+        logs = [tally.total(special.gammaln(tally.count + 1)) for tally in (total, new, old)]
+        constant = logs[0] - logs[1] - logs[2]
         values = (rows.set[first], design[pattern[first]], offset, phi_group[first])
         return cls(rows.n_sets, n_phi, *values, new, old, total, constant)
 
-    def keep(self, sets: Mask) -> "Likelihood":
+    @classmethod
+    def without_covariates(cls, rows: Rows) -> "ShareLikelihood":
+        """Each set has one mu and one phi."""
+        return cls.of(rows, np.zeros_like(rows.set), np.ones((1, 1)), np.zeros_like(rows.set), 1)
+
+    def keep(self, sets: Mask) -> "ShareLikelihood":
         cells = sets[self.set]
         of_cells = (self.design[cells], self.offset[cells], self.phi_group[cells])
         tallies = (self.new.keep(cells), self.old.keep(cells), self.total.keep(cells))
         number = (np.cumsum(sets) - 1)[self.set[cells]]
-        return Likelihood(
-            int(sets.sum()), self.n_phi, number, *of_cells, *tallies, self.constant[cells]
-        )
+        n_sets = int(sets.sum())
+        return type(self)(n_sets, self.n_phi, number, *of_cells, *tallies, self.constant[cells])
 
     def by_phi_group(self, values: Floats) -> Floats:
         slots = self.set * self.n_phi + self.phi_group
@@ -122,17 +129,10 @@ class Likelihood:
         eta = np.clip(np.einsum("ij,ij->i", self.design, x[self.set, :p]) + self.offset, -100, 100)
         log_phi = x[self.set, p + self.phi_group]
         inside = np.isfinite(log_phi)
-        wins = [
-            np.where(log_phi > 0, counts.fish, counts.stations) for counts in (self.new, self.old)
-        ]
-        return (
-            special.expit(eta),
-            special.expit(-eta),
-            np.exp(np.where(inside, log_phi, 0)),
-            inside,
-            wins[0],
-            wins[1],
-        )
+        phi = np.exp(np.where(inside, log_phi, 0))
+        won = np.where(log_phi > 0, self.new.fish, self.new.stations)
+        lost = np.where(log_phi > 0, self.old.fish, self.old.stations)
+        return special.expit(eta), special.expit(-eta), phi, inside, won, lost
 
     def value(self, x: Floats) -> Floats:
         mu, rest, phi, inside, won, lost = self._point(x)
@@ -149,27 +149,20 @@ class Likelihood:
         cells = [won * rest - lost * mu, zero, (won + lost) * mu * rest, zero, zero]
         if inside.any():
             mixed = self._inside(mu, rest, phi)
-            cells = [
-                np.where(inside, is_mixed, limit)
-                for is_mixed, limit in zip(mixed, cells, strict=True)
-            ]
+            cells = [np.where(inside, a, limit) for a, limit in zip(mixed, cells, strict=True)]
         return self._assemble(*cells)
 
     def _inside(self, mu: Floats, rest: Floats, phi: Floats) -> list[Floats]:
-        a, b, slope = mu * phi, rest * phi, mu * rest * phi
-        (a1, a2), (b1, b2), (c1, c2) = (
-            self.new.slopes(a),
-            self.old.slopes(b),
-            self.total.slopes(phi),
-        )
-        by_eta, by_phi = slope * (a1 - b1), a * a1 + b * b1 - phi * c1
-        return [
-            by_eta,
-            by_phi,
-            -by_eta * (rest - mu) - slope**2 * (a2 + b2),
-            -by_eta - slope * (a * a2 - b * b2),
-            -by_phi - a * a * a2 - b * b * b2 + phi * phi * c2,
-        ]
+        """Each cell's score and information in eta and log phi, as `_assemble` takes them."""
+        a, b, a_by_eta = mu * phi, rest * phi, mu * rest * phi
+        a1, a2 = self.new.rising_derivatives(a)
+        b1, b2 = self.old.rising_derivatives(b)
+        c1, c2 = self.total.rising_derivatives(phi)
+        by_eta, by_phi = a_by_eta * (a1 - b1), a * a1 + b * b1 - phi * c1
+        eta_eta = -by_eta * (rest - mu) - a_by_eta**2 * (a2 + b2)
+        eta_phi = -by_eta - a_by_eta * (a * a2 - b * b2)
+        phi_phi = -by_phi - a * a * a2 - b * b * b2 + phi * phi * c2
+        return [by_eta, by_phi, eta_eta, eta_phi, phi_phi]
 
     def _assemble(
         self, by_eta: Floats, by_phi: Floats, eta_eta: Floats, eta_phi: Floats, phi_phi: Floats

@@ -7,13 +7,13 @@ from scipy import special
 
 from fishidx.base.arrays import Floats, Ints, Mask
 from fishidx.calibration.experiment import Experiment
-from fishidx.calibration.pairs import Estimate, catch_status
+from fishidx.calibration.pairs import FactorEstimate, catch_status
 from fishidx.models.families.gamma import gamma_shape
 
 
 @dataclass(frozen=True)
 class WeightFit:
-    estimate: Estimate
+    estimate: FactorEstimate
     loglik: Floats  # NaN where a vessel has too few tows for its shape; 0 where neither has any
     n: Ints
 
@@ -34,13 +34,11 @@ def fit_weights(experiment: Experiment, stations: Mask) -> WeightFit:
     _, variance, loglik, n = old + new
     status = catch_status(old[3] > 0, new[3] > 0)
     status = np.where((status == "ok") & np.isnan(variance), "too_few_stations", status)
-    estimate = Estimate(rho, rho * np.sqrt(variance), status)
+    estimate = FactorEstimate(rho, rho * np.sqrt(variance), status)
     return WeightFit(estimate, np.where(n > 0, loglik, 0.0), n.astype(int))
 
 
-def _one_vessel(
-    counts: Floats, weights: Floats, sampled: Floats
-) -> tuple[float, float, float, int]:
+def _one_vessel(counts: Floats, weights: Floats, sampled: Floats) -> tuple[float, ...]:
     """The mean weight, the variance of its log, the log-likelihood and the number of tows.
 
     The mean is over the whole catches: it is the large catches of small fish that are subsampled.

@@ -29,9 +29,8 @@ def fit_size(
             for y, e, rate in zip(catches, scales, rates, strict=True)
         ]
         means = [rate * e for rate, e in zip(rates, scales, strict=True)]
-        size = _size(tally, np.hstack(catches), np.hstack(means), np.hstack([weight] * len(means)))[
-            :, None
-        ]
+        weights = np.hstack([weight] * len(means))
+        size = _size(tally, np.hstack(catches), np.hstack(means), weights)[:, None]
         if exposures is None or np.allclose(rates, before, rtol=1e-8, atol=0):
             break
     information = [(weight * mean / (1 + mean / size)).sum(axis=1) for mean in means]
@@ -44,9 +43,8 @@ def _rate(y: Floats, exposure: Floats, weight: Floats) -> Floats:
 
 def _size(tally: Tally, y: Floats, mean: Floats, weight: Floats) -> Floats:
     """Newton steps on log r inside a shrinking bracket."""
-    excess = tally.total(tally.count * (tally.count - 1)) + (weight * mean * (mean - 2 * y)).sum(
-        axis=1
-    )
+    excess = tally.total(tally.count * (tally.count - 1))
+    excess += (weight * mean * (mean - 2 * y)).sum(axis=1)
     size = np.full(len(y), np.inf)  # where the catches vary no more than Poisson ones
     going = excess > 0
     active = np.flatnonzero(going)
@@ -56,9 +54,10 @@ def _size(tally: Tally, y: Floats, mean: Floats, weight: Floats) -> Floats:
         if not going.any():
             break
         tally, y, mean, weight = tally.keep(going), y[going], mean[going], weight[going]
-        score, slope = _score(tally, y, mean, weight, np.exp(x))
+        score, curvature = _score(tally, y, mean, weight, np.exp(x))
         low, high = np.where(score > 0, x, low), np.where(score > 0, high, x)
-        newton = x + np.clip(np.nan_to_num(ratio(-score, np.minimum(slope, 0)), nan=np.inf), -2, 2)
+        step = np.nan_to_num(ratio(-score, np.minimum(curvature, 0)), nan=np.inf)
+        newton = x + np.clip(step, -2, 2)
         moved = np.where((newton >= low) & (newton <= high), newton, (low + high) / 2)
         size[active] = np.exp(moved)
         going = np.abs(moved - x) > 1e-6
@@ -66,11 +65,9 @@ def _size(tally: Tally, y: Floats, mean: Floats, weight: Floats) -> Floats:
     return size
 
 
-def _score(
-    tally: Tally, y: Floats, mean: Floats, weight: Floats, r: Floats
-) -> tuple[Floats, Floats]:
+def _score(tally: Tally, y: Floats, mean: Floats, weight: Floats, r: Floats) -> tuple[Floats, ...]:
     """The first two derivatives of the log-likelihood in log r."""
-    first, second = tally.slopes(r)
+    first, second = tally.rising_derivatives(r)
     total = r[:, None] + mean
     first += (weight * ((mean - y) / total - np.log1p(mean / r[:, None]))).sum(axis=1)
     second += (weight * (mean / (r[:, None] * total) - (mean - y) / total**2)).sum(axis=1)

@@ -1,32 +1,86 @@
 """The marginal likelihood of a mean curve and a curve for each station (Miller 2013).
 
-The logit of a row is its offset + X beta + B u + Z v. u, for the bends of a smooth, and each
-station's v are standard normal, and each column of B and Z has a standard deviation as its scale.
-u and v are integrated out by Laplace's approximation. The likelihood is even in each scale.
+The logit of a row is eta = its offset + X beta + G w. w holds u, the penalised coefficients of a
+smooth, and each station's v. They are standard normal, and each column of G has a standard
+deviation as its scale. With l the rows' log-likelihood, W minus its second derivative in eta, and
+F = I + G'WG at the mode of w, Laplace's approximation to minus the log-likelihood is
 
-The general engine has no beta-binomial, and would make one dense matrix of all stations' curves.
-Here each station is a small block, and is eliminated on its own.
+    L = -l + w'w / 2 + log|F| / 2.
+
+log|F| / 2 has the derivative t = W' diag(G F^-1 G') / 2 in eta. The adjoint a = F^-1 G' t allows
+for the movement of the mode, so that the gradient of L in eta is t - score - W G a.
+
+`models/fitting/laplace.py` computes the same for any design. Here every station has the same
+columns at each length, so G'WG is one matrix product, and a resample is fitted up to twice as fast.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from fishidx.base.arrays import Floats, Ints
 from fishidx.base.errors import ModelError
-from fishidx.calibration.lengths.row_shares import RowShares
+from fishidx.calibration.estimators.likelihood import ShareLikelihood
+from fishidx.calibration.pairs import Rows
+from fishidx.models.families.binomial import Logit
 
 _MAX_ITERATIONS = 60
+_STEP = 1e-3  # of central differences, which stand in for the third derivatives
+# l - w'w / 2, and each row's logit, score and curvature.
+_AtModes = tuple[float, Floats, Floats, Floats]
+
+
+class RowShares:
+    """`eta` is each row's logit without its offset. A log phi of infinity is the binomial."""
+
+    def __init__(self, rows: Rows) -> None:
+        self.rows, self.total = rows, rows.old + rows.new
+        self.offset = 0.0 if rows.offset is None else rows.offset
+        ways = [special.gammaln(counts + 1).sum() for counts in (self.total, rows.old, rows.new)]
+        self.constant = ways[0] - ways[1] - ways[2]
+
+    @cached_property
+    def _likelihood(self) -> ShareLikelihood:
+        """With each row as a data set of its own."""
+        n = len(self.total)
+        return ShareLikelihood.without_covariates(replace(self.rows, n_sets=n, set=np.arange(n)))
+
+    def _derivatives(self, eta: Floats, log_phi: float) -> tuple[Floats, Floats]:
+        return self._likelihood.derivatives(np.column_stack([eta, np.full(len(eta), log_phi)]))
+
+    def at(self, eta: Floats, log_phi: float) -> tuple[float, Floats, Floats]:
+        """The log-likelihood, and each row's score and curvature."""
+        if np.isinf(log_phi):
+            share = self.rows.new / self.total
+            kernel, score, curvature = Logit().derivatives(share, [eta + self.offset])
+            return self.total @ kernel + self.constant, self.total * score, self.total * curvature
+        loglik = self._likelihood.value(np.column_stack([eta, np.full(len(eta), log_phi)]))
+        gradient, information = self._derivatives(eta, log_phi)
+        return loglik.sum(), gradient[:, 0], information[:, 0, 0]
+
+    def curvature_derivative(self, eta: Floats, log_phi: float, curvature: Floats) -> Floats:
+        if np.isinf(log_phi):
+            return curvature * np.tanh(-0.5 * (eta + self.offset))
+        up, down = (self._derivatives(eta + step, log_phi)[1] for step in (_STEP, -_STEP))
+        return (up - down)[:, 0, 0] / (2 * _STEP)
+
+    def phi_derivatives(self, eta: Floats, log_phi: float) -> tuple[float, Floats, Floats]:
+        """Those of the three results of `at`, in log phi."""
+        gradient_up, up = self._derivatives(eta, log_phi + _STEP)
+        gradient_down, down = self._derivatives(eta, log_phi - _STEP)
+        of_loglik = (gradient_up + gradient_down)[:, 1].sum() / 2
+        return of_loglik, -(up + down)[:, 0, 1] / 2, (up - down)[:, 0, 0] / (2 * _STEP)
 
 
 @dataclass(frozen=True)
-class Layout:
+class CurveDesign:
     """Columns at each length. The parameters are beta, the scales, and then log phi if any."""
 
     fixed: Floats
-    latent: Floats  # B, and then Z
-    n_shared: int  # the columns of B
+    latent: Floats  # G without its scales: the columns of u, and then those of v
+    n_shared: int  # the columns of u
     scale_of: Ints  # for each latent column, the number of its scale
 
     @property
@@ -43,14 +97,14 @@ class Layout:
 
 
 class _Blocks:
-    """The Hessian in u and v, with each station's v eliminated. `grams` is G'WG by station."""
+    """F, with each station's v eliminated by its Schur complement. `grams` is G'WG by station."""
 
     def __init__(self, grams: Floats, r: int) -> None:
         station_blocks = grams[:, r:, r:] + np.eye(grams.shape[1] - r)
         roots = [np.linalg.cholesky(station_blocks)]
         self.r, self.within = r, np.linalg.inv(station_blocks)
-        self.pull = self.within @ grams[:, r:, :r]
-        shared = np.eye(r) + (grams[:, :r, :r] - grams[:, :r, r:] @ self.pull).sum(axis=0)
+        self.gain = self.within @ grams[:, r:, :r]
+        shared = np.eye(r) + (grams[:, :r, :r] - grams[:, :r, r:] @ self.gain).sum(axis=0)
         roots.append(np.linalg.cholesky(shared))
         self.shared = np.linalg.inv(shared)
         self.half_log_determinant = sum(np.log(np.einsum("...ii->...i", c)).sum() for c in roots)
@@ -58,17 +112,16 @@ class _Blocks:
     def solve(self, totals: Floats) -> Floats:
         """For u, the right side is the sum of the stations' rows, and each row gets the answer."""
         r, of_stations = self.r, totals[:, self.r :]
-        u = self.shared @ (
-            totals[:, :r].sum(axis=0) - np.einsum("sqr,sq->r", self.pull, of_stations)
-        )
-        v = np.einsum("sij,sj->si", self.within, of_stations) - self.pull @ u
+        reduced = totals[:, :r].sum(axis=0) - np.einsum("sqr,sq->r", self.gain, of_stations)
+        u = self.shared @ reduced
+        v = np.einsum("sij,sj->si", self.within, of_stations) - self.gain @ u
         return np.hstack([np.broadcast_to(u, (len(v), r)), v])
 
     def covariances(self) -> Floats:
         """Of u and each station's v."""
         r, (n, q, _) = self.r, self.within.shape
-        reach = np.concatenate([np.broadcast_to(np.eye(r), (n, r, r)), -self.pull], axis=1)
-        covariances = reach @ self.shared @ reach.transpose(0, 2, 1)
+        loadings = np.concatenate([np.broadcast_to(np.eye(r), (n, r, r)), -self.gain], axis=1)
+        covariances = loadings @ self.shared @ loadings.transpose(0, 2, 1)
         covariances[:, r : r + q, r:] += self.within
         return covariances
 
@@ -76,15 +129,15 @@ class _Blocks:
 class Hierarchy:
     """`modes` has a row for each station, with u and then its v, at the point last evaluated."""
 
-    def __init__(self, layout: Layout, shares: RowShares, station: Ints, at: Ints) -> None:
-        self.layout, self.shares, self.at = layout, shares, at
-        self.shape = (int(station.max()) + 1, len(layout.fixed))
+    def __init__(self, design: CurveDesign, shares: RowShares, station: Ints, at: Ints) -> None:
+        self.design, self.shares, self.at = design, shares, at
+        self.shape = (int(station.max()) + 1, len(design.fixed))
         self.cell = station * self.shape[1] + at
-        width = layout.latent.shape[1]
+        width = design.latent.shape[1]
         self.modes = np.zeros((self.shape[0], width))
         # u stands in every station's row, and counts once.
-        self.once = np.where(np.arange(width) < layout.n_shared, 1 / self.shape[0], 1.0)
-        self.shared_covariance = np.zeros((layout.n_shared, layout.n_shared))  # of u
+        self.once = np.where(np.arange(width) < design.n_shared, 1 / self.shape[0], 1.0)
+        self.shared_covariance = np.zeros((design.n_shared, design.n_shared))  # of u
 
     def _by_station(self, values: Floats, columns: Floats) -> Floats:
         table = np.zeros(self.shape)
@@ -95,17 +148,15 @@ class Hierarchy:
         return (coefficients @ columns.T).ravel()[self.cell]
 
     def _blocks(self, curvature: Floats, scale: Floats) -> _Blocks:
-        grams = self._by_station(curvature, self.layout.products)
+        grams = self._by_station(curvature, self.design.products)
         grams = grams.reshape(len(grams), len(scale), len(scale)) * np.outer(scale, scale)
-        return _Blocks(grams, self.layout.n_shared)
+        return _Blocks(grams, self.design.n_shared)
 
-    def _find_modes(
-        self, base: Floats, scale: Floats, log_phi: float
-    ) -> tuple[float, Floats, Floats, Floats]:
-        """The penalised log-likelihood there, and each row's logit, score and curvature."""
-        columns = self.layout.latent * scale
+    def _find_modes(self, base: Floats, scale: Floats, log_phi: float) -> _AtModes:
+        """By Newton's method, with step halving."""
+        columns = self.design.latent * scale
 
-        def at(modes: Floats) -> tuple[float, Floats, Floats, Floats]:
+        def at(modes: Floats) -> _AtModes:
             eta = base + self._by_row(modes, columns)
             loglik, score, curvature = self.shares.at(eta, log_phi)
             return loglik - float(np.sum(modes**2 * self.once)) / 2, eta, score, curvature
@@ -113,11 +164,11 @@ class Hierarchy:
         modes, here = self.modes, at(self.modes)
         for _ in range(_MAX_ITERATIONS):
             value, _, score, curvature = here
-            slope = self._by_station(score, columns) - modes * self.once
+            gradient = self._by_station(score, columns) - modes * self.once
             try:
-                step = self._blocks(curvature, scale).solve(slope)
+                step = self._blocks(curvature, scale).solve(gradient)
             except np.linalg.LinAlgError:  # a beta-binomial is not concave far from its mode
-                step = self._blocks(np.abs(curvature), scale).solve(slope)
+                step = self._blocks(np.abs(curvature), scale).solve(gradient)
             size = np.abs(step).max(initial=0)
             for _ in range(30):
                 if (here := at(modes + step))[0] >= value - 1e-9 * (1 + abs(value)):
@@ -130,40 +181,39 @@ class Hierarchy:
         raise ModelError("the stations' curves did not converge")
 
     def evaluate(self, x: Floats) -> tuple[float, Floats]:
-        """Minus the marginal log-likelihood, and its gradient."""
-        layout, p = self.layout, self.layout.fixed.shape[1]
-        scale, has_phi = layout.scale(x), len(x) > layout.scales.stop
-        log_phi, columns = x[-1] if has_phi else np.inf, layout.latent * scale
-        base = (layout.fixed @ x[:p])[self.at]
+        """L, and its gradient in the parameters."""
+        design, p = self.design, self.design.fixed.shape[1]
+        scale, has_phi = design.scale(x), len(x) > design.scales.stop
+        log_phi, columns = x[-1] if has_phi else np.inf, design.latent * scale
+        base = (design.fixed @ x[:p])[self.at]
         value, eta, score, curvature = self._find_modes(base, scale, log_phi)
         blocks = self._blocks(curvature, scale)
         covariances, self.shared_covariance = blocks.covariances(), blocks.shared
         scaled = (covariances * np.outer(scale, scale)).reshape(len(covariances), -1)
-        leverage = self._by_row(scaled, layout.products)
-        # The determinant changes with each row's logit: directly, and through the modes.
-        direct = leverage * self.shares.curvature_slope(eta, log_phi, curvature) / 2
-        moved = blocks.solve(self._by_station(direct, columns))
-        through = self._by_row(moved, columns)
-        by_eta = direct - score - curvature * through
-        by_column = self._by_station(by_eta, layout.latent) * self.modes
-        by_column += self._by_station(score, layout.latent) * moved
-        decided = (1 - np.einsum("sii->si", covariances)) * self.once
-        by_column += np.divide(decided, scale, out=np.zeros_like(decided), where=abs(scale) > 1e-7)
+        variance = self._by_row(scaled, design.products)
+        t = variance * self.shares.curvature_derivative(eta, log_phi, curvature) / 2
+        adjoint = blocks.solve(self._by_station(t, columns))
+        adjoint_eta = self._by_row(adjoint, columns)
+        by_eta = t - score - curvature * adjoint_eta
+        by_column = self._by_station(by_eta, design.latent) * self.modes
+        by_column += self._by_station(score, design.latent) * adjoint
+        shrinkage = (1 - np.einsum("sii->si", covariances)) * self.once
+        by_column += shrinkage / np.where(abs(scale) > 1e-7, scale, np.inf)
         gradient: list[Floats] = [
-            np.bincount(self.at, by_eta, self.shape[1]) @ layout.fixed,
-            np.bincount(layout.scale_of, by_column.sum(axis=0)),
+            np.bincount(self.at, by_eta, self.shape[1]) @ design.fixed,
+            np.bincount(design.scale_of, by_column.sum(axis=0)),
         ]
         if has_phi:
-            of_loglik, of_score, of_curvature = self.shares.phi_slopes(eta, log_phi)
-            gradient.append(np.r_[leverage @ of_curvature / 2 + through @ of_score - of_loglik])
+            of_loglik, of_score, of_curvature = self.shares.phi_derivatives(eta, log_phi)
+            gradient.append(np.r_[variance @ of_curvature / 2 + adjoint_eta @ of_score - of_loglik])
         return blocks.half_log_determinant - value, np.concatenate(gradient)
 
     def mean_curve(self, x: Floats) -> Floats:
-        layout, r = self.layout, self.layout.n_shared
-        bends = layout.latent[:, :r] @ (layout.scale(x) * self.modes[0])[:r]
-        return layout.fixed @ x[: layout.fixed.shape[1]] + bends
+        design, r = self.design, self.design.n_shared
+        smooth = design.latent[:, :r] @ (design.scale(x) * self.modes[0])[:r]
+        return design.fixed @ x[: design.fixed.shape[1]] + smooth
 
     def station_effects(self, x: Floats) -> Floats:
         """How far each row's station lies from the mean curve."""
-        r = self.layout.n_shared
-        return self._by_row((self.modes * self.layout.scale(x))[:, r:], self.layout.latent[:, r:])
+        r = self.design.n_shared
+        return self._by_row((self.modes * self.design.scale(x))[:, r:], self.design.latent[:, r:])

@@ -1,4 +1,4 @@
-"""The tables of one species and group: curves ranked by AICc, and the best with its errors."""
+"""The tables of one species and group: curves ranked by AICc, and the best with its intervals."""
 
 import numpy as np
 import pandas as pd
@@ -6,15 +6,15 @@ from scipy import special
 
 from fishidx.base.arrays import Floats, ratio, sum_by
 from fishidx.base.messages import warn
-from fishidx.calibration.experiment import aicc, without_extremes
-from fishidx.calibration.lengths.curves import Columns, Curve, CurveFit, LengthData, fit_plain
-from fishidx.calibration.lengths.mixed_curves import fit_mixed
-from fishidx.calibration.pairs import Estimate, catch_status
+from fishidx.calibration.experiment import aicc
+from fishidx.calibration.lengths.curves import CurveFit, LengthCurve, LengthData, fit_curve
+from fishidx.calibration.pairs import FactorEstimate, catch_status
 from fishidx.calibration.suite import ranked
-from fishidx.spec.settings.calibrate import LENGTH_FAMILIES, LengthFamily, LengthWeight
+from fishidx.spec.settings.calibrate import LENGTH_FAMILIES, LengthWeight
 
 _FEWEST_STATIONS = 3
 _MEASURES = ["edf", "station_sd", "station_shape_sd"]
+_BY_LENGTH = ["length", "rho", "se", "lower", "upper", "old_count", "new_count", "observed"]
 
 
 def length_tables(data: LengthData) -> dict[str, pd.DataFrame]:
@@ -26,29 +26,23 @@ def length_tables(data: LengthData) -> dict[str, pd.DataFrame]:
         tables = _analyse(data)
     elif not len(data.lengths):
         tables = {"by_length": pd.DataFrame({"length": [np.nan], "status": "no_lengths"})}
-    labels = {"species": data.species, "group": data.group}
-    return {
-        name: table.assign(**labels)[list(dict.fromkeys([*labels, *table]))]
-        for name, table in tables.items()
-    }
-
-
-def _fit(data: LengthData, columns: Columns | None, family: LengthFamily) -> CurveFit:
-    if columns is None:
-        return CurveFit("too_few_lengths")
-    if family.stations or columns.bends.size:
-        return fit_mixed(data, columns, family)
-    return fit_plain(data, columns.fixed, family.binomial)
+    tables["by_length"] = tables["by_length"].reindex(columns=[*_BY_LENGTH, "status"])
+    for table in tables.values():
+        table.insert(0, "species", data.species)
+        table.insert(1, "group", data.group)
+    return tables
 
 
 def _analyse(data: LengthData) -> dict[str, pd.DataFrame]:
     fits, rows = [], []
     for formula in data.curves:
-        columns = data.columns(formula)
+        basis = data.basis(formula)
         for name in data.settings.family:
-            fits.append(_fit(data, columns, LENGTH_FAMILIES[name]))
-            rows.append({"family": name, "curve": str(formula), **_summary(fits[-1], len(data.at))})
+            fit = fit_curve(data, basis, LENGTH_FAMILIES[name])
+            fits.append(fit)
+            rows.append({"family": name, "curve": str(formula), **_summary(fit, len(data.at))})
     models = ranked(pd.DataFrame(rows).assign(species=data.species), ["species"])
+    models = models.drop(columns="species")
     models[_MEASURES] = [[float(getattr(fit, name)) for name in _MEASURES] for fit in fits]
     if not models["best"].any():
         statuses = models["status"].unique()
@@ -67,29 +61,27 @@ def _summary(fit: CurveFit, n: int) -> dict[str, object]:
     return {**row, "status": status}
 
 
-def _curve_tables(data: LengthData, curve: Curve) -> dict[str, pd.DataFrame]:
+def _curve_tables(data: LengthData, curve: LengthCurve) -> dict[str, pd.DataFrame]:
     size, rows = len(data.lengths), data.rows
-    log_rho, errors = np.clip(curve.log_rho, -50, 50), curve.errors
+    log_rho, root = np.clip(curve.log_rho, -50, 50), curve.covariance_root
     draws, times = _resamples(data, curve)
     if len(draws):
         table = _from_resamples(log_rho, draws, data.z)
-        errors = ratio((draws - draws.mean(axis=0)).T, np.sqrt(len(draws) - 1))
+        root = ratio((draws - draws.mean(axis=0)).T, np.sqrt(len(draws) - 1))
     else:
-        se = np.linalg.norm(errors, axis=1)
-        spread = np.minimum(data.z * se, 50)
-        table = _limits(log_rho, se, log_rho - spread, log_rho + spread)
+        se = np.linalg.norm(root, axis=1)
+        half_width = np.minimum(data.z * se, 50)
+        table = _interval_table(log_rho, se, log_rho - half_width, log_rho + half_width)
     beyond = (np.arange(size) < data.at.min()) | (np.arange(size) > data.at.max())
     table["status"] = table["status"].mask(beyond & (table["status"] == "ok"), "extrapolated")
-    counts = {name: sum_by(data.at, getattr(rows, name), size) for name in ("old", "new")}
+    table["length"] = data.lengths
+    table["old_count"] = sum_by(data.at, rows.old, size)
+    table["new_count"] = sum_by(data.at, rows.new, size)
     raised = rows.new * np.exp(0.0 if rows.offset is None else -rows.offset)
-    observed = ratio(sum_by(data.at, raised, size), counts["old"])
-    tables = {
-        "by_length": table.assign(
-            length=data.lengths, old_count=counts["old"], new_count=counts["new"], observed=observed
-        )
-    }
+    table["observed"] = ratio(sum_by(data.at, raised, size), table["old_count"])
+    tables = {"by_length": table}
     if (usable := ((table["status"] == "ok") & (table["se"] > 0)).to_numpy()).any():
-        tables["length_errors"] = _components(data.lengths[usable], errors[usable])
+        tables["length_errors"] = _components(data.lengths[usable], root[usable])
     if curve.station_effects is not None:
         of_stations = {"station": data.station_names[rows.station], "length": data.lengths[data.at]}
         rho = np.exp(log_rho[data.at] + curve.station_effects)
@@ -99,10 +91,10 @@ def _curve_tables(data: LengthData, curve: Curve) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _components(lengths: Floats, errors: Floats) -> pd.DataFrame:
-    """The covariance of log rho between lengths, as a few independent ways for the curve to err."""
-    se = np.linalg.norm(errors, axis=1, keepdims=True)
-    shapes, sizes, _ = np.linalg.svd(errors / se, full_matrices=False)
+def _components(lengths: Floats, root: Floats) -> pd.DataFrame:
+    """The covariance of log rho between lengths, as a few independent components."""
+    se = np.linalg.norm(root, axis=1, keepdims=True)
+    shapes, sizes, _ = np.linalg.svd(root / se, full_matrices=False)
     components = (se * shapes * sizes)[:, sizes > 1e-3 * sizes[0]]
     components *= np.where(components[0] < 0, -1, 1)
     keys = [range(1, components.shape[1] + 1), lengths]
@@ -110,7 +102,7 @@ def _components(lengths: Floats, errors: Floats) -> pd.DataFrame:
     return table.assign(error=components.T.ravel())
 
 
-def _resamples(data: LengthData, curve: Curve) -> tuple[Floats, Floats]:
+def _resamples(data: LengthData, curve: LengthCurve) -> tuple[Floats, Floats]:
     """log rho at each length, and how often each station was drawn, where the refit converged."""
     n, total = data.station.max() + 1, data.settings.replicates
     drawn = np.random.default_rng(data.settings.seed).multinomial(n, np.full(n, 1 / n), total)
@@ -119,25 +111,22 @@ def _resamples(data: LengthData, curve: Curve) -> tuple[Floats, Floats]:
     if (failed := total - converged.sum()) > 0.02 * total:
         warn(
             f"{data.name}: {failed} of {total} resampled length curves did not converge, so the "
-            "limits may be too narrow. Try simpler `curves`."
+            "confidence intervals may be too narrow. Try simpler `curves`."
         )
     return np.clip(curves[converged], -50, 50), drawn[converged]
 
 
 def _from_resamples(log_rho: Floats, draws: Floats, z: float) -> pd.DataFrame:
     lower, upper = np.quantile(draws, special.ndtr([-z, z]), axis=0)
-    return _limits(log_rho, pd.DataFrame(draws).std().to_numpy(), lower, upper)
+    return _interval_table(log_rho, pd.DataFrame(draws).std().to_numpy(), lower, upper)
 
 
-def _limits(log_rho: Floats, se_log: Floats, lower: Floats, upper: Floats) -> pd.DataFrame:
-    rho = np.exp(log_rho)
-    shown = without_extremes(Estimate(rho, rho * se_log, np.full(len(rho), "ok", dtype=object)))
-    lower, upper = (
-        np.where(np.isnan(shown.rho), np.nan, np.exp(bound)) for bound in (lower, upper)
-    )
-    return pd.DataFrame(
-        {"rho": shown.rho, "se": shown.se, "lower": lower, "upper": upper, "status": shown.status}
-    )
+def _interval_table(log_rho: Floats, se_log: Floats, lower: Floats, upper: Floats) -> pd.DataFrame:
+    rho, status = np.exp(log_rho), np.full(len(log_rho), "ok", dtype=object)
+    shown = FactorEstimate(rho, rho * se_log, status).without_extremes()
+    lower, upper = np.where(np.isnan(shown.rho), np.nan, np.exp([lower, upper]))
+    table = pd.DataFrame({"rho": shown.rho, "se": shown.se, "lower": lower, "upper": upper})
+    return table.assign(status=shown.status)
 
 
 def _biomass(
@@ -153,6 +142,6 @@ def _biomass(
     estimate = log_factor(log_rho[None], biomass.sum(axis=0)[None])
     resampled = log_factor(draws, times @ biomass)
     resampled = resampled[np.isfinite(resampled), None]
-    return _from_resamples(
-        estimate, resampled if len(resampled) else np.full((1, 1), np.nan), data.z
-    )
+    if not len(resampled):
+        resampled = np.full((1, 1), np.nan)
+    return _from_resamples(estimate, resampled, data.z)

@@ -1,6 +1,6 @@
 """`fishidx calibrate`, and the tables that hold its tows, catches and lengths."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,8 +28,7 @@ from fishidx.tables.read import with_labels_of
 _OF_CATCHES = ("weight", "sampled", "length")
 
 
-@dataclass(frozen=True)
-class Inputs:
+class Inputs(NamedTuple):
     experiment: Experiment
     pools: dict[str, list[int]]
     lengths: list[LengthData]
@@ -42,7 +41,7 @@ def read_inputs(source: TripSource) -> Inputs:
     trips = source.prepared(None, "row")
     audit_prepared(loaded.spec, {}, trips)
     with with_labels_of(source.wanted):
-        assembler = Assembler(*read_tows(loaded, trips))
+        assembler = Assembler(*_read_tows(loaded, trips))
     with loaded.at("calibrate", "pools"):
         pools = assembler.pools()
     with loaded.at("calibrate", "length", "curves"):
@@ -50,7 +49,7 @@ def read_inputs(source: TripSource) -> Inputs:
     return Inputs(assembler.experiment(), pools, lengths, trips.data_log())
 
 
-def vessel_ratio(settings: Calibrate) -> str:
+def _vessel_ratio(settings: Calibrate) -> str:
     """Which vessel is over which, in the user's own labels."""
     if settings.vessel:
         return f"{'+'.join(settings.vessel.new)} / {'+'.join(settings.vessel.old)}"
@@ -62,13 +61,13 @@ def run(job: Job) -> Outcome:
     inputs, settings = read_inputs(source_for("calibrate", job)), job.loaded.section("calibrate")
     log.current().settle()
     tables = analyse(inputs.experiment, settings, inputs.pools, inputs.lengths)
-    ratio = vessel_ratio(settings)
+    ratio = _vessel_ratio(settings)
     tables = {name: table.assign(new_over_old=ratio) for name, table in tables.items()}
     facts = {"seed": settings.length.seed if settings.length else None, "new_over_old": ratio}
     return Outcome(tables | {"data_log": inputs.data_log}, facts=facts)
 
 
-def read_tows(loaded: LoadedSpec, trips: Trips) -> tuple[Tows, Tows]:
+def _read_tows(loaded: LoadedSpec, trips: Trips) -> tuple[Tows, Tows]:
     """The catches, and the lengths. They are the same unless `length.table` is given."""
     settings: Calibrate = loaded.section("calibrate")
     for key, value in settings:
@@ -83,20 +82,20 @@ def read_tows(loaded: LoadedSpec, trips: Trips) -> tuple[Tows, Tows]:
             raise SpecError("`count` is needed; or a table of `catches`, joined to the tows.")
     species = trips.catches.species
     with loaded.at("target"):
-        wanted = _wanted(trips.catches, loaded.spec.target, settings)
+        chosen = _chosen_species(trips.catches, loaded.spec.target, settings)
     with loaded.at("calibrate"):
         source = _of_catches(trips.catches, loaded.section("catches"), settings)
-        tows = JoinedTows(trips, settings, source, species, wanted)
+        tows = JoinedTows(trips, settings, source, species, chosen)
     if not (settings.length and settings.length.table):
         return tows, tows
     with loaded.at("calibrate", "length", "table"):
         source = _of_lengths(trips, loaded.section("catches"), settings.length)
-        return tows, JoinedTows(trips, settings, source, species, wanted)
+        return tows, JoinedTows(trips, settings, source, species, chosen)
 
 
-def _wanted(catches: CatchMatrix, targets: list[str], settings: Calibrate) -> np.ndarray:
+def _chosen_species(catches: CatchMatrix, targets: list[str], settings: Calibrate) -> np.ndarray:
     """The targets and the members of pools; or, without a target, every species."""
-    wanted = np.full(len(catches.species), not targets)
+    chosen = np.full(len(catches.species), not targets)
     for target in targets:
         position, size = catches.locate(target)
         if size:
@@ -104,12 +103,11 @@ def _wanted(catches: CatchMatrix, targets: list[str], settings: Calibrate) -> np
                 f"`calibrate` gives factors for whole species, and `{target}` is a size class. "
                 "Name the species, and use `length` for a factor at each length."
             )
-        wanted[position] = True
-    pooled = find_labels(
-        [name for pool in settings.pools.values() for name in pool], catches.species
-    )
-    wanted[pooled[pooled >= 0]] = True
-    return wanted
+        chosen[position] = True
+    members = [name for pool in settings.pools.values() for name in pool]
+    pooled = find_labels(members, catches.species)
+    chosen[pooled[pooled >= 0]] = True
+    return chosen
 
 
 def _of_catches(catches: CatchMatrix, caught: Catches, settings: Calibrate) -> Joined:

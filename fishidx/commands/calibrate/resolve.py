@@ -5,7 +5,6 @@ import pandas as pd
 
 from fishidx.audit import of_tows
 from fishidx.audit.log import record
-from fishidx.audit.of_tows import in_tows
 from fishidx.base.arrays import NEW, OLD, Floats, ratio
 from fishidx.base.errors import DataError, SpecError
 from fishidx.base.labels import as_factor, find_labels, label_of, natural_order
@@ -13,7 +12,7 @@ from fishidx.base.messages import note, warn
 from fishidx.base.text import listing, name_key, plural, suggest
 from fishidx.calibration.experiment import ALL, Experiment, Partition
 from fishidx.calibration.lengths.curves import LengthData
-from fishidx.calibration.raising.totals import Totals
+from fishidx.calibration.raising import Totals
 from fishidx.models.formula import Formula, parse_formula
 from fishidx.models.matrices.bases import covariate_values
 from fishidx.models.variables import columns_of, variables_of
@@ -30,7 +29,7 @@ class Assembler:
 
     def __init__(self, tows: Tows, measured: Tows) -> None:
         self.tows, self.measured, self.settings = tows, measured, tows.settings
-        self.wanted = np.arange(len(tows.species))[tows.wanted]
+        self.chosen = np.arange(len(tows.species))[tows.wanted]
         self.totals = self._checked(tows)
         self.at_length = self.totals if measured is tows else self._checked(measured)
 
@@ -40,7 +39,7 @@ class Assembler:
             tows.drop_blank_lengths()
         of_tows.check_pairing(tows)
         of_tows.check_exposure(tows)
-        record(in_tows(tows))
+        record(of_tows.in_tows(tows))
         if isinstance(tows, JoinedTows):
             of_tows.check_weights_add_up(tows)
             tows.sum_repeats()
@@ -57,7 +56,7 @@ class Assembler:
         record(of_tows.review_fractions(self.tows, totals.sampling.in_doubt))
         groups = self._partitions()
         every = Experiment(self.tows.species, pairs, weights, *groups, self._covariates(), sampled)
-        return every.of(self.wanted) if len(self.wanted) < len(pairs) else every
+        return every.of(self.chosen) if len(self.chosen) < len(pairs) else every
 
     def _partitions(self) -> tuple[list[Partition], list[str]]:
         names = pd.Series([""] * self.tows.n_stations, dtype=object)
@@ -67,11 +66,8 @@ class Assembler:
             blank = labels.isna()
             if depth == 0:
                 unnamed = (blank | (labels == ALL)).to_numpy()[self.tows.rows["station"]]
-                self.tows.refuse(
-                    unnamed,
-                    f"`{column}` is missing or `{ALL}`",
-                    "Give each station a group with another name.",
-                )
+                remedy = "Give each station a group with another name."
+                self.tows.refuse(unnamed, f"`{column}` is missing or `{ALL}`", remedy)
             names = names.where(blank, (names + "/" if depth else "") + labels.fillna(""))
             order = sorted(set(names), key=natural_order)
             partitions.append(Partition(pd.Index(order).get_indexer(names), order))
@@ -97,26 +93,18 @@ class Assembler:
         return frame
 
     def lengths(self, settings: Length) -> list[LengthData]:
-        curves = read_curves(settings, self.at_length.rows["length"].dropna().unique())
+        curves = _read_curves(settings, self.at_length.rows["length"].dropna().unique())
         if isinstance(settings.weight, dict):
-            positions = find_labels(settings.weight, self.tows.species)
-            if absent := [
-                name for name, at in zip(settings.weight, positions, strict=True) if at < 0
-            ]:
+            names = np.array(list(settings.weight), dtype=object)
+            if absent := list(names[find_labels(names, self.tows.species) < 0]):
                 warn(f"`length.weight` does not apply to {listing(absent)}, which no tow has.")
         shares = self._measured_shares() if self.tows.joined else None
-        each = [
-            LengthData(
-                self.tows.species[i],
-                *self.at_length.at_length(i, None if shares is None else shares[:, i]),
-                self.tows.names,
-                curves,
-                settings,
-                _weight(settings, self.tows.species[i]),
-                self.settings.z,
-            )
-            for i in self.wanted
-        ]
+        each, stations, z = [], self.tows.names, self.settings.z
+        for i in self.chosen:
+            species = self.tows.species[i]
+            catches = self.at_length.at_length(i, None if shares is None else shares[:, i])
+            weight = _weight(settings, species)
+            each.append(LengthData(species, *catches, stations, curves, settings, weight, z))
         if self.measured is not self.tows:
             record(of_tows.review_fractions(self.measured, self.at_length.sampling.in_doubt))
         return each
@@ -152,7 +140,7 @@ class Assembler:
         every = [member for members in pools.values() for member in members]
         if twice := [species[member] for member in every if every.count(member) > 1]:
             raise SpecError(f"`{twice[0]}` is listed twice. Keep it in one pool.")
-        return {name: np.searchsorted(self.wanted, pool).tolist() for name, pool in pools.items()}
+        return {name: np.searchsorted(self.chosen, pool).tolist() for name, pool in pools.items()}
 
 
 def _weight(settings: Length, species: str) -> LengthWeight | None:
@@ -162,7 +150,7 @@ def _weight(settings: Length, species: str) -> LengthWeight | None:
     return list(settings.weight.values())[position] if position >= 0 else None
 
 
-def read_curves(settings: Length, lengths: Floats) -> list[Formula]:
+def _read_curves(settings: Length, lengths: Floats) -> list[Formula]:
     has_stations = any(LENGTH_FAMILIES[name].stations for name in settings.family)
     usual = [curve.format(settings.column) for curve in (*_CURVES, *[_SMOOTH] * has_stations)]
     return [_curve(text, settings.column, lengths) for text in settings.curves or usual]

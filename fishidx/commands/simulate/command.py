@@ -1,23 +1,17 @@
 """`fishidx simulate`"""
 
-import functools
-
 from fishidx.commands.running.job import Job, Outcome
 from fishidx.commands.simulate.scenarios import read_scenarios
 from fishidx.simulation.calibration_study import planning_table, summary_table
 from fishidx.simulation.study import Study
 from fishidx.spec.settings.simulate import Simulate
-from fishidx.tables.runs import checkpoints
 
 SECTION = "simulate"
 
 
 def run(job: Job) -> Outcome:
     settings: Simulate = job.loaded.section(SECTION)
-    store = (
-        functools.partial(function, job.out) for function in (checkpoints.load, checkpoints.save)
-    )
-    study = Study(settings.seed, settings.replicates, *store)
+    study = Study(settings.seed, settings.replicates, job.out)
     if settings.of_index:
         # The models take longer to load than many a study of paired tows takes to run.
         from fishidx.commands.simulate.index_studies import index_study

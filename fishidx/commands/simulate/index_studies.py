@@ -43,16 +43,14 @@ def check_index_study(job: Job, settings: Simulate) -> None:
 
 
 def index_study(job: Job, settings: Simulate, study: Study) -> pd.DataFrame:
-    stated = settings.model == ["operating"]
-    experiments = (
-        [_of_operating_model(job.loaded, settings)] if stated else list(_of_fits(job, settings))
-    )
+    if settings.model == ["operating"]:
+        experiments = [_of_operating_model(job.loaded, settings)]
+    else:
+        experiments = list(_of_fits(job, settings))
     log.current().settle()
+    n_trips = sum(len(experiment.data) for experiment in experiments)
     with job.loaded.at(SECTION):
-        check_size(
-            len(experiments),
-            sum(len(experiment.data) for experiment in experiments) * settings.replicates,
-        )
+        check_size(len(experiments), n_trips * settings.replicates)
     summary = index_summary(study, experiments)
     shares = summary[summary["truth"].notna()].groupby("scenario")["estimable"].max()
     if not shares.any():
@@ -83,14 +81,8 @@ def _of_operating_model(loaded: LoadedSpec, settings: Simulate) -> IndexExperime
         with loaded.at("standardize", "within_year"):
             raise SpecError("an operating model has whole years. Remove it.")
     (task,) = tasks_of(loaded, {}, Trips(table))
-    return IndexExperiment(
-        "operating",
-        truth,
-        task.data,
-        np.arange(len(frame)),
-        np.arange(len(truth.index)),
-        task.model,
-    )
+    rows, years = np.arange(len(frame)), np.arange(len(truth.index))
+    return IndexExperiment("operating", truth, task.data, rows, years, task.model)
 
 
 def _source(job: Job, settings: Simulate) -> Job:
@@ -100,11 +92,8 @@ def _source(job: Job, settings: Simulate) -> Job:
     stored = open_run(Path(settings.results), "standardize", skip=["residuals"])
     for entry in stored.record["inputs"]:
         path = Path(entry["path"] or "")
-        if (
-            entry["path"]
-            and path.suffix not in (".yaml", ".yml")
-            and (not path.is_file() or digest(path) != entry["sha256"])
-        ):
+        is_data = entry["path"] and path.suffix not in (".yaml", ".yml")
+        if is_data and (not path.is_file() or digest(path) != entry["sha256"]):
             raise DataError(
                 f"{path} has changed since {stored.folder} was written. Run `standardize` again."
             )
@@ -117,9 +106,8 @@ def _of_fits(job: Job, settings: Simulate) -> Iterator[IndexExperiment]:
     if "trips" in analysis.section("standardize").index.bootstrap.reselect:
         with analysis.at("standardize", "index", "bootstrap", "reselect"):
             raise SpecError("the other species are not drawn, so trips cannot be selected again.")
-    for keys, trips, _ in selected_trips(
-        source, more_columns=columns_named(analysis.spec.standardize)
-    ):
+    more_columns = columns_named(analysis.spec.standardize)
+    for keys, trips, _ in selected_trips(source, more_columns=more_columns):
         if isinstance(trips, FishidxError):
             raise trips
         truths, analysed = tasks_of(source.loaded, keys, trips), tasks_of(analysis, keys, trips)
@@ -128,17 +116,13 @@ def _of_fits(job: Job, settings: Simulate) -> Iterator[IndexExperiment]:
                 f"{analysis.name}: `by` must be the same as in the run that is drawn from."
             )
         for true, of_fit in zip(truths, analysed, strict=True):
-            with messages.about(describe(true.keys)):
-                refit = (
-                    estimate(true.data, true.model.with_index(variance="goodman"))
-                    if true.model.formulas
-                    else None
-                )
-            if refit is None:
+            if not true.model.formulas:
                 raise SpecError(
                     "A stratified mean has no model to draw catches from. Draw from a fitted "
                     "family."
                 )
+            with messages.about(describe(true.keys)):
+                refit = estimate(true.data, true.model.with_index(variance="goodman"))
             yield _paired(true, truth_of(refit.fitted, true.data, refit.model), of_fit)
 
 

@@ -12,6 +12,7 @@ from fishidx.base.errors import DataError, SpecError
 from fishidx.base.labels import label_of
 from fishidx.base.messages import note
 from fishidx.base.text import listing
+from fishidx.calibration.experiment import species_and_group
 from fishidx.simulation.paired_tows import PARAMETERS, Scenario
 from fishidx.spec.settings.simulate import Grid, Simulate
 from fishidx.spec.settings.sources import Source
@@ -38,9 +39,8 @@ def read_scenarios(settings: Simulate) -> list[tuple[str, Scenario]]:
         for row in table.to_dict("records"):
             values = {name: float(row[name]) for name in names} | {"stations": int(row["stations"])}
             scenarios.append((prefix + row["scenario"], Scenario(model, **values)))  # type: ignore[arg-type]
-    check_size(
-        len(scenarios), sum(scenario.stations for _, scenario in scenarios) * settings.replicates
-    )
+    n_stations = sum(scenario.stations for _, scenario in scenarios)
+    check_size(len(scenarios), n_stations * settings.replicates)
     for name, scenario in scenarios:
         _check(name, scenario)
     return scenarios
@@ -76,9 +76,8 @@ def _named(table: pd.DataFrame) -> pd.DataFrame:
     """Each scenario called by the values that set it apart."""
     varying = [name for name in table if table[name].nunique() > 1] or list(table)
     rows = table[varying].to_dict("records")
-    return table.assign(
-        scenario=[", ".join(f"{k}={label_of(v)}" for k, v in row.items()) for row in rows]
-    )
+    names = [", ".join(f"{k}={label_of(v)}" for k, v in row.items()) for row in rows]
+    return table.assign(scenario=names)
 
 
 def _from_grid(grid: Grid, names: list[str], model: str) -> pd.DataFrame:
@@ -95,20 +94,16 @@ def _from_table(source: Source, names: list[str]) -> pd.DataFrame:
     frame = pd.DataFrame({name: table.numbers(name) for name in names})
     for name, values in frame.items():
         bad = (values < 0) if name in PARAMETERS["overdispersed"] else (values <= 0)
-        bad |= (np.isinf(values) & (name in ("mean", "rho"))) | (
-            (values % 1 != 0) & (name == "stations")
-        )
+        bad |= np.isinf(values) & (name in ("mean", "rho"))
+        bad |= (values % 1 != 0) & (name == "stations")
         table.refuse(bad.to_numpy(), f"`{name}` is out of range", ". Correct it.")
     if table.find("scenario"):
         table.require(["scenario"], "so its results would have no name")
         frame["scenario"] = table.factor("scenario").astype(str).to_numpy()
     else:
         frame = _named(frame)
-    table.refuse(
-        frame["scenario"].duplicated().to_numpy(),
-        "a scenario is repeated",
-        ". Remove or rename it.",
-    )
+    repeated = frame["scenario"].duplicated().to_numpy()
+    table.refuse(repeated, "a scenario is repeated", ". Remove or rename it.")
     return frame
 
 
@@ -118,14 +113,11 @@ def _from_results(folder: Path, names: list[str]) -> pd.DataFrame:
         raise SpecError("`overdispersed` needs `phi_mean`, so give a `grid` or `scenarios`.")
     tables = open_run(folder, "calibrate").tables
     fits = tables["estimates"][tables["estimates"]["estimator"] == "beta-binomial"]
-    table = fits[fits["model"] == fits["model"].max()].merge(
-        tables["stations"], on=["species", "group"]
-    )
+    finest = fits[fits["model"] == fits["model"].max()]
+    table = finest.merge(tables["stations"], on=["species", "group"])
     table["mean"] = table["old_mean_count"]
     table["stations"] = table[["both", "old_only", "new_only", "neither"]].sum(axis=1)
-    table["scenario"] = table["species"] + (", " + table["group"]).where(
-        table["group"] != "all", ""
-    )
+    table["scenario"] = species_and_group(table)
     usable = (table["status"] == "ok") & (table["r"] >= _SMALLEST_R)
     if not usable.any():
         raise DataError(f"{folder} has no beta-binomial estimates to draw from.")

@@ -1,13 +1,15 @@
-"""How much of the sea each count stands for: the tow's effort times the fraction counted.
+"""From the counted fish to whole catches per unit of effort, as the arrays that estimators take.
 
-A zero from a tenth of a catch says less than a zero from all of it, but a table has no row, or no
-fraction, for fish that were not seen. The fraction then follows from the vessel's other rows.
+A count's exposure is the tow's effort times the fraction counted. A zero from a tenth of a catch
+says less than a zero from all of it, but a table has no row, or no fraction, for fish that were not
+seen. The fraction then follows from the vessel's other rows.
 """
 
 import numpy as np
 import pandas as pd
 
-from fishidx.base.arrays import Floats, Mask
+from fishidx.base.arrays import NEW, OLD, Floats, Ints, Mask, ratio
+from fishidx.calibration.pairs import Pairs, Rows, Sides
 
 # What a vessel's way of subsampling may depend on, the simplest first.
 _SCHEMES: tuple[list[str], ...] = (
@@ -59,18 +61,14 @@ class Fractions:
 
     def _by_nearest_length(self, cells: pd.DataFrame) -> tuple[Floats, Mask]:
         """In doubt between two size classes that were sampled differently."""
-        nearest, below, above = (
-            self._nearest(cells, _CATCH, side) for side in ("nearest", "backward", "forward")
-        )
-        return nearest, np.abs(below - above) > 0
+        below, above = (self._nearest(cells, _CATCH, side) for side in ("backward", "forward"))
+        return self._nearest(cells, _CATCH, "nearest"), np.abs(below - above) > 0
 
     def _nearest(self, cells: pd.DataFrame, keys: list[str], side: str) -> Floats:
         fractions, measured = np.full(len(cells), np.nan), cells["length"].notna().to_numpy()
-        wanted = cells.loc[measured, [*keys, "length"]].assign(at=np.flatnonzero(measured))
+        sought = cells.loc[measured, [*keys, "length"]].assign(at=np.flatnonzero(measured))
         known = self.rows[[*keys, "length", "sampled"]].dropna()
-        left, right = (
-            keys.astype({"length": float}).sort_values("length") for keys in (wanted, known)
-        )
+        left, right = (t.astype({"length": float}).sort_values("length") for t in (sought, known))
         matched = pd.merge_asof(left, right, on="length", by=keys, direction=side)
         fractions[matched["at"]] = matched["sampled"]
         return fractions
@@ -90,23 +88,22 @@ class Sampling:
     """`rows` has vessel, station, species, length, count and sampled."""
 
     def __init__(self, rows: pd.DataFrame) -> None:
-        self.vessels = [Fractions(rows[rows["vessel"] == vessel]) for vessel in (0, 1)]
-        self.subsampled = [
-            bool((rows.loc[rows["vessel"] == v, "sampled"] < 1).any()) for v in (0, 1)
-        ]
+        of_vessels = [rows[rows["vessel"] == vessel] for vessel in (OLD, NEW)]
+        self.vessels = [Fractions(of_vessel) for of_vessel in of_vessels]
+        self.subsampled = [(of_vessel["sampled"] < 1).any() for of_vessel in of_vessels]
         self.in_doubt: set[int] = set()  # stations
 
     def at(self, vessel: int, cells: pd.DataFrame, matters: Mask = True) -> Floats:
         if not (self.subsampled[vessel] and len(cells)):
             return np.ones(len(cells))
-        exposure, doubt = self.vessels[vessel].at(cells)
+        fractions, doubt = self.vessels[vessel].at(cells)
         self.in_doubt |= set(cells.loc[doubt & matters, "station"])
-        return exposure
+        return fractions
 
     def of_rows(self, rows: pd.DataFrame) -> Floats:
         """Each row's own fraction, or else the one that follows from the others."""
         sampled = rows["sampled"].where(rows["sampled"] > 0).to_numpy(float, copy=True)
-        for vessel in (0, 1):
+        for vessel in (OLD, NEW):
             lacking = np.isnan(sampled) & (rows["vessel"] == vessel).to_numpy()
             sampled[lacking] = self.at(vessel, rows[lacking], matters=False)
         return sampled
@@ -143,9 +140,88 @@ class Sampling:
         fractions = np.reshape([self.at(v, every, matters=False) for v in (0, 1)], shape)
         counts, efforts = np.zeros(shape), effort[:, :, None]
         fractions[where], counts[where] = rows["sampled"], rows["count"]
-        power = (counts / fractions / efforts).sum(axis=(1, 2), keepdims=True)
-        if not power.any():
+        catch_rate = (counts / fractions / efforts).sum(axis=(1, 2), keepdims=True)
+        if not catch_rate.any():
             return fractions.mean(axis=2)
-        fish = counts.sum(axis=0) / (power * fractions * efforts).sum(axis=0)
+        fish = counts.sum(axis=0) / (catch_rate * fractions * efforts).sum(axis=0)
         fish = np.where(fish.any(axis=1, keepdims=True), fish, fish.sum(axis=0))
         return (fractions * fish).sum(axis=2) / fish.sum(axis=1)
+
+
+class Totals:
+    """`rows` has the columns that `Sampling` takes, with -1 for no species; and weight, effort."""
+
+    def __init__(self, rows: pd.DataFrame, n_species: int, has_exposure: bool) -> None:
+        self.has_exposure, self.sampling = has_exposure, Sampling(rows)
+        # Some tables show an effort of 0 beside a catch of 0.
+        by_tow = rows["effort"].where(rows["effort"] > 0).groupby([rows["vessel"], rows["station"]])
+        self.effort = by_tow.mean().to_numpy().reshape(2, -1)
+        self.shape = (2, n_species, self.effort.shape[1])
+        rows = rows[rows["species"] >= 0]
+        of_tow = self.effort[rows["vessel"], rows["station"]]
+        self.rows = rows.assign(
+            effort=np.where(rows["effort"] > 0, rows["effort"], of_tow),
+            sampled=self.sampling.of_rows(rows),
+        )
+
+    def total(self, values: pd.Series | Floats) -> Floats:
+        """Vessels by species by stations. No row is 0."""
+        total = np.zeros(self.shape)
+        where = tuple(self.rows[key].to_numpy() for key in ("vessel", "species", "station"))
+        np.add.at(total, where, np.asarray(values))
+        return total
+
+    def weights(self) -> Floats:
+        weight = self.rows["weight"]
+        return self.total(weight.mask(weight.isna() & (self.rows["count"] == 0), 0))
+
+    def whole(self, measured_only: bool = False, raised: bool = True) -> Floats:
+        """The fish of each catch, or those of them that have a length."""
+        rows = self.rows
+        fish = rows["count"] / (rows["sampled"] if raised else 1)
+        return self.total(fish.mask(rows["length"].isna() & measured_only, 0))
+
+    def pairs(self) -> tuple[Pairs, Sides]:
+        """The counts, and the share of each catch that was counted."""
+        rows, counts = self.rows, self.total(self.rows["count"])
+        counted = np.isfinite(counts).all(axis=0)
+        counts = np.where(counted, counts, 0)
+        sampled = self.sampling.of_catches(rows, counts, self.effort)
+        whole = np.nan_to_num(rows["count"] / rows["sampled"])
+        shares = np.where(counts > 0, ratio(counts, self.total(whole)), sampled)
+        sides = []
+        if self.has_exposure:
+            listed = ratio(self.total(rows["effort"]), self.total(np.ones(len(rows))))
+            exposure = sampled * np.where(np.isnan(listed), self.effort[:, None], listed)
+            rates = self.total(whole / rows["effort"]) * counted
+            sides = [(exposure[OLD], exposure[NEW]), (rates[OLD], rates[NEW])]
+        return Pairs(counts[OLD], counts[NEW], counted, *sides), (shares[OLD], shares[NEW])
+
+    def at_length(
+        self, species: int, measured: Floats | None = None
+    ) -> tuple[Rows, Ints, Floats, Floats]:
+        """The rows with a catch, their places among the lengths, those, and the old one's rate.
+
+        `measured` is vessels by stations: the share of each catch that the lengths account for. A
+        station where that is not above 0 is left out.
+        """
+        rows = self.rows[(self.rows["species"] == species) & self.rows["length"].notna()]
+        lengths = np.unique(rows["length"])
+        if measured is not None:
+            rows = rows[(measured[:, rows["station"]] > 0).all(axis=0)]
+        keys = rows["station"] * len(lengths) + np.searchsorted(lengths, rows["length"])
+        cells, cell = np.unique(keys, return_inverse=True)
+        station, at = np.divmod(cells, max(len(lengths), 1))
+        counts, exposure = np.zeros((2, len(cells))), np.full((2, len(cells)), np.nan)
+        counts[rows["vessel"], cell] = rows["count"]
+        exposure[rows["vessel"], cell] = rows["effort"] * rows["sampled"]
+        caught = counts.sum(axis=0) > 0
+        every = pd.DataFrame({"station": station, "species": species, "length": lengths[at]})
+        for vessel, absent in enumerate(np.isnan(exposure)):
+            sampled = self.sampling.at(vessel, every[absent], caught[absent])
+            exposure[vessel, absent] = self.effort[vessel, station[absent]] * sampled
+        exposure *= 1.0 if measured is None else measured[:, station]
+        has_offset = self.has_exposure or measured is not None
+        offset = np.log(exposure[NEW] / exposure[OLD]) if has_offset else None
+        length_rows = Rows(1, np.zeros_like(station), station, counts[OLD], counts[NEW], offset)
+        return length_rows.take(caught), at[caught], lengths, (counts[OLD] / exposure[OLD])[caught]

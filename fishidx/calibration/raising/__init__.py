@@ -1,1 +1,0 @@
-"""From the counted fish to whole catches per unit of effort."""
