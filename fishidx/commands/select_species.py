@@ -1,5 +1,7 @@
 """`fishidx select-species`. `standardize` makes its selection by the same function."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -11,7 +13,7 @@ from fishidx.base.text import plural
 from fishidx.commands.running.batch import Batch, Tables, each_group, stack_groups
 from fishidx.commands.running.job import Job, Outcome
 from fishidx.commands.running.source import audit_prepared, source_for, vessel_codes
-from fishidx.commands.running.targeting import SECTION, with_tactics
+from fishidx.commands.running.targeting import SECTION, Targeting
 from fishidx.prepare.trips import Trips
 from fishidx.spec.load import LoadedSpec
 from fishidx.spec.settings.species import SelectSpecies
@@ -31,7 +33,8 @@ def run(job: Job) -> Outcome:
             if isinstance(prepared, FishidxError):
                 raise prepared
             with messages.about(describe(keys)):
-                kept, tables = select_trips(loaded, prepared, in_full=True)
+                kept, make_tables = select_trips(loaded, prepared)
+                tables = make_tables()
             frame = kept.table.frame.reset_index(drop=True)
             frame = frame.rename(columns={name: f"trip_{name}" for name in keys})
             batch.add(keys, tables | {"trips": frame, "data_log": kept.data_log()})
@@ -44,30 +47,26 @@ def run(job: Job) -> Outcome:
     return Outcome(tables, failed, {"group_columns": by, "seed": seed})
 
 
-def year_column(loaded: LoadedSpec) -> str:
-    return loaded.section(SECTION).year or loaded.section("standardize").year
-
-
-def select_trips(loaded: LoadedSpec, trips: Trips, in_full: bool = False) -> tuple[Trips, Tables]:
-    """`in_full` is for those who want the tables too."""
+def select_trips(loaded: LoadedSpec, trips: Trips) -> tuple[Trips, Callable[[], Tables]]:
+    """The trips that are kept, and a function that makes the tables of the selection."""
     settings: SelectSpecies = loaded.section(SECTION)
     with loaded.at(SECTION):
-        year = trips.table.resolve(year_column(loaded))
+        year = trips.table.resolve(settings.year or loaded.section("standardize").year)
         trips = judgeable(trips, settings.by)
         catches, target = trips.needs_catches(SECTION)
     if settings.is_targeting:
         _refuse_no_catch(trips.target_catch() > 0, f"`{target}`")
-        return with_tactics(loaded, trips, year, in_full)
+        targeting = Targeting(loaded, trips, year)
+        return targeting.kept_trips(), targeting.tables
     present = sparse.csr_array(1.0 * (catches.amounts > 0))[trips.positions]
     position, catch = catches.locate(target)[0], trips.target_catch()
     vessels = vessel_codes(trips.table, loaded.spec)
     kept, probability, groups = np.zeros(len(catch), dtype=bool), np.full(len(catch), np.nan), []
     for keys, rows in each_group(trips, settings.by):
         occurrences = Occurrences(present[rows].tocsc(), catches.species, catch[rows] > 0, position)
+        subject = f"`{target}` in {describe(keys)}" if keys else f"`{target}`"
         with messages.about(describe(keys)):
-            chosen = select_from(
-                occurrences, settings, f"`{target}`" + (f" in {describe(keys)}" if keys else "")
-            )
+            chosen = select_from(occurrences, settings, subject)
         kept[rows] = chosen.kept
         probability[rows] = np.nan if chosen.probability is None else chosen.probability
         by_year = kept_by_year(trips.keep(rows).table.factor(year), chosen.kept, occurrences.hit)
@@ -77,7 +76,8 @@ def select_trips(loaded: LoadedSpec, trips: Trips, in_full: bool = False) -> tup
         trips = trips.assign("probability", probability)
     if not kept.any():
         raise DataError("The selection keeps no trips. Lower `cutoff`.")
-    return trips.keep(kept).logged(SECTION, settings.method), stack_groups(groups)
+    tables = stack_groups(groups)
+    return trips.keep(kept).logged(SECTION, settings.method), lambda: tables
 
 
 def _count(vessels: Ints | None, rows: Mask) -> float:
@@ -94,9 +94,8 @@ def judgeable(trips: Trips, by: list[str]) -> Trips:
     messages.warn(
         f"{trips.table.describe(unknown)} lack the target's catch or a region, and are left out."
     )
-    return trips.keep(~unknown).logged(
-        "missing", f"the target's catch or a region in {plural(unknown.sum(), 'trip')}"
-    )
+    rule = f"the target's catch or a region in {plural(unknown.sum(), 'trip')}"
+    return trips.keep(~unknown).logged("missing", rule)
 
 
 def _refuse_no_catch(hit: Mask, subject: str) -> None:

@@ -18,13 +18,13 @@ _FEWEST_SPECIES = 2
 
 
 @dataclass(frozen=True)
-class MakeUp:
-    """The trips stand in an order of their own, so that the table's order changes no result."""
+class Composition:
+    """The trips are sorted by their shares, so that the table's order changes no result."""
 
     shares: sparse.csr_array  # trips by species; a row adds up to 1, or is empty
     species: list[str]
     trips: Ints  # each row's place among the trips as they were given
-    kind: Ints  # equal for rows with the same shares, and rising
+    fingerprint: Ints  # equal for rows with the same shares, and rising
 
     @property
     def empty(self) -> Mask:
@@ -48,7 +48,7 @@ def main_species(
     if len(counted) < _FEWEST_SPECIES:
         besides = "" if left_out is None else " besides the target"
         raise DataError(
-            f"The make-up of a catch needs two species{besides}, and these trips have "
+            f"A catch composition needs two species{besides}, and these trips have "
             f"{len(counted)}. Give `catches` the other species too."
         )
     needed = counted.cumsum() - counted < catch_share * counted.sum() * (1 - 1e-12)
@@ -58,14 +58,14 @@ def main_species(
     return table.assign(selected=selected, status=status)
 
 
-def make_up_of(amounts: sparse.csr_array, species: list[str]) -> MakeUp:
+def composition_of(amounts: sparse.csr_array, species: list[str]) -> Composition:
     """`amounts` are those of the main species, with none missing."""
     shares = amounts.sorted_indices()
     shares.eliminate_zeros()
     shares.data /= np.repeat(shares.sum(axis=1), np.diff(shares.indptr))
-    kind = _fingerprints(shares)
-    order = np.argsort(kind, kind="stable")
-    return MakeUp(shares[order], species, order, kind[order])
+    fingerprint = _fingerprints(shares)
+    order = np.argsort(fingerprint, kind="stable")
+    return Composition(shares[order], species, order, fingerprint[order])
 
 
 def _fingerprints(shares: sparse.csr_array) -> Ints:
@@ -89,25 +89,26 @@ def group_means(rows: sparse.csr_array, group: Ints, size: int) -> Floats:
 
 @dataclass(frozen=True)
 class Components:
-    scores: Floats  # trips, as they were given, by components
+    values: Floats  # the scores: trips, as they were given, by components
+    names: list[str]
     loadings: Floats  # species by components
     explained: Floats  # the share of the variance of every component, kept or not
 
 
-def find_components(make_up: MakeUp, k: int) -> Components:
+def find_components(composition: Composition, names: list[str]) -> Components:
     """Centred and not scaled. From the covariance, so that the trips stay sparse."""
-    roots = make_up.shares.power(0.25)
+    roots, k = composition.shares.power(0.25), len(names)
     mean = roots.mean(axis=0)
     covariance = (roots.T @ roots).toarray() / roots.shape[0] - np.outer(mean, mean)
     variances, vectors = np.linalg.eigh(covariance)
     variances = variances[variances > _NO_VARIANCE][::-1]
     if len(variances) < k:
         raise DataError(
-            f"The make-up of the catches has {plural(len(variances), 'component')}, and the spec "
+            f"The catch composition has {plural(len(variances), 'component')}, and the spec "
             f"asks for {k}. Lower `components`, or raise `catch_share`."
         )
     loadings = vectors[:, ::-1][:, :k]
     # A component's sign is arbitrary. Here it rises with the species that weighs most in it.
     loadings = loadings * np.sign(loadings[np.abs(loadings).round(9).argmax(axis=0), np.arange(k)])
     scores = roots @ loadings - mean @ loadings
-    return Components(make_up.as_given(scores), loadings, variances / variances.sum())
+    return Components(composition.as_given(scores), names, loadings, variances / variances.sum())

@@ -1,6 +1,6 @@
 """Judging trips by the species present; and the association statistic (Cass-Calay 2004)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ class Occurrences:
 class TripSelection:
     kept: Mask
     tables: dict[str, pd.DataFrame]
-    probability: Floats | None = field(default=None)
+    probability: Floats | None = None
 
 
 def two_by_two(kept: Mask, hit: Mask) -> dict[str, int]:
@@ -43,23 +43,11 @@ def two_by_two(kept: Mask, hit: Mask) -> dict[str, int]:
 
 def kept_by_year(year: pd.Series, kept: np.ndarray, hit: np.ndarray) -> pd.DataFrame:
     codes, years = codes_of(year)
-    counts = {
-        "n": np.ones(len(kept), bool),
-        "n_positive": hit,
-        "n_kept": kept,
-        "n_kept_positive": kept & hit,
-    }
-    table = pd.DataFrame(counts).groupby(codes).sum()
-    labels = [*level_values(years), None]
-    table.insert(
-        0,
-        "year",
-        pd.Series(
-            [labels[code] for code in table.index],
-            table.index,
-            dtype=None if codes.min() >= 0 else object,
-        ),
-    )
+    trips = pd.DataFrame({"n": True, "n_positive": hit, "n_kept": kept})
+    table = trips.assign(n_kept_positive=kept & hit).groupby(codes).sum()
+    labels = [*level_values(years), None]  # the last is for a missing year, whose code is -1
+    values = [labels[code] for code in table.index]
+    table.insert(0, "year", pd.Series(values, table.index, object if codes.min() < 0 else None))
     return table.assign(prop_kept=table["n_kept"] / table["n"]).reset_index(drop=True)
 
 
@@ -74,9 +62,8 @@ def by_association(occurrences: Occurrences, threshold: float, min_trips: int) -
     table, hit = occurrences.counts(), occurrences.hit
     trips, with_target = table["trips"].to_numpy(), table["trips_with_target"].to_numpy()
     judged, is_target = trips >= min_trips, table.index == occurrences.target
-    statistic = np.where(
-        judged, association_statistic(with_target, trips, hit.sum(), len(hit)), np.nan
-    )
+    statistic = association_statistic(with_target, trips, hit.sum(), len(hit))
+    statistic[~judged] = np.nan
     selected = (statistic >= threshold) | is_target
     table["statistic"] = statistic
     table["common_occurrence_pct"] = 100 * ratio(with_target, trips)
@@ -92,6 +79,5 @@ def by_association(occurrences: Occurrences, threshold: float, min_trips: int) -
             "loses its zeros. Lower `threshold`."
         )
     table = table[trips > 0].sort_values("statistic", ascending=False, kind="stable")
-    return TripSelection(
-        kept, {"species": table, "classification": pd.DataFrame([two_by_two(kept, hit)])}
-    )
+    classification = pd.DataFrame([two_by_two(kept, hit)])
+    return TripSelection(kept, {"species": table, "classification": classification})

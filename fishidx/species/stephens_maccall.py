@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fishidx.base.arrays import Floats, Mask, sum_by
+from fishidx.base.arrays import Floats, Mask
 from fishidx.base.errors import DataError, ModelError
 from fishidx.base.messages import warn
 from fishidx.base.text import listing
@@ -40,25 +40,22 @@ def by_stephens_maccall(occurrences: Occurrences, settings: SelectSpecies) -> Tr
     for status, meaning in _MEANINGS.items():
         if names := table.loc[table["status"] == status, "species"].tolist():
             warn(f"These species {meaning}: {listing(names, 30)}.")
-    curve = error_curve(probability, hit)
-    cutoff = choose_cutoff(curve, settings.cutoff, int(hit.sum()))
+    curve = _error_curve(probability, hit)
+    cutoff = _choose_cutoff(curve, settings.cutoff, int(hit.sum()))
     kept = (probability >= cutoff) | (hit & settings.keep_positive)
-    summary = two_by_two(kept, hit) | {
-        "cutoff": cutoff,
-        "auc": area_under_curve(curve),
-        "intercept": intercept,
-    }
+    summary = pd.DataFrame([two_by_two(kept, hit)])
+    summary = summary.assign(cutoff=cutoff, auc=_area_under_curve(curve), intercept=intercept)
     table = table[(table["trips"] > 0) & (table.index != occurrences.target)]
     tables = {
         "species": table.sort_values("coefficient", ascending=False, kind="stable"),
-        "classification": pd.DataFrame([summary]),
-        "cutoffs": thinned(curve, cutoff),
+        "classification": summary,
+        "cutoffs": _thinned(curve, cutoff),
     }
     return TripSelection(kept, tables, probability)
 
 
-def _at_limits(present: sparse.csc_array, hit: Mask) -> tuple[Mask, np.ndarray]:
-    """The trips left once each species that decides the target is set aside, and its status."""
+def _without_separation(present: sparse.csc_array, hit: Mask) -> tuple[Mask, np.ndarray]:
+    """The trips left once those of each separating species are dropped, and each one's status."""
     left, status = np.ones(len(hit), dtype=bool), np.full(present.shape[1], "ok", dtype=object)
     while True:
         trips, hits = present.T @ (1.0 * left), present.T @ (1.0 * (left & hit))
@@ -71,7 +68,7 @@ def _at_limits(present: sparse.csc_array, hit: Mask) -> tuple[Mask, np.ndarray]:
 
 def _regress(present: sparse.csc_array, hit: Mask) -> tuple[Floats, float, pd.DataFrame]:
     """Each trip's probability, the intercept, and each species' coefficient."""
-    left, status = _at_limits(present, hit)
+    left, status = _without_separation(present, hit)
     probability, estimates = 1.0 * hit, np.full((present.shape[1] + 1, 2), np.nan)
     if left.any():
         n = int(left.sum())
@@ -79,10 +76,9 @@ def _regress(present: sparse.csc_array, hit: Mask) -> tuple[Floats, float, pd.Da
         whole = BlockMatrix.of(sparse.csr_array(design))
         aliasing = find_aliasing(whole.gram(np.ones(n)))
         probability[left], estimates[aliasing.kept] = _fit(whole.keep(aliasing.kept), hit[left])
-        unexplained = (status == "ok") & np.isnan(estimates[1:, 0])
-        status[unexplained] = np.where(
-            np.isin(np.arange(1, len(estimates)), aliasing.dropped), "aliased", "separated"
-        )[unexplained]
+        is_aliased = np.isin(np.arange(1, len(estimates)), aliasing.dropped)
+        no_estimate = (status == "ok") & np.isnan(estimates[1:, 0])
+        status[no_estimate] = np.where(is_aliased[no_estimate], "aliased", "separated")
     terms = pd.DataFrame(estimates[1:], columns=["coefficient", "se"]).assign(status=status)
     # Rounded, so that trips with the same species tie however their sums were ordered.
     return np.round(probability, 12), float(estimates[0, 0]), terms
@@ -108,25 +104,17 @@ def _fit(matrix: BlockMatrix, hit: Mask) -> tuple[Floats, Floats]:
     return probability, estimates
 
 
-def error_curve(probability: Floats, hit: Mask) -> pd.DataFrame:
+def _error_curve(probability: Floats, hit: Mask) -> pd.DataFrame:
     """What each distinct fitted value would keep, as a cut-off."""
     cutoffs, codes = np.unique(probability, return_inverse=True)
-    kept, hits = (
-        np.cumsum(sum_by(codes, weights, len(cutoffs))[::-1])[::-1].astype(int)
-        for weights in (None, hit)
-    )
-    curve = pd.DataFrame(
-        {
-            "cutoff": cutoffs,
-            "n_kept": kept,
-            "kept_zero": kept - hits,
-            "dropped_positive": hit.sum() - hits,
-        }
-    )
+    kept = np.bincount(codes)[::-1].cumsum()[::-1]
+    hits = np.bincount(codes[hit], minlength=len(cutoffs))[::-1].cumsum()[::-1]
+    curve = pd.DataFrame({"cutoff": cutoffs, "n_kept": kept, "kept_zero": kept - hits})
+    curve["dropped_positive"] = hit.sum() - hits
     return curve.assign(misclassified=curve["kept_zero"] + curve["dropped_positive"])
 
 
-def choose_cutoff(curve: pd.DataFrame, rule: str | float, positives: int) -> float:
+def _choose_cutoff(curve: pd.DataFrame, rule: str | float, positives: int) -> float:
     """On a tie, the lower one."""
     if not isinstance(rule, str):
         return rule
@@ -134,14 +122,14 @@ def choose_cutoff(curve: pd.DataFrame, rule: str | float, positives: int) -> flo
     return float(curve["cutoff"][miss.idxmin()])
 
 
-def area_under_curve(curve: pd.DataFrame) -> float:
-    """The chance that a positive trip has a higher probability than a zero one; ties count half."""
+def _area_under_curve(curve: pd.DataFrame) -> float:
+    """The probability that a positive trip is ranked above a zero one. Ties count half."""
     zeros = np.append(curve["kept_zero"], 0)
     hits = np.append(curve["n_kept"] - curve["kept_zero"], 0)
     return float(-np.trapezoid(hits / hits[0], zeros / zeros[0]))
 
 
-def thinned(curve: pd.DataFrame, cutoff: float) -> pd.DataFrame:
+def _thinned(curve: pd.DataFrame, cutoff: float) -> pd.DataFrame:
     """Enough of the curve to draw it, with the chosen cut-off's row marked."""
     chosen = int(np.searchsorted(curve["cutoff"], cutoff))
     curve = curve.assign(chosen=curve.index == chosen)

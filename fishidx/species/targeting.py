@@ -1,16 +1,17 @@
-"""Clusters or components as columns of the trips, and the tables that describe them."""
+"""The tables that describe targeting clusters, or principal components of the catch."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from fishidx.base.arrays import Floats, Ints, Mask, combine, representatives, sum_by
+from fishidx.base.arrays import Floats, Ints, Mask, count_distinct, sum_by
 from fishidx.base.labels import codes_of, level_values
 from fishidx.spec.settings.species import SelectSpecies
-from fishidx.species.clusters import explained_by_number, find_clusters
-from fishidx.species.composition import MakeUp, find_components
+from fishidx.species.clusters import Clusters, explained_by_number
+from fishidx.species.composition import Components, Composition
 
+Tables = dict[str, pd.DataFrame]
 _NUMBERS_SHOWN = 10
 
 
@@ -25,12 +26,8 @@ class Fleet:
 
     def vessels(self, group: Ints, size: int) -> pd.arrays.IntegerArray:
         """How many there are in each group, for the report to withhold those with few."""
-        if self.vessel is None:
-            return pd.array([None] * size, dtype="Int64")
-        known = self.vessel >= 0
-        group, vessel = group[known], self.vessel[known]
-        pairs = combine([(group, size), (vessel, int(vessel.max(initial=0)) + 1)], len(group))
-        return pd.array(np.bincount(group[representatives(*pairs)], minlength=size), dtype="Int64")
+        counts = [None] * size if self.vessel is None else count_distinct(group, self.vessel, size)
+        return pd.array(counts, dtype="Int64")
 
     def years(self) -> tuple[Ints, list[object]]:
         """Trips with no year come last, in a class that the tables leave out."""
@@ -38,81 +35,61 @@ class Fleet:
         return np.where(codes < 0, len(labels), codes.astype(np.intp)), level_values(labels)
 
 
-@dataclass(frozen=True)
-class Tactics:
-    values: Floats  # a row for each trip: the number of its cluster, or its scores
-    names: list[str]  # of the clusters, or the components
-    tables: dict[str, pd.DataFrame]
-
-
-def by_clusters(make_up: MakeUp, fleet: Fleet, settings: SelectSpecies, in_full: bool) -> Tactics:
-    """`in_full` also tries other numbers of clusters, which only `select-species` shows."""
-    k = settings.clusters
-    partition = find_clusters(make_up, k, settings.seed)
-    codes, names, size = partition.codes, partition.names, len(partition.names)
+def cluster_tables(
+    clusters: Clusters, composition: Composition, fleet: Fleet, kept: Mask, settings: SelectSpecies
+) -> Tables:
+    codes, names, size = clusters.values, clusters.names, len(clusters.names)
     n, positive = np.bincount(codes), np.bincount(codes[fleet.hit], minlength=size)
-    clusters = {
-        "cluster": names,
-        "n": n,
-        "n_positive": positive,
-        "prop_positive": positive / n,
-        "target_share": sum_by(codes, fleet.target_share, size) / n,
-        "n_vessels": fleet.vessels(codes, size),
-    }
-    most = max(_NUMBERS_SHOWN, k + 2)
-    others = explained_by_number(make_up, most, settings.seed) if in_full else {}
-    tables = {
-        "clusters": pd.DataFrame(clusters),
-        "cluster_species": _by_species(
-            "cluster", names[:k], make_up, "share", partition.shares[:k]
-        ),
+    summary = pd.DataFrame({"cluster": names, "n": n, "n_positive": positive})
+    summary["prop_positive"] = positive / n
+    summary["target_share"] = sum_by(codes, fleet.target_share, size) / n
+    summary["n_vessels"] = fleet.vessels(codes, size)
+    summary["kept"] = sum_by(codes, kept, size) > 0
+    k = settings.clusters
+    shares = _combinations(cluster=names[:k], species=composition.species)
+    others = explained_by_number(composition, max(_NUMBERS_SHOWN, k + 2), settings.seed)
+    return {
+        "clusters": summary,
+        "cluster_species": shares.assign(share=clusters.shares[:k].ravel()),
         "clusters_by_year": _clusters_by_year(codes, names, fleet),
-        "explained": _explained(others | {k: partition.explained}, k),
+        "explained": _explained(others | {k: clusters.explained}, k),
     }
-    return Tactics(codes, names, tables)
 
 
-def by_components(make_up: MakeUp, fleet: Fleet, settings: SelectSpecies) -> Tactics:
-    k, names = settings.components, settings.made
-    components = find_components(make_up, k)
-    running = np.cumsum(components.explained)[: max(_NUMBERS_SHOWN, k + 2)]
-    tables = {
-        "loadings": _by_species("component", names, make_up, "loading", components.loadings.T),
-        "components_by_year": _components_by_year(components.scores, names, fleet),
-        "explained": _explained(dict(enumerate(running, start=1)), k),
+def component_tables(components: Components, composition: Composition, fleet: Fleet) -> Tables:
+    names = components.names
+    loadings = _combinations(component=names, species=composition.species)
+    running = np.cumsum(components.explained)[: max(_NUMBERS_SHOWN, len(names) + 2)]
+    return {
+        "loadings": loadings.assign(loading=components.loadings.T.ravel()),
+        "components_by_year": _components_by_year(components.values, names, fleet),
+        "explained": _explained(dict(enumerate(running, start=1)), len(names)),
     }
-    return Tactics(components.scores, names, tables)
 
 
-def _by_species(
-    kind: str, names: list[str], make_up: MakeUp, column: str, values: Floats
-) -> pd.DataFrame:
-    pairs = pd.MultiIndex.from_product([names, make_up.species], names=[kind, "species"])
-    return pairs.to_frame(index=False).assign(**{column: values.ravel()})
+def _combinations(**columns: list) -> pd.DataFrame:
+    return pd.MultiIndex.from_product(columns.values(), names=list(columns)).to_frame(index=False)
 
 
 def _explained(shares: dict[int, float], chosen: int) -> pd.DataFrame:
     table = pd.DataFrame(sorted(shares.items()), columns=["number", "explained_pct"])
-    return table.assign(
-        explained_pct=100 * table["explained_pct"], chosen=table["number"] == chosen
-    )
+    table["explained_pct"] *= 100
+    return table.assign(chosen=table["number"] == chosen)
 
 
 def _clusters_by_year(codes: Ints, names: list[str], fleet: Fleet) -> pd.DataFrame:
     year, years = fleet.years()
     cell, size = year * len(names) + codes, (len(years) + 1) * len(names)
-    pairs = pd.MultiIndex.from_product([years, names], names=["year", "cluster"])
-    table, shown = pairs.to_frame(index=False), slice(len(pairs))
-    table["n"] = np.bincount(cell, minlength=size)[shown]
+    table = _combinations(year=years, cluster=names)
+    table["n"] = np.bincount(cell, minlength=size)[: len(table)]
     table["share"] = table["n"] / table.groupby("year")["n"].transform("sum")
-    return table.assign(n_vessels=fleet.vessels(cell, size)[shown])
+    return table.assign(n_vessels=fleet.vessels(cell, size)[: len(table)])
 
 
 def _components_by_year(scores: Floats, names: list[str], fleet: Fleet) -> pd.DataFrame:
     year, years = fleet.years()
     groups, shown = pd.DataFrame(scores).groupby(year), slice(len(years))
-    pairs = pd.MultiIndex.from_product([years, names], names=["year", "component"])
-    return pairs.to_frame(index=False).assign(
+    return _combinations(year=years, component=names).assign(
         n=np.bincount(year)[shown].repeat(len(names)),
         mean=groups.mean().to_numpy()[shown].ravel(),
         sd=groups.std().to_numpy()[shown].ravel(),

@@ -172,7 +172,7 @@ def test_a_grid_may_give_the_cluster(tmp_path):
         index("tuna")
 
 
-def test_each_of_several_targets_is_left_out_of_its_own_make_up():
+def test_each_of_several_targets_is_left_out_of_its_own_composition():
     spec = spec_of(COMPONENTS, "year + pc1") | {"target": ["cod", "dab"]}
     used = fishidx.select_species(spec, TRIPS)["loadings"].groupby("target")["species"].agg(set)
     assert used.to_dict() == {name: set(SPECIES) - {name} for name in ("cod", "dab")}
@@ -208,6 +208,7 @@ def test_a_region_that_lacks_a_kept_cluster_is_named():
         ),
         (CLUSTERS, TRIPS.assign(Cluster=1), SpecError, "`into` another name"),
         (CLUSTERS | {"by": "region"}, TRIPS, SpecError, "something else in each `region`"),
+        (CLUSTERS | {"by": "year"}, TRIPS, SpecError, "groups cannot be called that"),
         (COMPONENTS, TRIPS, SpecError, "no column `cluster`"),
         (COMPONENTS | {"components": 7}, TRIPS, DataError, "has 6 components"),
         (CLUSTERS, TRIPS[:2].assign(cod=1), DataError, "too few for 3 clusters"),
@@ -231,10 +232,10 @@ def test_what_few_vessels_did_is_withheld():
 
     def shown(**report):
         blocks = section_of(result, **report)
-        make_up, years = [block.draw.args[0] for block in blocks if isinstance(block, Plot)][:2]
+        composition, years = [block.draw.args[0] for block in blocks if isinstance(block, Plot)][:2]
         listed = [row[0] for row in next(block for block in blocks if isinstance(block, Grid)).rows]
         gaps = years.loc[years["share"].isna(), ["cluster", "year"]].to_numpy().tolist()
-        return {*make_up["cluster"], *years["cluster"], *listed}, gaps
+        return {*composition["cluster"], *years["cluster"], *listed}, gaps
 
     assert shown() == ({"cusk", "hake"}, [["hake", 2002]])
     assert shown(confidential=False) == ({"cusk", "hake", "dab"}, [])
