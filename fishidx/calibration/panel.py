@@ -55,7 +55,7 @@ def _warn_of_disagreement(table: pd.DataFrame, where: str, result: str) -> None:
     ]
     if disagreements:
         warn(
-            f"The beta-binomial estimate lies {where} the ratio's limits for "
+            f"The beta-binomial estimate lies {where} the ratio's confidence interval for "
             f"{listing(disagreements, 20)}, {result}. The factor may differ between small and "
             "large catches: look at the shares in the report."
         )

@@ -46,7 +46,7 @@ class JoinedTows(Tows):
     def __init__(
         self, trips: Trips, settings: Calibrate, source: Joined, species: list[str], required: Mask
     ) -> None:
-        self.trips, self.source, self.species, self.wanted = trips, source, species, required
+        self.trips, self.source, self.species, self.required = trips, source, species, required
         self.columns: dict[str, tuple[Table, str]] = {}
         super().__init__(trips.table, settings)
 
@@ -65,7 +65,7 @@ class JoinedTows(Tows):
             self.columns["sampled"] = self.table, self.table.find(text) or text
         caught = caught[named].join(tows[tows.columns.difference(caught.columns)], on="row")
         rows = pd.concat([tows, self._in_species(caught)], ignore_index=True)
-        if len(unused := rows.index[~np.append(self.wanted, True)[rows["species"]]]):
+        if len(unused := rows.index[~np.append(self.required, True)[rows["species"]]]):
             rows.loc[unused, ["count", "weight"]] = 0.0
         return rows
 

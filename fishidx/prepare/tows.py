@@ -18,7 +18,7 @@ class Tows:
     """`rows` has the columns row, station, vessel, species, length and the measures."""
 
     joined = False  # whether the catches are in another table than the tows
-    wanted: Mask = slice(None)  # the species to give factors for
+    required: Mask = slice(None)  # the species to give factors for
 
     def __init__(self, table: Table, settings: Calibrate) -> None:
         self.table, self.settings = table, settings

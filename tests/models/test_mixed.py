@@ -130,7 +130,7 @@ class Level:
     def hessian(self):
         return np.diag([2, self.rounding])
 
-    def idle(self):
+    def unidentified(self):
         return np.zeros(2, dtype=bool)
 
 

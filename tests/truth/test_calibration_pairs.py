@@ -152,7 +152,7 @@ def test_the_panel_sees_a_biased_beta_binomial_on_either_side(ships):
     assert result["factors"]["count_rho"][0] == pytest.approx(
         table[ships[1]].sum() / table[ships[0]].sum()
     )
-    assert said(result, "beta-binomial", "outside the ratio's limits")
+    assert said(result, "beta-binomial", "outside the ratio's confidence interval")
 
 
 def test_a_fraction_that_the_table_does_not_tell_is_a_warning():

@@ -166,7 +166,7 @@ class _Point:
     def moved(self, x: Floats) -> "_Point":
         return _Point(self.model, x)
 
-    def idle(self) -> Mask:
+    def unidentified(self) -> Mask:
         return np.zeros(len(self.x), dtype=bool)
 
     def hessian(self) -> Floats:

@@ -29,7 +29,7 @@ class Assembler:
 
     def __init__(self, tows: Tows, measured: Tows) -> None:
         self.tows, self.measured, self.settings = tows, measured, tows.settings
-        self.chosen = np.arange(len(tows.species))[tows.wanted]
+        self.chosen = np.arange(len(tows.species))[tows.required]
         self.totals = self._checked(tows)
         self.at_length = self.totals if measured is tows else self._checked(measured)
 

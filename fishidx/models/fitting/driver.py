@@ -85,7 +85,7 @@ def _by_reml(likelihood: Likelihood, method: Method, start: Fit | None) -> Fit:
     eta = likelihood.eta(x)
     eta[0] = eta[0] + products.latent.matrix.times(b)[0]
     errors = Deferred(Errors.of_modes, Modes(point.cholesky, point.prior.scale * sd))
-    at_bound = np.r_[False, ~free_parameters(point, terms.bounds.T) & ~point.idle()]
+    at_bound = np.r_[False, ~free_parameters(point, terms.bounds.T) & ~point.unidentified()]
     return Fit(likelihood, method, x, eta, b, -point.value, iterations, at_bound, errors)
 
 
@@ -110,7 +110,7 @@ def _by_laplace(firsts: Sequence[starts.First], method: Method) -> list[Fit]:
     if method.pearson and likelihoods[0].terms:
         joint = _with_pearson_dispersion(joint, bounds, method)
     free = free_parameters(joint, bounds)
-    at_bound = ~free & ~joint.idle()
+    at_bound = ~free & ~joint.unidentified()
     finders = _error_finders(joint, free, method)
     return [
         _fit(point, method, iterations, at_bound[at], find)

@@ -131,9 +131,9 @@ class Laplace:
         guess = Guess(b, self.prior.scale, tolerance, cholesky, self.gram, self.follow)
         return Laplace(self.likelihood, x, guess)
 
-    def idle(self) -> Mask:
+    def unidentified(self) -> Mask:
         none = np.zeros(self.likelihood.fixed.width, dtype=bool)
-        return np.r_[none, self.latent.terms.idle(self.prior.x)] if self.latent else none
+        return np.r_[none, self.latent.terms.unidentified(self.prior.x)] if self.latent else none
 
     def hessian(self) -> Floats:
         return self.approximation
@@ -221,6 +221,6 @@ class Joint:
     def hessian(self) -> Floats:
         return self.summed([point.hessian() for point in self.points])
 
-    def idle(self) -> Mask:
-        used = np.concatenate([~point.idle() for point in self.points])
+    def unidentified(self) -> Mask:
+        used = np.concatenate([~point.unidentified() for point in self.points])
         return sum_by(np.concatenate(self.places), used, len(self.x)) == 0

@@ -33,7 +33,7 @@ class Point(Protocol):
     def hessian(self) -> Floats:
         """A cheap approximation will do."""
 
-    def idle(self) -> Mask:
+    def unidentified(self) -> Mask:
         """The parameters that have no effect here."""
 
 
@@ -43,7 +43,7 @@ P = TypeVar("P", bound=Point)
 def free_parameters(point: Point, bounds: Floats) -> Mask:
     (lower, upper), x, gradient = bounds, point.x, point.gradient
     held = ((x <= lower) & (gradient >= 0)) | ((x >= upper) & (gradient <= 0))
-    return ~(held | point.idle())
+    return ~(held | point.unidentified())
 
 
 def minimize(

@@ -70,8 +70,8 @@ class Reml:
     def moved(self, x: Floats) -> "Reml":
         return Reml(self.products, x)
 
-    def idle(self) -> Mask:
-        return self.prior.terms.idle(self.x)
+    def unidentified(self) -> Mask:
+        return self.prior.terms.unidentified(self.x)
 
     def hessian(self) -> Floats:
         latent, zz, zy, _, df, _ = self.products

@@ -109,13 +109,13 @@ class Terms:
     def theta(self, i: int, values: Floats) -> dict[str, float]:
         return {self.parameters[j].name: float(values[j]) for j in self.numbers[i]}
 
-    def idle(self, x: Floats) -> Mask:
+    def unidentified(self, x: Floats) -> Mask:
         """The parameters, such as a range, of terms whose variance is zero."""
-        idle = ~self.is_sd
+        unidentified = ~self.is_sd
         for numbers in self.numbers:
             if (x[numbers][self.is_sd[numbers]] > 0).any():
-                idle[numbers] = False
-        return idle
+                unidentified[numbers] = False
+        return unidentified
 
 
 class Prior:
