@@ -85,5 +85,6 @@ def vessel_columns(spec: Spec) -> set[str]:
     keys = set(map(name_key, vessel_names(spec)))
     for step in spec.prepare * 2:
         for pair in (step.rename or {}).items():
-            keys |= set(map(name_key, pair)) if keys & set(map(name_key, pair)) else set()
+            if not keys.isdisjoint(map(name_key, pair)):
+                keys.update(map(name_key, pair))
     return keys

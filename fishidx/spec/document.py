@@ -7,7 +7,7 @@ code and `07-01` a day, while `1e-3` is a number wherever a number is wanted.
 import codecs
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -27,16 +27,20 @@ class Location:
     def __str__(self) -> str:
         return f"{self.source}, line {self.line}" if self.line else self.source
 
+    def at_line(self, index: int) -> "Location":
+        """`index` counts from 0. A value from the command line has no lines."""
+        return replace(self, line=index + 1) if self.line else self
+
 
 class Written(str):
-    """Text from a spec, with its place."""
+    """Text from a spec, which remembers where it was written."""
 
-    place: Location
+    location: Location
 
 
-def written(text: str, place: Location) -> Written:
+def written(text: str, location: Location) -> Written:
     value = Written(text)
-    value.place = place
+    value.location = location
     return value
 
 
@@ -68,9 +72,9 @@ def parse_document(text: str, start: Location) -> Any:
         return _Builder(text, start).document()
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
-        place = _at_line(start, mark.line if mark else 0)
+        location = start.at_line(mark.line if mark else 0)
         problem = error.problem or ""
-        raise SpecError(f"{place}: not valid YAML: {problem}. {_remedy(problem)}") from error
+        raise SpecError(f"{location}: not valid YAML: {problem}. {_remedy(problem)}") from error
     except yaml.YAMLError as error:
         raise SpecError(f"{start.source}: not a text file. Save the spec as plain text.") from error
 
@@ -85,13 +89,9 @@ def _tabs_as_spaces(text: str, start: Location) -> str:
     }
     tabbed = [number for number, margin in margins.items() if "\t" in margin]
     if tabbed and any(" " in margin for margin in margins.values()):
-        raise SpecError(f"{_at_line(start, tabbed[0])}: a tab indents this line. Use spaces only.")
+        raise SpecError(f"{start.at_line(tabbed[0])}: a tab indents this line. Use spaces only.")
     outside_quotes = r"""("[^"\n]*"|'[^'\n]*')|\t"""
     return re.sub(outside_quotes, lambda match: match[1] or "    ", text)
-
-
-def _at_line(start: Location, index: int) -> Location:
-    return Location(start.source, index + 1 if start.line else None, start.folder)
 
 
 def _remedy(problem: str) -> str:
@@ -112,7 +112,7 @@ class _Builder:
         self.size = 0
 
     def fail(self, event: Any, problem: str) -> NoReturn:
-        raise SpecError(f"{_at_line(self.start, event.start_mark.line)}: {problem}")
+        raise SpecError(f"{self.start.at_line(event.start_mark.line)}: {problem}")
 
     def document(self) -> Any:
         document = None
@@ -164,13 +164,10 @@ class _Builder:
         if event.style is None and text in ("", "~", "null"):
             return None
         source = self.text[event.start_mark.index + 1 : event.end_mark.index - 1]
-        if (
-            event.style == '"'
-            and re.search(r"\w:?\\(?!U000)[^\\u\"x\n]", source)
-            and "\\\\" not in source
-        ):
+        is_windows_path = re.search(r"\w:?\\(?!U000)[^\\u\"x\n]", source) and "\\\\" not in source
+        if event.style == '"' and is_windows_path:
             text = source  # "C:\new\trips.csv" holds no newline and no tab
-        return written(text, _at_line(self.start, event.start_mark.line))
+        return written(text, self.start.at_line(event.start_mark.line))
 
     def mapping(self, depth: int) -> dict[str, Any]:
         settings: dict[str, Any] = {}

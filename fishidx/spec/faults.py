@@ -12,7 +12,7 @@ from fishidx.spec.root import Spec
 
 Keys = Sequence[str | int]
 
-_WANTED = {
+_EXPECTED = {
     "model_type": "keys with values",
     "dict_type": "keys with values",
     "list_type": "a list",
@@ -25,7 +25,7 @@ _WANTED = {
 
 def locate(document: Any, keys: Keys, source: str) -> str:
     """`spec.yaml, line 7, standardize.family`: as much of it as was written."""
-    place, path = source, []
+    location, path = source, []
     for key in keys:
         if isinstance(document, dict) and key in document:
             marker = next(name for name in document if name == key)
@@ -36,10 +36,10 @@ def locate(document: Any, keys: Keys, source: str) -> str:
             continue
         path.append(str(key))
         for mark in (marker, document):
-            place = str(mark.place) if isinstance(mark, Written) else place
+            location = str(mark.location) if isinstance(mark, Written) else location
     if isinstance(document, dict) and path and path[-1].isdigit():  # a step starts at its key
-        place = str(getattr(next(iter(document), None), "place", place))
-    return f"{place}, `{shorten('.'.join(path))}`" if path else place
+        location = str(getattr(next(iter(document), None), "location", location))
+    return f"{location}, `{shorten('.'.join(path))}`" if path else location
 
 
 def explain(error: ValidationError, document: Any, source: str) -> str:
@@ -52,7 +52,8 @@ def _problem(fault: Any) -> str:
     kind, keys, value = fault["type"], fault["loc"], fault["input"]
     shown = f"`{shorten(str(value))}`" if value is not None else "an empty value"
     if kind == "extra_forbidden":
-        return f"unknown key `{shorten(str(keys[-1]))}`. {suggest(str(keys[-1]), _keys(keys[:-1]))}"
+        key, known = str(keys[-1]), section_at(keys[:-1]).model_fields
+        return f"unknown key `{shorten(key)}`. {suggest(key, known)}"
     if kind == "missing":
         return f"the key `{keys[-1]}` is missing. Add it."
     if kind == "literal_error":
@@ -60,8 +61,8 @@ def _problem(fault: Any) -> str:
         return f"{shown} is not one of the choices. {suggest_spelling(str(value), choices)}"
     if kind == "value_error":
         return str(fault["ctx"]["error"])
-    if kind in _WANTED:
-        return f"this needs {_WANTED[kind]}, not {shown}."
+    if kind in _EXPECTED:
+        return f"this needs {_EXPECTED[kind]}, not {shown}."
     return f"{shown} will not do: {fault['msg'][0].lower()}{fault['msg'][1:]}."
 
 
@@ -78,7 +79,3 @@ def section_in(annotation: Any) -> type[BaseModel] | None:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(section_in, typing.get_args(annotation))), None)
-
-
-def _keys(keys: Keys) -> list[str]:
-    return list(section_at(keys).model_fields)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -21,7 +21,17 @@ from fishidx.models.formula import parse_formula, right_hand_side
 from fishidx.spec.document import Written
 
 T = TypeVar("T")
-Part = Literal["presence", "positive"]
+Inapplicable = Iterator[tuple[str, str]]  # dotted keys, with spaces between them, and the reason
+
+
+class OnlyFor:
+    """Marks a key that only these values of its section's `method` use."""
+
+    def __init__(self, *methods: str) -> None:
+        self.methods = methods
+
+    def __str__(self) -> str:
+        return " and ".join(f"`{method}`" for method in self.methods)
 
 
 class Section(BaseModel):
@@ -51,6 +61,13 @@ class Section(BaseModel):
             handler.resolve_ref_schema(schema)["type"] = ["object", "array", "string", "number"]
         return schema
 
+    def inapplicable(self) -> Inapplicable:
+        """The keys that the section's other settings leave with nothing to do."""
+        for key, field in type(self).model_fields.items():
+            for mark in field.metadata:
+                if isinstance(mark, OnlyFor) and dict(self)["method"] not in mark.methods:
+                    yield key, f"it is for {mark}"
+
     def require(self, *keys: str, because: str) -> None:
         for key in keys:
             if getattr(self, key) in (None, [], {}):
@@ -59,6 +76,12 @@ class Section(BaseModel):
     def one_of(self, *keys: str) -> None:
         if sum(getattr(self, key) not in (None, [], {}) for key in keys) != 1:
             raise ValueError(f"give exactly one of {', '.join(f'`{key}`' for key in keys)}.")
+
+
+def inapplicable_under(name: str, section: Section | None) -> Inapplicable:
+    """The inapplicable keys of a section, as the section above it names them."""
+    for keys, reason in section.inapplicable() if section else ():
+        yield " ".join(f"{name}.{key}" for key in keys.split()), reason
 
 
 class NamesColumns(str):
@@ -97,7 +120,7 @@ def _absolute(value: Any) -> Any:
     text = os.fspath(value).replace("\\", "/")
     if "\0" in text or not text.strip():
         raise ValueError("this is not a path.")
-    folder = value.place.folder if isinstance(value, Written) else Path.cwd()
+    folder = value.location.folder if isinstance(value, Written) else Path.cwd()
     return Path(os.path.normpath(folder / os.path.expanduser(text))).as_posix()  # noqa: PTH111
 
 
@@ -130,7 +153,9 @@ class PerPart(Section, Generic[T]):
 
     shorthand = ("presence", "positive")
     presence: T | None = None
+    """The value for the model of whether there is a catch."""
     positive: T | None = None
+    """The value for the model of the positive catches. A one-part family follows this."""
 
     def of(self, part: str) -> T | None:
         """The single part of a one-part family follows `positive`."""

@@ -15,14 +15,14 @@ from fishidx.base import limits
 from fishidx.base.errors import SpecError
 from fishidx.base.messages import warn
 from fishidx.spec.document import Location, parse_document, read_document, written
-from fishidx.spec.faults import explain, locate, section_at
+from fishidx.spec.faults import Keys, explain, locate, section_at
 from fishidx.spec.root import Spec
 
 PLACEHOLDER = "FILL_IN"  # what `init` writes where it cannot decide
 SpecSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
-class PlacedSpecError(SpecError):
+class LocatedSpecError(SpecError):
     """A spec error that already says where it is."""
 
 
@@ -46,23 +46,28 @@ class LoadedSpec:
             return Path(self.spec.output)
         return self.files[0].parent / "out" / self.files[0].stem if self.files else Path("out")
 
+    def error(self, keys: Keys, problem: str) -> LocatedSpecError:
+        """A fault at these keys that only the data could reveal."""
+        if self.within:
+            keys = (*self.within, *keys[1:])
+        return LocatedSpecError(f"{locate(self.document, keys, self.name)}: {problem}")
+
     @contextmanager
     def at(self, *keys: str | int) -> Iterator[None]:
-        """Give this place to spec errors that only the data could reveal."""
+        """Give the location of these keys to any spec error that has none."""
         try:
             yield
-        except PlacedSpecError:
+        except LocatedSpecError:
             raise
         except SpecError as error:
-            place = locate(self.document, (*self.within, *keys[bool(self.within) :]), self.name)
-            raise PlacedSpecError(f"{place}: {error}") from error
+            raise self.error(keys, str(error)) from error
 
-    def does_not_apply(self, keys: Sequence[str | int], reason: str) -> None:
+    def does_not_apply(self, keys: Keys, reason: str) -> None:
         warn(f"{locate(self.document, keys, self.name)}: this key does not apply, since {reason}.")
 
     def section(self, key: str) -> Any:
         if (section := getattr(self.spec, key)) is None:
-            raise PlacedSpecError(f"{self.name}: there is no `{key}` section. Add one.")
+            raise LocatedSpecError(f"{self.name}: there is no `{key}` section. Add one.")
         return section
 
 
@@ -83,25 +88,23 @@ def load_spec(source: SpecSource, overrides: Sequence[tuple[str, Any]] = ()) -> 
         document = _override(document, key.split("."), value, key, [])
     if "extends" in document:
         raise SpecError("`extends` cannot be overridden. Change it in the spec.")
-    if keys := _placeholder(document, []):
-        raise PlacedSpecError(
-            f"{locate(document, keys, name)}: replace {PLACEHOLDER} with a value."
-        )
+    if keys := next(_placeholders(document), None):
+        location = locate(document, keys, name)
+        raise LocatedSpecError(f"{location}: replace {PLACEHOLDER} with a value.")
+    checksums = [hashlib.sha256(path.read_bytes()).hexdigest() for path in files if path.is_file()]
     try:
-        checksums = tuple(
-            hashlib.sha256(path.read_bytes()).hexdigest() for path in files if path.is_file()
-        )
-        return LoadedSpec(Spec.model_validate(document), document, files, checksums=checksums)
+        spec = Spec.model_validate(document)
     except ValidationError as error:
-        raise PlacedSpecError(explain(error, document, name)) from None
+        raise LocatedSpecError(explain(error, document, name)) from None
+    return LoadedSpec(spec, document, files, checksums=tuple(checksums))
 
 
-def _placeholder(value: Any, keys: list[str]) -> list[str]:
+def _placeholders(value: Any, *keys: str) -> Iterator[Keys]:
     if isinstance(value, dict):
-        return next(
-            filter(None, (_placeholder(item, [*keys, key]) for key, item in value.items())), []
-        )
-    return keys if isinstance(value, str) and value == PLACEHOLDER else []
+        for key, item in value.items():
+            yield from _placeholders(item, *keys, key)
+    elif isinstance(value, str) and value == PLACEHOLDER:
+        yield keys
 
 
 def parse_override(option: str) -> tuple[str, Any]:
@@ -109,9 +112,9 @@ def parse_override(option: str) -> tuple[str, Any]:
     key, equals, text = option.partition("=")
     if not (equals and key.strip()):
         raise SpecError(f"--set {option}: write KEY=VALUE, as in standardize.family=delta-gamma.")
-    place = Location(f"--set {key}", None, Path.cwd())
+    location = Location(f"--set {key}", None, Path.cwd())
     is_yaml = text.strip().startswith(("[", "{", "'", '"')) or text.strip() in ("", "~", "null")
-    return key.strip(), parse_document(text, place) if is_yaml else written(text, place)
+    return key.strip(), parse_document(text, location) if is_yaml else written(text, location)
 
 
 def _read(path: Path, above: tuple[Path, ...]) -> tuple[dict[str, Any], tuple[Path, ...]]:

@@ -5,7 +5,16 @@ from typing import Self
 from pydantic import model_validator
 
 from fishidx.base.text import name_key
-from fishidx.spec.fields import FilePath, Label, Listed, OutputPath, Section, columns_named
+from fishidx.spec.fields import (
+    FilePath,
+    Inapplicable,
+    Label,
+    Listed,
+    OutputPath,
+    Section,
+    columns_named,
+    inapplicable_under,
+)
 from fishidx.spec.settings.audit import Audit
 from fishidx.spec.settings.calibrate import Calibrate
 from fishidx.spec.settings.report import Report
@@ -17,18 +26,20 @@ from fishidx.spec.settings.steps import Step
 
 
 class Spec(Section):
-    """One fishidx analysis."""
+    """One YAML file describes one analysis. Each subcommand reads the top and its own section."""
 
     extends: FilePath | None = None
-    """A base spec. Its keys hold wherever this one gives no other."""
+    """A base spec. Mappings merge key by key, and a list replaces the base's. `output` is not
+    inherited."""
     output: OutputPath | None = None
-    """Where results go. By default out/<name of the spec>, beside the spec."""
+    """Where results go. The default is `out/<spec's name>`, beside the spec."""
     data: Source | None = None
-    """A row per trip, set or tow."""
+    """The table with a row per trip, set or tow."""
     catches: Catches | None = None
     target: Listed[Label] = []
-    """Makes the column `catch`. A list gives one result for each species."""
+    """The species whose catch becomes the column `catch`. Two or more give a batch."""
     prepare: list[Step] = []
+    """The steps that filter the trips and make columns, in order."""
     audit: Audit | None = None
     select_species: SelectSpecies | None = None
     standardize: Standardize | None = None
@@ -57,9 +68,7 @@ class Spec(Section):
 
     def _check_target_is_used(self, settings: Standardize) -> None:
         used = set(map(name_key, [settings.catch, *columns_named(self.prepare)]))
-        if "catch" not in used and {name_key(name) for name in self.target} != {
-            name_key(settings.catch)
-        }:
+        if "catch" not in used and set(map(name_key, self.target)) != {name_key(settings.catch)}:
             raise ValueError(
                 f"`target` makes the column `catch`, and `standardize` reads `{settings.catch}`, "
                 "so the index would not be of the target. Remove one of the two."
@@ -68,3 +77,24 @@ class Spec(Section):
             raise ValueError(
                 "a list of targets already makes the column `species`. Take it out of `by`."
             )
+
+    def inapplicable(self) -> Inapplicable:
+        if self.calibrate and not (self.standardize or self.select_species):
+            if self.catches and self.calibrate.count and not self.catches.carry:
+                yield "catches", "`calibrate` has a `count`, and so reads its catches from `data`"
+            elif self.catches and self.catches.length:
+                keys = "catches.length.classes catches.length.width"
+                yield keys, "`calibrate` takes the lengths as they are"
+            if self.calibrate.count:
+                reason = "`calibrate` gives a factor for every species"
+                yield "target", f"{reason}. Choose among them with `keep`"
+        if self.data and self.catches and not (self.catches.species or self.catches.path):
+            for key in (*Source.model_fields, "carry", "repeats"):
+                yield f"catches.{key}", "the catches are columns of `data`"
+        if self.audit and self.simulate and not self.data and self.simulate.model != ["fitted"]:
+            yield "audit.accept", "the study reads no trips"
+        for number, step in enumerate(self.prepare):
+            yield from inapplicable_under(f"prepare.{number}", step)
+        for name, section in self:
+            if isinstance(section, Section):
+                yield from inapplicable_under(name, section)

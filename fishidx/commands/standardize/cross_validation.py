@@ -1,14 +1,12 @@
 """`cross_validation`, resolved against the trips: each alternative's rows and model; the folds."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from fishidx.base import messages
 from fishidx.base.arrays import Ints
-from fishidx.base.errors import DataError, FishidxError, SpecError
+from fishidx.base.errors import DataError, FishidxError
 from fishidx.base.labels import codes_of
 from fishidx.base.text import plural, ticked
 from fishidx.commands.running.batch import Keys
@@ -23,12 +21,10 @@ from fishidx.index.validation.cross_validation import (
     single_trips,
     units_within_years,
 )
-from fishidx.models.families import FAMILIES
 from fishidx.models.terms.fields import X, Y
 from fishidx.prepare.trips import Trips
 from fishidx.space.lattices import extent_of
 from fishidx.spec.settings.alternatives import MAIN, Alternative, CrossValidation
-from fishidx.spec.settings.standardize import Bootstrap, Standardize
 from fishidx.tables.table import Table
 
 _KEY = "cross_validation"
@@ -113,40 +109,5 @@ def _alternative(
     place = (SECTION, _KEY, "alternatives", name)
     loaded = replace(main.loaded, within=place) if changes else main.loaded
     with main.loaded.at(*place):
-        settings = _changed(main.settings, changes)
+        settings = main.settings.as_alternative(changes)
     return Resolved.of(Columns(loaded, main.table, settings), groups)
-
-
-def _changed(main: Standardize, changes: Alternative | None) -> Standardize:
-    """What the alternative cannot have of the main model's settings is left out."""
-    given = {key: value for key, value in changes or () if value is not None}
-    changed: dict[str, Any] = dict(main) | {_KEY: None, "compare_families": []}
-    family = FAMILIES[given.get("family", main.family)]
-    if "tweedie_power" in given and not family.has_shape("power"):
-        raise SpecError("`tweedie_power` goes with `family: tweedie`.")
-    if "formula" in given:
-        changed |= {"presence": None, "positive": None}
-    if not family.has_presence:  # as in `compare_families`, it gets the terms of both parts
-        texts = [changed[part] or changed["formula"] for part in ("presence", "positive")]
-        changed["formula"] = " + ".join(dict.fromkeys(filter(None, texts))) or None
-        changed |= {"presence": None, "positive": None, "presence_offset": False, "firth": False}
-    changed |= {
-        key: None if value is False and key != "presence_offset" else value
-        for key, value in given.items()
-    }
-    if changed["space"] or not family.is_separable:
-        changed |= {"firth": False, "dispersion": "fixed"}
-    index: dict[str, Any] = {
-        "variance": "goodman",
-        "bootstrap": Bootstrap(),
-        "interval": "lognormal",
-    }
-    index |= {"regions": None}
-    if changed["space"]:
-        index |= {"average": "response", "areas": None}
-    elif not (main.index.grid or main.index.areas):
-        index |= {"average": "link", "total": False}
-    try:
-        return Standardize.model_validate(changed | {"index": main.index.model_copy(update=index)})
-    except ValidationError as error:
-        raise SpecError(str(error.errors()[0]["ctx"]["error"])) from None

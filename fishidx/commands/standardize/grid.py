@@ -185,11 +185,10 @@ class GridFile:
             named = set(self.given) - set(cells.times)
             if not (named or places or loaded.within):  # an alternative may use none
                 terms = ticked(name for name in cells.sources if name not in cells.times)
-                problem = f"{table.name} has none of the model's columns, {terms}."
+                if terms:
+                    raise SpecError(f"{table.name} has none of the model's columns, {terms}.")
                 raise SpecError(
-                    problem
-                    if terms
-                    else "the cells cannot differ, since the year is the only term."
+                    "the cells cannot differ, since the year is the only term of the `formula`."
                 )
             self.groups = [name for name in groups if table.find(name)]
             needed = [*self.given.values(), *self.groups, *others]

@@ -34,16 +34,23 @@ class Alternative(Section):
     """The keys in which a model differs from the spec's own."""
 
     family: ModelFamily | None = None
+    """The family, in place of the main model's."""
     tweedie_power: TweediePower | None = None
+    """The power at which a `tweedie` family is held."""
     formula: FormulaText | None = None
+    """The terms of both parts, in place of all the main model's."""
     presence: FormulaText | None = None
+    """The terms of the presence part."""
     positive: FormulaText | None = None
+    """The terms of the positive part."""
     presence_link: Literal["logit", "cloglog"] | None = None
+    """The link of the presence part."""
     presence_offset: bool | None = None
+    """Whether the presence part has log(effort) as an offset."""
     selection: Annotated[Selection | Literal[False], _or_false(Selection)] | None = None
-    """`false` takes the formula as it is."""
+    """The selection of terms. `false` takes the formula as it is."""
     space: Annotated[Space | Literal[False], _or_false(Space)] | None = None
-    """`false` for no fields, or the keys that differ."""
+    """The keys of `space` that differ, or `false` for no fields."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -55,18 +62,20 @@ class Alternative(Section):
 
 
 class CrossValidation(Section):
-    """Rank models by how well they predict the catches of trips that they were not fitted to."""
+    """[Rank models](errors.md#cross-validation) by how well they predict held-out catches."""
 
     alternatives: dict[str, Alternative] = Field(min_length=1, max_length=limits.ALTERNATIVES)
-    """By name. The spec's own model joins them, as `main`."""
+    """Each model's name, with the keys that differ. The spec's own model joins them as `main`."""
     folds: int = Field(10, ge=2, le=limits.FOLDS)
+    """The number of folds."""
     hold_out: Literal["trips", "vessels", "blocks"] = "trips"
     """What stays together in a fold, within each year."""
     block: Column | None = None
     """A column that names each trip's block, such as a statistical rectangle."""
     block_km: Positive | None = None
-    """Or the side of squares, from the positions in `space`. By default a tenth of the extent."""
+    """Or the side of square blocks, from `space`. The default is a tenth of the diagonal."""
     seed: Seed = 1
+    """The seed by which the folds are dealt."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

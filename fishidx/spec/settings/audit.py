@@ -66,4 +66,5 @@ class Audit(Section):
     """What the analyst has made of the audit's findings."""
 
     accept: dict[CheckName, Accepted] = {}
-    """For each check, the columns that were looked at and are right; or each with its years."""
+    """[The findings that were looked at](audit.md#accepting-a-finding) and are right: for each
+    check, its columns, or each column with its years."""

@@ -1,24 +1,27 @@
 """The `calibrate` section."""
 
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self, TypeAlias, get_args
 
 from pydantic import Field, model_validator
 
 from fishidx.base import limits
 from fishidx.base.arrays import Z_95
-from fishidx.spec.fields import Amount, Column, FormulaText, Label, Listed, Positive, Section, Seed
+from fishidx.spec.fields import (
+    Amount,
+    Column,
+    FormulaText,
+    Inapplicable,
+    Label,
+    Listed,
+    Positive,
+    Section,
+    Seed,
+)
 from fishidx.spec.settings.sources import Source
 from fishidx.spec.settings.steps import Vessels
 
 Estimator = Literal[
     "ratio", "binomial", "quasi-binomial", "negative-binomial", "beta-binomial", "glmm"
-]
-PAPER_ESTIMATORS: list[Estimator] = [
-    "ratio",
-    "binomial",
-    "quasi-binomial",
-    "negative-binomial",
-    "beta-binomial",
 ]
 
 
@@ -27,15 +30,7 @@ class LengthFamily(NamedTuple):
     stations: Literal["level", "curve"] | None  # what varies at random between them
 
 
-LengthFamilyName = Literal[
-    "binomial",
-    "beta-binomial",
-    "glmm",
-    "beta-binomial-glmm",
-    "random-curves",
-    "beta-binomial-random-curves",
-]
-LENGTH_FAMILIES: dict[LengthFamilyName, LengthFamily] = {
+LENGTH_FAMILIES: dict[str, LengthFamily] = {
     "binomial": LengthFamily(True, None),
     "beta-binomial": LengthFamily(False, None),
     "glmm": LengthFamily(True, "level"),
@@ -43,6 +38,7 @@ LENGTH_FAMILIES: dict[LengthFamilyName, LengthFamily] = {
     "random-curves": LengthFamily(True, "curve"),
     "beta-binomial-random-curves": LengthFamily(False, "curve"),
 }
+LengthFamilyName: TypeAlias = Literal[tuple(LENGTH_FAMILIES)]  # type: ignore[valid-type]
 
 
 class Pair(Section):
@@ -50,28 +46,34 @@ class Pair(Section):
 
     shorthand = ("old", "new")
     old: Column
+    """The column for the old vessel."""
     new: Column
+    """The column for the new vessel."""
 
 
 class Panel(Section):
     """The review panel's thresholds, in stations where both vessels caught the species."""
 
     min_both: int = Field(30, ge=1)
+    """With fewer such stations, the panel's rule gives no factor."""
     caution_both: int = Field(50, ge=0)
+    """With up to this many such stations, the factor is marked for caution."""
 
 
 class LengthWeight(Section):
-    """weight = a length^b"""
+    """A length-weight relationship: weight = a length^b."""
 
     a: Positive
+    """The coefficient."""
     b: Positive
+    """The exponent."""
 
 
 class LengthTable(Source):
     """The measured fish, joined to the tows by the `key` of `catches`."""
 
     species: Column | None = None
-    """By default the column has the name that it has in `catches`."""
+    """The column of species. By default it has the name that it has in `catches`."""
     amount: Amount | None = None
     """The number at each length. Without it, each row is one fish."""
     sampled: Column | None = None
@@ -83,16 +85,18 @@ class Length(Section):
 
     shorthand = ("column",)
     column: Column
+    """The column of lengths."""
     table: LengthTable | None = None
-    """Where the lengths are in a table of their own, beside that of `catches`."""
+    """The lengths, where they are in a table of their own beside that of `catches`."""
     family: Listed[LengthFamilyName] = Field(["binomial", "beta-binomial"], min_length=1)
-    """`glmm` gives each station a random level, and `random-curves` a random curve."""
+    """The models to compare. `glmm` adds a random level by station, `random-curves` a curve."""
     curves: Listed[FormulaText] = []
     """Formulas in the length. By default a constant, a line and splines with 2 to 4 df; with
     station effects, also a penalised smooth."""
     replicates: int = Field(500, ge=0, le=limits.REPLICATES)
-    """Resamples of whole stations, for the limits."""
+    """Resamples of whole stations, for the confidence intervals. 0 gives Wald intervals."""
     seed: Seed = 1
+    """The seed of the resampling."""
     weight: LengthWeight | dict[str, LengthWeight] | None = None
     """A length-weight relationship, or one for each species, for a biomass factor."""
 
@@ -101,26 +105,32 @@ class Calibrate(Section):
     """Factors between two vessels from paired tows. rho is the new one's catch over the old's."""
 
     station: Listed[Column] = Field(min_length=1)
+    """The columns that name a pair of tows."""
     species: Column | None = None
+    """The column of species. Omit it for one species, which is then called `all`."""
     vessel: Vessels | None = None
-    """For a long table, with a row per tow and species."""
+    """The two vessels, in a long table with a row per tow and species."""
     count: Pair | None = None
-    """Omit it where `data` has a row per tow, and `catches` has the counts."""
+    """The fish caught. Omit it, and `species`, where `data` has a row per tow and [`catches` has
+    the counts](calibrate.md#joined-tables)."""
     weight: Pair | None = None
+    """The weight caught, for a biomass factor."""
     effort: Pair | None = None
-    """Such as swept area. Without it, the factors include any difference in effort."""
+    """The effort, such as swept area. Without it, the factors include any difference in effort."""
     sampled: Pair | None = None
     """The fraction of each catch that was counted."""
     groups: Listed[Column] = Field([], max_length=2)
     """One or two nested groupings of the stations. The last gives the seasons."""
     covariates: Listed[Column] = []
     """Measures of the new vessel's tow, for a beta-binomial regression."""
-    estimators: Listed[Estimator] = [*PAPER_ESTIMATORS, "glmm"]
+    estimators: Listed[Estimator] = list(get_args(Estimator))
+    """The estimators to compare. The two that the panel's rule needs are always fitted."""
     panel: Panel = Field({}, validate_default=True)
     pools: dict[str, Listed[Label]] = {}
-    """Named groups of similar species, for partially pooled factors."""
+    """Each pool's name with its similar species, for partially pooled factors."""
     length: Length | None = None
     z: Positive = Z_95
+    """The normal quantile of the confidence intervals. The default gives 95%."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -156,3 +166,7 @@ class Calibrate(Section):
                 "`species` goes with `count`. Give `count`; or, where the counts are in `catches`, "
                 "name the species there alone."
             )
+
+    def inapplicable(self) -> Inapplicable:
+        if self.length and not self.length.replicates:
+            yield "length.seed", "`replicates` is 0"

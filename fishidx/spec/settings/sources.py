@@ -6,14 +6,23 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from fishidx.base.labels import label_keys
-from fishidx.spec.fields import Amount, Column, FilePath, Label, Listed, Positive, Section
+from fishidx.spec.fields import (
+    Amount,
+    Column,
+    FilePath,
+    Inapplicable,
+    Label,
+    Listed,
+    Positive,
+    Section,
+)
 
 _DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|"}
 EVERY_COLUMN = "*"
 
 
 class Source(Section):
-    """A table. Whatever is not given is detected, and logged."""
+    """Whatever is not given is [detected](data.md#files), and logged."""
 
     shorthand: ClassVar[tuple[str, ...]] = ("path",)
     path: Listed[FilePath] = []
@@ -21,7 +30,7 @@ class Source(Section):
     sheet: Label | None = None
     """The sheet, R data frame, zip member, SAS data set or record type."""
     encoding: str | None = None
-    """Such as `utf-8` or `cp1252`."""
+    """The text encoding, such as `utf-8` or `cp1252`."""
     delimiter: str | None = None
     """One character, or `comma`, `semicolon`, `tab` or `pipe`."""
     decimal: Literal[".", ","] | None = None
@@ -31,13 +40,13 @@ class Source(Section):
     footer: int | None = Field(None, ge=0)
     """How many rows at the end are not data."""
     missing: dict[str, Listed[Label]] = Field({}, json_schema_extra={"type": ["object", "array"]})
-    """Codes for a missing value, such as -999: a list, or a list for each column."""
+    """Further codes for a missing value, such as -999: a list, or a list for each column."""
     not_missing: Listed[Label] = []
     """Values that look like missing codes and are real, such as the area `NA`."""
     dates: Literal["day-first", "month-first", "excel", "sas"] | None = None
     """How to read dates that the column itself does not decide."""
     exact_labels: bool = False
-    """Keep labels apart that differ only in letter case or leading zeros."""
+    """Keep labels apart that differ only in letter case or leading zeros, as `FL` and `fl` do."""
 
     @field_validator("missing", mode="before")
     @classmethod
@@ -67,17 +76,23 @@ class Lengths(Section):
 
     shorthand = ("column",)
     column: Column
+    """The column of lengths."""
     sex: Column | None = None
+    """The column of sexes, for size classes that differ by sex."""
     measured: Column | None = None
     """The number of fish measured, where `amount` is a column that has been raised already."""
     classes: dict[str, float | dict[str, float]] = {}
     """The least length of each size class, smallest first; one for each sex where they differ."""
     width: Positive | None = None
-    """Of the bins of the length-frequency table. By default a round number near range / 20."""
+    """The width of the length-frequency bins. The default is a round number near range / 20."""
+
+    @property
+    def differ_by_sex(self) -> bool:
+        return any(isinstance(limit, dict) for limit in self.classes.values())
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if any(isinstance(limit, dict) for limit in self.classes.values()):
+        if self.differ_by_sex:
             self.require("sex", because="for limits that differ by sex")
         return self
 
@@ -89,20 +104,22 @@ class Catches(Source):
     key: Listed[Column] = []
     """The columns that name a trip, here and in `data`."""
     species: Column | None = None
+    """The column of species, in a long table."""
     amount: Amount | None = None
-    """A column or an expression. With `length` and no amount, each row is one fish."""
+    """A column or an expression, in a long table. With `length` it defaults to 1 fish a row."""
     columns: Listed[str] = []
-    """For a wide table: the species' columns, or patterns such as `kg_*`."""
+    """The species' columns in a wide table, or patterns such as `kg_*`."""
     blank: Literal["zero", "missing"] | None = None
     """What an empty cell means in a wide table."""
     carry: Listed[Column] = []
-    """Trip-level columns that only this table holds."""
+    """Trip-level columns that only this table holds. They are read before `ignore` applies."""
     ignore: Listed[Label] = []
     """Entries that are not species."""
     complexes: dict[Label, Listed[Label]] = {}
-    """Stocks that have several labels in the table: each one's name, and its labels."""
+    """[Stocks with several labels](data.md#complexes): each name with its labels or columns."""
     repeats: Literal["sum", "once"] = "sum"
-    """`once` counts equal amounts of a species on a trip once, as where each row has the total."""
+    """`sum` adds up a species' rows on a trip. `once` counts equal amounts once, as where each size
+    category holds the trip's total. `once` does not go with `length`."""
     length: Lengths | None = None
 
     @model_validator(mode="after")
@@ -131,3 +148,9 @@ class Catches(Source):
             if twin:
                 raise ValueError(f"two complexes are called `{name}`. Rename one, or join them.")
         return value
+
+    def inapplicable(self) -> Inapplicable:
+        if self.species:
+            yield "blank", "it is for a table with a column for each species"
+        if self.length and not self.length.differ_by_sex:
+            yield "length.sex", "no size class differs by sex"

@@ -9,21 +9,21 @@ from fishidx.spec.fields import Column, Label, Listed, PerPart, Positive, Sectio
 from fishidx.spec.settings.sources import Source
 
 
-class Lasting(PerPart[bool]):
-    """Whether a part has a field that is the same in every year."""
+class Spatial(PerPart[bool]):
+    """Whether there is a spatial field, which is the same in every year."""
 
 
-class Yearly(PerPart[Literal["iid", "ar1", "random-walk", "none"]]):
-    """How a part's yearly fields follow each other."""
+class Spatiotemporal(PerPart[Literal["iid", "ar1", "random-walk", "none"]]):
+    """How the spatiotemporal field of each year follows that of the year before."""
 
 
 class MeshSettings(Section):
-    """By default a mesh is built, with about 800 vertices."""
+    """The mesh of the fields. By default one is built, with about 800 vertices."""
 
     cutoff: Positive | None = None
     """The distance between vertices among the trips, in km."""
     vertices: Annotated[int | Source | None, Field(union_mode="left_to_right")] = None
-    """About how many to build; or a table of them, with `x` and `y`."""
+    """About how many vertices to build; or a table of them, with their coordinates."""
     triangles: Source | None = None
     """A table with the corners `a`, `b` and `c`: rows of `vertices`, counted from 0."""
 
@@ -39,23 +39,25 @@ class MeshSettings(Section):
 
 
 class Space(Section):
-    """Spatial and spatiotemporal fields."""
+    """[Spatial and spatiotemporal fields](space.md). Give `x` and `y`, or the two in degrees."""
 
     x: Column | None = None
-    """In km."""
+    """The column of eastings, in km."""
     y: Column | None = None
+    """The column of northings, in km."""
     longitude: Column | None = None
-    """In degrees."""
+    """The column of longitudes, in degrees."""
     latitude: Column | None = None
-    spatial: Lasting = Field(True, validate_default=True)
-    spatiotemporal: Yearly = Field("iid", validate_default=True)
+    """The column of latitudes, in degrees."""
+    spatial: Spatial = Field(True, validate_default=True)
+    spatiotemporal: Spatiotemporal = Field("iid", validate_default=True)
     anisotropy: bool = False
     """Let the range differ with the direction."""
     extra_years: Listed[Label] = []
     """Years with no trips, to predict."""
     mesh: MeshSettings = Field({}, validate_default=True)
     cell: Positive | None = None
-    """The side of the cells of the grid that is made where there is none, in km."""
+    """Without a `grid`, the side of the cells in km. The default is 1% of the diagonal."""
 
     @property
     def columns(self) -> tuple[str, str]:

@@ -1,26 +1,31 @@
 """The `standardize` section."""
 
+from collections.abc import Iterator
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from fishidx.base import limits
 from fishidx.base.arrays import Z_95
+from fishidx.base.errors import SpecError
 from fishidx.base.text import ticked
 from fishidx.models.families import FAMILIES
 from fishidx.models.families.binomial import Bernoulli
 from fishidx.spec.fields import (
     Column,
     FormulaText,
+    Inapplicable,
     Label,
     Listed,
     PerPart,
     Positive,
     Section,
     Seed,
+    inapplicable_under,
 )
 from fishidx.spec.settings.alternatives import (
     STRATIFIED_MEAN,
+    Alternative,
     AnyFamily,
     CrossValidation,
     ModelFamily,
@@ -40,20 +45,24 @@ class Margins(PerPart[Literal["equal", "observed"]]):
 
 
 class Dispersion(PerPart[Literal["fixed", "pearson"]]):
-    """Whether a binomial or Poisson part has extra dispersion."""
+    """`pearson` estimates extra dispersion for a binomial or Poisson part."""
 
 
 class Bootstrap(Section):
+    """The resampling of `variance: bootstrap`."""
+
     replicates: int = Field(500, ge=10, le=limits.REPLICATES)
+    """The number of resamples."""
     resample: Literal["trips", "vessels"] = "trips"
-    """Trips within each year, or whole vessels."""
+    """Resample trips within each year, or whole vessels."""
     reselect: Listed[Literal["terms", "trips"]] = []
-    """Repeat `selection` or `select_species` in every replicate, so that its error counts."""
+    """Repeat `selection` or `select_species` in every replicate, so that its uncertainty counts."""
     seed: Seed = 1
+    """The seed of the resampling."""
 
 
 class GridSource(Source):
-    """A row per cell, with the cell's factors and covariates."""
+    """A table with a row per cell, which has the cell's factors and covariates."""
 
     prepare: list[Step] = []
     """Steps for the grid alone. What the trips derive from its columns is derived for it too."""
@@ -67,16 +76,16 @@ class GridSource(Source):
 
 
 class IndexSettings(Section):
-    """From the fitted parts to the index."""
+    """How the fitted parts become the index."""
 
     margins: Margins = Field("equal", validate_default=True)
     average: Literal["link", "response"] = "link"
-    """`response` back-transforms each cell of `grid`, then averages."""
+    """`response` back-transforms each cell of `grid`, and then averages them by `weight`."""
     grid: GridSource | None = None
     weight: str | None = None
     """The grid's column of weights, such as areas. By default the cells weigh the same."""
     areas: Areas | None = None
-    """In place of `grid`: a cell for each area. It sets `average: response`."""
+    """A cell for each area, in place of `grid`. It sets `average: response`."""
     total: bool = False
     """Sum over the grid, in place of the mean."""
     regions: Column | None = None
@@ -84,15 +93,22 @@ class IndexSettings(Section):
     at: dict[Column, Label] = {}
     """The value of a variable in the prediction; or `margin`, to confirm that it stands there."""
     bias_correction: Literal["lo", "half-variance", "none"] = "lo"
+    """How a lognormal mean is back-transformed. `lo` is the estimator of Lo et al. (1992)."""
     variance: Literal["goodman", "correlated", "tested", "bootstrap"] = "goodman"
+    """How the variance of the index is found. The first three combine those of the two parts."""
     bootstrap: Bootstrap = Field({}, validate_default=True)
     interval: Literal["lognormal", "normal", "likelihood"] = "lognormal"
-    """`likelihood` holds in years with few positive trips or no zeros."""
+    """The confidence interval. `likelihood` is for [thin years](errors.md#thin-years)."""
     z: Positive = Z_95
+    """The normal quantile of the confidence intervals. The default gives 95%."""
     base_years: Listed[Label] = []
-    """The years whose mean is 1 in `scaled`. By default all with a catch."""
+    """The years whose mean is 1 in `scaled`. The default is all years with a catch."""
     at_effort: Positive | None = None
-    """The effort at which truncated families and presence offsets are evaluated."""
+    """Where truncated means and presence offsets are evaluated. The default is the mean effort."""
+
+    @property
+    def resamples_vessels(self) -> bool:
+        return self.variance == "bootstrap" and self.bootstrap.resample == "vessels"
 
     @model_validator(mode="before")
     @classmethod
@@ -116,95 +132,115 @@ class IndexSettings(Section):
 
 
 class Strata(Section):
-    """The design of a stratified survey."""
+    """The design of a stratified survey, for `family: stratified-mean`."""
 
     column: Column
+    """The column that names each tow's stratum."""
     area: Column
-    """Each tow's stratum's area. A `join` step can add it."""
+    """The column with the area of that stratum. A `join` step can add it."""
 
 
 class Map(Section):
     """Total effort and catch on a grid, for the report."""
 
     longitude: Column
+    """The column of longitudes, in degrees."""
     latitude: Column
+    """The column of latitudes, in degrees."""
     cell: Positive = 1.0
-    """In degrees."""
+    """The side of a cell, in degrees."""
 
 
 class Diagnostics(Section):
     """What is stored for the report."""
 
     steps: bool = True
-    """Refit as the terms are added."""
+    """Refit as the terms are added. With `space` the default is false."""
     retrospective: int = Field(5, ge=0)
-    """How many years to peel off."""
+    """The number of years to peel off. With `space` the default is 0."""
     residual_rows: int = Field(10_000, ge=0)
-    """At most this many trips per part in `residuals`. The summaries use all of them."""
+    """The most trips per part in the table `residuals`. The summaries use all of them."""
     draws: int = Field(200, ge=0, le=10_000)
-    """From the fit, to check each year's zeros and upper tail against."""
+    """Draws from the fit, to check each year's zeros and upper tail: at least 40, or 0 for none."""
     seed: Seed = 1
+    """The seed of the randomised residuals, and of the draws."""
     map: Map | None = None
     mesh: bool = False
-    """With `space`: refit on a coarser and on a finer mesh."""
+    """With `space`, refit on a coarser and on a finer mesh."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if 0 < self.draws < 40:
-            raise ValueError("95% limits need at least 40 `draws`. 0 leaves the check out.")
+            raise ValueError("a 95% interval needs at least 40 `draws`. 0 leaves the check out.")
         return self
 
 
 class WithinYear(Section):
-    """An index for each quarter, month or other part of each year."""
+    """An index for [each part of the year](standardize.md#quarters-and-months), such as a month."""
 
     shorthand = ("column",)
     column: Column
+    """The column that names the part of the year."""
     parts: int | None = Field(None, ge=2, le=53)
-    """How many a year has, where the column numbers them from 1. By default from its name."""
+    """How many parts a year has, if they are numbered from 1. The default follows from the name."""
 
 
 class Standardize(Section):
     """An abundance index by year."""
 
     year: Column
+    """The column of years."""
     within_year: WithinYear | None = None
     catch: Column = Field("catch", validate_default=True)
+    """The column of catches, zeros included."""
     effort: Column | None = None
-    """Omit where the catch is already a rate."""
+    """The column of efforts. Omit it where the catch is already a rate."""
     weights: RowWeights | None = None
     vessel: Column | None = None
-    """For the bootstrap over vessels, and so that the report can keep them confidential."""
+    """The column of vessels, for confidentiality, the map, the bootstrap and folds."""
     by: Listed[Column] = []
-    """One index for each group."""
+    """Columns of groups. Each group gets an index of its own."""
     factors: Listed[Column] = []
     """Numeric columns that are classes."""
     reference: dict[str, Label] = {}
-    """The level of a factor that coefficients are measured from. By default the first."""
+    """Each factor with the level that its coefficients are measured from. By default the first."""
     family: AnyFamily = "delta-lognormal"
+    """The distribution of the catch. See [the guide](standardize.md#choosing-a-family)."""
     tweedie_power: TweediePower | None = None
     """Hold the power at this, in place of estimating it."""
     formula: FormulaText | None = None
-    """The terms of both parts. By default the year alone."""
+    """[The terms](standardize.md#formulas) of both parts; by default the year alone. `(1 | g)` is a
+    random intercept, and `(0 + x | g)` a random slope. `(1 + x | g)` has both, correlated, and `(1
+    + x || g)` has both, independent."""
     presence: FormulaText | None = None
+    """The terms of the presence part, in place of `formula`."""
     positive: FormulaText | None = None
+    """The terms of the positive part, in place of `formula`."""
     cycles: dict[Column, tuple[float, float]] = {}
-    """For a cyclic smooth: the two values of its covariate that are the same point."""
+    """Each covariate of a [cyclic smooth](smooths.md), with the `[from, to]` that are one point."""
     space: Space | None = None
     presence_link: Literal["logit", "cloglog"] = "logit"
+    """The link of the presence part."""
     presence_offset: bool = False
-    """Add log(effort) to the presence part."""
+    """Add log(effort) to the presence part, as an offset."""
     firth: bool = False
-    """Firth's penalty in the presence part, for separated data."""
+    """Use Firth's penalty in the presence part, which must have no random terms or smooths."""
     dispersion: Dispersion = Field("fixed", validate_default=True)
-    """For binomial and Poisson parts."""
     selection: Selection | None = None
     compare_families: Listed[ModelFamily] = []
-    """Other families to fit to the same rows and terms."""
+    """Other families to fit to the same rows and terms, and to rank by AIC."""
     cross_validation: CrossValidation | None = None
     strata: Strata | None = None
     index: IndexSettings = Field({}, validate_default=True)
     diagnostics: Diagnostics = Field({}, validate_default=True)
+
+    @property
+    def presence_family(self) -> Bernoulli:
+        return FAMILIES[self.family].presence(self.presence_link, self.presence_offset)
+
+    @property
+    def alternatives(self) -> list[Alternative]:
+        return list(self.cross_validation.alternatives.values()) if self.cross_validation else []
 
     @model_validator(mode="before")
     @classmethod
@@ -220,9 +256,8 @@ class Standardize(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.index.average == "response" and not (
-            self.index.grid or self.index.areas or self.space
-        ):
+        has_cells = self.index.grid or self.index.areas or self.space
+        if self.index.average == "response" and not has_cells:
             raise ValueError("`grid` is needed under `index` for `average: response`, or `areas`.")
         if self.index.areas and self.space:
             raise ValueError("`areas` has no positions, which fields need. Give a `grid`, or none.")
@@ -235,7 +270,7 @@ class Standardize(Section):
             self._check_comparable()
             self._check_likelihood()
             self._check_weights()
-        if self.index.variance == "bootstrap" and self.index.bootstrap.resample == "vessels":
+        if self.index.resamples_vessels:
             self.require("vessel", because="to resample vessels")
         if self.index.bootstrap.reselect and self.index.variance != "bootstrap":
             raise ValueError("`reselect` goes with `variance: bootstrap`. Set that under `index`.")
@@ -248,34 +283,29 @@ class Standardize(Section):
     def _check_folds(self, validation: CrossValidation) -> None:
         if validation.hold_out == "vessels":
             self.require("vessel", because="to hold out vessels")
-        placed = self.space or any(other.space for other in validation.alternatives.values())
-        if validation.hold_out == "blocks" and not (validation.block or placed):
+        has_space = self.space or any(other.space for other in self.alternatives)
+        if validation.hold_out == "blocks" and not (validation.block or has_space):
             raise ValueError(
                 "`hold_out: blocks` needs `block`, the column that names them, or a model with "
                 "`space`."
             )
-        names = [
-            self.family,
-            *filter(None, (other.family for other in validation.alternatives.values())),
-        ]
-        if self.dispersion.positive == "pearson" and any(
-            not FAMILIES[n].distribution.shapes for n in names
-        ):
+        names = [self.family, *(other.family for other in self.alternatives if other.family)]
+        has_poisson = any(not FAMILIES[name].distribution.shapes for name in names)
+        if self.dispersion.positive == "pearson" and has_poisson:
             raise ValueError(
                 "a Poisson part with `dispersion: pearson` gives no probability to a catch, so it "
                 "cannot be cross-validated. Use a negative binomial family."
             )
-
-    @property
-    def presence_family(self) -> Bernoulli:
-        return FAMILIES[self.family].presence(self.presence_link, self.presence_offset)
 
     def _check_design_based(self) -> None:
         self.require("strata", because=f"for `family: {STRATIFIED_MEAN}`")
         self._refuse("formula", "presence", "positive", "selection", "compare_families", "space")
         self._refuse("cross_validation", "weights")
         if self.index.grid or self.index.areas or self.index.variance != "goodman":
-            raise ValueError(f"`{STRATIFIED_MEAN}` has its own weights and variance.")
+            raise ValueError(
+                f"`{STRATIFIED_MEAN}` has its own weights and variance. Remove any `grid`, `areas` "
+                "or `variance` under `index`."
+            )
         if self.index.at:
             raise ValueError(f"`{STRATIFIED_MEAN}` predicts nothing. Remove `at` under `index`.")
         if self.index.interval == "likelihood":
@@ -345,14 +375,106 @@ class Standardize(Section):
         for name in (name for name in names if not FAMILIES[name].is_proper):
             raise ValueError(
                 f"`{name}` is not comparable by likelihood: its positive part gives zeros a "
-                "probability. Compare a truncated family."
+                "probability. With `compare_families`, use a truncated family."
             )
         if len({FAMILIES[name].is_of_counts for name in names}) > 1:
             raise ValueError(
                 "these families are not comparable: some give the probability of a count, and "
-                "others a density, which changes with the units. Compare each kind on its own."
+                "others a density, which changes with the units. Keep `family` and "
+                "`compare_families` to one kind."
             )
         if names and (self.firth or "pearson" in dict(self.dispersion).values()):
             raise ValueError(
                 "fits with `firth` or `dispersion: pearson` are not comparable by likelihood."
             )
+
+    def as_alternative(self, changes: Alternative | None) -> "Standardize":
+        """The settings of one cross-validated model, less what that model cannot have."""
+        given = {key: value for key, value in changes or () if value is not None}
+        keys: dict[str, Any] = dict(self) | {"cross_validation": None, "compare_families": []}
+        family = FAMILIES[given.get("family", self.family)]
+        if "tweedie_power" in given and not family.has_shape("power"):
+            raise SpecError("`tweedie_power` goes with `family: tweedie`.")
+        if "formula" in given:
+            keys |= {"presence": None, "positive": None}
+        if not family.has_presence:  # as in `compare_families`, it gets the terms of both parts
+            texts = [keys[part] or keys["formula"] for part in ("presence", "positive")]
+            keys["formula"] = " + ".join(dict.fromkeys(filter(None, texts))) or None
+            keys |= {"presence": None, "positive": None, "presence_offset": False, "firth": False}
+        keys |= given | {key: None for key in ("selection", "space") if given.get(key) is False}
+        if keys["space"] or not family.is_separable:
+            keys |= {"firth": False, "dispersion": "fixed"}
+        unneeded = ("variance", "bootstrap", "interval", "regions")  # to compare predictions
+        index = {key: getattr(IndexSettings(), key) for key in unneeded}
+        if keys["space"]:
+            index |= {"average": "response", "areas": None}
+        elif not (self.index.grid or self.index.areas):
+            index |= {"average": "link", "total": False}
+        try:
+            return self.model_validate(keys | {"index": self.index.model_copy(update=index)})
+        except ValidationError as error:
+            raise SpecError(str(error.errors()[0]["ctx"]["error"])) from None
+
+    def inapplicable(self) -> Inapplicable:
+        if self.index.variance != "bootstrap":
+            yield "index.bootstrap", "it goes with `variance: bootstrap`"
+        if not self.space:
+            yield "diagnostics.mesh", "there is no `space`"
+        names = [self.family, *self.compare_families, *(x.family for x in self.alternatives)]
+        if not any(FAMILIES[name].has_shape("power") for name in names if name in FAMILIES):
+            yield "tweedie_power", "no family is `tweedie`"
+        if self.family == STRATIFIED_MEAN:
+            reason = f"`{self.family}` fits no model"
+            yield "cycles presence_link presence_offset firth dispersion reference factors", reason
+            yield "index.margins index.bias_correction index.at_effort", reason
+            for key in ("steps", "retrospective", "residual_rows", "seed", "draws"):
+                yield f"diagnostics.{key}", reason
+            return
+        yield from self._inapplicable_to_families()
+        if self.weights and self.weights.sampling:
+            yield "dispersion.presence dispersion.positive", "the standard errors are robust ones"
+        if self.presence and self.positive:
+            yield "formula", "`presence` and `positive` take its place"
+        if self.space:
+            yield "index.bias_correction", "with fields, the correction is always the same"
+            if self.index.grid:
+                yield "space.cell", "`grid` gives the cells"
+        if self.index.average == "response" and self.index.variance in ("correlated", "tested"):
+            yield "index.variance", "the variance on a grid is by the delta method or the bootstrap"
+        yield from inapplicable_under("selection", self.selection)
+
+    def _inapplicable_to_families(self) -> Inapplicable:
+        families = [FAMILIES[name] for name in (self.family, *self.compare_families)]
+        two_part = [family for family in families if family.has_presence]
+        has_shapes = [bool(family.distribution.shapes) for family in families]
+        if not two_part:
+            reason = f"`{self.family}` has no presence part"
+            yield "presence_link", reason
+            if self.index.variance != "bootstrap":
+                yield "index.variance", reason
+            for key, value in _per_part_keys(self):
+                if value.presence != value.positive:
+                    yield f"{key}.presence", reason
+        elif not any(family.is_separable for family in two_part):
+            yield "presence_link presence_offset", "the Poisson link has its own, and an offset"
+            if self.index.variance != "bootstrap" and self.index.average != "response":
+                yield "index.variance", "the parts of the Poisson link are fitted together"
+        is_for_both_parts = two_part and self.dispersion.presence == self.dispersion.positive
+        if all(has_shapes) and not is_for_both_parts:
+            yield "dispersion.positive", f"`{self.family}` has a dispersion of its own"
+        if not any(family.distribution.has_bias_correction for family in families):
+            yield "index.bias_correction", "only a lognormal mean is corrected"
+        presences = (f.presence(self.presence_link, self.presence_offset) for f in families)
+        if not (any(p.has_offset for p in presences) or any(f.is_truncated for f in families)):
+            yield "index.at_effort", "it is for truncated families and `presence_offset`"
+        if self.weights and self.weights.sets and not any(has_shapes):
+            yield "weights", "the effort says all that a Poisson fit needs to know of the sets"
+
+
+def _per_part_keys(section: Section, prefix: str = "") -> Iterator[tuple[str, PerPart]]:
+    """Each dotted key within the section that has a value for each part."""
+    for key, value in section:
+        if isinstance(value, PerPart):
+            yield prefix + key, value
+        elif isinstance(value, Section):
+            yield from _per_part_keys(value, f"{prefix}{key}.")

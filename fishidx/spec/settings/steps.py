@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from fishidx.spec.fields import Column, Expression, Label, Listed, Section, Share
+from fishidx.spec.fields import Column, Expression, Inapplicable, Label, Listed, Section, Share
 from fishidx.spec.settings.sources import Source
 
 
@@ -24,9 +24,13 @@ class Bin(Section):
     """Cut a number into classes."""
 
     column: Column
+    """The column of numbers."""
     into: str | None = None
+    """The new column. By default it replaces `column`."""
     edges: Edges
+    """The boundaries between the classes, in rising order."""
     labels: list[Label] = []
+    """A name for each class. By default they are named by their edges."""
     closed: Literal["right", "left"] = "right"
     """Which end of a class holds its edge."""
     missing_as: Label | None = None
@@ -43,7 +47,9 @@ class Recode(Section):
     """Rename or merge levels."""
 
     column: Column
+    """The column of levels."""
     into: str | None = None
+    """The new column. By default it replaces `column`."""
     map: dict[str, Label] = {}
     """Each old level with its new one."""
     groups: dict[str, Listed[Label]] = {}
@@ -51,6 +57,7 @@ class Recode(Section):
     others: Label | None = None
     """A level for all that are not listed. By default they stay as they are."""
     missing_as: Label | None = None
+    """A level for rows with no value, such as `unknown`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -63,9 +70,11 @@ class FishingYear(Section):
     """A year that starts on another day than 1 January, named by the year in which it starts."""
 
     date: Column
+    """The column of dates."""
     starts: str
-    """Month and day, such as `07-01`."""
+    """The month and day on which the year starts, such as `07-01`."""
     into: str = "fishing_year"
+    """The new column."""
 
     @field_validator("starts")
     @classmethod
@@ -80,9 +89,13 @@ class Season(Section):
     """Seasons from months."""
 
     date: Column | None = None
+    """The column of dates."""
     month: Column | None = None
+    """The column of months, in place of `date`."""
     seasons: dict[str, Listed[Month]]
+    """Each season's name, with a list of its months."""
     into: str = "season"
+    """The new column."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -98,8 +111,11 @@ class Period(Section):
 
     model_config = {"json_schema_extra": {"type": ["object", "array"]}}
     start: datetime.date
+    """The first day, such as `2001-03-01`."""
     end: datetime.date
+    """The last day."""
     region: Listed[Label] = []
+    """The regions in which the period holds. With none, it holds everywhere."""
 
     @model_validator(mode="before")
     @classmethod
@@ -121,14 +137,16 @@ class Period(Section):
 
 
 class Periods(Section):
-    """Closures or trip limits."""
+    """Drop the trips in some periods, such as closures or times of trip limits."""
 
     date: Column
+    """The column of dates."""
     periods: list[Period] = []
+    """The periods, each `[start, end]` or `[start, end, region]`."""
     table: Source | None = None
     """Periods in a file, with the columns `start`, `end` and, if wanted, `region`."""
     region: Column | None = None
-    """The trips' region, for periods that name one."""
+    """The column of the trips' regions, for periods that name one."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -138,53 +156,70 @@ class Periods(Section):
 
 
 class MarkPeriods(Periods):
-    """The same periods as a factor."""
+    """Mark the trips in some periods with a factor."""
 
     into: str
+    """The new column."""
     inside: Label = "closed"
+    """The level of the trips within a period."""
     outside: Label = "open"
+    """The level of the other trips."""
 
 
 class CoreVessels(Section):
-    """The vessels with most years in the fishery, up to a share of the catch."""
+    """Keep the vessels with most years in the fishery, up to a share of the catch."""
 
     vessel: Column
+    """The column of vessels."""
     year: Column
+    """The column of years."""
     catch: Column = Field("catch", validate_default=True)
+    """The column of catches."""
     share: float = Field(0.8, gt=0, le=1)
+    """Vessels are kept up to the one that reaches this share of the catch."""
     min_years: int = Field(1, ge=0)
+    """Of those, only the vessels with a catch in this many years are kept."""
     by: Listed[Column] = []
+    """Columns of groups. Each group has core vessels of its own."""
 
 
 class Trim(Section):
     """Drop the rows above a quantile."""
 
     columns: Listed[Column]
+    """A row is dropped if it is above the quantile in any of these columns."""
     quantile: Share = 0.995
+    """The quantile, as a probability."""
 
 
 class KeepSingle(Section):
-    """Keep the trips that report one value, such as one area, in each of these columns."""
+    """Keep the trips that report one value, such as one area."""
 
     shorthand = ("columns",)
     columns: Listed[Column]
+    """The columns in each of which a trip must have one value."""
     key: Listed[Column] = []
     """The columns that name a trip. By default the `key` of `catches`."""
 
 
 class TargetShare(Section):
-    """The target's share of a trip's catch, in classes."""
+    """The target's share of a trip's catch, in classes. `target_share: {}` takes the defaults."""
 
     into: str = "target_share"
+    """The new column."""
     edges: Edges = [0.25, 0.5, 0.75]
+    """The boundaries between the classes, in rising order."""
 
 
 class Lag(Section):
-    """How far back to look. Months need a key that ends in the year and the month."""
+    """How far back to look, in one of these units. The lag is on the last column of `key`."""
 
     years: int | None = None
+    """The lag in years."""
     months: int | None = None
+    """The lag in months. The last two columns of `key` are then the year and the month."""
     days: int | None = None
+    """The lag in days."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -196,9 +231,11 @@ class Join(Section):
     """Add columns from a look-up table."""
 
     table: Source
+    """The look-up table."""
     key: Listed[Column] = Field(min_length=1)
+    """The columns that match a trip to a row of the table."""
     columns: dict[str, str] = Field(json_schema_extra={"type": ["object", "array", "string"]})
-    """A list, or each of the table's columns with its new name."""
+    """The table's columns to add: a list, or each with its new name."""
     lag: Lag | None = None
 
     @field_validator("columns", mode="before")
@@ -218,8 +255,11 @@ class Vessels(Section):
     """The column that tells the two vessels apart, and their labels."""
 
     column: Column
+    """The column of vessels."""
     old: Listed[Label] = []
+    """The labels of the old vessel."""
     new: Listed[Label] = []
+    """The labels of the new vessel."""
 
 
 FactorColumn = Literal[
@@ -228,7 +268,7 @@ FactorColumn = Literal[
 
 
 class Convert(Section):
-    """Put one vessel's catches into the other's units."""
+    """[Put one vessel's catches into the other's units](calibrate.md#using-the-factors)."""
 
     factors: Source
     """The folder of a `calibrate` run, or a table of published factors."""
@@ -238,17 +278,21 @@ class Convert(Section):
     to: Literal["old", "new"] = "old"
     """Whose units the catches end up in."""
     count: Column | None = None
+    """The column of counts to convert."""
     weight: Column | None = None
+    """The column of weights to convert."""
     species: Column | None = None
-    """By default every row is of the `target`."""
+    """The column of species. By default every row is of the `target`."""
     season: Column | None = None
+    """The column of each row's group, for factors that differ by season."""
     length: Column | None = None
+    """The column of lengths, for factors by length."""
     round: bool = False
     """Round converted counts to whole fish."""
     unmatched: Literal["error", "keep"] = "error"
     """What becomes of a catch that has no factor."""
     includes_effort: bool | None = None
-    """Whether the factors cover the difference in tow duration or swept area."""
+    """Whether the factors cover a difference in effort. The default is what their table says."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -259,11 +303,14 @@ class Convert(Section):
 
 
 class Step(Section):
-    """One step: exactly one of these keys."""
+    """A list of steps. Each has exactly one of these keys."""
 
     keep: Expression | None = None
+    """Keep the trips for which this [expression](data.md#expressions) is true."""
     rename: dict[Column, str] | None = None
+    """Each old name of a column, with its new one."""
     derive: dict[str, Expression] | None = None
+    """Each new column, with its expression."""
     bin: Bin | None = None
     recode: Recode | None = None
     fishing_year: FishingYear | None = None
@@ -287,3 +334,10 @@ class Step(Section):
     def action(self) -> tuple[str, Any]:
         """The step's name and its settings."""
         return next((name, value) for name, value in self if value is not None)
+
+    def inapplicable(self) -> Inapplicable:
+        if self.convert and not self.convert.count:
+            yield "convert.round", "only a `count` is rounded"
+        periods = self.exclude_periods or self.mark_periods
+        if periods and not (periods.table or any(period.region for period in periods.periods)):
+            yield f"{self.action[0]}.region", "no period names a region"

@@ -1,44 +1,41 @@
 """`selection` under `standardize`."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fishidx.spec.fields import (
-    FormulaText,
-    Listed,
-    PerPart,
-    Section,
-    Share,
-)
+from fishidx.spec.fields import FormulaText, Inapplicable, Listed, OnlyFor, PerPart, Section, Share
 
 
 # It has a name so that it is sent to other processes by reference.
 class Candidates(PerPart[Listed[FormulaText]]):
-    """The terms to choose among."""
+    """The terms to choose among, which may be interactions."""
 
 
 class Selection(Section):
     """Choose terms to add to the formula, for each part."""
 
     method: Literal["forward", "backward", "sequential", "aic"]
+    """[How the terms are chosen](standardize.md#selecting-terms)."""
     candidates: Candidates = Field({}, validate_default=True)
     interactions: Literal["all", "year", "none"] = "none"
+    """Also try `all` two-way interactions, or those with the `year`."""
     year_interactions: Literal["random", "fixed"] = "random"
     """How a chosen interaction with the year enters the final fit."""
     empty_cells: Literal["skip", "test"] = "skip"
     """With `test`, a year interaction that will be random is tested despite empty cells."""
-    p_enter: Share = 0.05
-    """forward: the largest likelihood-ratio p that lets a term in."""
-    min_reduction_pct: float = 1.0
-    """forward: the least cut in deviance per degree of freedom."""
-    type3_guard: bool = False
-    """forward: refuse an interaction that makes a main effect's Type III test insignificant."""
-    p_stay: Share = 0.10
-    """backward: the largest Type III p that lets a term stay."""
-    min_explained_pct: float = 5.0
-    """sequential: the least share of the explained deviance."""
-    criterion: Literal["aic", "bic"] = "aic"
+    p_enter: Annotated[Share, OnlyFor("forward")] = 0.05
+    """The largest likelihood-ratio p that lets a term in."""
+    min_reduction_pct: Annotated[float, OnlyFor("forward")] = 1.0
+    """The least percentage by which a term must cut the deviance per degree of freedom."""
+    type3_guard: Annotated[bool, OnlyFor("forward")] = False
+    """Refuse an interaction that makes a main effect's Type III test insignificant."""
+    p_stay: Annotated[Share, OnlyFor("backward")] = 0.10
+    """The largest Type III p that lets a term stay."""
+    min_explained_pct: Annotated[float, OnlyFor("sequential")] = 5.0
+    """The least percentage of the explained deviance that a term must account for."""
+    criterion: Annotated[Literal["aic", "bic"], OnlyFor("aic")] = "aic"
+    """The information criterion to minimise."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -47,3 +44,13 @@ class Selection(Section):
                 "there is nothing to select from. Give `candidates` or `interactions`."
             )
         return self
+
+    def inapplicable(self) -> Inapplicable:
+        yield from super().inapplicable()
+        listed = [text for _, texts in self.candidates for text in texts or []]
+        if self.interactions == "none" and not any(set(text) & set(":*/^") for text in listed):
+            yield "year_interactions empty_cells", "no interaction is tried"
+            if self.method == "forward":
+                yield "type3_guard", "no interaction is tried"
+        elif self.year_interactions == "fixed":
+            yield "empty_cells", "a fixed interaction cannot have empty cells"

@@ -8,12 +8,12 @@ from fishidx.spec.fields import Column, Label, Section
 
 
 class RowWeights(Section):
-    """A column of weights, under the key that says what they are."""
+    """[A column of weights](standardize.md#weights-of-rows), under the key that says their kind."""
 
     sets: Column | None = None
-    """How many sets or tows a row sums up."""
+    """The column that says how many sets or tows a row sums up."""
     sampling: Column | None = None
-    """In proportion to one over the row's chance of being sampled."""
+    """The column that is in proportion to one over the row's probability of being sampled."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -29,11 +29,11 @@ class Areas(Section):
     """Weights by area, without a grid file."""
 
     column: Column
-    """The one that names each trip's area."""
+    """The column that names each trip's area."""
     area: Column | None = None
-    """The one with the size of that area."""
+    """The column with the size of that area."""
     table: dict[Label, Annotated[float, Field(ge=0)]] = {}
-    """Or each area's size, by its name."""
+    """Each area's size by its name, in place of `area`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
