@@ -46,12 +46,12 @@ def open_screen(quiet: bool) -> "Screen":
 
 
 def guard(
-    work: Callable[[], int], screen: "Screen", verbose: bool, written: Sequence[Path] = ()
-) -> int:
-    """The exit status of some work, with any failure as one message."""
+    work: Callable[[], object], screen: "Screen", verbose: bool, written: Sequence[Path] = ()
+) -> int | None:
+    """Do some work. A failure is shown as one message, and its exit status is returned."""
     try:
         with screen.attached():
-            return work()
+            work()
     except KeyboardInterrupt:
         new = f"This run had written {listing(written)}. All other" if written else "Earlier"
         screen.error(f"Interrupted. {new} results are as they were.")
@@ -63,6 +63,7 @@ def guard(
             screen.say("", traceback.format_exc())
         screen.error(_explain(error))
         return error.exit_status if isinstance(error, FishidxError) else 1
+    return None
 
 
 def _explain(error: Exception) -> str:
@@ -75,7 +76,7 @@ def _explain(error: Exception) -> str:
     )
 
 
-def finish(statuses: list[int]) -> None:
+def finish(statuses: list[int | None]) -> None:
     """Of several specs, the gravest status."""
     sys.exit(next((status for status in (2, 1, _SOME_FAILED) if status in statuses), 0))
 
@@ -89,16 +90,14 @@ class Session:
     jobs: list["Job"] = field(default_factory=list)
     unloaded: list[Path] = field(default_factory=list)
     rules: list[str] = field(default_factory=list)
-    statuses: list[int] = field(default_factory=list)
+    statuses: list[int | None] = field(default_factory=list)
     written: list[Path] = field(default_factory=list)
 
     def attempt(self, work: Callable[[], object], job: "Job | None" = None) -> bool:
         """Whether the work succeeded. Of several specs, its messages name the job's."""
         name = job.loaded.name if job and len(self.request.specs) > 1 else ""
-        succeeded = False
 
-        def named() -> int:
-            nonlocal succeeded
+        def named() -> None:
             try:
                 with messages.about(name):
                     work()
@@ -106,59 +105,50 @@ class Session:
                 if name in str(error):
                     raise
                 raise type(error)(f"{name}: {error}") from error
-            succeeded = True
-            return 0
 
         self.statuses.append(guard(named, self.screen, self.request.verbose, self.written))
-        return succeeded
+        return self.statuses[-1] is None
 
     def load(self) -> None:
         for spec in self.request.specs:
-            if not self.attempt(partial(_load, self, spec)):
+            if not self.attempt(partial(self._load, spec)):
                 self.unloaded.append(spec)
+
+    def _load(self, spec: Path) -> None:
+        with importing():
+            from fishidx.commands.running.job import Job
+            from fishidx.spec.load import load_spec, parse_override
+
+        loaded = load_spec(spec, [parse_override(option) for option in self.request.overrides])
+        out = (self.request.out_of(spec) or loaded.output) if self.request.save else None
+        if other := next((job for job in self.jobs if out and job.out == out), None):
+            raise SpecError(
+                f"{spec} and {other.loaded.name} would both write to {out}. Run them apart."
+            )
+        self.jobs.append(Job(loaded, out, strict=self.request.strict))
 
     def run_each(self) -> None:
         for job in self.jobs:
-            self.attempt(partial(_execute, self, job), job)
+            self.attempt(partial(self._execute, job), job)
+
+    def _execute(self, job: "Job") -> None:
+        from fishidx.commands.running.dependencies import make_rule
+        from fishidx.commands.running.execute import execute
+
+        request = self.request
+        result = execute(request.command, job.among(self.jobs), request.jobs, request.scheduler)
+        self.show(request.command, job, result)
+        if request.depfile and job.out:
+            self.rules.append(make_rule(request.command, job))
 
     def finish(self) -> None:
         if self.request.depfile and self.rules:
-            self.attempt(partial(_write_rules, self.request.depfile, self.rules))
+            from fishidx.commands.running.dependencies import write_depfile
+
+            self.attempt(partial(write_depfile, self.request.depfile, self.rules))
         finish(self.statuses)
 
     def show(self, command: str, job: "Job", result: "Result") -> None:
         self.written += filter(None, [result.folder])
         self.screen.result(command, job.loaded.name, result)
         self.statuses.append(_SOME_FAILED if result.failed else 0)
-
-
-def _load(session: Session, spec: Path) -> None:
-    with importing():
-        from fishidx.commands.running.job import Job
-        from fishidx.spec.load import load_spec, parse_override
-
-    request = session.request
-    loaded = load_spec(spec, [parse_override(option) for option in request.overrides])
-    out = (request.out_of(spec) or loaded.output) if request.save else None
-    if other := next((job for job in session.jobs if out and job.out == out), None):
-        raise SpecError(
-            f"{spec} and {other.loaded.name} would both write to {out}. Run them apart."
-        )
-    session.jobs.append(Job(loaded, out, strict=request.strict))
-
-
-def _execute(session: Session, job: "Job") -> None:
-    from fishidx.commands.running.dependencies import make_rule
-    from fishidx.commands.running.execute import execute
-
-    request = session.request
-    result = execute(request.command, job.among(session.jobs), request.jobs, request.scheduler)
-    session.show(request.command, job, result)
-    if request.depfile and job.out:
-        session.rules.append(make_rule(request.command, job))
-
-
-def _write_rules(path: Path, rules: list[str]) -> None:
-    from fishidx.commands.running.dependencies import write_depfile
-
-    write_depfile(path, rules)

@@ -18,10 +18,8 @@ _OPTIONS = [
         "--out",
         type=_PATH,
         metavar="DIR",
-        help=(
-            "Where results go. Default: the spec's `output`, else out/<spec's name> beside the "
-            "spec."
-        ),
+        help="Where results go. Default: the spec's `output`, else out/<spec's name> beside the "
+        "spec.",
     ),
     click.option(
         "--set",
@@ -50,12 +48,6 @@ _OPTIONS = [
 ]
 
 
-def _takes_specs(function: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(_OPTIONS):
-        function = option(function)
-    return function
-
-
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, prog_name="fishidx")
 def main() -> None:
@@ -66,60 +58,34 @@ def main() -> None:
     """
 
 
-@main.command()
-@_takes_specs
-def run(**options: Any) -> None:
-    """Run every section that a spec has, and then its report.
+def _add_spec_command(name: str, summary: str, *more_options: Callable[[Any], Any]) -> None:
+    def command(**options: Any) -> None:
+        carry_out(Request(name, **options))
 
-    A spec that reads another's results runs after it, and not at all if that one fails.
-    """
-    carry_out(Request("run", **options))
-
-
-@main.command()
-@_takes_specs
-def calibrate(**options: Any) -> None:
-    """Estimate factors between two vessels from paired tows."""
-    carry_out(Request("calibrate", **options))
+    for option in reversed([*_OPTIONS, *more_options]):
+        command = option(command)
+    main.command(name, help=summary)(command)
 
 
-@main.command("select-species")
-@_takes_specs
-def select_species(**options: Any) -> None:
-    """Find the trips that could have caught the target."""
-    carry_out(Request("select-species", **options))
-
-
-@main.command()
-@_takes_specs
-def standardize(**options: Any) -> None:
-    """Estimate an abundance index by year."""
-    carry_out(Request("standardize", **options))
-
-
-@main.command()
-@_takes_specs
-def simulate(**options: Any) -> None:
-    """Measure bias and coverage on data with a known truth."""
-    carry_out(Request("simulate", **options))
-
-
-@main.command()
-@_takes_specs
-def report(**options: Any) -> None:
-    """Write one HTML page, with figures and exports, from a spec's results.
-
-    Specs that are given together and read the same data are overlaid as sensitivity runs.
-    """
-    carry_out(Request("report", **options))
-
-
-@main.command()
-@_takes_specs
-@click.option("--save", is_flag=True, help="Write the prepared trips to DIR/check.")
-def check(**options: Any) -> None:
-    """Validate a spec and its data, and fit nothing."""
-    carry_out(Request("check", **options))
+_add_spec_command(
+    "run",
+    "Run every section that a spec has, and then its report.\n\n"
+    "A spec that reads another's results runs after it, and not at all if that one fails.",
+)
+_add_spec_command("calibrate", "Estimate factors between two vessels from paired tows.")
+_add_spec_command("select-species", "Find the trips that could have caught the target.")
+_add_spec_command("standardize", "Estimate an abundance index by year.")
+_add_spec_command("simulate", "Measure bias and coverage on data with a known truth.")
+_add_spec_command(
+    "report",
+    "Write one HTML page, with figures and exports, from a spec's results.\n\n"
+    "Specs that are given together and read the same data are overlaid as sensitivity runs.",
+)
+_add_spec_command(
+    "check",
+    "Validate a spec and its data, and fit nothing.",
+    click.option("--save", is_flag=True, help="Write the prepared trips to DIR/check."),
+)
 
 
 @main.command()
@@ -143,7 +109,7 @@ def init(
 ) -> None:
     """Print a starter spec for a table of trips, and one of CATCHES if there is one."""
 
-    def work() -> int:
+    def work() -> None:
         from fishidx.commands.init.command import save_spec, starter_spec
 
         text = starter_spec(file, catches, sheet, overrides, out)
@@ -151,7 +117,6 @@ def init(
             save_spec(text, out)
         else:
             click.echo(text, nl=False)
-        return 0
 
     finish([guard(work, open_screen(quiet=False), verbose=False)])
 
@@ -170,11 +135,10 @@ def examples(folder: Path) -> None:
     """Write the worked examples, with their synthetic data, into DIR."""
     screen = open_screen(quiet=False)
 
-    def work() -> int:
+    def work() -> None:
         from fishidx.commands.examples import write_examples
 
         screen.say("", f"Wrote the examples. Try: fishidx run {write_examples(folder)}")
-        return 0
 
     finish([guard(work, screen, verbose=False)])
 

@@ -27,7 +27,7 @@ def importing() -> Iterator[None]:
 
 def tune_process() -> None:
     atexit.register(gc.freeze)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # more are started only to be idle
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # further threads would never be used
     if sys.platform == "linux":  # a heap for each thread costs a tenth more memory
         with contextlib.suppress(OSError, AttributeError):
             ctypes.CDLL(None).mallopt(_ARENA_MAX, 1)

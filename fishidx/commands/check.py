@@ -6,6 +6,7 @@ from fishidx.base.errors import FishidxError, SpecError
 from fishidx.commands.calibrate import command as calibrate
 from fishidx.commands.running.batch import Batch, Keys
 from fishidx.commands.running.job import Job, Outcome
+from fishidx.commands.running.order import OF_DATA
 from fishidx.commands.running.required_columns import required_by
 from fishidx.commands.running.source import TripSource, audit_prepared, source_for
 from fishidx.commands.select_species import select_trips
@@ -23,8 +24,7 @@ def run(job: Job) -> Outcome:
         raise SpecError(f"{job.loaded.name}: there is no `data`. Give the table to analyse.")
     if spec.simulate:
         simulate.check(job)
-    commands = ("calibrate", "select-species", "standardize")
-    source = source_for("check", job, *(required_by(command, spec) for command in commands))
+    source = source_for("check", job, required_by(spec, *OF_DATA))
     if spec.calibrate:
         calibrate.read_inputs(source)
     return _prepared_trips(source) if has_data else Outcome({})
@@ -44,7 +44,7 @@ def _prepared_trips(source: TripSource) -> Outcome:
         if spec.standardize:
             _check_indices(loaded, species, prepared)
         with loaded.at("select_species"):
-            for name in required_by("select-species", spec).names:
+            for name in required_by(spec, "select-species").names:
                 prepared.table.resolve(name)
         frame = prepared.table.frame.rename(columns={name: f"trip_{name}" for name in keys})
         batch.add(keys, {"data_log": prepared.data_log(), "trips": frame.reset_index(drop=True)})
@@ -58,6 +58,5 @@ def _check_indices(loaded: LoadedSpec, keys: Keys, trips: Trips) -> None:
             with messages.about(describe(task.keys)):
                 check_estimable(task.data, task.model)
         except FishidxError as error:
-            raise type(error)(
-                f"{describe(task.keys)}: {error}" if task.keys else str(error)
-            ) from error
+            group = f"{describe(task.keys)}: " if task.keys else ""
+            raise type(error)(f"{group}{error}") from error

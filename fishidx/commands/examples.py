@@ -18,20 +18,14 @@ def write_examples(folder: Path) -> Path:
         for path in sorted((root / name).rglob(pattern))
         if "out" not in path.relative_to(root).parts
     }
+    remedy = "Choose another folder."
     try:
-        if changed := [
-            path
-            for path, content in files.items()
-            if path.exists() and path.read_bytes() != content
-        ]:
-            raise RunError(
-                f"{changed[0]} exists and differs from the example. Choose another folder."
-            )
+        for path, content in files.items():
+            if path.exists() and path.read_bytes() != content:
+                raise RunError(f"{path} exists and differs from the example. {remedy}")
         for path, content in files.items():
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
     except OSError as error:
-        raise RunError(
-            f"Cannot write to {folder} ({error.strerror}). Choose another folder."
-        ) from error
+        raise RunError(f"Cannot write to {folder} ({error.strerror}). {remedy}") from error
     return folder / _FIRST

@@ -46,12 +46,6 @@ class LoadedSpec:
             return Path(self.spec.output)
         return self.files[0].parent / "out" / self.files[0].stem if self.files else Path("out")
 
-    def error(self, keys: Keys, problem: str) -> LocatedSpecError:
-        """A fault at these keys that only the data could reveal."""
-        if self.within:
-            keys = (*self.within, *keys[1:])
-        return LocatedSpecError(f"{locate(self.document, keys, self.name)}: {problem}")
-
     @contextmanager
     def at(self, *keys: str | int) -> Iterator[None]:
         """Give the location of these keys to any spec error that has none."""
@@ -60,7 +54,8 @@ class LoadedSpec:
         except LocatedSpecError:
             raise
         except SpecError as error:
-            raise self.error(keys, str(error)) from error
+            path = (*self.within, *keys[1:]) if self.within else keys
+            raise LocatedSpecError(f"{locate(self.document, path, self.name)}: {error}") from error
 
     def does_not_apply(self, keys: Keys, reason: str) -> None:
         warn(f"{locate(self.document, keys, self.name)}: this key does not apply, since {reason}.")

@@ -17,15 +17,18 @@ from fishidx.tables.table import Table
 
 _YEAR = r"\w*year|yr|yy|yyyy|cycle|season|annee|année|jahr|jaar|ano|año|anno|aar|år"
 _NOT_THE_YEAR = r"built|build|birth|born|class|cohort|registered|since|day|entry|entered"
+_YEAR_LABEL = re.compile(r"(\D+)?(19|20)\d\d([-/](\d\d|\d{4}))?")
 _NOT_TERMS = re.compile(r"^present$|^presence$|rownumber|date")
 _CLASSES = (
     r"month|area|zone|region|state|strat\w*|station|season|quarter|gear|code|cde|cd|id|port|block"
 )
+_CLASS_OR_YEAR = f"{_CLASSES}|{_YEAR}"
 _NOT_EFFORT = (
-    rf"{_CLASSES}|cruise\w*|x|y|day|hour|time|week|pass|present|presence|sst|age|sex|{_YEAR}"
+    rf"{_CLASS_OR_YEAR}|cruise\w*|x|y|day|hour|time|week|pass|present|presence|sst|age|sex"
 )
+_WHOLE_EFFORT = re.compile(r"effort|swept|(hook|angler|line|trap)hours")
 _MOST_LEVELS = 30
-_LEAST_SPREAD = 0.25  # of log effort. Tows of a set length vary with the ground, and tell nothing
+_LEAST_SD = 0.25  # of log effort. Tows of a set length vary with the ground, and tell nothing
 
 
 def columns_where(table: Table, test: Callable[[str], object]) -> list[str]:
@@ -50,9 +53,8 @@ def holds_numbers(table: Table, name: str) -> bool:
 
 
 def guess_year(table: Table) -> Guess:
-    named = columns_where(
-        table, lambda name: names.has_word(name, _YEAR) and not names.has_word(name, _NOT_THE_YEAR)
-    )
+    named = columns_where(table, lambda name: names.has_word(name, _YEAR))
+    named = [name for name in named if not names.has_word(name, _NOT_THE_YEAR)]
     if exact := [name for name in named if name_key(name) in ("year", "yr")]:
         return only(exact)
     if candidates := [name for name in named if _holds_years(table.frame[name])]:
@@ -63,15 +65,10 @@ def guess_year(table: Table) -> Guess:
 
 def _holds_years(column: pd.Series) -> bool:
     values = pd.unique(column.array)
-    return (
-        len(values) < 200
-        and sum(
-            1 if re.fullmatch(r"(\D+)?(19|20)\d\d([-/](\d\d|\d{4}))?", label_of(value)) else -200
-            for value in values.tolist()
-            if not pd.isna(value)
-        )
-        > 0
-    )
+    if len(values) >= 200:
+        return False
+    labels = [label_of(value) for value in values.tolist() if not pd.isna(value)]
+    return bool(labels) and all(map(_YEAR_LABEL.fullmatch, labels))
 
 
 def guess_date(table: Table) -> str | None:
@@ -84,9 +81,7 @@ def guess_catch(table: Table, skip: Iterable[str | None] = ()) -> Guess:
     """The only column that is named like a catch; of a catch and its rate, the catch."""
     skipped = set(skip)
     numeric = columns_where(table, lambda name: name not in skipped and holds_numbers(table, name))
-    candidates = [
-        name for name in numeric if names.is_catch(name) and not _numbers_the_rows(table, name)
-    ]
+    candidates = [n for n in numeric if names.is_catch(n) and not _numbers_the_rows(table, n)]
     plain = [name for name in candidates if name_key(name) in ("catch", "amount")]
     amounts = [name for name in candidates if not names.is_rate(name)]
     has_effort = any(map(names.is_effort, table.frame.columns))
@@ -103,21 +98,15 @@ def looks_like_a_catch(table: Table, name: str) -> bool:
     positive, is_class = values[values > 0], names.is_other(name) or names.has_word(name, _CLASSES)
     if is_class or (values < 0).any() or len(np.unique(positive)) < 3:
         return False
-    return bool(
-        np.mean(~(values > 0)) > 0.05
-        and (values == 0).any()
-        and positive.mean() > 1.1 * np.median(positive)
-    )
+    is_often_zero = np.mean(~(values > 0)) > 0.05 and (values == 0).any()
+    return bool(is_often_zero and positive.mean() > 1.1 * np.median(positive))
 
 
 def _may_be_an_amount(table: Table, name: str) -> bool:
     """Not a code, a year, an effort or a key."""
-    named = (
-        names.is_other(name)
-        or names.may_be_effort(name)
-        or names.has_word(name, f"{_CLASSES}|{_YEAR}")
-    )
-    return not (named or _numbers_the_rows(table, name) or _holds_years(table.frame[name]))
+    if names.is_other(name) or names.may_be_effort(name) or names.has_word(name, _CLASS_OR_YEAR):
+        return False
+    return not (_numbers_the_rows(table, name) or _holds_years(table.frame[name]))
 
 
 def _numbers_the_rows(table: Table, name: str) -> bool:
@@ -127,20 +116,16 @@ def _numbers_the_rows(table: Table, name: str) -> bool:
 
 def guess_effort(table: Table, taken: Iterable[str | None]) -> Guess:
     """Hours beside anglers may call for their product, so only a sole candidate is chosen."""
+
+    def could_be(name: str) -> bool:
+        if name in skipped or not names.may_be_effort(name) or table.frame[name].isna().all():
+            return False
+        is_amount = holds_numbers(table, name) or names.is_effort(name)
+        return is_amount and not looks_like_a_catch(table, name)
+
     skipped = set(taken)
-    candidates = columns_where(
-        table, lambda name: name not in skipped and names.may_be_effort(name)
-    )
-    candidates = [n for n in candidates if holds_numbers(table, n) or names.is_effort(n)]
-    candidates = [
-        n for n in candidates if table.frame[n].notna().any() and not looks_like_a_catch(table, n)
-    ]
-    candidates = sorted(candidates, key=names.is_effort)[::-1]
-    whole = [
-        n
-        for n in candidates
-        if re.search(r"effort|swept|(hook|angler|line|trap)hours", name_key(n))
-    ]
+    candidates = sorted(columns_where(table, could_be), key=names.is_effort)[::-1]
+    whole = [name for name in candidates if _WHOLE_EFFORT.search(name_key(name))]
     best = [name for name in whole if name_key(name) == "effort"] or whole or candidates
     if len(best) == 1 and names.is_effort(best[0]) and holds_numbers(table, best[0]):
         return Guess(best[0], candidates)
@@ -171,10 +156,10 @@ def signs_of_a_rate(catch: Floats, effort: Floats, year: Floats) -> str:
         return "times the effort it gives whole numbers"
     logs = pd.DataFrame({"x": np.log(effort), "y": np.log(catch)})
     x, y = (logs - logs.groupby(year).transform("mean")).to_numpy().T
-    if (spread := x @ x) < len(x) * _LEAST_SPREAD**2:
+    if (sum_of_squares := x @ x) < len(x) * _LEAST_SD**2:
         return ""
-    slope = x @ y / spread
-    se = np.std(y - slope * x) / np.sqrt(spread)
+    slope = x @ y / sum_of_squares
+    se = np.std(y - slope * x) / np.sqrt(sum_of_squares)
     return "it does not rise with the effort" if slope + 3 * se < 1 and slope < 0.4 else ""
 
 
@@ -188,9 +173,8 @@ def guess_vessel(table: Table) -> str | None:
 
 def guess_species(table: Table, at_least: int = 2) -> Guess:
     """Several such columns are the same species by code and by name, so any will do."""
-    candidates = columns_where(
-        table, lambda name: names.is_species(name) and table.frame[name].nunique() >= at_least
-    )
+    named = columns_where(table, names.is_species)
+    candidates = [name for name in named if table.frame[name].nunique() >= at_least]
     candidates.sort(key=lambda name: name_key(name) not in ("species", "speciesname", "commonname"))
     return Guess(next(iter(candidates), None), candidates)
 
@@ -202,8 +186,8 @@ def doubt_about_rows(table: Table, known: Iterable[str | None]) -> str:
     if not (identifiers or classes):
         return ""
     of_trip = columns_where(table, lambda name: not names.is_catch(name) and name not in classes)
-    places = [name for name in of_trip if names.has_word(name, rf"{_CLASSES}|date|day|cruise")]
-    key = [*identifiers, *places, *filter(None, known)] if identifiers else of_trip
+    descriptors = [name for name in of_trip if names.has_word(name, rf"{_CLASSES}|date|day|cruise")]
+    key = [*identifiers, *descriptors, *filter(None, known)] if identifiers else of_trip
     key = [name for name in dict.fromkeys(key) if name in table.frame]
     if not key or (repeats := int(table.frame.duplicated(key).sum())) < len(table) / 10:
         return ""
@@ -236,9 +220,7 @@ def possible_terms(table: Table, taken: list[str | None]) -> tuple[list[str], li
 def is_subsample(trips: Table, other: Table) -> str | None:
     """The trips' own catch, if they have one and the other table lists only some of the fish."""
     of_fish = columns_where(other, names.is_class_of_fish)
-    counts = columns_where(
-        other, lambda name: names.has_word(name, "n|no|num|number|count|frequency")
-    )
+    counts = columns_where(other, lambda n: names.has_word(n, "n|no|num|number|count|frequency"))
     catch = guess_catch(trips).options
     is_count = any(names.is_catch(name) for name in counts)
     return next(filter(names.is_catch, catch), None) if of_fish and not is_count else None

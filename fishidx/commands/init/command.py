@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from fishidx.base import limits, messages
+from fishidx.base import limits
 from fishidx.base.errors import DataError, FishidxError, RunError, SpecError
 from fishidx.base.messages import muted, note, warn
 from fishidx.base.result import Result
@@ -55,7 +55,7 @@ def starter_spec(
     for reading in readings.values():
         reading["path"] = _seen_from(folder, reading["path"])
     _write_sections(draft, tables, readings)
-    add_findings(draft, folder)
+    _add_findings(draft, folder)
     if draft.stand_ins:
         note(f"Replace {PLACEHOLDER} in the spec, at {listing(draft.stand_ins)}.")
     return draft.text if out else as_ascii(draft.text)
@@ -97,9 +97,7 @@ def _readings(
 ) -> dict[str, Reading]:
     readings: dict[str, Reading] = {key: {"path": path.as_posix()} for key, path in paths.items()}
     readings["data"] |= {"sheet": sheet} if sheet else {}
-    known = [
-        f"{section}.{key}" for section in paths for key in Source.model_fields if key != "path"
-    ]
+    known = [f"{name}.{key}" for name in paths for key in Source.model_fields if key != "path"]
     for key, value in map(parse_override, overrides):
         if key not in known:
             raise SpecError(
@@ -164,19 +162,18 @@ def save_spec(text: str, path: Path) -> None:
         raise RunError(f"Cannot write {path} ({error.strerror}).") from error
 
 
-def add_findings(draft: Draft, folder: Path) -> None:
-    if lacking := [
-        k for k, values in draft.stand_ins.items() if values is None and k not in _OPTIONAL
-    ]:
+def _add_findings(draft: Draft, folder: Path) -> None:
+    unanswered = [key for key, value in draft.stand_ins.items() if value is None]
+    if lacking := [key for key in unanswered if key not in _OPTIONAL]:
         draft.comment(f"The data are not audited until {listing(lacking)} is filled in.")
         return
     tried = [f"{key}: {values}" for key, values in draft.stand_ins.items() if values is not None]
     trial = f" (tried with {listing(tried)})" if tried else ""
     try:
-        findings = findings_of(_check(draft, folder))
+        findings = _findings_of(_check(draft, folder))
     except FishidxError as error:
         draft.comment(f"`fishidx check` stops{trial}: {error}")
-        messages.warn(f"`fishidx check` stops on this spec{trial}: {error}")
+        warn(f"`fishidx check` stops on this spec{trial}: {error}")
         return
     draft.comment(f"`fishidx check` finds{trial}{':' if findings else ' nothing amiss.'}")
     for finding in findings[:_MOST_FINDINGS]:
@@ -184,16 +181,16 @@ def add_findings(draft: Draft, folder: Path) -> None:
     if len(findings) > _MOST_FINDINGS:
         draft.comment(f"- And {len(findings) - _MOST_FINDINGS:,} more.")
     if findings:
-        messages.note("The end of the spec says what was found in the data.")
+        note("The end of the spec says what was found in the data.")
 
 
 def _check(draft: Draft, folder: Path) -> Result:
     document = parse_document(draft.text, Location("the spec", None, folder))
-    with messages.muted():
+    with muted():
         return execute("check", Job(load_spec(document, list(draft.stand_ins.items())), None), 1)
 
 
-def findings_of(result: Result) -> list[str]:
+def _findings_of(result: Result) -> list[str]:
     """Those of the audit, and any other warning. A finding is usually a warning too."""
     audit = list(dict.fromkeys(result["audit"]["message"])) if "audit" in result else []
     rest = [text for text in result.warnings if not any(finding in text for finding in audit)]

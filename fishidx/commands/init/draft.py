@@ -27,9 +27,9 @@ def as_value(value: Any) -> str:
         return f"{{{', '.join(f'{as_value(k)}: {as_value(v)}' for k, v in value.items())}}}"
     text = str(value)
     plain = re.fullmatch(r"-?[\w/.]([\w ./()+>=-]*[\w)])?", text) and text.casefold() != "null"
-    return (
-        text if plain and text.isascii() else json.dumps(text, ensure_ascii=not text.isprintable())
-    )
+    if plain and text.isascii():
+        return text
+    return json.dumps(text, ensure_ascii=not text.isprintable())
 
 
 def as_ascii(spec: str) -> str:

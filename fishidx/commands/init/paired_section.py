@@ -13,7 +13,7 @@ from fishidx.tables.table import Table
 
 _PAIR = r"pair\w*|match\w*"
 _STATION = rf"{_PAIR}|station|stn|site|haul|tow|set"
-_SIDES = ({"old": "old", "new": "new"}, {"old": "control", "new": "test"})
+_SIDES = (("old", "new"), ("control", "test"))
 _WEIGHT = r"weight|wt|wgt|kgs?|lbs?|biomass"
 _MOST_COLUMNS = 100
 
@@ -44,11 +44,8 @@ def find_paired_tows(table: Table) -> PairedTows | None:
         return None
     counts = _counts(table, [*stations, year])
     pairs = pairs or ([counts] if len(counts) == 2 and not year else [])
-    return (
-        PairedTows(table, [*years, *stations[:1]] if stations else [], None, pairs)
-        if pairs
-        else None
-    )
+    station = [*years, stations[0]] if stations else []
+    return PairedTows(table, station, None, pairs) if pairs else None
 
 
 def _is_station(name: str) -> bool:
@@ -83,11 +80,9 @@ def _sides(labels: Iterable[str]) -> dict[str, str]:
     """Which is the old and which the new, if their names say so."""
     labels = list(labels)
     for words in _SIDES:
-        sides = {
-            k: [label for label in labels if names.has_word(label, w)] for k, w in words.items()
-        }
-        if all(len(name) == 1 for name in sides.values()) and sides["old"] != sides["new"]:
-            return {side: name[0] for side, name in sides.items()}
+        old, new = ([label for label in labels if names.has_word(label, word)] for word in words)
+        if len(old) == len(new) == 1 and old != new:
+            return {"old": old[0], "new": new[0]}
     return {}
 
 

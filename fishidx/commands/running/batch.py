@@ -44,10 +44,10 @@ def each_group(trips: Trips, by: Sequence[str]) -> Iterator[tuple[Keys, Mask]]:
 
 def stack_groups(groups: Sequence[tuple[Keys, Unstacked]]) -> Tables:
     """Each table of all the groups, with the grouping columns first."""
-    keys, stacked = _below_each_other([pd.DataFrame(of_group, [0]) for of_group, _ in groups]), {}
+    keys, stacked = _concatenate([pd.DataFrame(of_group, [0]) for of_group, _ in groups]), {}
     for name in dict.fromkeys(name for _, tables in groups for name in tables):
         of_groups = {i: tables[name] for i, (_, tables) in enumerate(groups) if name in tables}
-        table = _below_each_other(list(of_groups.values()))
+        table = _concatenate(list(of_groups.values()))
         if clash := next((column for column in keys if column in table), None):
             raise SpecError(
                 f"The table `{name}` has a column `{clash}` of its own, so the groups cannot be "
@@ -55,11 +55,11 @@ def stack_groups(groups: Sequence[tuple[Keys, Unstacked]]) -> Tables:
             )
         sizes = [size_of(piece) for piece in of_groups.values()]
         beside = keys.take(np.repeat(list(of_groups), sizes))
-        stacked[name] = _plain(pd.concat([beside.reset_index(drop=True), table], axis=1))
+        stacked[name] = _not_nullable(pd.concat([beside.reset_index(drop=True), table], axis=1))
     return stacked
 
 
-def _below_each_other(pieces: list[pd.DataFrame | Piece]) -> pd.DataFrame:
+def _concatenate(pieces: list[pd.DataFrame | Piece]) -> pd.DataFrame:
     """In the order of the columns of the widest."""
     if not any(isinstance(piece, pd.DataFrame) for piece in pieces):
         return as_frame(joined(pieces))
@@ -76,7 +76,7 @@ def _nullable(table: pd.DataFrame) -> pd.DataFrame:
     return table.astype(dict.fromkeys(table.select_dtypes("int64"), "Int64"))
 
 
-def _plain(table: pd.DataFrame) -> pd.DataFrame:
+def _not_nullable(table: pd.DataFrame) -> pd.DataFrame:
     kinds = table.dtypes.items()
     full = [name for name, kind in kinds if kind == "Int64" and table[name].notna().all()]
     return table.astype(dict.fromkeys(full, "int64")) if full else table
@@ -102,12 +102,9 @@ class Batch:
             raise DataError("No trips are left to analyse.")
         if len(self.errors) == len(self.groups):
             keys, error = self.errors[0]
-            alike = len({str(error) for _, error in self.errors}) == 1
-            raise (
-                error
-                if alike
-                else type(error)(f"Every group failed. The first, {describe(keys)}: {error}")
-            )
+            if len({str(error) for _, error in self.errors}) == 1:
+                raise error
+            raise type(error)(f"Every group failed. The first, {describe(keys)}: {error}")
         for keys, error in self.errors:
             messages.warn(f"{describe(keys)} failed: {error}")
         return stack_groups(self.groups), [describe(keys) for keys, _ in self.errors]
@@ -118,6 +115,8 @@ class Batch:
 
 
 class Queue:
+    """Many tasks start in other processes as they are added. A few wait for `answers`."""
+
     def __init__(self, function: Callable[[Any], Any], expected: int = 0) -> None:
         """`expected` is how many tasks are known to be coming."""
         self.function, self.expected = function, expected
@@ -127,14 +126,11 @@ class Queue:
 
     def add(self, task: Any) -> None:
         self._tasks.append(task)
-        if not self._pool and len(self._tasks) == (
-            1 if self.expected >= _MANY_TASKS else _MANY_TASKS
-        ):
-            self._pool = _helpers(parallel.local_jobs() - 1, self.function)
+        start_at = 1 if self.expected >= _MANY_TASKS else _MANY_TASKS
+        if not self._pool and len(self._tasks) == start_at:
+            self._pool = _process_pool(parallel.local_jobs() - 1, self.function)
         for pending in self._tasks[len(self._sent) :] if self._pool else ():
-            packed = pickle.dumps(
-                (self.function, pending), 5
-            )  # here, before anything can change it
+            packed = pickle.dumps((self.function, pending), 5)  # before anything can change it
             with parallel.blaming_memory():
                 self._sent.append(self._pool.submit(_perform_packed, packed))
 
@@ -162,17 +158,17 @@ class Queue:
             self._pool.shutdown()
 
 
-def _helpers(count: int, function: Callable[[Any], Any]) -> Any:
+def _process_pool(count: int, function: Callable[[Any], Any]) -> Any:
     from joblib.externals.loky import ProcessPoolExecutor
 
     if count < 1:
         return None
     return ProcessPoolExecutor(
-        count, initializer=_settle_in, initargs=(function, gc.get_threshold())
+        count, initializer=_start_worker, initargs=(function, gc.get_threshold())
     )
 
 
-def _settle_in(function: Callable[[Any], Any], thresholds: tuple[int, ...]) -> None:
+def _start_worker(function: Callable[[Any], Any], thresholds: tuple[int, ...]) -> None:
     """The function has brought its modules, which need never be searched for garbage."""
     gc.freeze()
     gc.set_threshold(*thresholds)

@@ -7,42 +7,24 @@ from pathlib import Path
 
 from fishidx.base.errors import RunError, SpecError
 from fishidx.commands.running.job import Job
-from fishidx.commands.running.order import is_result
-from fishidx.spec.fields import InputPath, leaves
+from fishidx.commands.running.order import SECTIONS, input_paths, is_result
 from fishidx.tables import checksums
 from fishidx.tables.paths import contents, expand, folders_searched
 from fishidx.tables.runs.folder import RECORD, read_record
 
-_TRIPS = ("data", "catches", "prepare")
-_SECTIONS = {
-    "standardize": (*_TRIPS, "standardize"),
-    "select-species": _TRIPS,
-    "calibrate": (*_TRIPS, "calibrate"),
-    "simulate": (*_TRIPS, "standardize", "simulate"),
-    "report": ("report",),
-    "check": (*_TRIPS, "calibrate", "standardize", "simulate"),
-    "run": (*_TRIPS, "calibrate", "standardize", "simulate", "report"),
-}
-
 
 def input_files(command: str, job: Job) -> list[Path]:
     """The specs and the tables; and the folders in which a new file would join the data."""
-    replaced = [name for name, frame in zip(_TRIPS, job.frames, strict=False) if frame is not None]
-    sections = [
-        getattr(job.loaded.spec, name) for name in _SECTIONS[command] if name not in replaced
-    ]
+    in_memory = job.frames_by_section
     files = [path.absolute() for path in job.loaded.files]
-    for pattern in (leaf for leaf in leaves(sections) if isinstance(leaf, InputPath)):
+    for pattern in input_paths(job, [name for name in SECTIONS[command] if name not in in_memory]):
         try:
             paths = expand([pattern])
         except SpecError:
             continue  # of a section that this run had no use for
         if not Path(pattern).exists():
-            files += [
-                folder
-                for folder in folders_searched(pattern)
-                if not _holds_results(folder, job, paths)
-            ]
+            searched = folders_searched(pattern)
+            files += [folder for folder in searched if not _holds_results(folder, job, paths)]
         files += [file for path in paths for file in _within(path)]
     if command == "report" and job.out:
         files += [path for path in _within(job.out) if path.parent.name != "report"]
@@ -58,9 +40,8 @@ def _holds_results(folder: Path, job: Job, data: list[Path]) -> bool:
 
 def inputs_as_read(command: str, job: Job) -> dict[Path, str]:
     """Each file's checksum."""
-    specs = dict(
-        zip((path.absolute() for path in job.loaded.files), job.loaded.checksums, strict=False)
-    )
+    paths = (path.absolute() for path in job.loaded.files)
+    specs = dict(zip(paths, job.loaded.checksums, strict=False))
     files = [path for path in input_files(command, job) if path.is_file()]
     return {path: specs.get(path) or checksums.as_read(path) for path in files}
 

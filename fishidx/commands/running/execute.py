@@ -10,23 +10,13 @@ from fishidx.base import messages, parallel
 from fishidx.base.result import Result
 from fishidx.commands.running.dependencies import inputs_as_read, mark_out_of_date
 from fishidx.commands.running.job import Job, Outcome
+from fishidx.commands.running.order import SECTIONS
 from fishidx.spec.inapplicable import review_keys
 from fishidx.spec.settings.audit import Audit
 from fishidx.tables import checksums
 from fishidx.tables.runs import checkpoints
 from fishidx.tables.runs.folder import check_target, locked
 from fishidx.tables.runs.stored import write_run
-
-_TRIPS = ("catches", "target", "prepare", "audit")
-_INDEX = (*_TRIPS, "select_species", "standardize")
-_SECTIONS = {
-    "select-species": (*_TRIPS, "select_species"),
-    "standardize": _INDEX,
-    "calibrate": (*_TRIPS, "calibrate"),
-    "simulate": (*_INDEX, "simulate"),
-    "report": ("report",),
-    "check": (*_INDEX, "calibrate", "simulate", "report"),
-}
 
 
 def execute(
@@ -62,11 +52,12 @@ def execute(
 
 
 def _run(command: str, job: Job) -> Outcome:
-    review_keys(job.loaded, _SECTIONS[command])
+    sections = SECTIONS["run" if command == "check" else command]
+    review_keys(job.loaded, sections)
     if job.loaded.spec.report and job.loaded.spec.report.exports:
         from fishidx.reporting.exports import check_exports
 
-        check_exports(job.loaded, review="report" in _SECTIONS[command])
+        check_exports(job.loaded, review="report" in sections)
     module = importlib.import_module(f"fishidx.commands.{command.replace('-', '_')}")
     if hasattr(module, "__path__"):  # a subcommand with a folder of its own
         module = importlib.import_module(f"{module.__name__}.command")
@@ -100,13 +91,8 @@ def _result(outcome: Outcome, said: list[messages.Message], folder: Path | None 
 def _write(
     command: str, job: Job, out: Path, outcome: Outcome, result: Result, read: dict[Path, str]
 ) -> Path:
-    inputs: list[dict[str, object]] = [
-        {"path": path.as_posix(), "sha256": sha256} for path, sha256 in read.items()
-    ]
-    inputs += [
-        {"path": None, "frame": name, "rows": len(frame)}
-        for name, frame in zip(("data", "catches"), job.frames, strict=True)
-        if frame is not None
-    ]
+    inputs: list[object] = [{"path": path.as_posix(), "sha256": read[path]} for path in read]
+    for name, frame in job.frames_by_section.items():
+        inputs.append({"path": None, "frame": name, "rows": len(frame)})
     facts = {"seed": None, "group_columns": [], **outcome.facts, "inputs": inputs}
     return write_run(out, command, job.loaded.spec, result, facts, outcome.files)

@@ -18,6 +18,12 @@ class Job:
     strict: bool = False  # a finding of the audit that the spec has not accepted is an error
     siblings: tuple["Job", ...] = ()  # given on the same command line, and of the same data
 
+    @property
+    def frames_by_section(self) -> dict[str, "DataFrame"]:
+        """The tables that were given in Python, in place of the spec's files."""
+        given = zip(("data", "catches"), self.frames, strict=True)
+        return {name: frame for name, frame in given if frame is not None}
+
     def among(self, jobs: list["Job"]) -> "Job":
         data = self.loaded.spec.data
         same = (job for job in jobs if job is not self and data and job.loaded.spec.data == data)

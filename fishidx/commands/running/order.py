@@ -1,6 +1,6 @@
 """The order of the subcommands within a spec, and of specs that read each other's results."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
@@ -16,6 +16,19 @@ from fishidx.spec.fields import InputPath, leaves
 OF_DATA = ("calibrate", "select-species", "standardize")
 ANALYSES = (*OF_DATA, "simulate")
 _READING = ("data", "catches", "prepare", "standardize", "simulate")
+_TRIPS = ("data", "catches", "target", "prepare", "audit")
+_INDEX = (*_TRIPS, "select_species", "standardize")
+_ALL_BUT_REPORT = (*_TRIPS, "select_species", "calibrate", "standardize", "simulate")
+# The parts of the spec that each subcommand acts on.
+SECTIONS = {
+    "select-species": (*_TRIPS, "select_species"),
+    "standardize": _INDEX,
+    "calibrate": (*_TRIPS, "calibrate"),
+    "simulate": (*_INDEX, "simulate"),
+    "report": ("report",),
+    "check": _ALL_BUT_REPORT,
+    "run": (*_ALL_BUT_REPORT, "report"),
+}
 
 
 def analyses_of(job: Job) -> list[str]:
@@ -43,13 +56,14 @@ def is_result(path: str, folder: Path, commands: Sequence[str] = ANALYSES) -> bo
     )
 
 
+def input_paths(job: Job, sections: Iterable[str]) -> list[InputPath]:
+    """The paths and globs that these sections of the spec read."""
+    values = leaves([getattr(job.loaded.spec, name) for name in sections])
+    return [value for value in values if isinstance(value, InputPath)]
+
+
 def reads_from(job: Job, folders: Sequence[Path]) -> bool:
-    return any(is_result(path, folder) for path in _inputs(job) for folder in folders)
-
-
-def _inputs(job: Job) -> Iterator[str]:
-    sections = [getattr(job.loaded.spec, name) for name in _READING]
-    return (leaf for leaf in leaves(sections) if isinstance(leaf, InputPath))
+    return any(is_result(path, folder) for path in input_paths(job, _READING) for folder in folders)
 
 
 def in_order(jobs: list[Job]) -> list[Job]:

@@ -10,6 +10,7 @@ from fishidx.models.formula import parse_formula
 from fishidx.models.variables import columns_of, variables_of
 from fishidx.spec.fields import columns_named, leaves
 from fishidx.spec.root import Spec
+from fishidx.spec.settings.alternatives import Alternative
 from fishidx.spec.settings.standardize import Standardize
 from fishidx.spec.settings.steps import Step
 from fishidx.tables.sheet import RequiredColumns
@@ -17,8 +18,15 @@ from fishidx.tables.sheet import RequiredColumns
 Roles = tuple[list[str], list[str]]  # labels, and columns that have to stay numbers
 
 
-def required_by(command: str, spec: Spec) -> RequiredColumns:
-    """The columns that a subcommand reads."""
+def required_by(spec: Spec, *commands: str) -> RequiredColumns:
+    """The columns that any of these subcommands reads."""
+    required = RequiredColumns()
+    for command in commands:
+        required |= _of_command(command, spec)
+    return required
+
+
+def _of_command(command: str, spec: Spec) -> RequiredColumns:
     if command == "calibrate" and (tows := spec.calibrate):
         labels = [*tows.station, *tows.groups, *([tows.vessel.column] if tows.vessel else [])]
         of_section = RequiredColumns(columns_named(tows), [tows.species] if tows.species else [])
@@ -26,21 +34,17 @@ def required_by(command: str, spec: Spec) -> RequiredColumns:
     if command == "standardize" and (index := spec.standardize):
         labels, numbers = _roles_in_model(index)
         labels += [*index.by, *(spec.select_species.by if spec.select_species else [])]
-        of_section = RequiredColumns(
-            [*columns_named(index, spec.select_species), *index.reference], index.by
-        )
-        return of_section | _of_trips(spec, labels, numbers)
+        names = [*columns_named(index, spec.select_species), *index.reference]
+        return RequiredColumns(names, index.by) | _of_trips(spec, labels, numbers)
     if command == "select-species" and (selection := spec.select_species):
         # All columns, for the table of kept trips, but no wide table of species.
         apart = spec.catches.columns if spec.catches and not spec.catches.path else []
         year = selection.year or (spec.standardize.year if spec.standardize else "")
         of_section = RequiredColumns([*columns_named(selection), year], others=True, apart=apart)
         return of_section | _of_trips(spec, selection.by, [])
-    return (
-        RequiredColumns(others=True) | _of_trips(spec, [], [])
-        if command == "check"
-        else RequiredColumns()
-    )
+    if command == "check":
+        return RequiredColumns(others=True) | _of_trips(spec, [], [])
+    return RequiredColumns()
 
 
 def _of_trips(spec: Spec, labels: list[str], numbers: list[str]) -> RequiredColumns:
@@ -48,18 +52,16 @@ def _of_trips(spec: Spec, labels: list[str], numbers: list[str]) -> RequiredColu
     labels, numbers = roles_before(spec.prepare, labels, numbers)
     catches = spec.catches
     labels = [*labels, *(catches.key if catches else [])]
-    counted = {name_key(name) for name in (*numbers, *_years(spec))}
+    # A year such as 03 or 2003.50 stays the number that it is in the results.
+    years = [section.year for section in (spec.standardize, spec.select_species) if section]
+    counted = {name_key(name) for name in (*numbers, *years) if name}
+    derived = [text for step in spec.prepare for text in (step.derive or {}).values()]
     is_wide = catches and catches.blank == "zero" and not catches.path
     return RequiredColumns(
         labels=[name for name in labels if name_key(name) not in counted],
         calculated=[name for name in labels if name_key(name) in counted],
         zero_if_blank=catches.columns if catches and is_wide else [],
-        tested=[
-            name
-            for step in spec.prepare
-            for text in (step.derive or {}).values()
-            for name in _tested(syntax.parse(text))
-        ],
+        tested=[name for text in derived for name in _tested(syntax.parse(text))],
     )
 
 
@@ -72,34 +74,19 @@ def _tested(node: Node) -> Iterator[str]:
             yield from _tested(argument)
 
 
-def _years(spec: Spec) -> list[str]:
-    """A year such as 03 or 2003.50 stays the number that it is in the results."""
-    return [
-        section.year
-        for section in (spec.standardize, spec.select_species)
-        if section and section.year
-    ]
-
-
 def _roles_in_model(settings: Standardize) -> Roles:
     strata = settings.strata.column if settings.strata else None
     labels = [*settings.factors, *filter(None, [settings.vessel, strata])]
     numbers, classes = list[str](), set(map(name_key, settings.factors))
     labels += [settings.index.areas.column] if settings.index.areas else []
-    others = settings.cross_validation
-    labels += [others.block] if others and others.block else []
-    texts = leaves(
-        [
-            (
-                alternative.formula,
-                alternative.presence,
-                alternative.positive,
-                alternative.selection and alternative.selection.candidates,
-            )
-            for alternative in (settings, *(others.alternatives.values() if others else ()))
-        ]
-    )
-    for formula in map(parse_formula, filter(None, texts)):
+    validation = settings.cross_validation
+    labels += [validation.block] if validation and validation.block else []
+    texts: list[object] = []
+    models: list[Standardize | Alternative] = [settings, *settings.alternatives]
+    for model in models:
+        texts += [model.formula, model.presence, model.positive]
+        texts += [model.selection.candidates] if model.selection else []
+    for formula in map(parse_formula, filter(None, leaves(texts))):
         labels += columns_of(formula.groupings)
         for variable in variables_of(formula.predictors):
             listed = variable.column and name_key(variable.column) in classes

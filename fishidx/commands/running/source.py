@@ -1,9 +1,8 @@
 """The trips of a run: read once, and prepared and audited once for each target."""
 
-import operator
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -30,11 +29,11 @@ from fishidx.tables.table import Table
 
 
 class TripSource:
-    """`wanted` are the columns of all that will use it. The log counts the rows with a `catch`."""
+    """`required` are the columns of all its users. The log counts the rows with a `catch`."""
 
-    def __init__(self, job: Job, catch: str, *wanted: RequiredColumns) -> None:
+    def __init__(self, job: Job, catch: str, required: RequiredColumns) -> None:
         self.loaded, self.frames, self.catch = job.loaded, job.frames, catch
-        self.wanted = reduce(operator.or_, wanted, RequiredColumns())
+        self.wanted = required
         self._last: tuple[str | None, Trips] | None = None
 
     @cached_property
@@ -65,12 +64,13 @@ class TripSource:
             yield keys, prepared
 
 
-def source_for(command: str, job: Job, *more: RequiredColumns) -> TripSource:
+def source_for(command: str, job: Job, more: RequiredColumns | None = None) -> TripSource:
     spec = job.loaded.spec
     catch = spec.standardize.catch if spec.standardize else "catch"
     catch = {"calibrate": "", "select-species": "catch"}.get(command, catch)
     job = _before_own_factors(job) if command == "calibrate" else job
-    return TripSource(job, catch, required_by(command, job.loaded.spec), *more)
+    required = required_by(job.loaded.spec, command)
+    return TripSource(job, catch, required | more if more else required)
 
 
 def _before_own_factors(job: Job) -> Job:
@@ -95,32 +95,27 @@ def _before_own_factors(job: Job) -> Job:
 
 def audit_prepared(spec: Spec, keys: Keys, trips: Trips) -> None:
     """Before `select_species`, which drops the trips that have no catch rows unseen."""
-    book = log.current()
-    book.vessels |= vessel_columns(spec)
+    audit_log = log.current()
+    audit_log.vessels |= vessel_columns(spec)
     for table, name in trips.factor_columns:
         log.record(of_lookups.in_factors(table, name))
     if trips.catches is None:
         return
     sections = (spec.select_species, spec.standardize)
-    year = next(
-        (trips.table.find(section.year) for section in sections if section and section.year), None
-    )
+    years = (section.year for section in sections if section and section.year)
+    year = next(map(trips.table.find, years), None)
     audit = CatchAudit(trips, trips.catches, year)
-    if "catches" not in book.done:
-        book.done.add("catches")
+    if "catches" not in audit_log.done:
+        audit_log.done.add("catches")
         log.record(audit.of_table())
-    if (same_trips := ("trips", hash(trips.positions.tobytes()))) not in book.done:
-        book.done.add(same_trips)
+    if (same_trips := ("trips", hash(trips.positions.tobytes()))) not in audit_log.done:
+        audit_log.done.add(same_trips)
         log.record(audit.of_trips([name for name in _factors(spec, trips) if name != year]))
     if trips.target is not None:
         log.record(audit.of_target(trips.target), keys)
-    if trips.catches.survey:
-        _audit_survey(
-            spec,
-            keys,
-            trips,
-            DatrasAudit(trips.catches.survey, trips.catches, audit.dated, trips.positions),
-        )
+    if survey := trips.catches.survey:
+        survey_audit = DatrasAudit(survey, trips.catches, audit.dated, trips.positions)
+        _audit_survey(spec, keys, trips, survey_audit)
 
 
 def _audit_survey(spec: Spec, keys: Keys, trips: Trips, audit: DatrasAudit) -> None:

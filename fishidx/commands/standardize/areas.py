@@ -7,17 +7,15 @@ from fishidx.base.errors import DataError, SpecError
 from fishidx.base.labels import codes_of, drop_unused, find_labels
 from fishidx.base.messages import note, warn
 from fishidx.base.text import ticked
-from fishidx.commands.standardize.terms import SECTION, Columns
+from fishidx.commands.standardize.terms import SECTION, ModelColumns
 from fishidx.index.inputs import Grid, IndexData, IndexModel
 from fishidx.models.variables import columns_of
 from fishidx.tables.table import Table
 
-_PLACE = (SECTION, "index", "areas")
 
-
-def grid_of_areas(table: Table, data: IndexData, model: IndexModel, columns: Columns) -> Grid:
+def grid_of_areas(table: Table, data: IndexData, model: IndexModel, columns: ModelColumns) -> Grid:
     """`table` has the same trips as `data`."""
-    name, regions = columns.one(*_PLACE[1:], "column"), model.settings.index.regions
+    name, regions = columns.one("index", "areas", "column"), model.settings.index.regions
     codes, labels = codes_of(drop_unused(table.factor(name)))
     rows = representatives(codes, len(labels))  # a trip of each area
     sizes = _sizes(table, name, codes, rows, labels, columns)
@@ -34,12 +32,12 @@ def grid_of_areas(table: Table, data: IndexData, model: IndexModel, columns: Col
 
 
 def _sizes(
-    table: Table, name: str, codes: Ints, rows: Ints, labels: list[object], columns: Columns
+    table: Table, name: str, codes: Ints, rows: Ints, labels: list[object], columns: ModelColumns
 ) -> Floats:
     areas = columns.settings.index.areas
     assert areas is not None
     if areas.area:
-        sizes = table.measurements(column := columns.one(*_PLACE[1:], "area"))
+        sizes = table.measurements(column := columns.one("index", "areas", "area"))
         _require_one_value(table, column, sizes, rows[codes], name)
         table.refuse(np.isinf(sizes) | (sizes < 0), f"`{column}` is not an area", ". Correct it.")
         return sizes[rows]
@@ -47,9 +45,8 @@ def _sizes(
     unknown = ticked(label for label, at in zip(labels, positions, strict=True) if at < 0)
     remedy = ".\nAdd its size there, or 0 to leave it out of the mean."
     table.refuse(positions[codes] < 0, f"`{name}` is {unknown}, which `areas.table` lacks,", remedy)
-    if unsampled := [
-        area for i, area in enumerate(areas.table) if i not in positions and areas.table[area]
-    ]:
+    unsampled = [area for i, area in enumerate(areas.table) if i not in positions]
+    if unsampled := [area for area in unsampled if areas.table[area] > 0]:
         warn(f"`areas.table` lists {ticked(unsampled)}, with no trips. The index is over the rest.")
     return np.array(list(areas.table.values()))[positions]
 
@@ -61,12 +58,10 @@ def _require_one_value(table: Table, column: str, values: Floats, first: Ints, n
 
 
 def _of_area(
-    data: IndexData, model: IndexModel, columns: Columns, name: str, first: Ints
+    data: IndexData, model: IndexModel, columns: ModelColumns, name: str, first: Ints
 ) -> list[str]:
     """The area's own columns, and the fixed terms' that have one value in each area."""
-    of_area = [
-        column for column in columns_of(model.terms) if columns.made.get(column, column) == name
-    ]
+    of_area = [column for column in columns_of(model.terms) if columns.source(column) == name]
     coded = {
         column: codes_of(data.frame[column])[0]
         for column in columns_of(model.fixed_terms)
@@ -76,7 +71,7 @@ def _of_area(
     if more:
         note(f"Each `{name}` has one value of {ticked(more)}, at which its mean is taken.")
     if not (of_area or more or columns.loaded.within):
-        with columns.loaded.at(*_PLACE, "column"):
+        with columns.loaded.at(SECTION, "index", "areas", "column"):
             raise SpecError(
                 f"`{name}` is not a term, so its areas cannot differ. Add it to the formula."
             )

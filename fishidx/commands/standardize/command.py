@@ -13,13 +13,12 @@ from fishidx.base.errors import FishidxError
 from fishidx.base.pieces import as_frame
 from fishidx.commands.running.batch import Batch, Keys, Queue, Unstacked
 from fishidx.commands.running.job import Job, Outcome
-from fishidx.commands.standardize.tasks import IndexTask, index_tasks
+from fishidx.commands.standardize.tasks import IndexTask, TaskOrError, index_tasks
 from fishidx.commands.standardize.within_year import with_both_columns
 from fishidx.index.standardizing import analyse
 from fishidx.index.validation.cross_validation import cross_validate
 
 _ROWS_AT_ONCE = 5_000_000  # over the groups that are held in memory together
-Pending = IndexTask | tuple[Keys, FishidxError]
 
 
 def run(job: Job) -> Outcome:
@@ -34,17 +33,14 @@ def run(job: Job) -> Outcome:
                 batch.add(keys, answer)
     tables, failed = batch.finish()
     settings = job.loaded.section("standardize")
-    seed = (
-        settings.index.bootstrap.seed
-        if settings.index.variance == "bootstrap"
-        else settings.diagnostics.seed
-    )
+    is_bootstrapped = settings.index.variance == "bootstrap"
+    seed = settings.index.bootstrap.seed if is_bootstrapped else settings.diagnostics.seed
     facts = {"seed": seed, "group_columns": batch.group_columns, "n_vessels": len(fleet - {-1})}
     return Outcome(tables, failed, facts)
 
 
 def _completed(tables: Unstacked, task: IndexTask) -> Unstacked:
-    if task.validation:  # from here, so that the folds of even one index spread over a cluster
+    if task.validation:  # from here, so that the folds of even one index are shared over a cluster
         with messages.about(describe(task.keys)):
             tables = {**tables, **cross_validate(task.validation)}
     if (beyond := tables.get("extrapolation")) is not None:  # which only the fit can judge
@@ -55,8 +51,8 @@ def _completed(tables: Unstacked, task: IndexTask) -> Unstacked:
     return {**tables, **task.tables}
 
 
-def _in_lots(tasks: Iterable[Pending], queue: Queue) -> Iterator[list[Pending]]:
-    lot: list[Pending] = []
+def _in_lots(tasks: Iterable[TaskOrError], queue: Queue) -> Iterator[list[TaskOrError]]:
+    lot: list[TaskOrError] = []
     rows = 0
     for task in tasks:
         lot.append(task)
@@ -69,7 +65,7 @@ def _in_lots(tasks: Iterable[Pending], queue: Queue) -> Iterator[list[Pending]]:
         yield lot
 
 
-def _answer(task: Pending) -> tuple[Keys, Unstacked | FishidxError]:
+def _answer(task: TaskOrError) -> tuple[Keys, Unstacked | FishidxError]:
     if not isinstance(task, IndexTask):
         return task
     try:

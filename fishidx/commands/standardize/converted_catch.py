@@ -25,16 +25,15 @@ def with_conversions(data: IndexData, trips: Trips, catch: str, model: IndexMode
     data = replace(data, converted=np.any([data.at(c.factor) >= 0 for c in conversions], axis=0))
     if not (model.formulas and model.family.is_of_counts and _can_undo(conversions, data)):
         return data
-    power = 1 / np.prod([data.at(conversion.multiplier) for conversion in conversions], axis=0)
+    factor = 1 / np.prod([data.at(conversion.multiplier) for conversion in conversions], axis=0)
     note(
         f"`{model.settings.family}` is fitted to `{catch}` as it was counted, with the calibration "
         "factors in the offset"
         + (", so `round` does not apply to it." if any(c.rounded for c in conversions) else ".")
     )
     counted = data.at(conversions[0].before)
-    return replace(
-        data, catch=counted, effort=data.effort * power, calibration=power, has_effort=True
-    )
+    effort = data.effort * factor
+    return replace(data, catch=counted, effort=effort, calibration=factor, has_effort=True)
 
 
 def _can_undo(conversions: list[Conversion], data: IndexData) -> bool:
@@ -55,6 +54,7 @@ def factor_uses(
             f"`convert` did not change `{catch}` itself, so the index does not carry the factors' "
             "error. Derive the column first, and then convert it."
         )
+    effort = data.recorded_effort if model.effort else None
     counts = bool(model.formulas) and model.family.is_of_counts
     for conversion in conversions or trips.conversions:
         if conversion.rounded and data.calibration is None:
@@ -62,9 +62,7 @@ def factor_uses(
             record(as_findings(check_rounding(conversion, data), trips.table.name, catch, n), keys)
     for conversion in conversions:
         factor = data.at(conversion.factor)
-        doubts = check_effort(
-            conversion, data.recorded_effort if model.effort else None, factor >= 0
-        )
+        doubts = check_effort(conversion, effort, factor >= 0)
         n = int(np.sum(factor >= 0))
         record(as_findings(doubts, trips.table.name, model.effort or catch, n), keys)
         errors = [data.at(part) for _, part in conversion.errors.items()]

@@ -11,8 +11,7 @@ from fishidx.base.labels import codes_of
 from fishidx.base.text import plural, ticked
 from fishidx.commands.running.batch import Keys
 from fishidx.commands.standardize.resolved import Resolved
-from fishidx.commands.standardize.rows import index_data
-from fishidx.commands.standardize.terms import SECTION, Columns
+from fishidx.commands.standardize.terms import SECTION, ModelColumns
 from fishidx.index.inputs import IndexData
 from fishidx.index.validation.cross_validation import (
     Comparison,
@@ -24,24 +23,21 @@ from fishidx.index.validation.cross_validation import (
 from fishidx.models.terms.fields import X, Y
 from fishidx.prepare.trips import Trips
 from fishidx.space.lattices import extent_of
-from fishidx.spec.settings.alternatives import MAIN, Alternative, CrossValidation
+from fishidx.spec.settings.alternatives import MAIN, CrossValidation
 from fishidx.tables.table import Table
 
 _KEY = "cross_validation"
 
 
 class Alternatives:
-    """`groups` are a batch's columns."""
+    """The models to compare, the main one among them. `groups` are a batch's columns."""
 
-    def __init__(self, columns: Columns, groups: list[str]) -> None:
+    def __init__(self, columns: ModelColumns, groups: list[str]) -> None:
         assert columns.settings.cross_validation is not None
         self.settings: CrossValidation = columns.settings.cross_validation
-        changes = {MAIN: None, **self.settings.alternatives}
+        names = [MAIN, *self.settings.alternatives]
         with messages.muted():  # the main model has said it
-            self.all = {
-                name: _alternative(columns, name, change, groups)
-                for name, change in changes.items()
-            }
+            self.all = {name: _resolve(columns, name, groups) for name in names}
         by_column = {"vessels": columns.vessel}
         if self.settings.block:
             by_column["blocks"] = columns.one(_KEY, "block")
@@ -53,12 +49,8 @@ class Alternatives:
         for name, alternative in self.all.items():
             try:
                 with messages.muted():
-                    data = index_data(
-                        trips, alternative.columns, alternative.model, alternative.kinds
-                    )
-                    entries[name] = alternative.ready(
-                        data, alternative.with_grid(keys), trips.table, keys
-                    )
+                    data, model = alternative.index_data(trips), alternative.with_grid(keys)
+                    entries[name] = alternative.ready(data, model, trips.table, keys)
             except DataError as error:
                 if name == MAIN:
                     raise
@@ -71,13 +63,12 @@ class Alternatives:
                 f"`{_KEY}` has {n:,} {self.settings.hold_out} over all years, which is too few: it "
                 "needs one for each fold, and two a year. Hold out smaller units."
             )
-        return Comparison(
-            entries, units, deal(units, years, self.settings.folds, self.settings.seed)
-        )
+        folds = deal(units, years, self.settings.folds, self.settings.seed)
+        return Comparison(entries, units, folds)
 
     def _shared(self, trips: Trips) -> Trips:
         """The index keeps its own trips. Those that only an alternative cannot use go here."""
-        names = [c.columns.made.get(name, name) for c in self.all.values() for name in c.kinds]
+        names = [other.columns.source(name) for other in self.all.values() for name in other.kinds]
         gaps = trips.table.frame[list(dict.fromkeys(filter(None, [*names, self.unit])))].isna()
         missing = gaps.any(axis=1).to_numpy()
         lacking = f"missing values in {ticked(gaps.columns[gaps.any()])}"
@@ -95,19 +86,19 @@ class Alternatives:
             return codes_of(table.factor(self.unit))[0]
         if self.settings.hold_out == "trips":
             return single_trips(views)
-        placed = next((view.frame[[X, Y]].to_numpy() for view in views if X in view.frame), None)
-        if placed is None:
+        points = next((view.frame[[X, Y]].to_numpy() for view in views if X in view.frame), None)
+        if points is None:
             raise DataError("No model with `space` could be set up, so there are no blocks.")
-        side = self.settings.block_km or float(f"{extent_of(placed) / 10:.2g}")
+        side = self.settings.block_km or float(f"{extent_of(points) / 10:.2g}")
         messages.note(f"The cross-validation holds out squares of {side:g} km.")
-        return np.unique(np.floor(placed / side), axis=0, return_inverse=True)[1].ravel()
+        return np.unique(np.floor(points / side), axis=0, return_inverse=True)[1].ravel()
 
 
-def _alternative(
-    main: Columns, name: str, changes: Alternative | None, groups: list[str]
-) -> Resolved:
-    place = (SECTION, _KEY, "alternatives", name)
-    loaded = replace(main.loaded, within=place) if changes else main.loaded
-    with main.loaded.at(*place):
+def _resolve(main: ModelColumns, name: str, groups: list[str]) -> Resolved:
+    assert main.settings.cross_validation is not None
+    changes = main.settings.cross_validation.alternatives.get(name)
+    location = (SECTION, _KEY, "alternatives", name)
+    loaded = replace(main.loaded, within=location) if changes else main.loaded
+    with main.loaded.at(*location):
         settings = main.settings.as_alternative(changes)
-    return Resolved.of(Columns(loaded, main.table, settings), groups)
+    return Resolved.of(ModelColumns(loaded, main.table, settings), groups)

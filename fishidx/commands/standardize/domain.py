@@ -9,12 +9,12 @@ from fishidx.audit import positions
 from fishidx.base import limits
 from fishidx.base.arrays import Floats, Mask
 from fishidx.base.errors import DataError, SpecError
-from fishidx.base.labels import codes_of, find_labels, natural_order
+from fishidx.base.labels import find_labels, natural_order
 from fishidx.base.messages import note, warn
 from fishidx.base.text import listing
 from fishidx.base.year_parts import missing_parts, year_part
 from fishidx.commands.running.batch import Keys
-from fishidx.commands.standardize.terms import SECTION, Columns
+from fishidx.commands.standardize.terms import SECTION, ModelColumns, level_positions
 from fishidx.index.inputs import Domain, Grid, IndexData, IndexModel
 from fishidx.models.families import FAMILIES
 from fishidx.models.terms.fields import X, Y
@@ -31,39 +31,35 @@ _VERTICES = 800
 _MOST_CELLS = 200_000
 
 
-def _space(columns: Columns) -> Space:
+def _space(columns: ModelColumns) -> Space:
     assert columns.settings.space is not None
     return columns.settings.space
 
 
-def coordinates_of(columns: Columns) -> list[str]:
-    keys = ("x", "y") if _space(columns).x else ("longitude", "latitude")
-    return [columns.one("space", key) for key in keys]
+def _axes(columns: ModelColumns) -> tuple[str, str]:
+    return ("x", "y") if _space(columns).x else ("longitude", "latitude")
 
 
-def position_names(columns: Columns) -> list[str]:
+def coordinates_of(columns: ModelColumns) -> list[str]:
+    return [columns.one("space", key) for key in _axes(columns)]
+
+
+def position_names(columns: ModelColumns) -> list[str]:
     """What a grid or a mesh may call its coordinates: as the trips do, or as the results do."""
-    return [
-        *coordinates_of(columns),
-        *(("x", "y") if _space(columns).x else ("longitude", "latitude")),
-    ]
+    return [*coordinates_of(columns), *_axes(columns)]
 
 
 def rows_of_group(table: Table, keys: Keys) -> Mask:
     rows = np.ones(len(table), dtype=bool)
     for name in filter(table.find, keys):
-        codes, labels = codes_of(table.column(name))
-        rows &= np.append(find_labels(labels, [keys[name]]) == 0, False)[codes]
+        rows &= level_positions(table.column(name), [keys[name]]) == 0
     return rows
 
 
-def _positions(table: Table, columns: Columns) -> Floats:
-    names = position_names(columns)
-    pair = (
-        names[:2]
-        if all(map(table.find, names[:2])) or not all(map(table.find, names[2:]))
-        else names[2:]
-    )
+def _positions(table: Table, columns: ModelColumns) -> Floats:
+    pair = coordinates_of(columns)
+    if not all(map(table.find, pair)) and all(map(table.find, _axes(columns))):
+        pair = list(_axes(columns))
     table.require(pair, "so it has no position")
     points = np.column_stack([table.measurements(name) for name in pair])
     positions.check_units(table, pair, points, in_degrees=not _space(columns).x)
@@ -73,7 +69,7 @@ def _positions(table: Table, columns: Columns) -> Floats:
 def in_space(
     data: IndexData,
     model: IndexModel,
-    columns: Columns,
+    columns: ModelColumns,
     trips: Table,
     cells: Table | None,
     keys: Keys,
@@ -89,21 +85,22 @@ def in_space(
         with columns.loaded.at(SECTION, "index", "grid"):
             centres = _in_km(_positions(cells, columns), projection)
         positions.check_grid(cells, centres, points)
-        grid = replace(
-            model.grid, cells=model.grid.cells.assign(**{X: centres[:, 0], Y: centres[:, 1]})
-        )
+        grid = replace(model.grid, cells=_with_positions(model.grid.cells, centres))
     else:
-        grid = _made_grid(points, data, model, columns, projection)
-    place = _place(columns, keys, points, grid, data.catch / data.effort, projection)
-    mesh = place.mesh
+        grid = _made_grid(points, data, columns, projection)
+    domain = _domain(columns, keys, points, grid, data.catch / data.effort, projection)
     remedy = ".\nCheck the columns and their units, or leave `mesh` out to have one built."
-    trips.refuse(~mesh.holds(points), "the position is outside the mesh", remedy)
-    inside = mesh.holds(grid.cells[[X, Y]].to_numpy())
+    trips.refuse(~domain.mesh.holds(points), "the position is outside the mesh", remedy)
+    inside = domain.mesh.holds(grid.cells[[X, Y]].to_numpy())
     if cells is not None:
         cells.refuse(~inside, "the cell is outside the mesh", remedy)
     grid = grid if inside.all() else Grid(grid.cells[inside], grid.weights[inside])
-    data = replace(data, frame=data.frame.assign(**{X: points[:, 0], Y: points[:, 1]}))
-    return data, replace(model, grid=grid, domain=place)
+    data = replace(data, frame=_with_positions(data.frame, points))
+    return data, replace(model, grid=grid, domain=domain)
+
+
+def _with_positions(frame: pd.DataFrame, points: Floats) -> pd.DataFrame:
+    return frame.assign(**{X: points[:, 0], Y: points[:, 1]})
 
 
 def _in_km(points: Floats, projection: Projection | None) -> Floats:
@@ -111,11 +108,7 @@ def _in_km(points: Floats, projection: Projection | None) -> Floats:
 
 
 def _made_grid(
-    points: Floats,
-    data: IndexData,
-    model: IndexModel,
-    columns: Columns,
-    projection: Projection | None,
+    points: Floats, data: IndexData, columns: ModelColumns, projection: Projection | None
 ) -> Grid:
     extent, names = lattices.extent_of(points), coordinates_of(columns)
     side = _space(columns).cell or float(f"{extent / 100:.1g}")
@@ -129,9 +122,7 @@ def _made_grid(
     if projection:  # on the same side of the date line as the trips
         middle = data.frame[names[0]].median()
         given[:, 0] = (given[:, 0] - middle + 180) % 360 + middle - 180
-    cells = pd.DataFrame(
-        {X: centres[:, 0], Y: centres[:, 1]} | dict(zip(names, given.T, strict=True))
-    )
+    cells = pd.DataFrame(np.hstack([centres, given]), columns=[X, Y, *names])
     note(
         f"There is no `grid`, so the index is over the sampled area: {len(cells):,} cells of "
         f"{side:g} by {side:g} km."
@@ -139,8 +130,8 @@ def _made_grid(
     return Grid(cells, np.full(len(cells), side**2))
 
 
-def _place(
-    columns: Columns,
+def _domain(
+    columns: ModelColumns,
     keys: Keys,
     trips: Floats,
     grid: Grid,
@@ -148,24 +139,19 @@ def _place(
     projection: Projection | None,
 ) -> Domain:
     settings, points = _space(columns).mesh, np.vstack([trips, grid.cells[[X, Y]].to_numpy()])
-    n_places = len(np.unique(trips, axis=0))
+    n_positions = len(np.unique(trips, axis=0))
     with columns.loaded.at(SECTION, "space", "mesh"):
         if isinstance(settings.vertices, Source) and settings.triangles:
             given = _read_mesh(settings.vertices, settings.triangles, columns, keys, projection)
             return Domain(given, projection)
-        # Where they share a likelihood, both parts' fields share each block, at eight times the
-        # work.
+        # With one likelihood, both parts' fields share each block, at eight times the work.
         usual = _VERTICES if FAMILIES[columns.settings.family].is_separable else _VERTICES // 2
-        wanted = (
-            settings.vertices
-            if isinstance(settings.vertices, int)
-            else min(usual, 2 * n_places + 30)
-        )
-        edge = settings.cutoff or lattices.edge_for(points, wanted)
-        if (
-            edge < lattices.extent_of(points) / 2000
-            or lattices.count_vertices(points, edge) > 1.1 * limits.MESH_VERTICES
-        ):
+        n_vertices = min(usual, 2 * n_positions + 30)
+        if isinstance(settings.vertices, int):
+            n_vertices = settings.vertices
+        edge = settings.cutoff or lattices.edge_for(points, n_vertices)
+        is_tiny = edge < lattices.extent_of(points) / 2000
+        if is_tiny or lattices.count_vertices(points, edge) > 1.1 * limits.MESH_VERTICES:
             raise SpecError(
                 f"this would make over {limits.MESH_VERTICES:,} vertices. `cutoff` is in km: "
                 "raise it."
@@ -176,7 +162,11 @@ def _place(
 
 
 def _read_mesh(
-    vertices: Source, triangles: Source, columns: Columns, keys: Keys, projection: Projection | None
+    vertices: Source,
+    triangles: Source,
+    columns: ModelColumns,
+    keys: Keys,
+    projection: Projection | None,
 ) -> Mesh:
     tables = [
         read_table(table, RequiredColumns(names, list(keys)))
@@ -194,17 +184,14 @@ def _read_mesh(
     return Mesh.of(points, positions.checked_triangles(faces, numbers, points))
 
 
-def with_extra_years(data: IndexData, model: IndexModel, columns: Columns) -> IndexData:
+def with_extra_years(data: IndexData, model: IndexModel, columns: ModelColumns) -> IndexData:
     space, levels = model.settings.space, list(data.frame[data.year].cat.categories)
     assert space is not None
     at = find_labels(space.extra_years, levels)
     listed = [levels[i] if i >= 0 else year for year, i in zip(space.extra_years, at, strict=True)]
     extra = tuple(dict.fromkeys(year for year in listed if year not in data.years))
-    if extra and any(
-        term.contains(data.year_term)
-        for formula in model.formulas.values()
-        for term in formula.fixed
-    ):
+    fixed = [term for formula in model.formulas.values() for term in formula.fixed]
+    if extra and any(term.contains(data.year_term) for term in fixed):
         with columns.loaded.at(SECTION, "space", "extra_years"):
             raise SpecError(
                 f"a year with no trips has no coefficient. Take `{data.year}` out of the formula "

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fishidx.audit import log, of_grid
-from fishidx.base.arrays import Floats, Mask
+from fishidx.base.arrays import Mask
 from fishidx.base.errors import SpecError
 from fishidx.base.labels import codes_of, find_labels, is_numeric
 from fishidx.base.messages import note
@@ -12,7 +12,7 @@ from fishidx.base.text import name_key, plural, suggest, ticked
 from fishidx.commands.running.batch import Keys
 from fishidx.commands.running.required_columns import roles_before
 from fishidx.commands.standardize.domain import position_names, rows_of_group
-from fishidx.commands.standardize.terms import SECTION, Columns
+from fishidx.commands.standardize.terms import SECTION, ModelColumns, level_positions
 from fishidx.index.inputs import Grid, IndexModel
 from fishidx.models.variables import columns_of
 from fishidx.prepare.pipeline import run_steps, with_derived
@@ -29,16 +29,16 @@ from fishidx.tables.table import Table
 MARGIN = "margin"
 
 
-class Cells:
-    """What any grid of one model needs. `kinds` says which of the model's columns are factors."""
+class GridBuilder:
+    """Gives the cells of a grid the model's columns. `kinds` says which of those are factors."""
 
-    def __init__(self, columns: Columns, model: IndexModel, kinds: dict[str, bool]) -> None:
+    def __init__(self, columns: ModelColumns, model: IndexModel, kinds: dict[str, bool]) -> None:
         self.columns, self.kinds = columns, kinds
         self.times = list(filter(None, [columns.year, columns.within]))
         self.fixed = columns_of(model.fixed_terms)
         # Each column of the estimator's frame, such as `factor(month)`, with the table's.
         names = [*columns_of(model.terms), *self.times]
-        self.sources = {name: columns.made.get(name, name) for name in names}
+        self.sources = {name: columns.source(name) for name in names}
         self.at: dict[str, object] = {}
         self.at_margin: set[str] = set()
         for name, value in columns.settings.index.at.items() if model.formulas else ():
@@ -51,7 +51,7 @@ class Cells:
         if name in (*self.times, *columns.by):
             raise SpecError(f"the index has a value for each `{name}`, so it cannot be set.")
         if name_key(name) not in sources_of(columns.loaded.spec.prepare, self.sources.values()):
-            columns.loaded.does_not_apply([SECTION, "index", "at", given], "it is not in the model")
+            columns.does_not_apply("it is not in the model", "index", "at", given)
             return
         is_factor = any(self.kinds[key] for key, source in self.sources.items() if source == name)
         levels = codes_of(column)[1] if is_factor or not is_numeric(column) else []
@@ -69,8 +69,8 @@ class Cells:
     def completed(self, table: Table, more: list[str]) -> Table:
         """With the values of `at`, and whatever can be derived of the model's columns or `more`."""
         table = self._with_set_values(table)
-        wanted = dict.fromkeys([*self.times, *self.sources.values(), *more])
-        lacking = [name for name in wanted if not (table.find(name) or name in self.at_margin)]
+        required = dict.fromkeys([*self.times, *self.sources.values(), *more])
+        lacking = [name for name in required if not (table.find(name) or name in self.at_margin)]
         times = {name: self._values_of(name) for name in self.times}
         table = with_derived(table, lacking, self.columns.loaded.spec.prepare, times)
         if derived := [name for name in lacking if table.find(name) and name not in self.times]:
@@ -92,20 +92,15 @@ class Cells:
                         "out of the grid."
                     )
         for name, value in self.at.items():
-            repeated = [value] * len(table)
-            table = table.assign(
-                name, pd.Categorical(repeated) if isinstance(value, str) else repeated
-            )
+            column = [value] * len(table)
+            table = table.assign(name, pd.Categorical(column) if isinstance(value, str) else column)
         return table
 
     def _values_of(self, time: str) -> pd.Series:
         values, space = self.columns.table.column(time).dropna(), self.columns.settings.space
         if space and space.extra_years and time == self.columns.year:
-            extra = pd.Series(
-                numbers_in(space.extra_years)
-                if is_numeric(values)
-                else pd.Categorical(space.extra_years)
-            )
+            as_column = numbers_in if is_numeric(values) else pd.Categorical
+            extra = pd.Series(as_column(space.extra_years))
             values = stack([values, extra.dropna()])
         return values.drop_duplicates()
 
@@ -113,9 +108,8 @@ class Cells:
         """Where a derived value is missing, or is a level that no trip has."""
         column = table.column(source)
         if any(self.kinds[name] and self.sources[name] == source for name in self.fixed):
-            codes, labels = codes_of(table.factor(source))
-            known = find_labels(labels, codes_of(self.columns.table.factor(source))[1])
-            return np.append(known, -1)[codes] < 0
+            known = codes_of(self.columns.table.factor(source))[1]
+            return level_positions(table.factor(source), known) < 0
         return ~np.isfinite(column.to_numpy()) if is_numeric(column) else column.isna().to_numpy()
 
     def given(self, table: Table) -> dict[str, str]:
@@ -148,16 +142,15 @@ class Cells:
         rows, added = table.frame.index.to_numpy(), self.frame(table)
         cells = grid.cells.iloc[rows].reset_index(drop=True)
         cells = cells.join(added.drop(columns=list(cells), errors="ignore"))
-        weights: Floats = grid.weights[rows]
-        return Grid(cells, weights, None if grid.regions is None else grid.regions[rows])
+        return Grid(cells, grid.weights[rows], None if grid.regions is None else grid.regions[rows])
 
     def without_a_grid(self) -> pd.DataFrame | None:
         """One row with what `at` sets, and what follows from that alone."""
         if not self.at:
             return None
         table = self._with_set_values(_as_table(pd.DataFrame(index=[0])))
-        wanted = [name for name in self.sources.values() if name not in self.at_margin]
-        return self.frame(with_derived(table, wanted, self.columns.loaded.spec.prepare, {}))
+        required = [name for name in self.sources.values() if name not in self.at_margin]
+        return self.frame(with_derived(table, required, self.columns.loaded.spec.prepare, {}))
 
 
 def _as_table(frame: pd.DataFrame) -> Table:
@@ -170,21 +163,23 @@ _KEYS = (SECTION, "index", "grid")
 
 
 class GridFile:
-    """`groups` are a batch's columns."""
+    """The table of `index.grid`, read and checked. `groups` are a batch's columns."""
 
-    def __init__(self, cells: Cells, groups: list[str]) -> None:
-        self.cells, self.columns = cells, cells.columns
+    def __init__(self, builder: GridBuilder, groups: list[str]) -> None:
+        self.builder, self.columns = builder, builder.columns
         settings, loaded = self.columns.settings.index, self.columns.loaded
         self.weight = settings.weight
         with loaded.at(*_KEYS):
-            places = position_names(self.columns) if self.columns.settings.space else []
+            coordinates = position_names(self.columns) if self.columns.settings.space else []
             others = list(filter(None, [self.weight, settings.regions]))
-            table = self._with_year(self._prepared(places, groups))
-            self.table = table = cells.completed(table, [*places[:2], *self.columns.by, *others])
-            self.given = cells.given(table)
-            named = set(self.given) - set(cells.times)
-            if not (named or places or loaded.within):  # an alternative may use none
-                terms = ticked(name for name in cells.sources if name not in cells.times)
+            table = self._with_year(self._prepared(coordinates, groups))
+            self.table = table = builder.completed(
+                table, [*coordinates[:2], *self.columns.by, *others]
+            )
+            self.given = builder.given(table)
+            named = set(self.given) - set(builder.times)
+            if not (named or coordinates or loaded.within):  # an alternative may use none
+                terms = ticked(name for name in builder.sources if name not in builder.times)
                 if terms:
                     raise SpecError(f"{table.name} has none of the model's columns, {terms}.")
                 raise SpecError(
@@ -198,24 +193,19 @@ class GridFile:
         table.refuse(bad, f"`{self.weight}` is not a usable weight", ". Give areas of 0 or more.")
         self.weights = weights
 
-    def _prepared(self, places: list[str], groups: list[str]) -> Table:
+    def _prepared(self, coordinates: list[str], groups: list[str]) -> Table:
         """With all its columns, since the audit looks for those that the spec has missed."""
-        settings, loaded, sources = (
-            self.columns.settings.index,
-            self.columns.loaded,
-            self.cells.sources,
-        )
+        settings, loaded = self.columns.settings.index, self.columns.loaded
+        sources = self.builder.sources
         assert settings.grid is not None
         steps = [*settings.grid.prepare, *loaded.spec.prepare]
-        numbers = [self.columns.year, *places]
-        numbers += [source for name, source in sources.items() if not self.cells.kinds[name]]
+        numbers = [self.columns.year, *coordinates]
+        numbers += [source for name, source in sources.items() if not self.builder.kinds[name]]
         labels = [source for source in sources.values() if source not in numbers]
         labels, numbers = roles_before(steps, [*labels, *groups, settings.regions or ""], numbers)
         names = [*numbers, self.weight or "", *columns_named(settings.grid.prepare)]
-        wanted = RequiredColumns(
-            names, [name for name in labels if name not in numbers], others=True
-        )
-        read = read_table(settings.grid, wanted, noun="cell")
+        labels = [name for name in labels if name not in numbers]
+        read = read_table(settings.grid, RequiredColumns(names, labels, others=True), noun="cell")
         table = run_steps(loaded, Trips(read), settings.grid.prepare, (*_KEYS, "prepare")).table
         if len(table) < len(read):
             note(f"{read.name}: its `prepare` keeps {len(table):,} of {plural(len(read), 'cell')}.")
@@ -229,7 +219,7 @@ class GridFile:
             return table
         for name, column in table.frame.items():
             counts = column.value_counts()
-            if counts.nunique() > 1 or len(counts) > 1000 or name in self.cells.sources.values():
+            if counts.nunique() > 1 or len(counts) > 1000 or name in self.builder.sources.values():
                 continue
             if (find_labels(years, counts.index) >= 0).all():
                 note(
@@ -246,4 +236,4 @@ class GridFile:
         rows, regions = self.rows_of(keys), self.columns.settings.index.regions
         table = self.table.keep(rows)
         of_cells = table.factor(regions).array if regions else None
-        return Grid(self.cells.frame(table), self.weights[rows], of_cells)
+        return Grid(self.builder.frame(table), self.weights[rows], of_cells)

@@ -12,9 +12,8 @@ from fishidx.base.labels import group_codes
 from fishidx.commands.running.batch import Keys
 from fishidx.commands.select_species import judgeable, select_from
 from fishidx.commands.standardize.domain import rows_of_group
-from fishidx.commands.standardize.resolved import Resolved
-from fishidx.commands.standardize.rows import drop_missing, index_data
-from fishidx.commands.standardize.terms import Columns
+from fishidx.commands.standardize.resolved import Resolved, drop_missing
+from fishidx.commands.standardize.terms import ModelColumns
 from fishidx.commands.standardize.within_year import TimeSteps
 from fishidx.index.inputs import IndexData
 from fishidx.index.uncertainty.bootstrap import Choice, Pool, by_vessel
@@ -37,18 +36,17 @@ class _Selector:
         for region in np.unique(self.regions[trips]):
             in_region = self.regions[trips] == region
             present, hit = self.present[trips[in_region]].tocsc(), self.hit[trips[in_region]]
-            selection = select_from(
-                Occurrences(present, self.species, hit, self.target), self.settings, "the target"
-            )
+            occurrences = Occurrences(present, self.species, hit, self.target)
+            selection = select_from(occurrences, self.settings, "the target")
             kept[in_region], table = selection.kept, selection.tables["species"]
             chosen += table["species"][table["selected"] & (table.index != self.target)].tolist()
         return kept, chosen
 
 
-def _pool_data(trips: Trips, columns: Columns, main: Resolved) -> IndexData:
+def _pool_data(trips: Trips, columns: ModelColumns, main: Resolved) -> IndexData:
     """The selected trips have passed, so a fault lies among the others."""
     try:
-        return index_data(trips, columns, main.model, main.kinds)
+        return replace(main, columns=columns).index_data(trips)
     except DataError as error:
         raise DataError(
             f"{error}\n`select_species` left that out, but with `reselect: trips` a replicate may "
@@ -64,7 +62,7 @@ class Pools:
         settings: SelectSpecies = loaded.section("select_species")
         with messages.muted():  # what the index itself leaves out has been said
             trips = judgeable(trips, settings.by)
-            columns = Columns(loaded, trips.table)
+            columns = ModelColumns(loaded, trips.table)
             complete, self.complete, _ = drop_missing(trips, columns, list(main.kinds))
             self.data = _pool_data(complete, columns, main)
             if steps := TimeSteps.of(columns):

@@ -15,7 +15,7 @@ from fishidx.commands.running.batch import Keys
 from fishidx.commands.standardize.domain import coordinates_of
 from fishidx.commands.standardize.grid import GridFile
 from fishidx.commands.standardize.resolved import Resolved
-from fishidx.commands.standardize.terms import Columns
+from fishidx.commands.standardize.terms import ModelColumns
 from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.models.variables import variables_of
 from fishidx.prepare.trips import Trips
@@ -26,7 +26,7 @@ class Review:
     """`target` names the index in a list of targets."""
 
     def __init__(self, main: Resolved, target: Keys) -> None:
-        self.columns, self.cells, self.grid = main.columns, main.cells, main.grid
+        self.columns, self.builder, self.grid = main.columns, main.builder, main.grid
         self.target, self.roles = target, _roles(main.columns, main.kinds, main.model)
         log.current().vessels |= vessel_columns(self.columns.loaded.spec)
 
@@ -58,11 +58,9 @@ class Review:
         # In a catch table a blank is declared, or stands on the row of a species that was caught.
         has_catch_gaps = catch in gaps and trips.catches is None
         name = (trips.target if name_key(catch) == "catch" else None) or catch
-        blanks = (
-            list(zeros.blanks(rows, name, catch, trips.table.numbers(catch)))
-            if has_catch_gaps
-            else []
-        )
+        blanks = []
+        if has_catch_gaps:
+            blanks = list(zeros.blanks(rows, name, catch, trips.table.numbers(catch)))
         log.record(blanks, self.target | group)
         for finding in thinned_years(rows, gaps.drop(columns=catch) if blanks else gaps):
             log.record([finding], (self.target if finding.column == catch else {}) | group)
@@ -75,7 +73,7 @@ class Review:
         of_area = survey_area.in_grid(audit.rows, audit.data.year, cells, table.name, weight)
         keys = (self.target if set(self.target) & set(grid.groups) else {}) | group
         log.record(of_area, keys)
-        given = [name for name in grid.given.values() if name not in self.cells.at]
+        given = [name for name in grid.given.values() if name not in self.builder.at]
         for name in (name for name in self.roles.covariates if name in grid.given):
             of_trips = self.columns.table.numbers(name)
             if findings := list(of_lookups.in_grid(table, table.resolve(name), of_trips)):
@@ -83,9 +81,8 @@ class Review:
                 given = [entry for entry in given if entry != name]  # one fault is one finding
         log.record(of_lookups.in_grid(table, weight) if weight else [])
         rows = table.keep(grid.rows_of(self.target | group))
-        grid_audit = of_grid.GridAudit(
-            rows, audit.table, given, self.cells.times, weight, audit.model.settings
-        )
+        times, settings = self.builder.times, audit.model.settings
+        grid_audit = of_grid.GridAudit(rows, audit.table, given, times, weight, settings)
         log.record(grid_audit.findings() if len(rows) else [], keys)
 
     def prediction(self, data: IndexData, model: IndexModel) -> None:
@@ -95,29 +92,25 @@ class Review:
             values = {} if model.at is None else model.at.iloc[0].to_dict()
             log.record(of_grid.set_beyond(values, data), self.target)
             return
-        unused = list(self.grid.table.frame) if self.grid else []
-        unused = [
-            name
-            for name in unused
-            if not self.columns.table.find(name) and name != model.settings.index.weight
-        ]
-        for column in self.cells.fixed:
-            source = self.cells.sources[column]
-            known = (
-                *model.grid.cells,
-                *self.cells.times,
-                self.columns.effort,
-                *self.cells.at_margin,
-            )
+        weight, in_grid = model.settings.index.weight, self.grid.table.frame if self.grid else []
+        unused = [name for name in in_grid if not self.columns.table.find(name) and name != weight]
+        known = (
+            *model.grid.cells,
+            *self.builder.times,
+            self.columns.effort,
+            *self.builder.at_margin,
+        )
+        for column in self.builder.fixed:
+            source = self.builder.sources[column]
             if column not in known and source not in known:
                 log.record(of_grid.lacking(name, source, data.frame[column], unused, model))
 
 
-def _roles(columns: Columns, kinds: dict[str, bool], model: IndexModel) -> Roles:
+def _roles(columns: ModelColumns, kinds: dict[str, bool], model: IndexModel) -> Roles:
     strata = columns.settings.strata
     apart = {columns.year, columns.one("strata", "area") if strata else None}
     names = [name for name in kinds if name not in apart]
-    factors = list(dict.fromkeys(columns.made.get(name, name) for name in names if kinds[name]))
+    factors = list(dict.fromkeys(columns.source(name) for name in names if kinds[name]))
     covariates = [name for name in names if not kinds[name] and name != columns.effort]
     private = vessel_columns(columns.loaded.spec)
     vessels = {
@@ -126,17 +119,13 @@ def _roles(columns: Columns, kinds: dict[str, bool], model: IndexModel) -> Roles
         if name_key(name) in private
     }
     used = [*factors, *covariates, columns.catch, *filter(None, [columns.effort])]
-    surfaces = [
-        variable.columns
-        for variable in variables_of(model.terms)
-        if variable.smooth and variable.columns[1:]
-    ]
-    place = coordinates_of(columns) if columns.settings.space else next(iter(surfaces), [])
+    surfaces = [v.columns for v in variables_of(model.terms) if v.smooth and len(v.columns) > 1]
+    position = coordinates_of(columns) if columns.settings.space else next(iter(surfaces), [])
     inputs = _inputs(columns, used)
-    return Roles(columns.catch, columns.effort, factors, covariates, vessels, inputs, place)
+    return Roles(columns.catch, columns.effort, factors, covariates, vessels, inputs, position)
 
 
-def _inputs(columns: Columns, used: list[str]) -> list[str]:
+def _inputs(columns: ModelColumns, used: list[str]) -> list[str]:
     """A code hides in a product, or in a class. A choice by `if_else` has dealt with it."""
     needed = dict.fromkeys(map(name_key, used), "")
     for step in reversed(columns.loaded.spec.prepare):

@@ -17,10 +17,9 @@ from fishidx.commands.select_species import select_trips
 from fishidx.commands.standardize.converted_catch import factor_uses
 from fishidx.commands.standardize.cross_validation import Alternatives
 from fishidx.commands.standardize.reselect import Pools
-from fishidx.commands.standardize.resolved import Resolved
+from fishidx.commands.standardize.resolved import Resolved, drop_missing, missing_rule
 from fishidx.commands.standardize.review import Review
-from fishidx.commands.standardize.rows import drop_missing, index_data, missing_rule
-from fishidx.commands.standardize.terms import Columns, review_terms
+from fishidx.commands.standardize.terms import ModelColumns, review_terms
 from fishidx.index.diagnostics.sampling import map_table
 from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.index.uncertainty.bootstrap import Pool
@@ -97,11 +96,11 @@ class _Target:
         self, loaded: LoadedSpec, keys: Keys, trips: Trips, unselected: Trips | None = None
     ) -> None:
         self.keys, self.trips = keys, trips
-        self.columns = columns = Columns(loaded, trips.table)
+        self.columns = columns = ModelColumns(loaded, trips.table)
         settings, groups = columns.settings, [*keys, *columns.by]
         self.main = main = Resolved.of(columns, groups)
         given = set(main.grid.given if main.grid else ())
-        given |= {name for name, source in main.cells.sources.items() if source in main.cells.at}
+        given |= {name for name in main.builder.sources if columns.source(name) in main.builder.at}
         given |= {columns.one("index", "areas", "column")} if settings.index.areas else set()
         review_terms(columns, main.model, main.kinds, given)
         self.review = Review(main, keys)
@@ -112,7 +111,7 @@ class _Target:
     def tasks(self) -> Iterator[TaskOrError]:
         trips, columns = self.trips, self.columns
         complete, rows, gaps = drop_missing(trips, columns, list(self.main.kinds))
-        data = index_data(complete, columns, self.main.model, self.main.kinds)
+        data = self.main.index_data(complete)
         if unnamed := [c for c in columns.by if c in gaps]:
             rule, named = missing_rule(gaps[unnamed]), ~gaps[unnamed].any(axis=1).to_numpy()
             trips, rows, gaps = trips.keep(named).logged("missing", rule), rows[named], gaps[named]
@@ -152,16 +151,14 @@ class _Target:
         return IndexTask(keys, data, model, tables, uses or None, pool, validation, columns.within)
 
 
-def _by_whole_years(trips: Trips, data: IndexData, columns: Columns) -> Tables:
+def _by_whole_years(trips: Trips, data: IndexData, columns: ModelColumns) -> Tables:
     """The map of effort and catch, and the lengths."""
     table, tables = trips.table, {}
     if area := columns.settings.diagnostics.map:
-        place = [
-            table.measurements(columns.one("diagnostics", "map", key))
-            for key in ("longitude", "latitude")
-        ]
+        names = (columns.one("diagnostics", "map", key) for key in ("longitude", "latitude"))
+        longitude, latitude = map(table.measurements, names)
         vessel = codes_of(table.column(columns.vessel))[0] if columns.vessel else None
-        tables["map"] = map_table(data, place[0], place[1], vessel, area.cell)
+        tables["map"] = map_table(data, longitude, latitude, vessel, area.cell)
     if trips.catches and (fish := trips.catches.fish) and trips.target:
         rows = fish.rows_of(*trips.catches.locate(trips.target))
         tables |= length_tables(fish, rows, pd.Series(data.year_column.array, trips.positions))

@@ -1,7 +1,12 @@
 """The `standardize` section, resolved against the columns that the trips have."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+
+from fishidx.base.arrays import Ints
 from fishidx.base.errors import SpecError
 from fishidx.base.labels import codes_of, find_labels, is_numeric
 from fishidx.base.messages import warn
@@ -19,8 +24,8 @@ from fishidx.tables.table import Table
 SECTION = "standardize"
 
 
-class Columns:
-    """Which columns the model reads, and which of them it takes as factors."""
+class ModelColumns:
+    """The columns of the trips that the model reads, and which of them it takes as factors."""
 
     def __init__(
         self, loaded: LoadedSpec, table: Table, settings: Standardize | None = None
@@ -41,6 +46,13 @@ class Columns:
         self.factors = {self.year, *self.several("factors")}
         self.made: dict[str, str] = {}  # `factor(month)`, and its column
 
+    def does_not_apply(self, reason: str, *keys: str) -> None:
+        self.loaded.does_not_apply((SECTION, *keys), reason)
+
+    def source(self, name: str) -> str:
+        """The table's column for one of the estimator's frame: `month` for `factor(month)`."""
+        return self.made.get(name, name)
+
     def one(self, *keys: str) -> str:
         value = self.settings
         for key in keys:
@@ -60,9 +72,8 @@ class Columns:
                     f"`{self.catch}` is what the model explains, so it cannot be a term."
                 )
             for by in (term.variables[1] for term in formula.smooths if len(term) > 1):
-                if by.name not in {*self.factors, *self.made} and is_numeric(
-                    self.table.frame[by.name]
-                ):
+                is_factor = by.name in self.factors or by.name in self.made
+                if not is_factor and is_numeric(self.table.frame[by.name]):
                     raise SpecError(
                         f"`by` needs a factor, and `{by.name}` is a number. List it under "
                         "`factors`."
@@ -84,50 +95,51 @@ class Columns:
         return variable
 
 
-def resolve_model(columns: Columns) -> IndexModel:
-    settings, year = columns.settings, main_effect(columns.year)
+def level_positions(column: pd.Series, levels: Iterable[object]) -> Ints:
+    """Where each row's value stands among the levels; -1 if it is missing, or is none of them."""
+    codes, labels = codes_of(column)
+    return np.append(find_labels(labels, levels), -1)[codes]
+
+
+def resolve_model(columns: ModelColumns) -> IndexModel:
+    settings = columns.settings
+    model = IndexModel(settings, {}, vessel=columns.vessel, effort=columns.effort)
     if settings.family == STRATIFIED_MEAN:
-        return IndexModel(settings, {}, vessel=columns.vessel, effort=columns.effort)
-    formulas = {}
-    for part in FAMILIES[settings.family].parts:
-        key = part if getattr(settings, part, None) and part != "catch" else "formula"
-        text = getattr(settings, key)
-        formulas[part] = columns.formula(text, key) if text else Formula((year,))
-        _check_sampling(columns, formulas[part], key)
-        has_yearly_fields = settings.space and settings.space.fields_of(part)[1] != "none"
-        if year not in formulas[part].fixed and (settings.selection or not has_yearly_fields):
-            with columns.loaded.at(SECTION, key):
-                raise SpecError(f"the year must be a term of its own. Add `{columns.year}`.")
-        if year not in formulas[part].fixed and drops_intercept(text):
-            with columns.loaded.at(SECTION, key):
-                raise SpecError(
-                    f"without `{columns.year}` as a term, the model needs its intercept. Remove "
-                    "`0 +` or `- 1`."
-                )
+        return model
+    formulas = {part: _formula_of(columns, part) for part in FAMILIES[settings.family].parts}
     candidates = {part: _candidates(columns, part) for part in formulas}
-    model = IndexModel(
-        settings, formulas, candidates, _reference(columns), None, columns.vessel, columns.effort
-    )
+    model = replace(model, formulas=formulas, candidates=candidates, reference=_reference(columns))
     return replace(model, cycles=_cycles(columns, model))
 
 
-def _check_sampling(columns: Columns, formula: Formula, key: str) -> None:
-    weights = columns.settings.weights
-    if weights and weights.sampling and (formula.random or formula.smooths):
-        with columns.loaded.at(SECTION, key):
+def _formula_of(columns: ModelColumns, part: str) -> Formula:
+    settings, year = columns.settings, main_effect(columns.year)
+    key = part if getattr(settings, part, None) and part != "catch" else "formula"
+    text = getattr(settings, key)
+    formula = columns.formula(text, key) if text else Formula((year,))
+    has_spatiotemporal = settings.space and settings.space.fields_of(part)[1] != "none"
+    with columns.loaded.at(SECTION, key):
+        if settings.weights and settings.weights.sampling and (formula.random or formula.smooths):
             raise SpecError(
                 "random terms and smooths need a likelihood, and a fit with `sampling` weights "
                 "has none. Make them fixed, or use `ns`. The bootstrap can resample vessels."
             )
+        if year not in formula.fixed and (settings.selection or not has_spatiotemporal):
+            raise SpecError(f"the year must be a term of its own. Add `{columns.year}`.")
+        if year not in formula.fixed and drops_intercept(text):
+            raise SpecError(
+                f"without `{columns.year}` as a term, the model needs its intercept. Remove "
+                "`0 +` or `- 1`."
+            )
+    return formula
 
 
-def _cycles(columns: Columns, model: IndexModel) -> dict[str, tuple[float, float]]:
-    smooths = variables_of(model.terms)
+def _cycles(columns: ModelColumns, model: IndexModel) -> dict[str, tuple[float, float]]:
     cyclic = [
         show(node)
-        for smooth in smooths
-        if smooth.smooth
-        for node, kind in zip(smooth.covariates, smooth.smooth.kinds, strict=False)
+        for variable in variables_of(model.terms)
+        if variable.smooth
+        for node, kind in zip(variable.covariates, variable.smooth.kinds, strict=False)
         if kind == "cc"
     ]
     cycles = {}
@@ -135,9 +147,7 @@ def _cycles(columns: Columns, model: IndexModel) -> dict[str, tuple[float, float
         with columns.loaded.at(SECTION, "cycles", name):
             cycles[column := columns.table.resolve(name)] = ends
         if column not in cyclic:
-            columns.loaded.does_not_apply(
-                [SECTION, "cycles", name], 'it has no smooth with bs = "cc"'
-            )
+            columns.does_not_apply('it has no smooth with bs = "cc"', "cycles", name)
     for name in dict.fromkeys(name for name in cyclic if name not in cycles):
         warn(
             f"The cyclic smooth of `{name}` takes its least and its greatest value for the same "
@@ -147,7 +157,7 @@ def _cycles(columns: Columns, model: IndexModel) -> dict[str, tuple[float, float
     return cycles
 
 
-def _candidates(columns: Columns, part: str) -> list[Term]:
+def _candidates(columns: ModelColumns, part: str) -> list[Term]:
     selection, terms = columns.settings.selection, list[Term]()
     for text in (selection.candidates.of(part) if selection else None) or []:
         formula = columns.formula(text, "selection", "candidates")
@@ -158,7 +168,7 @@ def _candidates(columns: Columns, part: str) -> list[Term]:
     return list(dict.fromkeys(terms))
 
 
-def _reference(columns: Columns) -> dict[str, str]:
+def _reference(columns: ModelColumns) -> dict[str, str]:
     levels = {}
     for name, level in columns.settings.reference.items():
         with columns.loaded.at(SECTION, "reference", name):
@@ -170,20 +180,20 @@ def _reference(columns: Columns) -> dict[str, str]:
 
 
 def review_terms(
-    columns: Columns, model: IndexModel, kinds: dict[str, bool], given: set[str]
+    columns: ModelColumns, model: IndexModel, kinds: dict[str, bool], given: set[str]
 ) -> None:
-    """Say which keys have nothing to act on. `given` are the columns that a grid supplies."""
+    """Warn of the keys that do not apply. `given` are the columns that a grid supplies."""
     if not model.formulas:
         return
-    settings, say = columns.settings, columns.loaded.does_not_apply
+    settings, say = columns.settings, columns.does_not_apply
     fixed = model.fixed_terms
-    factors = {columns.made.get(name, name) for name in columns_of(fixed) if kinds[name]}
-    used = {columns.within, *(columns.made.get(name, name) for name in kinds), *columns.by}
+    factors = {columns.source(name) for name in columns_of(fixed) if kinds[name]}
+    used = {columns.within, *(columns.source(name) for name in kinds), *columns.by}
     if unused := sorted(columns.factors - used):
-        say([SECTION, "factors"], f"{ticked(unused)} is not a term. Add it to the formula")
+        say(f"{ticked(unused)} is not a term. Add it to the formula", "factors")
     for name in settings.reference:
         if columns.table.resolve(name) not in factors:
-            say([SECTION, "reference", name], "it is not a fixed factor of the model")
+            say("it is not a fixed factor of the model", "reference", name)
     averaged = {name for name in columns_of(fixed) if kinds[name]} - given - {columns.year}
     if not averaged and "observed" in map(settings.index.margins.of, model.formulas):
-        say([SECTION, "index", "margins"], "there is no factor left to average over")
+        say("there is no factor left to average over", "index", "margins")

@@ -13,7 +13,7 @@ from fishidx.base.messages import note, warn
 from fishidx.base.text import listing, name_key
 from fishidx.base.year_parts import part_label
 from fishidx.commands.running.batch import Tables
-from fishidx.commands.standardize.terms import SECTION, Columns
+from fishidx.commands.standardize.terms import SECTION, ModelColumns, level_positions
 from fishidx.index.inputs import Grid, IndexData, IndexModel
 from fishidx.models.variables import columns_of
 from fishidx.tables.table import Table
@@ -27,14 +27,14 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 class TimeSteps:
     """The parts of a year, in their order."""
 
-    columns: Columns
+    columns: ModelColumns
     name: str
     levels: list[str]
     numbers: list[int] | None  # where they are known to be so many of equal length
     parts: int
 
     @classmethod
-    def of(cls, columns: Columns) -> "TimeSteps | None":
+    def of(cls, columns: ModelColumns) -> "TimeSteps | None":
         name, settings, table = columns.within, columns.settings.within_year, columns.table
         if not (name and settings):
             return None
@@ -58,27 +58,18 @@ class TimeSteps:
             return part_label(year, self.numbers[at], self.parts)
         return f"{year} {self.levels[at]}"
 
-    def _labels(self, years: list[str]) -> list[str]:
-        return [self.label(year, at) for year in years for at in range(len(self.levels))]
-
     def data(self, data: IndexData, table: Table, model: IndexModel) -> IndexData:
         """`table` has the same trips."""
         extra = model.settings.space.extra_years if model.settings.space else []
         years = list(data.frame[data.year].cat.categories)
         new = [year for year, at in zip(extra, find_labels(extra, years), strict=True) if at < 0]
         years = sorted([*years, *new], key=natural_order) if new else years
-        year, part = (
-            find_labels(labels, known)[codes]
-            for (codes, labels), known in (
-                (codes_of(data.frame[data.year]), years),
-                (codes_of(table.factor(self.name)), self.levels),
-            )
-        )
-        labels = self._labels(years)
+        year = level_positions(data.frame[data.year], years)
+        part = level_positions(table.factor(self.name), self.levels)
+        labels = [self.label(year, at) for year in years for at in range(len(self.levels))]
         values = [(y, p) for y in level_values(years) for p in level_values(self.levels)]
         column = pd.Categorical.from_codes(year * len(self.levels) + part, labels, ordered=True)
-        sources = {name: self.columns.made.get(name, name) for name in data.frame}
-        derived = [name for name, source in sources.items() if source == self.name]
+        derived = [name for name in data.frame if self.columns.source(name) == self.name]
         terms = tuple(name for name in derived if name in columns_of(model.terms))
         frame = data.frame.assign(**{data.year: column}).drop(columns=[*{*derived} - {*terms}])
         steps = dict(zip(labels, values, strict=True))
@@ -100,9 +91,8 @@ class TimeSteps:
             changes = {"space": space.model_copy(update=extra)}
             model = replace(model, settings=model.settings.model_copy(update=changes))
         if year := model.reference.get(data.year):
-            model = replace(
-                model, reference={**model.reference, data.year: steps([year], data.years)[0]}
-            )
+            first_step = steps([year], data.years)[0]
+            model = replace(model, reference={**model.reference, data.year: first_step})
         return replace(model, grid=self._grid(model.grid, data)) if model.grid else model
 
     def _grid(self, grid: Grid, data: IndexData) -> Grid:
@@ -113,8 +103,7 @@ class TimeSteps:
         for values in data.time_steps.values():
             in_step = np.ones(len(grid.cells), dtype=bool)
             for name, i in given.items():
-                codes, labels = codes_of(grid.cells[name])
-                in_step &= (find_labels(labels, [values[i]]) == 0)[codes]
+                in_step &= level_positions(grid.cells[name], [values[i]]) == 0
             rows.append(np.flatnonzero(in_step))
         at, step = np.concatenate(rows), np.repeat(np.arange(len(rows)), list(map(len, rows)))
         cells = grid.cells.iloc[at].drop(columns=list(given)).reset_index(drop=True)
@@ -155,14 +144,11 @@ def _numbers(levels: list[str]) -> tuple[list[int] | None, int | None]:
         numbers = [int(match[1]) for key in keys if (match := re.fullmatch(pattern, key))]
         if len(set(numbers)) == len(keys):
             return numbers, parts
-    spans = [_months_of(key) for key in keys]
-    if (
-        None in spans
-        or len(set(spans)) < len(spans)
-        or len({span[1] for span in spans if span}) > 1
-    ):
+    spans = {key: span for key in keys if (span := _months_of(key))}
+    firsts, lengths = [first for first, _ in spans.values()], {n for _, n in spans.values()}
+    if len(set(firsts)) < len(keys) or len(lengths) > 1:
         return None, None
-    firsts, length = [span[0] for span in spans if span], spans[0][1] if spans[0] else 1
+    length = lengths.pop()
     if 12 % length or any(first % length for first in firsts):
         return None, None  # they do not divide a calendar year evenly
     return [first // length + 1 for first in firsts], 12 // length
@@ -192,7 +178,7 @@ def _by_name(name: str, numbers: list[int]) -> int | None:
 
 def _guess(name: str, numbers: list[int]) -> int:
     usual = (6, 24) if re.search(r"(bi|two|2)[-_ ]?m|wave", name, re.I) else (2, 4, 12)
-    parts = next((name for name in usual if max(numbers) <= name), max(numbers))
+    parts = next((n for n in usual if max(numbers) <= n), max(numbers))
     warn(
         f"`{name}` is taken to number {parts} equal parts of a year, which places them in figures "
         f"and exports. To confirm or change that, write `within_year: {{column: {name}, "
@@ -201,7 +187,7 @@ def _guess(name: str, numbers: list[int]) -> int:
     return parts
 
 
-def _review_unnumbered(columns: Columns, name: str, levels: list[str]) -> None:
+def _review_unnumbered(columns: ModelColumns, name: str, levels: list[str]) -> None:
     settings = columns.settings
     assert settings.within_year is not None
     kinds = dict(settings.space.spatiotemporal).values() if settings.space else ()
@@ -214,7 +200,7 @@ def _review_unnumbered(columns: Columns, name: str, levels: list[str]) -> None:
     note(f"The parts of a year stand in the order {listing(levels, 12)}. Number them to set it.")
 
 
-def _review_fishing_year(columns: Columns, name: str) -> None:
+def _review_fishing_year(columns: ModelColumns, name: str) -> None:
     steps = [step.fishing_year for step in columns.loaded.spec.prepare if step.fishing_year]
     if any(name_key(step.into) == name_key(columns.year) for step in steps):
         warn(
