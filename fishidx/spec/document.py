@@ -1,7 +1,7 @@
 """YAML as plain data in which every value is text that remembers where it was written.
 
 Only the spec's types decide what is a number or a truth value. So `NO` stays a level, `010` a
-code and `07-01` a day, while `1e-3` is a number wherever a number is wanted.
+code and `07-01` a day, while `1e-3` is a number wherever a number is expected.
 """
 
 import codecs

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Generic, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -54,12 +54,20 @@ class Section(BaseModel):
             return dict.fromkeys(cls.shorthand, value)
         return value
 
+    @model_validator(mode="after")
+    def _checked(self) -> Self:
+        self.check()
+        return self
+
     @classmethod
     def __get_pydantic_json_schema__(cls, core: Any, handler: Any) -> Any:
         schema = handler(core)
         if cls.shorthand:  # `properties` constrains objects only, so the short form passes
             handler.resolve_ref_schema(schema)["type"] = ["object", "array", "string", "number"]
         return schema
+
+    def check(self) -> None:
+        """Raise a ValueError where keys that are each valid do not go together."""
 
     def inapplicable(self) -> Inapplicable:
         """The keys that the section's other settings leave with nothing to do."""

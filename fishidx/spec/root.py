@@ -1,9 +1,5 @@
 """The whole spec."""
 
-from typing import Self
-
-from pydantic import model_validator
-
 from fishidx.base.text import name_key
 from fishidx.spec.fields import (
     FilePath,
@@ -47,8 +43,7 @@ class Spec(Section):
     simulate: Simulate | None = None
     report: Report | None = None
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if self.select_species:
             self.require("catches", "target", because="for `select_species`")
             if not (self.select_species.year or self.standardize):
@@ -64,7 +59,6 @@ class Spec(Section):
                 )
         if self.target and self.standardize:
             self._check_target_is_used(self.standardize)
-        return self
 
     def _check_target_is_used(self, settings: Standardize) -> None:
         used = set(map(name_key, [settings.catch, *columns_named(self.prepare)]))

@@ -13,10 +13,9 @@ from fishidx.base.messages import note
 from fishidx.base.text import listing, plural, ticked
 from fishidx.commands.running.batch import Keys
 from fishidx.commands.running.source import vessel_codes
-from fishidx.commands.standardize.areas import grid_of_areas
 from fishidx.commands.standardize.converted_catch import with_conversions
 from fishidx.commands.standardize.domain import coordinates_of, in_space, with_extra_years
-from fishidx.commands.standardize.grid import GridBuilder, GridFile
+from fishidx.commands.standardize.grid import GridBuilder, GridFile, grid_of_areas
 from fishidx.commands.standardize.terms import ModelColumns, resolve_model
 from fishidx.commands.standardize.within_year import TimeSteps
 from fishidx.index.inputs import IndexData, IndexModel
@@ -82,7 +81,7 @@ class Resolved:
             cells = self.grid.table.keep(self.grid.rows_of(keys)) if self.grid else None
             data, model = in_space(data, model, self.columns, table, cells, keys)
         if model.grid and not self.grid:
-            model = replace(model, grid=self.builder.complete(model.grid))
+            model = replace(model, grid=self.builder.complete_grid(model.grid))
         if self.steps:
             data = self.steps.data(data, table, model)
             model = self.steps.model(model, data)

@@ -94,14 +94,10 @@ class Review:
             return
         weight, in_grid = model.settings.index.weight, self.grid.table.frame if self.grid else []
         unused = [name for name in in_grid if not self.columns.table.find(name) and name != weight]
-        known = (
-            *model.grid.cells,
-            *self.builder.times,
-            self.columns.effort,
-            *self.builder.at_margin,
-        )
-        for column in self.builder.fixed:
-            source = self.builder.sources[column]
+        columns, builder = self.columns, self.builder
+        known = (*model.grid.cells, *builder.times, columns.effort, *builder.at_margin)
+        for column in builder.fixed:
+            source = builder.sources[column]
             if column not in known and source not in known:
                 log.record(of_grid.lacking(name, source, data.frame[column], unused, model))
 

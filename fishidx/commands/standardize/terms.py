@@ -46,9 +46,6 @@ class ModelColumns:
         self.factors = {self.year, *self.several("factors")}
         self.made: dict[str, str] = {}  # `factor(month)`, and its column
 
-    def does_not_apply(self, reason: str, *keys: str) -> None:
-        self.loaded.does_not_apply((SECTION, *keys), reason)
-
     def source(self, name: str) -> str:
         """The table's column for one of the estimator's frame: `month` for `factor(month)`."""
         return self.made.get(name, name)
@@ -147,7 +144,8 @@ def _cycles(columns: ModelColumns, model: IndexModel) -> dict[str, tuple[float, 
         with columns.loaded.at(SECTION, "cycles", name):
             cycles[column := columns.table.resolve(name)] = ends
         if column not in cyclic:
-            columns.does_not_apply('it has no smooth with bs = "cc"', "cycles", name)
+            reason = 'it has no smooth with bs = "cc"'
+            columns.loaded.does_not_apply([SECTION, "cycles", name], reason)
     for name in dict.fromkeys(name for name in cyclic if name not in cycles):
         warn(
             f"The cyclic smooth of `{name}` takes its least and its greatest value for the same "
@@ -185,15 +183,15 @@ def review_terms(
     """Warn of the keys that do not apply. `given` are the columns that a grid supplies."""
     if not model.formulas:
         return
-    settings, say = columns.settings, columns.does_not_apply
+    settings, say = columns.settings, columns.loaded.does_not_apply
     fixed = model.fixed_terms
     factors = {columns.source(name) for name in columns_of(fixed) if kinds[name]}
     used = {columns.within, *(columns.source(name) for name in kinds), *columns.by}
     if unused := sorted(columns.factors - used):
-        say(f"{ticked(unused)} is not a term. Add it to the formula", "factors")
+        say([SECTION, "factors"], f"{ticked(unused)} is not a term. Add it to the formula")
     for name in settings.reference:
         if columns.table.resolve(name) not in factors:
-            say("it is not a fixed factor of the model", "reference", name)
+            say([SECTION, "reference", name], "it is not a fixed factor of the model")
     averaged = {name for name in columns_of(fixed) if kinds[name]} - given - {columns.year}
     if not averaged and "observed" in map(settings.index.margins.of, model.formulas):
-        say("there is no factor left to average over", "index", "margins")
+        say([SECTION, "index", "margins"], "there is no factor left to average over")

@@ -1,8 +1,8 @@
 """`cross_validation` under `standardize`."""
 
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import Field, WrapValidator, model_validator
+from pydantic import Field, WrapValidator
 
 from fishidx.base import limits
 from fishidx.models.families import FAMILIES
@@ -52,13 +52,11 @@ class Alternative(Section):
     space: Annotated[Space | Literal[False], _or_false(Space)] | None = None
     """The keys of `space` that differ, or `false` for no fields."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if all(value is None for _, value in self):
             raise ValueError(
                 "this changes nothing. Give a key, such as `family` or `space: false`."
             )
-        return self
 
 
 class CrossValidation(Section):
@@ -77,15 +75,13 @@ class CrossValidation(Section):
     seed: Seed = 1
     """The seed by which the folds are dealt."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if taken := {MAIN, "year"} & set(self.alternatives):
             raise ValueError(f"the results use `{min(taken)}` themselves. Choose another name.")
         if self.block and self.block_km:
             raise ValueError("give `block` or `block_km`, not both.")
         if (self.block or self.block_km) and self.hold_out != "blocks":
             raise ValueError("`block` and `block_km` go with `hold_out: blocks`.")
-        return self
 
 
 def with_main_space(section: dict[str, Any]) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 """The `calibrate` section."""
 
-from typing import Literal, NamedTuple, Self, TypeAlias, get_args
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from fishidx.base import limits
 from fishidx.base.arrays import Z_95
@@ -132,8 +132,7 @@ class Calibrate(Section):
     z: Positive = Z_95
     """The normal quantile of the confidence intervals. The default gives 95%."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         pairs = [pair for pair in (self.count, self.weight, self.effort, self.sampled) if pair]
         if self.count is None:
             self._check_joined()
@@ -153,7 +152,6 @@ class Calibrate(Section):
             )
         if self.count and self.length and self.weight:
             raise ValueError("with `length`, biomass comes from `length.weight`. Remove `weight`.")
-        return self
 
     def _check_joined(self) -> None:
         if not self.vessel:

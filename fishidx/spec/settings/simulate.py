@@ -1,8 +1,8 @@
 """The `simulate` section."""
 
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from fishidx.base import limits
 from fishidx.spec.fields import FilePath, Inapplicable, Listed, Positive, Section, Seed
@@ -94,8 +94,7 @@ class Simulate(Section):
     def of_index(self) -> bool:
         return self.model[0] in INDEX_MODELS
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if len(self.model) > 1 and set(self.model) & set(INDEX_MODELS):
             raise ValueError("`fitted` and `operating` each need a spec of their own.")
         if not self.of_index:
@@ -104,7 +103,6 @@ class Simulate(Section):
             raise ValueError("`grid`, `scenarios` and `wanted_cv` are for calibration studies.")
         if self.operating.years * self.operating.trips > limits.SIMULATED_TRIPS:
             raise ValueError(f"an operating model may have {limits.SIMULATED_TRIPS:,} trips.")
-        return self
 
     def inapplicable(self) -> Inapplicable:
         if self.model != ["operating"]:

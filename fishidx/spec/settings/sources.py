@@ -1,9 +1,9 @@
 """Where tables come from: `data`, `catches` and the look-up tables."""
 
 import codecs
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator
 
 from fishidx.base.labels import label_keys
 from fishidx.spec.fields import (
@@ -90,11 +90,9 @@ class Lengths(Section):
     def differ_by_sex(self) -> bool:
         return any(isinstance(limit, dict) for limit in self.classes.values())
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if self.differ_by_sex:
             self.require("sex", because="for limits that differ by sex")
-        return self
 
 
 class Catches(Source):
@@ -122,8 +120,7 @@ class Catches(Source):
     category holds the trip's total. `once` does not go with `length`."""
     length: Lengths | None = None
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         self.one_of("species", "columns")
         if self.species or self.path:
             self.require("key", because="to join the catches to the trips")
@@ -135,7 +132,6 @@ class Catches(Source):
             raise ValueError(
                 "`repeats: once` does not go with `length`, where equal rows are different fish."
             )
-        return self
 
     @field_validator("complexes")
     @classmethod

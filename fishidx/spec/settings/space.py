@@ -1,8 +1,8 @@
 """`space` under `standardize`."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from fishidx.base import limits
 from fishidx.spec.fields import Column, Label, Listed, PerPart, Positive, Section
@@ -27,15 +27,13 @@ class MeshSettings(Section):
     triangles: Source | None = None
     """A table with the corners `a`, `b` and `c`: rows of `vertices`, counted from 0."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if self.cutoff and self.vertices:
             raise ValueError("give `cutoff` or `vertices`, not both.")
         if isinstance(self.vertices, Source) != bool(self.triangles):
             raise ValueError("a mesh of your own needs two tables, `vertices` and `triangles`.")
         if isinstance(self.vertices, int) and not 30 <= self.vertices <= limits.MESH_VERTICES:
             raise ValueError(f"a mesh has from 30 to {limits.MESH_VERTICES:,} `vertices`.")
-        return self
 
 
 class Space(Section):
@@ -66,11 +64,9 @@ class Space(Section):
     def fields_of(self, part: str) -> tuple[bool, str]:
         return self.spatial.of(part) is not False, self.spatiotemporal.of(part) or "iid"
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         given = [column is not None for column in (self.x, self.y, self.longitude, self.latitude)]
         if given not in ([True, True, False, False], [False, False, True, True]):
             raise ValueError("give `x` and `y` in km, or `longitude` and `latitude` in degrees.")
         if self.columns[0] == self.columns[1]:
             raise ValueError("the two coordinates are the same column.")
-        return self

@@ -1,7 +1,7 @@
 """The `standardize` section."""
 
 from collections.abc import Iterator
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 from pydantic import Field, ValidationError, model_validator
 
@@ -67,12 +67,10 @@ class GridSource(Source):
     prepare: list[Step] = []
     """Steps for the grid alone. What the trips derive from its columns is derived for it too."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         for action, _ in (step.action for step in self.prepare):
             if action in ("convert", "core_vessels", "keep_single", "target_share"):
                 raise ValueError(f"`{action}` is a step for trips, and not for a grid. Remove it.")
-        return self
 
 
 class IndexSettings(Section):
@@ -116,8 +114,7 @@ class IndexSettings(Section):
         has_areas = isinstance(value, dict) and value.get("areas") and not value.get("average")
         return value | {"average": "response"} if has_areas else value
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if self.areas and (self.grid or self.weight or self.average != "response"):
             raise ValueError(
                 "`areas` goes with `average: response`, in place of `grid` and `weight`."
@@ -128,7 +125,6 @@ class IndexSettings(Section):
             raise ValueError("`total` and `regions` go with `average: response`.")
         if (self.weight or self.regions) and not self.areas:
             self.require("grid", because="for `weight` and `regions`, which are its columns")
-        return self
 
 
 class Strata(Section):
@@ -168,11 +164,9 @@ class Diagnostics(Section):
     mesh: bool = False
     """With `space`, refit on a coarser and on a finer mesh."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if 0 < self.draws < 40:
             raise ValueError("a 95% interval needs at least 40 `draws`. 0 leaves the check out.")
-        return self
 
 
 class WithinYear(Section):
@@ -254,8 +248,7 @@ class Standardize(Section):
                 return value | {"diagnostics": {"steps": False, "retrospective": 0} | given}
         return value
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         has_cells = self.index.grid or self.index.areas or self.space
         if self.index.average == "response" and not has_cells:
             raise ValueError("`grid` is needed under `index` for `average: response`, or `areas`.")
@@ -278,7 +271,6 @@ class Standardize(Section):
             self.require("selection", because="for `reselect: terms`")
         if self.cross_validation:
             self._check_folds(self.cross_validation)
-        return self
 
     def _check_folds(self, validation: CrossValidation) -> None:
         if validation.hold_out == "vessels":

@@ -2,7 +2,7 @@
 
 import datetime
 import itertools
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
@@ -36,11 +36,9 @@ class Bin(Section):
     missing_as: Label | None = None
     """A level for rows with no value, such as `unknown`."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if self.labels and not len(self.labels) == len(set(self.labels)) == len(self.edges) + 1:
             raise ValueError(f"these edges need {len(self.edges) + 1} different `labels`.")
-        return self
 
 
 class Recode(Section):
@@ -59,11 +57,9 @@ class Recode(Section):
     missing_as: Label | None = None
     """A level for rows with no value, such as `unknown`."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if not (self.map or self.groups or self.missing_as):
             raise ValueError("give `map`, `groups` or `missing_as`.")
-        return self
 
 
 class FishingYear(Section):
@@ -97,13 +93,11 @@ class Season(Section):
     into: str = "season"
     """The new column."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         self.one_of("date", "month")
         months = [month for months in self.seasons.values() for month in months]
         if twice := {month for month in months if months.count(month) > 1}:
             raise ValueError(f"month {min(twice)} is in two seasons. Keep it in one.")
-        return self
 
 
 class Period(Section):
@@ -129,11 +123,9 @@ class Period(Section):
     def _iso(cls, value: Any) -> Any:
         return datetime.date.fromisoformat(value) if isinstance(value, str) else value
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if self.end < self.start:
             raise ValueError("the period ends before it starts.")
-        return self
 
 
 class Periods(Section):
@@ -144,15 +136,13 @@ class Periods(Section):
     periods: list[Period] = []
     """The periods, each `[start, end]` or `[start, end, region]`."""
     table: Source | None = None
-    """Periods in a file, with the columns `start`, `end` and, if wanted, `region`."""
+    """Periods in a file, with the columns `start`, `end` and optionally `region`."""
     region: Column | None = None
     """The column of the trips' regions, for periods that name one."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if not self.table:
             self.require("periods", because="where there is no `table`")
-        return self
 
 
 class MarkPeriods(Periods):
@@ -221,10 +211,8 @@ class Lag(Section):
     days: int | None = None
     """The lag in days."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         self.one_of("years", "months", "days")
-        return self
 
 
 class Join(Section):
@@ -244,11 +232,9 @@ class Join(Section):
         value = [value] if isinstance(value, str) else value
         return {str(name): name for name in value} if isinstance(value, list) else value
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if self.lag and self.lag.months is not None and len(self.key) < 2:
             raise ValueError("a lag in months needs a `key` that ends in the year and the month.")
-        return self
 
 
 class Vessels(Section):
@@ -294,12 +280,10 @@ class Convert(Section):
     includes_effort: bool | None = None
     """Whether the factors cover a difference in effort. The default is what their table says."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if not (self.count or self.weight):
             raise ValueError("name the column to convert as `count`, `weight` or both.")
         self.vessel.require("new" if self.to == "old" else "old", because="under `vessel`")
-        return self
 
 
 class Step(Section):
@@ -324,11 +308,9 @@ class Step(Section):
     join: Join | None = None
     convert: Convert | None = None
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if sum(value is not None for _, value in self) != 1:
             raise ValueError("a step has exactly one key. Start each step with `- `.")
-        return self
 
     @property
     def action(self) -> tuple[str, Any]:

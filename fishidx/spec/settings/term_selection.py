@@ -1,8 +1,8 @@
 """`selection` under `standardize`."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from fishidx.spec.fields import FormulaText, Inapplicable, Listed, OnlyFor, PerPart, Section, Share
 
@@ -37,13 +37,11 @@ class Selection(Section):
     criterion: Annotated[Literal["aic", "bic"], OnlyFor("aic")] = "aic"
     """The information criterion to minimise."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         if self.interactions == "none" and not any(dict(self.candidates).values()):
             raise ValueError(
                 "there is nothing to select from. Give `candidates` or `interactions`."
             )
-        return self
 
     def inapplicable(self) -> Inapplicable:
         yield from super().inapplicable()

@@ -1,8 +1,8 @@
 """Under `standardize`: what a row stands for, and what an area does."""
 
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from fishidx.spec.fields import Column, Label, Section
 
@@ -15,10 +15,8 @@ class RowWeights(Section):
     sampling: Column | None = None
     """The column that is in proportion to one over the row's probability of being sampled."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         self.one_of("sets", "sampling")
-        return self
 
     @property
     def kind(self) -> str:
@@ -35,7 +33,5 @@ class Areas(Section):
     table: dict[Label, Annotated[float, Field(ge=0)]] = {}
     """Each area's size by its name, in place of `area`."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def check(self) -> None:
         self.one_of("area", "table")
-        return self
