@@ -1,7 +1,10 @@
 """For every key of the spec, a setting in which it must change a result.
 
 A case is `key: value`, or `key: (value, what else both runs need)`. Keys are dotted.
+`effect_of` says which result that is, and which must stay as it was.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -157,7 +160,7 @@ STANDARDIZE |= {"index.at": {"area": "west"}}
 STANDARDIZE |= {"index.grid.prepare": ([{"keep": "area != 'west'"}], _ON_GRID)}
 STANDARDIZE |= {"index.total": (True, _ON_GRID), "index.regions": ("half", _ON_GRID)}
 STANDARDIZE |= {
-    "cycles": ({"month": [0, 12]}, {"standardize.formula": 'year + s(month, bs = "cc")'})
+    "cycles": ({"depth": [0, 400]}, {"standardize.formula": 'year + s(depth, bs = "cc")'})
 }
 
 _TWEEDIE, _AREAS = {"standardize.family": "tweedie"}, {"column": "area", "area": "km2"}
@@ -593,3 +596,101 @@ GROUPS = [
         ),
     ),
 ]
+
+
+class Effect(NamedTuple):
+    """Each is a table, or a `table.column`."""
+
+    changes: str
+    keeps: str | None = None
+
+
+def effects(section, keys_by_effect):
+    return {
+        f"{section}.{key}".strip("."): Effect(*effect)
+        for effect, keys in keys_by_effect.items()
+        for key in keys.split()
+    }
+
+
+# An entry for a section holds for those of its keys that have none of their own.
+EFFECTS = effects(
+    "standardize",
+    {
+        ("index.year",): "year space.extra_years",
+        ("index.index",): "catch effort factors family tweedie_power formula cycles weights strata "
+        "space index.grid index.weight index.areas index.at",
+        ("index.gear",): "by",
+        ("index.season",): "within_year.column",
+        ("index.time_step", "index.index"): "within_year.parts",
+        ("index.presence",): "presence presence_link presence_offset firth index.margins.presence "
+        "space.spatial.presence space.spatiotemporal.presence",
+        ("index.positive", "index.presence"): "positive index.margins.positive index.at_effort "
+        "index.bias_correction space.spatial.positive space.spatiotemporal.positive",
+        ("index.index", "index.scaled"): "index.total",
+        ("index.scaled", "index.index"): "index.base_years",
+        ("index.presence_se", "index.index"): "dispersion.presence",
+        ("index.positive_se", "index.index"): "dispersion.positive",
+        ("index.se", "index.index"): "index.variance index.bootstrap",
+        ("index.lower", "index.se"): "index.z index.interval",
+        ("selection",): "selection",
+        ("random_effects",): "selection.year_interactions",
+        ("mesh_triangles",): "space.mesh",
+        ("grid",): "space.cell",
+        ("coefficients", "index"): "reference",
+        ("reselection", "index.index"): "index.bootstrap.reselect",
+        ("regions", "index"): "index.regions",
+        ("families", "index"): "compare_families",
+        ("cross_validation", "index"): "cross_validation",
+        ("alternative_indices", "index"): "cross_validation.alternatives",
+        ("map", "index"): "vessel diagnostics.map",
+        ("steps", "index"): "diagnostics.steps",
+        ("retrospective", "index"): "diagnostics.retrospective",
+        ("residuals", "index"): "diagnostics.residual_rows diagnostics.seed",
+        ("simulation_checks", "index"): "diagnostics.draws",
+        ("mesh_check", "index"): "diagnostics.mesh",
+    },
+)
+EFFECTS |= effects(
+    "",
+    {
+        ("trips",): "data prepare catches.carry",
+        ("trips.catch",): "target catches",
+        ("species",): "catches.columns catches.ignore catches.complexes",
+        ("length_frequency", "index"): "catches.length.width",
+        ("audit.accepted", "trips"): "audit",
+        ("summary",): "simulate",
+        ("planning", "summary"): "simulate.wanted_cv",
+    },
+)
+EFFECTS |= effects(
+    "select_species",
+    {
+        ("species",): "method by threshold min_trips min_share catch_share",
+        ("trips_by_year", "trips"): "year",
+        ("trips", "species"): "cutoff keep_positive keep_clusters into",
+        ("clusters",): "clusters",
+        ("explained",): "seed",
+        ("loadings",): "components count_target",
+    },
+)
+EFFECTS |= effects(
+    "calibrate",
+    {
+        ("factors.species",): "species",
+        ("factors.count_rho",): "count effort sampled panel.min_both",
+        ("factors.biomass_rho", "factors.count_rho"): "weight",
+        ("factors.status", "factors.count_rho"): "panel.caution_both",
+        ("pooled", "estimates"): "pools",
+        ("lrt", "factors"): "groups",
+        ("covariates", "factors"): "covariates",
+        ("estimates.estimator", "factors"): "estimators",
+        ("estimates.lower", "factors"): "z",
+        ("by_length", "factors"): "station length",  # the order of the stations moves the resamples
+        ("length_biomass", "by_length"): "length.weight",
+    },
+)
+
+
+def effect_of(key):
+    return EFFECTS[max((name for name in EFFECTS if f"{key}.".startswith(f"{name}.")), key=len)]

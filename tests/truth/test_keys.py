@@ -16,7 +16,15 @@ from fishidx.spec.settings.sources import Source
 from fishidx.spec.settings.term_selection import Selection
 from helpers import make_trips, said, standardize
 from truth.judging import WHOLE
-from truth.key_cases import GROUPS, INDEX, SELECTION, STANDARDIZE, WITH_CATCHES, write_tables
+from truth.key_cases import (
+    GROUPS,
+    INDEX,
+    SELECTION,
+    STANDARDIZE,
+    WITH_CATCHES,
+    effect_of,
+    write_tables,
+)
 
 CASES = [
     pytest.param(command, spec, key, *(case if isinstance(case, tuple) else (case, {})), id=key)
@@ -70,9 +78,40 @@ def differ(one, other):
     )
 
 
+def look_up(result, name):
+    """A table or a `table.column`; None if the result lacks it."""
+    table, _, column = name.partition(".")
+    if table not in result or (column and column not in result[table]):
+        return None
+    return result[table][[column]] if column else result[table]
+
+
+def agree(one, other):
+    """Up to the tolerance of a fit, so that rounding does not pass for an effect."""
+    try:
+        pd.testing.assert_frame_equal(one, other, rtol=1e-6, atol=1e-9, check_dtype=False)
+    except AssertionError:
+        return False
+    return True
+
+
+@pytest.fixture(scope="module")
+def plain_runs():
+    """Many cases share the run without their key."""
+    return {}
+
+
 @pytest.mark.parametrize(("command", "spec", "key", "value", "needs"), CASES)
-def test_a_key_changes_a_result(command, spec, key, value, needs):
-    assert differ(run(command, spec, needs), run(command, spec, needs | {key: value}))
+def test_a_key_changes_the_result_that_it_is_for(command, spec, key, value, needs, plain_runs):
+    if (setting := repr((command, spec, needs))) not in plain_runs:
+        plain_runs[setting] = run(command, spec, needs)
+    before, after = plain_runs[setting], run(command, spec, needs | {key: value})
+    changes, keeps = effect_of(key)
+    old, new = look_up(before, changes), look_up(after, changes)
+    assert old is not None or new is not None, f"neither run has `{changes}`"
+    assert not agree(old, new), f"`{changes}` is the same"
+    if keeps:
+        assert agree(look_up(before, keeps), look_up(after, keeps)), f"`{keeps}` has changed"
 
 
 def test_every_key_of_the_schema_has_a_case():
@@ -94,35 +133,49 @@ def test_every_key_of_the_schema_has_a_case():
 
 
 _SOME_ROWS = INDEX["diagnostics"] | {"residual_rows": 50}  # the seed picks them
+_SPACE = {"x": "depth", "y": "hours", "mesh": {"vertices": 30}, "cell": 5, "spatiotemporal": "none"}
+_STRATA = {"strata": {"column": "area", "area": "km"}, "formula": None, "diagnostics": {}}
+_OF_TWO_PARTS = "presence positive firth presence_offset"
+_OF_A_GRID = "index.weight index.total index.regions"
+_OF_A_LIKELIHOOD = "dispersion.presence dispersion.positive weights.sampling"
+
+
+def _refused_with_counts(family):
+    """`compare_families` is tried with `tweedie`, which is not of counts."""
+    of_parts = "weights.sets" if FAMILIES[family].has_presence else _OF_TWO_PARTS
+    return f"{_OF_A_GRID} compare_families {of_parts}"
+
+
+# Each is some keys of `standardize`, and the keys that are refused beside them.
 CONTEXTS = [
-    {"family": family, "catch": "count"} for family in FAMILIES if FAMILIES[family].is_of_counts
-]
-CONTEXTS += [{"family": family} for family in ("delta-gamma", "tweedie", "poisson-link-gamma")]
-CONTEXTS += [
-    {"family": family, "catch": "depth", "diagnostics": _SOME_ROWS}
-    for family in ("lognormal", "gamma")
-]
-CONTEXTS += [{"formula": "year"}, {"formula": None, "presence": "year", "positive": "year"}]
-CONTEXTS += [{"index": {"average": "response", "grid": "grid.csv"}}]
-CONTEXTS += [
-    {
-        "space": {
-            "x": "depth",
-            "y": "hours",
-            "mesh": {"vertices": 30},
-            "cell": 5,
-            "spatiotemporal": "none",
-        }
-    }
-    | {"index": {"average": "response"}, "family": "poisson", "catch": "count"}
+    ({"family": family, "catch": "count"}, _refused_with_counts(family))
+    for family in FAMILIES
+    if FAMILIES[family].is_of_counts
 ]
 CONTEXTS += [
-    {
-        "family": "stratified-mean",
-        "formula": None,
-        "strata": {"column": "area", "area": "km"},
-        "diagnostics": {},
-    }
+    ({"family": "delta-gamma"}, f"{_OF_A_GRID} weights.sets"),
+    ({"family": "tweedie"}, f"{_OF_A_GRID} {_OF_TWO_PARTS}"),
+    ({"family": "poisson-link-gamma"}, f"{_OF_A_GRID} {_OF_A_LIKELIHOOD} firth weights.sets"),
+    (
+        {"family": "lognormal", "catch": "depth", "diagnostics": _SOME_ROWS},
+        f"{_OF_A_GRID} {_OF_TWO_PARTS} weights.sets",
+    ),
+    (
+        {"family": "gamma", "catch": "depth", "diagnostics": _SOME_ROWS},
+        f"{_OF_A_GRID} {_OF_TWO_PARTS}",
+    ),
+    ({"formula": "year"}, f"{_OF_A_GRID} weights.sets"),
+    ({"formula": None, "presence": "year", "positive": "year"}, f"{_OF_A_GRID} weights.sets"),
+    ({"index": {"average": "response", "grid": "grid.csv"}}, "formula index.at weights.sets"),
+    (
+        {"space": _SPACE, "index": {"average": "response"}, "family": "poisson", "catch": "count"},
+        f"{_OF_TWO_PARTS} {_OF_A_LIKELIHOOD} compare_families index.weight index.regions",
+    ),
+    (
+        {"family": "stratified-mean"} | _STRATA,
+        f"{_OF_A_GRID} formula presence positive compare_families index.variance index.at "
+        "weights.sampling weights.sets",
+    ),
 ]
 # `vessel` only hides names in the report, and the others cannot be set on their own.
 _NOT_ALONE = ("year", "catch", "family", "vessel", "strata", "diagnostics.map", "index.grid")
@@ -134,28 +187,40 @@ ANYWHERE = {
 }
 
 
-def changed_or_said(spec, values):
-    """The keys that did neither."""
-    plain, silent = run("standardize", spec, {}), []
+def names_key(message, key):
+    """In backticks, after the location. `weights.sets` may be called `weights` or `sets`."""
+    problem = message.partition("`: ")[2]
+    names = [name for name in key.split(".") if name not in ("index", "selection")]
+    if names[0] == "dispersion":  # `presence` and `positive` would name other keys
+        names = names[:1]
+    return any(re.search(rf"`{name}[`:]", problem) for name in names)
+
+
+def silent_and_refused(spec, values):
+    """The keys of `standardize` that have no effect and give no warning, and those refused."""
+    plain, silent, refused = run("standardize", spec, {}), [], set()
     for key, value in values.items():
+        override = {f"standardize.{key}": value}
         try:
-            result = run("standardize", spec, {key: value})
-        except fishidx.SpecError:
+            result = run("standardize", spec, override)
+        except fishidx.SpecError as error:
+            assert names_key(str(error), key), f"{key}: {error}"
+            refused.add(key)
             continue
-        is_new = load_spec(spec, [(key, value)]).spec != load_spec(spec).spec
+        is_new = load_spec(spec, list(override.items())).spec != load_spec(spec).spec
         news = [text for text in result.warnings if text not in plain.warnings]
         if is_new and not (differ(plain, result) or any("does not apply" in text for text in news)):
             silent.append(key)
-    return silent
+    return silent, refused
 
 
-@pytest.mark.parametrize("context", CONTEXTS[:: 1 if WHOLE else 3], ids=str)
-def test_no_key_of_an_index_is_silent_beside_any_family(context):
+@pytest.mark.parametrize(
+    ("context", "refused"),
+    [pytest.param(*each, id=str(each[0])) for each in CONTEXTS[:: 1 if WHOLE else 3]],
+)
+def test_no_key_of_an_index_is_silent_beside_any_family(context, refused):
     spec = {"data": "trips.csv", "standardize": INDEX | context}
-    assert (
-        changed_or_said(spec, {f"standardize.{key}": value for key, value in ANYWHERE.items()})
-        == []
-    )
+    assert silent_and_refused(spec, ANYWHERE) == ([], set(refused.split()))
 
 
 @pytest.mark.parametrize("method", typing.get_args(Selection.model_fields["method"].annotation))
@@ -164,9 +229,9 @@ def test_no_key_of_a_selection_is_silent_beside_any_method(method):
     values = {
         key: value[0] if isinstance(value, tuple) else value for key, value in SELECTION.items()
     }
-    values = {f"standardize.selection.{k}": v for k, v in (values | {"type3_guard": True}).items()}
+    values = {f"selection.{k}": v for k, v in (values | {"type3_guard": True}).items()}
     spec = {"data": "trips.csv", "standardize": INDEX | {"selection": selection}}
-    assert changed_or_said(spec, values) == []
+    assert silent_and_refused(spec, values) == ([], set())
 
 
 STUDY = {
@@ -213,7 +278,7 @@ def test_a_key_that_does_not_apply_is_a_warning(command, spec, key, value):
     assert any("does not apply" in text for text in run(command, spec, {key: value}).warnings)
 
 
-def test_a_stored_spec_with_all_its_defaults_has_no_idle_key(tmp_path):
+def test_a_stored_spec_with_all_its_defaults_has_no_inapplicable_key(tmp_path):
     fishidx.standardize(
         {"data": "trips.csv", "standardize": INDEX | {"family": "tweedie"}}, out=tmp_path
     )
@@ -253,9 +318,10 @@ def test_the_keys_of_a_report_change_its_files(tmp_path, monkeypatch):
     plain = files()
     for key, value in REPORT.items():
         assert files(**{key: tmp_path / value if value == "other" else value}) != plain, key
+    plain = {name: files(exports=[name]) for name in ("jabba", "stock-synthesis")}
     for key, value in EXPORT.items():
-        export = {"format": "jabba" if key.endswith("year") else "stock-synthesis"}
-        assert files(exports=[export | {key: value}]) != files(exports=[export]), key
+        name = "jabba" if key.endswith("year") else "stock-synthesis"
+        assert files(exports=[{"format": name, key: value}]) != plain[name], key
 
 
 def _described(title, sections):
