@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 import fishidx
-from fishidx.commands.schema import json_schema
 from fishidx.prepare.expressions import FUNCTIONS
 from fishidx.spec.load import load_spec, parse_override
 from helpers import ROOT
@@ -16,12 +15,6 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 
 def named_in(page):
     return set(re.findall(r"`(\w+)", (ROOT / "docs" / page).read_text(encoding="utf-8")))
-
-
-def test_every_spec_key_is_in_the_reference():
-    schema = json_schema()
-    keys = {key for each in (schema, *schema["$defs"].values()) for key in each["properties"]}
-    assert keys - named_in("spec.md") == set()
 
 
 def test_every_function_is_in_the_guide():

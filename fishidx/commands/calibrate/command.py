@@ -40,7 +40,7 @@ def read_inputs(source: TripSource) -> Inputs:
     settings: Calibrate = loaded.section("calibrate")
     trips = source.prepared(None, "row")
     audit_prepared(loaded.spec, {}, trips)
-    with with_labels_of(source.wanted):
+    with with_labels_of(source.required):
         assembler = Assembler(*_read_tows(loaded, trips))
     with loaded.at("calibrate", "pools"):
         pools = assembler.pools()

@@ -33,20 +33,20 @@ class TripSource:
 
     def __init__(self, job: Job, catch: str, required: RequiredColumns) -> None:
         self.loaded, self.frames, self.catch = job.loaded, job.frames, catch
-        self.wanted = required
+        self.required = required
         self._last: tuple[str | None, Trips] | None = None
 
     @cached_property
     def as_read(self) -> Trips:
-        with with_labels_of(self.wanted):
-            return read_trips(self.loaded, self.frames, self.wanted)
+        with with_labels_of(self.required):
+            return read_trips(self.loaded, self.frames, self.required)
 
     def prepared(self, target: str | None, noun: str = "trip") -> Trips:
         """The last is kept. A list of targets would take too much memory."""
         if self._last is None or self._last[0] != target:
             trips = replace(self.as_read, catch_column=self.catch)
             trips = replace(trips, table=replace(trips.table, noun=noun))
-            with with_labels_of(self.wanted):
+            with with_labels_of(self.required):
                 self._last = target, prepare(self.loaded, trips, target)
         return self._last[1]
 
