@@ -115,6 +115,10 @@ class Sample:
             self._coded.groups[term] = self.combined([self.factor(v) for v in term.variables])
         return self._coded.groups[term]
 
+    def n_groups(self, term: Term) -> int:
+        """A main effect needs no codes of its own for this, which saves memory."""
+        return (self.factor(term.variables[0]) if len(term) == 1 else self.groups(term)).size
+
     def group_labels(self, term: Term) -> list[str]:
         groups = self.groups(term)
         rows = representatives(groups.codes, groups.size)

@@ -47,7 +47,7 @@ def _refuse_unfittable(part: Part, formula: Formula) -> None:
             "smooths."
         )
     for term in formula.random if part.family.is_gaussian else ():
-        if part.sample.groups(term.groups).size == len(part):
+        if part.sample.n_groups(term.groups) == len(part):
             raise DataError(
                 f"{term.quoted} has one trip in each level of the {part.name} part, so it cannot "
                 "be told from the residual. Remove it."
@@ -57,14 +57,14 @@ def _refuse_unfittable(part: Part, formula: Formula) -> None:
 def _redundant(
     sample: Sample, term: RandomTerm, fixed: tuple[Term, ...], random: list[RandomTerm]
 ) -> str | None:
-    size = sample.groups(term.groups).size
+    size = sample.n_groups(term.groups)
     if size < 2:
         return "has only one level"
     if any(is_constant(sample, variable) for variable in variables_of(term.effects)):
         return "has a variable with only one value"
     factors = [other for other in fixed if all(map(sample.is_factor, other.variables))]
-    others = [other for other in factors if sample.groups(other).size >= size]
-    others += [r.groups for r in random if r.is_intercept and sample.groups(r.groups).size == size]
+    others = [other for other in factors if sample.n_groups(other) >= size]
+    others += [r.groups for r in random if r.is_intercept and sample.n_groups(r.groups) == size]
     same = (t for t in others if term.is_intercept and determines(sample, t, term.groups))
     return next((f"adds nothing to `{other.name}`" for other in same), None)
 
