@@ -15,6 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from fishidx.base import messages
+from fishidx.base.outputs import OUTPUTS
 from fishidx.base.result import Result
 from fishidx.base.text import format_column, plural
 
@@ -22,31 +23,6 @@ _MOST_ROWS = 80
 # On a narrow terminal.
 _FIRST_TO_GO = ("n_positive", "biomass_se", "biomass_rho", "nominal", "estimable", "both")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-# For each subcommand, the tables to show and their columns, after those of a batch's groups.
-_SHOWN = {
-    "standardize": {
-        "index": "year n n_positive nominal index cv cv_total lower upper scaled status",
-        "families": "family k loglik aic delta_aic status",
-        "cross_validation": "alternative log_density difference difference_se rank status",
-        "reselection": "part term chosen share",
-    },
-    "select-species": {
-        "trips_by_year": "year n n_positive n_kept n_kept_positive prop_kept",
-        "clusters": "cluster n prop_positive target_share kept",
-        "explained": "number explained_pct chosen",
-    },
-    "calibrate": {
-        "factors": "species group both estimator count_rho count_se biomass_rho biomass_se status",
-        "by_length": "species group length rho lower upper status",
-        "length_biomass": "species group rho se lower upper status",
-    },
-    "simulate": {
-        "summary": "scenario estimator quantity year estimable relative_bias cv coverage",
-        "planning": "scenario estimator wanted_cv stations cv status",
-    },
-    "report": {"checklist": "check finding"},
-    "check": {"data_log": "step rule n n_positive"},
-}
 
 
 def _console(stream: Any) -> Console:
@@ -103,9 +79,9 @@ class Screen:
     def result(self, command: str, name: str, result: Result) -> None:
         if self.quiet:
             return
-        for table, columns in _SHOWN[command].items():
-            if table in result:
-                self._table(result[table], table, columns.split())
+        for table, output in OUTPUTS[command].items():
+            if output.terminal and table in result:
+                self._table(result[table], table, output.terminal.split())
         if command == "check":
             n = int((~result["audit"]["accepted"]).sum()) if "audit" in result else 0
             self.say(

@@ -8,6 +8,8 @@ import pandas as pd
 from fishidx.base.errors import DataError, SpecError
 from fishidx.base.labels import level_values
 from fishidx.base.messages import note, warn
+from fishidx.base.outputs import OUTPUTS, is_reportable
+from fishidx.base.outputs.declaration import Risk
 from fishidx.base.text import listing, plural, ticked
 from fishidx.commands.running.job import Job, Outcome
 from fishidx.index.results.canonical import with_scaled_cv
@@ -31,8 +33,6 @@ from fishidx.tables.sheet import RequiredColumns
 
 SECTION = "report"
 _COMMANDS = ("standardize", "select-species", "calibrate", "simulate")
-_COUNT_VESSELS = {"vessels", "map", "fields", "smooths", "clusters"}
-_SINGLE_TRIPS = ("trips", "residuals", "random_effects")  # never shown, so never loaded
 
 
 def run(job: Job) -> Outcome:
@@ -59,11 +59,13 @@ def run(job: Job) -> Outcome:
 
 
 def _open(folder: Path, command: str) -> StoredRun:
-    run = open_run(folder, command, _SINGLE_TRIPS)
-    if "covariance" in run.tables and "scaled_cv" not in run.tables["index"]:
-        index = with_scaled_cv(run.tables["index"], run.tables["covariance"], run.group_columns)
-        return replace(run, tables=run.tables | {"index": index})
-    return run
+    """The tables of a run that a report may show."""
+    unread = [name for name in OUTPUTS[command] if not is_reportable(command, name)]
+    run = open_run(folder, command, unread)
+    tables = {name: table for name, table in run.tables.items() if is_reportable(command, name)}
+    if "covariance" in tables and "scaled_cv" not in tables["index"]:  # of an earlier release
+        tables["index"] = with_scaled_cv(tables["index"], tables["covariance"], run.group_columns)
+    return replace(run, tables=tables)
 
 
 def _runs_of_spec(loaded: LoadedSpec, out: Path) -> dict[str, StoredRun]:
@@ -142,10 +144,12 @@ def _review_keys(loaded: LoadedSpec, settings: Report, runs: dict[str, StoredRun
     """Say which keys these results give nothing to act on."""
     tables = {name for run in runs.values() for name in run.tables}
     grouped = "simulate" in runs or any(run.group_columns for run in runs.values())
+    risks = [OUTPUTS[command][name].risk for command, run in runs.items() for name in run.tables]
+    has_cells = any(Risk.CELLS in risk for risk in risks)
     needs = {
         "catch_unit effort_unit compare max_revision_pct sensitivity": ("index" in tables, "index"),
         "length_unit": (bool(tables & {"by_length", "length_frequency"}), "lengths"),
-        "min_vessels": (bool(tables & _COUNT_VESSELS) or not settings.confidential, "map"),
+        "min_vessels": (has_cells or not settings.confidential, "map"),
         "groups": (grouped, "groups"),
     }
     for keys, (there, what) in needs.items():

@@ -1,7 +1,7 @@
 """Keep single vessels off the page. Result tables stay complete: this filters what a report shows.
 
-Every table passes through one filter, which goes by its columns and its values. So a new table is
-filtered without being named here.
+The filter goes by each table's declaration in `base/outputs/`. A table or a column that is not
+declared is taken to name levels, and is filtered by its values.
 """
 
 import re
@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 
 from fishidx.base.labels import label_of
+from fishidx.base.outputs import OUTPUTS
+from fishidx.base.outputs.declaration import Risk
 from fishidx.base.text import name_key
 from fishidx.index.results.vessels import ALL_TRIPS
 from fishidx.reporting.groups import Group, split_groups
@@ -125,7 +127,7 @@ class Censor:
             key: list(dict.fromkeys(map(self.message, run.record[key])))
             for key in ("warnings", "notes", "failed")
         }
-        tables = {name: self._table(table) for name, table in run.tables.items() if name != "audit"}
+        tables = {name: self._table(name) for name in run.tables if name != "audit"}
         if (audit := run.tables.get("audit")) is not None:  # whose rows are referred to by number
             private = audit["confidential"] | audit["message"].map(self._gives_away).astype(bool)
             private |= ~audit.index.isin(self._of_shown_groups(audit).index)
@@ -160,14 +162,16 @@ class Censor:
                 table = table[~_rows_of(table, group.keys)]
         return table
 
-    def _table(self, table: pd.DataFrame) -> pd.DataFrame:
-        table = self._of_shown_groups(table)
+    def _table(self, table_name: str) -> pd.DataFrame:
+        table = self._of_shown_groups(self.source.tables[table_name])
+        output = OUTPUTS[self.source.record["command"]].get(table_name)
+        if output and Risk.RECORDS in output.risk:
+            return table[:0]
+        safe = [*_SENTENCES, *_NOT_LEVELS, *self.source.group_columns]
+        if output and Risk.LEVELS not in output.risk:
+            safe += output.column_names
         texts = [name for name in table if table[name].dtype.kind not in "iufb"]
-        labels = [
-            name
-            for name in texts
-            if name not in (*_SENTENCES, *_NOT_LEVELS, *self.source.group_columns)
-        ]
+        labels = [name for name in texts if name not in safe]
         hidden = np.zeros(len(table), dtype=bool)
         if "term" in table and "level" in table:
             hidden |= self._thin_levels(table)

@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from fishidx.base.outputs.headers import header
 from fishidx.base.text import format_column
-from fishidx.reporting.prose.headers import header
 
 _MOST_ROWS = 400
 _MOST_PANELS = 12
@@ -125,7 +125,7 @@ def grid(
     headers: Mapping[str, str] | None = None,
 ) -> list[Block]:
     """A table's chosen columns; nothing if there is no such table. `headers` are for the columns
-    that have a unit here, or another meaning than in `prose/headers.py`."""
+    that have a unit here, or another meaning than in `base/outputs/headers.py`."""
     if frame is None or frame.empty:
         return []
     if len(frame) > _MOST_ROWS:

@@ -9,8 +9,8 @@ import pytest
 import statsmodels.api as sm
 
 import fishidx
+from fishidx.base.outputs.headers import header
 from fishidx.reporting.prose.citations import cited_in
-from fishidx.reporting.prose.headers import header
 from fishidx.reporting.prose.markup import code, spans
 from fishidx.reporting.prose.preparation import SENTENCES, data_methods, log_in_words
 from fishidx.reporting.prose.trend import trend_of, trend_sentence

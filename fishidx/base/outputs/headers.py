@@ -1,7 +1,7 @@
 """The header of each column of a result table, in words."""
 
-# Where a column means something else in one table, or has a unit, `grid` is given its `headers`.
-_HEADERS = {
+# Where a column means something else in one table, or has a unit, the report gives its own header.
+HEADERS = {
     "aicc": "AICc",
     "both": "Stations where both caught it",
     "chi_square": "Chi-square",
@@ -85,8 +85,8 @@ _WORDS = {word: word.upper() for word in ("aic", "auc", "bic", "cv", "sd", "se")
 
 def header(column: str) -> str:
     """A column that is not listed is spelled out from the parts of its name."""
-    if column in _HEADERS:
-        return _HEADERS[column]
+    if column in HEADERS:
+        return HEADERS[column]
     first, _, rest = column.partition("_")
     most, _, last = column.rpartition("_")
     if most and last in _ENDS:
