@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
@@ -29,9 +29,8 @@ def _console(stream: Any) -> Console:
     if hasattr(stream, "reconfigure"):  # a Windows code page cannot show every species' name
         stream.reconfigure(errors="replace")
     terminal = stream.isatty()
-    return Console(
-        file=stream, force_terminal=terminal, width=None if terminal else 250, highlight=False
-    )
+    width = None if terminal else 250
+    return Console(file=stream, force_terminal=terminal, width=width, highlight=False)
 
 
 def _plain(text: str, style: str = "") -> Text:
@@ -84,48 +83,43 @@ class Screen:
                 self._table(result[table], table, output.terminal.split())
         if command == "check":
             n = int((~result["audit"]["accepted"]).sum()) if "audit" in result else 0
-            self.say(
-                "", f"{name}: {plural(n, 'finding') + ' to review' if n else 'no faults found'}."
-            )
+            verdict = f"{plural(n, 'finding')} to review" if n else "no faults found"
+            self.say("", f"{name}: {verdict}.")
         if result.folder:
             reports = [result.folder / f"report.{kind}" for kind in ("html", "docx")]
             for path in filter(Path.exists, reports) if command == "report" else [result.folder]:
                 self.say("", f"Wrote {path}")
 
-    def _table(self, frame: Any, name: str, wanted: list[str]) -> None:
+    def _table(self, frame: Any, name: str, columns: list[str]) -> None:
         """One table for each group of a batch, as far as there is room."""
-        groups = list(itertools.takewhile(lambda column: column not in wanted, frame.columns))
-        title = name + (
-            f", rho = {frame['new_over_old'].iloc[0]}" if "new_over_old" in frame else ""
+        groups = list(itertools.takewhile(lambda column: column not in columns, frame.columns))
+        title = (
+            f"{name}, rho = {frame['new_over_old'].iloc[0]}" if "new_over_old" in frame else name
         )
         frame = frame[frame["status"] != "ok"] if name == "checklist" else frame
         shown = frame.head(_MOST_ROWS)
         shown = shown.assign(year=shown["time_step"]) if "time_step" in shown else shown
         pieces = shown.groupby(groups, sort=False, dropna=False) if groups else [((), shown)]
         for keys, rows in pieces:
-            cells = {c: format_column(c, rows[c].tolist()) for c in wanted if c in rows}
+            cells = {c: format_column(c, rows[c].tolist()) for c in columns if c in rows}
             labels = [str(key) for key in keys if key is not None and key == key]  # not NaN
-            self._print(
-                ": ".join([title, *labels]), {c: v for c, v in cells.items() if any(v)}, rows
-            )
+            filled = {column: texts for column, texts in cells.items() if any(texts)}
+            self._print(": ".join([title, *labels]), filled, rows)
         if len(frame) > _MOST_ROWS:
             self.out.print(_plain(f"{len(frame) - _MOST_ROWS:,} more rows are in {name}.csv."))
 
     def _print(self, title: str, cells: dict[str, list[str]], frame: Any) -> None:
         for column in _FIRST_TO_GO:
-            if (
-                sum(max(map(len, [name, *cell])) + 2 for name, cell in cells.items())
-                > self.out.width
-            ):
+            width = sum(max(map(len, [name, *texts])) + 2 for name, texts in cells.items())
+            if width > self.out.width:
                 cells.pop(column, None)
         if not cells:
             return
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for column in cells:
             numeric = frame[column].dtype.kind in "iuf"
-            table.add_column(
-                _plain(column), justify="right" if numeric else "left", overflow="fold"
-            )
+            side: JustifyMethod = "right" if numeric else "left"
+            table.add_column(_plain(column), justify=side, overflow="fold")
         for row in zip(*cells.values(), strict=True):
             table.add_row(*map(_plain, row))
         self.out.print(_plain(title, "bold"), table, "")

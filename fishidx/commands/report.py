@@ -72,13 +72,12 @@ def _runs_of_spec(loaded: LoadedSpec, out: Path) -> dict[str, StoredRun]:
     """The folder's results, but for those that an earlier form of the analysis left there."""
     stored = [command for command in _COMMANDS if find_run(out / command, command)]
     asked = [command for command in _COMMANDS if getattr(loaded.spec, command.replace("-", "_"))]
-    for command in (command for command in stored if asked and command not in asked):
-        note(f"{out / command} is not in the report, since the spec has no such section now.")
-    runs = {
-        command: _open(out / command, command)
-        for command in stored
-        if command in asked or not asked
-    }
+    runs = {}
+    for command in stored:
+        if command in asked or not asked:
+            runs[command] = _open(out / command, command)
+        else:
+            note(f"{out / command} is not in the report, since the spec has no such section now.")
     if not runs:
         raise DataError(
             f"{out} holds no results{' of this spec' * bool(stored)}. Run `fishidx standardize`, "
@@ -87,9 +86,8 @@ def _runs_of_spec(loaded: LoadedSpec, out: Path) -> dict[str, StoredRun]:
     (first, main), *rest = runs.items()
     for command, run in rest:
         keys = spec_changes(main.spec, run.spec) if command == "select-species" else []
-        differences = _other_data(main, run) + [
-            f"`{key}`" for key in keys if not key.startswith("standardize")
-        ]
+        differences = _other_data(main, run)
+        differences += [f"`{key}`" for key in keys if not key.startswith("standardize")]
         if differences:
             warn(
                 f"{out / command} is not in the report, since it differs from the run of `{first}` "
@@ -101,20 +99,14 @@ def _runs_of_spec(loaded: LoadedSpec, out: Path) -> dict[str, StoredRun]:
 
 def _data_files(run: StoredRun) -> dict[Path, str]:
     """The checksums of the tables that a run read. Its spec is compared key by key instead."""
-    files = run.checksums.items()
-    return {
-        path: checksum for path, checksum in files if path.suffix not in (".yaml", ".yml", ".json")
-    }
+    specs = (".yaml", ".yml", ".json")
+    return {path: sha256 for path, sha256 in run.checksums.items() if path.suffix not in specs}
 
 
 def _other_data(run: StoredRun, other: StoredRun) -> list[str]:
     """The files that both runs read, and that changed between them."""
-    theirs = _data_files(other)
-    return [
-        path.name
-        for path, checksum in _data_files(run).items()
-        if theirs.get(path, checksum) != checksum
-    ]
+    ours, theirs = _data_files(run), _data_files(other)
+    return [path.name for path in ours if path in theirs and theirs[path] != ours[path]]
 
 
 def _changed_inputs(runs: dict[str, StoredRun]) -> list[Path]:
@@ -200,14 +192,9 @@ class _Results:
             return None
 
     def others(self, index: StoredRun) -> list[Earlier]:
-        """The sensitivity runs. A spec on the same command line has its results where that put
-        them.
-        """
-        jobs = {
-            job.loaded.files[0].resolve(): job
-            for job in (self.job, *self.job.siblings)
-            if job.loaded.files
-        }
+        """The sensitivity runs. A spec on this command line has its results where it put them."""
+        given = (self.job, *self.job.siblings)
+        jobs = {job.loaded.files[0].resolve(): job for job in given if job.loaded.files}
         beside = {
             job.out.resolve(): (path.stem, job.loaded.spec)
             for path, job in jobs.items()
@@ -247,29 +234,22 @@ class _Results:
 
 def _published(path: Path, groups: list[str], index: pd.DataFrame) -> Earlier:
     part = list(filter(None, [part_column(index)]))
-    table = read_table(
-        Source(path=[str(path)]), RequiredColumns(["year", "index", "scaled", *part], groups)
-    )
+    required = RequiredColumns(["year", "index", "scaled", *part], groups)
+    table = read_table(Source(path=[str(path)]), required)
     value = "scaled" if table.find("scaled") and not table.find("index") else "index"
     columns = {name: table.factor(name) for name in ("year", *part, *groups)}
     table = table.keep(columns["year"].notna().to_numpy())
-    frame = pd.DataFrame(
-        {name: column.dropna().astype(str) for name, column in columns.items()},
-        index=table.frame.index,
-    )
-    table.refuse(
-        frame.duplicated().to_numpy(), "a year is repeated", ". Keep one row for each year."
-    )
-    frame = frame.assign(
-        year=level_values(frame["year"].tolist()), index=table.measurements(value), status="ok"
-    )
+    labels = {name: column.dropna().astype(str) for name, column in columns.items()}
+    frame = pd.DataFrame(labels, index=table.frame.index)
+    repeated = frame.duplicated().to_numpy()
+    table.refuse(repeated, "a year is repeated", ". Keep one row for each year.")
+    years = level_values(frame["year"].tolist())
+    frame = frame.assign(year=years, index=table.measurements(value), status="ok")
     if part:
         frame["year"] = step_labels(index, frame["year"], frame.pop(part[0]))
     pieces = frame.groupby(groups, sort=False) if groups else [((), frame)]
-    return Earlier(
-        path.name,
-        [Group(dict(zip(groups, keys, strict=True)), {"index": rows}) for keys, rows in pieces],
-    )
+    series = [Group(dict(zip(groups, keys, strict=True)), {"index": rows}) for keys, rows in pieces]
+    return Earlier(path.name, series)
 
 
 def _exports(index: StoredRun | None, settings: Report) -> dict[str, bytes]:
@@ -279,11 +259,10 @@ def _exports(index: StoredRun | None, settings: Report) -> dict[str, bytes]:
     if formats and index is None:
         raise SpecError("there is no index to export. Run `fishidx standardize` first.")
     groups = _exported_groups(index, settings) if index and formats else []
-    return {
-        name: content
-        for export in settings.exports
-        for name, content in export_files(groups, export).items()
-    }
+    files: dict[str, bytes] = {}
+    for export in settings.exports:
+        files |= export_files(groups, export)
+    return files
 
 
 def _exported_groups(index: StoredRun, settings: Report) -> list[Group]:
@@ -295,10 +274,6 @@ def _exported_groups(index: StoredRun, settings: Report) -> list[Group]:
             f"The exports hold {plural(len(thin), 'group')} from fewer than {settings.min_vessels} "
             "vessels, which the confidential report withholds. Do not pass them on with it."
         )
-    numbers = {group.number for group in thin}
-    return [
-        replace(group, keys={"group": f"group {group.number}"})
-        if group.number in numbers
-        else group
-        for group in groups
-    ]
+    for number in (group.number for group in thin):
+        groups[number - 1] = replace(groups[number - 1], keys={"group": f"group {number}"})
+    return groups

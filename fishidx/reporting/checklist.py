@@ -10,11 +10,11 @@ from scipy import special
 from fishidx.base.text import listing, plural, ticked
 from fishidx.base.year_parts import missing_parts
 from fishidx.models.families import FIXED_VARIANCE
+from fishidx.reporting.content import Tables
 from fishidx.reporting.years import year_positions
 from fishidx.spec.settings.alternatives import MAIN
 
 Check = dict[str, Any]
-Tables = dict[str, pd.DataFrame]
 FEWEST_POSITIVE = 10
 LARGEST_CV = 0.5
 LARGEST_MOHN = 0.1
@@ -37,10 +37,11 @@ _SIMULATED = {
 }
 
 
-def check(name: str, queried: object, finding: str, fine: str, step: str) -> Check:
+def check(name: str, queried: object, finding: str, step: str, fine: str = "") -> Check:
+    """A row of the checklist. `fine` takes the place of `finding` if nothing is queried."""
     if queried:
         return {"check": name, "status": "query", "finding": finding, "next_step": step}
-    return {"check": name, "status": "ok", "finding": fine, "next_step": None}
+    return {"check": name, "status": "ok", "finding": fine or finding, "next_step": None}
 
 
 def index_checks(tables: Tables) -> list[Check]:
@@ -50,94 +51,70 @@ def index_checks(tables: Tables) -> list[Check]:
 
 
 def _sampling(tables: Tables) -> Iterator[Check]:
-    index = tables["index"]
-    odd = [
-        f"{year} ({status})"
-        for year, status in index.loc[index["status"] != "ok", ["year", "status"]].to_numpy()
-    ]
+    index, counts = tables["index"], tables["data_log"]["n"]
+    odd = index.loc[index["status"] != "ok", ["year", "status"]].to_numpy()
+    finding = f"Not an ordinary estimate: {listing(f'{year} ({status})' for year, status in odd)}."
+    step = "Decide whether the assessment should use these years."
+    yield check("Years at a limit", len(odd), finding, step, "Every year has an ordinary estimate.")
+
+    gaps = _unsampled(index)
+    finding = f"No trips in {listing(gaps)}." if gaps else "No year is missing."
     yield check(
-        "Years at a limit",
-        odd,
-        f"Not an ordinary estimate: {listing(odd)}.",
-        "Every year has an ordinary estimate.",
-        "Decide whether the assessment should use these years.",
+        "Unsampled years", gaps, finding, "Confirm in the data log that no step removed them."
     )
-    position, numbered = year_positions(index["year"])
-    gaps: list = (
-        sorted(set(range(min(position.values()), max(position.values()))) - set(position.values()))
-        if numbered
-        else []
-    )
-    gaps = missing_parts(index["year"].tolist()) if "time_step" in index else gaps
-    yield check(
-        "Unsampled years",
-        gaps,
-        f"No trips in {listing(gaps)}.",
-        "No year is missing.",
-        "Confirm in the data log that no step removed them.",
-    )
+
     few = index["thin"].astype(bool) if "thin" in index else index["n_positive"] <= FEWEST_POSITIVE
     thin = index.loc[few, "year"].tolist()
-    yield check(
-        "Sample sizes",
-        thin,
-        f"At most {FEWEST_POSITIVE} positive trips, or no zeros, in {listing(thin)}.",
-        f"Every year has more than {FEWEST_POSITIVE} positive trips.",
-        "Use the limits of `interval: likelihood` for these years, or drop them.",
-    )
+    finding = f"At most {FEWEST_POSITIVE} positive trips, or no zeros, in {listing(thin)}."
+    fine = f"Every year has more than {FEWEST_POSITIVE} positive trips."
+    step = "Use the limits of `interval: likelihood` for these years, or drop them."
+    yield check("Sample sizes", thin, finding, step, fine)
+
     vague = index.loc[index["cv"] > LARGEST_CV, "year"].tolist()
-    yield check(
-        "Precision",
-        vague,
-        f"The CV is above {LARGEST_CV} in {listing(vague)}.",
-        f"The largest CV is {index['cv'].max():.2f}.",
-        "Do not read a trend into single years; pass the errors on to the assessment.",
-    )
-    log = tables["data_log"]
-    lost = 1 - log["n"].iloc[-1] / log["n"].iloc[-2]
-    yield check(
-        "Missing values",
-        lost > LARGEST_LOSS,
-        f"Missing values cost {lost:.0%} of the trips.",
-        f"Missing values cost {lost:.1%} of the trips.",
-        "See which years lose them, and run without the term concerned as a sensitivity.",
-    )
+    finding = f"The CV is above {LARGEST_CV} in {listing(vague)}."
+    step = "Do not read a trend into single years; pass the errors on to the assessment."
+    yield check("Precision", vague, finding, step, f"The largest CV is {index['cv'].max():.2f}.")
+
+    lost = 1 - counts.iloc[-1] / counts.iloc[-2]
+    finding = f"Missing values cost {lost:.{0 if lost > LARGEST_LOSS else 1}%} of the trips."
+    step = "See which years lose them, and run without the term concerned as a sensitivity."
+    yield check("Missing values", lost > LARGEST_LOSS, finding, step)
+
+
+def _unsampled(index: pd.DataFrame) -> list:
+    if "time_step" in index:
+        return missing_parts(index["year"].tolist())
+    position, numbered = year_positions(index["year"])
+    years = set(position.values())
+    return sorted(set(range(min(years), max(years))) - years) if numbered else []
+
+
+def _terms(table: pd.DataFrame) -> list[str]:
+    pairs = table[["term", "part"]].drop_duplicates().to_numpy()
+    return [f"`{term}` ({part})" for term, part in pairs]
 
 
 def _residuals(tables: Tables) -> Iterator[Check]:
-    if "residual_quantiles" not in tables:
+    if (points := tables.get("residual_quantiles")) is None:
         return
-    points = _central(tables["residual_quantiles"])
+    central = points[points["expected"].abs() < 2]
     sizes = tables["residual_histogram"].groupby("part")["n"].sum()
-    gap = (points["observed"] - points["expected"]).abs().groupby(points["part"]).max()
+    gap = (central["observed"] - central["expected"]).abs().groupby(central["part"]).max()
     off = [
         f"the {part} part (by {value:.2f} SD)"
         for part, value in gap.items()
         if value > _RESIDUAL_SLACK + 6 / np.sqrt(sizes[part])
     ]
-    yield check(
-        "Residual distribution",
-        off,
-        f"The residuals depart from normal in {listing(off)}.",
-        "The central 95% of the residuals follow the normal line.",
-        "Try other families with `compare_families`.",
-    )
+    finding = f"The residuals depart from normal in {listing(off)}."
+    fine = "The central 95% of the residuals follow the normal line."
+    step = "Try other families with `compare_families`."
+    yield check("Residual distribution", off, finding, step, fine)
+
     levels = tables["residuals_by_level"]
-    terms = levels[levels["mean"].abs() > _RESIDUAL_SLACK + 3.5 / np.sqrt(levels["n"])][
-        ["term", "part"]
-    ].drop_duplicates()
-    names = [f"`{term}` ({part})" for term, part in terms.to_numpy()]
-    yield check(
-        "Residual patterns",
-        names,
-        f"The mean residual is off zero along {listing(names)}.",
-        "No level's mean residual stands out.",
-        "Give the term a more flexible form, such as `s`, or add an interaction.",
-    )
-
-
-def _central(points: pd.DataFrame) -> pd.DataFrame:
-    return points[points["expected"].abs() < 2]
+    terms = _terms(levels[levels["mean"].abs() > _RESIDUAL_SLACK + 3.5 / np.sqrt(levels["n"])])
+    finding = f"The mean residual is off zero along {listing(terms)}."
+    step = "Give the term a more flexible form, such as `s`, or add an interaction."
+    yield check("Residual patterns", terms, finding, step, "No level's mean residual stands out.")
 
 
 def _simulated(tables: Tables) -> Iterator[Check]:
@@ -145,14 +122,9 @@ def _simulated(tables: Tables) -> Iterator[Check]:
         return
     for statistic, rows in table.groupby("statistic", sort=False):
         name, subject, step = _SIMULATED[statistic]
-        finding = _departure(rows)
-        yield check(
-            name,
-            finding,
-            f"{subject} is {finding}.",
-            f"{subject} is as in draws from the fit.",
-            step,
-        )
+        departure = _departure(rows)
+        finding = f"{subject} is {departure or 'as in draws from the fit'}."
+        yield check(name, departure, finding, step)
 
 
 def _departure(years: pd.DataFrame) -> str:
@@ -175,26 +147,17 @@ def _dispersion(tables: Tables) -> Iterator[Check]:
     fits = fits[fits["family"].isin(FIXED_VARIANCE) & (fits["dispersion"] == 1)]
     for ratio in fits["pearson"] / fits["df_residual"]:
         text = f"Pearson's statistic is {ratio:.2f} times its degrees of freedom."
-        yield check(
-            "Dispersion",
-            ratio > LARGEST_DISPERSION,
-            f"{text} The limits are too narrow.",
-            text,
-            "Set `dispersion: pearson`, or use a negative binomial family.",
-        )
+        step = "Set `dispersion: pearson`, or use a negative binomial family."
+        finding = f"{text} The limits are too narrow."
+        yield check("Dispersion", ratio > LARGEST_DISPERSION, finding, step, text)
 
 
 def _smooths(tables: Tables) -> Iterator[Check]:
     if (smooths := tables.get("smooths")) is not None:
-        stiff = smooths.loc[smooths["status"] == "k_too_small", ["term", "part"]]
-        names = [f"`{term}` ({part})" for term, part in stiff.drop_duplicates().to_numpy()]
-        yield check(
-            "Smooths",
-            names,
-            f"`k` looks too small in {listing(names)}.",
-            "No smooth is held back by its `k`.",
-            "Double `k`, and see whether the index moves.",
-        )
+        terms = _terms(smooths[smooths["status"] == "k_too_small"])
+        finding = f"`k` looks too small in {listing(terms)}."
+        step = "Double `k`, and see whether the index moves."
+        yield check("Smooths", terms, finding, step, "No smooth is held back by its `k`.")
 
 
 def _standardization(tables: Tables) -> Iterator[Check]:
@@ -207,37 +170,17 @@ def _standardization(tables: Tables) -> Iterator[Check]:
     if (influence := tables.get("influence")) is not None and len(influence):
         strongest = np.log(influence["influence"]).abs().groupby(influence["term"]).mean().idxmax()
         text += f" The term with most influence is `{strongest}`."
-    yield check(
-        "Effect of standardizing",
-        change.max() > LARGEST_DEPARTURE,
-        text,
-        text,
-        "Explain from the step and influence plots what changed in the sampling.",
-    )
+    step = "Explain from the step and influence plots what changed in the sampling."
+    yield check("Effect of standardizing", change.max() > LARGEST_DEPARTURE, text, step)
 
 
 def _retrospective(tables: Tables) -> Iterator[Check]:
     if (mohn := tables.get("mohn")) is not None:
         rho = mohn["mohn_rho"].iloc[0]
-        text = (
-            f"Mohn's rho is {round(rho, 3) + 0:.3f} over {plural(len(mohn), 'peel')}."
-            if pd.notna(rho)
-            else "No peel could be fitted."
-        )
-        yield check(
-            "Retrospective",
-            not abs(rho) <= LARGEST_MOHN,
-            text,
-            text,
-            "Look for a term whose effect changes over the years, and add its year interaction.",
-        )
-
-
-def _make_up(counts: pd.Series) -> Check:
-    share = counts["n_without_make_up"] / counts["n"]
-    finding = f"{share:.0%} of the trips caught none of the species that show targeting."
-    step = "The catch says nothing of what those trips were after. Raise `catch_share`."
-    return check("Trips with no make-up", share > 0.2, finding, finding, step)
+        text = f"Mohn's rho is {rho:z.3f} over {plural(len(mohn), 'peel')}."
+        finding = text if pd.notna(rho) else "No peel could be fitted."
+        step = "Look for a term whose effect changes over the years, and add its year interaction."
+        yield check("Retrospective", not abs(rho) <= LARGEST_MOHN, finding, step)
 
 
 def clearly_worse(ranking: pd.DataFrame) -> pd.Series:
@@ -253,71 +196,44 @@ def _choice(tables: Tables) -> Iterator[Check]:
     beaten = clearly_worse(table)[table["alternative"] == MAIN].any()
     findings = [f"`{best}` predicts the held-out catches clearly better."] * bool(beaten)
     findings += [f"Not ranked: {ticked(failed)}."] * bool(failed)
-    yield check(
-        "Cross-validation",
-        findings,
-        " ".join(findings),
-        "No alternative predicts the held-out catches clearly better.",
-        "See under Comparisons whether the trend depends on the choice.",
-    )
+    fine = "No alternative predicts the held-out catches clearly better."
+    step = "See under Comparisons whether the trend depends on the choice."
+    yield check("Cross-validation", findings, " ".join(findings), step, fine)
 
 
-def species_checks(tables: Tables) -> list[Check]:
-    counts, years = tables["classification"].iloc[0], tables["trips_by_year"]
-    of_targeting = [_make_up(counts)] if "n_without_make_up" in counts else []
-    if of_targeting and (years["prop_kept"] == 1).all():
-        return of_targeting
-    wider = "more clusters kept" if of_targeting else "`keep_positive: true`"
+def species_checks(tables: Tables) -> Iterator[Check]:
+    counts, kept = tables["classification"].iloc[0], tables["trips_by_year"]["prop_kept"]
+    if is_targeting := "n_without_make_up" in counts:
+        share = counts["n_without_make_up"] / counts["n"]
+        finding = f"{share:.0%} of the trips caught none of the species that show targeting."
+        step = "The catch says nothing of what those trips were after. Raise `catch_share`."
+        yield check("Trips with no make-up", share > 0.2, finding, step)
+        if (kept == 1).all():
+            return
     dropped = counts["dropped_positive"] / (counts["dropped_positive"] + counts["kept_positive"])
-    low, high = years["prop_kept"].min(), years["prop_kept"].max()
-    lost, kept = (
-        f"The selection drops {dropped:.0%} of the positive trips.",
-        f"From {low:.0%} to {high:.0%} of a year's trips are kept.",
-    )
-    return [
-        *of_targeting,
-        check(
-            "Positive trips dropped",
-            dropped > 0.25,
-            lost,
-            lost,
-            f"Compare with {wider} as a sensitivity run.",
-        ),
-        check(
-            "Share of trips kept",
-            high > 2 * low,
-            kept,
-            kept,
-            "Ask whether the other species' abundance, not the fishing, changed.",
-        ),
-    ]
+    finding = f"The selection drops {dropped:.0%} of the positive trips."
+    wider = "more clusters kept" if is_targeting else "`keep_positive: true`"
+    step = f"Compare with {wider} as a sensitivity run."
+    yield check("Positive trips dropped", dropped > 0.25, finding, step)
+
+    finding = f"From {kept.min():.0%} to {kept.max():.0%} of a year's trips are kept."
+    step = "Ask whether the other species' abundance, not the fishing, changed."
+    yield check("Share of trips kept", kept.max() > 2 * kept.min(), finding, step)
 
 
-def calibration_checks(tables: Tables) -> list[Check]:
+def calibration_checks(tables: Tables) -> Iterator[Check]:
     factors = tables["factors"]
-    none, weak = (
-        list(factors.loc[rows, "species"].unique())
-        for rows in (factors["count_rho"].isna(), factors["status"].isin(["caution", "pooled"]))
-    )
-    return [
-        check(
-            "Species without a factor",
-            none,
-            _named(none),
-            "Every species has a factor.",
-            "Pool them with similar species (`pools`), or keep the two vessels' series apart.",
-        ),
-        check(
-            "Factors to use with caution",
-            weak,
-            _named(weak),
-            "No factor is marked `caution` or `pooled`.",
-            "Pass `cv_total`, which has the factor's error, to the assessment.",
-        ),
-    ]
+    none = factors.loc[factors["count_rho"].isna(), "species"].unique().tolist()
+    step = "Pool them with similar species (`pools`), or keep the two vessels' series apart."
+    yield check("Species without a factor", none, _named(none), step, "Every species has a factor.")
+
+    weak = factors.loc[factors["status"].isin(["caution", "pooled"]), "species"].unique().tolist()
+    fine = "No factor is marked `caution` or `pooled`."
+    step = "Pass `cv_total`, which has the factor's error, to the assessment."
+    yield check("Factors to use with caution", weak, _named(weak), step, fine)
 
 
-def simulation_checks(tables: Tables) -> list[Check]:
+def simulation_checks(tables: Tables) -> Iterator[Check]:
     summary = tables["summary"]
     summary = summary[summary["quantity"] == "index"] if "quantity" in summary else summary
     low = summary["coverage"] + 2.5 * summary["coverage_mcse"] < 0.93
@@ -326,15 +242,9 @@ def simulation_checks(tables: Tables) -> list[Check]:
         for name, rows in low.groupby(summary["estimator"], sort=False)
         if rows.any()
     ]
-    return [
-        check(
-            "Coverage",
-            names,
-            f"The limits cover clearly less than 93% for {listing(names)}.",
-            "No coverage is clearly below 93%.",
-            "Prefer an estimator that covers, or widen its errors in the assessment.",
-        )
-    ]
+    finding = f"The limits cover clearly less than 93% for {listing(names)}."
+    step = "Prefer an estimator that covers, or widen its errors in the assessment."
+    yield check("Coverage", names, finding, step, "No coverage is clearly below 93%.")
 
 
 def _named(species: list[str]) -> str:

@@ -24,24 +24,15 @@ from fishidx.tables.runs.stored import StoredRun
 WITHHELD = "withheld, since it concerns single vessels; see the result folder"
 _SENTENCES = ("rule", "reason", "status", "message")  # the columns that hold text, and not labels
 _NOT_LEVELS = ("year", "other_year", "time_step", "part", "term", "column", "formula", "species")
-_STEPS_WITH_LEVELS = (
-    "keep",
-    "derive",
-    "recode",
-    "convert",
-    "by",
-    "exclude_periods",
-    "mark_periods",
-)
+_NUMERIC = re.compile(r"[-+.\de]+( to .*)?")  # a number, or a class of a covariate
+_NAMING_STEPS = ("keep", "derive", "recode", "convert", "by", "exclude_periods", "mark_periods")
 
 
 def names_vessels(settings: object, keys: set[str], action: str = "keep") -> bool:
     """Whether a step of this kind may list vessels, since it reads one of their columns."""
-    names = [
-        *columns_named(settings),
-        *(leaf for leaf in leaves(settings) if isinstance(leaf, str)),
-    ]
-    return action in _STEPS_WITH_LEVELS and any(name_key(name) in keys for name in names)
+    texts = [leaf for leaf in leaves(settings) if isinstance(leaf, str)]
+    names = [*columns_named(settings), *texts]
+    return action in _NAMING_STEPS and any(name_key(name) in keys for name in names)
 
 
 def without_private_findings(run: StoredRun) -> StoredRun:
@@ -60,9 +51,14 @@ def without_private_findings(run: StoredRun) -> StoredRun:
     return replace(run, record=run.record | {"warnings": warnings}, tables=tables)
 
 
+def main_table(run: StoredRun) -> str:
+    """The table that has rows for every group, of an index or of a selection of trips."""
+    return "index" if "index" in run.tables else "classification"
+
+
 def thin_groups(run: StoredRun, least: int) -> list[Group]:
     """The groups of a batch with too few vessels. One that has all of them is not among those."""
-    main = "index" if "index" in run.tables else "classification"
+    main = main_table(run)
     groups = split_groups(run, main) if run.group_columns and main in run.tables else []
     counts = [_vessels_of(group) for group in groups]
     fleet = run.record.get("n_vessels") or np.nanmax([0, *counts])
@@ -106,20 +102,13 @@ class Censor:
         self.of_vessels = _of_columns(self.private)
         # A label that is no ordinary number gives itself away anywhere. Others need their column.
         labels = {*self.thin["level"], *(group.name for group in self.groups)} - self.shown_levels
-        labels -= {
-            label_of(value) for group in self._shown_groups() for value in group.keys.values()
-        }
-        named = (
-            label
-            for label in labels
-            if len(label) > 2 and not re.fullmatch(r"[-+.\de]+( to .*)?", label)
-        )
+        if self.groups:
+            withheld = [group.keys for group in self.groups]
+            for group in split_groups(run, main_table(run)):
+                if group.keys not in withheld:
+                    labels -= set(map(label_of, group.keys.values()))
+        named = [label for label in labels if len(label) > 2 and not _NUMERIC.fullmatch(label)]
         self.of_labels = _pattern(map(re.escape, sorted(named, key=len, reverse=True)))
-
-    def _shown_groups(self) -> list[Group]:
-        main = "index" if "index" in self.source.tables else "classification"
-        groups = split_groups(self.source, main) if self.groups else []
-        return [group for group in groups if all(group.keys != thin.keys for thin in self.groups)]
 
     def run(self) -> StoredRun:
         run = self.source
@@ -131,9 +120,7 @@ class Censor:
         if (audit := run.tables.get("audit")) is not None:  # whose rows are referred to by number
             private = audit["confidential"] | audit["message"].map(self._gives_away).astype(bool)
             private |= ~audit.index.isin(self._of_shown_groups(audit).index)
-            groups = {
-                name: audit[name].mask(private) for name in run.group_columns if name in audit
-            }
+            groups = audit.filter(run.group_columns).mask(private, axis=0)
             tables["audit"] = audit.assign(confidential=private, **groups)
         record = run.record | said | {"withheld_groups": len(self.groups)}
         record["withheld_levels"] = int((~_matching(self.thin["term"], self.of_vessels)).sum())
@@ -189,28 +176,16 @@ class Censor:
         for keys, rows in self._thin_by_group():
             in_group = _rows_of(table, keys)
             for name, thin in rows.groupby("term")["level"]:
-                of_term = np.all(
-                    [
-                        _matching(table["term"], _of_columns([variable]))
-                        for variable in name.split(":")
-                    ],
-                    axis=0,
-                )
+                patterns = [_of_columns([variable]) for variable in name.split(":")]
+                of_term = np.all([_matching(table["term"], each) for each in patterns], axis=0)
                 # A covariate's classes differ from table to table, so one thin class hides all.
                 is_covariate = thin.str.contains(" to ").any()
-                alike = re.compile(rf"(^|:)({'|'.join(map(re.escape, thin))})($|:)")
-                named = (
-                    levels.str.contains(" to ").to_numpy()
-                    if is_covariate
-                    else _matching(levels, alike)
-                )
-                hidden |= in_group & of_term & named
+                alike = " to " if is_covariate else rf"(^|:)({'|'.join(map(re.escape, thin))})($|:)"
+                hidden |= in_group & of_term & _matching(levels, re.compile(alike))
         return hidden
 
     def _thin_labels(self, table: pd.DataFrame, column: str) -> np.ndarray:
-        """Any other column of labels, such as `region`, whichever of the trips' columns it is
-        of.
-        """
+        """Of any other column of labels, such as `region`, whatever it was made from."""
         regions = self.source.spec.standardize and self.source.spec.standardize.index.regions
         if column == "region" and regions and name_key(regions) in self.private:
             return np.ones(len(table), dtype=bool)
@@ -232,7 +207,7 @@ class Censor:
         texts = table[column]
         if column == "rule":
             action = texts.str.partition(":")[0] if len(texts) else texts
-            hidden = action.isin(_STEPS_WITH_LEVELS) & _matching(texts, self.of_vessels)
+            hidden = action.isin(_NAMING_STEPS) & _matching(texts, self.of_vessels)
             return texts.mask(hidden | _matching(texts, self.of_labels), action + f": {WITHHELD}")
         if column == "reason" and "term" in table:
             listed = _matching(texts, re.compile("empty cells"))
@@ -249,12 +224,8 @@ def _matching(column: pd.Series, pattern: re.Pattern[str]) -> np.ndarray:
 
 def _rows_of(table: pd.DataFrame, keys: dict[str, object]) -> np.ndarray:
     rows = np.ones(len(table), dtype=bool)
-    for name, value in keys.items():
-        if name in table:
-            same = [
-                cell_value
-                for cell_value in table[name].dropna().unique()
-                if label_of(cell_value) == label_of(value)
-            ]
-            rows &= table[name].isin(same).to_numpy()
+    for name in keys.keys() & set(table):
+        label = label_of(keys[name])
+        same = [cell for cell in table[name].dropna().unique() if label_of(cell) == label]
+        rows &= table[name].isin(same).to_numpy()
     return rows

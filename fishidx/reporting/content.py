@@ -1,10 +1,9 @@
 """What a page is made of."""
 
-import functools
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import pandas as pd
@@ -60,9 +59,7 @@ class Findings:
 
 
 @dataclass(frozen=True)
-class Grid:
-    """A table, as text."""
-
+class TextTable:
     caption: str
     header: list[str]
     rows: list[list[str]]
@@ -87,9 +84,10 @@ class Folded:
     blocks: list["Block"]
 
 
-Block = (
-    Paragraph | Methods | Attention | Heading | Bullets | Checks | Findings | Grid | Plot | Folded
-)
+Prose = Paragraph | Methods | Attention | Heading | Bullets
+Exhibit = Checks | Findings | TextTable | Plot | Folded  # the working paper numbers these
+Block = Prose | Exhibit
+Tables = dict[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -104,61 +102,53 @@ class Section:
         return f"{self.title}: {self.group}" if self.group else self.title
 
 
-def every_block(sections: list[Section]) -> Iterator[Block]:
-    return (block for section in sections for block in section.blocks)
-
-
 def plots_of(sections: list[Section]) -> list[Plot]:
-    return [block for block in every_block(sections) if isinstance(block, Plot)]
+    return [block for section in sections for block in section.blocks if isinstance(block, Plot)]
 
 
-def plot(
-    name: str, caption: str, draw: Callable[..., None], *data: Any, height: float = 3.4
-) -> Plot:
-    return Plot(name, caption, functools.partial(draw, *data), height)
+def with_tag(blocks: list[Block], tag: str) -> list[Block]:
+    """The blocks of one group of a batch, with its tag after the name of each figure."""
+    return [
+        replace(block, name=block.name + tag) if isinstance(block, Plot) else block
+        for block in blocks
+    ]
 
 
-def grid(
+def tabulate(
     caption: str,
     frame: pd.DataFrame | None,
-    columns: Sequence[str] | str = (),
+    columns: str = "",
     headers: Mapping[str, str] | None = None,
 ) -> list[Block]:
     """A table's chosen columns; nothing if there is no such table. `headers` are for the columns
     that have a unit here, or another meaning than in `base/outputs/headers.py`."""
     if frame is None or frame.empty:
         return []
-    if len(frame) > _MOST_ROWS:
-        caption += (
-            f" The first {_MOST_ROWS} of {len(frame):,} rows; the result folder has them all."
-        )
-    return [as_grid(caption, frame, columns, headers or {}, _MOST_ROWS)]
+    if (n := len(frame)) > _MOST_ROWS:
+        caption += f" The first {_MOST_ROWS} of {n:,} rows; the result folder has them all."
+    return [as_text(caption, frame, columns, headers or {}, _MOST_ROWS)]
 
 
-def as_grid(
+def as_text(
     caption: str,
     frame: pd.DataFrame,
-    columns: Sequence[str] | str,
+    columns: str,
     headers: Mapping[str, str],
     most: int | None = None,
-) -> Grid:
+) -> TextTable:
     """Without the columns that are empty, or a status that is `ok` throughout."""
-    wanted = columns.split() if isinstance(columns, str) else list(columns)
     cells, numeric = {}, []
-    for name in (name for name in wanted or frame.columns if name in frame):
-        values = (column := frame[name]).tolist()
+    for name, column in frame.filter(columns.split() or frame.columns).items():
+        values = column.tolist()
         if column.isna().to_numpy().all() or (name == "status" and set(values) == {"ok"}):
             continue
         texts = format_column(str(name), values[:most])
         cells[str(name)] = list(map(_spaced, texts)) if name in ("status", "quantity") else texts
         numeric.append(column.dtype.kind in "iuf")
-    return Grid(
-        caption,
-        [headers.get(name) or header(name) for name in cells],
-        [list(row) for row in zip(*cells.values(), strict=True)],
-        numeric,
-        [at for at, name in enumerate(cells) if name in _SENTENCES],
-    )
+    titles = [headers.get(name) or header(name) for name in cells]
+    rows = [list(row) for row in zip(*cells.values(), strict=True)]
+    sentences = [at for at, name in enumerate(cells) if name in _SENTENCES]
+    return TextTable(caption, titles, rows, numeric, sentences)
 
 
 def _spaced(text: str) -> str:

@@ -9,7 +9,8 @@ from fishidx.base.labels import find_labels, label_of
 from fishidx.reporting.content import file_tag
 from fishidx.tables.runs.stored import StoredRun
 
-_MOST_IN_FULL = 6
+_MOST_DETAILED = 6
+_COUNTS = ["year", "n", "n_positive"]
 _AFTER_A_LABEL = r"(?=[:,;)]|\.?$|\. | failed:| and [\d,]+ more)"
 
 
@@ -55,35 +56,25 @@ def split_groups(run: StoredRun, main: str) -> list[Group]:
     columns = run.group_columns
     if not columns:
         return [Group({}, run.tables)]
-    pieces = {
-        name: {
-            _key(keys): _whole_numbers(rows)
-            for keys, rows in table.drop(columns=columns).groupby(
-                [table[column] for column in columns], sort=False, dropna=False
-            )
-        }
-        for name, table in run.tables.items()
-        if set(columns) <= set(table.columns)
-    }
-    return [
-        Group(
-            {
-                column: value
-                for column, value in zip(columns, keys, strict=True)
-                if value is not None
-            },
-            {name: piece[keys] for name, piece in pieces.items() if keys in piece},
-            number,
-        )
-        for number, keys in enumerate(pieces[main], start=1)
-    ]
+    pieces = {}
+    for name, table in run.tables.items():
+        if set(columns) <= set(table.columns):
+            by = [table[column] for column in columns]
+            split = table.drop(columns=columns).groupby(by, sort=False, dropna=False)
+            pieces[name] = {_key(values): _whole_numbers(rows) for values, rows in split}
+    groups = []
+    for number, labels in enumerate(pieces[main], start=1):
+        keys = {name: key for name, key in zip(columns, labels, strict=True) if key is not None}
+        tables = {name: piece[labels] for name, piece in pieces.items() if labels in piece}
+        groups.append(Group(keys, tables, number))
+    return groups
 
 
-def in_full(names: list[str], wanted: list[str] | None) -> list[str]:
+def detailed_groups(names: list[str], listed: list[str] | None) -> list[str]:
     """The groups that report.html holds itself, with their figures beside it."""
-    if wanted is None or len(names) == 1:
-        return names if len(names) <= _MOST_IN_FULL else []
-    return [names[at] for at in find_labels(wanted, names) if at >= 0]
+    if listed is None or len(names) == 1:
+        return names if len(names) <= _MOST_DETAILED else []
+    return [names[at] for at in find_labels(listed, names) if at >= 0]
 
 
 def _key(values: tuple[object, ...]) -> tuple[object, ...]:
@@ -92,10 +83,6 @@ def _key(values: tuple[object, ...]) -> tuple[object, ...]:
 
 def _whole_numbers(table: pd.DataFrame) -> pd.DataFrame:
     """The empty row of a failed group has made floats of the others' years and counts."""
-    floats = [
-        name
-        for name in ("year", "n", "n_positive")
-        if name in table and table[name].dtype.kind == "f"
-    ]
+    floats = [name for name in table.columns.intersection(_COUNTS) if table[name].dtype.kind == "f"]
     whole = {name: table[name].astype("int64") for name in floats if not table[name].hasnans}
     return (table.assign(**whole) if whole else table).reset_index(drop=True)

@@ -72,12 +72,9 @@ def _without_undrawn(section: Section, images: Mapping[str, str]) -> Section:
 
 def _address(name: str, files: Files) -> str:
     """The smaller of a figure's files, as a page embeds it."""
-    kinds = [
-        (kind, files[file])
-        for kind in ("png", "svg+xml")
-        if (file := f"{name}.{kind[:3]}") in files
-    ]
-    kind, content = min(kinds, key=lambda pair: len(pair[1]))
+    kinds = {"png": files.get(f"{name}.png"), "svg+xml": files.get(f"{name}.svg")}
+    drawn = [(kind, content) for kind, content in kinds.items() if content is not None]
+    kind, content = min(drawn, key=lambda pair: len(pair[1]))
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 

@@ -1,7 +1,7 @@
 """The working paper: its sections and its own tables, from whatever results there are."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -10,37 +10,18 @@ from fishidx.base.errors import SpecError
 from fishidx.base.labels import find_labels
 from fishidx.base.messages import warn
 from fishidx.base.text import listing, plural, suggest
-from fishidx.reporting import checklist
-from fishidx.reporting.checklist import Check
-from fishidx.reporting.confidential import without_private_findings
+from fishidx.reporting import checklist, revision
+from fishidx.reporting.checklist import Check, check
+from fishidx.reporting.confidential import main_table, without_private_findings
 from fishidx.reporting.content import Block, Methods, Paragraph, Section, plots_of
-from fishidx.reporting.groups import Group, in_full, split_groups
+from fishidx.reporting.groups import Group, detailed_groups, split_groups
 from fishidx.reporting.page import GroupPage
 from fishidx.reporting.prose.preparation import data_methods, log_in_words
-from fishidx.reporting.revision import (
-    Earlier,
-    large_revisions,
-    on_common_scale,
-    revision_table,
-    spec_changes,
-    version_change,
-)
+from fishidx.reporting.revision import Earlier
+from fishidx.reporting.sections import opening
 from fishidx.reporting.sections.audit import audit_section, findings_of
 from fishidx.reporting.sections.calibration import calibration_section
 from fishidx.reporting.sections.index import IndexPage
-from fishidx.reporting.sections.opening import (
-    Item,
-    calibration_lead,
-    open_findings,
-    opening_section,
-    other_warnings,
-    provenance_section,
-    queries,
-    queries_of_groups,
-    references_section,
-    simulation_lead,
-    species_lead,
-)
 from fishidx.reporting.sections.overview import batch_summary
 from fishidx.reporting.sections.sampled import log_table
 from fishidx.reporting.sections.simulation import simulation_section
@@ -76,9 +57,7 @@ class Paper:
         }
         for command, run in runs.items():
             withheld = run.record.get("withheld_groups", 0)
-            if not withheld or len(
-                run.tables["index" if "index" in run.tables else "classification"]
-            ):
+            if not withheld or len(run.tables[main_table(run)]):
                 writers[command](run)
             if levels := run.record.get("withheld_levels"):
                 text = (
@@ -88,8 +67,10 @@ class Paper:
                 self.sections.append(Section("Confidentiality", [Paragraph(text)], "appendix"))
             if withheld:
                 self._say_withheld(command, withheld)
-        attention = open_findings(findings) + queries_of_groups(self.tables["checklist"])
-        self.sections = _whole(self.lead, attention + other_warnings(runs), self.sections, runs)
+        attention = opening.open_findings(findings)
+        attention += opening.queries_of_groups(self.tables["checklist"])
+        attention += opening.other_warnings(runs)
+        self.sections = opening.whole_page(self.lead, attention, self.sections, runs)
 
     def _say_withheld(self, command: str, groups: int) -> None:
         text = (
@@ -100,39 +81,30 @@ class Paper:
         step = (
             "Join the groups, or set `confidential: false` under `report` if the data are public."
         )
-        self._checked(command, "", [checklist.check("Confidentiality", True, text, "", step)])
+        self._checked(command, "", [check("Confidentiality", True, text, step)])
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         return {name: pd.concat(piece, ignore_index=True) for name, piece in self.pieces.items()}
 
     def _keep(self, name: str, group: str, table: pd.DataFrame) -> None:
-        self.pieces.setdefault(name, []).append(
-            table.assign(group=group or None)[["group", *table.columns]]
-        )
+        table = table.assign(group=group or None)[["group", *table.columns]]
+        self.pieces.setdefault(name, []).append(table)
 
-    def _checked(self, command: str, group: str, checks: list[Check]) -> list[Check]:
-        self._keep(
-            "checklist",
-            group,
-            pd.DataFrame(checks).assign(subcommand=command)[["subcommand", *checks[0]]],
-        )
-        return checks
+    def _checked(self, command: str, group: str, checks: Iterable[Check]) -> list[Check]:
+        """Add these to the table `checklist`."""
+        rows = list(checks)
+        table = pd.DataFrame([{"subcommand": command} | row for row in rows])
+        self._keep("checklist", group, table)
+        return rows
 
     def _indices(self, run: StoredRun) -> None:
-        groups, private = split_groups(run, "index"), self._private(run)
-        pages = [
-            self._index_page(run, group, private) for group in groups if not group.failure("index")
-        ]
-        for group in (group for group in groups if group.failure("index")):
-            failed = checklist.check(
-                "Fit",
-                True,
-                str(group.failure("index")),
-                "",
-                "Mend the cause, or leave the group out.",
-            )
-            self._checked("standardize", group.name, [failed])
+        groups = split_groups(run, "index")
+        pages = [self._index_page(run, group) for group in groups if not group.failure("index")]
+        for group in groups:
+            if failure := group.failure("index"):
+                failed = check("Fit", True, failure, "Mend the cause, or leave the group out.")
+                self._checked("standardize", group.name, [failed])
         if run.group_columns:
             self._batch(run, groups, pages)
         else:
@@ -141,11 +113,11 @@ class Paper:
 
     def _batch(self, run: StoredRun, groups: list[Group], pages: list[IndexPage]) -> None:
         names = [group.name for group in groups]
-        if absent := [
-            name for name in self.settings.groups or [] if find_labels([name], names)[0] < 0
-        ]:
-            raise SpecError(f"the batch has no group `{absent[0]}`. {suggest(absent[0], names)}")
-        shown = set(in_full(names, self.settings.groups)) & {page.group.name for page in pages}
+        for name in self.settings.groups or []:
+            if find_labels([name], names)[0] < 0:
+                raise SpecError(f"the batch has no group `{name}`. {suggest(name, names)}")
+        fitted = {page.group.name for page in pages}
+        shown = fitted.intersection(detailed_groups(names, self.settings.groups))
         lead, summary = batch_summary(groups, self.tables["checklist"], len(shown))
         self.lead += lead
         self.sections.append(summary)
@@ -161,22 +133,15 @@ class Paper:
     def _private(self, run: StoredRun) -> set[str]:
         return vessel_columns(run.spec) if self.settings.confidential else set()
 
-    def _index_page(self, run: StoredRun, group: Group, private: set[str]) -> IndexPage:
-        checks = checklist.index_checks(group.tables)
+    def _index_page(self, run: StoredRun, group: Group) -> IndexPage:
+        checks, private = checklist.index_checks(group.tables), self._private(run)
         page = IndexPage(group, run.spec, self.settings, private, checks, self.censored)
         self._compare(run, page)
         self._overlay(page)
         said = list(filter(group.is_subject_of, run.record["warnings"]))
         finding = f"{plural(len(said), 'warning')}. The first: {said[0]}" if said else ""
-        page.checks.append(
-            checklist.check(
-                "Warnings",
-                said,
-                finding,
-                "The fit gave no warning.",
-                "Read them all, under Provenance.",
-            )
-        )
+        step = "Read them all, under Provenance."
+        page.checks.append(check("Warnings", said, finding, step, "The fit gave no warning."))
         self._checked("standardize", group.name, page.checks)
         return page
 
@@ -184,134 +149,93 @@ class Paper:
         if self.earlier is None:
             return
         group, before = page.group, self.earlier.matching(page.group)
-        changed = spec_changes(self.earlier.spec, run.spec) if self.earlier.spec else None
-        upgrade = version_change(self.earlier.version, run.version)
-        table = revision_table(group, before, changed, upgrade) if before else None
+        changed = revision.spec_changes(self.earlier.spec, run.spec) if self.earlier.spec else None
+        upgrade = revision.version_change(self.earlier.version, run.version)
+        table = revision.revision_table(group, before, changed, upgrade) if before else None
         subject = f"The index of {group.name}" if group.keys else "The index"
         if table is None:
             warn(f"{subject} shares no year with {self.earlier.name}, so they are not compared.")
             return
         limit, cause = self.settings.max_revision_pct, table["cause"].iloc[0]
-        large = large_revisions(table, limit)
-        finding = (
-            f"revised by more than {limit:g}% in {listing(large)}, against {self.earlier.name}. "
-            f"What changed: {cause}."
-        )
+        large = revision.large_revisions(table, limit)
         if large:
-            warn(f"{subject} is {finding}")
-        fine = (
-            f"No year moved by more than {table['revision_pct'].abs().max():.1f}%. What changed: "
-            f"{cause}."
-        )
-        page.checks.append(
-            checklist.check(
-                "Revision",
-                large,
-                f"It is {finding}",
-                fine,
-                "Explain the revision before the index is used.",
-            )
-        )
+            text = f"by more than {limit:g}% in {listing(large)}, against {self.earlier.name}"
+            warn(f"{subject} is revised {text}. What changed: {cause}.")
+            finding = f"It is revised {text}."
+        else:
+            finding = f"No year moved by more than {table['revision_pct'].abs().max():.1f}%."
+        step = "Explain the revision before the index is used."
+        page.checks.append(check("Revision", large, f"{finding} What changed: {cause}.", step))
         page.revision, page.earlier_name = table, self.earlier.name
         self._keep("revision", group.name, table)
 
     def _overlay(self, page: IndexPage) -> None:
         series = {self.name: page.group.tables["index"]}
         for other in self.others:
-            same = other.matching(page.group)
-            for run in (
-                [same]
-                if same
-                else [g for g in other.groups[:8] if not g.failure("index") and not page.group.keys]
-            ):
-                name = other.name if same else f"{other.name}: {run.name}"
-                series[name if name not in series else f"{name} ({len(series)})"] = run.tables[
-                    "index"
-                ]
+            if same := other.matching(page.group):
+                runs = [(other.name, same)]
+            else:  # a single index is overlaid with the first groups of a batch
+                groups = [] if page.group.keys else other.groups[:8]
+                runs = [(f"{other.name}: {g.name}", g) for g in groups if not g.failure("index")]
+            for name, run in runs:
+                unique = f"{name} ({len(series)})" if name in series else name
+                series[unique] = run.tables["index"]
         if len(series) < 2:
             return
-        if (table := on_common_scale(series)) is None:
+        if (table := revision.on_common_scale(series)) is None:
             warn("The sensitivity runs share no year, so they are not overlaid.")
             return
-        page.sensitivity = table.melt(
-            var_name="run", value_name="scaled", ignore_index=False
-        ).reset_index()[["run", "year", "scaled"]]
+        rows = table.melt(var_name="run", value_name="scaled", ignore_index=False).reset_index()
+        page.sensitivity = rows[["run", "year", "scaled"]]
         self._keep("sensitivity", page.group.name, page.sensitivity)
 
     def _species(self, run: StoredRun) -> None:
         assert run.spec.select_species is not None
-        groups = [
-            group for group in split_groups(run, "species") if "classification" in group.tables
-        ]
-        shown = in_full([group.name for group in groups], self.settings.groups) or [groups[0].name]
+        groups = [g for g in split_groups(run, "species") if "classification" in g.tables]
+        names = [group.name for group in groups]
+        shown = detailed_groups(names, self.settings.groups) or names[:1]
         if not self.lead:  # else the index has told of these trips
-            self.lead.append(species_lead(run.tables))
+            self.lead.append(opening.species_lead(run.tables))
             self.sections += self._preparation(run, "trip")
         for group in groups:
-            checks = self._checked(
-                "select-species", group.name, checklist.species_checks(group.tables)
-            )
+            checks = list(checklist.species_checks(group.tables))
+            self._checked("select-species", group.name, checks)
             if group.name in shown:
                 section = species_section(group, run.spec.select_species, checks, self.settings)
-                self.sections.append(_with_methods(section, group.name))
+                self.sections.append(section)
 
     def _calibration(self, run: StoredRun) -> None:
         assert run.spec.calibrate is not None
         checks = self._checked("calibrate", "", checklist.calibration_checks(run.tables))
         section = calibration_section(run.tables, run.spec.calibrate, self.settings, checks)
-        self.sections += [_with_methods(section), *self._preparation(run, "row")]
-        self.lead.append(calibration_lead(run.tables))
+        self.sections += [section, *self._preparation(run, "row")]
+        self.lead.append(opening.calibration_lead(run.tables))
 
     def _preparation(self, run: StoredRun, noun: str) -> list[Section]:
         """Of a run that has no index to tell it. Several targets have a log each."""
         log, private, sections = run.tables["data_log"], self._private(run), []
         first = next(iter(run.spec.target), None)
-        for target, of_target in (
-            log.groupby("target", sort=False) if "target" in log else [(first, log)]
-        ):
-            of_target = log_in_words(of_target, run.spec, private)
-            of_target["rule"] = of_target["rule"].map(self.censored)
-            blocks: list[Block] = [
-                Methods("Data", data_methods(of_target, run.spec, target, private, noun))
-            ]
-            blocks += log_table(of_target, noun) if len(of_target) > 1 else []
-            sections.append(
-                Section("Preparation", blocks, group=str(target) if "target" in log else "")
-            )
+        logs = log.groupby("target", sort=False) if "target" in log else [(first, log)]
+        for target, rows in logs:
+            steps = log_in_words(rows, run.spec, private, self.censored)
+            methods = Methods("Data", data_methods(steps, run.spec, target, private, noun))
+            table = log_table(steps, noun) if len(steps) > 1 else []
+            group = str(target) if "target" in log else ""
+            sections.append(Section("Preparation", [methods, *table], group=group))
         return sections
 
     def _simulation(self, run: StoredRun) -> None:
         assert run.spec.simulate is not None
-        self.lead.append(simulation_lead(run.tables))
+        self.lead.append(opening.simulation_lead(run.tables))
         checks = self._checked("simulate", "", checklist.simulation_checks(run.tables))
-        self.sections.append(
-            simulation_section(run.tables, run.spec.simulate, checks, self.settings.groups)
-        )
-
-
-def _with_methods(section: Section, group: str = "") -> Section:
-    """The first paragraph of a calibration's or a selection's section is its methods."""
-    title, blocks = section.title.removesuffix(f": {group}"), list(section.blocks)
-    for at, block in enumerate(blocks):
-        if isinstance(block, Paragraph):
-            blocks[at] = Methods(title, block.text)
-            break
-    return Section(title, blocks, group=group)
-
-
-def _whole(
-    lead: list[Block], attention: list[Item], body: list[Section], runs: dict[str, StoredRun]
-) -> list[Section]:
-    sections = [opening_section(lead, attention), *body]
-    return [*sections, *references_section(sections), provenance_section(runs)]
+        section = simulation_section(run.tables, run.spec.simulate, checks, self.settings.groups)
+        self.sections.append(section)
 
 
 def _about(group: Group, run: StoredRun) -> StoredRun:
     """As much of the run as a group's page needs beside its own tables."""
     said = {kind: list(filter(group.shares_in, run.record[kind])) for kind in ("warnings", "notes")}
-    tables = {
-        name: table for name, table in run.tables.items() if name in ("audit", "audit_by_year")
-    }
+    tables = {name: table for name, table in run.tables.items() if name.startswith("audit")}
     return replace(run, record=run.record | said, tables=tables)
 
 
@@ -322,6 +246,6 @@ def _group_sections(group: Group, page: IndexPage | None, run: StoredRun) -> lis
     if page is None:
         failure = [("Fit", str(group.failure("index")))]
         lead: list[Block] = [Paragraph("This group has no index.")]
-        return _whole(lead, failure + open_findings(findings), audit, runs)
-    attention = open_findings(findings) + queries(page.checks)
-    return _whole(page.lead(), attention, audit + page.sections(), runs)
+        return opening.whole_page(lead, failure + opening.open_findings(findings), audit, runs)
+    attention = opening.open_findings(findings) + opening.queries(page.checks)
+    return opening.whole_page(page.lead(), attention, audit + page.sections(), runs)

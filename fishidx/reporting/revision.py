@@ -14,17 +14,8 @@ from fishidx.spec.root import Spec
 
 _ANALYSIS = {"data", "catches", "target", "prepare", "select_species", "standardize"}
 # Where a file is and how it is laid out show in the rows, if they matter. Diagnostics never do.
-_IMMATERIAL = {
-    "path",
-    "sheet",
-    "encoding",
-    "delimiter",
-    "header",
-    "footer",
-    "diagnostics",
-    "compare_families",
-    "cross_validation",
-}
+_LAYOUT = ("path", "sheet", "encoding", "delimiter", "header", "footer")
+_IMMATERIAL = {*_LAYOUT, "diagnostics", "compare_families", "cross_validation"}
 
 
 @dataclass(frozen=True)
@@ -40,14 +31,8 @@ class Earlier:
         def key(group: Group) -> dict[str, str]:
             return {name_key(name): str(value).casefold() for name, value in group.keys.items()}
 
-        return next(
-            (
-                other
-                for other in self.groups
-                if key(other) == key(group) and not other.failure("index")
-            ),
-            None,
-        )
+        same = (other for other in self.groups if key(other) == key(group))
+        return next((other for other in same if not other.failure("index")), None)
 
 
 def version_change(before: str | None, now: str) -> str:
@@ -62,12 +47,7 @@ def spec_changes(before: Spec, now: Spec) -> list[str]:
 
 
 def _changes(before: Any, now: Any, path: str) -> list[str]:
-    if (
-        isinstance(before, list)
-        and isinstance(now, list)
-        and len(before) == len(now)
-        and path == "prepare"
-    ):
+    if path == "prepare" and len(before) == len(now):
         before, now = dict(enumerate(before)), dict(enumerate(now))
     if not (isinstance(before, dict) and isinstance(now, dict)):
         return [] if before == now else [path]
@@ -81,12 +61,11 @@ def _changes(before: Any, now: Any, path: str) -> list[str]:
 
 def on_common_scale(series: dict[str, pd.DataFrame]) -> pd.DataFrame | None:
     """Each index over its mean in the years that all have: a column for each, by year."""
-    table = pd.DataFrame(
-        {
-            name: pd.Series(index["index"].to_numpy(float), _year_keys(index["year"]))
-            for name, index in series.items()
-        }
-    )
+    columns = {
+        name: pd.Series(index["index"].to_numpy(float), _year_keys(index["year"]))
+        for name, index in series.items()
+    }
+    table = pd.DataFrame(columns)
     table = table.loc[sorted(table.index, key=lambda year: natural_order(str(year)))]
     shared = (table > 0).all(axis=1)
     return (table / table[shared].mean()).rename_axis("year") if shared.any() else None
@@ -99,19 +78,15 @@ def revision_table(
     table = on_common_scale({"previous": before.tables["index"], "current": group.tables["index"]})
     if table is None:
         return None
-    had, has = (
-        table.index.isin(_year_keys(run.tables["index"]["year"])) for run in (before, group)
-    )
-    table["revision_pct"] = 100 * (
-        table["current"] / table["previous"].where(table["previous"] > 0) - 1
-    )
+    had = table.index.isin(_year_keys(before.tables["index"]["year"]))
+    has = table.index.isin(_year_keys(group.tables["index"]["year"]))
+    previous = table["previous"].where(table["previous"] > 0)
+    table["revision_pct"] = 100 * (table["current"] / previous - 1)
     table["status"] = np.select([had & has, has], ["shared", "new_year"], "removed")
     table = table.reset_index()
     if changed_keys is None:
-        return table.assign(
-            rows_changed=pd.array([None] * len(table), "boolean"),
-            cause="not known: the earlier index is a table",
-        )
+        unknown = pd.array([None] * len(table), "boolean")
+        return table.assign(rows_changed=unknown, cause="not known: the earlier index is a table")
     table["rows_changed"] = table["year"].isin(_changed_years(group, before))
     return table.assign(cause=_cause(table, group, before, changed_keys, upgrade))
 
@@ -134,14 +109,9 @@ def _changed_years(group: Group, before: Group) -> list[object]:
 def _cause(
     table: pd.DataFrame, group: Group, before: Group, changed_keys: list[str], upgrade: str
 ) -> str:
-    old, new, gone = (
-        table.loc[rows, "year"].tolist()
-        for rows in (
-            table["rows_changed"],
-            table["status"] == "new_year",
-            table["status"] == "removed",
-        )
-    )
+    old = table.loc[table["rows_changed"], "year"].tolist()
+    new = table.loc[table["status"] == "new_year", "year"].tolist()
+    gone = table.loc[table["status"] == "removed", "year"].tolist()
     formulas = [
         list(run.tables["fit"]["formula"]) if "fit" in run.tables else [] for run in (before, group)
     ]

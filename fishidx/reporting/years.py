@@ -54,9 +54,9 @@ def step_labels(index: pd.DataFrame, years: pd.Series, parts: pd.Series) -> list
     def keys(*columns: pd.Series) -> list[str]:
         return [" ".join(map(label_of, values)) for values in zip(*columns, strict=True)]
 
-    wanted = keys(years, parts)
-    at = find_labels(wanted, keys(index["year"], index[part_column(index)]))
-    labels = np.where(at < 0, np.array(wanted, object), index["time_step"].to_numpy(object)[at])
+    asked = keys(years, parts)
+    at = find_labels(asked, keys(index["year"], index[part_column(index)]))
+    labels = np.where(at < 0, np.array(asked, object), index["time_step"].to_numpy(object)[at])
     return [label if known else None for label, known in zip(labels, years.notna(), strict=True)]
 
 

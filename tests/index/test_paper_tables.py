@@ -30,7 +30,7 @@ def test_the_catch_before_any_model(trips, catch):
         edges = np.r_[bins["lower"], bins["upper"].iloc[-1]]
         assert bins["n"].tolist() == np.histogram(values, edges)[0].tolist()
         assert bins["n"].sum() == len(caught)
-    table, figure = observed_blocks(dict(result), "", "kg", "kg per hour", 3)
+    table, figure = observed_blocks(dict(result), "kg", "kg per hour", 3)
     assert [row[4] == "" for row in table.rows] == [False, True, False, False, False]
     assert render(figure)["catch_sizes.png"].startswith(b"\x89PNG")
     limits = result["correlation"].iloc[0]

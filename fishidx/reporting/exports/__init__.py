@@ -1,20 +1,15 @@
-"""The index as assessment models read it. A format is one function, in a file of this folder."""
-
-import importlib
-import pkgutil
+"""The index as assessment models read it. A format is one function in `formats.py`."""
 
 import pandas as pd
 
 from fishidx.base.errors import SpecError
 from fishidx.base.text import suggest
+from fishidx.reporting.exports import formats  # noqa: F401 (which fills FORMATS)
 from fishidx.reporting.exports.series import FORMATS, Files, times, usable
 from fishidx.reporting.groups import Group
 from fishidx.spec.inapplicable import is_changed
 from fishidx.spec.load import LoadedSpec
 from fishidx.spec.settings.report import Export
-
-for module in pkgutil.iter_modules(__path__):
-    importlib.import_module(f"{__name__}.{module.name}")
 
 
 def export_files(groups: list[Group], settings: Export) -> Files:
@@ -39,9 +34,6 @@ def check_exports(loaded: LoadedSpec, review: bool) -> None:
             with loaded.at("report", "exports", i, "format"):
                 raise SpecError(f"`{name}` is not one of the choices. {suggest(name, FORMATS)}")
         for key in optional if review else []:
-            if key not in FORMATS[name].keys and is_changed(
-                loaded.spec, ["report", "exports", i, key]
-            ):
-                loaded.does_not_apply(
-                    ["report", "exports", i, key], f"`{name}` has no place for it"
-                )
+            path: list[str | int] = ["report", "exports", i, key]
+            if key not in FORMATS[name].keys and is_changed(loaded.spec, path):
+                loaded.does_not_apply(path, f"`{name}` has no place for it")

@@ -88,18 +88,20 @@ def _say_which_year(position: dict[str, int]) -> None:
         note(f"The exports have the years as they are, from {year}, with no century added.")
 
 
-def _error(index: pd.DataFrame, settings: Export) -> pd.Series:
+def _cv(index: pd.DataFrame, settings: Export) -> pd.Series:
     if settings.error == "total":
         return index["cv_total"].fillna(index["cv"]) if "cv_total" in index else index["cv"]
     if "canonical_cv" not in index:
         raise DataError("These results have no canonical errors. Run `standardize` again.")
-    return np.sqrt(np.expm1(index["canonical_cv"] ** 2))  # which is an error of the log already
+    return np.sqrt(
+        np.expm1(index["canonical_cv"] ** 2)
+    )  # which is a standard error of the log already
 
 
 def usable(group: Group, settings: Export, when: dict[str, tuple[int, float]]) -> pd.DataFrame:
-    """The years with an estimate and an error above 0. The error includes that of any factors."""
+    """The years with an estimate and a CV above 0. The CV includes that of any factors."""
     index = group.tables["index"]
-    cv = np.hypot(_error(index, settings), settings.added_cv).clip(lower=settings.min_cv)
+    cv = np.hypot(_cv(index, settings), settings.added_cv).clip(lower=settings.min_cv)
     table = pd.DataFrame(
         {
             "year": [when[str(year)][0] for year in index["year"]],
@@ -129,10 +131,8 @@ def csv(table: pd.DataFrame) -> bytes:
 def every_year(
     series: pd.DataFrame, column: str, names: dict[int, str], settings: Export
 ) -> pd.DataFrame:
-    first, last = (
-        settings.first_year or series["year"].min(),
-        settings.last_year or series["year"].max(),
-    )
+    first = settings.first_year or series["year"].min()
+    last = settings.last_year or series["year"].max()
     if outside := sorted(set(series.dropna()["year"]) - set(range(first, last + 1))):
         warn(
             f"The {settings.format} export leaves out {listing(outside)}, beyond its `first_year` "

@@ -5,12 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishidx.reporting.figures import BAND, BLUE, COLOURS, GREY, MARKERS, ORANGE
 from fishidx.reporting.figures.drawing import (
-    BLUE,
-    COLOURS,
-    GREY,
-    MARKERS,
-    ORANGE,
     label,
     legend,
     log_axis,
@@ -25,6 +21,7 @@ _STYLES = {
 }
 _GROUP_COLOURS = (BLUE, *COLOURS[2:])  # orange is the binomial model's
 _MOST_STATIONS = 100
+_DOTS = {"markersize": 2.2, "markeredgewidth": 0, "alpha": 0.7, "rasterized": True}
 
 
 def factor_figure(table: pd.DataFrame, z: float, ratio: str, figure: Any) -> None:
@@ -32,8 +29,8 @@ def factor_figure(table: pd.DataFrame, z: float, ratio: str, figure: Any) -> Non
     axes.axvline(1, color=GREY, linewidth=0.8)
     for status, rows in table.groupby("status"):
         colour, marker = _STYLES[status]
-        spread = np.exp(z * rows["se"] / rows["rho"])
-        axes.hlines(rows.index, rows["rho"] / spread, rows["rho"] * spread, color=colour)
+        margin = np.exp(z * rows["se"] / rows["rho"])
+        axes.hlines(rows.index, rows["rho"] / margin, rows["rho"] * margin, color=colour)
         axes.plot(rows["rho"], rows.index, marker, color=colour, label=status)
     log_axis(axes, "x")
     axes.set_yticks(table.index, table["name"], fontsize=7.5)
@@ -47,31 +44,20 @@ def share_figure(table: pd.DataFrame, figure: Any) -> None:
     species, groups = list(table.groupby("species", sort=False)), sorted(set(table["group"]))
     if len(groups) > len(_GROUP_COLOURS):
         species, groups = [(name, rows.assign(group="all")) for name, rows in species], ["all"]
-    for axes, (name, rows) in zip(
-        panels(figure, len(species), 3, sharey=True), species, strict=True
-    ):
-        total, share = (
-            np.unique(np.geomspace(1, max(rows["total"].max(), 2), 80).round()),
-            rows["expected"].median(),
-        )
-        axes.fill_between(
-            total,
-            *(binom.ppf(q, total, share) / total for q in (0.025, 0.975)),
-            color=ORANGE,
-            alpha=0.25,
-            linewidth=0,
-        )
+    every = panels(figure, len(species), 3, sharey=True)
+    for axes, (name, rows) in zip(every, species, strict=True):
+        total = np.unique(np.geomspace(1, max(rows["total"].max(), 2), 80).round())
+        share = rows["expected"].median()
+        low, high = (binom.ppf(q, total, share) / total for q in (0.025, 0.975))
+        axes.fill_between(total, low, high, color=ORANGE, alpha=0.25, linewidth=0)
         axes.axhline(0.5, color=GREY, linewidth=0.8, label="Equal counts")
         axes.axhline(share, color=ORANGE, linewidth=1, label="Binomial")
         if len(other := rows["expected_beta_binomial"].dropna()):
             axes.axhline(other.median(), color="black", lw=1, ls="--", label="Beta-binomial")
         for group, colour, marker in zip(groups, _GROUP_COLOURS, MARKERS, strict=False):
             points = rows[rows["group"] == group]
-            style = {"color": colour, "markersize": 2.2, "markeredgewidth": 0, "alpha": 0.7}
             named = label(group) if len(groups) > 1 else None
-            axes.plot(
-                points["total"], points["share"], marker, label=named, rasterized=True, **style
-            )
+            axes.plot(points["total"], points["share"], marker, color=colour, label=named, **_DOTS)
         log_axis(axes, "x")
         axes.set_title(label(name))
     figure.supxlabel("Total catch at the station (fish)", fontsize=9)
@@ -86,18 +72,10 @@ def length_figure(
     for axes, (name, rows) in zip(panels(figure, len(species), 2), species, strict=True):
         seen, fish = rows[rows["observed"] > 0], rows["old_count"] + rows["new_count"]
         axes.axhline(1, color=GREY, linewidth=0.8)
-        axes.fill_between(
-            rows["length"], rows["lower"], rows["upper"], color=BLUE, alpha=0.2, linewidth=0
-        )
+        axes.fill_between(rows["length"], rows["lower"], rows["upper"], **BAND)
         axes.plot(rows["length"], rows["rho"], color=BLUE)
-        axes.scatter(
-            seen["length"],
-            seen["observed"],
-            3 + 50 * fish[seen.index] / fish.max(),
-            "none",
-            edgecolors="black",
-            linewidths=0.6,
-        )
+        areas = 3 + 50 * fish[seen.index] / fish.max()
+        axes.scatter(seen["length"], seen["observed"], areas, "none", edgecolors="black", lw=0.6)
         log_axis(axes, "y")
         if stations is not None:
             _station_curves(axes, stations[stations["species"] == name])

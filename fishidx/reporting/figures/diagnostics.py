@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishidx.reporting.figures import BLUE, COLOURS, GREY, ORANGE
 from fishidx.reporting.figures.drawing import (
-    BLUE,
-    GREY,
-    ORANGE,
     Timeline,
     label,
     legend,
@@ -22,24 +20,19 @@ _DOTS = {"marker": "o", "linestyle": ""}
 
 def normality_figure(histogram: pd.DataFrame, quantiles: pd.DataFrame, figure: Any) -> None:
     parts = list(histogram["part"].unique())
-    for (left, right), part in zip(
-        figure.subplots(len(parts), 2, squeeze=False), parts, strict=True
-    ):
+    every = figure.subplots(len(parts), 2, squeeze=False)
+    for (left, right), part in zip(every, parts, strict=True):
+        title = f"{part.capitalize()} part"
         bars, points = histogram[histogram["part"] == part], quantiles[quantiles["part"] == part]
         width, x = bars["upper"] - bars["lower"], np.linspace(-4, 4, 100)
         left.bar(bars["lower"] + width / 2, bars["n"], width, color=BLUE, alpha=0.7)
-        left.plot(
-            x,
-            bars["n"].sum() * width.iloc[0] * np.exp(-x * x / 2) / np.sqrt(2 * np.pi),
-            color="black",
-        )
-        left.set(xlabel="Quantile residual", ylabel="Trips", title=f"{part.capitalize()} part")
+        normal = np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
+        left.plot(x, bars["n"].sum() * width.iloc[0] * normal, color="black")
+        left.set(xlabel="Quantile residual", ylabel="Trips", title=title)
         ends = [points["expected"].min(), points["expected"].max()]
         right.plot(ends, ends, color=GREY, linewidth=0.8)
         right.plot(points["expected"], points["observed"], color=BLUE, markersize=2, **_DOTS)
-        right.set(
-            xlabel="Normal quantile", ylabel="Quantile residual", title=f"{part.capitalize()} part"
-        )
+        right.set(xlabel="Normal quantile", ylabel="Quantile residual", title=title)
 
 
 def residual_figure(table: pd.DataFrame, figure: Any) -> None:
@@ -61,15 +54,8 @@ def step_figure(table: pd.DataFrame, figure: Any) -> None:
     every = panels(figure, len(steps), 2 if len(steps) <= 10 else 3, sharex=True, sharey=True)
     for i, (axes, of_step) in enumerate(zip(every, steps, strict=True)):
         if i:
-            years.line(
-                axes,
-                steps[i - 1],
-                "scaled",
-                color=GREY,
-                linestyle="--",
-                markersize=2,
-                label="The step before",
-            )
+            style: dict[str, Any] = {"color": GREY, "linestyle": "--", "markersize": 2}
+            years.line(axes, steps[i - 1], "scaled", label="The step before", **style)
         years.line(axes, of_step, "scaled", markersize=2.5, label="With this term")
         axes.set_title(("+ " if i else "") + label(of_step["term"].iloc[0], 40), loc="left")
         years.finish(axes, ticks=5)
@@ -85,15 +71,9 @@ def influence_figure(table: pd.DataFrame, figure: Any) -> None:
     for axes, (part, rows) in zip(panels(figure, len(parts), 1, sharex=True), parts, strict=True):
         axes.axhline(1, color=GREY, linewidth=0.8)
         for term, of_term in rows.groupby("term", sort=False):
-            years.line(
-                axes,
-                of_term,
-                "influence",
-                styles[term],
-                label=label(term),
-                markersize=3,
-                linestyle="-" if styles[term] < 7 else ":",
-            )
+            i = styles[term]
+            style = {"markersize": 3, "linestyle": "-" if i < len(COLOURS) else ":"}
+            years.line(axes, of_term, "influence", i, label=label(term), **style)
         years.finish(axes, f"Influence on the {_scale(part)}")
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     axes.set_xlabel("Year")
@@ -104,7 +84,7 @@ def _scale(part: str) -> str:
 
 
 def cdi_figure(
-    effects: pd.DataFrame, spread: pd.DataFrame, influence: pd.DataFrame, figure: Any
+    effects: pd.DataFrame, trips: pd.DataFrame, influence: pd.DataFrame, figure: Any
 ) -> None:
     """Coefficients above, the trips' distribution below them, and the influence beside that."""
     (top, spare), (middle, side) = figure.subplots(
@@ -115,20 +95,11 @@ def cdi_figure(
     top.axhline(1, color=GREY, linewidth=0.8)
     top.vlines(x, *(np.exp(effects["effect"] + k * effects["se"]) for k in (-2, 2)), color=BLUE)
     top.plot(x, np.exp(effects["effect"]), color=BLUE, **_DOTS)
-    top.set(
-        ylabel=f"Effect on the\n{_scale(effects['part'].iloc[0])}",
-        xlim=(-0.6, len(x) - 0.4),
-    )
-    share = spread["n"] / spread.groupby("year")["n"].transform("sum")
+    top.set(ylabel=f"Effect on the\n{_scale(effects['part'].iloc[0])}", xlim=(-0.6, len(x) - 0.4))
+    share = trips["n"] / trips.groupby("year")["n"].transform("sum")
     size = min(110 / len(years.x), 220 / len(x), 16) ** 2 * 2.2 / share.max()
-    middle.scatter(
-        pd.Index(effects["level"]).get_indexer(spread["level"]),
-        years.at(spread["year"]),
-        size * share,
-        BLUE,
-        alpha=0.55,
-        linewidths=0,
-    )
+    levels = pd.Index(effects["level"]).get_indexer(trips["level"])
+    middle.scatter(levels, years.at(trips["year"]), size * share, BLUE, alpha=0.55, linewidths=0)
     name_ticks(middle, effects["level"].tolist(), 30)
     middle.set(xlabel=label(effects["term"].iloc[0], 50), ylabel="Year")
     shown = list(years.position.items())[:: len(years.position) // 10 + 1]
@@ -142,15 +113,12 @@ def retrospective_figure(table: pd.DataFrame, figure: Any) -> None:
     axes, years = figure.subplots(), Timeline(table["year"])
     for peel, rows in table.groupby("peel"):
         style = {"color": "black", "linewidth": 2, "zorder": 1} if peel == 0 else {}
-        name, last = (
-            f"To {label(rows['year'].iloc[-1])}",
-            [years.at(rows["year"])[-1] - years.x[0]],
-        )
+        i = int(peel) - 1
+        name = f"To {label(rows['year'].iloc[-1])}"
+        last = [years.at(rows["year"])[-1] - years.x[0]]
         # With dots as well, since a year between two unsampled ones has no line.
-        years.line(axes, rows, "scaled", int(peel) - 1, markersize=2, **_DOTS, **style)
-        years.line(
-            axes, rows, "scaled", int(peel) - 1, label=name, markevery=last, markersize=6, **style
-        )
+        years.line(axes, rows, "scaled", i, markersize=2, **_DOTS, **style)
+        years.line(axes, rows, "scaled", i, label=name, markevery=last, markersize=6, **style)
     years.finish(axes, SCALED, from_zero=True)
     axes.set_xlabel("Year")
     legend(figure, axes, 6)

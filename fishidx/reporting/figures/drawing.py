@@ -13,12 +13,9 @@ import pandas as pd
 
 from fishidx.base.text import shorten
 from fishidx.reporting.content import Plot
+from fishidx.reporting.figures import BLUE, style_of
 from fishidx.reporting.years import parts_of, year_positions
 
-# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-MARKERS = "os^Dv<>"
-BLUE, ORANGE, GREY = COLOURS[0], COLOURS[1], "#8a8a8a"
 WIDTH, DPI = 7.2, 200
 _METADATA = {"png": ["Software"], "svg": ["Date", "Creator", "Type", "Format"]}
 _STYLE = {
@@ -80,7 +77,7 @@ class Timeline:
     """The x axis of years. A year that was not sampled is a gap."""
 
     def __init__(self, years: Iterable[object]) -> None:
-        years = list(_listed(years))
+        years = list(years)
         self.position, self.numbered = year_positions(years)
         self.parts = 0  # of a year, where those are the steps
         if not self.numbered and (steps := parts_of(years)):
@@ -89,7 +86,7 @@ class Timeline:
         self.x = np.arange(min(self.position.values()), max(self.position.values()) + 1)
 
     def at(self, years: Iterable[object]) -> np.ndarray:
-        return np.array([self.position[str(year)] for year in _listed(years)], dtype=int)
+        return np.array([self.position[str(year)] for year in years], dtype=int)
 
     def series(self, table: pd.DataFrame, column: str) -> np.ndarray:
         values = np.full(len(self.x), np.nan)
@@ -99,19 +96,12 @@ class Timeline:
     def line(
         self, axes: Any, table: pd.DataFrame, column: str, style: int = 0, **options: Any
     ) -> None:
-        options = {
-            "color": COLOURS[style % len(COLOURS)],
-            "marker": MARKERS[style % len(MARKERS)],
-        } | options
-        axes.plot(self.x, self.series(table, column), **options)
+        axes.plot(self.x, self.series(table, column), **style_of(style) | options)
 
     def band(self, axes: Any, table: pd.DataFrame, lower: str, upper: str, **options: Any) -> None:
         """Shaded between neighbouring years, with a bar for each so that a lone year shows too."""
-        low, high, colour = (
-            self.series(table, lower),
-            self.series(table, upper),
-            options.pop("color", BLUE),
-        )
+        low, high = self.series(table, lower), self.series(table, upper)
+        colour = options.pop("color", BLUE)
         axes.fill_between(self.x, low, high, color=colour, alpha=0.15, linewidth=0, **options)
         axes.vlines(self.x, low, high, color=colour, alpha=0.45, linewidth=1)
 
@@ -122,9 +112,8 @@ class Timeline:
             axes.locator_params("x", nbins=ticks, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
         elif self.parts and len(starts := self.x[self.x % self.parts == 0]) > 1:
             starts = starts[:: math.ceil(len(starts) / ticks)]
-            axes.set_xticks(
-                starts - 0.5, [str(start // self.parts) for start in starts], fontsize=9
-            )
+            years = [str(start // self.parts) for start in starts]
+            axes.set_xticks(starts - 0.5, years, fontsize=9)
         elif self.parts:
             axes.set_xticks(list(self.position.values()), list(self.position), fontsize=7)
         else:
@@ -134,20 +123,11 @@ class Timeline:
             axes.set_ylim((min(0, axes.dataLim.y0), None))
 
 
-def _listed(values: Iterable[object]) -> Iterable[object]:
-    """A Series is slow to go through."""
-    return values.tolist() if isinstance(values, pd.Series) else values
-
-
 def name_ticks(axes: Any, names: Sequence[object], most: int = 14) -> None:
     shown = range(0, len(names), math.ceil(len(names) / most))
     texts = [label(names[i], 40) for i in shown]
-    slanted = (
-        {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-        if sum(map(len, texts)) > 22
-        else {}
-    )
-    axes.set_xticks(shown, texts, fontsize=7, **slanted)
+    slanted = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    axes.set_xticks(shown, texts, fontsize=7, **(slanted if sum(map(len, texts)) > 22 else {}))
 
 
 def log_axis(axes: Any, which: str) -> None:

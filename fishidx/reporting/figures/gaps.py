@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishidx.reporting.figures import BLUE, ORANGE
 from fishidx.reporting.figures.drawing import (
-    BLUE,
-    ORANGE,
     Timeline,
     label,
     legend,

@@ -5,12 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishidx.reporting.figures import BLUE, COLOURS, GREY, ORANGE, style_of
 from fishidx.reporting.figures.drawing import (
-    BLUE,
-    COLOURS,
-    GREY,
-    MARKERS,
-    ORANGE,
     Timeline,
     label,
     legend,
@@ -19,6 +15,8 @@ from fishidx.reporting.figures.drawing import (
 )
 
 SCALED = "Relative abundance (mean = 1)"
+_OBSERVED: dict[str, Any] = {"color": GREY, "linestyle": "--", "markerfacecolor": "white"}
+_CELLS = {"cmap": "viridis", "aspect": "auto", "interpolation": "nearest"}
 
 
 def index_figure(index: pd.DataFrame, level: str, figure: Any) -> None:
@@ -34,16 +32,7 @@ def index_figure(index: pd.DataFrame, level: str, figure: Any) -> None:
     else:
         years.band(axes, index, "scaled_lower", "scaled_upper", label=f"{level} limits")
     years.line(axes, index, "scaled", label="Index", zorder=3)
-    years.line(
-        axes,
-        index,
-        "nominal_scaled",
-        1,
-        color=GREY,
-        linestyle="--",
-        markerfacecolor="white",
-        label="Nominal rate",
-    )
+    years.line(axes, index, "nominal_scaled", 1, label="Nominal rate", **_OBSERVED)
     years.finish(axes, SCALED, from_zero=True)
     axes.set_xlabel("Year")
     legend(figure, axes, 5)
@@ -51,48 +40,30 @@ def index_figure(index: pd.DataFrame, level: str, figure: Any) -> None:
 
 def parts_figure(index: pd.DataFrame, unit: str, figure: Any) -> None:
     years = Timeline(index["year"])
-    index = index.assign(
-        observed=index["nominal"] / index["prop_positive"].where(index["prop_positive"] > 0)
-    )
+    share = index["prop_positive"].where(index["prop_positive"] > 0)
+    index = index.assign(observed=index["nominal"] / share)
     names = (
         ("presence", "prop_positive", "Proportion positive"),
         ("positive", "observed", f"Positive catch rate\n({unit})"),
     )
     for axes, (part, observed, name) in zip(panels(figure, 2, 2), names, strict=True):
-        spread = index.assign(
-            low=index[part] - index[f"{part}_se"], high=index[part] + index[f"{part}_se"]
-        )
-        years.band(axes, spread, "low", "high", label="One standard error")
+        se = index[f"{part}_se"]
+        bounds = index.assign(low=index[part] - se, high=index[part] + se)
+        years.band(axes, bounds, "low", "high", label="One standard error")
         years.line(axes, index, part, label="Estimated")
-        years.line(
-            axes,
-            index,
-            observed,
-            1,
-            color=GREY,
-            linestyle="--",
-            markerfacecolor="white",
-            label="Observed",
-        )
+        years.line(axes, index, observed, 1, label="Observed", **_OBSERVED)
         years.finish(axes, name, from_zero=True, ticks=5)
         axes.set_xlabel("Year")
     legend(figure, axes)
 
 
-def series_figure(table: pd.DataFrame, by: str, column: str, figure: Any) -> None:
+def series_figure(table: pd.DataFrame, by: str, figure: Any) -> None:
     """Several indices on one scale, the first in front."""
     axes, years = figure.subplots(), Timeline(table["year"])
     for i, (name, rows) in enumerate(table.groupby(by, sort=False)):
-        years.line(
-            axes,
-            rows,
-            column,
-            i,
-            label=label(name, 40),
-            linewidth=2 if i == 0 else 1.1,
-            zorder=3 - (i > 0),
-            linestyle="-" if i < 7 else ":",
-        )
+        style = {"linewidth": 2, "zorder": 3} if i == 0 else {"linewidth": 1.1, "zorder": 2}
+        dashes = "-" if i < len(COLOURS) else ":"
+        years.line(axes, rows, "scaled", i, label=label(name, 40), linestyle=dashes, **style)
     years.finish(axes, SCALED, from_zero=True)
     axes.set_xlabel("Year")
     legend(figure, axes, 3)
@@ -102,8 +73,7 @@ def ranking_figure(ranking: pd.DataFrame, scaled: pd.DataFrame, figure: Any) -> 
     """`scaled` has a column for each alternative."""
     (left, right), years = figure.subplots(1, 2, width_ratios=[1, 2]), Timeline(scaled["year"])
     for i, row in enumerate(ranking.to_dict("records")):
-        style = {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i % len(MARKERS)]}
-        left.errorbar(row["difference"], i, xerr=2 * row["difference_se"], **style)
+        left.errorbar(row["difference"], i, xerr=2 * row["difference_se"], **style_of(i))
         years.line(right, scaled, row["alternative"], i, zorder=3 - (i > 0))
     left.axvline(0, color=GREY, linewidth=0.8)
     left.set_yticks(range(len(ranking)), [label(name, 24) for name in ranking["alternative"]])
@@ -113,10 +83,8 @@ def ranking_figure(ranking: pd.DataFrame, scaled: pd.DataFrame, figure: Any) -> 
 
 
 def revision_figure(table: pd.DataFrame, limit: float, figure: Any) -> None:
-    (top, bottom), years = (
-        figure.subplots(2, sharex=True, height_ratios=[2, 1]),
-        Timeline(table["year"]),
-    )
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=[2, 1])
+    years = Timeline(table["year"])
     years.line(top, table, "current", label="This run")
     years.line(top, table, "previous", 1, linestyle="--", label="Earlier")
     years.finish(top, "Relative abundance\n(mean of shared years = 1)", from_zero=True)
@@ -139,22 +107,13 @@ def overview_figure(index: pd.DataFrame, figure: Any) -> None:
         name: years.series(rows, "scaled") for name, rows in index.groupby("group", sort=False)
     }
     extent = (years.x[0] - 0.5, years.x[-1] + 0.5, len(groups) - 0.5, -0.5)
-    image = axes.imshow(
-        np.array(list(groups.values())),
-        "viridis",
-        LogNorm(0.25, 4),
-        aspect="auto",
-        extent=extent,
-        interpolation="nearest",
-    )
+    image = axes.imshow(list(groups.values()), norm=LogNorm(0.25, 4), extent=extent, **_CELLS)
     shown = range(0, len(groups), len(groups) // 70 + 1)
     axes.set_yticks(shown, [label(list(groups)[i]) for i in shown], fontsize=7)
     years.finish(axes)
     axes.set_xlabel("Year")
-    bar = figure.colorbar(
-        image, label=SCALED, extend="both", ticks=[0.25, 0.5, 1, 2, 4], format="%g"
-    )
-    bar.minorticks_off()
+    ticks = [0.25, 0.5, 1, 2, 4]
+    figure.colorbar(image, label=SCALED, extend="both", ticks=ticks, format="%g").minorticks_off()
 
 
 def covariate_figure(table: pd.DataFrame, unit: str, figure: Any) -> None:
@@ -170,21 +129,14 @@ def covariate_figure(table: pd.DataFrame, unit: str, figure: Any) -> None:
 
 
 def length_figure(table: pd.DataFrame, unit: str, figure: Any) -> None:
-    (left, right), years = (
-        figure.subplots(1, 2, sharey=True, width_ratios=[1, 2]),
-        Timeline(table["year"]),
-    )
+    left, right = figure.subplots(1, 2, sharey=True, width_ratios=[1, 2])
+    years = Timeline(table["year"])
     width = float((table["upper"] - table["lower"]).iloc[0])
     total = table.groupby("lower")["n"].sum()
     left.barh(total.index, total, width, align="edge", color=BLUE, edgecolor="white")
     left.set(xlabel="Fish, all years", ylabel=f"Length ({unit})" if unit else "Length")
-    right.scatter(
-        years.at(table["year"]),
-        table["lower"] + width / 2,
-        140 * table["n"] / table["n"].max(),
-        BLUE,
-        alpha=0.6,
-    )
+    areas = 140 * table["n"] / table["n"].max()
+    right.scatter(years.at(table["year"]), table["lower"] + width / 2, areas, BLUE, alpha=0.6)
     years.finish(right, ticks=8)
     right.set_xlabel(f"Year (largest circle: {table['n'].max():g} fish)")
 
@@ -193,26 +145,14 @@ def map_figure(table: pd.DataFrame, column: str, name: str, cell: float, figure:
     years = list(table.groupby("year"))
     corner = table[["longitude", "latitude"]].min()
     east, north = (np.rint((table[key] - corner[key]) / cell).astype(int) for key in corner.index)
-    extent = (
-        corner.iloc[0],
-        corner.iloc[0] + cell * (east.max() + 1),
-        corner.iloc[1],
-        corner.iloc[1] + cell * (north.max() + 1),
-    )
+    west, south = corner
+    extent = (west, west + cell * (east.max() + 1), south, south + cell * (north.max() + 1))
+    most = table[column].max() or 1
     every = panels(figure, len(years), 4 if len(years) <= 20 else 6, sharex=True, sharey=True)
     for axes, (year, rows) in zip(every, years, strict=True):
         values = np.full((north.max() + 1, east.max() + 1), np.nan)
         values[north[rows.index], east[rows.index]] = rows[column]
-        image = axes.imshow(
-            values,
-            "viridis",
-            vmin=0,
-            vmax=table[column].max() or 1,
-            origin="lower",
-            extent=extent,
-            aspect="auto",
-            interpolation="nearest",
-        )
+        image = axes.imshow(values, vmin=0, vmax=most, origin="lower", extent=extent, **_CELLS)
         axes.set_title(label(year))
         axes.tick_params(labelsize=7)
     figure.supxlabel("Longitude (degrees)", fontsize=9)

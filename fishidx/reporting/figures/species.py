@@ -6,11 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishidx.reporting.figures import BLUE, COLOURS, GREY, ORANGE
 from fishidx.reporting.figures.drawing import (
-    BLUE,
-    COLOURS,
-    GREY,
-    ORANGE,
     Timeline,
     label,
     legend,
@@ -42,9 +39,7 @@ def cutoff_figure(curve: pd.DataFrame, cutoff: float, figure: Any) -> None:
         ("dropped_positive", "Dropped, with the target", ORANGE, "-."),
     )
     for column, name, colour, style in lines:
-        axes.step(
-            curve["cutoff"], curve[column], where="pre", color=colour, linestyle=style, label=name
-        )
+        axes.step(curve["cutoff"], curve[column], style, where="pre", color=colour, label=name)
     axes.axvline(cutoff, color=GREY, linestyle=":")
     axes.set(xlabel="Cut-off (probability)", ylabel="Trips", xlim=(0, 1), ylim=(0, None))
     legend(figure, axes)
@@ -54,14 +49,8 @@ def kept_figure(table: pd.DataFrame, figure: Any) -> None:
     table = table.astype({"year": int}) if table["year"].dtype.kind == "f" else table
     axes, years = figure.subplots(), Timeline(table["year"])
     years.line(axes, table, "prop_kept", label="Kept")
-    years.line(
-        axes,
-        table.assign(share=table["n_positive"] / table["n"]),
-        "share",
-        1,
-        linestyle="--",
-        label="With the target",
-    )
+    table = table.assign(share=table["n_positive"] / table["n"])
+    years.line(axes, table, "share", 1, linestyle="--", label="With the target")
     years.finish(axes, "Share of trips", from_zero=True)
     axes.set_xlabel("Year")
     legend(figure, axes)

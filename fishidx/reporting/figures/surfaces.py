@@ -6,7 +6,12 @@ import numpy as np
 import pandas as pd
 
 from fishidx.base.arrays import Floats
-from fishidx.reporting.figures.drawing import BLUE, GREY, Timeline, label, panels
+from fishidx.reporting.figures import BAND, BLUE, GREY
+from fishidx.reporting.figures.drawing import (
+    Timeline,
+    label,
+    panels,
+)
 
 _MOST_ALONG = 400  # pixels of a map
 
@@ -14,9 +19,7 @@ _MOST_ALONG = 400  # pixels of a map
 def curve_figure(curves: list[pd.DataFrame], figure: Any) -> None:
     for axes, curve in zip(panels(figure, len(curves), 3), curves, strict=True):
         axes.axhline(0, color=GREY, linewidth=0.7)
-        axes.fill_between(
-            curve["x"], curve["lower"], curve["upper"], color=BLUE, alpha=0.2, linewidth=0
-        )
+        axes.fill_between(curve["x"], curve["lower"], curve["upper"], **BAND)
         axes.plot(curve["x"], curve["effect"], color=BLUE)
         rug = curve[curve["shown"] & (curve["n"] > 0)]
         tops = 0.015 + 0.05 * np.sqrt(rug["n"] / curve["n"].max())
@@ -113,7 +116,7 @@ def _map_panels(figure: Any, points: pd.DataFrame, n: int) -> list[Any]:
     return every
 
 
-def lasting_figure(
+def spatial_field_figure(
     vertices: pd.DataFrame, triangles: Floats, parts: list[str], figure: Any
 ) -> None:
     for axes, part in zip(_map_panels(figure, vertices, len(parts)), parts, strict=True):
@@ -145,17 +148,14 @@ def _frame(axes: Any, points: pd.DataFrame) -> None:
 def residual_maps(squares: pd.DataFrame, figure: Any) -> None:
     from matplotlib.collections import PolyCollection
 
-    parts, corners = (
-        list(squares.groupby("part", sort=False)),
-        np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]),
-    )
+    parts = list(squares.groupby("part", sort=False))
+    corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
     every = _map_panels(figure, squares, len(parts))
     for axes, (part, rows) in zip(every, parts, strict=True):
         shapes = rows[["x", "y"]].to_numpy()[:, None] + corners * rows["side"].iloc[0] / 2
         scores = rows["mean"] * np.sqrt(rows["n"])
-        image = axes.add_collection(
-            PolyCollection(shapes, array=scores, cmap="RdBu_r", clim=(-4, 4))
-        )
+        image = PolyCollection(shapes, array=scores, cmap="RdBu_r", clim=(-4, 4))
+        axes.add_collection(image)
         axes.autoscale_view()
         axes.set_title(f"{part.capitalize()} part")
     figure.colorbar(image, ax=every, label="Mean residual, in standard errors", shrink=0.7)

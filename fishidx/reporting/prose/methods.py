@@ -8,12 +8,12 @@ from scipy import special
 from fishidx.base.text import name_key
 from fishidx.models.families import FAMILIES
 from fishidx.models.families.family import Exposure
-from fishidx.reporting.content import Methods
+from fishidx.reporting.content import Methods, Tables
 from fishidx.reporting.prose.markup import code, codes, joined
 from fishidx.reporting.prose.preparation import file_names
 from fishidx.reporting.prose.trend import METHOD as TREND
 from fishidx.reporting.prose.trend import trend_of
-from fishidx.spec.settings.calibrate import Calibrate, Length
+from fishidx.spec.settings.calibrate import LENGTH_FAMILIES, Calibrate
 from fishidx.spec.settings.simulate import Simulate
 from fishidx.spec.settings.space import Space
 from fishidx.spec.settings.species import SelectSpecies
@@ -36,6 +36,10 @@ _CORRECTIONS = {
     "half-variance": "half the residual variance added",
     "none": "no bias correction",
 }
+_CUTOFFS = {
+    "balance": "the cut-off that keeps as many trips as were positive",
+    "min-error": "the cut-off that misclassifies fewest trips",
+}
 
 
 def confidence(z: float) -> str:
@@ -43,10 +47,7 @@ def confidence(z: float) -> str:
 
 
 def index_methods(
-    settings: Standardize,
-    selection: SelectSpecies | None,
-    tables: dict[str, pd.DataFrame],
-    private: set[str],
+    settings: Standardize, selection: SelectSpecies | None, tables: Tables, private: set[str]
 ) -> list[Methods]:
     """All that follows the preparation of the data. `private` are the vessels' columns."""
     index = tables["index"]
@@ -54,30 +55,28 @@ def index_methods(
     within = settings.within_year
     steps = f" and {code(within.column)}, for which the year stands as a term" if within else ""
     opening = f"The index is of {rate} by {code(settings.year)}{steps}."
-    estimates = [] if settings.strata else _estimates(settings, tables, private)
-    trend = (
-        [TREND + " Each part of the year has its own level." * bool(within)]
-        if trend_of(index)
-        else []
-    )
+    if strata := settings.strata:
+        model = [
+            f"It is the mean per tow in each `{strata.column}`, weighted by `{strata.area}`, with "
+            "the variance of stratified random sampling (Cochran 1977)."
+        ]
+        estimates = []
+    else:
+        model = list(_model(settings, tables))
+        estimates = list(_estimates(settings, tables, private))
+    estimates += _intervals(settings.index, index)
+    if trend_of(index):
+        estimates.append(TREND + " Each part of the year has its own level." * bool(within))
     topics = {
         "Selection of trips": [species_methods(selection)] if selection else [],
-        "Model": [opening, *(_design(settings) if settings.strata else _model(settings, tables))],
-        "Index": [*estimates, *_limits(settings.index, index), *trend],
+        "Model": [opening, *model],
+        "Index": estimates,
         "Choice of model": list(_validation(settings)),
     }
     return [Methods(topic, " ".join(text)) for topic, text in topics.items() if text]
 
 
-def _design(settings: Standardize) -> Iterator[str]:
-    assert settings.strata is not None
-    yield (
-        f"It is the mean per tow in each `{settings.strata.column}`, weighted by "
-        f"`{settings.strata.area}`, with the variance of stratified random sampling (Cochran 1977)."
-    )
-
-
-def _model(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+def _model(settings: Standardize, tables: Tables) -> Iterator[str]:
     family = FAMILIES[settings.family]
     yield f"The family is {settings.family}."
     if not family.is_separable:
@@ -103,14 +102,12 @@ def _model(settings: Standardize, tables: dict[str, pd.DataFrame]) -> Iterator[s
         yield from _fields(settings.space, tables)
 
 
-def _estimates(
-    settings: Standardize, tables: dict[str, pd.DataFrame], private: set[str]
-) -> Iterator[str]:
+def _estimates(settings: Standardize, tables: Tables, private: set[str]) -> Iterator[str]:
     family, index = FAMILIES[settings.family], settings.index
     if index.average == "response":
-        cells = (
-            f"the cells of {file_names(index.grid)}" if index.grid else "a grid of the area sampled"
-        )
+        cells = "a grid of the area sampled"
+        if index.grid:
+            cells = f"the cells of {file_names(index.grid)}"
         named = ", with the random effects of the levels that the cells name"
         if areas := index.areas:
             sizes = joined(f"{name} {size:g}" for name, size in areas.table.items())
@@ -124,9 +121,8 @@ def _estimates(
     else:
         margins = {part: index.margins.of(part) or "equal" for part in tables["fit"]["part"]}
         kinds = " and ".join(f"{kind} margins in the {part} part" for part, kind in margins.items())
-        kinds = (
-            kinds if len(set(margins.values())) > 1 else f"{next(iter(margins.values()))} margins"
-        )
+        if len(set(margins.values())) == 1:
+            kinds = f"{next(iter(margins.values()))} margins"
         yield (
             f"Year effects are least-squares means with {kinds}; covariates stand at their means, "
             "and random effects at zero."
@@ -155,24 +151,20 @@ def _estimates(
             yield f"Each selected its own {joined(index.bootstrap.reselect)}."
     else:
         rule = tables["correlation"]["variance"].iloc[0] if family.has_presence else "delta"
-        tested = (
-            ", as the test of the parts' correlation decided"
-            if index.variance == "tested" and rule != "delta"
-            else ""
-        )
-        yield f"The variance is by {_VARIANCES[rule]}{tested}."
+        is_tested = index.variance == "tested" and rule != "delta"
+        why = ", as the test of the parts' correlation decided" if is_tested else ""
+        yield f"The variance is by {_VARIANCES[rule]}{why}."
 
 
-def _fields(space: Space, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+def _fields(space: Space, tables: Tables) -> Iterator[str]:
     yield (
         f"Fields are {'anisotropic ' * space.anisotropy}Matérn fields in {codes(space.columns)}, "
         f"on a mesh of {len(tables['mesh_vertices']):,} vertices (Lindgren et al. 2011)."
     )
     for part in tables["fields"]["part"]:
-        lasting, yearly = space.fields_of(part)
-        kinds = ["a spatial field"] * lasting + [f"{yearly} spatiotemporal fields"] * (
-            yearly != "none"
-        )
+        has_spatial, spatiotemporal = space.fields_of(part)
+        kinds = ["a spatial field"] if has_spatial else []
+        kinds += [f"{spatiotemporal} spatiotemporal fields"] if spatiotemporal != "none" else []
         yield f"The {part} part has {' and '.join(kinds)}."
 
 
@@ -181,12 +173,13 @@ def _part(fit: dict, settings: Standardize) -> str:
         return f"The {fit['part']} part had no contrast, and stands at its limit."
     is_presence = fit["part"] == "presence"
     family = settings.presence_family if is_presence else FAMILIES[settings.family].distribution
-    kind, has_offset = family.description, settings.effort and family.offsets(Exposure(2.0))[0]
-    extras = (", with log effort as an offset" if has_offset else "") + (
-        ", with a Pearson dispersion" if settings.dispersion.of(fit["part"]) == "pearson" else ""
-    )
+    kind = family.description
+    if settings.effort and family.offsets(Exposure(2.0))[0]:
+        kind += ", with log effort as an offset"
+    if settings.dispersion.of(fit["part"]) == "pearson":
+        kind += ", with a Pearson dispersion"
     return (
-        f"The {fit['part']} part ({kind}{extras}) has the terms {code(fit['formula'])}, and was "
+        f"The {fit['part']} part ({kind}) has the terms {code(fit['formula'])}, and was "
         f"fitted by {_FITS[fit['method']]}."
     )
 
@@ -220,12 +213,9 @@ def _selection(selection: Selection) -> str:
         ),
         "aic": f"stepwise by {selection.criterion.upper()}",
     }[selection.method]
-    years = (
-        f" Chosen interactions with the year are {selection.year_interactions} effects."
-        if selection.interactions != "none"
-        else ""
-    )
+    years = ""
     if selection.interactions != "none":
+        years += f" Chosen interactions with the year are {selection.year_interactions} effects."
         tested = selection.empty_cells == "test" and selection.year_interactions == "random"
         which = "Other interactions" if tested else "Interactions"
         years += f" {which} were skipped if they had empty cells."
@@ -234,39 +224,29 @@ def _selection(selection: Selection) -> str:
     return f"Terms were chosen {rule}.{years}"
 
 
-def _limits(settings: IndexSettings, index: pd.DataFrame) -> Iterator[str]:
-    base = (
-        f"over {joined(settings.base_years)}"
-        if settings.base_years
-        else "over the years with a catch"
-    )
-    kind = (
-        "from each year's own likelihood"
-        if settings.interval == "likelihood"
-        else settings.interval
-    )
-    yield (
-        f"Limits are {kind}, at {confidence(settings.z)}, and the scaled index has a mean of 1 "
-        f"{base}."
-    )
+def _intervals(settings: IndexSettings, index: pd.DataFrame) -> Iterator[str]:
+    base = joined(settings.base_years) if settings.base_years else "the years with a catch"
+    by_likelihood = settings.interval == "likelihood"
+    kind = "from each year's own likelihood" if by_likelihood else settings.interval
+    yield f"Limits are {kind}, at {confidence(settings.z)}, and the scaled index has a mean of 1"
+    yield f"over {base}."
     if "cv_total" in index:
-        yield ("The total CV includes the error of the factors that converted the catches.")
+        yield "The total CV includes the error of the factors that converted the catches."
 
 
 def _validation(settings: Standardize) -> Iterator[str]:
-    if (cross_validation := settings.cross_validation) is None:
+    if (validation := settings.cross_validation) is None:
         return
-    side = (
-        f"squares of {cross_validation.block_km:g} km" if cross_validation.block_km else "squares"
-    )
-    blocks = f"the trips of each {code(cross_validation.block)}" if cross_validation.block else side
+    held_out: str = validation.hold_out
+    if held_out == "blocks" and validation.block:
+        held_out = f"the trips of each {code(validation.block)}"
+    elif held_out == "blocks":
+        held_out = f"squares of {validation.block_km:g} km" if validation.block_km else "squares"
     yield (
-        f"Models were ranked by the log density of held-out catches, in {cross_validation.folds} "
-        "folds of "
-        f"{blocks if cross_validation.hold_out == 'blocks' else cross_validation.hold_out} within "
-        f"each year (seed {cross_validation.seed})."
+        f"Models were ranked by the log density of held-out catches, in {validation.folds} folds "
+        f"of {held_out} within each year (seed {validation.seed})."
     )
-    for name, changes in cross_validation.alternatives.items():
+    for name, changes in validation.alternatives.items():
         keys = changes.model_dump(exclude_none=True, exclude_defaults=True)
         yield f"{code(name)} has {joined(_change(*each) for each in keys.items())}."
 
@@ -279,23 +259,17 @@ def _change(key: str, value: object) -> str:
 
 
 def species_methods(settings: SelectSpecies) -> str:
-    if settings.is_targeting:
-        return _targeting(settings)
     where = f", in each `{', '.join(settings.by)}` on its own" if settings.by else ""
+    if settings.is_targeting:
+        return _targeting(settings, where)
     if settings.method == "association":
         return (
             "Trips were kept if they caught the target, or a species on at least "
             f"{settings.min_trips} trips whose association statistic is at least "
             f"{settings.threshold:g}{where}."
         )
-    rules = {
-        "balance": "keeps as many trips as were positive",
-        "min-error": "misclassifies fewest trips",
-    }
     cutoff = (
-        f"the cut-off that {rules[settings.cutoff]}"
-        if isinstance(settings.cutoff, str)
-        else f"{settings.cutoff:g}"
+        _CUTOFFS[settings.cutoff] if isinstance(settings.cutoff, str) else f"{settings.cutoff:g}"
     )
     return (
         "The target's presence was regressed on that of the species on at least "
@@ -305,8 +279,7 @@ def species_methods(settings: SelectSpecies) -> str:
     )
 
 
-def _targeting(settings: SelectSpecies) -> str:
-    where = f", in each `{', '.join(settings.by)}` on its own" if settings.by else ""
+def _targeting(settings: SelectSpecies, where: str) -> str:
     opening = (
         "Targeting was judged by each trip's shares of the species that make up "
         f"{100 * settings.catch_share:g}% of the catch, "
@@ -325,44 +298,53 @@ def _targeting(settings: SelectSpecies) -> str:
     )
 
 
-def calibration_methods(settings: Calibrate, ratio: str, stations: int) -> str:
-    sentences = [
+def calibration_methods(settings: Calibrate, ratio: str, stations: int) -> Iterator[str]:
+    yield (
         f"rho is {ratio}: the new vessel's catch over the old one's, from {stations:,} paired "
-        "tows (Miller et al. 2010).",
-        "It is per unit of effort."
-        if settings.effort
-        else "It includes any difference in tow duration or swept area.",
+        "tows (Miller et al. 2010)."
+    )
+    if settings.effort:
+        yield "It is per unit of effort."
+    else:
+        yield "It includes any difference in tow duration or swept area."
+    seasons = ", and by season where that holds in every season" if settings.groups else ""
+    yield (
         f"A factor is given where both vessels caught the species at {settings.panel.min_both} "
-        "stations or more"
-        + (", and by season where that holds in every season." if settings.groups else "."),
-        "It is the beta-binomial estimate, unless that lies outside the ratio estimator's limits.",
-        "The biomass factor is that for counts times that for mean weight, from a gamma model."
-        if settings.weight
-        else "",
-        "Rare species in a pool have partially pooled factors." if settings.pools else "",
-        *(_length_curves(settings.length) if settings.length else ()),
-    ]
-    return " ".join(filter(None, sentences))
-
-
-def _length_curves(settings: Length) -> Iterator[str]:
-    limits = f"{settings.replicates} resamples of stations" if settings.replicates else "the model"
-    yield f"Length curves were chosen by AICc, with limits from {limits}."
-    if any(name.endswith("random-curves") for name in settings.family):
+        f"stations or more{seasons}."
+    )
+    yield "It is the beta-binomial estimate, unless that lies outside the ratio estimator's limits."
+    if settings.weight:
+        yield (
+            "The biomass factor is that for counts times that for mean weight, from a gamma model."
+        )
+    if settings.pools:
+        yield "Rare species in a pool have partially pooled factors."
+    if (length := settings.length) is None:
+        return
+    source = f"{length.replicates} resamples of stations" if length.replicates else "the model"
+    yield f"Length curves were chosen by AICc, with limits from {source}."
+    if any(name.endswith("random-curves") for name in length.family):
         yield "Stations may have random curves of their own (Miller 2013)."
+    effects = {LENGTH_FAMILIES[name].stations for name in length.family}
+    if varying := " or ".join(name for name in ("level", "curve") if name in effects):
+        yield (
+            f"Some candidates had a random {varying} for each station, and were compared by their "
+            "marginal likelihood (Miller 2013)."
+        )
+    if settings.groups:
+        yield "Each group's curve is from its own stations."
+    if not settings.count:
+        yield "The measured fish were raised to each tow's catch."
 
 
 def simulation_methods(settings: Simulate) -> str:
-    source = {
-        "fitted": "the fitted model, on the same trips",
-        "operating": "a stated operating model",
-    }.get(settings.model[0])
-    if settings.model[0] == "operating":
-        values = (f"{code(key)} {value}" for key, value in settings.operating)
-        source = f"{source} ({joined(values)})"
-    source = (
-        source or f"the {' and the '.join(settings.model)} model, with {settings.interval} limits"
-    )
+    if settings.model[0] == "fitted":
+        source = "the fitted model, on the same trips"
+    elif settings.model[0] == "operating":
+        values = joined(f"{code(key)} {value}" for key, value in settings.operating)
+        source = f"a stated operating model ({values})"
+    else:
+        source = f"the {' and the '.join(settings.model)} model, with {settings.interval} limits"
     return (
         f"Each scenario has {settings.replicates:,} replicates (seed {settings.seed}), drawn from "
         f"{source}. A Monte Carlo error is the standard error that comes from the number of "

@@ -18,7 +18,9 @@ _MONTHS = "January February March April May June July August September October N
 _SELECTIONS = {"association": "association with the target", "stephens-maccall": "regression"}
 
 
-def log_in_words(log: pd.DataFrame, spec: Spec, private: set[str]) -> pd.DataFrame:
+def log_in_words(
+    log: pd.DataFrame, spec: Spec, private: set[str], censored: Callable[[str], str] = str
+) -> pd.DataFrame:
     """The log with a sentence for each rule. `private` are the keys of the vessels' columns."""
     waiting, sentences = [step.action for step in spec.prepare], []
     for text in log["rule"].tolist():
@@ -28,7 +30,7 @@ def log_in_words(log: pd.DataFrame, spec: Spec, private: set[str]) -> pd.DataFra
         else:
             sentences.append(_other(action, rule))
     dropped = (log["n"].shift() - log["n"]).astype("Int64")
-    return log.assign(rule=sentences, dropped=dropped, action=log["rule"].str.partition(":")[0])
+    return log.assign(rule=list(map(censored, sentences)), dropped=dropped)
 
 
 def data_methods(
@@ -39,10 +41,8 @@ def data_methods(
     source = f"{first['rule'][:-1]}: {plural(first['n'], noun)}."
     sentences = [source, *_missing_codes(spec.data, private)]
     if spec.catches:
-        sentences += [
-            *_catches(spec.catches, target, private),
-            *_missing_codes(spec.catches, private),
-        ]
+        sentences += _catches(spec.catches, target, private)
+        sentences += _missing_codes(spec.catches, private)
     elif target:
         sentences.append(f"The catch is the column {code(target)}.")
     for row in rest:
@@ -103,12 +103,10 @@ def _listed(groups: dict[str, Any], describe: Callable[[Any], str]) -> str:
 def _other(action: str, rule: str) -> str:
     if action == "read":
         return f"The data were read from {code(rule)}."
+    if action == "missing" and rule == "none":
+        return "No trip lacked a value that the model needs."
     if action == "missing":
-        return (
-            "No trip lacked a value that the model needs."
-            if rule == "none"
-            else f"Trips with a missing value were dropped ({rule})."
-        )
+        return f"Trips with a missing value were dropped ({rule})."
     if action == "by":
         return f"Only the trips of {'this vessel' if rule == WITHHELD else rule} were taken."
     if action == "select_species" and rule in _SELECTIONS:

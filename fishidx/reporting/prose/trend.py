@@ -47,7 +47,8 @@ def _times(scaled: float) -> str:
 
 
 def trend_of(index: pd.DataFrame) -> Trend | None:
-    """None for under three years, or for labels that do not say how far apart they are."""
+    """100 (exp(b) - 1), for the least-squares slope b of the log index, with Student's interval.
+    None for under three years, or for labels that do not say how far apart they are."""
     years, rows = index["year"].tolist(), _with_a_catch(index)
     position, numbered = year_positions(years)
     steps = {} if numbered else parts_of(years) or {}
@@ -57,16 +58,14 @@ def trend_of(index: pd.DataFrame) -> Trend | None:
     x = np.array([steps[label].time if steps else position[label] for label in labels], dtype=float)
     y = np.log(rows["scaled"].to_numpy(float))
     # Each part of the year has its own level, or the season would be read as a trend.
-    part = np.unique(
-        [steps[label].number if steps else 0 for label in labels], return_inverse=True
-    )[1]
+    part = pd.factorize(np.array([steps[label].number if steps else 0 for label in labels]))[0]
     x, y = (values - (np.bincount(part, values) / np.bincount(part))[part] for values in (x, y))
     if (df := len(x) - part.max() - 2) < 1 or np.ptp(x) < 1.5:
         return None
     slope = x @ y / (x @ x)
-    error = np.sqrt(((y - slope * x) ** 2).sum() / df / (x @ x))
-    reach = special.stdtrit(df, 0.975) * error + 1e-9  # so that rounding is no trend
-    return Trend(*(100 * np.expm1([slope, slope - reach, slope + reach])))
+    se = np.sqrt(((y - slope * x) ** 2).sum() / df / (x @ x))
+    margin = special.stdtrit(df, 0.975) * se + 1e-9  # so that rounding is no trend
+    return Trend(*(100 * np.expm1([slope, slope - margin, slope + margin])))
 
 
 def trend_sentence(index: pd.DataFrame, mean: str) -> str:
@@ -77,11 +76,9 @@ def trend_sentence(index: pd.DataFrame, mean: str) -> str:
     if trend is None:
         return range_sentence(index, mean)
     last = index[index["n"] > 0].iloc[-1]
-    end = (
-        f"stood at {_times(last['scaled'])} times {mean}"
-        if last["scaled"] > 0
-        else "had no estimate above zero"
-    )
+    end = "had no estimate above zero"
+    if last["scaled"] > 0:
+        end = f"stood at {_times(last['scaled'])} times {mean}"
     return (
         f"From {rows['year'].iloc[0]} to {rows['year'].iloc[-1]} the index {trend}, "
         f"and in {last['year']} it {end}."

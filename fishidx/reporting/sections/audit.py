@@ -1,15 +1,17 @@
 """What the audit of the data found, which comes before any result that rests on those data."""
 
+from functools import partial
+
 import pandas as pd
 
 from fishidx.base.labels import label_of
+from fishidx.base.outputs import OUTPUTS
 from fishidx.base.text import plural
-from fishidx.reporting.content import Block, Findings, Paragraph, Plot, Section, plot
+from fishidx.reporting.content import Findings, Paragraph, Plot, Section
 from fishidx.reporting.figures import gaps as figures
 from fishidx.reporting.figures.drawing import panels_height
 from fishidx.tables.runs.stored import StoredRun
 
-COLUMNS = ["subcommand", "check", "column", "year", "years", "n", "accepted", "message"]
 _MOST_ROWS, _MOST_PANELS = 60, 9
 Keys = dict[str, object]
 
@@ -34,28 +36,22 @@ def _of_group(table: pd.DataFrame, keys: Keys) -> pd.DataFrame:
         labels = table.get(f"group_{name}", table.get(name))
         if labels is not None:  # and empty where groups share the finding
             table = table.loc[[pd.isna(label) or label_of(label) == value for label in labels]]
-    return table[[*COLUMNS, "finding"]]
+    return table[[*OUTPUTS["report"]["audit"].column_names, "finding"]]
 
 
 def audit_section(findings: pd.DataFrame, runs: dict[str, StoredRun]) -> Section:
-    any_open = not findings["accepted"].all()
-    verdict = (
-        "The results below may be wrong until each open one is mended, or accepted in the spec."
-        if any_open
-        else "None is open: the spec accepts what was found."
-    )
-    more = (
-        f" The first {_MOST_ROWS} follow; `audit.csv` has all."
-        if len(findings) > _MOST_ROWS
-        else ""
-    )
+    text = f"The audit of the data has {plural(len(findings), 'finding')}. "
+    if findings["accepted"].all():
+        text += "None is open: the spec accepts what was found."
+    else:
+        text += (
+            "The results below may be wrong until each open one is mended, or accepted in the spec."
+        )
+    if len(findings) > _MOST_ROWS:
+        text += f" The first {_MOST_ROWS} follow; `audit.csv` has all."
     shown = findings.head(_MOST_ROWS)
-    blocks: list[Block] = [
-        Paragraph(f"The audit of the data has {plural(len(findings), 'finding')}. {verdict}{more}"),
-        Findings(shown[["check", "accepted", "message"]].to_dict("records")),
-        *_pictures(shown, runs),
-    ]
-    return Section("Data audit", blocks)
+    table = Findings(shown[["check", "accepted", "message"]].to_dict("records"))
+    return Section("Data audit", [Paragraph(text), table, *_pictures(shown, runs)])
 
 
 def _pictures(findings: pd.DataFrame, runs: dict[str, StoredRun]) -> list[Plot]:
@@ -69,4 +65,4 @@ def _pictures(findings: pd.DataFrame, runs: dict[str, StoredRun]) -> list[Plot]:
         return []
     caption = "The findings year by year. The orange squares are the years in question."
     height = panels_height(len(panels), figures.COLUMNS, 1.4)
-    return [plot("audit", caption, figures.findings_figure, panels, height=height)]
+    return [Plot("audit", caption, partial(figures.findings_figure, panels), height)]

@@ -1,16 +1,27 @@
 """The evidence for one index's model: residuals, refits, influence and other models."""
 
+from collections.abc import Iterator
+from functools import partial
+
 import pandas as pd
 
 from fishidx.reporting.checklist import clearly_worse
-from fishidx.reporting.content import Block, Paragraph, by_part, file_tag, first_terms, grid, plot
+from fishidx.reporting.content import (
+    Block,
+    Paragraph,
+    Plot,
+    Tables,
+    by_part,
+    file_tag,
+    first_terms,
+    tabulate,
+)
 from fishidx.reporting.figures import diagnostics
 from fishidx.reporting.figures.drawing import panels_height
 from fishidx.reporting.figures.index import ranking_figure, series_figure
 from fishidx.reporting.prose.markup import code, codes
 from fishidx.reporting.revision import on_common_scale
 from fishidx.spec.settings.alternatives import MAIN
-from fishidx.spec.settings.standardize import Standardize
 
 _RANKING = {
     "n": "Trips",
@@ -19,128 +30,83 @@ _RANKING = {
     "difference": "Less that of the best",
     "difference_se": "Standard error of the difference",
 }
-Tables = dict[str, pd.DataFrame]
 _MOST_CDI = 8
 
 
-def diagnostic_blocks(tables: Tables, tag: str) -> list[Block]:
-    return _residuals(tables, tag) + _refits(tables, tag) + _influence(tables, tag)
+def diagnostic_blocks(tables: Tables) -> list[Block]:
+    return [*_residuals(tables), *_refits(tables), *_influence(tables)]
 
 
-def _residuals(tables: Tables, tag: str) -> list[Block]:
+def _residuals(tables: Tables) -> Iterator[Plot]:
     if "residual_quantiles" not in tables:
-        return []
+        return
     caption = (
         "Randomised quantile residuals (Dunn and Smyth 1996). They are standard normal if the "
         "model is right."
     )
-    height = panels_height(tables["residual_histogram"]["part"].nunique(), 1, 2.2)
-    blocks: list[Block] = [
-        plot(
-            f"residuals{tag}",
-            caption,
-            diagnostics.normality_figure,
-            tables["residual_histogram"],
-            tables["residual_quantiles"],
-            height=height,
-        )
-    ]
+    histogram = tables["residual_histogram"]
+    draw = partial(diagnostics.normality_figure, histogram, tables["residual_quantiles"])
+    yield Plot("residuals", caption, draw, panels_height(histogram["part"].nunique(), 1, 2.2))
     for part, rows in by_part(tables["residuals_by_level"]):
         if (terms := first_terms(rows)) is not None:
             caption = (
                 f"Residuals of the {part} part: the mean, the quartiles and 90% of the trips. "
                 "Dotted lines mark the expected quartiles."
             )
-            blocks.append(
-                plot(
-                    f"residuals_{part}{tag}",
-                    caption,
-                    diagnostics.residual_figure,
-                    terms,
-                    height=panels_height(terms["term"].nunique(), 3),
-                )
+            draw = partial(diagnostics.residual_figure, terms)
+            yield Plot(
+                f"residuals_{part}", caption, draw, panels_height(terms["term"].nunique(), 3)
             )
-    return blocks
 
 
-def _refits(tables: Tables, tag: str) -> list[Block]:
-    blocks: list[Block] = []
+def _refits(tables: Tables) -> Iterator[Plot]:
     if (steps := tables.get("steps")) is not None and (n := steps["step"].nunique()) > 1:
-        blocks.append(
-            plot(
-                f"steps{tag}",
-                "The index as each term is added.",
-                diagnostics.step_figure,
-                steps,
-                height=panels_height(n, 2, 1.5) + 0.3,
-            )
+        draw = partial(diagnostics.step_figure, steps)
+        yield Plot(
+            "steps", "The index as each term is added.", draw, panels_height(n, 2, 1.5) + 0.3
         )
     if (peels := tables.get("retrospective")) is not None:
-        caption = (
-            "The index with the last years peeled off. Mohn's (1999) rho is "
-            f"{tables['mohn']['mohn_rho'].iloc[0]:z.3f}."
-        )
-        blocks.append(plot(f"retrospective{tag}", caption, diagnostics.retrospective_figure, peels))
-    return blocks
+        rho = tables["mohn"]["mohn_rho"].iloc[0]
+        caption = f"The index with the last years peeled off. Mohn's (1999) rho is {rho:z.3f}."
+        yield Plot("retrospective", caption, partial(diagnostics.retrospective_figure, peels))
 
 
-def _influence(tables: Tables, tag: str) -> list[Block]:
+def _influence(tables: Tables) -> Iterator[Plot]:
     if (influence := tables.get("influence")) is None:
-        return []
+        return
     caption = (
         "Each term's influence: above 1, that year's sampling favoured high catches, and "
         "standardizing lowers the index."
     )
-    height = panels_height(influence["part"].nunique(), 1)
-    blocks: list[Block] = [
-        plot(
-            f"influence{tag}",
-            caption,
-            diagnostics.influence_figure,
-            influence,
-            height=height,
-        )
-    ]
-    strength = (
-        (influence["influence"] - 1).abs().groupby([influence["part"], influence["term"]]).mean()
-    )
-    for number, (part, term) in enumerate(strength.nlargest(_MOST_CDI).index, start=1):
-        of_term = [
-            t[(t["part"] == part) & (t["term"] == term)]
-            for t in (
-                tables.get(name, influence[:0])
-                for name in ("effects", "effect_distribution", "influence")
-            )
-        ]
+    draw = partial(diagnostics.influence_figure, influence)
+    yield Plot("influence", caption, draw, panels_height(influence["part"].nunique(), 1))
+    if "effects" not in tables:
+        return
+    strength = (influence["influence"] - 1).abs().groupby([influence["part"], influence["term"]])
+    sources = [tables["effects"], tables.get("effect_distribution", influence[:0]), influence]
+    for number, (part, term) in enumerate(strength.mean().nlargest(_MOST_CDI).index, start=1):
+        of_term = [table[(table["part"] == part) & (table["term"] == term)] for table in sources]
         if len(of_term[0]):
             caption = (
                 f"The coefficient, distribution and influence of `{term}` in the {part} part "
                 "(Bentley et al. 2012). Circles show each year's share of trips."
             )
-            blocks.append(
-                plot(
-                    f"cdi{file_tag(number, f'{part} {term}')}{tag}",
-                    caption,
-                    diagnostics.cdi_figure,
-                    *of_term,
-                    height=4.3,
-                )
-            )
-    return blocks
+            draw = partial(diagnostics.cdi_figure, *of_term)
+            yield Plot(f"cdi{file_tag(number, f'{part} {term}')}", caption, draw, height=4.3)
 
 
-def choice_blocks(tables: Tables, tag: str, settings: Standardize) -> list[Block]:
+def choice_blocks(tables: Tables) -> list[Block]:
     caption = "Families compared by the likelihood of the catch."
-    blocks = grid(caption, tables.get("families"), headers={"n": "Trips"})
+    blocks = tabulate(caption, tables.get("families"), headers={"n": "Trips"})
     if (indices := tables.get("family_indices")) is not None and len(indices):
-        caption = "The index under each family."
-        blocks.append(plot(f"families{tag}", caption, series_figure, indices, "family", "scaled"))
-    return blocks + _cross_validation(tables, tag) if settings.cross_validation else blocks
+        draw = partial(series_figure, indices, "family")
+        blocks.append(Plot("families", "The index under each family.", draw))
+    return blocks + _cross_validation(tables) if "cross_validation" in tables else blocks
 
 
-def _cross_validation(tables: Tables, tag: str) -> list[Block]:
+def _cross_validation(tables: Tables) -> list[Block]:
     ranking, indices = tables["cross_validation"], tables.get("alternative_indices")
-    blocks = grid("The alternatives, by cross-validation.", ranking, headers=_RANKING)
+    blocks = tabulate("The alternatives, by cross-validation.", ranking, headers=_RANKING)
     ranked = ranking.dropna(subset="rank")
     if indices is None or len(ranked) < 2:
         return blocks
@@ -151,7 +117,9 @@ def _cross_validation(tables: Tables, tag: str) -> list[Block]:
         "Left: how much worse than the best each model predicts the held-out catches, with two "
         "standard errors. Right: its index, over its mean in the years that all share."
     )
-    figure = plot(f"cross_validation{tag}", caption, ranking_figure, ranked, scaled.reset_index())
+    figure = Plot(
+        "cross_validation", caption, partial(ranking_figure, ranked, scaled.reset_index())
+    )
     return [Paragraph(_verdict(ranked, scaled)), figure, *blocks]
 
 
@@ -165,8 +133,3 @@ def _verdict(ranked: pd.DataFrame, scaled: pd.DataFrame) -> str:
         f"its own, with {code(moved.idxmax())} the farthest. {code(MAIN)} is the model of "
         "this report."
     )
-
-
-def reselection_blocks(table: pd.DataFrame | None) -> list[Block]:
-    headers = {"term": "Term or species", "chosen": "Chosen here", "share": "Share of replicates"}
-    return grid("How often the bootstrap made each choice.", table, headers=headers)

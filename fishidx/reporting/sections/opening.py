@@ -15,8 +15,7 @@ from fishidx.reporting.content import (
     Heading,
     Paragraph,
     Section,
-    every_block,
-    grid,
+    tabulate,
 )
 from fishidx.reporting.prose.citations import cited_in
 from fishidx.reporting.prose.markup import signed
@@ -28,7 +27,15 @@ _MOST_ITEMS = 5
 _SHORTEST, _LONGEST = 40, 170  # letters of a finding
 
 
-def opening_section(lead: list[Block], items: list[Item]) -> Section:
+def whole_page(
+    lead: list[Block], attention: list[Item], body: list[Section], runs: dict[str, StoredRun]
+) -> list[Section]:
+    """The body, after a summary and before the references and the provenance."""
+    sections = [_summary(lead, attention), *body]
+    return [*sections, *_references(sections), _provenance(runs)]
+
+
+def _summary(lead: list[Block], items: list[Item]) -> Section:
     # An open finding is a warning too, and once is enough.
     said = {f"1 warning. The first: {text}" for _, text in items}
     items = [(name, text) for name, text in items if text not in said]
@@ -112,17 +119,15 @@ def simulation_lead(tables: dict[str, pd.DataFrame]) -> Paragraph:
     )
 
 
-def references_section(sections: list[Section]) -> list[Section]:
+def _references(sections: list[Section]) -> list[Section]:
     """Of the works that these cite, if there are any."""
-    texts = (
-        getattr(block, "text", "") or getattr(block, "caption", "")
-        for block in every_block(sections)
-    )
+    blocks = (block for section in sections for block in section.blocks)
+    texts = (getattr(block, "text", "") or getattr(block, "caption", "") for block in blocks)
     works: list[Block] = [Paragraph(key) for key in cited_in(" ".join(texts))]
     return [Section("References", works, "references")] if works else []
 
 
-def provenance_section(runs: dict[str, StoredRun]) -> Section:
+def _provenance(runs: dict[str, StoredRun]) -> Section:
     blocks: list[Block] = []
     for command, run in runs.items():
         record = run.record
@@ -136,19 +141,14 @@ def provenance_section(runs: dict[str, StoredRun]) -> Section:
             Paragraph(f"Run on {record['finished'][:10]} with {versions}.{seed}{audited}"),
         ]
         inputs = [
-            {
-                "input": PurePosixPath(file["path"]).name if file["path"] else "a DataFrame",
-                "sha256": file.get("sha256"),
-            }
+            (PurePosixPath(file["path"] or "a DataFrame").name, file.get("sha256"))
             for file in record["inputs"]
         ]
-        blocks += grid("The inputs.", pd.DataFrame(inputs))
+        blocks += tabulate("The inputs.", pd.DataFrame(inputs, columns=["input", "sha256"]))
         for title in ("warnings", "notes"):
-            if said := record[title]:
-                more = (
-                    [f"And {len(said) - _MOST_MESSAGES:,} more, in run.json."]
-                    if len(said) > _MOST_MESSAGES
-                    else []
-                )
-                blocks += [Paragraph(f"The run's {title}:"), Bullets(said[:_MOST_MESSAGES] + more)]
+            said = record[title]
+            if (more := len(said) - _MOST_MESSAGES) > 0:
+                said = [*said[:_MOST_MESSAGES], f"And {more:,} more, in run.json."]
+            if said:
+                blocks += [Paragraph(f"The run's {title}:"), Bullets(said)]
     return Section("Provenance", blocks, "appendix")

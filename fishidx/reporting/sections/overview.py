@@ -2,10 +2,11 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
-from fishidx.reporting.content import Block, Paragraph, Plot, Section, as_grid, plot
+from fishidx.reporting.content import Block, Paragraph, Plot, Section, as_text
 from fishidx.reporting.figures import index as figures
 from fishidx.reporting.groups import Group
 from fishidx.reporting.prose.markup import joined
@@ -29,7 +30,7 @@ def batch_summary(
     table = pd.DataFrame([_row(group, queries.get(group.name)) for group in groups])
     fitted = [group for group in groups if not group.failure("index")]
     columns = "group years n n_positive median_cv last_scaled change direction queries"
-    listed = as_grid("The indices, and what the checklist queries.", table, columns, _HEADERS)
+    listed = as_text("The indices, and what the checklist queries.", table, columns, _HEADERS)
     blocks: list[Block] = [replace(listed, links=[group.page_name for group in groups])]
     if shown < len(fitted):
         text = (
@@ -71,13 +72,11 @@ def _row(group: Group, queries: str | None) -> dict[str, object]:
 
 
 def _figure(groups: list[Group]) -> Plot:
-    every = pd.concat(
-        [group.tables["index"][["year", "scaled"]].assign(group=group.name) for group in groups],
-        ignore_index=True,
-    )
+    indices = [group.tables["index"].assign(group=group.name) for group in groups]
+    every = pd.concat(indices, ignore_index=True)[["year", "scaled", "group"]]
     caption = "Every index of the batch, scaled to a mean of 1."
     if len(groups) <= _MOST_LINES:
-        return plot("overview", caption, figures.series_figure, every, "group", "scaled")
+        return Plot("overview", caption, partial(figures.series_figure, every, "group"))
     height = min(1.5 + 0.13 * len(groups), 9)
     caption += " White is no estimate."
-    return plot("overview", caption, figures.overview_figure, every, height=height)
+    return Plot("overview", caption, partial(figures.overview_figure, every), height)

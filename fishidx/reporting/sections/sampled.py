@@ -1,8 +1,10 @@
 """The trips and the catch behind one index, before any model."""
 
+from functools import partial
+
 import pandas as pd
 
-from fishidx.reporting.content import Block, Folded, Grid, grid, plot
+from fishidx.reporting.content import Block, Folded, Plot, Tables, TextTable, tabulate
 from fishidx.reporting.figures import gaps
 from fishidx.reporting.figures.index import catch_size_figure
 from fishidx.reporting.prose.markup import code
@@ -17,10 +19,10 @@ def log_table(log: pd.DataFrame, noun: str = "trip") -> list[Block]:
     headers = {"rule": "What was done", "dropped": f"{rows} dropped", "n": f"{rows} left"}
     headers["n_positive"] = f"Positive {noun}s left"
     caption = f"The {noun}s left after each step."
-    return grid(caption, log, "step rule dropped n n_positive", headers)
+    return tabulate(caption, log, "step rule dropped n n_positive", headers)
 
 
-def sample_size_blocks(sizes: pd.DataFrame | None, tag: str) -> list[Block]:
+def sample_size_blocks(sizes: pd.DataFrame | None) -> list[Block]:
     if sizes is None or sizes.empty:
         return []
     terms = [rows for _, rows in sizes.groupby("term", sort=False)]
@@ -28,16 +30,10 @@ def sample_size_blocks(sizes: pd.DataFrame | None, tag: str) -> list[Block]:
         "Trips by year and by the levels of each term. A covariate is cut into classes. Where "
         "orange marks gather, the model has little to tell a year from a level."
     )
-    figures: list[Block] = [
-        plot(
-            f"sample_sizes{f'_part_{number}' if number > 1 else ''}{tag}",
-            caption,
-            gaps.gaps_figure,
-            lot,
-            height=_height(lot) + 0.5,
-        )
-        for number, lot in enumerate(_lots(terms), start=1)
-    ]
+    figures = []
+    for number, lot in enumerate(_lots(terms), start=1):
+        name = "sample_sizes" if number == 1 else f"sample_sizes_part_{number}"
+        figures.append(Plot(name, caption, partial(gaps.gaps_figure, lot), _height(lot) + 0.5))
     tables = [table for term in terms for table in _by_year(term)]
     return [*figures, Folded("The numbers of trips by year and level", tables)]
 
@@ -66,7 +62,7 @@ def _by_year(sizes: pd.DataFrame) -> list[Block]:
     years, levels = (sizes[name].unique().tolist() for name in ("year", "level"))
     caption = f"Trips (and positive trips) by year and {code(sizes['term'].iloc[0])}."
     return [
-        Grid(
+        TextTable(
             caption,
             ["Year", *map(str, lot)],
             [[str(year), *(cells.get((year, level), "") for level in lot)] for year in years],
@@ -76,9 +72,7 @@ def _by_year(sizes: pd.DataFrame) -> list[Block]:
     ]
 
 
-def observed_blocks(
-    tables: dict[str, pd.DataFrame], tag: str, catch_unit: str, rate_unit: str, least: int
-) -> list[Block]:
+def observed_blocks(tables: Tables, catch_unit: str, rate_unit: str, least: int) -> list[Block]:
     """`least` is the fewest vessels whose totals may be shown."""
     if (totals := tables.get("catch_by_year")) is None:
         return []
@@ -88,16 +82,10 @@ def observed_blocks(
         caption += f" The totals of years with fewer than {least} known vessels are left blank."
     headers = {"n": "Trips", "catch": f"Catch ({catch_unit})"}
     headers["nominal_positive"] = "Mean rate of positive trips"
-    return [
-        *grid(caption, totals, "year n n_positive effort catch nominal_positive", headers),
-        plot(
-            f"catch_sizes{tag}",
-            "The positive trips by their catch, and by the log of their rate. A grey bar holds all "
-            "larger catches.",
-            catch_size_figure,
-            tables["catch_histogram"],
-            catch_unit,
-            rate_unit,
-            height=2.6,
-        ),
-    ]
+    blocks = tabulate(caption, totals, "year n n_positive effort catch nominal_positive", headers)
+    caption = (
+        "The positive trips by their catch, and by the log of their rate. A grey bar holds all "
+        "larger catches."
+    )
+    draw = partial(catch_size_figure, tables["catch_histogram"], catch_unit, rate_unit)
+    return [*blocks, Plot("catch_sizes", caption, draw, height=2.6)]

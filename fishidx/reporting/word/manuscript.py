@@ -12,39 +12,20 @@ from typing import Any
 
 from docx.shared import Pt
 
-from fishidx.reporting.content import (
-    Attention,
-    Block,
-    Bullets,
-    Checks,
-    Findings,
-    Folded,
-    Grid,
-    Heading,
-    Methods,
-    Paragraph,
-    Plot,
-    Section,
-)
+from fishidx.reporting import content
+from fishidx.reporting.content import Block, Exhibit, Methods, Plot, Section, TextTable
 from fishidx.reporting.prose.markup import spans, visible
-from fishidx.reporting.word.styling import (
-    TEXT_HEIGHT,
-    TEXT_WIDTH,
-    add_field,
-    element,
-    new_document,
-    ruled_table,
-)
+from fishidx.reporting.word import styling
+from fishidx.reporting.word.styling import TEXT_HEIGHT, TEXT_WIDTH, add_field, element
 
 _CAPTION_ROOM = 90  # in points, for the heading and the caption that share a figure's page
-_Shown = Grid | Plot | Checks | Findings | Folded
 
 
 @dataclass(frozen=True)
 class _Item:
     """A table or a figure, with its number."""
 
-    block: Grid | Plot
+    block: TextTable | Plot
     kind: str
     series: str  # the appendix's letter, if it stands there
     number: int
@@ -81,7 +62,8 @@ def _undated(saved: io.BytesIO) -> bytes:
 
 class _Manuscript:
     def __init__(self, title: str, files: Mapping[str, bytes]) -> None:
-        self.document, self.files, self.bookmarks = new_document(title), files, 0
+        self.document, self.files = styling.new_document(title), files
+        self.bookmarks = 0
         self.items = defaultdict[tuple[str, str], list[_Item]](list)
         self.document.add_paragraph(title, "Title")
 
@@ -103,7 +85,7 @@ class _Manuscript:
         for section in by_role["appendix"]:
             self._heading(f"Appendix: {section.heading.lower()}", 1)
             for block in section.blocks:
-                if isinstance(block, Grid):
+                if isinstance(block, TextTable):
                     self._place(*self._items(block, "", "A"))
                 else:
                     self._text(block, 2, "Normal")
@@ -137,7 +119,7 @@ class _Manuscript:
         if not (blocks := [block for block in section.blocks if not isinstance(block, Methods)]):
             return
         self._heading(section.heading, level)
-        for is_shown, run in itertools.groupby(blocks, lambda block: isinstance(block, _Shown)):
+        for is_shown, run in itertools.groupby(blocks, lambda block: isinstance(block, Exhibit)):
             if is_shown:
                 self._refer([item for block in run for item in self._items(block, section.group)])
             else:
@@ -145,26 +127,26 @@ class _Manuscript:
                     self._text(block, level + 1, style)
 
     def _items(self, block: Block, group: str, series: str = "") -> list[_Item]:
-        if isinstance(block, Folded):
+        if isinstance(block, content.Folded):
             return [item for block in block.blocks for item in self._items(block, group, "A")]
-        assert isinstance(block, Grid | Plot | Checks | Findings)
-        shown = block if isinstance(block, Grid | Plot) else _as_table(block)
-        kind = "Table" if isinstance(shown, Grid) else "Figure"
+        assert isinstance(block, TextTable | Plot | content.Checks | content.Findings)
+        shown = block if isinstance(block, TextTable | Plot) else _as_table(block)
+        kind = "Table" if isinstance(shown, TextTable) else "Figure"
         items = self.items[kind, series]
         items.append(_Item(shown, kind, series, len(items) + 1, group))
         return items[-1:]
 
     def _text(self, block: Block, level: int, style: str) -> None:
         add = self.document.add_paragraph
-        if isinstance(block, Paragraph):
+        if isinstance(block, content.Paragraph):
             self._prose(add(style=style), block.text)
-        elif isinstance(block, Heading):
+        elif isinstance(block, content.Heading):
             self._heading(block.text, level)
-        elif isinstance(block, Bullets):
+        elif isinstance(block, content.Bullets):
             for item in block.items:
                 self._prose(add(style="List Bullet"), item)
         else:
-            assert isinstance(block, Attention)
+            assert isinstance(block, content.Attention)
             add("These need attention:" if block.items else "No check is queried.")
             for name, text in block.items:
                 self._prose(add(style="List Bullet"), f"{name}. {text}")
@@ -172,9 +154,7 @@ class _Manuscript:
     def _refer(self, items: list[_Item]) -> None:
         """A sentence for each, or for each run whose captions begin alike."""
         paragraph = self.document.add_paragraph()
-        for _, run in itertools.groupby(
-            items, lambda block: (block.kind, block.series, block.start)
-        ):
+        for _, run in itertools.groupby(items, lambda item: (item.kind, item.series, item.start)):
             first, *rest = run
             paragraph.add_run(" " if paragraph.runs else "")
             self._mention(paragraph, first)
@@ -198,16 +178,15 @@ class _Manuscript:
             self._place(item)
 
     def _place(self, item: _Item) -> None:
-        if isinstance(item.block, Grid):
+        if isinstance(item.block, TextTable):
             spacing = self._caption(item).paragraph_format
             spacing.keep_with_next, spacing.space_before, spacing.space_after = True, Pt(16), Pt(4)
-            self.document.element.body.sectPr.addprevious(ruled_table(item.block))
+            self.document.element.body.sectPr.addprevious(styling.ruled_table(item.block))
             return
         run = self.document.add_paragraph(style="Figure").add_run()
         picture = run.add_picture(io.BytesIO(self.files[f"{item.block.name}.png"]))
-        scale = min(
-            Pt(TEXT_WIDTH) / picture.width, Pt(TEXT_HEIGHT - _CAPTION_ROOM) / picture.height
-        )
+        room = Pt(TEXT_HEIGHT - _CAPTION_ROOM)
+        scale = min(Pt(TEXT_WIDTH) / picture.width, room / picture.height)
         picture.width, picture.height = round(picture.width * scale), round(picture.height * scale)
         picture._inline.docPr.set("descr", visible(item.block.caption))
         self._caption(item)
@@ -230,18 +209,15 @@ def _subject(caption: str) -> str:
     return text if text[1:2].isupper() or text.startswith("Type ") else text[:1].lower() + text[1:]
 
 
-def _as_table(block: Checks | Findings) -> Grid:
-    if isinstance(block, Findings):
+def _as_table(block: content.Checks | content.Findings) -> TextTable:
+    if isinstance(block, content.Findings):
         rows = [
             ["accepted" if row["accepted"] else "open", f"{number}. {row['check']}", row["message"]]
             for number, row in enumerate(block.rows, start=1)
         ]
         header = ["Status", "Check", "Finding"]
-        return Grid("The findings of the audit.", header, rows, [False] * 3, [2])
+        return TextTable("The findings of the audit.", header, rows, [False] * 3, [2])
     checks = sorted(block.rows, key=lambda row: row["status"] == "ok")
-    rows = [
-        [check[key] or "" for key in ("status", "check", "finding", "next_step")]
-        for check in checks
-    ]
+    rows = [[row["status"], row["check"], row["finding"], row["next_step"] or ""] for row in checks]
     header = ["Status", "Check", "Finding", "Next step"]
-    return Grid("The checks of these results.", header, rows, [False] * 4, [2, 3])
+    return TextTable("The checks of these results.", header, rows, [False] * 4, [2, 3])

@@ -12,7 +12,7 @@ from docx.oxml import OxmlElement, parse_xml
 from docx.oxml.ns import nsdecls, qn
 from docx.shared import Mm, Pt, RGBColor
 
-from fishidx.reporting.content import Grid
+from fishidx.reporting.content import TextTable
 from fishidx.reporting.prose.markup import spans, visible
 
 TEXT_WIDTH, TEXT_HEIGHT = 470, 690  # in points: within the margins of both A4 and Letter
@@ -82,9 +82,7 @@ def _set_styles(styles: Any) -> None:
 
 
 def element(tag: str, *children: Any, **attributes: object) -> Any:
-    made = OxmlElement(
-        f"w:{tag}", {qn(f"w:{key}"): str(attribute) for key, attribute in attributes.items()}
-    )
+    made = OxmlElement(f"w:{tag}", {qn(f"w:{key}"): str(text) for key, text in attributes.items()})
     made.extend(children)
     return made
 
@@ -102,15 +100,15 @@ _SMALLEST = 6.5
 _ON_ONE_PAGE = 30  # rows
 
 
-def ruled_table(grid: Grid) -> Any:
+def ruled_table(table: TextTable) -> Any:
     """As XML in one piece, since python-docx takes a millisecond for each cell."""
-    points, size = _widths(grid)
+    points, size = _widths(table)
     widths = [round(20 * point) for point in points]
-    together = len(grid.rows) <= _ON_ONE_PAGE
-    rows = [_row(grid, grid.header, widths, size, True, is_header=True)]
+    together = len(table.rows) <= _ON_ONE_PAGE
+    rows = [_row(table, table.header, widths, size, True, is_header=True)]
     rows += [
-        _row(grid, row, widths, size, together and number < len(grid.rows))
-        for number, row in enumerate(grid.rows, start=1)
+        _row(table, row, widths, size, together and number < len(table.rows))
+        for number, row in enumerate(table.rows, start=1)
     ]
     columns = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
     return parse_xml(
@@ -121,15 +119,14 @@ def ruled_table(grid: Grid) -> Any:
     )
 
 
-def _widths(grid: Grid) -> tuple[list[float], float]:
+def _widths(table: TextTable) -> tuple[list[float], float]:
     """Each column gets its longest word, and what is left goes to those with longer text.
     With them the size of the letters, which is smaller in a table that is too wide."""
-    least, most = np.zeros((2, len(grid.header)))
-    for at, (name, *cells) in enumerate(zip(grid.header, *grid.rows, strict=True)):
-        pieces = cells if grid.numeric[at] else re.split("[ -]", " ".join(cells))
-        word = max(
-            [1, *map(len, pieces), *(_BOLD * len(word) + 0.4 for word in re.split("[ -]", name))]
-        )
+    least, most = np.zeros((2, len(table.header)))
+    for at, (name, *cells) in enumerate(zip(table.header, *table.rows, strict=True)):
+        pieces = cells if table.numeric[at] else re.split("[ -]", " ".join(cells))
+        in_header = [_BOLD * len(word) + 0.4 for word in re.split("[ -]", name)]
+        word = max([1, *map(len, pieces), *in_header])
         least[at] = _PADDING + _LETTER * min(word, _LONGEST_WORD)
         most[at] = max(least[at], _PADDING + _LETTER * max(len(name) * 0.5, *map(len, cells), 6))
     if least.sum() >= TEXT_WIDTH:
@@ -140,7 +137,7 @@ def _widths(grid: Grid) -> tuple[list[float], float]:
 
 
 def _row(
-    grid: Grid,
+    table: TextTable,
     cells: list[str],
     widths: list[int],
     size: float,
@@ -149,8 +146,8 @@ def _row(
 ) -> str:
     pieces = [f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' * is_header}</w:trPr>"]
     for at, (text, width) in enumerate(zip(cells, widths, strict=True)):
-        style = "TableNumber" if grid.numeric[at] else "TableText"
-        runs = spans(text) if at in grid.sentences else [(text, False)]
+        style = "TableNumber" if table.numeric[at] else "TableText"
+        runs = spans(text) if at in table.sentences else [(text, False)]
         pieces.append(
             f'<w:tc><w:tcPr><w:tcW w:w="{width}" w:type="dxa"/></w:tcPr><w:p><w:pPr>'
             f'<w:pStyle w:val="{style}"/>{"<w:keepNext/>" * with_next}</w:pPr>'
