@@ -59,20 +59,19 @@ def _sampling(tables: Tables) -> Iterator[Check]:
 
     gaps = _unsampled(index)
     finding = f"No trips in {listing(gaps)}." if gaps else "No year is missing."
-    yield check(
-        "Unsampled years", gaps, finding, "Confirm in the data log that no step removed them."
-    )
+    step = "Confirm in the data log that no step removed them."
+    yield check("Unsampled years", gaps, finding, step)
 
     few = index["thin"].astype(bool) if "thin" in index else index["n_positive"] <= FEWEST_POSITIVE
     thin = index.loc[few, "year"].tolist()
     finding = f"At most {FEWEST_POSITIVE} positive trips, or no zeros, in {listing(thin)}."
     fine = f"Every year has more than {FEWEST_POSITIVE} positive trips."
-    step = "Use the limits of `interval: likelihood` for these years, or drop them."
+    step = "Use `interval: likelihood` for these years, or drop them."
     yield check("Sample sizes", thin, finding, step, fine)
 
     vague = index.loc[index["cv"] > LARGEST_CV, "year"].tolist()
     finding = f"The CV is above {LARGEST_CV} in {listing(vague)}."
-    step = "Do not read a trend into single years; pass the errors on to the assessment."
+    step = "Do not read a trend into single years; pass the CVs on to the assessment."
     yield check("Precision", vague, finding, step, f"The largest CV is {index['cv'].max():.2f}.")
 
     lost = 1 - counts.iloc[-1] / counts.iloc[-2]
@@ -148,7 +147,7 @@ def _dispersion(tables: Tables) -> Iterator[Check]:
     for ratio in fits["pearson"] / fits["df_residual"]:
         text = f"Pearson's statistic is {ratio:.2f} times its degrees of freedom."
         step = "Set `dispersion: pearson`, or use a negative binomial family."
-        finding = f"{text} The limits are too narrow."
+        finding = f"{text} The confidence intervals are too narrow."
         yield check("Dispersion", ratio > LARGEST_DISPERSION, finding, step, text)
 
 
@@ -184,7 +183,8 @@ def _retrospective(tables: Tables) -> Iterator[Check]:
 
 
 def clearly_worse(ranking: pd.DataFrame) -> pd.Series:
-    """Than the best. Two fits that are all but the same differ by little, with less error still."""
+    """Than the best: by over two standard errors, and by over 4, since fits that are almost the
+    same have a tiny standard error."""
     return ranking["difference"] < -(2 * ranking["difference_se"]).clip(lower=4)
 
 
@@ -207,7 +207,7 @@ def species_checks(tables: Tables) -> Iterator[Check]:
         share = counts["n_without_make_up"] / counts["n"]
         finding = f"{share:.0%} of the trips caught none of the species that show targeting."
         step = "The catch says nothing of what those trips were after. Raise `catch_share`."
-        yield check("Trips with no make-up", share > 0.2, finding, step)
+        yield check("Trips with no catch composition", share > 0.2, finding, step)
         if (kept == 1).all():
             return
     dropped = counts["dropped_positive"] / (counts["dropped_positive"] + counts["kept_positive"])
@@ -229,7 +229,7 @@ def calibration_checks(tables: Tables) -> Iterator[Check]:
 
     weak = factors.loc[factors["status"].isin(["caution", "pooled"]), "species"].unique().tolist()
     fine = "No factor is marked `caution` or `pooled`."
-    step = "Pass `cv_total`, which has the factor's error, to the assessment."
+    step = "Pass `cv_total`, which has the factor's uncertainty, to the assessment."
     yield check("Factors to use with caution", weak, _named(weak), step, fine)
 
 
@@ -242,8 +242,8 @@ def simulation_checks(tables: Tables) -> Iterator[Check]:
         for name, rows in low.groupby(summary["estimator"], sort=False)
         if rows.any()
     ]
-    finding = f"The limits cover clearly less than 93% for {listing(names)}."
-    step = "Prefer an estimator that covers, or widen its errors in the assessment."
+    finding = f"Coverage is clearly below 93% for {listing(names)}."
+    step = "Prefer an estimator that covers, or raise its CVs in the assessment."
     yield check("Coverage", names, finding, step, "No coverage is clearly below 93%.")
 
 

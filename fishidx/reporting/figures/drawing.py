@@ -17,7 +17,12 @@ from fishidx.reporting.figures import BLUE, style_of
 from fishidx.reporting.years import parts_of, year_positions
 
 WIDTH, DPI = 7.2, 200
-_METADATA = {"png": ["Software"], "svg": ["Date", "Creator", "Type", "Format"]}
+# With no metadata, so that the bytes depend on the figure alone. zlib's level 3 takes a third less
+# time than its default, for a tenth more bytes.
+_SAVING: dict[str, dict[str, Any]] = {
+    "png": {"metadata": {"Software": None}, "pil_kwargs": {"compress_level": 3}},
+    "svg": {"metadata": dict.fromkeys(["Date", "Creator", "Type", "Format"])},
+}
 _STYLE = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -49,8 +54,7 @@ def render(plot: Plot, formats: Sequence[str] = ("png", "svg")) -> dict[str, byt
         figure.get_layout_engine().execute(figure)
         figure.set_layout_engine(None)
         for kind in formats:
-            blank = dict.fromkeys(_METADATA[kind])
-            figure.savefig(file := io.BytesIO(), format=kind, dpi=DPI, metadata=blank)
+            figure.savefig(file := io.BytesIO(), format=kind, dpi=DPI, **_SAVING[kind])
             files[f"{plot.name}.{kind}"] = file.getvalue()
     return files
 

@@ -25,12 +25,12 @@ def index_figure(index: pd.DataFrame, level: str, figure: Any) -> None:
         unit = index["scaled"] / index["index"]
         wider = index.assign(low=index["lower_total"] * unit, high=index["upper_total"] * unit)
         wider = wider[wider["cv_calibration"] > 0]
-        years.band(axes, wider, "low", "high", color=ORANGE, label="With the factors' error")
+        years.band(axes, wider, "low", "high", color=ORANGE, label="With calibration")
     if "canonical_cv" in index:
-        years.band(axes, index, "scaled_lower", "scaled_upper", color=GREY, label="Whole error")
-        years.band(axes, index, "canonical_lower", "canonical_upper", label="Canonical limits")
+        years.band(axes, index, "scaled_lower", "scaled_upper", color=GREY, label="Full interval")
+        years.band(axes, index, "canonical_lower", "canonical_upper", label="Canonical interval")
     else:
-        years.band(axes, index, "scaled_lower", "scaled_upper", label=f"{level} limits")
+        years.band(axes, index, "scaled_lower", "scaled_upper", label=f"{level} interval")
     years.line(axes, index, "scaled", label="Index", zorder=3)
     years.line(axes, index, "nominal_scaled", 1, label="Nominal rate", **_OBSERVED)
     years.finish(axes, SCALED, from_zero=True)

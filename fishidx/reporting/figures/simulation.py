@@ -20,7 +20,7 @@ MEASURES = {
     "relative_bias": ("Relative bias", 0),
     "cv": ("CV", 0),
     "relative_variance_bias": ("Relative bias of the variance", 0),
-    "coverage": ("Coverage of the limits", 0.95),
+    "coverage": ("Coverage of the interval", 0.95),
 }
 _AXIS_NAMES = {"mean": "The old vessel's mean catch (fish per tow)"}
 

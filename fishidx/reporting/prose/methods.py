@@ -86,7 +86,8 @@ def _model(settings: Standardize, tables: Tables) -> Iterator[str]:
     if (weights := settings.weights) and weights.sets:
         yield f"Each row is the sum of {code(weights.sets)} independent sets."
     elif weights:
-        yield f"Rows have the sampling weights {code(weights.sampling)}, and sandwich errors."
+        yield f"Rows have the sampling weights {code(weights.sampling)}."
+        yield "Standard errors are from the sandwich estimator."
     if settings.factors:
         yield f"The values of {codes(settings.factors)} were taken as classes."
     for column, (start, end) in settings.cycles.items():
@@ -170,7 +171,7 @@ def _fields(space: Space, tables: Tables) -> Iterator[str]:
 
 def _part(fit: dict, settings: Standardize) -> str:
     if fit["status"] == "no_contrast":
-        return f"The {fit['part']} part had no contrast, and stands at its limit."
+        return f"The {fit['part']} part showed complete separation, and stands at its limit."
     is_presence = fit["part"] == "presence"
     family = settings.presence_family if is_presence else FAMILIES[settings.family].distribution
     kind = family.description
@@ -228,10 +229,10 @@ def _intervals(settings: IndexSettings, index: pd.DataFrame) -> Iterator[str]:
     base = joined(settings.base_years) if settings.base_years else "the years with a catch"
     by_likelihood = settings.interval == "likelihood"
     kind = "from each year's own likelihood" if by_likelihood else settings.interval
-    yield f"Limits are {kind}, at {confidence(settings.z)}, and the scaled index has a mean of 1"
-    yield f"over {base}."
+    yield f"Confidence intervals are {kind}, at {confidence(settings.z)}."
+    yield f"The scaled index has a mean of 1 over {base}."
     if "cv_total" in index:
-        yield "The total CV includes the error of the factors that converted the catches."
+        yield "The total CV includes the uncertainty of the factors that converted the catches."
 
 
 def _validation(settings: Standardize) -> Iterator[str]:
@@ -312,7 +313,7 @@ def calibration_methods(settings: Calibrate, ratio: str, stations: int) -> Itera
         f"A factor is given where both vessels caught the species at {settings.panel.min_both} "
         f"stations or more{seasons}."
     )
-    yield "It is the beta-binomial estimate, unless that lies outside the ratio estimator's limits."
+    yield "It is the beta-binomial estimate, unless that is outside the ratio estimator's interval."
     if settings.weight:
         yield (
             "The biomass factor is that for counts times that for mean weight, from a gamma model."
@@ -322,7 +323,7 @@ def calibration_methods(settings: Calibrate, ratio: str, stations: int) -> Itera
     if (length := settings.length) is None:
         return
     source = f"{length.replicates} resamples of stations" if length.replicates else "the model"
-    yield f"Length curves were chosen by AICc, with limits from {source}."
+    yield f"Length curves were chosen by AICc, with confidence intervals from {source}."
     if any(name.endswith("random-curves") for name in length.family):
         yield "Stations may have random curves of their own (Miller 2013)."
     effects = {LENGTH_FAMILIES[name].stations for name in length.family}
@@ -344,9 +345,9 @@ def simulation_methods(settings: Simulate) -> str:
         values = joined(f"{code(key)} {value}" for key, value in settings.operating)
         source = f"a stated operating model ({values})"
     else:
-        source = f"the {' and the '.join(settings.model)} model, with {settings.interval} limits"
+        source = f"the {' and the '.join(settings.model)} model, with {settings.interval} intervals"
     return (
         f"Each scenario has {settings.replicates:,} replicates (seed {settings.seed}), drawn from "
-        f"{source}. A Monte Carlo error is the standard error that comes from the number of "
-        "replicates."
+        f"{source}. A Monte Carlo standard error (SE) is the uncertainty that comes from the "
+        "number of replicates."
     )

@@ -112,7 +112,7 @@ def _other(action: str, rule: str) -> str:
     if action == "select_species" and rule in _SELECTIONS:
         return f"Trips were selected from the species that they caught, by {_SELECTIONS[rule]}."
     if action == "select_species":
-        return f"What each trip was after was judged from the make-up of its catch ({rule})."
+        return f"Each trip's targeting was judged from its catch composition ({rule})."
     return f"The step {code(action)} was applied ({rule})."
 
 

@@ -11,7 +11,8 @@ from fishidx.reporting.years import parts_of, year_positions
 
 METHOD = (
     "The trend is the least-squares line through the log index in the years with a catch. Its 95% "
-    "limits come from the scatter about that line, and take the years as independent."
+    "confidence interval comes from the scatter about that line, and takes the years as "
+    "independent."
 )
 
 
@@ -29,13 +30,11 @@ class Trend:
 
     def __str__(self) -> str:
         if self.lower <= 0 <= self.upper:
-            limits = f"{signed(self.lower)} to {signed(self.upper)}"
-            return f"{self.direction} ({signed(self.change)} a year, with 95% limits of {limits})"
+            interval = f"95% confidence interval {signed(self.lower)} to {signed(self.upper)}"
+            return f"{self.direction} ({signed(self.change)} a year, {interval})"
         least, most = sorted([abs(self.lower), abs(self.upper)])
-        return (
-            f"{self.direction} by {abs(self.change):.1f}% a year on average (95% limits "
-            f"{least:.1f}% to {most:.1f}%)"
-        )
+        interval = f"95% confidence interval {least:.1f}% to {most:.1f}%"
+        return f"{self.direction} by {abs(self.change):.1f}% a year on average ({interval})"
 
 
 def _with_a_catch(index: pd.DataFrame) -> pd.DataFrame:

@@ -42,14 +42,11 @@ def calibration_section(
     if "group" not in shares:  # of 1.0.0
         shares = shares.assign(group="all", expected_beta_binomial=float("nan"))
     if len(shares):
+        has_effort = settings.effort or settings.sampled
+        where = ", where the two tows' efforts are in their usual ratio" if has_effort else ""
         caption = (
             "The new vessel's share of each station's catch, for the commonest species. Under a "
-            "binomial model 95% of the points lie in the band"
-        )
-        caption += (
-            ", where the two tows' efforts are in their usual ratio."
-            if settings.effort or settings.sampled
-            else "."
+            f"binomial model 95% of the points lie in the band{where}."
         )
         height = panels_height(shares["species"].nunique(), 3) + 0.2
         blocks.append(Plot("shares", caption, partial(figures.share_figure, shares), height))
@@ -87,7 +84,7 @@ def _model_tables(tables: Tables, z: float) -> list[Block]:
     caption = "The best model of each species by AICc."
     columns = "species quantity model k n loglik aicc"
     blocks += tabulate(caption, best, columns, {"n": "Stations, or weighed tows"})
-    caption = f"The factors of those models, with {confidence(z)} limits."
+    caption = f"The factors of those models, with {confidence(z)} confidence intervals."
     factors = tables["estimates"].merge(best[["species", "quantity", "model"]])
     blocks += tabulate(
         caption, factors, "species quantity model group rho se lower upper phi status"
@@ -115,7 +112,7 @@ def _factor_plots(tables: Tables, z: float, ratio: str) -> Iterator[Plot]:
     groups = (", " + table["group"].map(label)).where(table["group"] != "all", "")
     table["name"] = table["species"].map(label) + groups
     pages = [table.iloc[i : i + _ROWS_A_FIGURE] for i in range(0, len(table), _ROWS_A_FIGURE)]
-    caption = f"Factors for counts, with {confidence(z)} limits on the log scale."
+    caption = f"Factors for counts, with {confidence(z)} confidence intervals on the log scale."
     for number, page in enumerate(pages, start=1):
         name = f"factors_{number}" if len(pages) > 1 else "factors"
         draw = partial(figures.factor_figure, page, z, ratio)
@@ -133,8 +130,8 @@ def _length_plots(tables: Tables, z: float, unit: str, ratio: str) -> Iterator[P
     stations = _with_groups(tables["length_stations"]) if "length_stations" in tables else None
     names = curves["species"].unique()
     caption = (
-        f"Factors by length, with {confidence(z)} limits. Circles are the observed ratios, sized "
-        "by the fish counted."
+        f"Factors by length, with {confidence(z)} confidence intervals. Circles are the observed "
+        "ratios, sized by the fish counted."
     )
     caption += "" if stations is None else " Grey lines are the curves of single stations."
     if len(names) > _MOST_CURVES:

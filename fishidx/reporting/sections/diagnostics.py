@@ -27,7 +27,7 @@ _RANKING = {
     "n": "Trips",
     "n_new_level": "Trips of a level that their fit lacked",
     "log_density": "Log density of the held-out catches",
-    "difference": "Less that of the best",
+    "difference": "Difference from the best",
     "difference_se": "Standard error of the difference",
 }
 _MOST_CDI = 8

@@ -125,13 +125,13 @@ class IndexPage:
     def _lead(self) -> list[Block]:
         index = self.tables["index"]
         caption = (
-            f"The scaled index with its {self.level} limits, and the nominal rate on the same "
-            "scale."
+            f"The scaled index with its {self.level} confidence interval, and the nominal rate on "
+            "the same scale."
         )
         if "canonical_cv" in index:
             caption += (
-                " The canonical limits are those of the trend: they leave out the error that all "
-                "years share (Francis 1999). The grey ones have the whole error of the index."
+                " The canonical interval is that of the trend: it leaves out the uncertainty that "
+                "all years share (Francis 1999). The grey one has all the uncertainty of the index."
             )
         draw = partial(figures.index_figure, index, self.level)
         return [Paragraph(trend_sentence(index, self.mean)), Plot("index", caption, draw)]

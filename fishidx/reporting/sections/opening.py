@@ -111,10 +111,10 @@ def simulation_lead(tables: dict[str, pd.DataFrame]) -> Paragraph:
     over = "years" if "year" in summary else "estimators"
     coverage, bias = summary["coverage"].dropna(), summary["relative_bias"].dropna()
     if coverage.empty or bias.empty:
-        return Paragraph(f"The study of {scenarios} gave no estimate with limits.")
+        return Paragraph(f"The study of {scenarios} gave no estimate with a confidence interval.")
     return Paragraph(
-        f"Over the {over} of {scenarios}, the limits held the truth in {coverage.min():.0%} to "
-        f"{coverage.max():.0%} of the replicates, and the bias ranged from "
+        f"Over the {over} of {scenarios}, the confidence interval held the truth in "
+        f"{coverage.min():.0%} to {coverage.max():.0%} of the replicates, and the bias ranged from "
         f"{signed(100 * bias.min(), 0)} to {signed(100 * bias.max(), 0)}."
     )
 

@@ -35,15 +35,13 @@ def simulation_section(
     if settings.of_index:
         names = detailed_groups(summary["scenario"].unique().tolist(), groups)
         for number, name in enumerate(names, start=1):
-            caption = (
-                f"Bias and coverage of the index by year ({name}), with two Monte Carlo errors."
-            )
+            caption = f"Bias and coverage of the index by year ({name}), with two Monte Carlo SEs."
             draw = partial(figures.year_figure, summary[summary["scenario"] == name])
             blocks.append(Plot(f"simulation{file_tag(number, name)}", caption, draw))
     else:
         for model, rows in summary.groupby("model", sort=False):
             blocks += _calibration_plots(rows, str(model), settings.grid is not None)
-    blocks += tabulate("Stations needed for the wanted CV.", tables.get("planning"))
+    blocks += tabulate("Stations needed to reach the target CV.", tables.get("planning"))
     columns = (
         "scenario estimator quantity year estimable relative_bias relative_bias_mcse cv coverage "
         "coverage_mcse canonical_coverage"

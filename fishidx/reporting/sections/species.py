@@ -81,7 +81,7 @@ def _clusters(tables: Tables, least: int) -> Iterator[Block]:
         return
     shares, years = tables["cluster_species"], tables["clusters_by_year"]
     shares, years = (table[table["cluster"].isin(clusters["cluster"])] for table in (shares, years))
-    caption = "The make-up of each cluster's catch."
+    caption = "The catch composition of each cluster."
     yield from _panels(shares, "cluster", "share", caption, "Mean share of a trip's catch")
     thin = _too_few(years, least)
     caption = "Each cluster's share of the year's trips." + _withheld(thin, "Points", least)
@@ -120,8 +120,8 @@ def _panels(table: pd.DataFrame, panel: str, column: str, caption: str, axis: st
 
 def _choices(tables: Tables, settings: SelectSpecies) -> Iterator[Block]:
     caption = (
-        f"How much of the make-up's variance each number of {settings.method} explains. The large "
-        "point is the number used."
+        f"The variance in catch composition that each number of {settings.method} explains. The "
+        "large point is the number used."
     )
     draw = partial(figures.explained_figure, tables["explained"], settings.method)
     yield Plot("explained", caption, draw, height=2.6)

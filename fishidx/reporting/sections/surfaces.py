@@ -104,7 +104,7 @@ class SpaceBlocks:
         caption = f"The mesh of {len(vertices):,} vertices, over the grid."
         if self.least:
             caption = (
-                f"A regular mesh as fine as the fit's own, over the grid. That has "
+                f"A regular mesh as fine as that of the fit, over the grid. The fit's has "
                 f"{len(vertices):,} vertices, which give away where trips were."
             )
             vertices, corners = self._stand_in(vertices, corners)
@@ -113,7 +113,7 @@ class SpaceBlocks:
         columns = vertices.dropna(axis=1, how="all").columns
         if parts := [part for part in self.tables["fields"]["part"] if f"{part}_field" in columns]:
             draw = partial(surfaces.spatial_field_figure, vertices, corners, parts)
-            yield Plot("map_field", "The field that is the same in every year.", draw, height=4)
+            yield Plot("map_field", "The spatial field, common to all years.", draw, height=4)
         draw = partial(surfaces.mesh_figure, vertices, corners, cells)
         yield Plot("mesh", caption, draw, height=4.5)
 
@@ -145,7 +145,7 @@ def smooth_blocks(tables: Tables, level: str, least: int) -> list[Block]:
     points = points.assign(shown=(vessels >= least) & (points["n_near"] > 0))
     blocks = tabulate("Smooths, with their effective degrees of freedom.", tables["smooths"])
     curves = _each(points[is_curve])
-    caption = f"Each curve with its {level} limits. The rug shows where the trips are."
+    caption = f"Each curve with its {level} confidence interval. The rug shows where the trips are."
     caption += f" It omits classes of under {least} vessels." if least else ""
     for start in range(0, len(curves), _IN_A_FIGURE):
         lot = curves[start : start + _IN_A_FIGURE]
