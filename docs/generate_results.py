@@ -68,7 +68,7 @@ SECTIONS: list[tuple[str, str, Mapping[str, Output]]] = [
     (
         "### Spatial and spatiotemporal fields",
         "A model with fields adds these tables. `x` and `y` are in km, with `longitude` and "
-        "`latitude` beside them if the trips' positions are in degrees.",
+        "`latitude` beside them, where listed, if the trips' positions are in degrees.",
         standardize.SPACE,
     ),
     ("## select-species", "", select_species.TABLES),
@@ -114,6 +114,7 @@ STATUSES = {
     "no_trips": "The year is one of `extra_years`, and is only predicted.",
     "target, too_few_trips, never_with_target, always_with_target, separated": "These describe a "
     "species in the selection of trips.",
+    "too_little_catch": "The species is not among those that make up `catch_share` of the catch.",
     "no_catch, old_only, new_only": "Neither vessel caught the species, or only one did.",
     "too_few_stations": "There are too few for the panel's rule, a standard error or AICc.",
     "too_few_species": "There are too few for a pool.",

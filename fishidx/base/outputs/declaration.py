@@ -6,7 +6,9 @@ from enum import Flag, auto
 
 
 class Risk(Flag):
-    """How a table can identify a vessel, which decides what a confidential report does with it."""
+    """How a table can identify a vessel, which decides what a confidential report does with it.
+    `reporting/confidential.py` filters levels and messages. Cells and totals are left to the
+    section that shows them, since its caption has to say what it leaves out."""
 
     NONE = 0  # it holds only figures of the whole fleet, or of a model
     LEVELS = auto()  # a row names a level, class or region, which may be that of a few vessels

@@ -268,7 +268,7 @@ SPACE = {
     ),
     "residual_map": Output(
         Risk.CELLS,
-        "part x y longitude latitude side n mean n_vessels",
+        "part x y side n mean n_vessels",
         "Each square has its position, the length of its `side`, and its mean residual.",
     ),
 }

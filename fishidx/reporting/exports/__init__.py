@@ -16,9 +16,8 @@ def export_files(groups: list[Group], settings: Export) -> Files:
     """A group that failed keeps its fleet number, so that the others' never shift."""
     fitted = [group for group in groups if not group.failure("index")]
     times_of = [times(group.tables["index"], settings) for group in fitted]
-    rows = [
-        usable(group, settings, when) for group, when in zip(fitted, times_of, strict=True) if when
-    ]
+    pairs = zip(fitted, times_of, strict=True)
+    rows = [usable(group, settings, when) for group, when in pairs if when]
     if len(rows) < len(fitted):
         return {}
     series = pd.concat(rows, ignore_index=True)
