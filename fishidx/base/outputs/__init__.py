@@ -30,10 +30,10 @@ def undeclared(
 ) -> list[str]:
     """The tables of a result that are not declared, and such columns, as `table.column`."""
     allowed = {*group_columns, *(["new_over_old"] if command == "calibrate" else [])}
-    if "time_step" in tables.get("index", ()):  # which follows the user's column of `within_year`
-        columns = list(tables["index"])
-        part = columns[columns.index("time_step") - 1]
-        allowed |= {part, f"other_{part}"}
+    for columns in map(list, tables.values()):
+        if "time_step" in columns:  # which follows the user's column of `within_year`
+            part = columns[columns.index("time_step") - 1]
+            allowed |= {part, f"other_{part}"}
     missing = [name for name in tables if name not in OUTPUTS[command]]
     for name, output in OUTPUTS[command].items():
         if name in tables and not output.user_columns:

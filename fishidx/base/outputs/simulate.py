@@ -9,6 +9,7 @@ TABLES = {
             "scenario estimator replicates status": "Every study has these.",
             "model mean rho r stations phi phi_mean": "A calibration study adds its settings.",
             "quantity year truth": "An index study adds what is estimated, and its true value.",
+            "time_step": "With `within_year`, the year and its part as one label.",
             "estimable estimable_mcse": "The share of replicates with an estimate and a standard "
             "error. The other measures are over those replicates.",
             "bias bias_mcse": "The mean estimate minus the truth.",
