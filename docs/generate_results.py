@@ -106,7 +106,7 @@ STATUSES = {
     "in this year.",
     "unsampled_strata, single_tow_strata": "See [the stratified mean]"
     "(methods.md#the-stratified-mean).",
-    "set_aside": "The level is [dropped from a part](methods.md#levels-with-no-contrast).",
+    "set_aside": "The level is [dropped from a part](methods.md#separation).",
     "aliased": "The column repeats others.",
     "no_contrast": "All the rows of the part are at a limit (complete separation).",
     "zero_variance, shape_at_limit, at_limit, straight": "The fit is valid, and on a boundary.",

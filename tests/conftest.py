@@ -4,6 +4,8 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 from threadpoolctl import threadpool_limits
 
+from fishidx.base.outputs import undeclared
+from fishidx.commands.running import execute
 from fishidx.reporting import page
 from helpers import blank_figure, index_spec, make_trips, write_spec
 
@@ -25,6 +27,23 @@ def _blank_figures(request, monkeypatch):
     if "figures" not in request.keywords:
         monkeypatch.setattr(page, "_drawn", lambda plots: map(blank_figure, plots))
         monkeypatch.setattr(page, "render", blank_figure)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _declared_tables():
+    """Every table and column of every result in the suite must be declared."""
+    run = execute._run
+
+    def checked(command, job):
+        outcome = run(command, job)
+        missing = undeclared(command, outcome.tables, outcome.facts.get("group_columns", []))
+        if missing:
+            pytest.fail(f"Declare {missing} of `{command}` in fishidx/base/outputs/.")
+        return outcome
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(execute, "_run", checked)
+        yield
 
 
 @pytest.fixture

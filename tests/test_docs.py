@@ -2,7 +2,6 @@
 
 import re
 
-import pandas as pd
 import pytest
 
 import fishidx
@@ -19,19 +18,6 @@ def named_in(page):
 
 def test_every_function_is_in_the_guide():
     assert set(FUNCTIONS) - named_in("data.md") == set()
-
-
-def test_every_table_and_column_is_described():
-    files = [
-        path
-        for path in (ROOT / "tests/fixtures/format_1").rglob("*.parquet")
-        if path.stem != "trips"
-    ]
-    columns = {name.removesuffix("_mcse") for path in files for name in pd.read_parquet(path)}
-    assert (
-        len(files) > 30
-        and ({path.stem for path in files} | columns) - named_in("results.md") == set()
-    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

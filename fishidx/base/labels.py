@@ -43,9 +43,9 @@ def label_keys(labels: Iterable[str]) -> pd.Index:
     return pd.Index(plain.to_pandas())
 
 
-def find_labels(wanted: Iterable[object], among: Iterable[object]) -> Ints:
-    """The position of each wanted label, or -1. An exact match comes before a loose one."""
-    sought, known = ([label_of(value) for value in side] for side in (wanted, among))
+def find_labels(asked: Iterable[object], among: Iterable[object]) -> Ints:
+    """The position of each label asked for, or -1. An exact match comes before a loose one."""
+    sought, known = ([label_of(value) for value in side] for side in (asked, among))
     at = _first_position(sought, known)
     if (at < 0).any():
         loosely = _first_position(label_keys(sought).tolist(), label_keys(known).tolist())

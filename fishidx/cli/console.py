@@ -93,9 +93,8 @@ class Screen:
     def _table(self, frame: Any, name: str, columns: list[str]) -> None:
         """One table for each group of a batch, as far as there is room."""
         groups = list(itertools.takewhile(lambda column: column not in columns, frame.columns))
-        title = (
-            f"{name}, rho = {frame['new_over_old'].iloc[0]}" if "new_over_old" in frame else name
-        )
+        ratio = f", rho = {frame['new_over_old'].iloc[0]}" if "new_over_old" in frame else ""
+        title = name + ratio
         frame = frame[frame["status"] != "ok"] if name == "checklist" else frame
         shown = frame.head(_MOST_ROWS)
         shown = shown.assign(year=shown["time_step"]) if "time_step" in shown else shown

@@ -13,9 +13,8 @@ from fishidx.base.arrays import Floats, ratio
 from fishidx.base.errors import DataError
 from fishidx.base.pieces import Tables
 from fishidx.index.diagnostics import model_diagnostics
-from fishidx.index.diagnostics.large_catches import review_large_catches
-from fishidx.index.diagnostics.link_scale import review_link_scale
 from fishidx.index.diagnostics.sampling import fingerprint_table, observed_tables, sampling_tables
+from fishidx.index.diagnostics.trend_bias import review_large_catches, review_link_scale
 from fishidx.index.effort import needs_effort_by_year, review_effort
 from fishidx.index.estimate import IndexFit, estimate_index, index_values
 from fishidx.index.inputs import IndexData, IndexModel

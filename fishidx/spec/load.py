@@ -159,9 +159,8 @@ def _merge(base: Any, override: Any, keys: list[str]) -> Any:
         return override
     base = _long_form(base, keys)
     kept = {key: value for key, value in base.items() if key not in override}
-    return kept | {
-        key: _merge(base.get(key), value, [*keys, key]) for key, value in override.items()
-    }
+    merged = {key: _merge(base.get(key), value, [*keys, key]) for key, value in override.items()}
+    return kept | merged
 
 
 def _override(document: Any, keys: list[str], value: Any, option: str, above: list[str]) -> Any:

@@ -10,9 +10,9 @@ from statsmodels.multivariate.pca import PCA
 
 import fishidx
 from fishidx import DataError, SpecError
-from fishidx.reporting.content import Grid, Paragraph, Plot
+from fishidx.reporting.content import Paragraph, Plot, TextTable
 from fishidx.reporting.groups import Group
-from fishidx.reporting.sections.species import targeting_section
+from fishidx.reporting.sections.species import species_section
 from fishidx.spec.settings.report import Report
 from fishidx.spec.settings.species import SelectSpecies
 from fishidx.species import clusters
@@ -223,7 +223,7 @@ def test_check_refuses_what_cannot_work(selection, trips, error, words):
 
 def section_of(result, **report):
     group = Group({}, dict(result))
-    return targeting_section(group, SelectSpecies(**CLUSTERS), [], Report(**report)).blocks
+    return species_section(group, SelectSpecies(**CLUSTERS), [], Report(**report)).blocks
 
 
 def test_what_few_vessels_did_is_withheld():
@@ -233,14 +233,17 @@ def test_what_few_vessels_did_is_withheld():
     def shown(**report):
         blocks = section_of(result, **report)
         composition, years = [block.draw.args[0] for block in blocks if isinstance(block, Plot)][:2]
-        listed = [row[0] for row in next(block for block in blocks if isinstance(block, Grid)).rows]
+        table = next(block for block in blocks if isinstance(block, TextTable))
+        listed = [row[0] for row in table.rows]
         gaps = years.loc[years["share"].isna(), ["cluster", "year"]].to_numpy().tolist()
         return {*composition["cluster"], *years["cluster"], *listed}, gaps
 
     assert shown() == ({"cusk", "hake"}, [["hake", 2002]])
     assert shown(confidential=False) == ({"cusk", "hake", "dab"}, [])
     blocks = section_of(result, min_vessels=13)
-    assert isinstance(blocks[-1], Paragraph) and not any(isinstance(b, Plot | Grid) for b in blocks)
+    assert isinstance(blocks[-1], Paragraph) and not any(
+        isinstance(b, Plot | TextTable) for b in blocks
+    )
 
 
 @pytest.mark.parametrize(

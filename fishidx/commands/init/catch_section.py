@@ -85,9 +85,8 @@ def _guess_amount(table: Table, key: list[str], species: str | None) -> Guess:
         # A catch may well be shared equally among the areas, gears or days of its trip.
         parts = roles.columns_where(table, lambda name: names.has_word(name, "area|gear|date|day"))
         rows = group_codes([table.column(n) for n in (*key, species, *parts)], len(table))[0]
-        repeats = {
-            name: _repeats(roles.values_of(table, name), rows) for name in guess.options[:15]
-        }
+        options = guess.options[:15]
+        repeats = {name: _repeats(roles.values_of(table, name), rows) for name in options}
         doubts = [
             f"`{name}` is the same on all rows of a species in {plural(n, 'trip')}, so it may be "
             "the trip's total, which summing would count several times. `repeats: once` "

@@ -40,9 +40,8 @@ def write_survey(
     depth = datras.spelling("Depth", hauls.header) or "Depth"
     meaning = f"With the year alone, nothing is standardized yet. Add terms such as ns({depth}, 3)."
     draft.put("standardize.formula", hauls.resolve("Year"), meaning)
-    draft.put(
-        "report", {"confidential": "false"}, "Survey data are public, so nothing is withheld."
-    )
+    why = "Survey data are public, so nothing is withheld."
+    draft.put("report", {"confidential": "false"}, why)
 
 
 def _key(hauls: Table, lengths: Table) -> str | list[str]:

@@ -129,11 +129,8 @@ class IndexSection:
             *(f"factor({as_name(name)})" for name in codes),
             *(f"ns({as_name(name)}, 3)" for name in covariates),
         ][:25] + ([f"(1 | {as_name(vessel)})"] if vessel else [])
-        self.draft.comment(
-            "With the year alone, nothing is standardized yet. Add what affects the catch, with "
-            "`+`.",
-            1,
-        )
+        advice = "Add what affects the catch, with `+`."
+        self.draft.comment(f"With the year alone, nothing is standardized yet. {advice}", 1)
         if terms:
             self.draft.comment(f"The table offers: {', '.join(terms)}", 1)
         if year:

@@ -51,9 +51,8 @@ def folders_of(job: Job) -> list[Path]:
 
 def is_result(path: str, folder: Path, commands: Sequence[str] = ANALYSES) -> bool:
     resolved = Path(path).resolve()
-    return resolved == folder or any(
-        resolved.is_relative_to(folder / command) for command in commands
-    )
+    is_inside = any(resolved.is_relative_to(folder / command) for command in commands)
+    return resolved == folder or is_inside
 
 
 def input_paths(job: Job, sections: Iterable[str]) -> list[InputPath]:

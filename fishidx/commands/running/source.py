@@ -76,15 +76,11 @@ def source_for(command: str, job: Job, more: RequiredColumns | None = None) -> T
 def _before_own_factors(job: Job) -> Job:
     """Without a `convert` step that reads this calibration, which would then find a rho of 1."""
     loaded, folders = job.loaded, folders_of(job)
-    kept = [
-        number
-        for number, step in enumerate(loaded.spec.prepare)
-        if not any(
-            is_result(path, folder, ["calibrate"])
-            for path in (step.convert.factors.path if step.convert else [])
-            for folder in folders
-        )
-    ]
+    kept = []
+    for number, step in enumerate(loaded.spec.prepare):
+        paths = step.convert.factors.path if step.convert else []
+        if not any(is_result(path, folder, ["calibrate"]) for path in paths for folder in folders):
+            kept.append(number)
     if len(kept) == len(loaded.spec.prepare):
         return job
     note("`calibrate` leaves out the `convert` step that uses its own factors.")
@@ -134,11 +130,8 @@ def _factors(spec: Spec, trips: Trips) -> list[str]:
     settings, table, vessels = spec.standardize, trips.table, vessel_columns(spec)
     classed = vessels | set(map(name_key, [*settings.factors, *settings.by] if settings else []))
     names = filter(None, map(table.find, columns_named(settings, spec.select_species)))
-    factors = [
-        name
-        for name in dict.fromkeys(names)
-        if name_key(name) in classed or not is_numeric(table.frame[name])
-    ]
+    distinct = dict.fromkeys(names)
+    factors = [n for n in distinct if name_key(n) in classed or not is_numeric(table.frame[n])]
     return sorted(factors, key=lambda name: name_key(name) not in vessels)
 
 

@@ -134,10 +134,8 @@ class _Target:
     ) -> IndexTask:
         """`gaps` are the missing values of all its `trips`; `used` and `data` are the rest."""
         keys, columns = self.keys | group, self.columns
-        tables = {
-            "data_log": used.data_log(),
-            "missing": missing_table(trips.table, gaps, columns.year),
-        }
+        missing = missing_table(trips.table, gaps, columns.year)
+        tables = {"data_log": used.data_log(), "missing": missing}
         model = self.main.with_grid(keys)
         self.review.group(group, trips, gaps, used, data, model)
         if not len(data):

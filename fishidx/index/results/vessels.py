@@ -65,7 +65,7 @@ def _of_regions(data: IndexData, grid: Grid) -> Piece:
 
 
 def support(of_trips: Ints, vessels: Ints | None, sought: Ints) -> dict[str, Floats]:
-    """In each wanted class. The vessels are not known without a column for them."""
+    """The trips and, where a column names them, the vessels in each class that is sought."""
     codes, classes = pd.factorize(np.concatenate([sought, of_trips]))
     at, codes = np.split(codes, [len(sought)])
     known = np.nan if vessels is None else count_distinct(codes, vessels, len(classes))[at]

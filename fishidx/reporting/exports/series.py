@@ -93,9 +93,7 @@ def _cv(index: pd.DataFrame, settings: Export) -> pd.Series:
         return index["cv_total"].fillna(index["cv"]) if "cv_total" in index else index["cv"]
     if "canonical_cv" not in index:
         raise DataError("These results have no canonical errors. Run `standardize` again.")
-    return np.sqrt(
-        np.expm1(index["canonical_cv"] ** 2)
-    )  # which is a standard error of the log already
+    return np.sqrt(np.expm1(index["canonical_cv"] ** 2))  # from the standard error of the log
 
 
 def usable(group: Group, settings: Export, when: dict[str, tuple[int, float]]) -> pd.DataFrame:

@@ -75,9 +75,8 @@ class _Raster:
 
     def draw(self, axes: Any, values: Floats, **style: Any) -> Any:
         pixels = np.where(self.is_empty, np.nan, values[self.cell])
-        return axes.imshow(
-            pixels, origin="lower", extent=self.extent, interpolation="none", **style
-        )
+        style |= {"origin": "lower", "interpolation": "none"}
+        return axes.imshow(pixels, extent=self.extent, **style)
 
 
 def yearly_maps(cells: pd.DataFrame, column: str, name: str, figure: Any) -> None:

@@ -86,9 +86,8 @@ def _model_tables(tables: Tables, z: float) -> list[Block]:
     blocks += tabulate(caption, best, columns, {"n": "Stations, or weighed tows"})
     caption = f"The factors of those models, with {confidence(z)} confidence intervals."
     factors = tables["estimates"].merge(best[["species", "quantity", "model"]])
-    blocks += tabulate(
-        caption, factors, "species quantity model group rho se lower upper phi status"
-    )
+    shown = "species quantity model group rho se lower upper phi status"
+    blocks += tabulate(caption, factors, shown)
     for quantity, rows in models.groupby("quantity", sort=False):
         if rows["model"].nunique() > 1:
             caption = f"AICc above the best, for each model of the {quantity.replace('_', ' ')}."

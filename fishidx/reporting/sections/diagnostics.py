@@ -54,17 +54,15 @@ def _residuals(tables: Tables) -> Iterator[Plot]:
                 "Dotted lines mark the expected quartiles."
             )
             draw = partial(diagnostics.residual_figure, terms)
-            yield Plot(
-                f"residuals_{part}", caption, draw, panels_height(terms["term"].nunique(), 3)
-            )
+            height = panels_height(terms["term"].nunique(), 3)
+            yield Plot(f"residuals_{part}", caption, draw, height)
 
 
 def _refits(tables: Tables) -> Iterator[Plot]:
     if (steps := tables.get("steps")) is not None and (n := steps["step"].nunique()) > 1:
         draw = partial(diagnostics.step_figure, steps)
-        yield Plot(
-            "steps", "The index as each term is added.", draw, panels_height(n, 2, 1.5) + 0.3
-        )
+        height = panels_height(n, 2, 1.5) + 0.3
+        yield Plot("steps", "The index as each term is added.", draw, height)
     if (peels := tables.get("retrospective")) is not None:
         rho = tables["mohn"]["mohn_rho"].iloc[0]
         caption = f"The index with the last years peeled off. Mohn's (1999) rho is {rho:z.3f}."
@@ -117,9 +115,8 @@ def _cross_validation(tables: Tables) -> list[Block]:
         "Left: how much worse than the best each model predicts the held-out catches, with two "
         "standard errors. Right: its index, over its mean in the years that all share."
     )
-    figure = Plot(
-        "cross_validation", caption, partial(ranking_figure, ranked, scaled.reset_index())
-    )
+    draw = partial(ranking_figure, ranked, scaled.reset_index())
+    figure = Plot("cross_validation", caption, draw)
     return [Paragraph(_verdict(ranked, scaled)), figure, *blocks]
 
 

@@ -170,9 +170,8 @@ class IndexPage:
 
     def _data(self) -> list[Block]:
         tables = self.tables
-        blocks = tabulate(
-            "Missing values by column and year.", tables.get("missing"), headers=_TRIPS
-        )
+        missing = tables.get("missing")
+        blocks = tabulate("Missing values by column and year.", missing, headers=_TRIPS)
         blocks += sample_size_blocks(tables.get("sample_sizes"))
         blocks += observed_blocks(tables, self.catch_unit, self.rate_unit, self.least)
         if (rates := first_terms(tables.get("catch_by_level"))) is not None:

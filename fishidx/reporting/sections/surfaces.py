@@ -168,6 +168,5 @@ def _surface(points: pd.DataFrame, number: int, least: int) -> Block:
         return Paragraph(f"{name} is not drawn: {NO_MAPS.format(least=least)}")
     blank = f"fewer than {least} vessels" if least else "no trips"
     caption = f"{name}, on the link scale. Places with {blank} are left blank."
-    return Plot(
-        f"surface{file_tag(number, part)}", caption, partial(surfaces.surface_figure, points)
-    )
+    draw = partial(surfaces.surface_figure, points)
+    return Plot(f"surface{file_tag(number, part)}", caption, draw)

@@ -204,8 +204,8 @@ class Standardize(Section):
     """Hold the power at this, in place of estimating it."""
     formula: FormulaText | None = None
     """[The terms](standardize.md#formulas) of both parts; by default the year alone. `(1 | g)` is a
-    random intercept, and `(0 + x | g)` a random slope. `(1 + x | g)` has both, correlated, and `(1
-    + x || g)` has both, independent."""
+    random intercept, and `(0 + x | g)` a random slope. `(1 + x | g)` has both, correlated, and
+    `(1 + x || g)` has both, independent."""
     presence: FormulaText | None = None
     """The terms of the presence part, in place of `formula`."""
     positive: FormulaText | None = None
