@@ -34,7 +34,7 @@ test: $(VENV)/installed-dev
 # Every run of the truth suite, on three populations each. `test` has a sample of them.
 truth: export FISHIDX_TRUTH = 1
 truth: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n auto tests/truth
+	$(BIN)/pytest -q -n auto --dist worksteal tests/truth
 
 # The tests on the oldest versions that pyproject.toml allows.
 test-oldest:

@@ -116,10 +116,6 @@ def is_longitude(name: str) -> bool:
     return has_word(name, _DEGREES[0])
 
 
-def is_latitude(name: str) -> bool:
-    return has_word(name, _DEGREES[1])
-
-
 def coordinates(columns: list[str], in_degrees: bool = False) -> list[str]:
     """The two columns that are named like a position, if there are any."""
     for axes in (_DEGREES, _PROJECTED) if in_degrees else (_PROJECTED, _DEGREES):

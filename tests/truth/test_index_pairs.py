@@ -47,7 +47,8 @@ def test_the_true_index_is_found(run, seed, estimated, record_property):
 
 @pytest.fixture
 def every_series(estimated):
-    runs = [each.values for each in CHOSEN if not excuse(WARNED, each.values[1])]
+    """From the last run backwards, so as not to wait behind a process that is still making them."""
+    runs = [each.values for each in reversed(CHOSEN) if not excuse(WARNED, each.values[1])]
     return [group for run in runs for group in estimated(*run)[0] if isinstance(group, Series)]
 
 

@@ -8,8 +8,10 @@ import fishidx
 from truth.index_runs import RUNS, fishery_for, no_zeros, spec_for
 from truth.judging import runs_to_test
 
-# The bootstrap changes no estimate, and a fixed interaction has too few trips in a cell for this.
-ANALYTIC = [run | {"variance": "goodman"} for run in RUNS if run["year_area"] != "year:area"]
+# The bootstrap and cross-validation change no estimate, and a fixed interaction has too few trips
+# in a cell for this.
+_NO_REFITS = {"variance": "goodman", "validated": False}
+ANALYTIC = [run | _NO_REFITS for run in RUNS if run["year_area"] != "year:area"]
 ANALYTIC = [run | {"trips": None} if no_zeros(run) else run for run in ANALYTIC]
 
 

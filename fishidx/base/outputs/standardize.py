@@ -42,7 +42,8 @@ INDEX = {
     ),
     "regions": Output(
         Risk.LEVELS,
-        "region year index se cv se_log lower upper scaled scaled_lower scaled_upper status",
+        "region year index index_uncorrected se cv se_log lower upper scaled scaled_lower "
+        "scaled_upper status",
         "Each region has its own index, with the estimates and standard errors of `index`.",
     ),
     "extrapolation": Output(
