@@ -22,6 +22,13 @@ def test_help_imports_nothing_numerical():
     assert not re.search(r"\| +(pandas|scipy|statsmodels|numpy)\b", run.stderr)
 
 
+def test_a_run_on_a_csv_file_imports_no_library_of_other_formats(spec_file):
+    command = [sys.executable, "-X", "importtime", "-m", "fishidx", "standardize", spec_file]
+    imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    slow = "rdata|pyreadstat|python_calamine|xlrd|matplotlib|docx|pyproj|distributed"
+    assert "pandas" in imported and not re.findall(rf"\| +({slow})\b", imported)
+
+
 def test_results_go_to_stdout_and_warnings_to_stderr_without_colour(tmp_path, trips):
     trips.loc[trips["year"] == 2002, "catch"] = 0
     spec = write_spec(

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from rdata.parser import RObject, parse_data
 
 from fishidx.base import limits
 
@@ -24,6 +23,8 @@ _HEADER = struct.Struct(">ii")  # the flags and the length
 
 
 def parse_r(content: bytes) -> Any:
+    from rdata.parser import parse_data  # only now, since it loads xarray, which is slow
+
     if start := _START.match(content):
         try:
             body = memoryview(content)[start.end() :]
@@ -37,6 +38,7 @@ def parse_r(content: bytes) -> Any:
 
 
 def _parser_class() -> Any:
+    from rdata.parser import RObject
     from rdata.parser._parser import parse_r_object_info
     from rdata.parser._xdr import ParserXDR
 
