@@ -163,15 +163,12 @@ def _process_pool(count: int, function: Callable[[Any], Any]) -> Any:
 
     if count < 1:
         return None
-    return ProcessPoolExecutor(
-        count, initializer=_start_worker, initargs=(function, gc.get_threshold())
-    )
+    return ProcessPoolExecutor(count, initializer=_start_worker, initargs=(function,))
 
 
-def _start_worker(function: Callable[[Any], Any], thresholds: tuple[int, ...]) -> None:
+def _start_worker(function: Callable[[Any], Any]) -> None:
     """The function has brought its modules, which need never be searched for garbage."""
     gc.freeze()
-    gc.set_threshold(*thresholds)
 
 
 def _perform_packed(packed: bytes) -> bytes:

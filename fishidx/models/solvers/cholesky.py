@@ -89,13 +89,16 @@ class Cholesky:
         self.inner = solver.inner_solver(
             solver.n_blocks, solver.block_size, inner.rows, inner.columns, values[inner.which]
         )
+        self.log_determinant = self.inner.log_determinant
+        if not solver.n_border:
+            return
         self.cross = _matrix(cross, values, (solver.n_inner, solver.n_border))
         self.gain = self.inner.solve(self.cross)
         schur = dense(_matrix(border, values, (solver.n_border, solver.n_border)))
         schur += schur.T
         schur -= dense(self.cross.T @ self.gain)
         self.root = linalg.cholesky(schur.T, lower=True, overwrite_a=True, check_finite=False)
-        self.log_determinant = self.inner.log_determinant + 2 * np.log(self.root.diagonal()).sum()
+        self.log_determinant += 2 * np.log(self.root.diagonal()).sum()
 
     def solve(self, right: Floats) -> Floats:
         """F^-1 right, for a vector or a matrix."""
@@ -121,10 +124,12 @@ class Cholesky:
 
     def _inverse_at(self, inner: _Entries, cross: _Entries, border: _Entries) -> Floats:
         values = np.empty(len(inner.which) + len(cross.which) + len(border.which))
+        values[inner.which] = self.inner.inverse_at(inner.rows, inner.columns)
+        if not self.solver.n_border:
+            return values
         of_border = inverse_from_cholesky(self.root)
         values[border.which] = of_border[border.rows, border.columns]
-        values[inner.which] = self.inner.inverse_at(inner.rows, inner.columns)
-        for low in range(0, self.solver.n_inner if self.solver.n_border else 0, _ROWS_AT_ONCE):
+        for low in range(0, self.solver.n_inner, _ROWS_AT_ONCE):
             in_y, in_b = (_in_rows(entries, low) for entries in (inner, cross))
             if in_y.which.size or in_b.which.size:
                 product = self.gain[low : low + _ROWS_AT_ONCE] @ of_border

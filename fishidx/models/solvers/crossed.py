@@ -1,5 +1,6 @@
 """Many small independent blocks, such as each vessel's effects, factorised all at once."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ class BlockDiagonal:
         n = len(self.inverses)
         if sparse.issparse(right):
             return sparse.bsr_array((self.inverses, np.arange(n), np.arange(n + 1))).tocsr() @ right
-        columns = right.reshape(n, self.size, int(np.prod(right.shape[1:])))
+        columns = right.reshape(n, self.size, math.prod(right.shape[1:]))
         solved = self.inverses * columns if self.size == 1 else self.inverses @ columns
         return solved.reshape(right.shape)
 

@@ -129,6 +129,8 @@ class Prior:
 
     def times(self, u: Floats) -> Floats:
         """P u"""
+        if len(self.entries) == len(u):  # P is diagonal, and its diagonal counts half
+            return 2 * self.entries * u
         return self.terms.pattern.times(self.entries, u)
 
     def shrinkage(self, inverse: Floats) -> Floats:
