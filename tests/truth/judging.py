@@ -70,9 +70,10 @@ class Series(NamedTuple):
         }
 
     def misses(self):
+        """Each kind of z-score that is beyond Z, with its size."""
         scores = self.z_scores() | {"years": trend_errors(self.index, self.truth, self.cv)}
         worst = {name: np.abs(z).max(initial=0) for name, z in scores.items()}
-        return [f"{name}: off by {z:.1f} standard errors" for name, z in worst.items() if z > Z]
+        return {name: z for name, z in worst.items() if z > Z}
 
 
 def pooled_z_scores(every):
@@ -85,8 +86,10 @@ def pooled_z_scores(every):
 def pooled_misses(every):
     """The mean must be near 0 and the SD near 1. No family is exactly true, so "near" allows for
     a quarter of a standard error and for 20%, beyond 2.5 Monte Carlo standard errors."""
-    return [
-        f"{name}: {n} z-scores have a mean of {mean:.2f} and an SD of {sd:.2f}"
-        for name, (n, mean, sd) in pooled_z_scores(every).items()
-        if abs(mean) > 0.25 + 2.5 / n**0.5 or abs(np.log(sd)) > np.log(1.2) + 2.5 / (2 * n) ** 0.5
-    ]
+    misses = {}
+    for name, (n, mean, sd) in pooled_z_scores(every).items():
+        if abs(mean) > 0.25 + 2.5 / n**0.5:
+            misses[f"mean of {name}"] = mean
+        if abs(np.log(sd)) > np.log(1.2) + 2.5 / (2 * n) ** 0.5:
+            misses[f"SD of {name}"] = sd
+    return misses

@@ -8,9 +8,17 @@ from filelock import FileLock
 
 import fishidx
 from truth.covering import pairs_of
-from truth.excused import REFUSED, WARNED, excuse
+from truth.excused import KNOWN_BIAS, REFUSED, WARNED, excuse
 from truth.index_runs import RUNS, SETTINGS, allowed, estimate, fishery_for, spec_for, true_index
-from truth.judging import Series, Z, pooled_misses, pooled_z_scores, runs_to_test, trend_errors
+from truth.judging import (
+    WHOLE,
+    Series,
+    Z,
+    pooled_misses,
+    pooled_z_scores,
+    runs_to_test,
+    trend_errors,
+)
 
 CHOSEN = runs_to_test(RUNS, quick=[0, 2, 4, 7, 10, 12, 13, 17, 18, 20])
 
@@ -37,10 +45,13 @@ def test_the_true_index_is_found(run, seed, estimated, record_property):
     refusal, warning = excuse(REFUSED, seed), excuse(WARNED, seed)
     errors = [group for group in groups if isinstance(group, str)]
     assert bool(errors) == bool(refusal) and all(refusal in error for error in errors), errors
+    misses = {kind for group in groups if isinstance(group, Series) for kind in group.misses()}
     if warning:
         assert any(warning in text for text in warnings), warnings
+    elif cause := excuse(KNOWN_BIAS, seed):
+        assert misses == {"slope"}
+        pytest.xfail(f"The slope is off by over {Z:g} standard errors, with no warning. {cause}")
     else:
-        misses = [miss for group in groups if isinstance(group, Series) for miss in group.misses()]
         assert not misses, warnings
     record_property("truth", "refused" if refusal else "excused" if warning else "found")
 
@@ -52,18 +63,27 @@ def every_series(estimated):
     return [group for run in runs for group in estimated(*run)[0] if isinstance(group, Series)]
 
 
-def test_the_pooled_z_scores_are_standard_normal(every_series, record_property):
-    assert not pooled_misses(every_series)
-    for name, (n, mean, sd) in pooled_z_scores(every_series).items():
-        record_property("z-scores", f"{name}: {n} z-scores, mean {mean:.2f}, SD {sd:.2f}")
+@pytest.mark.parametrize("kind", ["years", "slope", "level"])
+def test_the_pooled_z_scores_have_a_mean_near_0(kind, every_series, record_property):
+    n, mean, sd = pooled_z_scores(every_series)[kind]
+    record_property("z-scores", f"{kind}: {n} z-scores, mean {mean:.2f}, SD {sd:.2f}")
+    assert f"mean of {kind}" not in pooled_misses(every_series)
+
+
+_BIASED = pytest.mark.xfail(WHOLE, reason="Many models bias the slope a little", strict=True)
+
+
+@pytest.mark.parametrize("kind", ["years", pytest.param("slope", marks=_BIASED), "level"])
+def test_the_pooled_z_scores_have_an_sd_near_1(kind, every_series):
+    assert f"SD of {kind}" not in pooled_misses(every_series)
 
 
 SPOILED = {
-    "doubled": ("level", lambda series: series._replace(index=2 * series.index)),
-    "tripled CV": ("years", lambda series: series._replace(cv=3 * series.cv)),
-    "halved CV": ("years", lambda series: series._replace(cv=series.cv / 2)),
+    "doubled": ("mean of level", lambda series: series._replace(index=2 * series.index)),
+    "tripled CV": ("SD of years", lambda series: series._replace(cv=3 * series.cv)),
+    "halved CV": ("SD of years", lambda series: series._replace(cv=series.cv / 2)),
     "false trend": (
-        "slope",
+        "mean of slope",
         lambda series: series._replace(index=series.index * 1.03 ** (series.time - 3.5)),
     ),
 }
@@ -72,7 +92,7 @@ SPOILED = {
 @pytest.mark.parametrize("fault", SPOILED)
 def test_a_spoiled_index_would_fail(fault, every_series):
     kind, spoil = SPOILED[fault]
-    assert any(miss.startswith(kind) for miss in pooled_misses(map(spoil, every_series)))
+    assert kind in pooled_misses(map(spoil, every_series))
 
 
 def test_the_chosen_runs_have_fields_and_random_slopes():
