@@ -14,10 +14,10 @@ RESAMPLED = ("trips", "vessels", "reselected")
 
 
 def _is_quick(run):
-    resampled = run.get("variance") in RESAMPLED
+    has_refits = run.get("variance") in RESAMPLED or run.get("selection")
     if run.get("variance") == "reselected" or (run.get("fields") and run["validated"]):
         return False
-    return not (run.get("fields") == "ar1" or (run.get("smooth") and (resampled or run["fields"])))
+    return not (run.get("fields") == "ar1" or (run.get("smooth") and (has_refits or run["fields"])))
 
 
 def runs_to_test(runs, every=1, quick=None):
