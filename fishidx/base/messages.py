@@ -12,6 +12,8 @@ T = TypeVar("T")
 class Message(NamedTuple):
     level: Literal["note", "warning"]
     text: str
+    size: float = 0.0  # by how much the result may be off, as a share of it, where that is known
+    topic: str = ""  # of a warning that many groups of a batch may have
 
 
 Listener = Callable[[Message], None]
@@ -27,9 +29,9 @@ def send(message: Message) -> None:
         listener(message)
 
 
-def warn(text: str) -> None:
+def warn(text: str, size: float = 0.0, topic: str = "") -> None:
     """Something that the analyst should look at before using the result."""
-    send(Message("warning", text))
+    send(Message("warning", text, size, topic))
 
 
 def note(text: str) -> None:
@@ -65,16 +67,36 @@ def muted() -> Iterator[None]:
 def recorded() -> Iterator[list[Message]]:
     """Keep each distinct message, and pass it on once."""
     outer = _listener.get()
-    kept: list[Message] = []
+    kept, seen = list[Message](), set[tuple]()
 
     def keep(message: Message) -> None:
-        if message not in kept:
+        if message[:2] not in seen:
+            seen.add(message[:2])
             kept.append(message)
             if outer:
                 outer(message)
 
     with listening(keep):
         yield kept
+
+
+@contextmanager
+def gravest_first() -> Iterator[None]:
+    """Hold the warnings back, and pass them on by their size. Those of no known size come last."""
+    outer, held = _listener.get(), list[Message]()
+
+    def hold(message: Message) -> None:
+        if message.level == "warning":
+            held.append(message)
+        elif outer:
+            outer(message)
+
+    try:
+        with listening(hold):
+            yield
+    finally:
+        for message in sorted(held, key=lambda message: -message.size):
+            send(message)
 
 
 def about(subject: str) -> AbstractContextManager[None]:

@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import json
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -46,6 +47,12 @@ def suggest_spelling(word: str, options: Iterable[str]) -> str:
     if nearest and (len(word) > 4 or nearest[0] == word.casefold()):
         return f"Did you mean `{nearest[0]}`?"
     return f"Choose from {ticked(options, 40)}."
+
+
+def in_yaml(name: str) -> str:
+    """A name as it must be written within braces in a spec."""
+    is_plain = name.isidentifier() and name.casefold() not in ("null", "true", "false")
+    return name if is_plain else json.dumps(name, ensure_ascii=False)
 
 
 def name_key(name: str) -> str:

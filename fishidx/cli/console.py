@@ -3,6 +3,7 @@
 import itertools
 import re
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,8 +21,17 @@ from fishidx.base.result import Result
 from fishidx.base.text import format_column, plural
 
 _MOST_ROWS = 80
+_MOST_ALIKE = 3  # warnings of one topic, in a batch
 # On a narrow terminal.
-_FIRST_TO_GO = ("n_positive", "biomass_se", "biomass_rho", "nominal", "estimable", "both")
+_FIRST_TO_GO = (
+    "n_positive",
+    "cv_model",
+    "biomass_se",
+    "biomass_rho",
+    "nominal",
+    "estimable",
+    "both",
+)
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -43,13 +53,16 @@ class Screen:
         self.quiet = quiet
         self.out, self.err = _console(sys.stdout), _console(sys.stderr)
         self._progress = Progress(console=self.err, transient=True, redirect_stdout=False)
+        self._topics = Counter[str]()
 
     def say(self, label: str, text: str, style: str = "") -> None:
         self.err.print(Text.assemble((label, style), _plain(text)), soft_wrap=True)
 
     def message(self, message: messages.Message) -> None:
         if message.level == "warning":
-            self.say("Warning: ", message.text, "bold yellow")
+            self._topics[message.topic] += 1
+            if not message.topic or self._topics[message.topic] <= _MOST_ALIKE:
+                self.say("Warning: ", message.text, "bold yellow")
         elif not self.quiet:
             self.say("Note: ", message.text, "dim")
 
@@ -65,6 +78,15 @@ class Screen:
         finally:
             if self._progress.live.is_started:
                 self._progress.stop()
+            self._count_the_rest()
+
+    def _count_the_rest(self) -> None:
+        for topic, n in self._topics.items():
+            if topic and n > _MOST_ALIKE:
+                more = plural(n - _MOST_ALIKE, "more group")
+                text = f'The check "{topic}" warns of {more}. See the table `assumptions`.'
+                self.say("Warning: ", text, "bold yellow")
+        self._topics.clear()
 
     @contextmanager
     def _bar(self, label: str, total: int | None) -> Iterator[Callable[[], None]]:
@@ -96,7 +118,10 @@ class Screen:
         ratio = f", rho = {frame['new_over_old'].iloc[0]}" if "new_over_old" in frame else ""
         title = name + ratio
         frame = frame[frame["status"] != "ok"] if name == "checklist" else frame
-        shown = frame.head(_MOST_ROWS)
+        twins = [
+            c for c in ("cv_model", "cv_robust") if c in frame and frame[c].equals(frame["cv"])
+        ]
+        shown = frame.head(_MOST_ROWS).drop(columns=twins)
         shown = shown.assign(year=shown["time_step"]) if "time_step" in shown else shown
         pieces = shown.groupby(groups, sort=False, dropna=False) if groups else [((), shown)]
         for keys, rows in pieces:

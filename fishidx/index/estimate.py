@@ -1,6 +1,7 @@
 """From a model and its trips to an index by year."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,8 @@ from fishidx.index.means.smearing import smearing
 from fishidx.index.parts.fitting import fit_parts
 from fishidx.index.parts.part import Parts
 from fishidx.index.uncertainty.variance import Correlation, correlate, index_variance, variance_rule
+from fishidx.models.fit import Fit
+from fishidx.models.influence import Influence
 from fishidx.models.model import REFIT_TOLERANCE
 
 PART_COLUMNS = ["presence", "presence_variance", "positive", "positive_variance"]
@@ -29,6 +32,10 @@ class IndexFit:
     average: Average | None = None  # None for a design-based index
     correlation: Correlation | None = None
     variance_rule: str = "delta"
+    # Once the robust errors have been found: the covariance under each kind of `errors`, and how
+    # the rows move each fit.
+    covariances: Mapping[str, Floats] = field(default_factory=dict)
+    influences: Mapping[Fit, Influence] = field(default_factory=dict)
 
     @property
     def index(self) -> np.ndarray:
@@ -98,7 +105,8 @@ def _with_status(columns: Columns, data: IndexData, model: IndexModel) -> Column
         messages.warn(
             f"The index cannot be estimated in {listing(np.array(data.years)[unexplained], 30)}, "
             "though there were catches: too few trips are left in the levels that the model or "
-            "the grid uses. Merge levels with `recode`, or simplify the model."
+            "the grid uses. Merge levels with `recode`, or simplify the model.",
+            np.inf,
         )
     columns = {name: np.where(none | lost, np.nan, values) for name, values in columns.items()}
     columns["index"][none] = 0.0

@@ -38,6 +38,7 @@ class IndexData:
     vessels: Ints | None = None  # for the report's confidentiality; -1 where it is not known
     extra_years: tuple[str, ...] = ()  # levels of the year that have no trips, and are predicted
     weights: Floats | None = None
+    clusters: Ints | None = None  # trips with one number are not independent
     # With `within_year` the levels of the year are time steps. Each one's year, and its part of it.
     time_steps: Mapping[str, tuple[object, object]] = field(default_factory=dict)
     by_step: tuple[str, ...] = ()  # the columns that have one value in each step
@@ -57,6 +58,7 @@ class IndexData:
             calibration=None if self.calibration is None else self.calibration[rows],
             vessels=None if self.vessels is None else self.vessels[rows],
             weights=None if self.weights is None else self.weights[rows],
+            clusters=None if self.clusters is None else self.clusters[rows],
             offsets={part: offset[rows] for part, offset in self.offsets.items()},
         )
 
@@ -160,6 +162,8 @@ class IndexModel:
     cycles: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     domain: Domain | None = None
     at: pd.DataFrame | None = None  # a row of the values that `index.at` sets, if there is no grid
+    # By part, the interactions that selection passed over and that may matter, with any p.
+    left_out: Mapping[str, Mapping[Term, float | None]] = field(default_factory=dict)
     # Set where the data call for it, with a warning: see `effort.py` and `means/smearing.py`.
     effort_by_year: bool = False
     smearing: bool = False

@@ -12,9 +12,10 @@ from fishidx.base import messages, parallel
 from fishidx.base.arrays import Floats, ratio
 from fishidx.base.errors import DataError
 from fishidx.base.pieces import Tables
+from fishidx.index.assumptions import assumption_checks, once_each
+from fishidx.index.assumptions.finding import Fitted, reported
 from fishidx.index.diagnostics import model_diagnostics
 from fishidx.index.diagnostics.sampling import fingerprint_table, observed_tables, sampling_tables
-from fishidx.index.diagnostics.trend_bias import review_large_catches, review_link_scale
 from fishidx.index.effort import needs_effort_by_year, review_effort
 from fishidx.index.estimate import IndexFit, estimate_index, index_values
 from fishidx.index.inputs import IndexData, IndexModel
@@ -24,7 +25,6 @@ from fishidx.index.means.stratified import strata_table, stratified_mean
 from fishidx.index.parts.fitting import fit_parts, prepare_part, require_catch
 from fishidx.index.parts.part import Part
 from fishidx.index.parts.predict import design_rows, require_estimable
-from fishidx.index.parts.review import review_dispersion
 from fishidx.index.results.by_year import flag_implausible, index_table, region_table
 from fishidx.index.results.canonical import with_canonical
 from fishidx.index.results.family_comparison import compare_families
@@ -35,6 +35,7 @@ from fishidx.index.results.vessels import vessel_table
 from fishidx.index.selection import select_terms
 from fishidx.index.uncertainty.bootstrap import Pool, with_bootstrap
 from fishidx.index.uncertainty.factor_error import FactorUse, factor_errors, with_factor_error
+from fishidx.index.uncertainty.robust import with_robust_errors, with_stated_coefficients
 from fishidx.index.uncertainty.thin_years import LikelihoodIntervals, thin_years, warn_of_thin_years
 from fishidx.models.likelihood import Likelihood
 from fishidx.models.terms.fields import X, Y
@@ -60,8 +61,8 @@ def estimate(data: IndexData, model: IndexModel, pool: Pool | None = None) -> Es
     require_cells(model)
     if model.settings.strata:
         years = stratified_mean(data)
-        independent = np.diag(ratio(years["variance"], years["index"] ** 2))
-        return Estimated(model, IndexFit({}, years, independent))
+        fitted = IndexFit({}, years, np.diag(ratio(years["variance"], years["index"] ** 2)))
+        return Estimated(model, _as_stated(fitted, data, model))
     asked, tables = model, {}
     if model.settings.selection:
         model, tables["selection"] = select_terms(data, model)
@@ -69,15 +70,30 @@ def estimate(data: IndexData, model: IndexModel, pool: Pool | None = None) -> Es
     if model.settings.index.variance == "bootstrap":
         fitted, shares = with_bootstrap(fitted, data, model, asked, pool)
         tables |= {} if shares is None else {"reselection": shares}
-    return Estimated(model, fitted, tables)
+    return Estimated(model, _as_stated(fitted, data, model), tables)
+
+
+def _as_stated(fitted: IndexFit, data: IndexData, model: IndexModel) -> IndexFit:
+    is_robust = model.settings.index.errors == "robust"
+    return with_robust_errors(fitted, data, model) if is_robust else fitted
+
+
+def with_both_errors(data: IndexData, estimated: Estimated) -> Estimated:
+    """With the robust errors beside the model's, even where they are not the stated ones."""
+    if estimated.fitted.covariances:
+        return estimated
+    return replace(estimated, fitted=with_robust_errors(estimated.fitted, data, estimated.model))
+
+
+def _fit_as_stated(data: IndexData, model: IndexModel) -> tuple[IndexModel, IndexFit]:
+    model, fitted = fit_index(data, model)
+    return model, _as_stated(fitted, data, model)
 
 
 def fit_index(data: IndexData, model: IndexModel) -> tuple[IndexModel, IndexFit]:
     """The data may show that the index must be read off the fit in another way. The model comes
     back with what was decided, so that every refit decides the same."""
     parts = fit_parts(data, model)
-    for part in parts.values():
-        review_dispersion(part)
     model = replace(
         model,
         effort_by_year=needs_effort_by_year(data, model, parts),
@@ -109,7 +125,13 @@ def index_tables(
         table = intervals.into(table, np.diag(region.covariance)) if intervals else table
         with messages.about(f"`{settings.regions}` {name}"):
             regions[name] = flag_implausible(table, data, region.columns["extent"], lowest=False)
-    tables = {"index": index.assign(thin=thin_years(data, model)), "covariance": pairs}
+    index["thin"] = thin_years(data, model)
+    for kind in ("model", "robust"):
+        variance = fitted.columns.get(
+            f"{kind}_variance", index["se"] ** 2 if kind == "model" else np.nan
+        )
+        index[f"cv_{kind}"] = ratio(np.sqrt(variance), fitted.index)
+    tables = {"index": index, "covariance": pairs}
     if regions:
         stacked = pd.concat(regions, names=["region"])
         tables["regions"] = stacked.reset_index(0).reset_index(drop=True)
@@ -121,10 +143,14 @@ def analyse(
     model: IndexModel,
     factors: Sequence[FactorUse] | None = None,
     pool: Pool | None = None,
+    place: Callable[[int], str] | None = None,
 ) -> Tables:
-    estimated, settings = estimate(data, model, pool), model.settings
+    """`place` says where a trip stands in the user's files."""
+    estimated, settings = with_both_errors(data, estimate(data, model, pool)), model.settings
     tables: Tables = {**index_tables(data, estimated, factors)}
     warn_of_thin_years(data, model)
+    checks = assumption_checks(Fitted(data, estimated.model, estimated.fitted, place or str))
+    tables |= reported(once_each(parallel.side_by_side(checks, 0 if model.domain else len(data))))
     if settings.strata:
         strata = strata_table(data)
         tables["strata"] = strata.assign(year=np.array(data.year_values)[strata["year"]])
@@ -149,13 +175,14 @@ def _of_model(data: IndexData, estimated: Estimated) -> Tables:
         beyond = extrapolation_table(fitted.parts, model.grid, cells, data.year_values)
         tables |= {"extrapolation": beyond} if len(beyond) else {}
     review_effort(data, model, fitted)
-    review_link_scale(data, model, fitted)
-    review_large_catches(data, model, fitted)
-    tables |= model_tables(fitted) | smooth_tables(data, model, fitted)
+    stated = with_stated_coefficients(fitted) if model.settings.index.errors == "robust" else fitted
+    tables |= model_tables(stated) | smooth_tables(data, model, stated)
     tables |= map_tables(data, model, fitted)
     tables |= estimated.tables
-    tables |= compare_families(data, model, fit_index) if model.settings.compare_families else {}
-    return tables | model_diagnostics(data, model, fitted)
+    tables |= (
+        compare_families(data, model, _fit_as_stated) if model.settings.compare_families else {}
+    )
+    return tables | model_diagnostics(data, model, stated)
 
 
 def _refit(estimated: Estimated) -> Callable[[IndexData], Floats]:

@@ -59,6 +59,10 @@ class Gradients:
         """Each quantity times a number of its own."""
         return Gradients({s: (matrix.T * factors).T for s, matrix in self.by_source.items()})
 
+    def combined(self, weights: Floats) -> "Gradients":
+        """Those of weighted sums of the quantities, with a row of weights for each sum."""
+        return Gradients({s: weights @ matrix for s, matrix in self.by_source.items()})
+
     def of(self, kind: type) -> "Gradients":
         return Gradients({s: matrix for s, matrix in self.by_source.items() if isinstance(s, kind)})
 
@@ -94,3 +98,12 @@ class Errors:
         of_modes = {self.modes: by_b * self.inflation**0.5} if self.modes else {}
         whole = self.by_parameters(by_x, by_b @ self.follow)
         return Gradients({self.parameters: whole, **of_modes})
+
+    def partial_derivatives(self, gradients: Gradients, n: int) -> tuple[Floats, Floats]:
+        """The reverse of `gradients`, for n quantities. Those in x are of the free parameters."""
+        whole = gradients.by_source.get(
+            self.parameters, np.zeros((n, len(self.parameters.covariance)))
+        )
+        by_b = gradients.by_source.get(self.modes, np.zeros((n, len(self.follow))))
+        by_x = whole[:, self.places] - by_b @ self.follow
+        return by_x / self.inflation**0.5, by_b / self.inflation**0.5

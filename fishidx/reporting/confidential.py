@@ -22,7 +22,7 @@ from fishidx.spec.fields import columns_named, leaves
 from fishidx.tables.runs.stored import StoredRun
 
 WITHHELD = "withheld, since it concerns single vessels; see the result folder"
-_SENTENCES = ("rule", "reason", "status", "message")  # the columns that hold text, and not labels
+_SENTENCES = ("rule", "reason", "status", "message", "remedy")  # text, and not labels
 _NOT_LEVELS = ("year", "other_year", "time_step", "part", "term", "column", "formula", "species")
 _NUMERIC = re.compile(r"[-+.\de]+( to .*)?")  # a number, or a class of a covariate
 _NAMING_STEPS = ("keep", "derive", "recode", "convert", "by", "exclude_periods", "mark_periods")

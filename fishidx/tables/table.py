@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishidx.base.arrays import Floats, Mask
+from fishidx.base.arrays import Floats, Ints, Mask
 from fishidx.base.errors import DataError, SpecError
 from fishidx.base.labels import as_factor, codes_of, drop_unused, is_numeric, label_of
 from fishidx.base.messages import note
@@ -19,6 +19,19 @@ from fishidx.tables.sheet import Lines
 
 _MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, -999999)
 _MISSING_CODES += (999, 999.9, 9999, 99999, 999999)  # type: ignore[assignment]
+
+
+@dataclass(frozen=True)
+class Places:
+    """Where a table's rows stood. It is small enough to be sent to another process."""
+
+    files: list[tuple[str, str]]  # each one's name, and what its rows are called
+    file_of: Ints
+    numbers: Ints
+
+    def __call__(self, row: int) -> str:
+        name, unit = self.files[self.file_of[row]]
+        return f"{unit} {self.numbers[row]} of {name}"
 
 
 @dataclass(frozen=True)
@@ -133,6 +146,13 @@ class Table:
                 return (f"{file.name}, " if len(self.files) > 1 else "") + file.place(inside)
             start += len(file.numbers)
         return "no lines"
+
+    def places(self) -> "Places":
+        rows, ends = self.frame.index.to_numpy(), np.cumsum([len(f.numbers) for f in self.files])
+        file_of, numbers = np.searchsorted(ends, rows, "right"), np.zeros(len(rows), np.int32)
+        for i, file in enumerate(self.files):
+            numbers[file_of == i] = file.numbers[rows[file_of == i] - ends[i]]
+        return Places([(f.name, f.unit) for f in self.files], file_of.astype(np.int32), numbers)
 
     def describe(self, rows: Mask) -> str:
         return f"{plural(rows.sum(), self.noun)} ({self.place(rows)})"

@@ -21,6 +21,8 @@ _INDEX_COLUMNS = {
     "comes from the calibration factors, and the total uncertainty.",
     "status": "See [statuses](#statuses).",
     "thin": "Whether the year has at most 10 positive trips or, in a delta model, no zeros.",
+    "cv_model cv_robust": "The CV under each setting of [`errors`](errors.md#robust-errors). One "
+    "of them is `cv`.",
 }
 
 INDEX = {
@@ -28,7 +30,8 @@ INDEX = {
         Risk.NONE,
         _INDEX_COLUMNS,
         "This is the index, with a row for each year.",
-        terminal="year n n_positive nominal index cv cv_total lower upper scaled status",
+        terminal="year n n_positive nominal index cv cv_model cv_robust cv_total lower upper "
+        "scaled status",
     ),
     "covariance": Output(
         Risk.NONE,
@@ -230,6 +233,39 @@ DIAGNOSTICS = {
     ),
 }
 
+ASSUMPTIONS = {
+    "assumptions": Output(
+        Risk.MESSAGES,
+        "check term size_pct warned message remedy",
+        "Each [check of an assumption](assumptions.md) that applies to the model has a row. "
+        "`size_pct` is how far the scaled index, or its confidence interval, would move.",
+    ),
+    "assumption_series": Output(
+        Risk.NONE,
+        "check quantity year assumed found",
+        "A check's `quantity` is given as the model has it, and as the check finds it. It is "
+        "`scaled`, `cv`, `residual_sd` or `share_at_limit`.",
+    ),
+    "implied_trends": Output(
+        Risk.LEVELS,
+        "term level year n scaled implied lower upper",
+        "Each level of each factor has its residual-implied trend, with a confidence interval, "
+        "beside the scaled index.",
+    ),
+    "influential_trips": Output(
+        Risk.RECORDS,
+        "year row index index_without refitted",
+        "Each year has the trip that moves it most, and its index without that trip. The value is "
+        "approximate unless it was `refitted`. `row` is that of the data, counted from 1.",
+    ),
+    "split_half": Output(
+        Risk.NONE,
+        "split year log_ratio se_model se_robust z",
+        "Each split has the log of one half's index over the other's, about its mean over the "
+        "years. `z` is that over the standard error of the kind that the index has.",
+    ),
+}
+
 SPACE = {
     "fields": Output(
         Risk.NONE,
@@ -274,4 +310,4 @@ SPACE = {
     ),
 }
 
-TABLES = INDEX | MODEL | CHOICE | DATA | DIAGNOSTICS | SPACE
+TABLES = INDEX | MODEL | CHOICE | DATA | DIAGNOSTICS | ASSUMPTIONS | SPACE

@@ -266,6 +266,9 @@ def _sizes(
         _require_one_value(table, column, sizes, rows[codes], name)
         table.refuse(np.isinf(sizes) | (sizes < 0), f"`{column}` is not an area", ". Correct it.")
         return sizes[rows]
+    if not areas.table:
+        note(f"`areas` gives no sizes, so each `{name}` weighs the same.")
+        return np.ones(len(labels))
     positions = find_labels(labels, areas.table)
     unknown = ticked(label for label, at in zip(labels, positions, strict=True) if at < 0)
     remedy = ".\nAdd its size there, or 0 to leave it out of the mean."

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from fishidx.audit import unusable
-from fishidx.base.arrays import Floats, Mask
+from fishidx.base.arrays import Floats, Ints, Mask
 from fishidx.base.errors import DataError
-from fishidx.base.labels import is_numeric
+from fishidx.base.labels import group_codes, is_numeric
 from fishidx.base.messages import note
 from fishidx.base.text import listing, plural, ticked
 from fishidx.commands.running.batch import Keys
@@ -16,7 +16,7 @@ from fishidx.commands.running.source import vessel_codes
 from fishidx.commands.standardize.converted_catch import with_conversions
 from fishidx.commands.standardize.domain import coordinates_of, in_space, with_extra_years
 from fishidx.commands.standardize.grid import GridBuilder, GridFile, grid_of_areas
-from fishidx.commands.standardize.terms import ModelColumns, resolve_model
+from fishidx.commands.standardize.terms import SECTION, ModelColumns, resolve_model
 from fishidx.commands.standardize.within_year import TimeSteps
 from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.models.variables import columns_of, variables_of
@@ -59,6 +59,7 @@ class Resolved:
         data = IndexData(frame, columns.year, catch, effort, columns.effort is not None)
         vessels = vessel_codes(table, columns.loaded.spec)
         data = replace(data, vessels=vessels, weights=_weights(table, columns))
+        data = replace(data, clusters=_clusters(table, columns))
         if columns.settings.strata:
             strata = columns.one("strata", "column"), columns.one("strata", "area")
             data = replace(data, strata=strata)
@@ -146,3 +147,12 @@ def _weights(table: Table, columns: ModelColumns) -> Floats | None:
     remedy = ".\nCorrect them, or leave them out with `keep` under `prepare`."
     table.refuse(~(np.isfinite(values) & (values > 0)), f"`{name}` is not above 0", remedy)
     return values
+
+
+def _clusters(table: Table, columns: ModelColumns) -> Ints | None:
+    if not (names := columns.settings.index.clusters):
+        return None
+    with columns.loaded.at(SECTION, "index", "clusters"):
+        names = [table.resolve(name) for name in names]
+    table.require(names, "so their cluster is not known")
+    return group_codes([table.column(name) for name in names], len(table))[0]

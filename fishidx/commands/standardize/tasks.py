@@ -1,7 +1,7 @@
 """Each index that a spec asks for, with its data and its model, ready to fit."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -29,6 +29,7 @@ from fishidx.prepare.fish import length_tables
 from fishidx.prepare.trips import Trips
 from fishidx.spec.load import LoadedSpec
 from fishidx.tables.sheet import RequiredColumns
+from fishidx.tables.table import Places
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class IndexTask:
     pool: Pool | None = None  # where the bootstrap selects the trips again
     validation: Comparison | None = None
     within_year: str | None = None  # its column
+    places: Places | None = None
 
 
 TaskOrError = IndexTask | tuple[Keys, FishidxError]
@@ -146,7 +148,8 @@ class _Target:
         self.review.prediction(data, model)
         pool = self.pools.of(group) if self.pools else None
         validation = self.alternatives.validation(used, keys) if self.alternatives else None
-        return IndexTask(keys, data, model, tables, uses or None, pool, validation, columns.within)
+        task = IndexTask(keys, data, model, tables, uses or None, pool, validation, columns.within)
+        return replace(task, places=used.table.places())
 
 
 def _by_whole_years(trips: Trips, data: IndexData, columns: ModelColumns) -> Tables:

@@ -88,7 +88,7 @@ class _Patterns:
         """Levels where there are few. Vessels and the like are grouped by their effect."""
         sample, rows = self.fit.sample, self.rows
         if all(map(sample.is_factor, term.variables)):
-            if fixed and sample.groups(term).size <= MOST_LEVELS:
+            if fixed and sample.n_groups(term) <= MOST_LEVELS:
                 return Classes(sample.groups(term).codes[rows], sample.group_labels(term))
         elif fixed and len(term) == len(columns := term.variables[0].columns) == 1:
             return deciles(sample.frame[columns[0]].to_numpy()[rows])

@@ -1,6 +1,7 @@
 """The index as a weighted sum of densities over cells. A least-squares mean is a single cell."""
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -86,6 +87,14 @@ class Average:
 
     def __init__(self, parts: Parts, data: IndexData, model: IndexModel) -> None:
         self.parts, self.data, self.model = parts, data, model
+        self.covariance_of: Callable[[Gradients, int], Floats] = Gradients.covariance
+
+    def with_errors_by(self, covariance_of: Callable[[Gradients, int], Floats]) -> "Average":
+        """The same sums, with another estimator of their covariance."""
+        other = copy.copy(self)
+        other.covariance_of = covariance_of
+        other.__dict__.pop("whole", None)
+        return other
 
     def values(self) -> Floats:
         """The index alone, which needs no errors."""
@@ -94,7 +103,7 @@ class Average:
             sums.add(cells.year, cells.weights, self._in_cells(surface))
         return sums.values["index"] * self._per_weight(sums)
 
-    @property
+    @cached
     def whole(self) -> Estimate:
         return self._estimate(self._with_errors[0][None])
 
@@ -155,9 +164,9 @@ class Average:
         n, weight, per = sums.n, sums.values["weight"], self._per_weight(sums)
         total = sums.values.get("index_uncorrected", sums.values["index"])
         index, gradients = sums.values["index"] * per, sums.index * np.nan_to_num(ratio(1, total))
-        covariance = gradients.covariance(n)
+        covariance = self.covariance_of(gradients, n)
         columns = {"index": index, "extent": weight * per, "excess_variance": sums.values["excess"]}
-        columns["variance"] = self._variance(index, covariance.diagonal())
+        columns["variance"] = self.variance(index, covariance.diagonal())
         columns["unsampled_variance"] = index**2 * gradients.of(NewLevel).covariance(n).diagonal()
         if "presence" in sums.values:  # the positive part stays a rate where the index is a total
             met = sums.values["presence"]
@@ -166,13 +175,13 @@ class Average:
             columns["positive"] = ratio(sums.values["index"], met)
             of_logs = {"presence": of_presence, "positive": gradients + of_presence * -1.0}
             for name, of_log in of_logs.items():
-                variance = of_log.covariance(n).diagonal()
+                variance = self.covariance_of(of_log, n).diagonal()
                 columns[f"{name}_variance"] = columns[name] ** 2 * variance * (variance > 1e-20)
         if "index_uncorrected" in sums.values:
             columns["index_uncorrected"] = total * per
         return Estimate(columns, covariance, gradients)
 
-    def _variance(self, index: Floats, of_log: Floats) -> Floats:
+    def variance(self, index: Floats, of_log: Floats) -> Floats:
         return index**2 * of_log
 
 
@@ -188,7 +197,7 @@ class BiasCorrectedAverage(Average):
         places = {"x": cells.frame[X].to_numpy(), "y": cells.frame[Y].to_numpy()}
         return super()._map(cells, surface) | places | {"cv": surface.cv()}
 
-    def _variance(self, index: Floats, of_log: Floats) -> Floats:
+    def variance(self, index: Floats, of_log: Floats) -> Floats:
         return index**2 * np.expm1(np.minimum(of_log, 700))
 
 

@@ -21,7 +21,6 @@ from fishidx.models.terms.fields import SpatialField
 from fishidx.models.terms.random_effects import RandomEffects
 
 _LARGE_SD = 3.0  # on the log or logit scale
-_OVERDISPERSED = 1.5  # Pearson's statistic over its degrees of freedom
 _FEWEST_EDGES = 3  # of the mesh, within the range
 
 
@@ -142,24 +141,6 @@ def _review_field(field: SpatialField, theta: dict[str, float], part: str) -> No
             f"The range in the {part} part, {reach:.3g} km, is short against the mesh's edges "
             f"of {edge:.3g} km, so the index may depend on the mesh. Give `mesh` more "
             "`vertices`, or check it with `diagnostics: {mesh: true}`."
-        )
-
-
-def review_dispersion(part: PartFit) -> None:
-    """Of counts whose family has no shape that could allow for it."""
-    predictor, observations = part.predictor, part.used.observations
-    if predictor is None or part.family.shapes or part.family.ceiling is not None:
-        return
-    df = predictor.df_residual - observations.pseudo_df
-    # With sampling weights the sandwich has the counts' own variance.
-    if predictor.estimates_dispersion or df < 1 or observations.is_weighted_sample:
-        return
-    # Beyond chance too: the statistic over its df has a variance of at least 2 / df.
-    if (ratio := predictor.pearson / df) > max(_OVERDISPERSED, 1 + 4 * np.sqrt(2 / df)):
-        warn(
-            f"The counts of the {part.name} part are overdispersed: they vary {ratio:.1f} times as "
-            "much as Poisson ones, so the confidence intervals are too narrow. Set "
-            "`dispersion: pearson`, or use a negative binomial family."
         )
 
 

@@ -145,7 +145,8 @@ def flag_implausible(
         f"The index is implausible in {listing(table['year'][absurd], 20)}, and is left out of any "
         f"exports there. In {first['year']} it is a catch rate of {mean[absurd][0]:.3g} with a CV "
         f"of {first['cv']:.3g}, and no trip's rate is above {rates.max():.3g}. Look for values in "
-        "the grid or in `at` that lie beyond the data, and for terms that few trips inform."
+        "the grid or in `at` that lie beyond the data, and for terms that few trips inform.",
+        np.inf,
     )
     return table.assign(status=table["status"].mask(absurd, "implausible"))
 

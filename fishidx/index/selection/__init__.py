@@ -13,17 +13,16 @@ from fishidx.index.selection.trials import Trials
 from fishidx.models.formula import Formula
 from fishidx.models.terms.intercepts import RandomIntercepts
 from fishidx.models.terms.random_effects import RandomTerm
-from fishidx.models.variables import columns_of
+from fishidx.models.variables import Term, columns_of
 
 _METHODS = {"forward": forward, "backward": backward, "sequential": sequential, "aic": by_criterion}
-_CLEAR = 0.01  # the p below which areas clearly differ in trend
 
 
 def select_terms(data: IndexData, model: IndexModel) -> tuple[IndexModel, pd.DataFrame]:
     """The model with the chosen terms, and the `selection` table."""
     settings = model.settings.selection
     assert settings is not None
-    formulas, rows = {}, []
+    formulas, left_out, rows = {}, {}, []
     for part, formula in model.formulas.items():
         candidates = [term for term in model.candidates[part] if term not in formula.fixed]
         terms = [*formula.fixed, *candidates]
@@ -37,13 +36,13 @@ def select_terms(data: IndexData, model: IndexModel) -> tuple[IndexModel, pd.Dat
             [*formula.fixed, *fixed],
             [*formula.random, *(RandomTerm(RandomIntercepts, t) for t in random)],
         )
-        _warn_of_one_trend(search, formulas[part], model, part)
+        left_out[part] = _left_out(search, formulas[part], model)
         rows += [{"part": part} | row for row in search.rows]
     table = pd.DataFrame(rows).reindex(columns=SELECTION_COLUMNS)
     # Smooths count by their effective degrees of freedom, which are not whole.
     degrees = ["df", "df_residual", "base_df_residual"] * (not any(t.smooth for t in model.terms))
     counts = dict.fromkeys(("step", *degrees), "Int64")
-    return replace(model, formulas=formulas), table.astype(counts)
+    return replace(model, formulas=formulas, left_out=left_out), table.astype(counts)
 
 
 def _warn_of_missed(search: Search, part: str) -> None:
@@ -59,17 +58,17 @@ def _warn_of_missed(search: Search, part: str) -> None:
         )
 
 
-def _warn_of_one_trend(search: Search, chosen: Formula, model: IndexModel, part: str) -> None:
-    """With one trend for all, areas count by their trips, whatever their weights on the grid."""
-    if model.grid is None:
-        return
-    last_p = {row["term"]: row.get("p", 1.0) for row in search.rows}
+def _left_out(search: Search, chosen: Formula, model: IndexModel) -> dict[Term, float | None]:
+    """Those that could not be tried, and on a grid those that give its areas their own trends.
+    With one trend for all, areas count by their trips, whatever their weights."""
+    last = {row["term"]: row for row in search.rows}
+    left_out: dict[Term, float | None] = {}
     for term in search.interactions(chosen.fixed):
-        others = set(columns_of([term])) - set(columns_of([search.year]))
-        by_area = term.contains(search.year) and others <= set(model.grid.cells.columns)
-        if by_area and term not in chosen.terms and last_p.get(term.name, 1.0) < _CLEAR:
-            warn(
-                f"Selection in the {part} part left out `{term.name}`, though the trends differ "
-                f"(p = {last_p[term.name]:.1g}). The part then follows the areas with most trips, "
-                f"and not those with most weight. Put `(1 | {term.name})` in the formula."
-            )
+        row, others = last.get(term.name, {}), set(columns_of([term])) - {search.year.name}
+        if term in chosen.terms or not all(map(search.trials.sample.is_factor, term.variables)):
+            continue
+        if "empty cells" in (row.get("reason") or ""):
+            left_out[term] = None
+        elif model.grid and term.contains(search.year) and others <= set(model.grid.cells):
+            left_out[term] = row.get("p", 1.0)
+    return left_out

@@ -125,7 +125,7 @@ class Trials:
             separated = int((separation.rows & kept).sum())
         estimable = True
         if fit.aliasing.dropped.size:
-            years = {self.year.name: np.arange(self.sample.groups(self.year).size)}
+            years = {self.year.name: np.arange(self.sample.n_groups(self.year))}
             rows = marginal_rows(fit.design, years, self.margins)
             estimable = bool(fit.aliasing.estimable(rows).all())
         curved, n = self._with_smooths(fit), len(self.sample)

@@ -138,7 +138,7 @@ def units_within_years(units: Ints, years: Ints) -> Ints:
     return combine([(years, int(years.max()) + 1), (codes, len(distinct))], len(years))[0]
 
 
-def deal(units: Ints, years: Ints, folds: int, seed: int) -> Ints:
+def deal(units: Ints, years: Ints, folds: int, seed: int | list[int]) -> Ints:
     """Each trip's fold. A year's units are shuffled, and dealt to the folds in turn."""
     size = int(units.max()) + 1
     year = years[representatives(units, size)]

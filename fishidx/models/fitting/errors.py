@@ -11,7 +11,9 @@ from fishidx.models.differences import Eta, derivative, take_rows, two_derivativ
 from fishidx.models.fitting.laplace import Joint, Laplace, conditional_solve, merged
 from fishidx.models.fitting.minimize import by_differences
 from fishidx.models.likelihood import Latent, Likelihood
+from fishidx.models.solvers.cholesky import SMALL_BLOCK
 from fishidx.models.solvers.positive import invert_positive, is_positive_definite
+from fishidx.models.terms.prior import Prior
 
 # The fixed effects' Hessian is taken by differences up to this many patterns times coefficients,
 # for a border of the latent coefficients that is at most this wide.
@@ -19,16 +21,24 @@ _MOST_WORK, _WIDEST_BORDER = 500_000, 300
 
 
 def expected_errors(point: Laplace, is_separated: bool = False) -> Errors:
-    """From the expected information of the fixed effects, with all other parameters as known."""
-    likelihood, latent, means = point.likelihood, point.latent, point.likelihood.means
+    """From the expected information."""
+    likelihood, prior = point.likelihood, point.prior if point.latent else None
     information = likelihood.family.information(likelihood.y, point.eta)
     weights = likelihood.weight * information.reshape(point.unit.curvature.shape)
+    return conditional_errors(likelihood, prior, weights, is_separated)
+
+
+def conditional_errors(
+    likelihood: Likelihood, prior: Prior | None, weights: Floats, is_separated: bool = False
+) -> Errors:
+    """Of the fixed and the latent coefficients, with the shapes and the variances as known."""
+    latent, means = likelihood.latent, likelihood.means
     hessian, follow, modes = means.gram(weights), np.zeros((0, means.width)), None
-    if latent:
-        cholesky = latent.factorise(latent.matrix.gram(weights), point.prior)
+    if latent and prior:
+        cholesky = latent.factorise(latent.matrix.gram(weights), prior)
         cross = latent.matrix.cross(means, weights)
-        follow = -conditional_solve(point.prior, cholesky, cross)
-        modes = Modes(cholesky, point.prior.scale)
+        follow = -conditional_solve(prior, cholesky, cross)
+        modes = Modes(cholesky, prior.scale)
         hessian += cross.T @ follow
     if is_separated:  # the directions that run off have next to no information
         hessian += 1e-12 * np.diag(np.diag(hessian) + 1)
@@ -81,7 +91,7 @@ def _hessian(point: Laplace, free: Mask) -> Floats:
     if latent is None:
         return hessian
     n, columns = len(point.likelihood.weight), np.flatnonzero(free)
-    is_light = latent.solver.n_border <= _WIDEST_BORDER and latent.solver.block_size <= 40
+    is_light = latent.solver.n_border <= _WIDEST_BORDER and latent.solver.block_size <= SMALL_BLOCK
     if is_light and n * m <= _MOST_WORK:
         room = point.x - point.likelihood.bounds()[0]
         return by_differences(point, hessian, columns, n, 3e-3, np.minimum(room, 3e-3))

@@ -140,6 +140,15 @@ class BlockMatrix:
             result[np.ix_(a.columns, b.columns)] = dense(a.table.T @ (pairs @ b.table))
         return result
 
+    def left_times(self, left: Any) -> Floats:
+        """A matrix, which may be sparse, times X."""
+        result = np.zeros((left.shape[0], self.width))
+        for block in self.blocks:
+            n = len(block.codes)
+            picks = sparse.csr_array((np.ones(n), block.codes, np.arange(n + 1)), (n, block.size))
+            result[:, block.columns] = dense(left @ picks @ block.table)
+        return result
+
     def rows(self, which: Ints | slice = slice(None)) -> Floats:
         result = np.zeros((len(self.blocks[0].codes[which]), self.width))
         for block in self.blocks:
@@ -152,10 +161,10 @@ class BlockMatrix:
         for a in self.blocks:
             rows = np.arange(a.size)
             within = a.table @ middle[np.ix_(a.columns, a.columns)]
-            result += _paired(within, rows, a.table, rows)[a.codes]
+            result += paired_rows(within, rows, a.table, rows)[a.codes]
         for a, b in itertools.combinations(sorted(self.blocks, key=lambda b: -len(b.columns)), 2):
             left = a.table @ middle[np.ix_(a.columns, b.columns)]
-            result += 2 * _paired(left, a.codes, b.table, b.codes)
+            result += 2 * paired_rows(left, a.codes, b.table, b.codes)
         return result
 
     def bilinear_forms(self, middle: Floats, other: "BlockMatrix") -> Floats:
@@ -167,7 +176,8 @@ class BlockMatrix:
 
     def paired_with(self, table: Floats, codes: Ints) -> Floats:
         """Each row's product with the row of a table that its code names."""
-        return added(_paired(table[:, b.columns], codes, b.table, b.codes) for b in self.blocks)
+        products = (paired_rows(table[:, b.columns], codes, b.table, b.codes) for b in self.blocks)
+        return added(products) if self.blocks else np.zeros(len(codes))
 
 
 def _weighted_gram(table: Floats, weights: Floats) -> Floats:
@@ -177,7 +187,7 @@ def _weighted_gram(table: Floats, weights: Floats) -> Floats:
     return half.T @ half  # of which BLAS computes one triangle
 
 
-def _paired(left: Floats, of_left: Ints, right: Any, of_right: Ints) -> Floats:
+def paired_rows(left: Floats, of_left: Ints, right: Any, of_right: Ints) -> Floats:
     """The product of one row of each table, for each observation."""
     if not _is_sparse(len(left), right.shape[0], len(of_left)):
         return (right @ left.T)[of_right, of_left]

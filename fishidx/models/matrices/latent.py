@@ -112,7 +112,25 @@ class LatentMatrix:
             entries = column.lookup.weighted(np.ones(n)), column.lookup.codes, np.arange(n + 1)
             total[:, column.at] += dense(left @ sparse.csr_array(entries, (n, column.size)))
         for _, at, matrix in (columns for columns in self.dense if columns.predictor == k):
-            total[:, at] += left @ matrix.rows()
+            total[:, at] += matrix.left_times(left)
+        return total
+
+    def bilinear_forms(self, k: int, middle: Floats, other: BlockMatrix) -> Floats:
+        """z' middle x, for each of predictor k's rows z and the other matrix's row x."""
+        total = np.zeros(self.shape[1])
+        for _, at, lookup in (column for column in self.sparse if column.predictor == k):
+            total += lookup.weighted(other.paired_with(middle[at], lookup.codes))
+        for _, places, matrix in (columns for columns in self.dense if columns.predictor == k):
+            total += matrix.bilinear_forms(middle[places], other)
+        return total
+
+    def paired_with(self, k: int, table: Floats, codes: Ints) -> Floats:
+        """Each of predictor k's rows, times the row of a table that its code names."""
+        total = np.zeros(self.shape[1])
+        for _, at, lookup in (column for column in self.sparse if column.predictor == k):
+            total += lookup.weighted(table[:, at][codes, lookup.codes])
+        for _, places, matrix in (columns for columns in self.dense if columns.predictor == k):
+            total += matrix.paired_with(table[:, places], codes)
         return total
 
     @cached

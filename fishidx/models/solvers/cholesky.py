@@ -21,7 +21,7 @@ from fishidx.models.matrices.latent import Pattern
 from fishidx.models.solvers.banded import BlockTridiagonal, inverse_from_cholesky
 from fishidx.models.solvers.crossed import BlockDiagonal
 
-_SMALL_BLOCK = 40
+SMALL_BLOCK = 40
 _ROWS_AT_ONCE = 128
 
 
@@ -44,7 +44,7 @@ class Solver:
         first, second = blocks[pattern.rows], blocks[pattern.columns]
         reach = np.abs(first - second)[(first >= 0) & (second >= 0)].max(initial=0)
         self._order(blocks if reach <= 1 else np.full(pattern.size, -1), ranks)
-        is_crossed = reach == 0 and self.block_size <= _SMALL_BLOCK
+        is_crossed = reach == 0 and self.block_size <= SMALL_BLOCK
         self.inner_solver = BlockDiagonal if is_crossed or not self.n_inner else BlockTridiagonal
         if self.n_border > limits.CROSSED_LEVELS:
             raise DataError(

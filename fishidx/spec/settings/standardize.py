@@ -95,6 +95,13 @@ class IndexSettings(Section):
     variance: Literal["goodman", "correlated", "tested", "bootstrap"] = "goodman"
     """How the variance of the index is found. The first three combine those of the two parts."""
     bootstrap: Bootstrap = Field({}, validate_default=True)
+    errors: Literal["model", "robust"] = "model"
+    """`robust` takes the [standard errors from the catches' own scatter](errors.md#robust-errors),
+    where `model` trusts the family. Use `robust`, unless you are matching a published index."""
+    clusters: Listed[Column] = []
+    """The column that names the trip of each set, or whatever else makes rows alike. With several,
+    such as `[vessel, year]`, each combination is a cluster. It is for the robust errors and for
+    `split_half`."""
     interval: Literal["lognormal", "normal", "likelihood"] = "lognormal"
     """The confidence interval. `likelihood` is for [thin years](errors.md#thin-years)."""
     z: Positive = Z_95
@@ -119,6 +126,8 @@ class IndexSettings(Section):
             raise ValueError(
                 "`areas` goes with `average: response`, in place of `grid` and `weight`."
             )
+        if self.total and self.areas and not (self.areas.area or self.areas.table):
+            raise ValueError("a `total` needs the areas' sizes. Give `area` or `table` in `areas`.")
         if self.average != "response" and (self.grid or self.weight):
             raise ValueError("`grid` and `weight` go with `average: response`.")
         if self.average != "response" and (self.total or self.regions):
@@ -159,7 +168,10 @@ class Diagnostics(Section):
     draws: int = Field(200, ge=0, le=10_000)
     """Draws from the fit, to check each year's zeros and upper tail: at least 40, or 0 for none."""
     seed: Seed = 1
-    """The seed of the randomised residuals, and of the draws."""
+    """The seed of the randomised residuals, of the draws and of the halves."""
+    split_half: int = Field(0, ge=0, le=limits.REPLICATES)
+    """How many times to [fit two random halves](errors.md#testing-the-errors) of the trips, which
+    tests the standard errors. About 30 are enough."""
     map: Map | None = None
     mesh: bool = False
     """With `space`, refit on a coarser and on a finer mesh."""
@@ -298,6 +310,11 @@ class Standardize(Section):
                 f"`{STRATIFIED_MEAN}` has its own weights and variance. Remove any `grid`, `areas` "
                 "or `variance` under `index`."
             )
+        if self.index.clusters:
+            raise ValueError(
+                f"`{STRATIFIED_MEAN}` takes each row for a random tow of its stratum. Remove "
+                "`clusters`, and give a row for each station."
+            )
         if self.index.at:
             raise ValueError(f"`{STRATIFIED_MEAN}` predicts nothing. Remove `at` under `index`.")
         if self.index.interval == "likelihood":
@@ -416,10 +433,13 @@ class Standardize(Section):
         if not any(FAMILIES[name].has_shape("power") for name in names if name in FAMILIES):
             yield "tweedie_power", "no family is `tweedie`"
         if self.family == STRATIFIED_MEAN:
-            reason = f"`{self.family}` fits no model"
+            reason, seed = (
+                f"`{self.family}` fits no model",
+                ["seed"] * (not self.diagnostics.split_half),
+            )
             yield "cycles presence_link presence_offset firth dispersion reference factors", reason
             yield "index.margins index.bias_correction index.at_effort", reason
-            for key in ("steps", "retrospective", "residual_rows", "seed", "draws"):
+            for key in ("steps", "retrospective", "residual_rows", "draws", *seed):
                 yield f"diagnostics.{key}", reason
             return
         yield from self._inapplicable_to_families()

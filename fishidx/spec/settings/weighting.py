@@ -31,7 +31,8 @@ class Areas(Section):
     area: Column | None = None
     """The column with the size of that area."""
     table: dict[Label, Annotated[float, Field(ge=0)]] = {}
-    """Each area's size by its name, in place of `area`."""
+    """Each area's size by its name, in place of `area`. With neither, the areas weigh the same."""
 
     def check(self) -> None:
-        self.one_of("area", "table")
+        if self.area and self.table:
+            self.one_of("area", "table")
