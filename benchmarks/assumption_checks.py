@@ -77,7 +77,7 @@ def with_limit(trips, limit):
 
 
 def heavy_tailed(seed, sd):
-    return fit(draw(seed, sd=(sd, sd)), "delta-gamma", catch="delta-lognormal")
+    return fit(draw(seed, sd=(sd, sd)), "tweedie", catch="delta-lognormal")
 
 
 def under_weights(seed):
@@ -104,7 +104,7 @@ SOUND = {
 }
 ERRORS, TRENDS, LEFT_OUT = "Standard errors", "Trends by level", "Interactions left out"
 FAULTS = {
-    "Lognormal catches of SD 1.5, fitted as gamma": (
+    "Lognormal catches of SD 1.5, fitted as `tweedie`": (
         {ERRORS},
         lambda seed: heavy_tailed(seed, 1.5),
     ),

@@ -17,6 +17,7 @@ standardize:
   effort: haul_hours
   family: tweedie
   formula: Year + log(Depth)
+  index: {errors: robust}
 report:
   title: Cod in a bottom trawl survey (synthetic data)
   catch_unit: fish

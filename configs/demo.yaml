@@ -8,6 +8,7 @@ standardize:
   vessel: vessel
   family: delta-lognormal
   formula: year + area + season + poly(log(depth), 2) + (1 | vessel)
+  index: {errors: robust}
   diagnostics:
     map: {longitude: longitude, latitude: latitude, cell: 1}
 report:

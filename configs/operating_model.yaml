@@ -10,4 +10,5 @@ standardize:
   catch: catch
   effort: effort
   formula: year + area
+  index: {errors: robust}
 report: {title: An index that ignores vessel turnover (simulated)}

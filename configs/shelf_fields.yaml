@@ -9,6 +9,7 @@ standardize:
   # The default mesh is finer. This one is quick.
   space: {x: X, y: Y, mesh: {vertices: 200}}
   index:
+    errors: robust
     average: response
     grid: ../sample_data/synthetic_shelf_grid.csv
     weight: area

@@ -9,6 +9,7 @@ standardize:
   formula: >
     year + s(month, bs = "cc", k = 6) + s(log(depth)) + s(temperature) + s(X, Y) + (1 | vessel)
   index:
+    errors: robust
     average: response
     grid: ../sample_data/synthetic_shelf_grid.csv
     weight: area

@@ -13,6 +13,7 @@ standardize:
   year: year
   family: stratified-mean
   strata: {column: stratum, area: area}
+  index: {errors: robust}
 report:
   title: Hake across the change of vessel (synthetic data)
   catch_unit: fish

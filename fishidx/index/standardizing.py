@@ -12,8 +12,8 @@ from fishidx.base import messages, parallel
 from fishidx.base.arrays import Floats, ratio
 from fishidx.base.errors import DataError
 from fishidx.base.pieces import Tables
-from fishidx.index.assumptions import assumption_checks, once_each
-from fishidx.index.assumptions.finding import Fitted, reported
+from fishidx.index.assumptions import assumption_tables
+from fishidx.index.assumptions.finding import Fitted
 from fishidx.index.diagnostics import model_diagnostics
 from fishidx.index.diagnostics.sampling import fingerprint_table, observed_tables, sampling_tables
 from fishidx.index.effort import needs_effort_by_year, review_effort
@@ -149,8 +149,9 @@ def analyse(
     estimated, settings = with_both_errors(data, estimate(data, model, pool)), model.settings
     tables: Tables = {**index_tables(data, estimated, factors)}
     warn_of_thin_years(data, model)
-    checks = assumption_checks(Fitted(data, estimated.model, estimated.fitted, place or str))
-    tables |= reported(once_each(parallel.side_by_side(checks, 0 if model.domain else len(data))))
+    tables |= assumption_tables(Fitted(data, estimated.model, estimated.fitted, place or str))
+    # The refits that follow need the memory.
+    estimated = replace(estimated, fitted=replace(estimated.fitted, influences={}))
     if settings.strata:
         strata = strata_table(data)
         tables["strata"] = strata.assign(year=np.array(data.year_values)[strata["year"]])

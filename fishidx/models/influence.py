@@ -83,7 +83,10 @@ class Influence:
         df = len(last.sample) - self.leverage[-1].sum() - observations.pseudo_df * (self.k == 1)
         is_binary = self.k == 1 and self.fit.family.ceiling is not None
         pearson = last.pearson / last.scale / df if df >= 1 and not is_binary else np.nan
-        return pearson if 0 < pearson < np.inf else self.fit.overdispersion
+        if not 0 < pearson < np.inf:
+            return self.fit.overdispersion
+        # Latent terms follow the catches, so a small statistic is then no sign of small errors.
+        return max(pearson, self.fit.overdispersion) if self.latent else pearson
 
     @cached
     def score_variance(self) -> Floats:

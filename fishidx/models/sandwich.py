@@ -6,6 +6,7 @@ variances stay as the model has them. A sample that happens to lack a huge catch
 so the result is never less than what the model gives with Pearson's dispersion.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -29,9 +30,7 @@ class Sandwich:
     """For fits that may share their clusters, such as the two parts of a delta model."""
 
     def __init__(self, fits: Sequence[Influence], clusters: Sequence[Clusters] = ()) -> None:
-        self.fits = [
-            _Scores(*pair) for pair in zip(fits, clusters or [None] * len(fits), strict=True)
-        ]
+        self.fits = [_Scores(*pair) for pair in itertools.zip_longest(fits, clusters)]
 
     def covariance(self, gradients: Gradients, n: int) -> Floats:
         return larger(*self.with_floor(gradients, n))

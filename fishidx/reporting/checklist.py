@@ -46,7 +46,7 @@ def check(name: str, queried: object, finding: str, step: str, fine: str = "") -
 
 def index_checks(tables: Tables) -> list[Check]:
     sources = [_sampling, _residuals, _simulated, _dispersion, _smooths, _standardization]
-    sources += [_retrospective, _choice]
+    sources += [_assumptions, _retrospective, _choice]
     return [check for source in sources for check in source(tables)]
 
 
@@ -140,15 +140,22 @@ def _departure(years: pd.DataFrame) -> str:
 
 
 def _dispersion(tables: Tables) -> Iterator[Check]:
-    if "fit" not in tables or "pearson" not in tables["fit"]:
+    index = tables["index"]
+    is_robust = "cv_robust" in index and index["cv"].equals(index["cv_robust"])
+    if "fit" not in tables or "pearson" not in tables["fit"] or is_robust:
         return
     fits = tables["fit"]
     fits = fits[fits["family"].isin(FIXED_VARIANCE) & (fits["dispersion"] == 1)]
     for ratio in fits["pearson"] / fits["df_residual"]:
         text = f"Pearson's statistic is {ratio:.2f} times its degrees of freedom."
-        step = "Set `dispersion: pearson`, or use a negative binomial family."
+        step = "Set `errors: robust`, or use a negative binomial family."
         finding = f"{text} The confidence intervals are too narrow."
         yield check("Dispersion", ratio > LARGEST_DISPERSION, finding, step, text)
+
+
+def _assumptions(tables: Tables) -> Iterator[Check]:
+    for row in tables["assumptions"].to_dict("records") if "assumptions" in tables else ():
+        yield check(row["check"], row["warned"], row["message"], row["remedy"])
 
 
 def _smooths(tables: Tables) -> Iterator[Check]:

@@ -165,6 +165,8 @@ STANDARDIZE |= {
 
 _TWEEDIE, _AREAS = {"standardize.family": "tweedie"}, {"column": "area", "area": "km2"}
 STANDARDIZE |= {"diagnostics.draws": 50, "tweedie_power": (1.2, _TWEEDIE)}
+STANDARDIZE |= {"index.errors": "robust", "diagnostics.split_half": 1}
+STANDARDIZE |= {"index.clusters": ("month", {f"{_I}.errors": "robust"})}
 STANDARDIZE |= {"within_year.column": "season", "weights.sampling": "month"}
 STANDARDIZE |= {"within_year.parts": (13, {"standardize.within_year": "month"})}
 STANDARDIZE |= {"weights.sets": ("month", _TWEEDIE)}
@@ -631,7 +633,7 @@ EFFECTS = effects(
         ("index.scaled", "index.index"): "index.base_years",
         ("index.presence_se", "index.index"): "dispersion.presence",
         ("index.positive_se", "index.index"): "dispersion.positive",
-        ("index.se", "index.index"): "index.variance index.bootstrap",
+        ("index.se", "index.index"): "index.variance index.bootstrap index.errors index.clusters",
         ("index.lower", "index.se"): "index.z index.interval",
         ("selection",): "selection",
         ("random_effects",): "selection.year_interactions",
@@ -648,6 +650,7 @@ EFFECTS = effects(
         ("retrospective", "index"): "diagnostics.retrospective",
         ("residuals", "index"): "diagnostics.residual_rows diagnostics.seed",
         ("simulation_checks", "index"): "diagnostics.draws",
+        ("split_half", "index"): "diagnostics.split_half",
         ("mesh_check", "index"): "diagnostics.mesh",
     },
 )

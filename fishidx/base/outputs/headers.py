@@ -7,6 +7,8 @@ HEADERS = {
     "chi_square": "Chi-square",
     "curve": "Length curve",
     "cv_calibration": "CV from the factors",
+    "cv_model": "CV by the model",
+    "cv_robust": "Robust CV",
     "cv_total": "Total CV",
     "cutoff": "Cut-off",
     "common_occurrence_pct": "Common occurrence (%)",

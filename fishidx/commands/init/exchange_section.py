@@ -4,6 +4,7 @@ from typing import Any
 
 from fishidx.commands.init.catch_section import write_target
 from fishidx.commands.init.draft import Draft
+from fishidx.commands.init.index_section import write_errors
 from fishidx.prepare.datras_catches import RAISED
 from fishidx.tables import datras
 from fishidx.tables.datras_columns import HAUL_ID, HOURS, SPECIES, VALID, codes
@@ -40,6 +41,7 @@ def write_survey(
     depth = datras.spelling("Depth", hauls.header) or "Depth"
     meaning = f"With the year alone, nothing is standardized yet. Add terms such as ns({depth}, 3)."
     draft.put("standardize.formula", hauls.resolve("Year"), meaning)
+    write_errors(draft)
     why = "Survey data are public, so nothing is withheld."
     draft.put("report", {"confidential": "false"}, why)
 

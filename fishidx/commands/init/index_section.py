@@ -14,6 +14,12 @@ from fishidx.tables.table import Table
 _NO_EFFORT = "Remove the line if the catch is a rate, or if all rows have the same effort."
 
 
+def write_errors(draft: Draft) -> None:
+    draft.put("standardize.index")
+    meaning = "The errors come from the catches' own scatter, which no family describes fully."
+    draft.put("standardize.index.errors", "robust", meaning)
+
+
 @dataclass
 class IndexSection:
     draft: Draft
@@ -41,6 +47,8 @@ class IndexSection:
             draft.put("standardize.vessel", vessel, meaning)
         self._write_family(None if self.amount else catch.choice)
         self._write_formula(year.choice, vessel, [catch.choice, effort.choice, *effort.options[:4]])
+        write_errors(draft)
+        draft.comment("If several rows are of one trip, name its column: `clusters: trip`.", 2)
 
     def _several_years(self, year: Guess) -> Guess:
         if year.choice and self.trips.column(year.choice).nunique() < 2:

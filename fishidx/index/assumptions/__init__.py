@@ -4,13 +4,14 @@ A check finds how far the index would move without its assumption. It warns only
 is both beyond chance and large enough to matter.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from fishidx.base import parallel
+from fishidx.base.pieces import Tables
 from fishidx.index.assumptions.catch_limits import check_catch_limits
 from fishidx.index.assumptions.delta_drift import check_delta_drift
-from fishidx.index.assumptions.finding import Finding, Fitted
+from fishidx.index.assumptions.finding import Finding, Fitted, reported
 from fishidx.index.assumptions.interactions import check_interactions
 from fishidx.index.assumptions.level_trends import check_level_trends
 from fishidx.index.assumptions.link_scale import check_link_scale
@@ -32,13 +33,14 @@ _OF_MODELS = (
 )
 
 
-def assumption_checks(fitted: Fitted) -> list[Callable[[], Finding | None]]:
-    """Each gives None where its assumption is not made."""
+def assumption_tables(fitted: Fitted) -> Tables:
+    """A check gives None where its assumption is not made."""
     checks = (check_standard_errors, *(_OF_MODELS if fitted.fit.parts else ()))
-    return [partial(check, fitted) for check in checks]
+    rows = 0 if fitted.model.domain else len(fitted.data)  # refits with fields are too large
+    return reported(_once_each(parallel.side_by_side([partial(c, fitted) for c in checks], rows)))
 
 
-def once_each(findings: list[Finding | None]) -> list[Finding]:
+def _once_each(findings: list[Finding | None]) -> list[Finding]:
     kept, named = list[Finding](), set[str | None]()
     for finding in filter(None, findings):
         is_said = finding.term is not None and finding.term in named

@@ -23,8 +23,14 @@ def check_catch_limits(fitted: Fitted) -> Finding:
     if not (piled := piles[name]).any():
         return Finding(_CHECK, 0.0, False, "The catches do not pile up at their largest value.", "")
     shares = ratio(sum_by(year, piled, n_years), sum_by(year, None, n_years))
-    totals = (sum_by(year, each, n_years) for each in (_unlimited(rates, piled, year), rates))
-    size, how_far = fitted.worst(other := fitted.fit.index * ratio(*totals))
+    logs, unlimited = _unlimited(rates, piled, year)
+    if fitted.model.family.distribution.is_gaussian:  # whose year effects follow the mean log
+        times = np.exp(
+            ratio(sum_by(year, logs - np.log(rates), n_years), sum_by(year, None, n_years))
+        )
+    else:
+        times = ratio(sum_by(year, unlimited, n_years), sum_by(year, rates, n_years))
+    size, how_far = fitted.worst(other := fitted.fit.index * times)
     worst = data.years[np.nanargmax(shares)]
     limits = listing(f"{limit:g}" for limit in np.unique(quantities[name][piled]))
     message = (
@@ -64,8 +70,8 @@ def at_limit(values: Floats, year: Ints) -> Mask:
     return (is_limit[value] & is_top)[of_row]
 
 
-def _unlimited(rates: Floats, piled: Mask, year: Ints) -> Floats:
-    """The rates that the trips at a limit would have had, if each year's were lognormal. The
+def _unlimited(rates: Floats, piled: Mask, year: Ints) -> tuple[Floats, Floats]:
+    """The log rates and the rates to be expected with no limit, if each year's were lognormal. The
     means and the variance are found by the EM algorithm for censored data."""
     logs, n = np.log(rates), np.maximum(np.bincount(year), 1)
     filled, unexplained, seen = logs.copy(), 0.0, logs[piled]
@@ -76,5 +82,5 @@ def _unlimited(rates: Floats, piled: Mask, year: Ints) -> Floats:
         hazard = np.exp(-z * z / 2 - special.log_ndtr(-z)) / np.sqrt(2 * np.pi)
         filled[piled] = means[piled] + sd * hazard
         unexplained = sd**2 * np.sum(1 + z * hazard - hazard**2)
-    filled[piled] = means[piled] + sd**2 / 2 + special.log_ndtr(sd - z) - special.log_ndtr(-z)
-    return np.exp(filled)
+    logs[piled] = means[piled] + sd**2 / 2 + special.log_ndtr(sd - z) - special.log_ndtr(-z)
+    return filled, np.exp(logs)

@@ -43,7 +43,8 @@ class Residuals(NamedTuple):
     weight: Floats
 
 
-class Refit(NamedTuple):
+@dataclass(frozen=True)
+class Refit:
     index: Floats
     covariance: Floats  # of its log, by the model
 
@@ -137,7 +138,7 @@ def in_years(
 
 def reported(findings: Iterable[Finding]) -> Tables:
     """Give the warnings, and make the tables."""
-    rows, series, tables = [], [], Tables()
+    rows, series, tables = list[Piece](), list[Piece](), Tables()
     for finding in findings:
         if finding.warns and not finding.is_said:
             messages.warn(f"{finding.message} {finding.remedy}", finding.size, finding.check)

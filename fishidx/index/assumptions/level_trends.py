@@ -14,9 +14,10 @@ from fishidx.base.pieces import Piece, joined, rows_of
 from fishidx.base.text import plural
 from fishidx.index.assumptions.finding import Finding, Fitted, Residuals
 from fishidx.index.classes import Classes, classes_of
+from fishidx.models.special import chi_square_p
 from fishidx.models.variables import main_effect
 
-_LEVEL = 0.002  # for all the levels together
+_LEVEL = 0.005  # for all the levels together
 _LARGE = 0.25  # in the log, from a level's first year to its last
 _LEAST_SHARE = 0.1  # of the trips or of the grid, in the levels that depart
 _FEWEST_YEARS = 3
@@ -119,7 +120,9 @@ def _trends(fitted: Fitted, column: str) -> _Trends | None:
         "upper": (implied * np.exp(np.minimum(reach, 50))).ravel(),
     }
     share = np.maximum(n.sum(axis=1) / n.sum(), _share_of_grid(fitted, column, levels))
-    change, p = _linear_change(logs, weights)
+    # The year effects have taken each level's own share out of its residuals.
+    left = np.maximum(1 - np.nan_to_num(ratio(weights, weights.sum(axis=0))), 0.05)
+    change, p = _linear_change(logs, weights / left * (left > 0.05))
     return _Trends(column, levels.labels, share, change, p, rows_of(table, weights.ravel() > 0))
 
 
@@ -149,14 +152,16 @@ def _share_of_grid(fitted: Fitted, column: str, levels: Classes) -> Floats | flo
 
 
 def _linear_change(logs: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Of each row, by weighted least squares, with its p. Scatter about the line beyond what the
-    weights allow for counts as error."""
+    """Of each row, by weighted least squares, with its p. Scatter about the lines beyond what the
+    weights allow for counts as error: that of all the rows, or a row's own if it stands out."""
     seen, time = weights > 0, np.arange(logs.shape[1], dtype=float)
     span = np.max(seen * time, axis=1) - np.min(np.where(seen, time, np.inf), axis=1)
     time = time - np.nan_to_num(ratio(weights @ time, weights.sum(axis=1)))[:, None]
     information = np.sum(weights * time**2, axis=1) * (seen.sum(axis=1) >= _FEWEST_YEARS)
     slope = ratio(np.sum(weights * time * logs, axis=1), information)
     scatter = np.sum(weights * (logs - slope[:, None] * time) ** 2, axis=1)
-    excess = np.maximum(scatter / np.maximum(seen.sum(axis=1) - 2, 1), 1)
+    df = np.maximum(seen.sum(axis=1) - 2, 1)
+    own = np.where(chi_square_p(scatter, df) < 0.05, scatter / df, 0)
+    excess = np.maximum(own, max(np.nansum(scatter) / df.sum(), 1))
     p = 2 * special.ndtr(-np.abs(slope) * np.sqrt(information / excess))
     return np.nan_to_num(slope * np.maximum(span, 0)), p

@@ -25,6 +25,10 @@ def map_tables(data: IndexData, model: IndexModel, fitted: IndexFit) -> Tables:
         return {}
     cells = fitted.average.by_cell
     cells = cells[fitted.index[cells["year"]] > 0].reset_index(drop=True)
+    if model.settings.index.errors == "robust":  # a cell's error grows as its year's does
+        own, robust = (fitted.covariances[kind].diagonal() for kind in ("model", "robust"))
+        of_log = np.log1p(cells["cv"] ** 2) * ratio(robust, own)[cells["year"]]
+        cells["cv"] = np.sqrt(np.expm1(np.minimum(of_log, 700)))
     cells["year"] = np.array(data.year_values, dtype=object)[cells["year"]].tolist()
     _review_peaks(cells, data)
     fits = {

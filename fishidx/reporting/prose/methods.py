@@ -64,6 +64,7 @@ def index_methods(
     else:
         model = list(_model(settings, tables))
         estimates = list(_estimates(settings, tables, private))
+    estimates += _errors(settings)
     estimates += _intervals(settings.index, index)
     if trend_of(index):
         estimates.append(TREND + " Each part of the year has its own level." * bool(within))
@@ -113,7 +114,8 @@ def _estimates(settings: Standardize, tables: Tables, private: set[str]) -> Iter
         if areas := index.areas:
             sizes = joined(f"{name} {size:g}" for name, size in areas.table.items())
             sizes = "" if name_key(areas.column) in private else f" ({sizes or code(areas.area)})"
-            cells = f"each {code(areas.column)}, by its size{sizes}"
+            by = f"by its size{sizes}" if areas.area or areas.table else "with equal weights"
+            cells = f"each {code(areas.column)}, {by}"
         yield (
             f"Each year's estimate is the {'total' if index.total else 'mean'} over {cells}"
             f"{f', weighted by `{index.weight}`' if index.weight else ''}, on the scale of the "
@@ -223,6 +225,22 @@ def _selection(selection: Selection) -> str:
     if selection.type3_guard and selection.method == "forward":
         years += " None was let in that made a main effect's Type III test insignificant."
     return f"Terms were chosen {rule}.{years}"
+
+
+def _errors(settings: Standardize) -> Iterator[str]:
+    index, splits = settings.index, settings.diagnostics.split_half
+    if index.errors == "robust" and settings.strata:
+        yield "No year's CV is less than the years' mean scatter gives on its positive tows."
+    elif index.errors == "robust":
+        yield (
+            "Standard errors are robust ones, from the sandwich estimator, and are never less "
+            "than the model gives with Pearson's dispersion"
+            + (", or than the bootstrap does." if index.variance == "bootstrap" else ".")
+        )
+    if index.clusters:
+        yield f"For the robust errors, trips with the same {codes(index.clusters)} are a cluster."
+    if splits:
+        yield f"The errors were tested by fitting two random halves of the trips, {splits} times."
 
 
 def _intervals(settings: IndexSettings, index: pd.DataFrame) -> Iterator[str]:

@@ -28,6 +28,7 @@ from fishidx.reporting.prose.markup import code
 from fishidx.reporting.prose.methods import confidence, index_methods
 from fishidx.reporting.prose.preparation import data_methods, log_in_words
 from fishidx.reporting.prose.trend import range_sentence, trend_of, trend_sentence
+from fishidx.reporting.sections.assumptions import assumption_blocks
 from fishidx.reporting.sections.diagnostics import choice_blocks, diagnostic_blocks
 from fishidx.reporting.sections.sampled import log_table, observed_blocks, sample_size_blocks
 from fishidx.reporting.sections.surfaces import SpaceBlocks, smooth_blocks
@@ -97,7 +98,7 @@ class IndexPage:
             "Model": self._model(),
             "Smooths": smooth_blocks(self.tables, self.level, self.least),
             "Space": SpaceBlocks(self.tables, self.rate_unit, self.index_unit, self.least).blocks(),
-            "Diagnostics": diagnostic_blocks(self.tables),
+            "Diagnostics": diagnostic_blocks(self.tables) + assumption_blocks(self.tables),
         }
         name = self.group.name if with_lead else ""
         return [
@@ -144,7 +145,9 @@ class IndexPage:
             "lower": f"Lower {self.level} limit",
             "upper": f"Upper {self.level} limit",
         }
-        blocks = tabulate(f"The index, in {self.index_unit}.", index, _INDEX_COLUMNS, headers)
+        other = "cv_model" if self.settings.index.errors == "robust" else "cv_robust"
+        columns = _INDEX_COLUMNS.replace(" cv ", f" cv {other} ")
+        blocks = tabulate(f"The index, in {self.index_unit}.", index, columns, headers)
         if index["presence"].notna().any():
             caption = "The two parts of the index, as estimated and as observed."
             draw = partial(figures.parts_figure, index, self.rate_unit)
