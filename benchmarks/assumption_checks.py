@@ -1,11 +1,13 @@
 """How often each check of an assumption misses a fault, and how often it warns of none.
 
 python assumption_checks.py [DRAWS [PART ...]] prints the tables of docs/assumptions.md. The parts
-are `sound`, `faults` and `remedies`. All data are synthetic.
+are `sound`, `faults` and `remedies`, whose data are synthetic, or a folder that holds sdmTMB's
+surveys as pcod.csv, dogfish.csv and yelloweye.csv.
 """
 
 import sys
 import warnings
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -193,6 +195,49 @@ def drift(seed, population, settings):
     return np.polyfit(np.linspace(0, 1, YEARS), error, 1)[0], warned(result)
 
 
+SURVEYS = {"pcod": "density", "dogfish": "catch_weight", "yelloweye": "catch_count"}
+
+
+def survey(seed, file):
+    """Real catches with their years shuffled, so that nothing changes over the years."""
+    tows = pd.read_csv(file)
+    years = np.random.default_rng(seed).permutation(tows["year"].rank(method="dense"))
+    area = pd.qcut(tows["Y"], 3, labels=list("ABC")).astype(str)
+    columns = {"year": years.astype(int), "area": area, "depth": tows["depth"]}
+    return pd.DataFrame(columns | {"catch": tows[SURVEYS[file.stem]].astype(float)})
+
+
+def spoiled(seed, file):
+    """For each check, whether it warns of the shuffled catches, and of them with its fault."""
+    tows = survey(seed, file)
+    along, catch = (tows["year"] - 1) / (tows["year"].max() - 1), tows["catch"]
+    caught, typical = catch[catch > 0], np.exp(np.log(catch[catch > 0]).mean())
+    first = catch.index == caught.index[0]
+    faults = {
+        "Residual variance": {"catch": typical * (catch / typical) ** (1 + 0.5 * along)},
+        TRENDS: {"catch": catch * 4 ** (along * (tows["area"] == "A"))},
+        "Thin levels": {"area": tows["area"].mask(first, "E")},
+        "Catch limits": {
+            "catch": catch.clip(upper=np.where(along < 0.5, caught.quantile(0.7), np.inf))
+        },
+        "Single trips": {
+            "catch": catch.mask(first, 3 * catch.groupby(tows["year"]).transform("sum"))
+        },
+    }
+    keys = {"catch": "catch", "formula": "year + area + poly(log(depth), 2)"}
+    plain = warned(fit(tows, **keys))
+    families = dict.fromkeys(faults, "delta-lognormal") | {"Single trips": "delta-gamma"}
+    return pd.DataFrame(
+        {
+            check: [
+                check in plain,
+                check not in warned(fit(tows.assign(**new), families[check], **keys)),
+            ]
+            for check, new in faults.items()
+        }
+    )
+
+
 def repeated(function, draws, *arguments):
     return joblib.Parallel(-1)(joblib.delayed(function)(i, *arguments) for i in range(draws))
 
@@ -214,6 +259,11 @@ def main(draws, parts):
         ):
             cells.append(f"{np.expm1(np.mean([bias for bias, _ in found])):+.0%}")
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    for folder in (Path(part) for part in parts if Path(part).is_dir()):
+        files = [folder / f"{name}.csv" for name in SURVEYS]
+        found = [each for file in files for each in repeated(spoiled, draws // 5, file)]
+        for check, (false, missed) in sum(each.astype(int) for each in found).items():
+            print(f"| {check} | {false} of {len(found)} | {missed} of {len(found)} |")
 
 
 if __name__ == "__main__":

@@ -65,6 +65,7 @@ SECTIONS: list[tuple[str, str, Mapping[str, Output]]] = [
     ("### The choice of a model", "", standardize.CHOICE),
     ("### The data", "", standardize.DATA),
     ("### Diagnostics", "", standardize.DIAGNOSTICS),
+    ("### Checks of the assumptions", "", standardize.ASSUMPTIONS),
     (
         "### Spatial and spatiotemporal fields",
         "A model with fields adds these tables. `x` and `y` are in km, with `longitude` and "

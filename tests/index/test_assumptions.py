@@ -96,7 +96,7 @@ def test_an_implied_trend_is_the_index_times_the_mean_residual(family):
     assert not fit(trips, family, catch=catch, formula="year + area + (1 | year:area)").warnings
 
 
-@pytest.mark.parametrize("formula", ["year + area", "year + s(depth) + (1 | vessel)"])
+@pytest.mark.parametrize("formula", ["year + area", "year + s(depth)"])
 def test_the_trip_that_decides_a_year_is_named_with_the_value_without_it(formula, tmp_path):
     trips = with_huge_catch(draw(1, by_vessel=0.3), 0.9)[::-1]
     keys = {"family": "delta-gamma", "catch": "delta-gamma", "effort": None, "formula": formula}

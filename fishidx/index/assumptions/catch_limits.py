@@ -9,7 +9,7 @@ from fishidx.index.assumptions.finding import LARGE, Finding, Fitted
 
 _CHECK = "Catch limits"
 _LEAST_SHARE = 0.05  # of a year's positive trips
-_LARGE_SHARE = 0.25  # which hides change to come, whatever it has done so far
+_LARGE_SHARE = 0.2  # which hides change to come, whatever it has done so far
 _CERTAIN = 3.5  # standard errors
 
 
@@ -42,7 +42,7 @@ def check_catch_limits(fitted: Fitted) -> Finding:
         "Add the released fish to `catch`, if they are recorded. If not, compare the trend with "
         "the share of positive trips, which a limit does not change."
     )
-    warns = size > LARGE or np.nanmax(shares) > _LARGE_SHARE
+    warns = size > LARGE / 2 or np.nanmax(shares) > _LARGE_SHARE
     series = [fitted.series("share_at_limit", np.nan, shares), fitted.beside(other)]
     return Finding(_CHECK, size, bool(warns), message, remedy, series=series)
 
