@@ -17,9 +17,8 @@ from fishidx.index.means.smearing import smearing
 from fishidx.index.parts.fitting import fit_parts
 from fishidx.index.parts.part import Parts
 from fishidx.index.uncertainty.variance import Correlation, correlate, index_variance, variance_rule
-from fishidx.models.fit import Fit
-from fishidx.models.influence import Influence
 from fishidx.models.model import REFIT_TOLERANCE
+from fishidx.models.sandwich import Sandwich
 
 PART_COLUMNS = ["presence", "presence_variance", "positive", "positive_variance"]
 
@@ -32,10 +31,10 @@ class IndexFit:
     average: Average | None = None  # None for a design-based index
     correlation: Correlation | None = None
     variance_rule: str = "delta"
-    # Once the robust errors have been found: the covariance under each kind of `errors`, and how
-    # the rows move each fit.
+    # Once the robust errors have been found: the covariance under each kind of `errors`, and the
+    # estimator itself.
     covariances: Mapping[str, Floats] = field(default_factory=dict)
-    influences: Mapping[Fit, Influence] = field(default_factory=dict)
+    sandwich: Sandwich | None = None
 
     @property
     def index(self) -> np.ndarray:

@@ -150,8 +150,8 @@ def analyse(
     tables: Tables = {**index_tables(data, estimated, factors)}
     warn_of_thin_years(data, model)
     tables |= assumption_tables(Fitted(data, estimated.model, estimated.fitted, place or str))
-    # The refits that follow need the memory.
-    estimated = replace(estimated, fitted=replace(estimated.fitted, influences={}))
+    if settings.index.errors == "model":  # whose tables of coefficients have no use for it
+        estimated = replace(estimated, fitted=replace(estimated.fitted, sandwich=None))
     if settings.strata:
         strata = strata_table(data)
         tables["strata"] = strata.assign(year=np.array(data.year_values)[strata["year"]])
@@ -176,7 +176,7 @@ def _of_model(data: IndexData, estimated: Estimated) -> Tables:
         beyond = extrapolation_table(fitted.parts, model.grid, cells, data.year_values)
         tables |= {"extrapolation": beyond} if len(beyond) else {}
     review_effort(data, model, fitted)
-    stated = with_stated_coefficients(fitted) if model.settings.index.errors == "robust" else fitted
+    stated = with_stated_coefficients(fitted)
     tables |= model_tables(stated) | smooth_tables(data, model, stated)
     tables |= map_tables(data, model, fitted)
     tables |= estimated.tables

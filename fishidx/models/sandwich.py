@@ -12,10 +12,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fishidx.base.arrays import Floats, Ints, combine, count_distinct, ratio, sum_by
+from fishidx.base.arrays import (
+    Floats,
+    Ints,
+    combine,
+    count_distinct,
+    quadratic_forms,
+    ratio,
+    sum_by,
+)
 from fishidx.base.parallel import cached
 from fishidx.models.covariance import Gradients, NewLevel, Parameters
+from fishidx.models.fit import Fit
 from fishidx.models.influence import Gram, Influence, Sensitivity, left_by
+
+_MOST_TIMES = 4.0  # so that one huge catch does not raise the floor of every estimate
 
 
 class Clusters(NamedTuple):
@@ -32,8 +43,21 @@ class Sandwich:
     def __init__(self, fits: Sequence[Influence], clusters: Sequence[Clusters] = ()) -> None:
         self.fits = [_Scores(*pair) for pair in itertools.zip_longest(fits, clusters)]
 
+    def rows_of(self, fit: Fit | None) -> Influence | None:
+        return next((scores.rows for scores in self.fits if scores.rows.fit is fit), None)
+
     def covariance(self, gradients: Gradients, n: int) -> Floats:
-        return larger(*self.with_floor(gradients, n))
+        """It does not depend on how the estimates are combined, as by a reference level."""
+        return _floored(*self.with_floor(gradients, n))
+
+    def covariance_of_series(self, gradients: Gradients, n: int) -> Floats:
+        """For like estimates, such as years. What one lacks of its floor counts as its own error,
+        even where all lack it, but that may at most double its variance about their mean."""
+        sandwich, floor = self.with_floor(gradients, n)
+        centring, lacking = np.eye(n) - 1 / n, floor - sandwich
+        most = np.maximum(quadratic_forms(centring, lacking), 0) + quadratic_forms(centring, floor)
+        own = np.diag(np.clip(lacking.diagonal(), 0, np.maximum(most, 0)))
+        return larger(sandwich + own, _floored(sandwich, floor))
 
     def with_floor(self, gradients: Gradients, n: int) -> tuple[Floats, Floats]:
         """The sandwich, and the least that it may be."""
@@ -142,16 +166,25 @@ def _leverage(rows: Influence, clusters: Clusters) -> Floats:
     return np.maximum(alone, np.nan_to_num(share) * spans)
 
 
-def larger(first: Floats, second: Floats) -> Floats:
-    """A covariance that is at least as large as both, for every combination of the estimates.
+def _floored(sandwich: Floats, floor: Floats) -> Floats:
+    """If the sandwich exceeds the floor on average, the floor is first raised by that much."""
+    shares = _common_axes(sandwich, floor)[1]
+    times = np.minimum(shares / np.maximum(1 - shares, 1e-9), _MOST_TIMES)
+    return larger(sandwich, floor * max(times.sum() / max(len(times), 1), 1))
 
-    Along the axes in which neither has any correlation, it has the larger variance of the two.
-    """
+
+def larger(first: Floats, second: Floats) -> Floats:
+    """A covariance that is at least as large as both, for every combination of the estimates."""
+    root, shares = _common_axes(first, second)
+    return root * np.maximum(shares, 1 - shares) @ root.T
+
+
+def _common_axes(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """A root of their sum, along whose columns neither has any correlation; and the share of each
+    column's variance that the first has."""
     sd = np.sqrt(np.abs(first.diagonal()) + np.abs(second.diagonal()))
     units = np.outer(sd, sd) + ~(np.outer(sd, sd) > 0)
     sizes, axes = np.linalg.eigh((first + second) / units)
-    kept = sizes > 1e-10
-    root, whiten = axes[:, kept] * sizes[kept] ** 0.5, axes[:, kept] / sizes[kept] ** 0.5
-    shares, turn = np.linalg.eigh(whiten.T @ (first / units) @ whiten)
-    root = root @ turn * np.sqrt(np.maximum(shares, 1 - shares))
-    return root @ root.T * np.outer(sd, sd)
+    sizes, axes = sizes[sizes > 1e-10], axes[:, sizes > 1e-10]
+    shares, turn = np.linalg.eigh(axes.T @ (first / units) @ axes / np.sqrt(np.outer(sizes, sizes)))
+    return sd[:, None] * (axes * sizes**0.5) @ turn, shares

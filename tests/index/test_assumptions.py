@@ -159,10 +159,9 @@ def test_a_limit_is_found_in_its_own_years_and_sized():
         said(result, "pile up at a catch of 2,")
         and (shares > 0.1).tolist() == [True] * 5 + [False] * 5
     )
-    assert slope(found(result, "Catch limits")) < slope(result["index"]["scaled"]) - 0.2
-    assert slope(found(result, "Catch limits")) == pytest.approx(
-        slope(free["index"]["scaled"]), abs=0.2
-    )
+    true = slope(free["index"]["scaled"])
+    assert slope(result["index"]["scaled"]) > true + 0.1
+    assert slope(found(result, "Catch limits")) == pytest.approx(true, abs=0.04)
 
 
 def test_a_limit_for_each_angler_is_found_in_the_rate():

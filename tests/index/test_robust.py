@@ -50,13 +50,13 @@ def log_covariance(result):
 @pytest.fixture
 def sandwiches(monkeypatch):
     """Each sandwich that a run makes, with the gradients of its log index."""
-    made, covariance = [], Sandwich.covariance
+    made, covariance = [], Sandwich.covariance_of_series
 
     def kept(self, gradients, n):
         made.append((self, gradients, n))
         return covariance(self, gradients, n)
 
-    monkeypatch.setattr(robust.Sandwich, "covariance", kept)
+    monkeypatch.setattr(robust.Sandwich, "covariance_of_series", kept)
     return made
 
 
@@ -196,14 +196,15 @@ def test_a_trip_entered_many_times_is_worth_no_more_as_a_cluster():
     assert (fourfold["index"]["cv_model"] < 0.55 * once).all()
 
 
-def test_the_error_of_a_thin_level_stays_out_of_the_canonical_errors():
+def test_little_of_the_error_of_a_thin_level_reaches_the_canonical_errors():
     """Its two trips agree by chance. The floor gives back an error that all years share."""
     trips = heavy_tailed().assign(rate=np.random.default_rng(1).lognormal(0, 1, 600), hours=1)
     trips.loc[:1, ["area", "rate", "year"]] = "south", 1.0, 2001
     keys = {"family": "lognormal", "catch": "rate"}
     own, other = (standardize(trips, index=index, **keys)["index"] for index in ({}, ROBUST))
     assert (other["cv"] >= 0.999 * own["cv"]).all()
-    assert (other["canonical_cv"] < 1.2 * own["canonical_cv"]).all()
+    assert (own["cv"] > 2 * own["canonical_cv"]).all()
+    assert (other["canonical_cv"] < 1.5 * own["canonical_cv"]).all()
 
 
 def test_robust_errors_reach_every_table_that_has_an_error(tmp_path):
@@ -267,9 +268,9 @@ def test_with_fields_the_map_has_them_too():
 def test_sampling_weights_that_are_equal_change_nothing():
     keys = {"family": "gamma", "catch": "rate", "index": ROBUST}
     weighted = standardize(heavy_tailed().assign(w=3), weights={"sampling": "w"}, **keys)
-    assert_allclose(
-        weighted["index"]["cv"], standardize(heavy_tailed(), **keys)["index"]["cv"], rtol=0.01
-    )
+    plain = standardize(heavy_tailed(), **keys)
+    # With weights the floor has the observed information, and without them the expected one.
+    assert_allclose(weighted["index"]["cv"], plain["index"]["cv"], rtol=0.03)
 
 
 def test_a_stratified_mean_gets_the_floor_and_refuses_clusters():
@@ -281,10 +282,14 @@ def test_a_stratified_mean_gets_the_floor_and_refuses_clusters():
     keys["diagnostics"] = {"split_half": 3}
     result = standardize(trips := heavy_tailed().assign(km2=1), index=ROBUST, **keys)
     index = result["index"]
-    pooled = np.average(index["cv_model"] ** 2 * index["n_positive"], weights=index["n_positive"])
-    assert_allclose(
-        index["cv"], np.maximum(index["cv_model"], (pooled / index["n_positive"]) ** 0.5)
+    rates = (trips["catch"] / trips["hours"]).groupby([trips["year"], trips["area"]])
+    weight = 1 / rates.transform("size") / 3 / trips["year"].map(index.set_index("year")["index"])
+    shares, gaps = weight * rates.obj, weight * (rates.obj - rates.transform("mean"))
+    own = (gaps**2 / (1 - shares)).groupby(trips["year"]).sum().to_numpy()
+    pooled = (
+        np.average(own * index["n_positive"], weights=index["n_positive"]) / index["n_positive"]
     )
+    assert_allclose(index["cv"], np.maximum(own, pooled) ** 0.5, rtol=0.02)
     assert len(result["split_half"]) == 15
     with pytest.raises(fishidx.SpecError, match="a row for each station"):
         standardize(trips, index={"clusters": "vessel"}, **keys)

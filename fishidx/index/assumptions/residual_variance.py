@@ -18,7 +18,7 @@ _MOST_LEVERAGE = 0.9  # beyond which a residual says next to nothing
 
 def check_residual_variance(fitted: Fitted) -> Finding | None:
     part, n_years = [*fitted.fit.parts.values()][-1], len(fitted.data.years)
-    family, rows = part.family, fitted.fit.influences.get(part.fit)  # type: ignore[arg-type]
+    family, rows = part.family, fitted.fit.sandwich and fitted.fit.sandwich.rows_of(part.fit)
     if not (rows and part.fit) or family.floor is not None:
         return None
     if not (family.is_gaussian or family.shapes_move_mean):

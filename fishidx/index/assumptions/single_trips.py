@@ -17,7 +17,7 @@ _MOST_NAMED = 3
 
 def check_single_trips(fitted: Fitted) -> Finding | None:
     fit, data = fitted.fit, fitted.data
-    if not fit.influences:
+    if not fit.sandwich:
         return None
     trips, change = _most_influential(fitted)
     least = np.maximum(_LARGE, _BEYOND * np.sqrt(np.abs(fit.covariances["model"].diagonal())))
@@ -64,12 +64,13 @@ def check_single_trips(fitted: Fitted) -> Finding | None:
 def _most_influential(fitted: Fitted) -> tuple[Ints, Floats]:
     """Each year's trip, and about how far the log index moves without it, against other years."""
     fit, data, n = fitted.fit, fitted.data, len(fitted.data.years)
-    assert fit.average is not None
+    assert fit.average is not None and fit.sandwich is not None
     known, effect = fit.index > 0, np.zeros(len(data))
     contrasts = np.eye(n) - (1 - np.eye(n)) * known / max(known.sum() - 1, 1)
     gradients = fit.average.whole.gradients.combined(contrasts)
-    for part in (group[0] for group in by_likelihood(fit.parts) if group[0].fit):
-        rows = fit.influences[part.fit]  # type: ignore[index]
+    for part, *_ in by_likelihood(fit.parts):
+        if (rows := fit.sandwich.rows_of(part.fit)) is None:
+            continue
         each = rows.effects(rows.sensitivity(gradients, n), fitted.years_of(part))
         effect[part.rows] += np.sum(each * rows.score / left_by(rows.leverage)[0], axis=0)
     largest, size = np.zeros(n), np.abs(effect)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from fishidx.base.arrays import Mask
+from fishidx.base.arrays import Floats, Mask, ratio
 from fishidx.base.messages import warn
 from fishidx.base.text import listing
 from fishidx.index.inputs import IndexData
@@ -80,3 +80,17 @@ def stratified_mean(data: IndexData) -> dict[str, np.ndarray]:
     names = ["no_positives", "unsampled_strata", "single_tow_strata"]
     status = np.select([index == 0, partial, single], names, "ok")
     return {"index": index, "variance": np.where(index > 0, total, np.nan), "status": status}
+
+
+def added_by_leverage(data: IndexData) -> Floats:
+    """To the variance of each year's log, if each tow's square is divided by 1 less its share of
+    the year's index. A huge tow lifts the mean that it is measured against."""
+    assert data.strata is not None
+    stratum, area = (data.frame[name] for name in data.strata)
+    rates = pd.Series(data.catch / data.effort).groupby(
+        [data.year_codes, stratum.array], observed=True
+    )
+    weight = area.to_numpy() / rates.transform("size").to_numpy()
+    weight = np.nan_to_num(ratio(weight, data.by_year(weight * rates.obj)[data.year_codes]))
+    share, gap = weight * rates.obj, weight * (rates.obj - rates.transform("mean"))
+    return data.by_year(gap**2 * share / np.maximum(1 - share, 0.01))

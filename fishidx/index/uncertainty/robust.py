@@ -12,6 +12,7 @@ from fishidx.base.errors import ModelError
 from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.index.means.averaging import Average, Columns
+from fishidx.index.means.stratified import added_by_leverage
 from fishidx.index.parts.part import PartFit, by_likelihood
 from fishidx.models.influence import Influence
 from fishidx.models.sandwich import Clusters, Sandwich, larger
@@ -38,7 +39,7 @@ def with_robust_errors(fitted: IndexFit, data: IndexData, model: IndexModel) -> 
         chosen,
         columns=chosen.columns | {f"{k}_variance": v.columns["variance"] for k, v in both.items()},
         covariances={kind: each.covariance for kind, each in both.items()},
-        influences=robust.influences,
+        sandwich=robust.sandwich,
     )
 
 
@@ -47,7 +48,7 @@ def _of_model(fitted: IndexFit, data: IndexData, average: Average) -> IndexFit:
     calls = [partial(Influence, part.fit) for part in groups if part.fit]
     influences = parallel.side_by_side(calls, 0 if average.model.domain else len(data))
     sandwich = Sandwich(influences, _clusters(groups, data))
-    robust = average.with_errors_by(sandwich.covariance)
+    robust = average.with_errors_by(sandwich.covariance_of_series)
     own, found, stated = average.whole, robust.whole, np.nan_to_num(fitted.covariance)
     if fitted.variance_rule == "bootstrap":
         covariance = larger(stated, found.covariance)
@@ -59,9 +60,8 @@ def _of_model(fitted: IndexFit, data: IndexData, average: Average) -> IndexFit:
     columns = _grown(fitted.columns, "variance", grown)
     for name in {"presence_variance", "positive_variance"} & set(found.columns):
         columns = _grown(columns, name, ratio(found.columns[name], own.columns[name]))
-    by_fit = {rows.fit: rows for rows in influences}
     return replace(
-        fitted, columns=columns, covariance=covariance, average=robust, influences=by_fit
+        fitted, columns=columns, covariance=covariance, average=robust, sandwich=sandwich
     )
 
 
@@ -85,9 +85,10 @@ def _clusters(groups: list[PartFit], data: IndexData) -> list[Clusters]:
 
 
 def _of_design(fitted: IndexFit, data: IndexData) -> IndexFit:
-    """The variance of a stratified mean assumes no distribution, and so needs only the floor. That
-    is what the years' mean scatter would give on this year's number of positive tows."""
-    own, positive = fitted.covariance.diagonal(), data.by_year(data.catch > 0)
+    """The variance of a stratified mean assumes no distribution. It lacks the leverages and the
+    floor, which is what the years' mean scatter would give on this year's positive tows."""
+    own = fitted.covariance.diagonal() + added_by_leverage(data)
+    positive = data.by_year(data.catch > 0)
     known = np.isfinite(own)
     pooled = np.average(own[known] * positive[known], weights=positive[known]) if known.any() else 0
     of_log = np.maximum(own, ratio(pooled, positive))
@@ -102,8 +103,8 @@ def with_stated_coefficients(fitted: IndexFit) -> IndexFit:
     """
     parts = dict(fitted.parts)
     for name, part in fitted.parts.items():
-        if fitted.average and (predictor := copy.copy(part.predictor)):
+        if fitted.sandwich and (predictor := copy.copy(part.predictor)):
             width = predictor.design.width
-            predictor.covariance = fitted.average.covariance_of(predictor.gradients, width)
+            predictor.covariance = fitted.sandwich.covariance(predictor.gradients, width)
             parts[name] = replace(part, predictor=predictor)
     return replace(fitted, parts=parts)

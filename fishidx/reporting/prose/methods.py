@@ -230,7 +230,7 @@ def _selection(selection: Selection) -> str:
 def _errors(settings: Standardize) -> Iterator[str]:
     index, splits = settings.index, settings.diagnostics.split_half
     if index.errors == "robust" and settings.strata:
-        yield "No year's CV is less than the years' mean scatter gives on its positive tows."
+        yield "The errors are robust: they allow for each tow's leverage, and for a pooled floor."
     elif index.errors == "robust":
         yield (
             "Standard errors are robust ones, from the sandwich estimator, and are never less "
