@@ -18,6 +18,7 @@ import fishidx
 # The cases of the features that fishidx has.
 CASES = ("reference/*", "faults/model-*", "faults/quiet-*", "smooths/*", "spatial/*")
 CASES += ("faults/data-*", "faults/file-*", "surveys/*", "faults-1.1.0/*", "assumptions/*")
+CASES += ("sas/*",)
 CASES += ("models/generalized-gamma", "models/random-slope")
 
 

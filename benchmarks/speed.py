@@ -10,6 +10,7 @@ import csv
 import io
 import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -21,12 +22,13 @@ from pathlib import Path
 from typing import Any
 
 LOGBOOK = {"year": "year", "catch": "catch_kg", "effort": "hook_hours"}
+FIXED_TERMS = "year + area + gear + crew + lines + hours + season"
 MIXED = LOGBOOK | {
-    "formula": (
-        "year + area + gear + crew + lines + hours + season + (1 | vessel) + (1 | year:area)"
-    ),
+    "formula": f"{FIXED_TERMS} + (1 | vessel) + (1 | year:area)",
     "index": {"margins": "observed"},
 }
+PSEUDO = MIXED | {"formula": f"{FIXED_TERMS} + (1 | year:area)", "repeated": "vessel"}
+PSEUDO |= {"estimation": "pseudo-likelihood", "dispersion": "pearson"}
 CANDIDATES = ["area", "gear", "crew", "length", "lines", "hooks", "away", "hours", "season"]
 FORWARD = LOGBOOK | {
     "selection": {"method": "forward", "candidates": CANDIDATES, "interactions": "all"}
@@ -230,6 +232,38 @@ class Bench:
         )
         self.against_r("forward", small, forward, 15)
 
+    def pseudo_likelihood(self) -> None:
+        file = (self.options.logbooks or [self.folder / "logbook_240000.csv"])[0]
+        specs = {"Laplace": MIXED, "pseudo-likelihood": PSEUDO}
+        laplace, pseudo = self.in_turns(
+            {
+                f"{name}, 240,000 trips": self.command(
+                    "standardize", {"data": str(file), "standardize": keys}, name
+                )
+                for name, keys in specs.items()
+            }
+        )
+        self.target("times the time", pseudo.seconds / laplace.seconds, most=2)
+        self.target("times the memory", pseudo.megabytes / laplace.megabytes, most=2)
+        if shutil.which(
+            "Rscript"
+        ):  # glmmPQL cannot cross random terms, so both get the vessels alone
+            header, *lines = file.read_text(encoding="utf-8").splitlines(keepends=True)
+            (some := self.folder / "some.csv").write_text(
+                header + "".join(lines[::5]), encoding="utf-8"
+            )
+            keys = PSEUDO | {"formula": f"{FIXED_TERMS} + (1 | vessel)", "repeated": None}
+            ours = self.ours(
+                "random vessels, 48,000 trips",
+                "standardize",
+                {"data": str(some), "standardize": keys},
+            )
+            theirs = self.timed(
+                "R, glmmPQL and lme", ["Rscript", Path(__file__).with_name("glmmpql.R"), some], 1
+            )
+            self.target("times faster", theirs.seconds / ours.seconds, least=1)
+            self.target("% from its presence", self.apart(theirs.output, "presence"), most=1)
+
     def batch(self) -> None:
         name, ours, old = (
             "300 small indices",
@@ -312,6 +346,7 @@ def main() -> int:
         return Path(text).resolve()
 
     jobs = ["indices", "smooths", "fields", "batch", "calibration", "species", "simulation"]
+    jobs += ["pseudo_likelihood"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=jobs, action="append")
     parser.add_argument("--peer", type=path, help="the R script to compare with")

@@ -27,7 +27,7 @@ standardize:
   vessel: vessel
   factors: [crew, lines, hooks]
   family: delta-lognormal
-  formula: fishing_year + (1 | vessel)   # the paper's compound symmetry
+  formula: fishing_year + (1 | vessel)   # the paper has compound symmetry: see king_mackerel_glimmix.yaml
   selection:
     method: sequential   # keep what explains 5% of the deviance that all together explain
     candidates: [hours_class, crew, gear, lines, hooks, length_class, area, season]

@@ -52,7 +52,8 @@ class WholeRun:
 
     def _report(self, job: Job) -> None:
         request, settings = self.session.request, job.loaded.spec.report
-        for path in (Path(name).resolve() for name in (settings.sensitivity if settings else [])):
+        shown = [*settings.sensitivity, *settings.bridge] if settings else []
+        for path in (Path(name).resolve() for name in shown):
             for folder, name in self.stale.items():
                 if order.is_result(str(path), folder) or path == Path(name).resolve():
                     raise Skipped(f"No report is written, since it overlays {name}, which failed.")

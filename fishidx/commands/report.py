@@ -32,6 +32,7 @@ from fishidx.tables.runs.stored import StoredRun, find_run, open_run
 from fishidx.tables.sheet import RequiredColumns
 
 SECTION = "report"
+_SPECS = (".yaml", ".yml", ".json")
 _COMMANDS = ("standardize", "select-species", "calibrate", "simulate")
 
 
@@ -48,7 +49,7 @@ def run(job: Job) -> Outcome:
     _review_keys(loaded, settings, runs)
     name = loaded.files[0].stem if loaded.files else "fishidx"
     earlier, others = (results.earlier(index), results.others(index)) if index else (None, [])
-    paper = Paper(settings, name, earlier, others)
+    paper = Paper(settings, name, earlier, others, results.bridge(index) if index else [])
     if index and settings.confidential:
         paper.censored = Censor(index, settings.min_vessels).text
     with loaded.at(SECTION, "groups"):
@@ -99,8 +100,7 @@ def _runs_of_spec(loaded: LoadedSpec, out: Path) -> dict[str, StoredRun]:
 
 def _data_files(run: StoredRun) -> dict[Path, str]:
     """The checksums of the tables that a run read. Its spec is compared key by key instead."""
-    specs = (".yaml", ".yml", ".json")
-    return {path: sha256 for path, sha256 in run.checksums.items() if path.suffix not in specs}
+    return {path: sha256 for path, sha256 in run.checksums.items() if path.suffix not in _SPECS}
 
 
 def _other_data(run: StoredRun, other: StoredRun) -> list[str]:
@@ -139,7 +139,8 @@ def _review_keys(loaded: LoadedSpec, settings: Report, runs: dict[str, StoredRun
     risks = [OUTPUTS[command][name].risk for command, run in runs.items() for name in run.tables]
     has_cells = any(Risk.CELLS in risk for risk in risks)
     needs = {
-        "catch_unit effort_unit compare max_revision_pct sensitivity": ("index" in tables, "index"),
+        "catch_unit effort_unit compare max_revision_pct": ("index" in tables, "index"),
+        "sensitivity bridge": ("index" in tables, "index"),
         "length_unit": (bool(tables & {"by_length", "length_frequency"}), "lengths"),
         "min_vessels": (has_cells or not settings.confidential, "map"),
         "groups": (grouped, "groups"),
@@ -210,10 +211,53 @@ class _Results:
                     listed[loaded.output.resolve()] = path.stem, loaded.spec
         moved = {job.loaded.output.resolve() for job in jobs.values()}
         runs = {folder: run for folder, run in listed.items() if folder not in moved} | beside
-        runs.pop(self.out.resolve(), None)
+        steps = {self._folder(Path(path))[0] for path in self.settings.bridge} - set(listed)
+        for folder in (self.out.resolve(), *steps):
+            runs.pop(folder, None)
         return [
             self._overlay(index, _open(folder, "standardize"), *run) for folder, run in runs.items()
         ]
+
+    def bridge(self, index: StoredRun) -> list[Earlier]:
+        """The steps before this run. A spec that is one of them may have inherited the list."""
+        steps = []
+        for path in map(Path, self.settings.bridge):
+            folder, spec = self._folder(path)
+            if folder == self.out.resolve():
+                break
+            with self.job.loaded.at(SECTION, "bridge"):
+                steps.append(self._step(path, folder, spec, index))
+        return steps
+
+    def _folder(self, path: Path) -> tuple[Path | None, Spec | None]:
+        """Where the results of a step of the bridge are, unless it is a table; and its spec."""
+        if path.is_dir() or path.suffix.casefold() not in _SPECS:
+            return path.resolve() if path.is_dir() else None, None
+        for job in (self.job, *self.job.others):
+            if job.out and job.loaded.files and job.loaded.files[0].resolve() == path.resolve():
+                return job.out.resolve(), None
+        with self.job.loaded.at(SECTION, "bridge"):
+            loaded = load_spec(path)
+        return loaded.output.resolve(), loaded.spec
+
+    def _step(
+        self, path: Path, folder: Path | None, spec: Spec | None, index: StoredRun
+    ) -> Earlier:
+        if folder is None:
+            return _published(path, index.group_columns, index.tables["index"])
+        if not find_run(folder, "standardize"):
+            raise SpecError(
+                f"{path.name} has no index in {folder}. Run it first, or give it to `fishidx run` "
+                "together with this spec."
+            )
+        run, name = _open(folder, "standardize"), path.name if path.is_dir() else path.stem
+        if spec and (keys := spec_changes(run.spec, spec)):
+            warn(
+                f"The spec {path.name} has changed in {ticked(keys)} since it was run. It is "
+                "marked in the bridge. Run it again."
+            )
+            name += " (earlier spec)"
+        return self.index(run, name)
 
     def _overlay(self, index: StoredRun, run: StoredRun, name: str, spec: Spec | None) -> Earlier:
         """`spec` is the one that it should be of, if that is known."""

@@ -158,6 +158,7 @@ class IndexModel:
     reference: Mapping[str, str] = field(default_factory=dict)
     grid: Grid | None = None
     vessel: str | None = None
+    repeated: str | None = None
     effort: str | None = None
     cycles: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     domain: Domain | None = None
@@ -175,7 +176,13 @@ class IndexModel:
     @property
     def method(self) -> Method:
         """Fields, and parts that share a likelihood, are fitted by plain maximum likelihood."""
-        return Method(classical=self.domain is None and self.family.is_separable)
+        is_pseudo = self.settings.estimation == "pseudo-likelihood"
+        return Method(classical=self.domain is None and self.family.is_separable, pseudo=is_pseudo)
+
+    @property
+    def resampled(self) -> str | None:
+        """The column whose levels the bootstrap draws whole, where it does not draw trips."""
+        return self.repeated or (self.vessel if self.settings.index.resamples_vessels else None)
 
     @property
     def bias_correction(self) -> str | None:

@@ -177,7 +177,7 @@ def _of_model(data: IndexData, estimated: Estimated) -> Tables:
         tables |= {"extrapolation": beyond} if len(beyond) else {}
     review_effort(data, model, fitted)
     stated = with_stated_coefficients(fitted)
-    tables |= model_tables(stated) | smooth_tables(data, model, stated)
+    tables |= model_tables(model, data, stated) | smooth_tables(data, model, stated)
     tables |= map_tables(data, model, fitted)
     tables |= estimated.tables
     tables |= (

@@ -15,10 +15,12 @@ from fishidx.models.differences import Eta, take_rows
 from fishidx.models.families.exponential import DispersionFamily
 from fishidx.models.families.family import Family, Shape
 from fishidx.models.fitting.errors import sandwich_errors
+from fishidx.models.fitting.reml import Reml
 from fishidx.models.likelihood import Likelihood
 from fishidx.models.matrices.latent import Pattern
 from fishidx.models.model import Method, Model
 from fishidx.models.terms.random_effects import RandomEffects
+from fishidx.models.terms.repeated import CompoundSymmetry
 from fishidx.models.terms.smooths import PenalisedSmooth
 from fishidx.models.terms.term import LatentTerm, Parameter
 from fishidx.models.variables import Term
@@ -85,6 +87,12 @@ class Fit:
     separation: Separation | None = None
     shift: Floats | None = None  # from the conditional modes of b to its conditional means
     covariances: Floats | None = None  # those of each pattern's predictors, given the parameters
+    linear: Reml | None = None  # of a linear mixed model, or the last one of a pseudo-likelihood
+
+    @property
+    def is_pseudo(self) -> bool:
+        """A normal response is its own pseudo-response, so its fit is the usual one."""
+        return self.method.pseudo and not self.family.is_gaussian
 
     @property
     def model(self) -> Model:
@@ -96,6 +104,8 @@ class Fit:
 
     @property
     def method_name(self) -> str:
+        if self.is_pseudo:
+            return "pseudo-likelihood"
         if self.likelihood.terms:
             return "reml" if self.likelihood.is_restricted else "laplace"
         return "firth" if self.method.firth else "ml"
@@ -135,11 +145,12 @@ class Fit:
 
     @cached
     def loglik(self) -> float:
-        """Of the responses as they are. A quasi-likelihood has none."""
+        """Of the responses as they are. A quasi-likelihood or a pseudo-likelihood has none."""
         likelihood, observations, loglik = self.likelihood, self.model.observations, self.maximum
-        if likelihood.is_restricted:  # which depends on the covariates' units: give the user's
-            layout = likelihood.layouts[0]
-            loglik += np.log(layout.design.to_raw_units().diagonal()[layout.fixed]).sum()
+        if self.is_pseudo and self.linear:
+            return np.nan
+        if likelihood.is_restricted:
+            loglik += likelihood.layouts[0].log_units
         if observations.pseudo is not None:
             real, augmented = (
                 self.family.derivatives(y, self.eta).kernel
@@ -147,6 +158,12 @@ class Fit:
             )
             loglik += observations.weighted(real - augmented).sum()
         return float(loglik) if likelihood.dispersion == 1 else np.nan
+
+    @cached
+    def compound_symmetry(self) -> FittedTerm | None:
+        """Where it is not part of `eta`. For a normal response it is, as a random intercept."""
+        terms = self.predictors[0].terms if self.is_pseudo else []
+        return next((each for each in terms if isinstance(each.term, CompoundSymmetry)), None)
 
     @cached
     def pearson_ratio(self) -> float:
@@ -204,6 +221,11 @@ class FittedPredictor:
     @property
     def random(self) -> list[tuple[RandomEffects, FittedTerm]]:
         return [(f.term, f) for f in self.terms if isinstance(f.term, RandomEffects)]
+
+    @property
+    def effects(self) -> list[tuple[RandomEffects, FittedTerm]]:
+        """The random terms that are part of the linear predictor."""
+        return [pair for pair in self.random if pair[0].is_predicted or not self.fit.is_pseudo]
 
     @cached
     def beta(self) -> Floats:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,11 @@ from scipy import linalg, special
 
 from fishidx.base.arrays import Floats, ratio
 from fishidx.models.fit import FittedPredictor, FittedSmooth
+from fishidx.models.matrices.blocks import dense
 from fishidx.models.matrices.design import Axis, CovariateAxis, FactorAxis, TermLayout
 from fishidx.models.special import chi_square_p, two_sided_t
 from fishidx.models.variables import Term
+from fishidx.models.variance_errors import VarianceErrors
 
 
 def denominator_df(fit: FittedPredictor, term: Term) -> int:
@@ -20,8 +23,9 @@ def denominator_df(fit: FittedPredictor, term: Term) -> int:
     Each random term has as many degrees of freedom as it adds to the rank of the fixed effects.
     """
     names = [fit.design.names[column][0] for column in fit.aliasing.kept]
-    spans = [t.groups.cross(effect) for t in fit.formula.random for effect in t.effects]
-    sizes = [fit.sample.groups(t.groups).size for t in fit.formula.random for _ in t.effects]
+    random = [t for t in fit.formula.random if t.kind.is_predicted]
+    spans = [t.groups.cross(effect) for t in random for effect in t.effects]
+    sizes = [fit.sample.n_groups(t.groups) for t in random for _ in t.effects]
     shares = [
         size - sum(map(span.contains, names)) for span, size in zip(spans, sizes, strict=True)
     ]
@@ -29,7 +33,9 @@ def denominator_df(fit: FittedPredictor, term: Term) -> int:
     return max(min(around) if around else round(fit.df_residual) - sum(shares), 1)
 
 
-def coefficient_table(fit: FittedPredictor) -> pd.DataFrame:
+def coefficient_table(
+    fit: FittedPredictor, satterthwaite: VarianceErrors | None = None
+) -> pd.DataFrame:
     """In the covariates' own units, each level against its factor's reference."""
     change = fit.design.to_raw_units()
     estimate = change @ fit.beta
@@ -38,18 +44,12 @@ def coefficient_table(fit: FittedPredictor) -> pd.DataFrame:
     estimate, se = np.where(aliased, np.nan, estimate), np.where(aliased, np.nan, se)
     dfs = {term: denominator_df(fit, term) for term in fit.design.terms}
     df = np.array([dfs[term] for term, _ in fit.design.names])
-    t, margin = ratio(estimate, se), special.stdtrit(df, 0.975) * se
+    df = satterthwaite.df(dense(change)) if satterthwaite else df
     table = pd.DataFrame(
         {
             "term": [term.name for term, _ in fit.design.names],
             "level": [":".join(filter(None, levels)) or None for _, levels in fit.design.names],
-            "estimate": estimate,
-            "se": se,
-            "df": pd.array(df, "Int64"),
-            "t": t,
-            "p": two_sided_t(t, df),
-            "lower": estimate - margin,
-            "upper": estimate + margin,
+            **t_tests(estimate, se, df),
             "status": np.where(aliased, "aliased", "ok"),
         },
         copy=False,
@@ -59,12 +59,33 @@ def coefficient_table(fit: FittedPredictor) -> pd.DataFrame:
     return table if all(shown) else table[shown].reset_index(drop=True)
 
 
-def type3_table(fit: FittedPredictor) -> pd.DataFrame:
-    """Wald tests. `p` is from F where a dispersion was estimated, else from chi-square."""
+def t_tests(estimate: Floats, se: Floats, df: Floats) -> dict[str, Any]:
+    """The columns of a table, with 95% confidence intervals."""
+    t, margin = ratio(estimate, se), special.stdtrit(df, 0.975) * se
+    columns = {
+        "estimate": estimate,
+        "se": se,
+        "df": df if df.dtype == float else pd.array(df, "Int64"),
+    }
+    return columns | {
+        "t": t,
+        "p": two_sided_t(t, df),
+        "lower": estimate - margin,
+        "upper": estimate + margin,
+    }
+
+
+def type3_table(fit: FittedPredictor, satterthwaite: VarianceErrors | None = None) -> pd.DataFrame:
+    """Wald tests. `p` is from F where a dispersion was estimated or the fit is a pseudo-likelihood,
+    and else from chi-square."""
     layouts = fit.design.layouts[1:]
     tests = np.array([_wald(fit, layout) for layout in layouts]).reshape(-1, 2)
     df, chi_square = tests.T
     df_residual = np.array([denominator_df(fit, layout.term) for layout in layouts], dtype=int)
+    if satterthwaite:
+        df_residual = df_residual.astype(float)
+        for i in (i for i, layout in enumerate(layouts) if df[i] and not layout.term.smooth):
+            df_residual[i] = satterthwaite.joint_df(_testable(fit, layouts[i]))
     f = ratio(chi_square, df)
     p_chi_square, p_f = chi_square_p(chi_square, df), special.fdtrc(df, df_residual, f)
     return pd.DataFrame(
@@ -76,7 +97,7 @@ def type3_table(fit: FittedPredictor) -> pd.DataFrame:
             "f": f,
             "p_chi_square": p_chi_square,
             "p_f": p_f,
-            "p": p_f if fit.estimates_dispersion else p_chi_square,
+            "p": p_f if fit.estimates_dispersion or fit.fit.is_pseudo else p_chi_square,
             "status": np.where(df > 0, "ok", "aliased"),
         }
     )
@@ -86,14 +107,19 @@ def _wald(fit: FittedPredictor, layout: TermLayout) -> tuple[int, float]:
     if layout.term.smooth:
         tests = [curve_test(fit, curve) for curve in fit.curves if curve.term == layout.term]
         return sum(df for df, _ in tests), sum(statistic for _, statistic in tests)
-    rows = _hypothesis(fit, layout)
-    if len(rows) and not fit.aliasing.estimable(rows).all():
-        left, values, _ = linalg.svd(rows @ fit.aliasing.null)
-        rows = left[:, (values > 1e-6).sum() :].T @ rows  # the part that can be tested
-    if not len(rows):
+    if not len(rows := _testable(fit, layout)):
         return 0, np.nan
     estimate = rows @ fit.beta
     return len(rows), float(estimate @ np.linalg.solve(rows @ fit.covariance @ rows.T, estimate))
+
+
+def _testable(fit: FittedPredictor, layout: TermLayout) -> Floats:
+    """The part of a term's hypothesis that can be estimated."""
+    rows = _hypothesis(fit, layout)
+    if len(rows) and not fit.aliasing.estimable(rows).all():
+        left, values, _ = linalg.svd(rows @ fit.aliasing.null)
+        return left[:, (values > 1e-6).sum() :].T @ rows
+    return rows
 
 
 def curve_test(fit: FittedPredictor, curve: FittedSmooth) -> tuple[int, float]:

@@ -54,6 +54,10 @@ class Influence:
         self.weight = observations.weighted(np.ones(1)) / likelihood.dispersion
         _, score, curvature = fit.family.derivatives(observations.augmented, fit.eta)
         self.score = self.weight * score.reshape(self.k, self.n)
+        if repeated := fit.compound_symmetry:  # whose effects are in the residuals of `eta`
+            (lookup,) = likelihood.layouts[0].lookups(repeated.term)
+            information = fit.family.information(likelihood.y, fit.pattern_eta)
+            self.score -= self.weight * (information * lookup.times(repeated.b))[self.of_row]
         self.curvature = self.weight * self._diagonal(curvature)
         self.leverage = self.curvature * self._variances().take(self.of_row, axis=1)
 
@@ -82,7 +86,10 @@ class Influence:
         last, observations = self.fit.predictors[self.k - 1], self.fit.model.observations
         df = len(last.sample) - self.leverage[-1].sum() - observations.pseudo_df * (self.k == 1)
         is_binary = self.k == 1 and self.fit.family.ceiling is not None
-        pearson = last.pearson / last.scale / df if df >= 1 and not is_binary else np.nan
+        total = last.pearson / last.scale
+        if self.fit.compound_symmetry:
+            total = float(np.sum(self.score**2 / self._information))
+        pearson = total / df if df >= 1 and not is_binary else np.nan
         if not 0 < pearson < np.inf:
             return self.fit.overdispersion
         # Latent terms follow the catches, so a small statistic is then no sign of small errors.
@@ -91,8 +98,12 @@ class Influence:
     @cached
     def score_variance(self) -> Floats:
         """What the family expects, with Pearson's dispersion."""
+        return self.dispersion * self._information
+
+    @property
+    def _information(self) -> Floats:
         information = self.fit.family.information(self.fit.model.observations.y, self.fit.eta)
-        return self.weight**2 * self.dispersion * self._diagonal(information)
+        return self.weight**2 * self._diagonal(information)
 
     def sensitivity(self, gradients: Gradients, n: int) -> Sensitivity:
         by_x, by_b = self.fit.errors.partial_derivatives(gradients, n)

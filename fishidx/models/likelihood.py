@@ -54,6 +54,11 @@ class Layout:
         """The columns that are neither aliased nor penalised."""
         return self.aliasing.kept[~self.design.penalised[self.aliasing.kept]]
 
+    @property
+    def log_units(self) -> float:
+        """A restricted log-likelihood depends on the covariates' units. This gives the user's."""
+        return float(np.log(self.design.to_raw_units().diagonal()[self.fixed]).sum())
+
     def lookups(self, term: LatentTerm) -> list[Lookup]:
         lookups = term.fitted_design(self.design.sample.frame, self.rows)
         if self.acts is None:

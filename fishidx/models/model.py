@@ -94,6 +94,7 @@ class Method:
     reml: bool = True  # False where likelihoods of different fixed terms or families are compared
     pearson: bool = False  # estimate a dispersion for a family that has none
     firth: bool = False
+    pseudo: bool = False  # fit by restricted pseudo-likelihood, as SAS's GLIMMIX does
     # A search stops where twice the log-likelihood still to be gained is less. That is the square
     # of the distance to the maximum, in standard errors.
     tolerance: float = 1e-8

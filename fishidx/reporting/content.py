@@ -13,7 +13,7 @@ from fishidx.base.text import format_column
 
 _MOST_ROWS = 400
 _MOST_PANELS = 12
-_SENTENCES = ("rule", "reason", "status", "queries")  # columns with names in backticks
+_SENTENCES = ("rule", "reason", "status", "queries", "cause")  # columns with names in backticks
 
 
 @dataclass(frozen=True)

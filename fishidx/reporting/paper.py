@@ -11,6 +11,7 @@ from fishidx.base.labels import find_labels
 from fishidx.base.messages import warn
 from fishidx.base.text import listing, plural, suggest
 from fishidx.reporting import checklist, revision
+from fishidx.reporting.bridge import Bridge
 from fishidx.reporting.checklist import Check, check
 from fishidx.reporting.confidential import main_table, without_private_findings
 from fishidx.reporting.content import Block, Methods, Paragraph, Section, plots_of
@@ -37,6 +38,7 @@ class Paper:
     name: str  # of this analysis, among its sensitivity runs
     earlier: Earlier | None
     others: list[Earlier]
+    bridge: list[Earlier] = field(default_factory=list)  # the steps before this run
     censored: Callable[[str], str] = str  # takes the names of thin levels out of a sentence
     sections: list[Section] = field(default_factory=list)
     pages: list[GroupPage] = field(default_factory=list)  # of a batch
@@ -138,6 +140,7 @@ class Paper:
         page = IndexPage(group, run.spec, self.settings, private, checks, self.censored)
         self._compare(run, page)
         self._overlay(page)
+        self._bridge(run, page)
         said = list(filter(group.is_subject_of, run.record["warnings"]))
         finding = f"{plural(len(said), 'warning')}. The first: {said[0]}" if said else ""
         step = "Read them all, under Provenance."
@@ -188,6 +191,13 @@ class Paper:
         rows = table.melt(var_name="run", value_name="scaled", ignore_index=False).reset_index()
         page.sensitivity = rows[["run", "year", "scaled"]]
         self._keep("sensitivity", page.group.name, page.sensitivity)
+
+    def _bridge(self, run: StoredRun, page: IndexPage) -> None:
+        this = Earlier(self.name, [page.group], run.spec, run.version)
+        if self.bridge and (bridge := Bridge.of([*self.bridge, this], page.group)):
+            page.bridge = bridge
+            self._keep("bridge", page.group.name, bridge.series)
+            self._keep("bridge_steps", page.group.name, bridge.steps)
 
     def _species(self, run: StoredRun) -> None:
         assert run.spec.select_species is not None

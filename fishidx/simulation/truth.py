@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from fishidx.base.arrays import Floats, Ints, sum_by
+from fishidx.base.errors import SpecError
 from fishidx.base.labels import is_numeric
 from fishidx.index.estimate import IndexFit, index_values
 from fishidx.index.inputs import Grid, IndexData, IndexModel
@@ -79,6 +80,12 @@ class Truth:
 
 
 def truth_of(fitted: IndexFit, data: IndexData, model: IndexModel) -> Truth:
+    if any(part.fit and part.fit.compound_symmetry for part in fitted.parts.values()):
+        raise SpecError(
+            "Catches cannot be drawn from a fit with `repeated`, which gives them a mean and a "
+            f"covariance but no distribution. Simulate from a fit with `(1 | {model.repeated})`, "
+            "and name its folder as `results` under `simulate`."
+        )
     exact = model.as_asked().with_index(bias_correction="half-variance")
     frames, cells, effort = [data.frame], None, np.zeros(0)
     if model.grid and _is_in_index(fitted, model.grid, data, model):
@@ -96,7 +103,8 @@ def truth_of(fitted: IndexFit, data: IndexData, model: IndexModel) -> Truth:
 
 def _is_in_index(fitted: IndexFit, grid: Grid, data: IndexData, model: IndexModel) -> bool:
     """Fields are, and random effects whose level the cells name."""
-    groupings = [term for part in fitted.parts.values() for term in part.formula.groupings]
+    random = (term for part in fitted.parts.values() for term in part.formula.random)
+    groupings = [term.groups for term in random if term.kind.is_predicted]
     named = {*grid.cells, data.year}
     return model.domain is not None or any(set(columns_of([term])) <= named for term in groupings)
 
@@ -140,7 +148,8 @@ def _redrawn(k: int, fitted: FittedTerm, frames: list[pd.DataFrame]) -> Redrawn:
     if not isinstance(term, RandomEffects):
         return Redrawn(k, term, fitted.theta, term.design(_stacked(frames, shared)))
     groups, effects = columns_of([term.term.groups]), columns_of(term.term.effects)
-    named = _stacked([frame for frame in frames if set(groups) <= set(frame)], groups)
+    having = [frame for frame in frames if set(groups) <= set(frame)]
+    named = _stacked(having if term.is_predicted else frames[:1], groups)
     term, levels = term.for_levels_of(named)
     levels = np.r_[levels, np.full(sum(map(len, frames)) - len(levels), -1)]
     means = {name: frames[0][name].mean() for name in effects if name not in frames[-1]}

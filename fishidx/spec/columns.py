@@ -69,7 +69,7 @@ VESSEL_NAMES = re.compile(
 
 def vessel_names(spec: Spec) -> list[str]:
     """The surest first: those that the spec calls vessels, those named like them, and any column
-    that alone has a random intercept."""
+    that alone has a random intercept, or is `repeated`."""
     index = spec.standardize
     names = [index.vessel] if index and index.vessel else []
     names += [step.core_vessels.vessel for step in spec.prepare if step.core_vessels]
@@ -77,6 +77,7 @@ def vessel_names(spec: Spec) -> list[str]:
     names += [n for n in named if VESSEL_NAMES.match(name_key(n)) and not set("()+|=<>") & set(n)]
     for text in filter(None, (index.formula, index.presence, index.positive)) if index else ():
         names += [term.name for term in parse_formula(text).groupings if len(term) == 1]
+    names += [index.repeated] if index and index.repeated else []
     return list(dict.fromkeys(names))
 
 

@@ -8,10 +8,11 @@ def pairs_of(run):
     return set(itertools.combinations(run.items(), 2))
 
 
-def covering_array(settings, allowed, seed=1, rare=()):
+def covering_array(settings, allowed, seed=1, rare=(), earlier=()):
     """Greedy: of some random runs that hold an uncovered pair, take the one that covers most.
 
-    `rare` are sets of values that allowed runs would seldom have by chance.
+    `rare` are sets of values that allowed runs would seldom have by chance. `earlier` runs, which
+    lack the last settings, keep their places and get the values that cover most.
     """
     rng = random.Random(seed)
     given = [{}] * 20_000 + [each for each in rare for _ in range(2_000)]
@@ -20,6 +21,15 @@ def covering_array(settings, allowed, seed=1, rare=()):
     )
     pool = [(run, pairs_of(run)) for run in draws if allowed(run)]
     wanted, runs = set().union(*(pairs for _, pairs in pool)), []
+    for run in earlier:
+        new = [name for name in settings if name not in run]
+        values = itertools.product(*(settings[name] for name in new))
+        fuller = (
+            {name: (run | dict(zip(new, each, strict=True)))[name] for name in settings}
+            for each in values
+        )
+        runs.append(max(filter(allowed, fuller), key=lambda run: len(pairs_of(run) & wanted)))
+        wanted -= pairs_of(runs[-1])
     while wanted:
         pair = min(wanted, key=repr)
         holding = itertools.islice((each for each in pool if pair in each[1]), 300)

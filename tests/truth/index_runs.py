@@ -32,7 +32,24 @@ SETTINGS = {
     "power": [None, 1.4],
     "validated": [False, True],
 }
+# These came later. The runs of the others keep their numbers, by which `excused.py` names them.
+LATER = {
+    "errors": ["model", "robust", "clusters"],
+    "halves": [False, True],
+    "estimation": [None, "pseudo", "pearson", "repeated"],
+    "satterthwaite": [False, True],
+}
 BY_LIKELIHOOD = ("smooth", "fields", "firth", "selection", "validated")
+
+
+def _may_be_pseudo(run):
+    """With `repeated`, that takes the place of the random vessels."""
+    if run["estimation"] == "repeated" and (run["vessels"] != "random" or run["validated"]):
+        return False
+    if run["estimation"] == "pearson" and run["validated"] and "poisson" in run["family"]:
+        return False
+    needs_likelihood = run["fields"] or run["firth"] or run["weights"] == "sampling"
+    return FAMILIES[run["family"]].has_pseudo_likelihood and not needs_likelihood
 
 
 def allowed(run):
@@ -50,6 +67,7 @@ def allowed(run):
         or (run["weights"] == "sets" and not FAMILIES[run["family"]].is_closed_under_sums)
         or (run["weights"] == "sampling" and (random or any(run[each] for each in BY_LIKELIHOOD)))
         or (run["weights"] == "sampling" and "link" in run["family"])
+        or (run.get("estimation") and not _may_be_pseudo(run))
     )
 
 
@@ -60,7 +78,13 @@ _ONE_PART = {"family": "tweedie", "presence": None, "firth": False}
 _PLAIN = {"power": None, "weights": None}
 _FIRTH = _PLAIN | {"firth": True, "vessels": "fixed", "smooth": None, "fields": None}
 _RARE = [_SAMPLED, _ONE_PART, _SAMPLED | _ONE_PART, _FIRTH, *[_PLAIN | {"firth": False}] * 3]
-RUNS = covering_array(SETTINGS, allowed, rare=_RARE)
+_FIRST = covering_array(SETTINGS, allowed, rare=_RARE)
+SETTINGS |= LATER
+_PSEUDO = _PLAIN | {"firth": False, "fields": None, "family": "delta-gamma"}
+_RARE = [each | {"estimation": None} for each in _RARE]
+_RARE += [_PSEUDO, _PSEUDO | {"estimation": "repeated", "vessels": "random", "validated": False}]
+_RARE += [_RARE[-1] | {"family": "gamma", "presence": None, "weights": "sets"}]
+RUNS = covering_array(SETTINGS, allowed, rare=_RARE, earlier=_FIRST)
 
 
 def no_zeros(run):
@@ -88,12 +112,14 @@ def fishery_for(run, seed):
 
 
 def spec_for(run, fishery, folder):
-    terms = ["year", "area", VESSELS[run["vessels"]]]
+    terms = ["year", "area", *[VESSELS[run["vessels"]]] * (run["estimation"] != "repeated")]
     terms += [run["year_area"]] if run["year_area"] not in (None, "selected") else []
     smooths = {None: [], "candidate": [], "by": ["moon", 's(depth, bs = "cr", k = 6, by = moon)']}
     terms += smooths.get(run["smooth"], [run["smooth"]])
     index = {"margins": run["margins"], "variance": run["variance"]}
     index["interval"] = run["interval"]
+    index |= {"errors": "robust"} if run["errors"] != "model" else {}
+    index |= {"clusters": ["vessel", "year"]} if run["errors"] == "clusters" else {}
     if run["variance"] in RESAMPLED:
         settings = {"reselect": ["terms", *["trips"] * bool(run["trips"] and not no_zeros(run))]}
         settings = settings if run["variance"] == "reselected" else {"resample": run["variance"]}
@@ -105,7 +131,12 @@ def spec_for(run, fishery, folder):
         index |= {"average": "response", "grid": folder / "grid.csv"}
         index |= {"weight": "km2"} if run["average"] == "weighted" else {}
     settings = {"year": "year", "effort": "hours", "vessel": "vessel", "family": run["family"]}
-    settings |= {"index": index, "firth": run["firth"], "diagnostics": NO_REFITS}
+    settings |= {"index": index, "firth": run["firth"]}
+    settings["diagnostics"] = NO_REFITS | {"split_half": 1 * run["halves"]}
+    settings |= {"estimation": "pseudo-likelihood"} if run["estimation"] else {}
+    settings |= {"dispersion": "pearson"} if run["estimation"] in ("pearson", "repeated") else {}
+    settings |= {"repeated": "vessel"} if run["estimation"] == "repeated" else {}
+    settings |= {"df": "satterthwaite"} if run["satterthwaite"] else {}
     settings |= {"by": "region"} if run["by"] else {}
     settings |= {
         "within_year": "half" if run["within_year"] else None,
@@ -172,6 +203,10 @@ def true_catchability(run, fishery, region):
     """
     if not run["average"] or (run["trips"] and not no_zeros(run)):
         return np.nan
+    if (
+        run["estimation"] == "repeated"
+    ):  # the fleet's mean in one part, and a typical vessel in another
+        return np.nan
     trips = fishery.trips[fishery.trips["region"] == region]
     effects = [
         trips[column].mean() if is_by_trips else trips[column].unique().mean()
@@ -197,6 +232,7 @@ def estimate(run, seed, folder):
     if run["validated"]:  # the terms are real, so they predict better than the year alone
         first = result["cross_validation"].query("rank == 1 and alternative == 'plain'")
         assert first.empty or said(result, "`main` is left out")
+    assert not run["halves"] or "Split halves" in set(result["assumptions"]["check"])
     regions = list(fishery.density)
     return [_series(run, fishery, result, region) for region in regions], result.warnings
 

@@ -167,6 +167,9 @@ _TWEEDIE, _AREAS = {"standardize.family": "tweedie"}, {"column": "area", "area":
 STANDARDIZE |= {"diagnostics.draws": 50, "tweedie_power": (1.2, _TWEEDIE)}
 STANDARDIZE |= {"index.errors": "robust", "diagnostics.split_half": 1}
 STANDARDIZE |= {"index.clusters": ("month", {f"{_I}.errors": "robust"})}
+_MIXED = {"standardize.formula": "year + area + (1 | vessel)"}
+STANDARDIZE |= {"estimation": ("pseudo-likelihood", _MIXED), "df": ("satterthwaite", _MIXED)}
+STANDARDIZE |= {"repeated": ("vessel", {"standardize.estimation": "pseudo-likelihood"})}
 STANDARDIZE |= {"within_year.column": "season", "weights.sampling": "month"}
 STANDARDIZE |= {"within_year.parts": (13, {"standardize.within_year": "month"})}
 STANDARDIZE |= {"weights.sets": ("month", _TWEEDIE)}
@@ -621,7 +624,7 @@ EFFECTS = effects(
     {
         ("index.year",): "year space.extra_years",
         ("index.index",): "catch effort factors family tweedie_power formula cycles weights strata "
-        "space index.grid index.weight index.areas index.at",
+        "repeated space index.grid index.weight index.areas index.at",
         ("index.gear",): "by",
         ("index.season",): "within_year.column",
         ("index.time_step", "index.index"): "within_year.parts",
@@ -635,6 +638,8 @@ EFFECTS = effects(
         ("index.positive_se", "index.index"): "dispersion.positive",
         ("index.se", "index.index"): "index.variance index.bootstrap index.errors index.clusters",
         ("index.lower", "index.se"): "index.z index.interval",
+        ("index.presence", "index.positive"): "estimation",
+        ("type3.df_residual", "index"): "df",
         ("selection",): "selection",
         ("random_effects",): "selection.year_interactions",
         ("mesh_triangles",): "space.mesh",

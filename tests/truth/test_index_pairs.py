@@ -111,6 +111,10 @@ def test_the_runs_cover_every_pair_that_is_allowed():
         plain | more for plain in plains for more in ({"family": "tweedie"}, {"selection": None})
     ]
     plains += [plain | {"family": "tweedie"} for plain in plains]
+    plains += [
+        plain | more for plain in plains for more in ({"vessels": "random"}, {"family": "gamma"})
+    ]
+    plains += [plain | {"family": "gamma"} for plain in plains]
     pairs = {(a, b) for a in levels for b in levels if order.index(a[0]) < order.index(b[0])}
     assert {
         pair for pair in pairs if any(allowed(plain | dict(pair)) for plain in plains)

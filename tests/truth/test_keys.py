@@ -33,7 +33,7 @@ CASES = [
 ]
 REPORT = {"title": "Cod", "catch_unit": "t", "effort_unit": "days", "length_unit": "mm"}
 REPORT |= {"confidential": False, "min_vessels": 50, "compare": "other", "max_revision_pct": 0.01}
-REPORT |= {"sensitivity": "other", "groups": "hook"}
+REPORT |= {"sensitivity": "other", "bridge": "other", "groups": "hook"}
 EXPORT = {"format": "r4ss", "fleet": 2, "month": 1, "scaled": True, "terminator": True}
 EXPORT |= {
     "first_year": 1999,
@@ -220,6 +220,12 @@ def silent_and_refused(spec, values):
 )
 def test_no_key_of_an_index_is_silent_beside_any_family(context, refused):
     spec = {"data": "trips.csv", "standardize": INDEX | context}
+    family = FAMILIES.get(context.get("family", "delta-lognormal"))
+    refused += " repeated" * (context.get("family") != "lognormal")
+    refused += " index.clusters" * (family is None)
+    refused += " estimation" * bool(
+        family and ("space" in context or not family.has_pseudo_likelihood)
+    )
     assert silent_and_refused(spec, ANYWHERE) == ([], set(refused.split()))
 
 

@@ -65,14 +65,17 @@ MODEL = {
     "type3": Output(
         Risk.NONE,
         "part term df df_residual chi_square f p_chi_square p_f p status",
-        "Each term has a Type III test. `p` is from the F test where a dispersion is estimated.",
+        "Each term has a Type III test. `p` is from the F test where a dispersion is estimated, "
+        "and under a pseudo-likelihood.",
     ),
     "fit": Output(
         Risk.NONE,
         "part family formula method n rank df_residual deviance pearson dispersion size power "
-        "sigma q k loglik aic iterations converged status",
+        "sigma q k loglik aic iterations converged status scaled_deviance scaled_pearson "
+        "pseudo_loglik pseudo_aic",
         "Each part has a row, with its `formula` as it was fitted and its `k` parameters. `sigma` "
-        "and `q` are the scale and the shape of the generalised gamma family.",
+        "and `q` are the scale and the shape of the generalised gamma family. The last four are "
+        "[as SAS prints them](sas.md#the-tables). A pseudo-likelihood has no `loglik` or `aic`.",
     ),
     "correlation": Output(
         Risk.NONE,
@@ -83,9 +86,16 @@ MODEL = {
     ),
     "variance_components": Output(
         Risk.NONE,
-        "part term sd variance n_levels correlation status",
+        "part term sd variance n_levels correlation status variance_se z p",
         "Each random effect has a row, and a lognormal part also has the row `residual`. A random "
-        "slope has its `correlation` with the first effect of its term, usually the intercept.",
+        "slope has its `correlation` with the first effect of its term, usually the intercept. "
+        "The last three are [Wald's test of the variance](sas.md#the-tables).",
+    ),
+    "ls_means": Output(
+        Risk.LEVELS,
+        "part term level estimate se df t p lower upper mean mean_lower mean_upper status",
+        "Each factor has its [least-squares means](sas.md#the-tables), with 95% confidence "
+        "intervals, on the link scale and then as a probability or a rate.",
     ),
     "random_effects": Output(
         Risk.RECORDS,

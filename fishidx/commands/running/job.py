@@ -17,6 +17,7 @@ class Job:
     frames: "tuple[DataFrame | None, DataFrame | None]" = (None, None)  # data and catches
     strict: bool = False  # a finding of the audit that the spec has not accepted is an error
     siblings: tuple["Job", ...] = ()  # given on the same command line, and of the same data
+    others: tuple["Job", ...] = ()  # given on the same command line, whatever their data
 
     @property
     def frames_by_section(self) -> dict[str, "DataFrame"]:
@@ -27,7 +28,9 @@ class Job:
     def among(self, jobs: list["Job"]) -> "Job":
         data = self.loaded.spec.data
         same = (job for job in jobs if job is not self and data and job.loaded.spec.data == data)
-        return replace(self, siblings=tuple(same))
+        return replace(
+            self, siblings=tuple(same), others=tuple(job for job in jobs if job is not self)
+        )
 
 
 @dataclass

@@ -16,7 +16,7 @@ from fishidx.commands.standardize.resolved import Resolved, drop_missing
 from fishidx.commands.standardize.terms import ModelColumns
 from fishidx.commands.standardize.within_year import TimeSteps
 from fishidx.index.inputs import IndexData
-from fishidx.index.uncertainty.bootstrap import Choice, Pool, by_vessel
+from fishidx.index.uncertainty.bootstrap import Choice, Pool
 from fishidx.prepare.trips import Trips
 from fishidx.spec.settings.species import SelectSpecies
 from fishidx.species.occurrences import Occurrences
@@ -69,7 +69,7 @@ class Pools:
                 steps = replace(steps, parts=main.steps.parts) if main.steps else steps
                 self.data = steps.data(self.data, complete.table, model)
         self.table, (catches, target) = trips.table, trips.needs_catches("select_species")
-        drawn = [model.vessel] if by_vessel(model) else [columns.year, columns.within]
+        drawn = [model.resampled] if model.resampled else [columns.year, columns.within]
         classes = [self.table.factor(name) for name in drawn if name]
         self.classes = group_codes(classes, len(self.table))[0]
         self.selector = _Selector(

@@ -15,6 +15,8 @@ from fishidx.base.text import suggest, ticked
 from fishidx.index.inputs import IndexModel
 from fishidx.models.families import FAMILIES
 from fishidx.models.formula import Formula, drops_intercept, parse_formula
+from fishidx.models.terms.random_effects import RandomTerm
+from fishidx.models.terms.repeated import CompoundSymmetry
 from fishidx.models.variables import Term, Variable, columns_of, main_effect, variables_of
 from fishidx.spec.load import LoadedSpec
 from fishidx.spec.settings.alternatives import STRATIFIED_MEAN
@@ -36,6 +38,7 @@ class ModelColumns:
         self.year, self.catch = self.one("year"), self.one("catch")
         self.effort = self.one("effort") if self.settings.effort else None
         self.vessel = self.one("vessel") if self.settings.vessel else None
+        self.repeated = self.one("repeated") if self.settings.repeated else None
         self.by = self.several("by")
         self.within = self.one("within_year", "column") if self.settings.within_year else None
         if self.within in (self.year, *self.by):
@@ -101,6 +104,7 @@ def level_positions(column: pd.Series, levels: Iterable[object]) -> Ints:
 def resolve_model(columns: ModelColumns) -> IndexModel:
     settings = columns.settings
     model = IndexModel(settings, {}, vessel=columns.vessel, effort=columns.effort)
+    model = replace(model, repeated=columns.repeated)
     if settings.family == STRATIFIED_MEAN:
         return model
     formulas = {part: _formula_of(columns, part) for part in FAMILIES[settings.family].parts}
@@ -128,7 +132,25 @@ def _formula_of(columns: ModelColumns, part: str) -> Formula:
                 f"without `{columns.year}` as a term, the model needs its intercept. Remove "
                 "`0 +` or `- 1`."
             )
-    return formula
+    return _with_repeated(columns, formula) if columns.repeated else formula
+
+
+def _with_repeated(columns: ModelColumns, formula: Formula) -> Formula:
+    name = str(columns.repeated)
+    with columns.loaded.at(SECTION, "repeated"):
+        if name in (columns.year, columns.catch, columns.effort, *columns.by):
+            raise SpecError(
+                f"`{name}` is the year, the catch, the effort or in `by`. Name the column of the "
+                "vessels or stations that were observed repeatedly."
+            )
+        if name in columns_of(formula.predictors) or main_effect(name) in formula.groupings:
+            raise SpecError(
+                f"`{name}` is also a term of the formula, and the two cannot be told apart. Keep "
+                "one of them."
+            )
+    return Formula.of(
+        formula.fixed, [*formula.random, RandomTerm(CompoundSymmetry, main_effect(name))]
+    )
 
 
 def _cycles(columns: ModelColumns, model: IndexModel) -> dict[str, tuple[float, float]]:

@@ -47,7 +47,7 @@ class _Patterns:
                 effect = columns.times(fit.beta[layout.columns])
                 yield layout.term, effect, (columns, layout.columns)
         by_grouping: dict[Term, Floats] = {}
-        for term, fitted in fit.random:
+        for term, fitted in fit.effects:
             lookups, groups = term.fitted_design(fit.sample.frame, self.rows), term.term.groups
             if not any(other.contains(year) for other in (groups, *term.term.effects)):
                 effect = added(lookup.times(fitted.b) for lookup in lookups)

@@ -26,6 +26,10 @@ _MOST_TRIPS = 10_000  # of a part; more would show only departures too small to 
 def with_drawn_fields(predictor: FittedPredictor, rng: np.random.Generator) -> Observed | None:
     """Fields at their modes follow the trips too closely. A draw does not (Waagepetersen 2006)."""
     fit = predictor.fit
+    if (repeated := fit.compound_symmetry) and (observed := predictor.observed):
+        (sd,) = repeated.theta.values()  # about the fleet's mean, a trip has both variances
+        family, eta = observed.family.overdispersed(observed.eta, 1 + sd**2 / predictor.dispersion)
+        return Observed(family, observed.y, eta)
     if fit.covariances is None or not any(p.latent for p in fit.model.predictors.values()):
         return predictor.observed
     k, _, n = fit.covariances.shape

@@ -32,6 +32,12 @@ def part_failure(part: str, formula: Formula, error: ModelError) -> ModelError:
 
 
 def failure(parts: Sequence[PartFit], model: IndexModel, error: ModelError) -> ModelError:
+    if model.method.pseudo and not parts[0].family.is_gaussian:
+        repeated = f", with `(1 | {model.repeated})` in place of `repeated`" * bool(model.repeated)
+        return ModelError(
+            f"The {parts[0].name} part ({parts[0].formula}) failed: {error}.\nTry `estimation: "
+            f"laplace`{repeated}. Or drop a term, or merge thin levels."
+        )
     if model.method.classical:
         return part_failure(parts[0].name, parts[0].formula, error)
     remedy = "Try fewer terms, or one kind of field: `spatiotemporal: none` or `spatial: false`."
@@ -113,7 +119,7 @@ def _review_aliasing(predictor: FittedPredictor, part: str) -> None:
 
 
 def _review_random(term: RandomEffects, fitted: FittedTerm, part: str) -> None:
-    sds, name = term.level_sds(fitted.theta), term.term.quoted
+    sds, name = term.level_sds(fitted.theta), term.term.quoted.replace("The ", "the ", 1)
     if not sds.any():
         note(
             f"The variance of {name} in the {part} part is estimated at zero. The fit is valid, "
@@ -121,7 +127,7 @@ def _review_random(term: RandomEffects, fitted: FittedTerm, part: str) -> None:
         )
     elif not sds.all():
         note(f"One variance of {name} in the {part} part is estimated at zero. The fit is valid.")
-    elif sds.max() > _LARGE_SD:
+    elif sds.max() > _LARGE_SD and term.is_predicted:
         warn(
             f"{name} has a standard deviation of {sds.max():.3g} in the {part} part. The index is "
             "for a typical level, so it lies far below the mean over levels, and the fit is only "

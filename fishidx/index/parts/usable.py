@@ -46,8 +46,9 @@ def _refuse_unfittable(part: Part, formula: Formula) -> None:
             "`firth` is for fixed effects. Remove it, or the presence part's random terms and "
             "smooths."
         )
-    for term in formula.random if part.family.is_gaussian else ():
-        if part.sample.n_groups(term.groups) == len(part):
+    for term in formula.random:
+        is_like_residual = part.family.is_gaussian or not term.kind.is_predicted
+        if is_like_residual and part.sample.n_groups(term.groups) == len(part):
             raise DataError(
                 f"{term.quoted} has one trip in each level of the {part.name} part, so it cannot "
                 "be told from the residual. Remove it."

@@ -4,21 +4,49 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+from fishidx.base.arrays import Floats, ratio
 from fishidx.index.estimate import IndexFit
+from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.index.parts.part import PartFit
+from fishidx.index.results.ls_means import ls_means
 from fishidx.models.fit import FittedPredictor
+from fishidx.models.fitting.reml import Reml
 from fishidx.models.inference import coefficient_table, type3_table
+from fishidx.models.terms.random_effects import RandomEffects
+from fishidx.models.variance_errors import VarianceErrors, pseudo_loglik
 
 
-def model_tables(fitted: IndexFit) -> dict[str, pd.DataFrame]:
-    tables = {
-        "coefficients": _by_part(fitted, _coefficients),
-        "type3": _by_part(fitted, lambda part, fit: type3_table(fit)),
-        "fit": pd.DataFrame([_fit_row(part) for part in fitted.parts.values()]),
+def model_tables(model: IndexModel, data: IndexData, fitted: IndexFit) -> dict[str, pd.DataFrame]:
+    settings, predictors = model.settings, (part.predictor for part in fitted.parts.values())
+    is_as_in_sas = model.method.pseudo or bool(model.repeated) or settings.df == "satterthwaite"
+    errors = {
+        p: VarianceErrors(p, p.fit.linear)
+        for p in predictors
+        if p and p.fit.linear and is_as_in_sas
     }
+    for_df = errors if settings.df == "satterthwaite" else {}
+    tables = {
+        "coefficients": _by_part(
+            fitted, lambda part, fit: _coefficients(part, fit, for_df.get(fit))
+        ),
+        "type3": _by_part(fitted, lambda part, fit: type3_table(fit, for_df.get(fit))),
+        "fit": pd.DataFrame(
+            [
+                _fit_row(part) | (_as_in_sas(part) if is_as_in_sas else {})
+                for part in fitted.parts.values()
+            ]
+        ),
+    }
+    if is_as_in_sas:
+        tables["ls_means"] = _by_part(
+            fitted, lambda part, fit: ls_means(part, data, model, for_df.get(fit))
+        )
     if any(part.predictor and part.predictor.random for part in fitted.parts.values()):
-        tables["variance_components"] = _by_part(fitted, _variance_components)
+        tables["variance_components"] = _by_part(
+            fitted, lambda part, fit: _variance_components(part, fit, errors.get(fit))
+        )
         tables["random_effects"] = _by_part(fitted, _random_effects)
     if test := fitted.correlation:
         row = {"n": test.n, "r": test.r, "t": test.t, "df": max(test.n - 2, 0), "p": test.p}
@@ -43,9 +71,11 @@ def _by_part(
     return stacked
 
 
-def _coefficients(part: PartFit, fit: FittedPredictor) -> pd.DataFrame:
+def _coefficients(
+    part: PartFit, fit: FittedPredictor, satterthwaite: VarianceErrors | None
+) -> pd.DataFrame:
     dropped = [{"term": x.column, "level": x.level, "status": "set_aside"} for x in part.dropped]
-    table = coefficient_table(fit)
+    table = coefficient_table(fit, satterthwaite)
     return pd.concat([table, pd.DataFrame(dropped)], ignore_index=True) if dropped else table
 
 
@@ -56,6 +86,7 @@ def _fit_row(part: PartFit) -> dict[str, object]:
         return row | {"formula": str(part.asked), "n": 0, "status": "no_contrast"}
     fit, k = predictor.fit, predictor.n_parameters
     shapes = dict.fromkeys(("dispersion", "size", "power"), np.nan)
+    loglik = np.nan if fit.is_pseudo else predictor.loglik  # so that no one ranks models by it
     shapes |= fit.shapes if predictor.has_shapes else {}
     return row | {
         "formula": str(predictor.formula),
@@ -67,15 +98,31 @@ def _fit_row(part: PartFit) -> dict[str, object]:
         "pearson": predictor.pearson,
         **shapes | {"dispersion": predictor.dispersion},
         "k": k,
-        "loglik": predictor.loglik,
-        "aic": 2 * k - 2 * predictor.loglik,
+        "loglik": loglik,
+        "aic": 2 * k - 2 * loglik,
         "iterations": fit.iterations,
         "converged": True,  # a fit that is not raises an error
         "status": "shape_at_limit" if predictor.has_shapes and fit.shapes_at_bound else "ok",
     }
 
 
-def _variance_components(part: PartFit, predictor: FittedPredictor) -> pd.DataFrame:
+def _as_in_sas(part: PartFit) -> dict[str, object]:
+    """What PROC MIXED and the GLIMMIX macro print besides."""
+    if (predictor := part.predictor) is None:
+        return {}
+    row: dict[str, object] = {
+        "scaled_deviance": predictor.deviance / predictor.dispersion,
+        "scaled_pearson": predictor.pearson / predictor.dispersion,
+    }
+    if predictor.fit.method.pseudo or predictor.fit.linear:
+        loglik, k = pseudo_loglik(predictor.fit)
+        row |= {"pseudo_loglik": loglik, "pseudo_aic": 2 * k - 2 * loglik}
+    return row
+
+
+def _variance_components(
+    part: PartFit, predictor: FittedPredictor, errors: VarianceErrors | None
+) -> pd.DataFrame:
     rows = [
         {"term": None, "sd": 0, "variance": 0, "n_levels": term.n_levels} | row
         for term, fitted in predictor.random
@@ -83,17 +130,34 @@ def _variance_components(part: PartFit, predictor: FittedPredictor) -> pd.DataFr
     ]
     if not rows:
         return pd.DataFrame()
-    if part.family.is_gaussian:
+    if part.family.is_gaussian or (predictor.fit.is_pseudo and predictor.estimates_dispersion):
         sd = predictor.dispersion**0.5
         rows.append({"term": "residual", "sd": sd, "n_levels": len(part.used)})
     table = pd.DataFrame(rows)
     status = np.where(table["sd"] > 0, "ok", "zero_variance")
-    return table.assign(variance=table["sd"] ** 2, status=status)
+    table = table.assign(variance=table["sd"] ** 2, status=status)
+    if errors is None:
+        return table
+    se = errors.standard_errors(_variances)[: len(table)]
+    z = ratio(table["variance"], se := np.where(table["sd"] > 0, se, np.nan))
+    return table.assign(variance_se=se, z=z, p=special.ndtr(-z))
+
+
+def _variances(point: Reml) -> Floats:
+    """Those of the random terms, in the order of their table, and then the residual one."""
+    terms = point.prior.terms
+    rows = (
+        row
+        for i, term in enumerate(terms.terms)
+        if isinstance(term, RandomEffects)
+        for row in term.summary(terms.theta(i, point.theta))
+    )
+    return np.array([*(row["sd"] ** 2 for row in rows), point.variance])
 
 
 def _random_effects(part: PartFit, predictor: FittedPredictor) -> pd.DataFrame:
     tables = []
-    for term, fitted in predictor.random:
+    for term, fitted in predictor.effects:
         to_raw = term.to_raw_units
         counts = np.bincount(predictor.sample.groups(term.term.groups).codes)
         covariances = to_raw @ predictor.conditional_covariances(term, fitted.at) @ to_raw.T

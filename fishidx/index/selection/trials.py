@@ -63,7 +63,9 @@ class Trials:
     ) -> None:
         self.part, self.sample, self.year = part, part.sample, part.trips.year_term
         self.settings, self.terms, self.margins = settings, terms, margins
-        self.method = replace(part.method, classical=True, firth=False, tolerance=1e-4)
+        self.method = replace(
+            part.method, classical=True, firth=False, pseudo=False, tolerance=1e-4
+        )
         self.start: Fit | None = None
         self._done: dict[frozenset[Term], Trial] = {}
 

@@ -1,7 +1,8 @@
 """The variance of an index from refits to resampled trips or vessels.
 
 Resampling trips leaves each random effect as it fell, and so leaves its variance out. So each
-replicate draws the effects anew, but for those of the vessels that it resamples.
+replicate draws the effects anew, but for those of the vessels that it resamples. Under
+compound symmetry it resamples the subjects, since nothing else is independent.
 """
 
 import contextlib
@@ -42,12 +43,12 @@ class Pool:
 
     @classmethod
     def of(cls, data: IndexData, model: IndexModel) -> "Pool":
-        classes = codes_of(data.frame[model.vessel])[0] if by_vessel(model) else data.year_codes
+        classes = codes_of(data.frame[model.resampled])[0] if model.resampled else data.year_codes
         return cls(data, np.arange(len(data)), classes)
 
     def draw(self, model: IndexModel, rng: np.random.Generator) -> tuple[IndexData, list[str]]:
         groups = _members(self.classes)
-        if by_vessel(model):
+        if model.resampled:
             chosen = [groups[i] for i in rng.integers(len(groups), size=len(groups))]
         else:
             chosen = [rng.choice(group, len(group)) for group in groups]
@@ -55,15 +56,11 @@ class Pool:
         kept, species = self.choose(trips) if self.choose else (True, [])
         used = kept & (self.row[trips] >= 0)
         drawn = self.data.take(self.row[trips[used]])
-        if by_vessel(model):  # one that is drawn twice counts as two
+        if model.resampled:  # one that is drawn twice counts as two
             copies = np.repeat(np.arange(len(chosen)), list(map(len, chosen)))[used]
             vessels = pd.Categorical.from_codes(copies, [str(i) for i in range(len(chosen))])
-            drawn = replace(drawn, frame=drawn.frame.assign(**{str(model.vessel): vessels}))
+            drawn = replace(drawn, frame=drawn.frame.assign(**{model.resampled: vessels}))
         return drawn, species
-
-
-def by_vessel(model: IndexModel) -> bool:
-    return model.settings.index.bootstrap.resample == "vessels"
 
 
 def _members(codes: Ints) -> list[Ints]:
@@ -100,6 +97,8 @@ def with_bootstrap(
 ) -> tuple[IndexFit, pd.DataFrame | None]:
     """Also how often each choice was made, if any is repeated. `asked` is before selection."""
     settings, pool = model.settings.index.bootstrap, pool or Pool.of(data, model)
+    if model.repeated:
+        messages.note(f"With `repeated`, the bootstrap resamples each `{model.repeated}` whole.")
     redrawn = [
         term for part in fitted.parts.values() for term in _to_redraw(part, pool.data, model)
     ]
@@ -164,11 +163,11 @@ def _with_variance(fitted: IndexFit, draws: Floats) -> IndexFit:
 
 
 def _to_redraw(part: PartFit, trips: IndexData, model: IndexModel) -> list[_Redrawn]:
-    sample, vessel = part.used.sample, main_effect(str(model.vessel))
+    sample, vessel = part.used.sample, main_effect(str(model.resampled))
     return [
         _Redrawn(part.name, fitted, term.design(trips.frame))
         for term, fitted in (part.predictor.random if part.predictor else ())
-        if not (by_vessel(model) and determines(sample, term.term.groups, vessel))
+        if not (model.resampled and determines(sample, term.term.groups, vessel))
     ]
 
 

@@ -30,6 +30,9 @@ class Bernoulli(ExponentialFamily):
     def start(self, y: Floats, weight: Floats) -> Floats:
         return self.link((weight * y + 0.5) / (weight + 1))
 
+    def pseudo_start(self, y: Floats) -> Floats:
+        return (y + 0.5) / 2
+
     def saturated(self, y: Floats, eta: Eta) -> Floats:
         """That of single trials, so that the deviance does not depend on how they are grouped."""
         return np.zeros(len(y))

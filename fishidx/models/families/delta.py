@@ -45,6 +45,10 @@ class OnePart:
         """Whether its probabilities of all possible catches add up to 1."""
         return not (self.is_given_a_catch(self.parts[-1]) and self.distribution.floor == 0)
 
+    @property
+    def has_pseudo_likelihood(self) -> bool:
+        return self.is_separable and self.distribution.pseudo_start(np.ones(1)) is not None
+
     def has_shape(self, name: str) -> bool:
         return any(shape.name == name for shape in self.distribution.shapes)
 

@@ -49,5 +49,8 @@ class DispersionFamily(ExponentialFamily):
     def start_shapes(self, y: Floats, eta: Eta, weight: Floats | None) -> list[float]:
         """The maximum-likelihood estimate, given the linear predictors."""
 
+    def pseudo_start(self, y: Floats) -> Floats:
+        return y
+
     def overdispersed(self, eta: Eta, times: float) -> tuple[Family, Eta]:
         return self, nudged(eta, [1], np.log(times))

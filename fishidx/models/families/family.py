@@ -125,6 +125,10 @@ class Family(ABC):
         """A first linear predictor: each response, drawn a little towards their mean."""
         return self.link((weight * y + 0.5 * np.average(y, weights=weight)) / (weight + 0.5))
 
+    def pseudo_start(self, y: Floats) -> Floats | None:
+        """The means from which a pseudo-likelihood starts. None where the family has none."""
+        return None
+
     def start_shapes(self, y: Floats, eta: Eta, weight: Floats | None) -> list[float]:
         """First values for the shapes. In `eta` they stand at their own `start`."""
         return [shape.start for shape in self.shapes]

@@ -32,6 +32,9 @@ class Poisson(Count):
     def variance(self, eta: Eta) -> Floats:
         return bounded_exp(eta[0])
 
+    def pseudo_start(self, y: Floats) -> Floats:
+        return y + 0.5
+
     def cdf(self, y: Floats, eta: Eta) -> Floats:
         return special.gammaincc(y + 1, bounded_exp(eta[0]))
 
@@ -44,7 +47,7 @@ class Poisson(Count):
         return self.least + rng.poisson(rate)
 
     def overdispersed(self, eta: Eta, times: float) -> tuple[Family, Eta]:
-        return replace(self, variance_ratio=times), eta
+        return replace(self, variance_ratio=self.variance_ratio * times), eta
 
     @property
     def for_prediction(self) -> Family:

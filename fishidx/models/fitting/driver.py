@@ -12,10 +12,10 @@ import numpy as np
 
 from fishidx.base.arrays import Floats, Ints
 from fishidx.base.errors import ModelError
-from fishidx.models.covariance import Errors, Modes
+from fishidx.models.covariance import Errors
 from fishidx.models.families.exponential import DispersionFamily, ExponentialFamily
 from fishidx.models.fit import Deferred, Fit, Separation
-from fishidx.models.fitting import starts
+from fishidx.models.fitting import pseudo, starts
 from fishidx.models.fitting.errors import ObservedErrors, expected_errors
 from fishidx.models.fitting.laplace import Guess, Joint, Laplace, merged
 from fishidx.models.fitting.minimize import free_parameters, minimize
@@ -49,6 +49,8 @@ def fit_together(
         firsts = [starts.first_point(likelihood, method, start) for likelihood, start in pairs]
         if any(first.separation for first in firsts):
             return [_at_limit(first, method) for first in firsts]
+        if method.pseudo and firsts[0].likelihood.terms and not models[0].family.is_gaussian:
+            return [_by_pseudo_likelihood(firsts[0], method, earlier[0])]
         return _by_laplace(firsts, method)
     except np.linalg.LinAlgError as error:
         raise ModelError("the Hessian is singular") from error
@@ -70,6 +72,8 @@ def _is_linear_mixed(likelihood: Likelihood, method: Method) -> bool:
     observations = likelihood.model.observations
     has_one_variance = len(likelihood.layouts) == 1 and not np.ndim(observations.offsets[-1])
     is_unweighted = observations.weights is None
+    if not likelihood.family.is_gaussian:
+        return False
     return starts.is_restricted(likelihood, method) and has_one_variance and is_unweighted
 
 
@@ -79,14 +83,41 @@ def _by_reml(likelihood: Likelihood, method: Method, start: Fit | None) -> Fit:
     terms = products.latent.terms
     first = starts.first_theta(terms, start, start.shapes["dispersion"] ** 0.5 if start else 1.0)
     point, iterations = minimize(Reml(products, first), terms.bounds.T, method.tolerance)
-    sd, b = point.variance**0.5, point.b
-    theta = terms.values(point.x, sd)
-    x = np.r_[np.log(point.variance), terms.searched(theta)]
-    eta = likelihood.eta(x)
-    eta[0] = eta[0] + products.latent.matrix.times(b)[0]
-    errors = Deferred(Errors.of_modes, Modes(point.cholesky, point.prior.scale * sd))
-    at_bound = np.r_[False, ~free_parameters(point, terms.bounds.T) & ~point.unidentified()]
-    return Fit(likelihood, method, x, eta, b, -point.value, iterations, at_bound, errors)
+    eta = likelihood.offsets[0] + products.latent.matrix.times(point.b)[0]
+    return _linear_fit(likelihood, method, point, eta, iterations)
+
+
+def _by_pseudo_likelihood(first: starts.First, method: Method, start: Fit | None) -> Fit:
+    likelihood, latent = first.likelihood, first.likelihood.latent
+    assert latent is not None
+    earlier = start.linear if start else None
+    x, settled = (
+        starts.first_theta(latent.terms, start, earlier.variance**0.5 if earlier else 1),
+        None,
+    )
+    if earlier and first.b[: latent.terms.slices[-1].start].any():
+        with contextlib.suppress(ModelError, np.linalg.LinAlgError):
+            settled = pseudo.settle(likelihood, pseudo.predictor_of(likelihood, first.b), x, method)
+    if settled is None:
+        x = starts.first_theta(latent.terms, None)
+        settled = pseudo.settle(likelihood, pseudo.first_predictor(likelihood), x, method)
+    likelihood, eta, point, iterations = settled
+    if not likelihood.family.shapes:  # the scale is then that of a quasi-likelihood
+        weight = likelihood.weight / point.variance
+        likelihood = likelihood.changed(weight=weight, dispersion=point.variance)
+    return _linear_fit(likelihood, method, point, eta, iterations)
+
+
+def _linear_fit(
+    likelihood: Likelihood, method: Method, point: Reml, predictor: Floats, iterations: int
+) -> Fit:
+    terms, scale = point.prior.terms, [np.log(point.variance)] * len(likelihood.family.shapes)
+    x = np.r_[scale, terms.searched(point.theta)]
+    eta, errors = [predictor, *likelihood.eta(x)[1:]], Deferred(Errors.of_modes, point.modes)
+    bounded = ~free_parameters(point, terms.bounds.T) & ~point.unidentified()
+    at_bound = np.r_[np.zeros(len(scale), bool), bounded]
+    fit = Fit(likelihood, method, x, eta, point.b, -point.value, iterations, at_bound, errors)
+    return replace(fit, linear=point)
 
 
 def _is_glm(likelihood: Likelihood) -> bool:

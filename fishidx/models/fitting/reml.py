@@ -14,6 +14,7 @@ import numpy as np
 
 from fishidx.base.arrays import Floats, Mask
 from fishidx.base.errors import ModelError
+from fishidx.models.covariance import Modes
 from fishidx.models.fitting.laplace import average_information, for_search
 from fishidx.models.likelihood import Latent, Likelihood
 from fishidx.models.terms.prior import Prior
@@ -26,18 +27,29 @@ class CrossProducts(NamedTuple):
     yy: float
     df: float
     mean: float  # taken out of y, against rounding
+    log_weights: float = 0.0  # their sum over the rows
+    variance: float | None = None  # the residual one, where it is not estimated
 
     @classmethod
     def of(cls, likelihood: Likelihood) -> "CrossProducts":
-        latent = likelihood.latent
-        observations = likelihood.model.observations
-        weight = likelihood.weight
+        """Of a normal response with one variance."""
+        observations, means = likelihood.model.observations, likelihood.y - likelihood.offsets[0]
+        within = np.sum((observations.y - likelihood.y[likelihood.patterns.of_row]) ** 2)
+        return cls.of_means(likelihood, likelihood.weight, means, float(within))
+
+    @classmethod
+    def of_means(
+        cls, likelihood: Likelihood, weight: Floats, means: Floats, within: float
+    ) -> "CrossProducts":
+        """From each pattern's total weight and mean response, and the weighted sum of squares
+        within the patterns."""
+        latent, observations = likelihood.latent, likelihood.model.observations
         assert latent is not None
-        y = observations.y - observations.offsets[0]
-        mean, df = float(y.mean()), len(y) - latent.terms.terms[-1].size
-        totals = weight * (likelihood.y - likelihood.offsets[0] - mean)
+        mean = float(np.average(means, weights=weight))
+        df = len(observations) - observations.pseudo_df - latent.terms.terms[-1].size
+        totals = weight * (means - mean)
         zz, zy = latent.matrix.gram(weight[None, None]), latent.matrix.transpose_times(totals[None])
-        return cls(latent, zz, zy, float(np.sum((y - mean) ** 2)), df, mean)
+        return cls(latent, zz, zy, float(totals @ (means - mean)) + within, df, mean)
 
 
 class Reml:
@@ -49,12 +61,13 @@ class Reml:
         self.cholesky = latent.factorise(products.zz, prior)
         u = self.cholesky.solve(prior.scale * products.zy)
         self.centred = prior.scale * u
-        self.variance = (products.yy - self.centred @ products.zy) / df
+        squares = products.yy - self.centred @ products.zy
+        self.variance = products.variance or squares / df
         if not self.variance > 1e-12 * products.yy / df:
             raise ModelError("the random effects fit every row exactly")
-        determinants = self.cholesky.log_determinant - prior.log_determinant
+        determinants = self.cholesky.log_determinant - prior.log_determinant - products.log_weights
         p = latent.terms.terms[-1].size  # the flat prior has already taken its share of 2 pi
-        residual = df * (1 + np.log(2 * np.pi * self.variance))
+        residual = squares / self.variance + df * np.log(2 * np.pi * self.variance)
         self.value = (determinants + p * np.log(2 * np.pi) + residual) / 2
         inverse, (rows, columns, _) = latent.inverse(self.cholesky)[1], latent.terms.pattern
         by_scale = (prior.shrinkage(inverse) - u * prior.times(u) / self.variance) / prior.scale
@@ -67,6 +80,14 @@ class Reml:
         b[self.prior.terms.slices[-1].start] += self.products.mean
         return b
 
+    @property
+    def modes(self) -> Modes:
+        return Modes(self.cholesky, self.prior.scale * self.variance**0.5)
+
+    @property
+    def theta(self) -> Floats:
+        return self.prior.terms.values(self.x, self.variance**0.5)
+
     def moved(self, x: Floats) -> "Reml":
         return Reml(self.products, x)
 
@@ -74,9 +95,10 @@ class Reml:
         return self.prior.terms.unidentified(self.x)
 
     def hessian(self) -> Floats:
-        latent, zz, zy, _, df, _ = self.products
+        latent, zz, zy, _, df, *_ = self.products
         totals = (zy - latent.matrix.pattern.times(zz, self.centred)) / self.variance**0.5
         information = average_information(latent, self.prior, self.cholesky, zz, totals)[1]
-        with_variance = totals @ self.prior.directions(totals) / 2
-        information -= np.outer(with_variance, with_variance) / (df / 2)
+        if self.products.variance is None:
+            with_variance = totals @ self.prior.directions(totals) / 2
+            information -= np.outer(with_variance, with_variance) / (df / 2)
         return for_search(information, self.prior, self.gradient)

@@ -27,7 +27,8 @@ class First(NamedTuple):
 
 def is_restricted(likelihood: Likelihood, method: Method) -> bool:
     has_variances = bool(likelihood.terms) or len(likelihood.layouts) > 1
-    return likelihood.family.is_gaussian and has_variances and method.classical and method.reml
+    is_linear = likelihood.family.is_gaussian or method.pseudo
+    return is_linear and has_variances and method.classical and method.reml
 
 
 def glm_of(likelihood: Likelihood, x: Floats, firth: bool = False) -> Glm:

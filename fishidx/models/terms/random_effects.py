@@ -42,6 +42,8 @@ class RandomTerm:
     @property
     def quoted(self) -> str:
         """For a message."""
+        if not self.kind.is_predicted:
+            return f"The compound symmetry within `{self.name}`"
         return f"(1 | `{self.name}`)" if self.is_intercept else f"`{self}`"
 
     def __str__(self) -> str:
@@ -67,11 +69,12 @@ class RandomEffects(LatentTerm):
     """The coefficients are the effects of the first level, then those of the second, and so on."""
 
     example: ClassVar[str]  # as a formula has it, with the grouping g
+    is_predicted: ClassVar[bool] = True  # False where it only shapes the errors
     names: list[str]  # of one level's effects, as the result tables have them
 
     def __init__(self, term: RandomTerm, sample: Sample) -> None:
         self.term, self.sample = term, sample
-        self.n_levels = sample.groups(term.groups).size
+        self.n_levels = sample.n_groups(term.groups)
 
     @classmethod
     @abstractmethod

@@ -98,6 +98,25 @@ def revision_figure(table: pd.DataFrame, limit: float, figure: Any) -> None:
     legend(figure, top)
 
 
+def bridge_figure(table: pd.DataFrame, figure: Any) -> None:
+    """A row for each change: the index before and after it, and the difference."""
+    steps, years = [rows for _, rows in table.groupby("step")], Timeline(table["year"])
+    every = figure.subplots(len(steps) - 1, 2, sharex=True, sharey="col", squeeze=False)
+    for (left, right), before, after in zip(every, steps, steps[1:], strict=False):
+        years.line(left, before, "scaled", label="Before", markersize=3, **_OBSERVED)
+        years.line(left, after, "scaled", label="After", markersize=3)
+        names = (label(rows["run"].iloc[0], 28) for rows in (before, after))
+        left.set_title(" to ".join(names), loc="left")
+        right.bar(years.x, years.series(after, "change_pct"), color=ORANGE)
+        right.axhline(0, color=GREY, linewidth=0.8)
+        years.finish(left, ticks=5)
+        years.finish(right, "Change (%)", ticks=5)
+    every[0, 0].set_ylim((0, None))
+    figure.supylabel("Relative abundance", fontsize=9)
+    figure.supxlabel("Year", fontsize=9)
+    legend(figure, every[0, 0])
+
+
 def overview_figure(index: pd.DataFrame, figure: Any) -> None:
     """All the indices of a batch. `index` has a `group` column."""
     from matplotlib.colors import LogNorm

@@ -73,6 +73,10 @@ _WORKS = {
         "standardize catch-per-unit-effort for targeting behaviour in a multispecies hand-line "
         "fishery. Fisheries Research 139: 118–131."
     ),
+    ("Wolfinger and O'Connell", 1993): (
+        "Wolfinger, R. and O'Connell, M. 1993. Generalized linear mixed models: a "
+        "pseudo-likelihood approach. Journal of Statistical Computation and Simulation 48: 233–243."
+    ),
     ("Wood", 2017): (
         "Wood, S. N. 2017. Generalized Additive Models: An Introduction with R. Second edition. "
         "Chapman and Hall/CRC, Boca Raton."

@@ -24,6 +24,7 @@ _FITS = {
     "ml": "maximum likelihood",
     "reml": "REML",
     "laplace": "the Laplace approximation",
+    "pseudo-likelihood": "restricted pseudo-likelihood (Wolfinger and O'Connell 1993)",
     "firth": "Firth's (1993) penalised likelihood",
 }
 _VARIANCES = {
@@ -98,6 +99,10 @@ def _model(settings: Standardize, tables: Tables) -> Iterator[str]:
         yield _selection(settings.selection)
     for fit in tables["fit"].to_dict("records"):
         yield _part(fit, settings)
+    if settings.repeated:
+        yield f"The errors of the trips of one {code(settings.repeated)} have compound symmetry."
+    if settings.df == "satterthwaite":
+        yield "Tests in linear mixed models have Satterthwaite's degrees of freedom."
     if "smooths" in tables:
         yield "Smooths are penalised splines, with their smoothness estimated (Wood 2017)."
     if settings.space:
@@ -145,9 +150,14 @@ def _estimates(settings: Standardize, tables: Tables, private: set[str]) -> Iter
     if family.distribution.has_bias_correction and family.is_separable:
         yield f"Log rates are back-transformed with {_CORRECTIONS[index.bias_correction]}."
     if index.variance == "bootstrap":
+        units = (
+            f"levels of {code(settings.repeated)}"
+            if settings.repeated
+            else index.bootstrap.resample
+        )
         yield (
             f"The variance is from {index.bootstrap.replicates:,} refits to resampled "
-            f"{index.bootstrap.resample} (seed {index.bootstrap.seed})"
+            f"{units} (seed {index.bootstrap.seed})"
             + (", with the random effects drawn anew." if "random_effects" in tables else ".")
         )
         if index.bootstrap.reselect:

@@ -7,6 +7,7 @@ from functools import partial
 import pandas as pd
 
 from fishidx.base.text import plural
+from fishidx.reporting.bridge import Bridge
 from fishidx.reporting.checklist import Check
 from fishidx.reporting.content import (
     Block,
@@ -39,8 +40,11 @@ from fishidx.spec.settings.standardize import Standardize
 _INDEX_COLUMNS = "year n n_positive nominal index cv cv_calibration cv_total lower upper scaled"
 _INDEX_COLUMNS += " canonical_cv status"
 _FITS = {"ml": "ML", "reml": "REML", "laplace": "Laplace", "firth": "Firth"}
+_FITS["pseudo-likelihood"] = "Pseudo-likelihood"
 _FIT_COLUMNS = "part family method n df_residual deviance pearson dispersion size power sigma q"
 _FIT_COLUMNS += " loglik aic status"
+_SAS_COLUMNS = "part deviance scaled_deviance pearson scaled_pearson dispersion pseudo_loglik"
+_SAS_COLUMNS += " pseudo_aic"
 _RESELECTION = {"term": "Term or species", "chosen": "Chosen here", "share": "Share of replicates"}
 _TRIPS = {"n": "Trips"}
 _SELECTION_COLUMNS = {
@@ -62,6 +66,7 @@ class IndexPage:
     revision: pd.DataFrame | None = None
     earlier_name: str = ""
     sensitivity: pd.DataFrame | None = None
+    bridge: Bridge | None = None
 
     def __post_init__(self) -> None:
         assert self.spec.standardize is not None
@@ -155,7 +160,7 @@ class IndexPage:
         return blocks
 
     def _comparisons(self) -> list[Block]:
-        blocks: list[Block] = []
+        blocks: list[Block] = self.bridge.blocks() if self.bridge else []
         if (revision := self.revision) is not None:
             limit, cause = self.report.max_revision_pct, revision["cause"].iloc[0]
             blocks.append(Paragraph(f"Compared with {self.earlier_name}. What changed: {cause}."))
@@ -224,6 +229,10 @@ class IndexPage:
         if "fit" in tables:
             fits = tables["fit"].replace({"method": _FITS})
             blocks += tabulate("The fit of each part.", fits, _FIT_COLUMNS, _TRIPS)
+        if "scaled_deviance" in tables.get("fit", ()):
+            caption = "The fit as SAS prints it. A pseudo-likelihood cannot compare two models."
+            scale = {"dispersion": "Extra-dispersion scale"}
+            blocks += tabulate(caption, tables["fit"], _SAS_COLUMNS, scale)
         if selection := self.settings.selection:
             columns = f"step term {_SELECTION_COLUMNS[selection.method]} chosen reason"
             for part, rows in by_part(tables["selection"]):
@@ -241,4 +250,9 @@ class IndexPage:
         for part, rows in by_part(tables.get("coefficients")):
             caption = f"The coefficients of the {part} part, on the link scale."
             coefficients += tabulate(caption, rows.drop(columns="part"), headers=headers)
+        for part, rows in by_part(tables.get("ls_means")):
+            caption = f"The least-squares means of the {part} part, on the link scale and as means."
+            coefficients += tabulate(
+                caption, rows.drop(columns=["part", "t", "p"]), headers=headers
+            )
         return blocks + ([Folded("The coefficients", coefficients)] if coefficients else [])

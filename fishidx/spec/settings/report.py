@@ -56,6 +56,9 @@ class Report(Section):
     """A year that differs from `compare` by a larger percentage gives a warning."""
     sensitivity: Listed[FilePath] = []
     """Other specs, or their result folders, to overlay."""
+    bridge: Listed[FilePath] = []
+    """The [steps from an old index to this one](report.md#the-bridge), in order. Each is a spec, a
+    result folder, or a table with `year` and `index`."""
     groups: Listed[Label] | None = None
     """The groups of a batch that the report itself holds in full. The default is all, if there are
     six or fewer. Each group has a page of its own as well."""

@@ -32,6 +32,7 @@ from fishidx.spec.settings.alternatives import (
     TweediePower,
     with_main_space,
 )
+from fishidx.spec.settings.estimation import check_estimation, check_repeated
 from fishidx.spec.settings.sources import Source
 from fishidx.spec.settings.space import Space
 from fishidx.spec.settings.steps import Step
@@ -232,6 +233,12 @@ class Standardize(Section):
     firth: bool = False
     """Use Firth's penalty in the presence part, which must have no random terms or smooths."""
     dispersion: Dispersion = Field("fixed", validate_default=True)
+    estimation: Literal["laplace", "pseudo-likelihood"] = "laplace"
+    """How random terms are fitted. `pseudo-likelihood` is [the method of SAS's GLIMMIX](sas.md)."""
+    repeated: Column | None = None
+    """The column of subjects, such as vessels, whose trips have [compound symmetry](sas.md)."""
+    df: Literal["containment", "satterthwaite"] = "containment"
+    """The denominator degrees of freedom of the t and F tests."""
     selection: Selection | None = None
     compare_families: Listed[ModelFamily] = []
     """Other families to fit to the same rows and terms, and to rank by AIC."""
@@ -275,6 +282,8 @@ class Standardize(Section):
             self._check_comparable()
             self._check_likelihood()
             self._check_weights()
+            check_estimation(self)
+            check_repeated(self)
         if self.index.resamples_vessels:
             self.require("vessel", because="to resample vessels")
         if self.index.bootstrap.reselect and self.index.variance != "bootstrap":
@@ -304,7 +313,7 @@ class Standardize(Section):
     def _check_design_based(self) -> None:
         self.require("strata", because=f"for `family: {STRATIFIED_MEAN}`")
         self._refuse("formula", "presence", "positive", "selection", "compare_families", "space")
-        self._refuse("cross_validation", "weights")
+        self._refuse("cross_validation", "weights", "repeated")
         if self.index.grid or self.index.areas or self.index.variance != "goodman":
             raise ValueError(
                 f"`{STRATIFIED_MEAN}` has its own weights and variance. Remove any `grid`, `areas` "
@@ -413,6 +422,8 @@ class Standardize(Section):
         keys |= given | {key: None for key in ("selection", "space") if given.get(key) is False}
         if keys["space"] or not family.is_separable:
             keys |= {"firth": False, "dispersion": "fixed"}
+        if keys["space"] or not family.has_pseudo_likelihood:
+            keys |= {"estimation": "laplace"}
         unneeded = ("variance", "bootstrap", "interval", "regions")  # to compare predictions
         index = {key: getattr(IndexSettings(), key) for key in unneeded}
         if keys["space"]:
@@ -438,11 +449,15 @@ class Standardize(Section):
                 ["seed"] * (not self.diagnostics.split_half),
             )
             yield "cycles presence_link presence_offset firth dispersion reference factors", reason
+            yield "estimation df", reason
             yield "index.margins index.bias_correction index.at_effort", reason
             for key in ("steps", "retrospective", "residual_rows", "draws", *seed):
                 yield f"diagnostics.{key}", reason
             return
         yield from self._inapplicable_to_families()
+        has_reml = FAMILIES[self.family].distribution.is_gaussian and not self.space
+        if self.estimation == "laplace" and not has_reml:
+            yield "df", "it is for a lognormal part without fields, or a pseudo-likelihood"
         if self.weights and self.weights.sampling:
             yield "dispersion.presence dispersion.positive", "the standard errors are robust ones"
         if self.presence and self.positive:

@@ -1,0 +1,58 @@
+"""The table `ls_means`: each factor's least-squares means, as SAS's LSMEANS prints them."""
+
+import numpy as np
+import pandas as pd
+
+from fishidx.index.classes import MOST_LEVELS
+from fishidx.index.inputs import IndexData, IndexModel
+from fishidx.index.parts.part import PartFit
+from fishidx.index.parts.predict import design_rows
+from fishidx.models.inference import denominator_df, t_tests
+from fishidx.models.variables import Term
+from fishidx.models.variance_errors import VarianceErrors
+
+
+def ls_means(
+    part: PartFit, data: IndexData, model: IndexModel, satterthwaite: VarianceErrors | None
+) -> pd.DataFrame:
+    """The means are at an effort of 1, with no bias correction."""
+    fit, tables = part.predictor, []
+    assert fit is not None
+    for term, cells in _cells(part, data, model).items():
+        rows, lacking = design_rows(part, fit.layout, cells, model)
+        rows, levels = rows[~lacking], cells[term.name][~lacking].astype(str).to_numpy()
+        is_estimable = fit.aliasing.estimable(rows)
+        estimate, variance = (
+            np.where(is_estimable, x, np.nan) for x in (rows @ fit.beta, fit.variances(rows))
+        )
+        df = (
+            satterthwaite.df(rows)
+            if satterthwaite
+            else np.full(len(rows), denominator_df(fit, term))
+        )
+        columns = {"term": term.name, "level": levels, **t_tests(estimate, np.sqrt(variance), df)}
+        for name, column in (
+            ("mean", "estimate"),
+            ("mean_lower", "lower"),
+            ("mean_upper", "upper"),
+        ):
+            values = columns[column]
+            columns[name] = (
+                part.family.mean([values])
+                if part.name == "presence"
+                else np.exp(np.minimum(values, 700))
+            )
+        tables.append(
+            pd.DataFrame(columns | {"status": np.where(is_estimable, "ok", "not_estimable")})
+        )
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def _cells(part: PartFit, data: IndexData, model: IndexModel) -> dict[Term, pd.DataFrame]:
+    sample, cells = part.used.sample, {}
+    for term in (t for t in part.formula.fixed if len(t) == 1 and sample.is_factor(t.variables[0])):
+        if term == data.year_term:
+            cells[term] = model.year_cells(data)
+        elif len(levels := sample.factor(term.variables[0]).levels) <= MOST_LEVELS:
+            cells[term] = pd.DataFrame({term.name: pd.Categorical(levels, levels)})
+    return cells
