@@ -31,14 +31,14 @@ def cases(shared: Path, command: str) -> int:
 
 
 def sas_mixed(shared: Path) -> None:
-    settings = {"year": "ARMCD", "family": "lognormal", "formula": "ARMCD + (1 | USUBJID)"}
     spec = {"data": shared / "data/fev_data.csv", "prepare": [{"derive": {"catch": "exp(FEV1)"}}]}
-    result = fishidx.standardize(
-        spec | {"standardize": settings | {"index": {"bias_correction": "none"}}}
-    )
-    assert_allclose(result["variance_components"]["variance"], [1.1388, 81.4907], atol=5e-4)
-    assert_allclose(-2 * result["fit"]["loglik"], 3891.0, atol=0.05)
-    assert_allclose(np.log(result["index"]["index"]), [40.2495, 44.4461], atol=5e-5)
+    settings = {"year": "ARMCD", "family": "lognormal", "index": {"bias_correction": "none"}}
+    for subjects in ({"formula": "ARMCD + (1 | USUBJID)"}, {"repeated": "USUBJID"}):
+        result = fishidx.standardize(spec | {"standardize": settings | subjects})
+        assert_allclose(result["variance_components"]["variance"], [1.1388, 81.4907], atol=5e-4)
+        assert_allclose(-2 * result["fit"]["loglik"], 3891.0, atol=0.05)
+        assert_allclose(np.log(result["index"]["index"]), [40.2495, 44.4461], atol=5e-5)
+    assert_allclose(result["ls_means"]["estimate"], [40.2495, 44.4461], atol=5e-5)
 
 
 def sas_genmod(shared: Path) -> None:

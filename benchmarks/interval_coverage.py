@@ -17,6 +17,7 @@ DEFAULTS = {
     "standardize.index.variance": "goodman",
     "standardize.index.interval": "lognormal",
     "standardize.index.z": None,
+    "standardize.index.errors": "model",
 }
 HELD = DEFAULTS | {"standardize.selection": None}
 HELD["standardize.formula"] = "year + state + mode + season + rec_season"

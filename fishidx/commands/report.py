@@ -212,7 +212,7 @@ class _Results:
         moved = {job.loaded.output.resolve() for job in jobs.values()}
         runs = {folder: run for folder, run in listed.items() if folder not in moved} | beside
         steps = {self._folder(Path(path))[0] for path in self.settings.bridge} - set(listed)
-        for folder in (self.out.resolve(), *steps):
+        for folder in (self.out.resolve(), *filter(None, steps)):
             runs.pop(folder, None)
         return [
             self._overlay(index, _open(folder, "standardize"), *run) for folder, run in runs.items()

@@ -150,6 +150,14 @@ def test_a_skipped_interaction_is_sized_by_a_refit_and_said_once(method):
     assert_allclose(found(result, "Interactions left out"), mended["scaled"], rtol=0.03)
 
 
+def test_a_skipped_slope_by_year_is_tested_too():
+    trips, rule = draw(1, 4000), {"method": "forward", "interactions": "year"}
+    assert not fit(trips, selection=rule).warnings
+    trips["depth"] += 15 * (trips["year"] - 2001)
+    trips["delta-lognormal"] *= np.exp(0.02 * TREND[trips["year"] - 2001] * trips["depth"])
+    assert said(fit(trips, selection=rule), "skipped `year:depth`", "(0 + depth | year)")
+
+
 def test_a_limit_is_found_in_its_own_years_and_sized():
     trips = draw(1, 10_000)
     limited = trips["delta-lognormal"].clip(upper=np.where(trips["year"] < 2006, 2.0, np.inf))

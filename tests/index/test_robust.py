@@ -301,7 +301,9 @@ def test_clusters_that_are_missing_or_too_few_are_named(trips):
         standardize(trips, index={"clusters": "vessel"})
     with pytest.raises(fishidx.SpecError, match=r"(?s)index.clusters.*Did you mean `vessel`"):
         standardize(trips, index={"clusters": "vesel"})
-    assert said(standardize(trips, index=ROBUST | {"clusters": "gear"}), "too few to show")
+    with pytest.raises(fishidx.SpecError, match="also given under `index`"):
+        standardize(trips, clusters="area", index={"clusters": "gear"})
+    assert said(standardize(trips, clusters="gear", index=ROBUST), "too few to show")
 
 
 @pytest.mark.parametrize(

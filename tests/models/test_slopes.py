@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import fishidx
 from fishidx.models.formula import parse_formula
-from helpers import index_spec
+from helpers import index_spec, standardize
 
 
 def make_trips(n=900):
@@ -65,3 +65,16 @@ def test_two_bars_give_independent_terms():
 def test_a_slope_of_anything_but_a_number_is_refused(term, advice):
     with pytest.raises(fishidx.FishidxError, match=advice):
         standardized(make_trips(), term)
+
+
+@pytest.mark.parametrize("groups", ["year", "area"])
+def test_a_slope_whose_level_is_predicted_stands_at_the_mean_of_its_covariate(groups):
+    trips = make_trips().assign(area=lambda t: "zone " + (t["boat"] % 4).astype(str))
+    trips["catch"] *= np.exp(0.2 * trips["depth"] * pd.factorize(trips[groups])[0])
+    keys = {"family": "lognormal", "formula": f"year + area + depth + (0 + depth | {groups})"}
+    index = {"areas": {"column": "area"}}
+    left, given = (
+        standardize(trips, index=index | more, **keys)["index"]["index"]
+        for more in ({}, {"at": {"depth": trips["depth"].mean()}})
+    )
+    assert_allclose(left, given, rtol=1e-6)

@@ -166,7 +166,7 @@ STANDARDIZE |= {
 _TWEEDIE, _AREAS = {"standardize.family": "tweedie"}, {"column": "area", "area": "km2"}
 STANDARDIZE |= {"diagnostics.draws": 50, "tweedie_power": (1.2, _TWEEDIE)}
 STANDARDIZE |= {"index.errors": "robust", "diagnostics.split_half": 1}
-STANDARDIZE |= {"index.clusters": ("month", {f"{_I}.errors": "robust"})}
+STANDARDIZE |= dict.fromkeys(["clusters", "index.clusters"], ("month", {f"{_I}.errors": "robust"}))
 _MIXED = {"standardize.formula": "year + area + (1 | vessel)"}
 STANDARDIZE |= {"estimation": ("pseudo-likelihood", _MIXED), "df": ("satterthwaite", _MIXED)}
 STANDARDIZE |= {"repeated": ("vessel", {"standardize.estimation": "pseudo-likelihood"})}
@@ -636,7 +636,8 @@ EFFECTS = effects(
         ("index.scaled", "index.index"): "index.base_years",
         ("index.presence_se", "index.index"): "dispersion.presence",
         ("index.positive_se", "index.index"): "dispersion.positive",
-        ("index.se", "index.index"): "index.variance index.bootstrap index.errors index.clusters",
+        ("index.se", "index.index"): "index.variance index.bootstrap index.errors index.clusters "
+        "clusters",
         ("index.lower", "index.se"): "index.z index.interval",
         ("index.presence", "index.positive"): "estimation",
         ("type3.df_residual", "index"): "df",

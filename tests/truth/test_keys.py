@@ -222,7 +222,7 @@ def test_no_key_of_an_index_is_silent_beside_any_family(context, refused):
     spec = {"data": "trips.csv", "standardize": INDEX | context}
     family = FAMILIES.get(context.get("family", "delta-lognormal"))
     refused += " repeated" * (context.get("family") != "lognormal")
-    refused += " index.clusters" * (family is None)
+    refused += " clusters index.clusters" * (family is None)
     refused += " estimation" * bool(
         family and ("space" in context or not family.has_pseudo_likelihood)
     )

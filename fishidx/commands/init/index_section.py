@@ -47,8 +47,8 @@ class IndexSection:
             draft.put("standardize.vessel", vessel, meaning)
         self._write_family(None if self.amount else catch.choice)
         self._write_formula(year.choice, vessel, [catch.choice, effort.choice, *effort.options[:4]])
+        draft.comment("If several rows are of one trip, name its column: `clusters: trip`.", 1)
         write_errors(draft)
-        draft.comment("If several rows are of one trip, name its column: `clusters: trip`.", 2)
 
     def _several_years(self, year: Guess) -> Guess:
         if year.choice and self.trips.column(year.choice).nunique() < 2:

@@ -76,7 +76,11 @@ def _tested(node: Node) -> Iterator[str]:
 
 def _roles_in_model(settings: Standardize) -> Roles:
     strata = settings.strata.column if settings.strata else None
-    labels = [*settings.factors, *settings.index.clusters, *filter(None, [settings.vessel, strata])]
+    labels = [
+        *settings.factors,
+        *settings.cluster_columns,
+        *filter(None, [settings.vessel, strata]),
+    ]
     labels += [settings.repeated] if settings.repeated else []
     numbers, classes = list[str](), set(map(name_key, settings.factors))
     labels += [settings.index.areas.column] if settings.index.areas else []

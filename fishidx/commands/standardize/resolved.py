@@ -150,9 +150,9 @@ def _weights(table: Table, columns: ModelColumns) -> Floats | None:
 
 
 def _clusters(table: Table, columns: ModelColumns) -> Ints | None:
-    if not (names := columns.settings.index.clusters):
+    if not (names := columns.settings.cluster_columns):
         return None
-    with columns.loaded.at(SECTION, "index", "clusters"):
+    with columns.loaded.at(SECTION, *["index"] * (not columns.settings.clusters), "clusters"):
         names = [table.resolve(name) for name in names]
     table.require(names, "so their cluster is not known")
     return group_codes([table.column(name) for name in names], len(table))[0]

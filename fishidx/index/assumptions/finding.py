@@ -12,7 +12,7 @@ from fishidx.base.arrays import Floats, Ints, Mask
 from fishidx.base.errors import FishidxError
 from fishidx.base.parallel import cached
 from fishidx.base.pieces import Piece, Tables, joined, of_records
-from fishidx.index.estimate import IndexFit, estimate_index
+from fishidx.index.estimate import IndexFit, estimate_index, index_values
 from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.index.parts.fitting import fit_parts
 from fishidx.index.parts.part import PartFit
@@ -81,7 +81,9 @@ class Fitted:
         found = self.scaled * (1 + relative_differences(self.fit.index, other))
         return self.series("scaled", self.scaled, found)
 
-    def refit(self, model: IndexModel | None = None, without: Mask | None = None) -> Refit | None:
+    def refit(
+        self, model: IndexModel | None = None, without: Mask | None = None, errors: bool = True
+    ) -> Refit | None:
         """With other terms, or without some trips. None if that cannot be fitted."""
         data, model = (
             self.data if without is None else self.data.take(~without),
@@ -91,10 +93,15 @@ class Fitted:
         try:
             with messages.muted():
                 parts = fit_parts(data, model, self.fit.parts, tolerance=REFIT_TOLERANCE)
-                other = estimate_index(parts, data, model)
+                if errors:
+                    other = estimate_index(parts, data, model)
+                    index, covariance = other.index, other.covariance
+                else:
+                    index = index_values(parts, data, model)
+                    covariance = np.full((len(index), len(index)), np.nan)
         except FishidxError:
             return None
-        return Refit(*in_years(other.index, other.covariance, data.years, self.data.years))
+        return Refit(*in_years(index, covariance, data.years, self.data.years))
 
     @cached
     def residuals(self) -> list[Residuals]:

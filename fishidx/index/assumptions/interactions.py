@@ -12,6 +12,7 @@ from fishidx.models.formula import Formula
 from fishidx.models.special import chi_square_p
 from fishidx.models.terms.intercepts import RandomIntercepts
 from fishidx.models.terms.random_effects import RandomTerm
+from fishidx.models.terms.slopes import RandomSlopes
 from fishidx.models.variables import Term
 
 _CHECK = "Interactions left out"
@@ -29,7 +30,10 @@ def check_interactions(fitted: Fitted) -> Finding | None:
     if not p:
         return Finding(_CHECK, 0.0, False, "None that selection passed over is significant.", "")
     formulas = {
-        name: _with_random(f, list(tests.get(name, {}))) for name, f in model.formulas.items()
+        name: Formula.of(
+            f.fixed, [*f.random, *(_as_random(fitted, t) for t in tests.get(name, ()))]
+        )
+        for name, f in model.formulas.items()
     }
     least, terms = min(p.values()), sorted(p, key=p.__getitem__)
     how = (
@@ -43,7 +47,7 @@ def check_interactions(fitted: Fitted) -> Finding | None:
         f"{'the trends differ' if of_year else 'the interaction is real'} "
         f"({f'p = {least:.1g}' if least > 1e-4 else 'p < 0.0001'})."
     )
-    remedy = f"Add `{Formula((), _with_random(Formula(()), terms).random)}` to the formula."
+    remedy = f"Add `{' + '.join(str(_as_random(fitted, t)) for t in terms)}` to the formula."
     refit = fitted.refit(replace(model, formulas=formulas))
     if refit is None or fitted.fit.average is None:  # so its size is not known
         remedy = "Merge levels with `recode`, until every cell has trips."
@@ -61,9 +65,12 @@ def check_interactions(fitted: Fitted) -> Finding | None:
     return Finding(_CHECK, size, warns, message, remedy, terms[0].name, series)
 
 
-def _with_random(formula: Formula, terms: list[Term]) -> Formula:
-    added = (RandomTerm(RandomIntercepts, term) for term in terms)
-    return Formula.of(formula.fixed, [*formula.random, *added])
+def _as_random(fitted: Fitted, term: Term) -> RandomTerm:
+    """Intercepts for the cells of its factors, or slopes if it has a covariate."""
+    sample = next(iter(fitted.fit.parts.values())).used.sample
+    if numbers := [variable for variable in term.variables if not sample.is_factor(variable)]:
+        return RandomTerm(RandomSlopes, term.without(*numbers), (Term(tuple(numbers)),))
+    return RandomTerm(RandomIntercepts, term)
 
 
 def _significant(fitted: Fitted, residuals: Residuals) -> dict[Term, float]:
@@ -78,9 +85,14 @@ def _significant(fitted: Fitted, residuals: Residuals) -> dict[Term, float]:
 def _score_p(residuals: Residuals, term: Term) -> float:
     """Whether the residuals of one cell are alike. That needs no fit, nor every cell."""
     part, error, weight = residuals
-    factors = [part.used.sample.factor(variable) for variable in term.variables]
+    sample = part.used.sample
+    factors = [sample.factor(v) for v in term.variables if sample.is_factor(v)]
     cells, size = combine([(factor.codes, factor.size) for factor in factors], len(error))
     df = size - sum(factor.size - 1 for factor in factors) - 1
+    for coding in (sample.covariate(v) for v in term.variables if not sample.is_factor(v)):
+        x = coding.columns[coding.codes, 0]  # the test is then of each cell's slope
+        x = x - ratio(sum_by(cells, weight * x, size), sum_by(cells, weight, size))[cells]
+        error, weight, df = error * x, weight * x**2, size - 1
     # A cell's own scatter counts where it is the larger, so that one huge catch is no interaction.
     pooled: Floats = sum_by(cells, weight, size) * np.sum(error**2) / weight.sum()
     variance = np.maximum(pooled, sum_by(cells, error**2, size))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fishidx.base.arrays import Floats, Ints
-from fishidx.base.pieces import Piece, rows_of
+from fishidx.base.arrays import Floats, Ints, ratio
+from fishidx.base.pieces import Tables, rows_of
 from fishidx.base.text import format_column, listing
 from fishidx.index.assumptions.finding import Finding, Fitted
 from fishidx.index.parts.part import by_likelihood
@@ -13,6 +13,10 @@ _LARGE = np.log(1.5)
 _BEYOND = 2.0  # standard errors of the model. In a thin year every trip moves the index far
 _NEARLY = 0.75  # of both, for the approximate change to call for a refit
 _MOST_NAMED = 3
+_REMEDY = (
+    "Check each record, and correct it if it is wrong. If it is right, keep it, and give the "
+    "assessment that year's robust CV."
+)
 
 
 def check_single_trips(fitted: Fitted) -> Finding | None:
@@ -22,43 +26,49 @@ def check_single_trips(fitted: Fitted) -> Finding | None:
     trips, change = _most_influential(fitted)
     least = np.maximum(_LARGE, _BEYOND * np.sqrt(np.abs(fit.covariances["model"].diagonal())))
     without, is_refitted = fit.index * np.exp(change), np.zeros(len(trips), dtype=bool)
-    for year in np.flatnonzero((np.abs(change) > _NEARLY * least) & (fit.index > 0)):
-        refit = fitted.refit(without=np.arange(len(data)) == trips[year])
+    nearly = 1.0 if fitted.model.domain else _NEARLY  # a refit with fields is costly
+    for year in np.flatnonzero((np.abs(change) > nearly * least) & (fit.index > 0)):
+        refit = fitted.refit(without=np.arange(len(data)) == trips[year], errors=False)
         if refit and refit.index[year] > 0:
             without[year], is_refitted[year] = refit.index[year], True
-            others = np.arange(len(trips)) != year  # the level of all the years may move too
-            level = np.nanmedian(
-                fitted.changes(refit.index)[others & (fit.index > 0)].tolist() or [0]
-            )
-            change[year] = np.log((1 + fitted.changes(refit.index)[year]) / (1 + level))
-    deciding = [
-        y for y in np.argsort(-np.abs(change)) if is_refitted[y] and abs(change[y]) > least[y]
-    ]
-    worst = deciding[0] if deciding else int(np.argmax(np.abs(change)))
+            change[year] = _against_the_others(ratio(refit.index, fit.index), year)
+    order = np.argsort(-np.abs(change))
+    deciding = order[(is_refitted & (np.abs(change) > least))[order]].tolist()
+    worst = (deciding or order)[0]
     size = abs(np.expm1(change[worst]))
     message = f"Leaving out one trip moves a year by at most {size:.0%} (in {data.years[worst]})."
     if deciding:
-        message = " ".join(
-            f"One trip decides {data.years[y]}: without {fitted.place(trips[y])}, the index there "
-            f"is {' and not '.join(format_column('index', [without[y], fit.index[y]]))}."
-            for y in deciding[:_MOST_NAMED]
-        )
-        if more := deciding[_MOST_NAMED:]:
-            years = listing(data.years[y] for y in more)
-            message += f" The table `influential_trips` has those that decide {years}."
-    remedy = "Check each record, and correct it if it is wrong. If it is right, keep it, and "
-    is_robust = fitted.model.settings.index.errors == "robust"
-    remedy += "pass on that year's large CV." if is_robust else "let the robust CV speak for it."
-    table: Piece = {
+        message = _describe(fitted, deciding, trips, without)
+    table = {
         "year": data.year_values,
         "row": data.frame.index.to_numpy()[trips] + 1,
         "index": fit.index,
         "index_without": without,
         "refitted": is_refitted,
     }
-    tables = {"influential_trips": rows_of(table, (fit.index > 0) & (data.by_year() > 0))}
+    tables = Tables(influential_trips=rows_of(table, (fit.index > 0) & (data.by_year() > 0)))
     series = [fitted.series("scaled", fitted.scaled, fitted.scaled * np.exp(change))]
-    return Finding("Single trips", size, bool(deciding), message, remedy, None, series, {**tables})
+    return Finding("Single trips", size, bool(deciding), message, _REMEDY, None, series, tables)
+
+
+def _against_the_others(ratios: Floats, year: int) -> float:
+    """The log of one year's ratio, less the change in the level of all the years."""
+    others = np.delete(ratios, year)
+    level = np.median(others[others > 0]) if (others > 0).any() else 1.0
+    return float(np.log(ratios[year] / level))
+
+
+def _describe(fitted: Fitted, years: list[int], trips: Ints, without: Floats) -> str:
+    labels, sentences = fitted.data.years, []
+    for year in years[:_MOST_NAMED]:
+        other, own = format_column("index", [without[year], fitted.fit.index[year]])
+        sentences.append(
+            f"One trip decides {labels[year]}: without {fitted.place(trips[year])}, the index "
+            f"there is {other} and not {own}."
+        )
+    if more := listing(labels[year] for year in years[_MOST_NAMED:]):
+        sentences.append(f"The table `influential_trips` has those that decide {more}.")
+    return " ".join(sentences)
 
 
 def _most_influential(fitted: Fitted) -> tuple[Ints, Floats]:

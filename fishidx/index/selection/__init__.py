@@ -65,9 +65,10 @@ def _left_out(search: Search, chosen: Formula, model: IndexModel) -> dict[Term, 
     left_out: dict[Term, float | None] = {}
     for term in search.interactions(chosen.fixed):
         row, others = last.get(term.name, {}), set(columns_of([term])) - {search.year.name}
-        if term in chosen.terms or not all(map(search.trials.sample.is_factor, term.variables)):
-            continue
-        if "empty cells" in (row.get("reason") or ""):
+        numbers = [v for v in term.variables if not search.trials.sample.is_factor(v)]
+        if term in chosen.terms or len(numbers) > 1 or any(v.basis for v in numbers):
+            continue  # no random term can stand for these
+        if (row.get("reason") or "").startswith(("skipped: empty cells", "skipped: a slope")):
             left_out[term] = None
         elif model.grid and term.contains(search.year) and others <= set(model.grid.cells):
             left_out[term] = row.get("p", 1.0)

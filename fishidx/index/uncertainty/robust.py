@@ -48,18 +48,18 @@ def _of_model(fitted: IndexFit, data: IndexData, average: Average) -> IndexFit:
     calls = [partial(Influence, part.fit) for part in groups if part.fit]
     influences = parallel.side_by_side(calls, 0 if average.model.domain else len(data))
     sandwich = Sandwich(influences, _clusters(groups, data))
-    robust = average.with_errors_by(sandwich.covariance_of_series)
-    own, found, stated = average.whole, robust.whole, np.nan_to_num(fitted.covariance)
+    robust, own = average.with_errors_by(sandwich.covariance_of_series), average.whole
+    found = robust.covariance_of(own.gradients, len(data.years))
+    columns, stated = fitted.columns, np.nan_to_num(fitted.covariance)
     if fitted.variance_rule == "bootstrap":
-        covariance = larger(stated, found.covariance)
+        covariance = larger(stated, found)
     else:  # what smearing has added stays
-        covariance = found.covariance + stated - own.covariance
-    grown = ratio(
-        *(average.variance(fitted.index, each.diagonal()) for each in (covariance, stated))
-    )
-    columns = _grown(fitted.columns, "variance", grown)
-    for name in {"presence_variance", "positive_variance"} & set(found.columns):
-        columns = _grown(columns, name, ratio(found.columns[name], own.columns[name]))
+        covariance = found + stated - own.covariance
+    variances = (average.variance(fitted.index, each.diagonal()) for each in (covariance, stated))
+    columns = _grown(columns, "variance", ratio(*variances))
+    if average.model.settings.index.errors == "robust":  # or else the parts' are never shown
+        for name in {"presence_variance", "positive_variance"} & set(own.columns):
+            columns = _grown(columns, name, ratio(robust.whole.columns[name], own.columns[name]))
     return replace(
         fitted, columns=columns, covariance=covariance, average=robust, sandwich=sandwich
     )

@@ -69,6 +69,9 @@ class RandomSlopes(RandomEffects):
         return f"({int(INTERCEPT in term.effects)} + {slopes} | {term.groups.name})"
 
     def level_design(self, rows: pd.DataFrame) -> list[Lookup]:
+        """A covariate that the rows lack stands at its mean."""
+        names = {name for variable in self.covariates for name in variable.columns} - set(rows)
+        rows = rows.assign(**{name: self.sample.column(name).mean() for name in names})
         values = [covariate_values(variable.value, rows) for variable in self.covariates]
         columns = (np.transpose(values) - self.centres) / self.units
         weights = [*[None] * self.has_intercept, *columns.T]

@@ -36,7 +36,7 @@ def implied_trends_figure(table: pd.DataFrame, figure: Any) -> None:
     every = panels(figure, len(levels), 2 if len(levels) == 4 else 3, sharex=True, sharey=True)
     for axes, (level, rows) in zip(every, levels, strict=True):
         years.band(axes, rows, "lower", "upper", color=ORANGE)
-        years.line(axes, index, "scaled", label="Index", marker="")
+        years.line(axes, index, "scaled", label="Index", markersize=2.5)
         years.line(axes, rows, "implied", 1, label="Implied by the residuals", markersize=2.5)
         axes.set_title(f"{label(level)} ({rows['n'].sum():,} trips)", loc="left")
         years.finish(axes, ticks=4)

@@ -247,8 +247,8 @@ def _errors(settings: Standardize) -> Iterator[str]:
             "than the model gives with Pearson's dispersion"
             + (", or than the bootstrap does." if index.variance == "bootstrap" else ".")
         )
-    if index.clusters:
-        yield f"For the robust errors, trips with the same {codes(index.clusters)} are a cluster."
+    if clusters := settings.cluster_columns:
+        yield f"For the robust errors, trips with the same {codes(clusters)} are a cluster."
     if splits:
         yield f"The errors were tested by fitting two random halves of the trips, {splits} times."
 

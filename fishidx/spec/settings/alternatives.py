@@ -60,7 +60,7 @@ class Alternative(Section):
 
 
 class CrossValidation(Section):
-    """[Rank models](errors.md#cross-validation) by how well they predict held-out catches."""
+    """[Rank models](cross-validation.md) by how well they predict held-out catches."""
 
     alternatives: dict[str, Alternative] = Field(min_length=1, max_length=limits.ALTERNATIVES)
     """Each model's name, with the keys that differ. The spec's own model joins them as `main`."""

@@ -100,9 +100,7 @@ class IndexSettings(Section):
     """`robust` takes the [standard errors from the catches' own scatter](errors.md#robust-errors),
     where `model` trusts the family. Use `robust`, unless you are matching a published index."""
     clusters: Listed[Column] = []
-    """The column that names the trip of each set, or whatever else makes rows alike. With several,
-    such as `[vessel, year]`, each combination is a cluster. It is for the robust errors and for
-    `split_half`."""
+    """The same as `clusters` under `standardize`. Give it in either place."""
     interval: Literal["lognormal", "normal", "likelihood"] = "lognormal"
     """The confidence interval. `likelihood` is for [thin years](errors.md#thin-years)."""
     z: Positive = Z_95
@@ -205,6 +203,10 @@ class Standardize(Section):
     weights: RowWeights | None = None
     vessel: Column | None = None
     """The column of vessels, for confidentiality, the map, the bootstrap and folds."""
+    clusters: Listed[Column] = []
+    """The column that names the trip of each set, or whatever else makes rows alike. With several,
+    such as `[vessel, year]`, each combination is a cluster. It is for the
+    [robust errors](errors.md#robust-errors) and for `split_half`."""
     by: Listed[Column] = []
     """Columns of groups. Each group gets an index of its own."""
     factors: Listed[Column] = []
@@ -252,6 +254,10 @@ class Standardize(Section):
         return FAMILIES[self.family].presence(self.presence_link, self.presence_offset)
 
     @property
+    def cluster_columns(self) -> list[Column]:
+        return self.clusters or self.index.clusters
+
+    @property
     def alternatives(self) -> list[Alternative]:
         return list(self.cross_validation.alternatives.values()) if self.cross_validation else []
 
@@ -284,6 +290,8 @@ class Standardize(Section):
             self._check_weights()
             check_estimation(self)
             check_repeated(self)
+        if self.clusters and self.index.clusters and self.clusters != self.index.clusters:
+            raise ValueError("`clusters` is also given under `index`, and differs. Keep one.")
         if self.index.resamples_vessels:
             self.require("vessel", because="to resample vessels")
         if self.index.bootstrap.reselect and self.index.variance != "bootstrap":
@@ -319,7 +327,7 @@ class Standardize(Section):
                 f"`{STRATIFIED_MEAN}` has its own weights and variance. Remove any `grid`, `areas` "
                 "or `variance` under `index`."
             )
-        if self.index.clusters:
+        if self.cluster_columns:
             raise ValueError(
                 f"`{STRATIFIED_MEAN}` takes each row for a random tow of its stratum. Remove "
                 "`clusters`, and give a row for each station."
