@@ -174,8 +174,8 @@ WEAKNESSES = {
         {"index": BY_AREA},
         "Delta model on a grid",
     ),
-    "The same, in a tenth of the trips": (
-        (UNEVEN, True, 300),
+    "The same, with 1,000 trips": (
+        (UNEVEN, True, 1000),
         {"index": BY_AREA},
         "Delta model on a grid",
     ),

@@ -26,8 +26,7 @@ def check_single_trips(fitted: Fitted) -> Finding | None:
     trips, change = _most_influential(fitted)
     least = np.maximum(_LARGE, _BEYOND * np.sqrt(np.abs(fit.covariances["model"].diagonal())))
     without, is_refitted = fit.index * np.exp(change), np.zeros(len(trips), dtype=bool)
-    nearly = 1.0 if fitted.model.domain else _NEARLY  # a refit with fields is costly
-    for year in np.flatnonzero((np.abs(change) > nearly * least) & (fit.index > 0)):
+    for year in _worth_a_refit(fitted, np.abs(change) / least):
         refit = fitted.refit(without=np.arange(len(data)) == trips[year], errors=False)
         if refit and refit.index[year] > 0:
             without[year], is_refitted[year] = refit.index[year], True
@@ -49,6 +48,14 @@ def check_single_trips(fitted: Fitted) -> Finding | None:
     tables = Tables(influential_trips=rows_of(table, (fit.index > 0) & (data.by_year() > 0)))
     series = [fitted.series("scaled", fitted.scaled, fitted.scaled * np.exp(change))]
     return Finding("Single trips", size, bool(deciding), message, _REMEDY, None, series, tables)
+
+
+def _worth_a_refit(fitted: Fitted, sizes: Floats) -> Ints:
+    """A refit with fields is costly, so there it is only for the worst year, and a likely one."""
+    years = np.argsort(-np.nan_to_num(sizes))
+    if fitted.model.domain:
+        return years[:1][sizes[years[:1]] > 1]
+    return years[sizes[years] > _NEARLY]
 
 
 def _against_the_others(ratios: Floats, year: int) -> float:
@@ -87,4 +94,7 @@ def _most_influential(fitted: Fitted) -> tuple[Ints, Floats]:
     np.maximum.at(largest, data.year_codes, size)
     trips, chosen = np.zeros(n, np.intp), np.flatnonzero(size == largest[data.year_codes])
     trips[data.year_codes[chosen]] = chosen
-    return trips, -effect[trips] * known * (largest > 0)
+    change = -effect[trips] * known * (largest > 0)
+    if fitted.model.domain:  # a huge catch has a leverage near 1 there, and one step overshoots
+        change = np.sign(change) * np.log1p(np.abs(change))
+    return trips, change
