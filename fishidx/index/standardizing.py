@@ -126,11 +126,9 @@ def index_tables(
         with messages.about(f"`{settings.regions}` {name}"):
             regions[name] = flag_implausible(table, data, region.columns["extent"], lowest=False)
     index["thin"] = thin_years(data, model)
-    for kind in ("model", "robust"):
-        variance = fitted.columns.get(
-            f"{kind}_variance", index["se"] ** 2 if kind == "model" else np.nan
-        )
-        index[f"cv_{kind}"] = ratio(np.sqrt(variance), fitted.index)
+    index["cv_model"], index["cv_robust"] = index["cv"], np.nan
+    for kind in fitted.covariances:
+        index[f"cv_{kind}"] = ratio(np.sqrt(fitted.columns[f"{kind}_variance"]), fitted.index)
     tables = {"index": index, "covariance": pairs}
     if regions:
         stacked = pd.concat(regions, names=["region"])
@@ -180,10 +178,9 @@ def _of_model(data: IndexData, estimated: Estimated) -> Tables:
     tables |= model_tables(model, data, stated) | smooth_tables(data, model, stated)
     tables |= map_tables(data, model, fitted)
     tables |= estimated.tables
-    tables |= (
-        compare_families(data, model, _fit_as_stated) if model.settings.compare_families else {}
-    )
-    return tables | model_diagnostics(data, model, stated)
+    if model.settings.compare_families:
+        tables |= compare_families(data, model, _fit_as_stated)
+    return tables | model_diagnostics(data, model, fitted, stated)
 
 
 def _refit(estimated: Estimated) -> Callable[[IndexData], Floats]:

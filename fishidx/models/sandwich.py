@@ -90,7 +90,9 @@ class Sandwich:
             covariance, others = source.covariance, np.ones(len(source.covariance), dtype=bool)
             for rows in (s.rows for s in self.fits if s.rows.fit.errors.parameters is source):
                 others[rows.fit.errors.places[: rows.means.width]] = False
-            explained = np.linalg.lstsq(covariance[np.ix_(others, others)], covariance[others])[0]
+            explained = np.linalg.lstsq(
+                covariance[np.ix_(others, others)], covariance[others], None
+            )[0]
             shares[Parameters(covariance[:, others] @ explained)] = matrix
         return Gradients(shares)
 

@@ -13,6 +13,7 @@ import fishidx
 from fishidx.models.families import FAMILIES
 from fishidx.models.fitting import pseudo
 from helpers import ROOT, index_spec, make_trips, said, standardize
+from truth.fishery import draw_fishery
 
 PSEUDO = {"estimation": "pseudo-likelihood"}
 MIXED = "year + area + (1 | vessel)"
@@ -281,6 +282,18 @@ def test_refits_that_start_from_the_main_fit_reach_what_a_fresh_one_does(tmp_pat
     )
     fresh = standardize(trips.query("year < 2005"), **keys)["index"]["scaled"]
     assert_allclose(peeled["scaled"] / peeled["scaled"].mean(), fresh, rtol=2e-3)
+
+
+@pytest.mark.parametrize("seed", [4500, 4501, 3])
+def test_compound_symmetry_settles_beside_pooled_rows_and_a_level_with_no_catch(seed):
+    """Like rows are pooled, so the first weights depend on the responses."""
+    fishery = draw_fishery(seed, curved=True, converted=True)
+    caught = fishery.catches.query("species == 'cod'").groupby("trip")["amount"].sum()
+    trips = fishery.trips.assign(catch=lambda t: t["trip"].map(caught).fillna(0), hours=1)
+    keys = {"formula": "year + area + moon + gear + s(depth, k = 6)", "dispersion": "pearson"}
+    result = standardize(trips, repeated="vessel", **PSEUDO | keys)
+    assert said(result, "no positive trips in sand") and result["fit"]["iterations"][0] < 30
+    assert result["variance_components"]["sd"][0] < 0.5
 
 
 def test_steps_that_would_cycle_are_damped(monkeypatch):

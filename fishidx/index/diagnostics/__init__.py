@@ -20,7 +20,10 @@ from fishidx.index.estimate import IndexFit
 from fishidx.index.inputs import IndexData, IndexModel
 
 
-def model_diagnostics(data: IndexData, model: IndexModel, fitted: IndexFit) -> Tables:
+def model_diagnostics(
+    data: IndexData, model: IndexModel, fitted: IndexFit, stated: IndexFit
+) -> Tables:
+    """`stated` is the same fit, with the coefficients' errors that the tables show."""
     settings = model.settings.diagnostics
 
     def steps() -> Tables:
@@ -31,7 +34,7 @@ def model_diagnostics(data: IndexData, model: IndexModel, fitted: IndexFit) -> T
         steps,
         *(partial(peeled_index, data, model, fitted, peel) for peel in peels_of(data, model)),
         partial(residual_tables, data, fitted, settings),
-        partial(influence_tables, data, fitted),
+        partial(influence_tables, data, stated),
         partial(simulation_checks, data, model, fitted),
     ]
     # Refits with fields are too large to hold two at once.

@@ -1,6 +1,6 @@
 """The tables that describe a fitted index model."""
 
-from collections.abc import Callable
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
@@ -19,35 +19,30 @@ from fishidx.models.variance_errors import VarianceErrors, pseudo_loglik
 
 
 def model_tables(model: IndexModel, data: IndexData, fitted: IndexFit) -> dict[str, pd.DataFrame]:
-    settings, predictors = model.settings, (part.predictor for part in fitted.parts.values())
-    is_as_in_sas = model.method.pseudo or bool(model.repeated) or settings.df == "satterthwaite"
-    errors = {
-        p: VarianceErrors(p, p.fit.linear)
-        for p in predictors
-        if p and p.fit.linear and is_as_in_sas
-    }
-    for_df = errors if settings.df == "satterthwaite" else {}
-    tables = {
-        "coefficients": _by_part(
-            fitted, lambda part, fit: _coefficients(part, fit, for_df.get(fit))
-        ),
-        "type3": _by_part(fitted, lambda part, fit: type3_table(fit, for_df.get(fit))),
-        "fit": pd.DataFrame(
-            [
-                _fit_row(part) | (_as_in_sas(part) if is_as_in_sas else {})
-                for part in fitted.parts.values()
-            ]
-        ),
-    }
-    if is_as_in_sas:
-        tables["ls_means"] = _by_part(
-            fitted, lambda part, fit: ls_means(part, data, model, for_df.get(fit))
-        )
-    if any(part.predictor and part.predictor.random for part in fitted.parts.values()):
-        tables["variance_components"] = _by_part(
-            fitted, lambda part, fit: _variance_components(part, fit, errors.get(fit))
-        )
-        tables["random_effects"] = _by_part(fitted, _random_effects)
+    is_satterthwaite = model.settings.df == "satterthwaite"
+    as_in_sas = model.method.pseudo or bool(model.repeated) or is_satterthwaite
+    pieces = defaultdict[str, list](list, coefficients=[], type3=[])
+    for name, part in fitted.parts.items():
+        if (fit := part.predictor) is None:
+            continue
+        errors = VarianceErrors(fit, fit.fit.linear) if as_in_sas and fit.fit.linear else None
+        for_df = errors if is_satterthwaite else None
+        of_part = {
+            "coefficients": _coefficients(part, fit, for_df),
+            "type3": type3_table(fit, for_df),
+        }
+        if as_in_sas:
+            of_part["ls_means"] = ls_means(part, data, model, for_df)
+        if fit.random:
+            of_part["variance_components"] = _variance_components(part, fit, errors)
+            of_part["random_effects"] = _random_effects(fit)
+        for table, rows in of_part.items():
+            pieces[table].append((name, rows))
+    tables = {table: _by_part(rows) for table, rows in pieces.items()}
+    parts = fitted.parts.values()
+    tables["fit"] = pd.DataFrame(
+        [_fit_row(p) | (_as_in_sas(p) if as_in_sas else {}) for p in parts]
+    )
     if test := fitted.correlation:
         row = {"n": test.n, "r": test.r, "t": test.t, "df": max(test.n - 2, 0), "p": test.p}
         status = "not_estimable" if np.isnan(test.r) else "ok"
@@ -57,13 +52,8 @@ def model_tables(model: IndexModel, data: IndexData, fitted: IndexFit) -> dict[s
     return tables
 
 
-def _by_part(
-    fitted: IndexFit, table: Callable[[PartFit, FittedPredictor], pd.DataFrame]
-) -> pd.DataFrame:
-    tables = {
-        name: table(part, part.predictor) for name, part in fitted.parts.items() if part.predictor
-    }
-    filled = {name: table for name, table in tables.items() if len(table)}
+def _by_part(tables: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
+    filled = {name: table for name, table in tables if len(table)}
     if not filled:
         return pd.DataFrame(columns=["part", "term"])
     stacked = pd.concat(filled.values(), ignore_index=True)
@@ -128,8 +118,6 @@ def _variance_components(
         for term, fitted in predictor.random
         for row in term.summary(fitted.theta)
     ]
-    if not rows:
-        return pd.DataFrame()
     if part.family.is_gaussian or (predictor.fit.is_pseudo and predictor.estimates_dispersion):
         sd = predictor.dispersion**0.5
         rows.append({"term": "residual", "sd": sd, "n_levels": len(part.used)})
@@ -155,7 +143,7 @@ def _variances(point: Reml) -> Floats:
     return np.array([*(row["sd"] ** 2 for row in rows), point.variance])
 
 
-def _random_effects(part: PartFit, predictor: FittedPredictor) -> pd.DataFrame:
+def _random_effects(predictor: FittedPredictor) -> pd.DataFrame:
     tables = []
     for term, fitted in predictor.effects:
         to_raw = term.to_raw_units

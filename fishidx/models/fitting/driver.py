@@ -97,10 +97,9 @@ def _by_pseudo_likelihood(first: starts.First, method: Method, start: Fit | None
     )
     if earlier and first.b[: latent.terms.slices[-1].start].any():
         with contextlib.suppress(ModelError, np.linalg.LinAlgError):
-            settled = pseudo.settle(likelihood, pseudo.predictor_of(likelihood, first.b), x, method)
+            settled = pseudo.settle(likelihood, x, method, pseudo.predictor_of(likelihood, first.b))
     if settled is None:
-        x = starts.first_theta(latent.terms, None)
-        settled = pseudo.settle(likelihood, pseudo.first_predictor(likelihood), x, method)
+        settled = pseudo.settle(likelihood, starts.first_theta(latent.terms, None), method)
     likelihood, eta, point, iterations = settled
     if not likelihood.family.shapes:  # the scale is then that of a quasi-likelihood
         weight = likelihood.weight / point.variance

@@ -22,7 +22,8 @@ from fishidx.models.terms.repeated import CompoundSymmetry
 
 _MAX_ITERATIONS = 200
 _LONGEST_STEP = 3.0  # of any row's linear predictor
-_LEAST_DAMPING = 1 / 64
+_NEAR = 0.2  # a mean step after which the weights follow the fit
+_LEAST_DAMPING = 1e-3
 _LEAST_WEIGHT = 1e-12
 
 
@@ -31,13 +32,6 @@ class Settled(NamedTuple):
     eta: Floats
     point: Reml  # the last linear model
     iterations: int
-
-
-def first_predictor(likelihood: Likelihood) -> Floats:
-    """From the data themselves, since a fit without the random effects can be too far off."""
-    means = likelihood.family.pseudo_start(likelihood.y)
-    assert means is not None
-    return likelihood.family.link(means)
 
 
 def predictor_of(likelihood: Likelihood, b: Floats) -> Floats:
@@ -49,24 +43,36 @@ def predictor_of(likelihood: Likelihood, b: Floats) -> Floats:
     return likelihood.offsets[0] + likelihood.latent.matrix.times(b)[0]
 
 
-def settle(likelihood: Likelihood, eta: Floats, x: Floats, method: Method) -> Settled:
-    """The steps are shortened whenever one turns back on the last without being much smaller."""
-    damping, last, within = 1.0, np.zeros(len(eta)), squares_within(likelihood)
+def settle(likelihood: Likelihood, x: Floats, method: Method, eta: Floats | None = None) -> Settled:
+    """With no `eta` it starts from the data, since a fit without the random effects can be too far
+    off. The weights then follow the responses at first, which compound symmetry would take for a
+    signal. So that is held at zero until the steps are short."""
+    is_far, eta = eta is None, _from_data(likelihood) if eta is None else eta
+    damping, last, within = np.ones(len(eta)), np.zeros(len(eta)), squares_within(likelihood)
     for iteration in range(1, _MAX_ITERATIONS + 1):
         likelihood, products = linearised(likelihood, eta, within, method)
-        bounds = products.latent.terms.bounds.T
-        point = minimize(Reml(products, x), bounds, method.tolerance)[0]
+        terms = products.latent.terms
+        bounds = terms.bounds.T.copy()
+        for term, numbers in zip(terms.terms, terms.numbers, strict=True):
+            bounds[:, numbers] *= not (is_far and isinstance(term, CompoundSymmetry))
+        point = minimize(Reml(products, np.clip(x, *bounds)), bounds, method.tolerance)[0]
         x, step = point.x, predictor_of(likelihood, point.b) - eta
-        if (size := np.abs(step).max()) < 0.02 * method.tolerance**0.5:
+        if (size := np.abs(step).max()) < 0.02 * method.tolerance**0.5 and not is_far:
             return Settled(likelihood, eta + step, point, iteration)
-        if step @ last < 0 and step @ step > 0.5 * last @ last:
-            damping = max(damping / 2, _LEAST_DAMPING)
-        elif step @ last > 0:
-            damping = min(1.25 * damping, 1.0)
-        eta, last = eta + damping * np.clip(step, -_LONGEST_STEP, _LONGEST_STEP), step
         if not np.isfinite(size):
             break
+        # Row by row, since often only a level with next to no catch overshoots.
+        turns_back = (step * last < 0) & (np.abs(step) > np.maximum(0.7 * np.abs(last), size / 4))
+        damping = np.clip(damping * np.where(turns_back, 0.5, 1.2), _LEAST_DAMPING, 1)
+        eta, last = eta + damping * np.clip(step, -_LONGEST_STEP, _LONGEST_STEP), step
+        is_far &= np.mean(np.abs(step)) > _NEAR
     raise ModelError(f"the pseudo-likelihood did not settle in {iteration} iterations")
+
+
+def _from_data(likelihood: Likelihood) -> Floats:
+    means = likelihood.family.pseudo_start(likelihood.y)
+    assert means is not None
+    return likelihood.family.link(means)
 
 
 def squares_within(likelihood: Likelihood) -> Floats:
