@@ -125,7 +125,7 @@ def review_effort(data: IndexData, model: IndexModel, fitted: IndexFit) -> None:
     effort = data.recorded_effort
     if not model.effort or model.domain or all(_is_term(model, part) for part in model.formulas):
         return
-    if np.ptp(data.by_year(np.log(effort)) / data.by_year()) < _LEAST_CHANGE:
+    if np.ptp(data.mean_by_year(np.log(effort))) < _LEAST_CHANGE:
         return
     fixed = replace(model, formulas={p: Formula(f.fixed) for p, f in model.formulas.items()})
     with_term = _with_effort_term(data, fixed, data.effort if model.effort_by_year else effort)

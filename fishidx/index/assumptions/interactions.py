@@ -36,15 +36,11 @@ def check_interactions(fitted: Fitted) -> Finding | None:
         for name, f in model.formulas.items()
     }
     least, terms = min(p.values()), sorted(p, key=p.__getitem__)
-    how = (
-        "skipped"
-        if any(model.left_out[n][t] is None for n in tests for t in tests[n])
-        else "left out"
-    )
+    was_skipped = any(model.left_out[name][term] is None for name in tests for term in tests[name])
     of_year = all(term.contains(fitted.data.year_term) for term in terms)
     message = (
-        f"Selection {how} {ticked(term.name for term in terms)}, though "
-        f"{'the trends differ' if of_year else 'the interaction is real'} "
+        f"Selection {'skipped' if was_skipped else 'left out'} {ticked(t.name for t in terms)}, "
+        f"though {'the trends differ' if of_year else 'the interaction is real'} "
         f"({f'p = {least:.1g}' if least > 1e-4 else 'p < 0.0001'})."
     )
     remedy = f"Add `{' + '.join(str(_as_random(fitted, t)) for t in terms)}` to the formula."

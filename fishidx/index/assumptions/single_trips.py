@@ -94,7 +94,7 @@ def _most_influential(fitted: Fitted) -> tuple[Ints, Floats]:
     np.maximum.at(largest, data.year_codes, size)
     trips, chosen = np.zeros(n, np.intp), np.flatnonzero(size == largest[data.year_codes])
     trips[data.year_codes[chosen]] = chosen
-    change = -effect[trips] * known * (largest > 0)
+    change = -np.clip(effect[trips], -10, 10) * known * (largest > 0)
     if fitted.model.domain:  # a huge catch has a leverage near 1 there, and one step overshoots
         change = np.sign(change) * np.log1p(np.abs(change))
     return trips, change

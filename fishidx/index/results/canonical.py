@@ -41,7 +41,7 @@ def with_canonical(
         base = scaling_years(index, list(map(str, years)), settings.base_years)
     of_scaled = centred(covariance, np.where(base, index, 0), known)
     reach = settings.z * np.outer([-1, 1], _errors(of_scaled))
-    factors = 1 + reach if settings.interval == "normal" else np.exp(reach)
+    factors = 1 + reach if settings.interval == "normal" else np.exp(np.minimum(reach, 300))
     lower, upper = table["scaled"].to_numpy() * factors
     added = {"canonical_cv": canonical_cv(covariance, known), "scaled_cv": _errors(of_scaled)}
     added |= {"canonical_lower": lower, "canonical_upper": upper}
