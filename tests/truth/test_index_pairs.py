@@ -20,7 +20,7 @@ from truth.judging import (
     trend_errors,
 )
 
-CHOSEN = runs_to_test(RUNS, quick=[0, 2, 4, 7, 10, 12, 13, 17, 18, 20])
+CHOSEN = runs_to_test(RUNS, quick=[0, 2, 4, 7, 10, 12, 13, 17, 18, 20, 114])
 
 
 @pytest.fixture(scope="session")
