@@ -85,6 +85,10 @@ _RARE = [each | {"estimation": None} for each in _RARE]
 _RARE += [_PSEUDO, _PSEUDO | {"estimation": "repeated", "vessels": "random", "validated": False}]
 _RARE += [_RARE[-1] | {"family": "gamma", "presence": None, "weights": "sets"}]
 RUNS = covering_array(SETTINGS, allowed, rare=_RARE, earlier=_FIRST)
+# Pairs that no random run happened to have.
+_MIXED = {name: values[0] for name, values in SETTINGS.items()} | {"vessels": "random"}
+_PAIRS = [("poisson", "pearson"), ("poisson", "repeated"), ("lognormal", "repeated")]
+RUNS += [_MIXED | {"family": family, "estimation": kind} for family, kind in _PAIRS]
 
 
 def no_zeros(run):
