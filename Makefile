@@ -50,7 +50,7 @@ bench: $(VENV)/installed
 
 coverage: $(VENV)/installed
 	$(BIN)/python benchmarks/interval_coverage.py
-	$(BIN)/python benchmarks/robust_errors.py 300
+	$(BIN)/python benchmarks/robust_errors.py 200
 	$(BIN)/python benchmarks/assumption_checks.py
 	$(BIN)/python benchmarks/thin_years.py
 	$(BIN)/python benchmarks/choice_of_model.py

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fishidx.base.arrays import Floats, ratio
+from fishidx.base.arrays import Floats, quadratic_forms, ratio
 from fishidx.base.parallel import cached
 from fishidx.models.fit import Fit, FittedPredictor
 from fishidx.models.fitting import pseudo
@@ -43,33 +43,21 @@ class VarianceErrors:
         lower, upper = bounds = point.prior.terms.bounds.T
         free = np.flatnonzero(free_parameters(point, bounds) & (point.x > lower))
         steps = np.eye(len(point.x))[free] * _STEP
-        self.pairs = [
-            (
-                point.moved(np.minimum(point.x + step, upper)),
-                point.moved(np.maximum(point.x - step, lower)),
-            )
-            for step in steps
-        ]
-        hessian = self._derivatives(lambda moved: moved.gradient[free]).reshape(
-            len(free), len(free)
-        )
-        self.covariance = (
-            np.linalg.pinv(made_positive((hessian + hessian.T) / 2)) if len(free) else hessian
-        )
+        above, below = np.minimum(point.x + steps, upper), np.maximum(point.x - steps, lower)
+        self.pairs = list(zip(map(point.moved, above), map(point.moved, below), strict=True))
+        hessian = self._derivatives(lambda moved: moved.gradient[free])
+        self.covariance = hessian = hessian.reshape(len(free), len(free))
+        if len(free):
+            self.covariance = np.linalg.pinv(made_positive((hessian + hessian.T) / 2))
         self.of_scale = 2 / point.products.df * (point.products.variance is None)
 
     def _derivatives(self, function: Callable[[Reml], Floats]) -> Floats:
-        return np.array(
-            [(function(up) - function(down)) / np.sum(up.x - down.x) for up, down in self.pairs]
-        )
+        return np.array([(function(a) - function(b)) / np.sum(a.x - b.x) for a, b in self.pairs])
 
     def _variances(self, values: Floats, derivatives: Floats) -> Floats:
         """Of quantities that are in proportion to the residual variance."""
         derivatives = derivatives.reshape(len(self.pairs), len(values))
-        return (
-            np.sum(derivatives * (self.covariance @ derivatives), axis=0)
-            + values**2 * self.of_scale
-        )
+        return quadratic_forms(derivatives.T, self.covariance) + values**2 * self.of_scale
 
     def standard_errors(self, variances: Callable[[Reml], Floats]) -> Floats:
         return np.sqrt(self._variances(variances(self.point), self._derivatives(variances)))

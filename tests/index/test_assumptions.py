@@ -63,6 +63,14 @@ def test_a_fault_is_found(name):
     assert sum(bool(checks & warned(run(seed))) for seed in range(4)) >= 3
 
 
+@pytest.mark.parametrize("n", [80, 2000])
+def test_errors_that_are_too_small_are_named_where_every_year_is_thin(n):
+    """With 2,000 trips that is because none is a zero."""
+    trips = draw(1, n).assign(catch=lambda t: 1 + 5 * t["negative-binomial"])
+    result = fit(trips, "delta-poisson", catch="catch", formula="year")
+    assert result["index"]["thin"].all() and said(result, "overdispersed", "`errors: robust`")
+
+
 def test_a_growing_variance_is_sized_and_mended():
     trips = draw(1, 20_000, sd=(0.7, 1.2))
     result = fit(trips)

@@ -3,13 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from fishidx.base.arrays import Floats
 from fishidx.index.classes import MOST_LEVELS
 from fishidx.index.inputs import IndexData, IndexModel
 from fishidx.index.parts.part import PartFit
 from fishidx.index.parts.predict import design_rows
+from fishidx.models.families.family import bounded_exp
 from fishidx.models.inference import denominator_df, t_tests
 from fishidx.models.variables import Term
 from fishidx.models.variance_errors import VarianceErrors
+
+_MEANS = {"mean": "estimate", "mean_lower": "lower", "mean_upper": "upper"}
 
 
 def ls_means(
@@ -22,30 +26,20 @@ def ls_means(
         rows, lacking = design_rows(part, fit.layout, cells, model)
         rows, levels = rows[~lacking], cells[term.name][~lacking].astype(str).to_numpy()
         is_estimable = fit.aliasing.estimable(rows)
-        estimate, variance = (
-            np.where(is_estimable, x, np.nan) for x in (rows @ fit.beta, fit.variances(rows))
+        estimate, variance = np.where(is_estimable, [rows @ fit.beta, fit.variances(rows)], np.nan)
+        df = np.full(len(rows), denominator_df(fit, term))
+        tests = t_tests(
+            estimate, np.sqrt(variance), satterthwaite.df(rows) if satterthwaite else df
         )
-        df = (
-            satterthwaite.df(rows)
-            if satterthwaite
-            else np.full(len(rows), denominator_df(fit, term))
-        )
-        columns = {"term": term.name, "level": levels, **t_tests(estimate, np.sqrt(variance), df)}
-        for name, column in (
-            ("mean", "estimate"),
-            ("mean_lower", "lower"),
-            ("mean_upper", "upper"),
-        ):
-            values = columns[column]
-            columns[name] = (
-                part.family.mean([values])
-                if part.name == "presence"
-                else np.exp(np.minimum(values, 700))
-            )
-        tables.append(
-            pd.DataFrame(columns | {"status": np.where(is_estimable, "ok", "not_estimable")})
-        )
+        means = {name: _mean(part, tests[column]) for name, column in _MEANS.items()}
+        status = np.where(is_estimable, "ok", "not_estimable")
+        columns = {"term": term.name, "level": levels, **tests, **means, "status": status}
+        tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def _mean(part: PartFit, linked: Floats) -> Floats:
+    return part.family.mean([linked]) if part.name == "presence" else bounded_exp(linked)
 
 
 def _cells(part: PartFit, data: IndexData, model: IndexModel) -> dict[Term, pd.DataFrame]:

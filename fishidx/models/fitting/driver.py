@@ -72,9 +72,8 @@ def _is_linear_mixed(likelihood: Likelihood, method: Method) -> bool:
     observations = likelihood.model.observations
     has_one_variance = len(likelihood.layouts) == 1 and not np.ndim(observations.offsets[-1])
     is_unweighted = observations.weights is None
-    if not likelihood.family.is_gaussian:
-        return False
-    return starts.is_restricted(likelihood, method) and has_one_variance and is_unweighted
+    is_normal = likelihood.family.is_gaussian and starts.is_restricted(likelihood, method)
+    return is_normal and has_one_variance and is_unweighted
 
 
 def _by_reml(likelihood: Likelihood, method: Method, start: Fit | None) -> Fit:
@@ -91,10 +90,9 @@ def _by_pseudo_likelihood(first: starts.First, method: Method, start: Fit | None
     likelihood, latent = first.likelihood, first.likelihood.latent
     assert latent is not None
     earlier = start.linear if start else None
-    x, settled = (
-        starts.first_theta(latent.terms, start, earlier.variance**0.5 if earlier else 1),
-        None,
-    )
+    unit, settled = earlier.variance**0.5 if earlier else 1.0, None
+    x = starts.first_theta(latent.terms, start, unit)
+    # From an earlier fit's random effects, if there are any; and failing that from the data.
     if earlier and first.b[: latent.terms.slices[-1].start].any():
         with contextlib.suppress(ModelError, np.linalg.LinAlgError):
             settled = pseudo.settle(likelihood, x, method, pseudo.predictor_of(likelihood, first.b))
